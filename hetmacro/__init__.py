@@ -1,0 +1,26 @@
+"""Heterogeneous-agent macroeconomics on one small, fast engine.
+
+The names listed in ``__all__`` are the public interface, with ``hetmacro.replications``.
+"""
+
+from hetmacro.agents.base import Agent
+from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.ks import KSConsumer
+from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.markov import MarkovConsumer
+from hetmacro.agents.panel import Panel
+from hetmacro.agents.population import Population
+from hetmacro.agents.solution import Solution
+from hetmacro.errors import ConvergenceError, HetmacroError, ParameterError
+from hetmacro.grids import AssetGrid
+from hetmacro.inequality import gini, lorenz, quantile, top_share
+from hetmacro.markets.aiyagari import AiyagariMarket
+from hetmacro.markets.base import Market
+from hetmacro.markets.bond import BondMarket
+from hetmacro.markets.firms import CobbDouglas
+from hetmacro.markets.krusell_smith import KrusellSmithMarket
+from hetmacro.markets.rules import Rule
+from hetmacro.shocks.employment import Employment
+from hetmacro.shocks.markov import MarkovChain
+
+__version__ = "0.1.0"

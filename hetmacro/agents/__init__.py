@@ -1,0 +1,1 @@
+"""Households, and the engine that solves and simulates them."""

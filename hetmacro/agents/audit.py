@@ -1,0 +1,51 @@
+"""Checks, before any solving, that a subclass's hooks describe a model the engine can solve."""
+
+import numpy as np
+
+from hetmacro.agents.period import Period
+from hetmacro.errors import ParameterError
+
+PREFERENCES = ("utility", "marginal_utility", "inverse_marginal_utility", "hours_worked")
+
+
+def audit(period: Period) -> None:
+    """Refuse hooks that contradict each other."""
+    if period.agent._overrides(*PREFERENCES):
+        _audit_preferences(period)
+
+
+def _audit_preferences(period: Period) -> None:
+    c = period.scale * np.array([0.31, 0.73, 1.1, 1.9]) * np.ones((*period.shape[:2], 1, 1))
+
+    def call(name: str, x: np.ndarray) -> np.ndarray:
+        return period.hook(name, x, period.tastes)[:, :, :1]
+
+    marginal = call("marginal_utility", c)
+    if marginal.min() <= 0 or np.diff(marginal).max() >= 0:
+        raise ParameterError(
+            f"{period.describe('marginal_utility')} must be positive and fall as consumption "
+            f"rises, but between c = {c.min():.3g} and {c.max():.3g} it does not."
+        )
+    up, down = c * (1 + 1e-5), c * (1 - 1e-5)
+    spent = up - down - (period.earnings(up) - period.earnings(down))
+    slope = (call("utility", up) - call("utility", down)) / spent
+    rounding = 1e-14 * np.abs(call("utility", c)) / spent
+    back = call("inverse_marginal_utility", marginal)
+    for hook, relation, got, right, slack in (
+        (
+            "utility",
+            "have marginal_utility as its slope",
+            slope,
+            marginal,
+            1e-5 + rounding / marginal,
+        ),
+        ("inverse_marginal_utility", "undo marginal_utility", back, c, 1e-8),
+    ):
+        excess = np.abs(got / right - 1) - slack
+        if excess.max() > 0:
+            i = excess.argmax()
+            raise ParameterError(
+                f"{period.describe(hook)} must {relation}, but at c = {c.flat[i]:.4g} it gives "
+                f"{got.flat[i]:.6g} in place of {right.flat[i]:.6g}. Override utility, "
+                "marginal_utility and inverse_marginal_utility together."
+            )

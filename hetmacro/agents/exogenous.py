@@ -1,0 +1,167 @@
+"""Everything that happens to a household, gathered into arrays.
+
+Axes: Z aggregate states, P persistent states, T transitory states, G permanent growth factors.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array
+from hetmacro.errors import ParameterError
+from hetmacro.shocks.employment import Employment
+from hetmacro.shocks.markov import MarkovChain
+
+if TYPE_CHECKING:
+    from hetmacro.agents.base import Agent
+
+NO_CYCLE = MarkovChain([1.0], [[1.0]])
+# Names that the engine gives a meaning to, in states and in tables of outcomes.
+RESERVED = frozenset(
+    {"age", "assets", "capital_income", "cash", "consumption", "hours", "id", "income", "labor"}
+    | {"mass", "mpc", "period", "permanent_income", "state", "type", "wage", "wealth"}
+)
+
+
+def _one() -> Array:
+    return np.ones(1)
+
+
+@dataclass(frozen=True)
+class Risks:
+    """The shocks without memory that arrive at the start of a period."""
+
+    survival: float = 1.0
+    transitory: Array = field(default_factory=_one)  # (T,) chances
+    columns: Mapping[str, Array] = field(default_factory=dict)  # each (T,)
+    growth: Array = field(default_factory=_one)  # (G,) factors on permanent income
+    growth_chances: Array = field(default_factory=_one)
+    trend: float = 1.0
+    age: float = 0
+
+    @property
+    def grows(self) -> bool:
+        """Whether permanent income can change."""
+        return bool((self.growth != 1).any())
+
+    @property
+    def mean_income(self) -> float:
+        """Long-run mean permanent income against its trend, where that is finite."""
+        return 1.0 if self.survival == 1 else (1 - self.survival) / (1 - self.weights(1).sum())
+
+    def weights(self, power: complex) -> Array:
+        """Return what each growth factor passes on of a mass weighted by income to `power`.
+
+        Without death, they are scaled so that the mass keeps its size.
+        """
+        weights = self.survival * self.growth_chances * (self.growth / self.trend) ** power
+        return weights / weights.sum() if self.survival == 1 else weights
+
+
+class Exogenous:
+    """The product of an agent's Markov states, given the chain of aggregate states.
+
+    With `average`, the aggregate states are merged into one. Employment, if there is any, is the
+    factor that changes fastest.
+    """
+
+    def __init__(
+        self, agent: "Agent", cycle: MarkovChain = NO_CYCLE, *, average: bool = False, age: int = 0
+    ) -> None:
+        self.risks = agent._risks(age)
+        size = 1 if average else len(cycle)
+        self.transition = np.ones((size, size, 1, 1))
+        self.shares = np.ones((size, 1))
+        self.columns: dict[str, Array] = {}  # each (Z, P)
+        self.factors: dict[str, tuple[str, ...]] = {}
+        self.unemployment: Array | None = None
+        states = agent.states()
+        checks.instance("The result of states()", states, Mapping)
+        for name in sorted(states, key=lambda name: isinstance(states[name], Employment)):
+            process = states[name]
+            checks.instance(f"states()[{name!r}]", process, MarkovChain, Employment)
+            if isinstance(process, MarkovChain):
+                columns = process._columns(name)
+                self._add(name, process._labels, process.transition, process.stationary, columns)
+            else:
+                self._add_employment(name, process.average(cycle) if average else process, cycle)
+        for name in ("discount", "productivity"):  # a constant is a state that never changes
+            value = getattr(agent, name, None)
+            if name not in self.columns and isinstance(value, int | float | np.number):
+                self.columns[name] = np.full(self.shares.shape, float(value))
+        if "discount" not in self.columns:
+            raise ParameterError("states() leaves out the chain discount. Add super().states().")
+
+    def _add_employment(self, name: str, jobs: Employment, cycle: MarkovChain) -> None:
+        if cycle is NO_CYCLE and jobs.unemployment.size > 1:
+            raise ParameterError(
+                f"{name} has the unemployment rates {jobs.unemployment.tolist()}, but here there "
+                f"is no aggregate risk. Use a KrusellSmithMarket, or a single rate: "
+                f"{name}={name}.average(cycle), or Employment.from_spells(unemployment=0.07, "
+                "spells=2)."
+            )
+        jobs = jobs._matched(cycle if len(self.shares) > 1 else NO_CYCLE)
+        self.unemployment = jobs.unemployment
+        rate = jobs.unemployment[:, None]
+        columns = {"employed": np.array([False, True]), "unemployment_rate": rate}
+        shares = np.hstack([rate, 1 - rate])
+        self._add(name, ("unemployed", "employed"), jobs.transition, shares, columns)
+
+    def _add(
+        self,
+        name: str,
+        labels: tuple[str, ...],
+        transition: Array,
+        shares: Array,
+        columns: Mapping[str, Array],
+    ) -> None:
+        (size, old), new = self.shares.shape, len(labels)
+        joint = self.transition[:, :, :, None, :, None] * transition[..., None, :, None, :]
+        self.transition = joint.reshape(size, size, old * new, old * new)
+        self.shares = (self.shares[:, :, None] * shares[..., None, :]).reshape(size, -1)
+        self.columns = {key: np.repeat(value, new, axis=1) for key, value in self.columns.items()}
+        for key, value in columns.items():
+            if key in self.columns or key in self.risks.columns or key in RESERVED:
+                raise ParameterError(f"{name} adds a state {key!r}, a name in use. Rename it.")
+            self.columns[key] = np.tile(np.broadcast_to(value, (size, new)), old)
+        self.factors[name] = labels
+
+    @property
+    def labels(self) -> list[str]:
+        """A name for each persistent state."""
+        return [", ".join(parts) for parts in product(*self.factors.values())]
+
+    @property
+    def riskless(self) -> bool:
+        """Whether all households of the type have the same history."""
+        risks = self.risks
+        varies = any(
+            np.ptp(column[z][self.shares[z] > 0].astype(float)) > 0
+            for column in self.columns.values()
+            for z in range(len(column))
+        ) or any(np.ptp(column.astype(float)) > 0 for column in risks.columns.values())
+        return not varies and np.ptp(risks.growth) == 0 and risks.survival == 1
+
+    def index(self, state: Any) -> Array:
+        """Return the number of a persistent state given by number, name, or dict of these."""
+        labels = self.labels
+        if state is None and len(labels) > 1:
+            raise ParameterError(
+                f"There are {len(labels)} states, so state= is needed: a number from 0, or one of "
+                f"{checks.show(labels)}."
+            )
+        if isinstance(state, Mapping):
+            checks.known_names("state", state, self.factors)
+            number = 0
+            for name, names in self.factors.items():
+                which = checks.position(f"state[{name!r}]", state.get(name), names)
+                number = number * len(names) + which
+            return np.array(number)
+        given = np.asarray(0 if state is None else state)
+        distinct, where = np.unique(given, return_inverse=True)
+        numbers = [checks.position("state", item, labels) for item in distinct.tolist()]
+        return np.array(numbers, dtype=int)[where].reshape(given.shape)

@@ -1,0 +1,190 @@
+"""The forward operators on histograms, and the stationary histogram.
+
+A *mass* is (P, K): households by persistent state and incoming assets, after shocks arrive.
+"""
+
+import warnings
+from functools import cached_property
+
+import numpy as np
+
+from hetmacro.agents.choice import Choice
+from hetmacro.agents.period import Period
+from hetmacro.arrays import Array, plain
+from hetmacro.errors import ConvergenceError, InfeasibleError
+from hetmacro.grids import fitted_offsets, histogram_offsets
+from hetmacro.kernels.histogram import eliminate, fill_flows, scatter
+from hetmacro.kernels.interpolate import locate
+from hetmacro.numerics import fixed_point
+
+PILOT_POINTS = 120
+NEGLIGIBLE = 1e-7  # the share of wealth that may lie on the top node of a self-sized grid
+LONGEST = 1e40  # in mean incomes
+
+
+def lottery(grid: Array, values: Array) -> tuple[Array, Array]:
+    """Return the node below each value and the share that goes to the next, keeping the mean.
+
+    A value beyond the grid goes wholly to the end node.
+    """
+    index, share = locate(plain(grid)[None], np.zeros(values.size, np.int64), plain(values).ravel())
+    return index.reshape(values.shape), share.clip(0, 1).reshape(values.shape)
+
+
+class Arrival:
+    """The move from last period's final assets to this period's incoming assets and states."""
+
+    def __init__(self, period: Period, offsets: Array, limit_before: float | None = None) -> None:
+        self.period, self.risks = period, period.risks
+        self.grid, self.incoming = period.grids(offsets, limit_before)
+        self.index, self.share = lottery(self.incoming, self.grid / self.risks.growth[:, None])
+        self.moves = self.risks.grows or self.incoming[0] != self.grid[0]
+        node, share = lottery(self.incoming, np.zeros(1))
+        self.newborns = np.zeros(offsets.size)  # by incoming assets, per head
+        self.newborns[node[0] : node[0] + 2] = np.append(1 - share, share)
+        self.newborns *= 1 - self.risks.survival
+
+    def arrive(self, final: Array, weights: Array, before: int = 0, now: int = 0) -> Array:
+        """Return the mass that follows from `final`, as the aggregate state moves to `now`."""
+        exogenous = self.period.exogenous
+        if self.moves:
+            carried = np.empty_like(final)
+            scatter(final, weights, self.index[None], self.share[None], carried)
+            mass = exogenous.transition[before, now].T @ carried
+        else:
+            mass = (weights.sum() * exogenous.transition[before, now].T) @ final
+        if self.risks.survival < 1:
+            mass += exogenous.shares[now][:, None] * self.newborns
+        return mass
+
+
+class Forward:
+    """A period's two forward steps under a policy that holds for ever."""
+
+    def __init__(self, choice: Choice, offsets: Array) -> None:
+        self.period, self.offsets = choice.period, offsets
+        self.arrival = Arrival(choice.period, offsets)
+        self.outcomes = choice.table(self.arrival.incoming)
+        assets = self.outcomes.assets.reshape(*choice.period.shape[1:3], -1)
+        self.index, self.share = lottery(self.arrival.grid, assets)
+
+    def advance(self, mass: Array) -> Array:
+        """Return the mass by final assets, after households decide."""
+        final = np.empty_like(mass)
+        scatter(mass, self.period.risks.transitory, self.index, self.share, final)
+        return final
+
+    @cached_property
+    def _band(self) -> tuple[Array, Array]:
+        """The first and last cell that each cell can flow to, widened so that both rise."""
+        states, own = self.period.shape[1], np.arange(self.offsets.size)
+        low = self.arrival.index.min(axis=0)[self.index.min(axis=(0, 1))]
+        high = self.arrival.index.max(axis=0)[self.index.max(axis=(0, 1)) + 1] + 1
+        low = np.minimum.accumulate(np.minimum(low, own)[::-1])[::-1]
+        high = np.maximum.accumulate(np.maximum(high, own))
+        return np.repeat(low * states, states), np.repeat((high + 1) * states - 1, states)
+
+    def _eliminate(self, weights: Array) -> Array:
+        period, arrival, (low, high) = self.period, self.arrival, self._band
+        ends = np.cumsum(high - low + 1)
+        flows, origin = np.zeros(ends[-1], weights.dtype), ends - 1 - high
+        transition, transitory = plain(period.exogenous.transition[0, 0]), period.risks.transitory
+        policy, growth = (self.index, self.share), (weights, arrival.index, arrival.share)
+        fill_flows(transition, transitory, *policy, *growth, origin, flows)
+        mass = np.outer(arrival.newborns, period.exogenous.shares[0]).ravel().astype(weights.dtype)
+        closed = period.risks.survival == 1
+        eliminate(flows, origin, low, high, mass, closed)
+        mass = mass.reshape(self.offsets.size, -1).T.copy()
+        return mass / mass.sum() if closed else mass
+
+    def stationary(self, power: complex = 1, guess: Array | None = None) -> Array:
+        """Return the mass that reproduces itself, weighted by permanent income to `power`.
+
+        Elimination is exact, and its cost is known in advance. Iteration from a guess is often
+        cheaper, so it is tried first, for no longer than elimination would take.
+        """
+        weights = self.period.risks.weights(power)
+        (low, high), cell = self._band, np.arange(self._band[0].size)
+        work = ((cell - low + 10.0) * (cell - np.searchsorted(high, cell))).sum()
+        budget = int(work / (10 * cell.size * (self.index.shape[1] + weights.size) + 50_000))
+        if budget < 100:
+            return self._eliminate(weights)
+        if guess is None:
+            guess = np.outer(self.period.exogenous.shares[0], np.full(self.offsets.size, 1.0))
+            guess /= guess.sum()
+        size = 1 + self.offsets / self.period.scale  # a rich cell matters for its wealth too
+        try:
+            mass = fixed_point(
+                lambda x: self.arrival.arrive(self.advance(x), weights),
+                guess,
+                scale=lambda x: np.broadcast_to((x @ size).sum() / size / x.size, x.shape),
+                admissible=lambda x: bool(x.min() > -1e-3 * x.max()),
+                tolerance=1e-9,
+                max_iterations=budget,
+                what="The distribution",
+            ).clip(0)
+        except ConvergenceError:
+            return self._eliminate(weights)
+        return mass / mass.sum() if self.period.risks.survival == 1 else mass
+
+
+def tail_shares(offsets: Array, mass: Array, scale: float) -> Array:
+    """Return the share of wealth (counted from the limit, plus an income) at each node or above."""
+    wealth = mass.sum(axis=0) * (offsets + scale)
+    return np.cumsum(wealth[::-1])[::-1] / wealth.sum()
+
+
+def transfer(mass: Array, offsets: Array, new: Array) -> Array:
+    """Return a mass on other offsets, as a first guess."""
+    if new is offsets:
+        return mass
+    edges, new_edges = (np.append((x[1:] + x[:-1]) / 2, x[-1]) for x in (offsets, new))
+    below = np.array([np.interp(new_edges, edges, np.cumsum(row)) for row in mass])
+    below[:, -1] = mass.sum(axis=1)
+    return np.diff(below, prepend=0).clip(0)
+
+
+def pilot_offsets(period: Period, limit: float) -> Array:
+    """Return a coarse, ample grid on which to find out where the mass lies."""
+    top = period.agent.grid.top
+    span = (1e6 if period.risks.grows else 1e4) * period.scale - min(limit, 0)
+    return histogram_offsets(span if top is None else top - limit, period.scale, PILOT_POINTS)
+
+
+def fit(period: Period, offsets: Array, mass: Array, points: int, room: float = 1.5) -> Array:
+    """Return a grid that suits `mass`, within what the user has fixed.
+
+    A free top is `room` times the wealth beyond which next to nothing lies. If the mass reaches
+    the old top, the new one is far above it.
+    """
+    grid, span = period.agent.grid, offsets[-1]
+    if grid.top is None:
+        tail = tail_shares(offsets, mass, period.scale)
+        if tail[-1] > NEGLIGIBLE:
+            span *= max(10, (span / period.scale) ** 0.5)
+        else:
+            beyond = min(np.searchsorted(-tail, -NEGLIGIBLE / 100), tail.size - 1)
+            span = room * max(offsets[beyond], period.scale)
+    return fitted_offsets(offsets, mass.sum(axis=0), span, period.scale, points)
+
+
+def too_short(period: Period, offsets: Array, mass: Array) -> bool:
+    """Say whether a self-sized grid must grow. Report one that the user set too short."""
+    share, top = tail_shares(offsets, mass, period.scale)[-1], period.agent.grid.top
+    held = f"{mass[:, -1].sum() / mass.sum():.3g} of the mass, with {share:.3g} of all wealth,"
+    if top is None:
+        if share > NEGLIGIBLE and offsets[-1] > LONGEST * period.scale:
+            raise InfeasibleError(
+                f"{held} lies at the top of any grid at {period.where}, so mean wealth is "
+                f"infinite or nearly so. Lower discount ({period.discount.max():.6g}) or r."
+            )
+        return bool(share > NEGLIGIBLE)
+    message = (
+        f"The grid is too short: {held} is at its top ({top:g}), which holds assets down. "
+        "Raise top, or leave it out so that the grid sizes itself."
+    )
+    if share > 1e-3:
+        raise InfeasibleError(message)
+    if share > 1e-6:
+        warnings.warn(message, stacklevel=2)
+    return False

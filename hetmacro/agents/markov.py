@@ -1,0 +1,42 @@
+"""The household of Aiyagari (1994) and Huggett (1993)."""
+
+from typing import Any
+
+from hetmacro import checks
+from hetmacro.agents.base import Agent
+from hetmacro.agents.namespace import State
+from hetmacro.errors import ParameterError
+from hetmacro.shocks.markov import MarkovChain
+
+
+class MarkovConsumer(Agent):
+    """A household whose labor productivity follows a Markov chain.
+
+    It earns ``w * productivity * hours``.
+
+    Parameters
+    ----------
+    productivity : MarkovChain or float
+        In levels: use `MarkovChain.to_levels` on a chain of logs. A number means no risk.
+    discount, risk_aversion, borrowing_limit, hours, survival, annuities, grid
+        As for `Agent`.
+    """
+
+    productivity: Any = 1.0
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        if not isinstance(self.productivity, MarkovChain):
+            checks.number("productivity", self.productivity, at_least=0)
+        elif type(self).labor is MarkovConsumer.labor:
+            columns = self.productivity._columns("productivity")
+            levels = columns[checks.choice("A column of productivity", "productivity", columns)]
+            if levels.min() < 0:
+                raise ParameterError(
+                    f"productivity has the value {levels.min():.4g}, which makes labor income "
+                    "negative. If the values are logs, use productivity=chain.to_levels()."
+                )
+
+    def labor(self, state: State) -> Any:
+        """Productivity times hours."""
+        return state.productivity * state.hours

@@ -1,0 +1,295 @@
+"""One period's budget and preferences: an agent's hooks, evaluated at given prices.
+
+Arrays are (B, P, T, K): a batch of aggregate conditions, persistent states, transitory states and
+assets. Preferences do not depend on the transitory state, so their arrays have T = 1.
+"""
+
+import copy
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.agents.exogenous import Exogenous
+from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.namespace import Prices, State
+from hetmacro.arrays import Array, plain
+from hetmacro.errors import HetmacroError, InfeasibleError, ParameterError, UnknownNameError
+from hetmacro.grids import place
+
+if TYPE_CHECKING:
+    from hetmacro.agents.base import Agent
+
+
+def further_prices(prices: Mapping[str, Any] | None) -> dict[str, float]:
+    """Check the prices other than r and w."""
+    checks.instance("prices", {} if prices is None else prices, Mapping)
+    for name in prices or {}:
+        if name in ("r", "w"):
+            raise ParameterError(f"prices holds {name!r}, but is only for prices beyond r and w.")
+    return {k: checks.number(f"prices[{k!r}]", v) for k, v in (prices or {}).items()}
+
+
+def price_table(r: Any, w: Any, prices: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Check all prices and return them by name."""
+    basic = {"r": checks.number("r", r, above=-1), "w": checks.number("w", w, at_least=0)}
+    return basic | further_prices(prices)
+
+
+def refuse_unread(agents: Iterable["Agent"], prices: Mapping[str, Any], **exogenous: Any) -> None:
+    """Refuse a price that no agent's hooks read: it is misspelt, or has no effect."""
+    unread = prices.keys() - {"r", "w"}
+    for agent in agents if unread else ():
+        unread -= vars(Period(agent, Exogenous(agent, **exogenous), prices).prices).keys()
+    if unread:
+        raise ParameterError(
+            f"No hook reads the price {min(unread)!r}, so it would have no effect. Check its "
+            "spelling, or use it in income() or gross_return()."
+        )
+
+
+class Period:
+    """An agent's hooks at given prices, checked and ready for the engine.
+
+    Each price is a number or has one entry per member of the batch, as have `z`, the aggregate
+    state, and `dilution`, the aggregate growth by which incoming assets are divided.
+    """
+
+    def __init__(
+        self,
+        agent: "Agent",
+        exogenous: Exogenous,
+        prices: Mapping[str, Any],
+        z: Any = 0,
+        dilution: Any = 1.0,
+    ) -> None:
+        self.agent, self.exogenous, self.risks = agent, exogenous, exogenous.risks
+        self.z = np.atleast_1d(z)
+        self.shape = (self.z.size, exogenous.shares.shape[1], self.risks.transitory.size, 1)
+        self.price_table = dict(prices)
+        self.prices = Prices._of({name: _batched(value) for name, value in prices.items()})
+        self.windfall = 1 / _batched(dilution) / (self.risks.survival if agent.annuities else 1)
+        self.elastic = isinstance(agent.hours, Leisure)
+        self._tastes: dict[str, Any] = {"age": self.risks.age, "permanent_income": 1.0}
+        self._tastes |= {k: v[self.z, :, None, None] for k, v in exogenous.columns.items()}
+        self._states = self._tastes | {k: v[:, None] for k, v in self.risks.columns.items()}
+        self._states["hours"] = 0.0 if self.elastic else float(agent.hours)
+        self.discount = self._tastes["discount"]
+        self.income = self.hook("income", self.state(), self.prices)
+        self.labor = self.hook("labor", self.state(hours=1.0) if self.elastic else self.state())
+        self.wage = self._hourly_wage() if self.elastic else np.zeros(self.shape)
+        if self.elastic:
+            self._tastes["wage"] = self.wage
+        else:
+            self._tastes["hours"] = self._states["hours"]
+        self.tastes = State._of(self._tastes)
+        self._refuse_negative("income", self.income + self.wage)
+        self._refuse_negative("labor", self.labor)
+        probe = np.array([0.5, 2.0]) * self.scale
+        returns = self._call("gross_return", probe, self.state(), self.prices)
+        self.linear = np.shape(returns)[-1:] in ((), (1,))
+        self._returns = self._gross_return(probe[:1]) if self.linear else None
+
+    def state(self, **changes: Any) -> State:
+        """Return the states that the budget hooks see."""
+        return State._of(self._states | changes)
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                return getattr(self.agent, name)(*arguments)
+        except UnknownNameError as error:
+            raise UnknownNameError(f"In {self.describe(name)}: {error}") from None
+        except (TypeError, ValueError) as error:
+            if isinstance(error, HetmacroError):
+                raise
+            raise ParameterError(
+                f"{self.describe(name)} failed: {error}. Hooks get whole arrays, so use NumPy: "
+                "np.where in place of if, np.maximum in place of max."
+            ) from error
+
+    def describe(self, hook: str) -> str:
+        """Return a hook's full name."""
+        return f"the hook {type(self.agent).__name__}.{hook}"
+
+    def hook(self, name: str, *arguments: Any) -> Array:
+        """Call a hook, and return its finite result at the full shape."""
+        result = self._call(name, *arguments)
+        shape = self.shape
+        if isinstance(arguments[0], np.ndarray):
+            shape = np.broadcast_shapes(shape, arguments[0].shape)  # type: ignore[assignment]
+        try:
+            array = plain(result, shape)
+        except (TypeError, ValueError):
+            raise ParameterError(
+                f"{self.describe(name)} returned {checks.show(result)}, which does not broadcast "
+                "against its arguments. Build the result from them, entry by entry."
+            ) from None
+        if not np.isfinite(array).all():
+            raise ParameterError(
+                f"{self.describe(name)} returned {'None' if result is None else 'NaN or infinity'}"
+                f" at {self.where}. It must return finite numbers in every state."
+            )
+        return array
+
+    @property
+    def where(self) -> str:
+        """The prices, for error messages."""
+        return ", ".join(
+            f"{k} = {np.min(v):.6g}" + (f" to {np.max(v):.6g}" if np.ptp(v) else "")
+            for k, v in self.price_table.items()
+        )
+
+    def _refuse_negative(self, name: str, values: Array) -> None:
+        if values.min() < 0:
+            state = np.unravel_index(values.argmin(), values.shape)[1]
+            raise InfeasibleError(
+                f"{self.describe(name)} gives {values.min():.6g} in state "
+                f"{self.exogenous.labels[state] or 0!r} at {self.where}, but {name} must not be "
+                "negative. Lower the taxes or costs that it takes off."
+            )
+
+    def _hourly_wage(self) -> Array:
+        full, half = (self.hook("income", self.state(hours=h), self.prices) for h in (1.0, 0.5))
+        wage = full - self.income
+        linear = np.allclose(2 * (half - self.income), wage, rtol=1e-9, atol=1e-12 * full.max())
+        working = np.allclose(2 * self.hook("labor", self.state(hours=0.5)), self.labor)
+        if not (linear and working and wage.min() >= 0 and wage.max() > 0):
+            raise ParameterError(
+                f"hours is a choice, so {self.describe('income')} must rise linearly with "
+                "state.hours, and labor must be proportional to it. Change them, or fix hours."
+            )
+        return wage
+
+    def average(self, values: Array) -> Array:
+        """Return the mean over the exogenous states of each member of the batch."""
+        by_state = values[..., 0] @ self.risks.transitory
+        return (by_state * self.exogenous.shares[self.z]).sum(axis=1)
+
+    @cached_property
+    def scale(self) -> float:
+        """Mean income, roughly: the unit in which grids and tolerances are set."""
+        return float(self.average(self.income.clip(0) + 0.5 * self.wage).mean()) or 1.0
+
+    def _gross_return(self, wealth: Array) -> Array:
+        returns = self.hook("gross_return", wealth, self.state(), self.prices)
+        if returns.min() <= 0:
+            raise ParameterError(
+                f"{self.describe('gross_return')} gives {returns.min():.6g} at {self.where}, but "
+                "must be positive: it includes the principal, as in 1 + r."
+            )
+        return returns
+
+    def cash(self, carried: Any) -> Array:
+        """Return cash on hand, before any chosen earnings, from the assets carried in."""
+        wealth = np.atleast_1d(carried) * self.windfall
+        returns = self._gross_return(wealth) if self._returns is None else self._returns
+        return returns * wealth + self.income
+
+    def marginal_return(self, carried: Array) -> Array:
+        """Return the derivative of cash on hand with respect to the assets carried in."""
+        if self._returns is not None:
+            return self._returns * self.windfall
+        # The step is relative, so that it never crosses a kink at zero.
+        wealth = np.where(carried == 0, 1e-9 * self.scale, carried) * self.windfall
+        up, down = (self._gross_return(wealth * f) for f in (1 + 1e-5, 1 - 1e-5))
+        return ((up + down) / 2 + (up - down) / 2e-5) * self.windfall
+
+    @cached_property
+    def floor(self) -> float:
+        """The consumption that stands in for zero, where marginal utility is infinite."""
+        with np.errstate(all="ignore"):
+            at_zero = self.marginal(np.zeros((*self.shape[:2], 1, 1)))
+        if np.isfinite(at_zero).all():
+            return -np.inf
+        return self.scale * 10.0 ** -min(30, 150 / self.agent.risk_aversion)
+
+    def marginal(self, c: Array) -> Array:
+        """Return marginal utility."""
+        return self.agent.marginal_utility(c, self.tastes)
+
+    def inverse(self, x: Array) -> Array:
+        """Return the consumption at which marginal utility is `x`."""
+        return self.agent.inverse_marginal_utility(x, self.tastes)
+
+    def earnings(self, c: Array) -> Any:
+        """Return the pay for the hours that go with consumption `c`, if hours are a choice."""
+        return self.wage * self.agent.hours_worked(c, self.tastes) if self.elastic else 0.0
+
+    def afford(self, spending: Array) -> Array:
+        """Return the consumption that, net of the earnings that go with it, costs `spending`."""
+        if not self.elastic:
+            return spending
+        low, width = np.maximum(spending, 0), np.minimum(spending, 0) + self.wage
+        for _ in range(52):
+            width = width / 2
+            middle = low + width
+            low = np.where(middle - self.earnings(middle) <= spending, middle, low)
+        return low
+
+    @cached_property
+    def limit(self) -> float:
+        """The lowest assets allowed, if prices stay as they are for ever."""
+        given, worst = self.agent.borrowing_limit, float(self.risks.growth.min())
+        if given == "natural":
+            interest = self.marginal_return(np.array([-self.scale])) / worst - 1
+            means = self.income + self.wage
+            if not (interest > 0).any() and means.min() > 0:
+                raise ParameterError(
+                    f"borrowing_limit is 'natural', but at {self.where} debt does not outgrow "
+                    "income, so any amount could be rolled over. Give a number."
+                )
+            debts = (means[interest > 0] / interest[interest > 0]).tolist()
+            return -min(debts, default=0.0)
+        self.require_repayable(float(given), float(given))
+        return float(given)
+
+    def lowest(self, limit_before: float) -> float:
+        """Return the lowest assets that anybody can carry in."""
+        lowest = float((limit_before / self.risks.growth).min())
+        return min(lowest, 0.0) if self.risks.survival < 1 else lowest
+
+    def require_repayable(self, limit_before: float, limit: float) -> None:
+        """Refuse a limit at which some household would have less than nothing to consume."""
+        slack = self.cash(self.lowest(limit_before)) + self.wage - limit
+        if slack.min() < -1e-12 * (self.scale + abs(limit)):
+            poorest = (self.income + self.wage).flat[slack.argmin()]
+            raise InfeasibleError(
+                f"borrowing_limit = {limit_before:.6g} cannot be "
+                f"{'repaid' if limit_before < 0 else 'kept up'} at {self.where}: a household at "
+                f"the limit with income {poorest:.6g} falls short by {-slack.min():.3g}. Move the "
+                "limit toward zero, raise the lowest income, or use borrowing_limit='natural'."
+            )
+
+    def grids(self, offsets: Array, limit_before: float | None = None) -> tuple[Array, Array]:
+        """Return the grids of last period's final assets, and of the assets carried in."""
+        limit = self.limit if limit_before is None else limit_before
+        kink = not self.linear
+        return place(limit, offsets, kink=kink), place(self.lowest(limit), offsets, kink=kink)
+
+    def take(self, cell: Array) -> "Period":
+        """Return this period for a flat list of households. `cell` numbers (B, P, T)."""
+
+        def pick(value: Any) -> Any:
+            if np.size(value) == 1:
+                return np.ravel(value)[0]
+            return np.broadcast_to(value, self.shape).ravel()[cell]
+
+        flat = copy.copy(self)
+        flat.shape = cell.shape  # type: ignore[assignment]
+        flat.income, flat.windfall = pick(self.income), pick(self.windfall)
+        flat.prices = Prices(self.price_table, lambda name: pick(getattr(self.prices, name)))
+        flat.tastes = State(self._tastes, lambda name: pick(self._tastes[name]))
+        if self.elastic:
+            flat.wage = pick(self.wage)
+        if self._returns is None:
+            flat._states = {name: pick(value) for name, value in self._states.items()}
+        else:
+            flat._returns = pick(self._returns)
+        return flat
+
+
+def _batched(value: Any) -> Any:
+    return float(value) if np.ndim(value) == 0 else np.reshape(value, (-1, 1, 1, 1))

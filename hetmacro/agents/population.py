@@ -1,0 +1,136 @@
+"""Several permanent types of household."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import field
+from typing import Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.agents.base import Agent, solve_and_simulate
+from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.panel import Panel, simulate
+from hetmacro.agents.period import price_table, refuse_unread
+from hetmacro.agents.solution import Solution
+from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE
+from hetmacro.errors import ParameterError
+from hetmacro.parameters import Immutable, Parameters
+
+
+class Population(Parameters):
+    """Types of household, in fixed shares.
+
+    Parameters
+    ----------
+    agents : list of Agent
+        One instance per type. They may be of different classes.
+    weights : list of float, optional
+        Each type's share of the population, positive and summing to one. Equal by default.
+    names : list of str, optional
+        By default "0", "1" and so on.
+    """
+
+    agents: Any = field(kw_only=False)
+    weights: Any = field(default=None, kw_only=False)
+    names: Any = None
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        if not isinstance(self.agents, tuple) or not self.agents:
+            raise ParameterError(
+                f"agents is {checks.show(self.agents)}, but must list some agents."
+            )
+        for i, agent in enumerate(self.agents):
+            checks.instance(f"agents[{i}]", agent, Agent)
+        if self.weights is not None:
+            weights = checks.vector("weights", self.weights, len(self), above=0)
+            checks.probabilities("weights", weights, weights.shape)
+            self._set(weights=tuple(weights.tolist()))
+        if self.names is not None:
+            self._set(names=checks.labels("names", self.names, len(self)))
+            if "" in self.names:
+                raise ParameterError(f"names is {self.names}, but no name may be empty.")
+
+    def __len__(self) -> int:
+        return len(self.agents)
+
+    @property
+    def _shares(self) -> dict[str, float]:
+        weights = np.array(self.weights or [1.0] * len(self))
+        names = self.names or map(str, range(len(self)))
+        return dict(zip(names, (weights / weights.sum()).tolist(), strict=True))
+
+    @checks.keywords
+    def solve(
+        self,
+        *,
+        r: Any,
+        w: float = 1.0,
+        prices: Mapping[str, float] | None = None,
+        tolerance: float = TOLERANCE,
+        max_iterations: int = MAX_ITERATIONS,
+    ) -> "PopulationSolution":
+        """Solve every type at the same prices. The arguments are those of `Agent.solve`."""
+        table = price_table(r, w, prices)
+        refuse_unread(self.agents, table)
+        solutions = [agent._solve(table, tolerance, max_iterations) for agent in self.agents]
+        return PopulationSolution(self, solutions)
+
+    def simulate(self, **options: Any) -> Panel:
+        """Solve and simulate a panel. Takes the arguments of `solve` and `Solution.simulate`."""
+        return solve_and_simulate(self, options)
+
+
+class PopulationSolution(Immutable):
+    """The solutions of all types. Index it by a type's name or number.
+
+    Attributes
+    ----------
+    population : Population
+    """
+
+    population: Population
+    _types: dict[str, tuple[float, Solution]]
+
+    def __init__(self, population: Population, solutions: list[Any]) -> None:
+        shares = population._shares
+        types = dict(zip(shares, zip(shares.values(), solutions, strict=True), strict=True))
+        self._set(population=population, _types=types)
+
+    def __iter__(self) -> Iterator[Solution]:
+        return (solution for _, solution in self._types.values())
+
+    def __len__(self) -> int:
+        return len(self._types)
+
+    def __getitem__(self, which: int | str) -> Solution:
+        if isinstance(which, int) and -len(self) <= which < 0:
+            which += len(self)
+        return list(self)[checks.position("The type", which, self._types)]
+
+    def distribution(self) -> Distribution:
+        """Return the stationary distribution of all types, pooled."""
+        return Distribution(
+            [
+                (name, share * weight, cells)
+                for name, (share, solution) in self._types.items()
+                for _, weight, cells in solution.distribution()._parts
+            ]
+        )
+
+    @checks.keywords
+    def simulate(
+        self,
+        *,
+        agents: int = 10_000,
+        periods: int = 200,
+        seed: int = 0,
+        columns: list[str] | None = None,
+        burn_in: int = 0,
+        initial_assets: Any = None,
+    ) -> Panel:
+        """Simulate as `Solution.simulate` does, with `agents` split between the types."""
+        return simulate(self._types, agents, periods, seed, columns, burn_in, initial_assets)
+
+    def __repr__(self) -> str:
+        return f"<Solutions of the types {', '.join(self._types)}>"

@@ -1,0 +1,224 @@
+"""What every solved household can be asked."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetmacro import checks
+from hetmacro.agents.choice import Choice, Outcomes
+from hetmacro.agents.value import Anchor, relative_value
+from hetmacro.arrays import Array, unwrap
+from hetmacro.errors import ParameterError
+from hetmacro.parameters import Immutable
+
+if TYPE_CHECKING:
+    from hetmacro.agents.base import Agent
+    from hetmacro.agents.distribution import Distribution
+    from hetmacro.agents.panel import Panel, Stream
+
+
+class Solution(Immutable):
+    """A solved household, as returned by `Agent.solve` or found in a market's result.
+
+    The queries `consumption`, `assets`, `hours`, `mpc`, `value` and `euler_errors` take cash on
+    hand, a number or an array, on or off the grid. Beyond the last node the policy is extended
+    linearly. Where hours are a choice, cash on hand excludes the pay for them. The other
+    arguments are keywords:
+
+    state : int, str, dict or array_like
+        The exogenous state, if there are several: its number, its name, or one of these for each
+        chain, as in ``{"employment": "employed", "discount": 0}``.
+    aggregate_state, K
+        Under aggregate risk, the state of the economy. So is each further statistic of the rule,
+        which defaults to its usual value at that `K`.
+
+    Attributes
+    ----------
+    agent : Agent
+        The household that was solved.
+    """
+
+    agent: "Agent"
+
+    def _choice(self, **where: Any) -> Choice:
+        """Return the policy that holds at an age or in a state of the economy."""
+        raise NotImplementedError
+
+    def _successors(self, **where: Any) -> list[tuple[float, Choice]]:
+        """Return each policy that can hold next period, with its weight in the Euler equation."""
+        raise NotImplementedError
+
+    def _anchor(self, **where: Any) -> Anchor:
+        raise NotImplementedError
+
+    def _query(
+        self, cash: ArrayLike, where: dict[str, Any]
+    ) -> tuple[Outcomes, Array, dict[str, Any]]:
+        """Return the outcomes, permanent income in the shape of the answer, and the rest."""
+        where = dict(where)
+        state, level = where.pop("state", None), where.pop("permanent_income", 1.0)
+        choice = self._choice(**where)
+        period = choice.period
+        level = checks.numbers("permanent_income", level, above=0)
+        if (level != 1).any() and not self.agent._scaled:
+            raise ParameterError(f"{type(self.agent).__name__} has no permanent_income to set.")
+        arrays = checks.numbers("cash", cash), period.exogenous.index(state), level
+        try:
+            amounts, row, level = np.broadcast_arrays(*arrays)
+        except ValueError:
+            shapes = [array.shape for array in arrays]
+            raise ParameterError(
+                f"cash, state and permanent_income have the shapes {shapes}, which do not "
+                "broadcast together."
+            ) from None
+        outcomes = Outcomes(choice, row.ravel() * period.shape[2], cash=(amounts / level).ravel())
+        least = choice.grid[0] - period.wage.ravel()[outcomes.cell]
+        if (short := least - outcomes.cash).max(initial=0) > 1e-12 * (
+            period.scale + abs(least).max(initial=0)
+        ):
+            i = short.argmax()
+            raise ParameterError(
+                f"cash is {amounts.flat[i]:.6g}, but must be at least {least[i] * level.flat[i]:.6g}"
+                ": with less, the household cannot stay within its borrowing limit."
+            )
+        vars(outcomes)["cash"] = np.maximum(outcomes.cash, least)
+        return outcomes, level, where
+
+    def consumption(self, cash: ArrayLike, **where: Any) -> Any:
+        """Return consumption at this cash on hand."""
+        outcomes, level, _ = self._query(cash, where)
+        return unwrap(outcomes.consumption.reshape(level.shape) * level)
+
+    def assets(self, cash: ArrayLike, **where: Any) -> Any:
+        """Return end-of-period assets at this cash on hand."""
+        outcomes, level, _ = self._query(cash, where)
+        return unwrap(outcomes.assets.reshape(level.shape) * level)
+
+    def hours(self, cash: ArrayLike, **where: Any) -> Any:
+        """Return the hours chosen at this cash on hand."""
+        outcomes, level, _ = self._query(cash, where)
+        if not outcomes.period.elastic:
+            raise ParameterError(
+                f"hours is fixed at {self.agent.hours}. For a choice, use Leisure."
+            )
+        return unwrap(outcomes.hours.reshape(level.shape))
+
+    def mpc(self, cash: ArrayLike, **where: Any) -> Any:
+        """Return the marginal propensity to consume in one period, at given prices."""
+        outcomes, level, _ = self._query(cash, where)
+        return unwrap(outcomes.mpc.reshape(level.shape))
+
+    def value(self, cash: ArrayLike, **where: Any) -> Any:
+        """Return expected lifetime utility, this period's included."""
+        outcomes, level, where = self._query(cash, where)
+        anchor, rho = self._anchor(**where), self.agent.risk_aversion
+        value = relative_value(outcomes, anchor.node) + anchor.value[outcomes.row]
+        if rho == 1:
+            value += (1 + anchor.duration[outcomes.row]) * np.log(level.ravel())
+        return unwrap(value.reshape(level.shape) * level ** (1 - rho))
+
+    def euler_errors(self, cash: ArrayLike | None = None, **where: Any) -> Any:
+        """Return how far consumption is from what the Euler equation implies, as a fraction.
+
+        The error is absolute, and zero where the borrowing limit rightly binds.
+
+        Parameters
+        ----------
+        cash : float or array_like, optional
+            By default, the points halfway between the policy's nodes, where errors are largest,
+            with one row per state.
+        **where
+            As for the other queries.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        if cash is None:
+            rest = {k: v for k, v in where.items() if k not in ("state", "permanent_income")}
+            choice = self._choice(**rest)
+            rows = where.get("state", np.arange(len(choice.nodes)))
+            rows = choice.period.exogenous.index(rows)
+            nodes = choice.nodes[rows]
+            cash = (nodes[..., 1:] + nodes[..., :-1]) / 2
+            where = rest | {"state": rows[..., None]}
+        outcomes, level, where = self._query(cash, where)
+        return unwrap(euler_errors(outcomes, self._successors(**where)).reshape(level.shape))
+
+    def distribution(self) -> "Distribution":
+        """Return the stationary distribution, as a histogram with no sampling noise."""
+        raise ParameterError(
+            "Under aggregate risk the distribution keeps moving. Use the result's distribution "
+            "or distribution_at(date)."
+        )
+
+    def _stream(self) -> "Stream":
+        raise ParameterError(
+            "Under aggregate risk a panel needs a path of prices. Solve the market with "
+            "method='panel'."
+        )
+
+    @checks.keywords
+    def simulate(
+        self,
+        *,
+        agents: int = 10_000,
+        periods: int = 200,
+        seed: int = 0,
+        columns: list[str] | None = None,
+        burn_in: int = 0,
+        initial_assets: Any = None,
+    ) -> "Panel":
+        """Simulate individual households.
+
+        Parameters
+        ----------
+        agents, periods : int
+            The number of households alive at each date, and of dates.
+        seed : int
+            The only source of randomness.
+        columns : list of str, optional
+            The outcomes to keep. By default, all.
+        burn_in : int
+            The number of early dates to leave out.
+        initial_assets : float, array_like or "stationary", optional
+            The assets carried into date 0. By default, none. States start at their long-run
+            shares, and "stationary" draws states and assets together.
+
+        Returns
+        -------
+        Panel
+        """
+        from hetmacro.agents.panel import simulate
+
+        return simulate({"": (1.0, self)}, agents, periods, seed, columns, burn_in, initial_assets)
+
+    def __repr__(self) -> str:
+        return f"<Solution of {type(self.agent).__name__}>"
+
+
+def euler_errors(outcomes: Outcomes, successors: list[tuple[float, Choice]]) -> Array:
+    """Return each household's Euler error, with tomorrow's policies evaluated off the grid."""
+    today, assets = outcomes.choice.period, outcomes.assets
+    expected = np.zeros(assets.size)
+    with np.errstate(all="ignore"):
+        for weight, choice in successors:
+            period, risks = choice.period, choice.period.risks
+            moves = period.exogenous.transition[today.z[0], period.z[0]][outcomes.row]
+            for growth, chance in zip(risks.growth, risks.growth_chances, strict=True):
+                c = choice.table(assets / growth).consumption.reshape(*period.shape[:3], -1)
+                marginal = period.marginal(np.maximum(c, period.floor))
+                by_state = (
+                    risks.transitory @ (marginal * period.marginal_return(assets / growth))[0]
+                )
+                factor = weight * chance * risks.survival * growth**-today.agent.risk_aversion
+                expected += factor * (moves * by_state.T).sum(axis=1)
+        implied = outcomes.period.inverse(today.discount.ravel()[outcomes.row] * expected)
+        c = np.maximum(outcomes.consumption, today.floor)
+        gap = (implied - c) / np.abs(c)
+    # At the limit, or at a kink in the return, the Euler equation is only an inequality.
+    index, share = outcomes.segment
+    grid = outcomes.choice.grid
+    at_kink = (grid[index] < 0) & (grid[index + 1] > 0) & (not today.linear)
+    return np.where(at_kink, 0.0, np.where(share <= 0, (-gap).clip(0), np.abs(gap)))

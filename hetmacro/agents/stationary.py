@@ -1,0 +1,153 @@
+"""The household that lives at constant prices."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from hetmacro import checks
+from hetmacro.agents.audit import audit
+from hetmacro.agents.choice import Choice
+from hetmacro.agents.distribution import Cells, Distribution
+from hetmacro.agents.egm import Backward, converge, default_offsets, regrid
+from hetmacro.agents.exogenous import Exogenous
+from hetmacro.agents.histogram import Forward, fit, pilot_offsets, too_short, transfer
+from hetmacro.agents.panel import Stream
+from hetmacro.agents.patience import require_distribution, require_solution
+from hetmacro.agents.period import Period
+from hetmacro.agents.solution import Solution
+from hetmacro.agents.value import Anchor, perpetual_anchor
+from hetmacro.arrays import Array
+from hetmacro.parameters import FrozenMap
+
+if TYPE_CHECKING:
+    from hetmacro.agents.base import Agent
+
+TOLERANCE = 1e-8
+MAX_ITERATIONS = 100_000
+COARSE_POINTS = 100
+POINTS = 600
+
+
+class Household:
+    """One type's grids, with its last policy and histogram as the guesses for the next prices.
+
+    It starts on coarse grids, whose answers only serve as guesses; `refine` moves on.
+    """
+
+    def __init__(self, period: Period) -> None:
+        audit(period)
+        self.agent, self.exogenous, self.period = period.agent, period.exogenous, period
+        self.points = min(COARSE_POINTS, self.agent.grid.points or COARSE_POINTS)
+        self.policy_offsets: Array | None = None
+        self.offsets: Array | None = None
+        self.choice: Choice | None = None
+        self.mass: Array | None = None
+
+    def face(self, prices: Mapping[str, Any]) -> Period:
+        """Move to other prices."""
+        self.period = Period(self.agent, self.exogenous, prices)
+        return self.period
+
+    def solve(self, tolerance: float, max_iterations: int = MAX_ITERATIONS) -> Choice:
+        """Find the policy at the current prices."""
+        period, limit = self.period, self.period.limit
+        require_solution(period)
+        if self.policy_offsets is None:
+            self.policy_offsets = default_offsets(period, self.points, limit)
+        offsets = self._reaching_top(self.policy_offsets)
+        self.backward = Backward(period, period, offsets, limit, limit)
+        guess = None if self.choice is None else regrid(self.choice, self.backward.grid - limit)
+        self.choice = converge(self.backward, guess, tolerance, max_iterations)
+        return self.choice
+
+    def _reaching_top(self, offsets: Array) -> Array:
+        """Stretch a grid to the user's top, since a natural limit moves with prices."""
+        top = self.agent.grid.top
+        return offsets if top is None else offsets * ((top - self.period.limit) / offsets[-1])
+
+    def settle(self) -> Cells:
+        """Find the stationary histogram under the current policy, on the current grid."""
+        assert self.choice is not None
+        if self.offsets is None:
+            self.offsets = pilot_offsets(self.period, self.period.limit)
+        self.forward = Forward(self.choice, self._reaching_top(self.offsets))
+        self.mass = self.forward.stationary(1, self.mass)
+        return Cells.stationary(self.forward, self.mass)
+
+    def refine(self, points: int) -> None:
+        """Move to grids of this many points, unless the user fixed the number."""
+        self.points, self.policy_offsets = self.agent.grid.points or points, None
+        self.refit()
+
+    def refit(self) -> None:
+        """Fit the histogram's grid to the last histogram."""
+        if self.offsets is not None and self.mass is not None:
+            old = self._reaching_top(self.offsets)
+            self.offsets = fit(self.period, old, self.mass, self.points)
+            self.mass = transfer(self.mass, old, self.offsets)
+
+    def too_short(self) -> bool:
+        """Say whether the last histogram's grid must grow."""
+        assert self.offsets is not None and self.mass is not None
+        return too_short(self.period, self._reaching_top(self.offsets), self.mass)
+
+
+class StationarySolution(Solution):
+    """A policy that holds for ever. A market passes the histogram that it has found."""
+
+    _policy: Choice
+    _backward: Backward
+    _given: Cells | None
+
+    def __init__(self, household: Household, cells: Cells | None = None) -> None:
+        self._set(agent=household.agent, prices=FrozenMap(household.period.price_table))
+        self._set(_policy=household.choice, _backward=household.backward, _given=cells)
+
+    def _choice(self, **where: Any) -> Choice:
+        checks.known_names("This query", where, ["state", "permanent_income"])
+        return self._policy
+
+    def _successors(self, **where: Any) -> list[tuple[float, Choice]]:
+        return [(1.0, self._policy)]
+
+    def _anchor(self, **where: Any) -> Anchor:
+        return self._perpetual_anchor
+
+    @cached_property
+    def _perpetual_anchor(self) -> Anchor:
+        return perpetual_anchor(self._backward, self._policy)
+
+    @cached_property
+    def _cells(self) -> Cells:
+        if self._given is not None:
+            return self._given
+        require_distribution(self._policy.period)
+        household = Household(self._policy.period)
+        household.choice = self._policy
+        household.settle()
+        household.refine(2 * POINTS)
+        cells = household.settle()
+        while household.too_short():
+            household.refit()
+            cells = household.settle()
+        return cells
+
+    def distribution(self) -> Distribution:
+        """Return the stationary distribution, as a histogram with no sampling noise."""
+        return Distribution({"": (1.0, self._cells)})
+
+    def _stream(self) -> Stream:
+        return Stream(self._policy, lambda: self._cells)
+
+
+def solve_stationary(
+    agent: "Agent", prices: Mapping[str, Any], tolerance: float, max_iterations: int
+) -> StationarySolution:
+    """Solve on a coarse grid, and from there on the fine one."""
+    checks.number("tolerance", tolerance, at_least=1e-10)
+    checks.integer("max_iterations", max_iterations, at_least=1)
+    household = Household(Period(agent, Exogenous(agent), prices))
+    household.solve(max(tolerance, 1e-4), max_iterations)
+    household.refine(POINTS)
+    household.solve(tolerance, max_iterations)
+    return StationarySolution(household)

@@ -1,0 +1,30 @@
+"""Array types, and conversions at the borders with users and with compiled code."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def plain(values: Any, shape: tuple[int, ...] | None = None, dtype: type = np.float64) -> Array:
+    """Return a writable C-ordered array. Any other kind makes Numba compile again."""
+    if shape is not None and np.shape(values) != shape:
+        filled: Array = np.empty(shape, dtype)
+        filled[...] = values
+        return filled
+    array: Array = np.asarray(values, dtype=dtype, order="C")
+    return array if array.flags.writeable else array.copy()
+
+
+def read_only(values: Any) -> Array:
+    """Return a copy that cannot be written to."""
+    array = np.array(values)
+    array.flags.writeable = False
+    return array
+
+
+def unwrap(values: Array) -> Any:
+    """Return a float for a zero-dimensional array, and any other array as it is."""
+    return float(values) if np.ndim(values) == 0 else values

@@ -1,0 +1,149 @@
+"""Checks on input. Each error names the parameter, its value and what is allowed."""
+
+import functools
+import inspect
+import math
+import reprlib
+from collections.abc import Callable, Collection, Iterable
+from numbers import Integral, Real
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.errors import ParameterError, suggest
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def show(value: Any) -> str:
+    """Return a short text for a value in an error message."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return reprlib.repr(value)
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> float:
+    """Return `value` as a finite float within the bounds."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ParameterError(f"{name} is {show(value)}, but must be a finite number.")
+    x = float(value)
+    if (
+        (above is not None and x <= above)
+        or (at_least is not None and x < at_least)
+        or (below is not None and x >= below)
+        or (at_most is not None and x > at_most)
+    ):
+        bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
+        allowed = " and ".join(f"{word} {b:g}" for word, b in bounds.items() if b is not None)
+        raise ParameterError(f"{name} is {show(value)}, but must be {allowed}.")
+    return x
+
+
+def integer(name: str, value: Any, *, at_least: int = 0, at_most: int | None = None) -> int:
+    """Return `value` as an int within the bounds."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ParameterError(f"{name} is {show(value)}, but must be a whole number (an int).")
+    number(name, value, at_least=at_least, at_most=at_most)
+    return int(value)
+
+
+def numbers(name: str, values: Any, **bounds: float) -> Array:
+    """Return `values` as an array of finite floats within the bounds of `number`."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ParameterError(
+            f"{name} is {show(values)}, but must hold only numbers, in rows of equal length."
+        ) from None
+    if array.size:
+        for index in (np.argmin(array), np.argmax(array)):  # both find a NaN first
+            position = ", ".join(str(i) for i in np.unravel_index(index, array.shape))
+            number(f"{name}[{position}]" if position else name, array.flat[index], **bounds)
+    return array
+
+
+def vector(name: str, values: Any, size: int | None = None, **bounds: float) -> Array:
+    """Return `values` as a flat, non-empty array of finite floats."""
+    array = numbers(name, values, **bounds)
+    if array.ndim != 1 or array.size == 0 or size not in (None, array.size):
+        expected = "(n,) with n at least 1" if size is None else f"({size},)"
+        raise ParameterError(
+            f"{name} has shape {array.shape}, but must be a flat list of shape {expected}."
+        )
+    return array
+
+
+def probabilities(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    """Return `values` as probabilities whose last axis sums to exactly one."""
+    array = numbers(name, values, at_least=0)
+    if array.shape != shape:
+        raise ParameterError(f"{name} has shape {array.shape}, but must have shape {shape}.")
+    totals = array.sum(axis=-1, keepdims=True)
+    worst = int(np.argmax(np.abs(totals - 1)))
+    if abs(totals.flat[worst] - 1) > 1e-9:
+        which = f"Row {worst} of {name}" if array.ndim > 1 else name
+        raise ParameterError(
+            f"{which} sums to {totals.flat[worst]:.10g}, but must sum to one. "
+            "Correct the entries, or divide them by their sum."
+        )
+    return array / totals
+
+
+def labels(name: str, values: Any, size: int) -> tuple[str, ...]:
+    """Return `values` as `size` different strings."""
+    names = tuple(values) if isinstance(values, list | tuple | np.ndarray) else ()
+    if not all(isinstance(v, str) for v in names) or not len(names) == len(set(names)) == size:
+        raise ParameterError(f"{name} is {show(values)}, but must be {size} different strings.")
+    return tuple(str(v) for v in names)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Return `value`, which must be one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ParameterError(f"{name} cannot be {show(value)}. {suggest(value, options)}")
+    return value
+
+
+def position(name: str, value: Any, names: Collection[str]) -> int:
+    """Return the position in `names` that `value` gives, by name or by number."""
+    if isinstance(value, str):
+        return list(names).index(choice(name, value, names))
+    return integer(name, value, at_most=len(names) - 1)
+
+
+def instance(name: str, value: Any, *kinds: type) -> None:
+    """Refuse a `value` that is of none of these classes."""
+    if not isinstance(value, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise ParameterError(f"{name} is {show(value)}, but must be an instance of {wanted}.")
+
+
+def known_names(owner: str, given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a name that `owner` does not take."""
+    for name in given:
+        if name not in known:
+            raise ParameterError(f"{owner} has no parameter {name!r}. {suggest(name, known)}")
+
+
+def keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a misspelt keyword a `ParameterError` that suggests the right one."""
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        known_names(f"{function.__name__}()", kwargs, known)
+        return function(*args, **kwargs)
+
+    return checked

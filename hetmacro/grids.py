@@ -1,0 +1,93 @@
+"""Asset grids: what a user may fix, and how the rest sizes itself.
+
+The functions return *offsets*, distances from the borrowing limit, and measure everything in
+units of mean income, so that no default depends on the units of the model.
+"""
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array
+from hetmacro.parameters import Parameters
+
+_MESH = 2000  # points on which a density of nodes is tabulated
+
+
+class AssetGrid(Parameters):
+    """The grid of assets on which an agent's policy and histogram are stored.
+
+    Whatever is left out sizes itself. Whatever is given is kept, and reported if too short.
+
+    Parameters
+    ----------
+    points : int, optional
+        Number of nodes, at least 10.
+    top : float, optional
+        The last node, in goods (per unit of permanent income, where there is one).
+    """
+
+    points: int | None = None
+    top: float | None = None
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        if self.points is not None:
+            checks.integer("points", self.points, at_least=10)
+        if self.top is not None:
+            checks.number("top", self.top, above=0)
+
+
+def _log_mesh(span: float, shift: float, points: int = _MESH) -> Array:
+    mesh = shift * np.expm1(np.linspace(0, np.log1p(span / shift), points))
+    mesh[-1] = span
+    return mesh
+
+
+def _spread(mesh: Array, share: Array, points: int) -> Array:
+    """Return nodes such that each interval of `mesh` gets its `share` of them."""
+    total = np.concatenate([[0], np.cumsum(share)])
+    return np.interp(np.linspace(0, total[-1], points), total, mesh)
+
+
+def policy_offsets(span: float, income: float, points: int) -> Array:
+    """Return nodes that are dense where consumption bends, and sparse among the very rich."""
+    mesh = _log_mesh(span, 0.02 * income, 300)
+    wealth = mesh[1:] / income
+    return _spread(mesh, 0.1 + 1 / np.sqrt(1 + wealth / 30), points)
+
+
+def histogram_offsets(span: float, income: float, points: int) -> Array:
+    """Return nodes for a distribution of which nothing is known yet."""
+    return _log_mesh(span, 0.2 * income, points)
+
+
+def fitted_offsets(offsets: Array, mass: Array, span: float, income: float, points: int) -> Array:
+    """Return nodes that crowd where `mass`, a histogram on `offsets`, lies.
+
+    Young's lottery spreads wealth in proportion to the gap between nodes. The gaps that
+    minimize the mean spread are inverse to the square root of the density.
+    """
+    mesh = _log_mesh(span, 0.2 * income)
+    held = np.diff(np.interp(mesh, offsets, np.cumsum(mass))).clip(0)
+    window = np.hanning(_MESH // 20)  # leaves room for the distribution to move
+    crowded = np.sqrt(np.convolve(held, window, "same") * np.diff(mesh))
+    even = np.full(crowded.size, 1 / crowded.size)
+    if crowded.sum() == 0:  # everybody is at the limit
+        return _spread(mesh, even, points)
+    return _spread(mesh, 0.7 * crowded / crowded.sum() + 0.3 * even, points)
+
+
+def place(limit: float, offsets: Array, *, kink: bool = False) -> Array:
+    """Return the grid that starts at `limit`, with a node moved to zero if it spans zero.
+
+    With `kink`, two nodes close in on zero, one for each side's marginal return.
+    """
+    grid = limit + offsets
+    if grid[1] < 0 < grid[-2]:
+        above = int(np.searchsorted(grid, 0.0))
+        if kink:
+            gap = 1e-7 * (grid[above] - grid[above - 1])
+            grid[above - 1 : above + 1] = -gap, gap
+        else:
+            grid[above if grid[above] < -grid[above - 1] else above - 1] = 0.0
+    return grid

@@ -1,0 +1,1 @@
+"""Markets: how prices follow from aggregates, and the equilibria in which they clear."""

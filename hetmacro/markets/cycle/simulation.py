@@ -1,0 +1,251 @@
+"""The economy run along a path of aggregate states, as a histogram or as a panel."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from hetmacro.agents.histogram import Arrival, lottery
+from hetmacro.agents.panel import apportion
+from hetmacro.arrays import Array, plain
+from hetmacro.errors import ParameterError
+from hetmacro.kernels import cycle as kernels
+from hetmacro.markets.cycle.beliefs import CycleSolution
+from hetmacro.markets.cycle.economy import Economy
+
+LABOR_GAP = 0.02  # policies are tabulated with log labor this far either side of its forecast
+CHECKPOINTS = 220
+CHECKPOINT_BYTES = 100e6
+
+Crowd = tuple[Array, ...]  # everybody's final assets and states: what one period hands the next
+
+
+def stack(arrays: Iterable[Any], fill: float = 0, dtype: type = np.float64) -> Array:
+    """Stack one array per type, padding each axis to the longest."""
+    items = [np.asarray(array) for array in arrays]
+    out: Array = np.full((len(items), *np.max([x.shape for x in items], axis=0)), fill, dtype)
+    for row, item in zip(out, items, strict=True):
+        row[tuple(slice(n) for n in item.shape)] = item
+    return out
+
+
+class Histogram:
+    """A continuum of households, as mass (I, P, N) on each type's grid."""
+
+    kernel = staticmethod(kernels.run_histogram)
+
+    def __init__(self, economy: Economy) -> None:
+        self.economy = economy
+
+    def populate(self, grids: list[Array], masses: list[Array]) -> Crowd:
+        """Return the crowd with these histograms, one per type."""
+        shares = self.economy.shares.values()
+        return (stack(share * mass for share, mass in zip(shares, masses, strict=True)),)
+
+    def histograms(self, crowd: Crowd, grids: list[Array]) -> list[Array]:
+        """Return each type's histogram."""
+        parts = zip(crowd[0], self.economy.shares.values(), self.economy.exogenous, strict=True)
+        return [mass[: process.shares.shape[1]] / share for mass, share, process in parts]
+
+    def regrid(self, crowd: Crowd, old: list[Array], new: list[Array]) -> Crowd:
+        """Return the crowd on other grids."""
+        return self.populate(new, list(map(rebin, self.histograms(crowd, old), old, new)))
+
+    def shocks(self, arrivals: list[Arrival]) -> tuple[Array, ...]:
+        """Return the shocks in the form that the kernel takes."""
+        exogenous, shares = self.economy.exogenous, self.economy.shares.values()
+        return (
+            stack(process.transition for process in exogenous),
+            stack(process.risks.transitory for process in exogenous),
+            stack(share * x.shares for share, x in zip(shares, exogenous, strict=True)),
+            stack(arrival.newborns for arrival in arrivals),
+            stack(process.risks.weights(1) for process in exogenous),
+            stack((arrival.index for arrival in arrivals), dtype=np.int64),
+            stack(arrival.share for arrival in arrivals),
+            np.array([arrival.moves for arrival in arrivals]),
+        )
+
+    def ranked(self, crowd: Crowd, grid: Array, order: Array) -> tuple[Array, Array]:
+        """Return rising wealth levels and their weights. `order` sorts the flattened grid."""
+        return grid.ravel()[order], crowd[0].sum(axis=1).ravel()[order]
+
+
+class Individuals:
+    """Finitely many households, who get the same shocks in every run."""
+
+    kernel = staticmethod(kernels.run_panel)
+
+    def __init__(self, economy: Economy, agents: int, seed: int) -> None:
+        self.economy = economy
+        counts = apportion(agents, list(economy.shares.values()))
+        self.bounds = np.cumsum([0, *counts])
+        self.weights = np.divide(economy.sizes, counts)
+        self.seeds = np.random.SeedSequence(seed).spawn(len(counts))
+
+    def populate(self, grids: list[Array], masses: list[Array]) -> Crowd:
+        """Return households at evenly spaced ranks of these histograms, with the same means."""
+        assets, states = [], []
+        for grid, mass, count in zip(grids, masses, np.diff(self.bounds), strict=True):
+            ranks = (np.arange(count) + 0.5) / count * mass.sum()
+            state, node = np.divmod(np.searchsorted(np.cumsum(mass), ranks), grid.size)
+            above = grid[node] - grid[0]
+            mean = mass.sum(axis=0) @ (grid - grid[0]) / mass.sum()
+            assets.append(grid[0] + (above * mean / above.mean() if above.any() else above + mean))
+            states.append(state)
+        return np.concatenate(assets), plain(np.concatenate(states), dtype=np.int64)
+
+    def histograms(self, crowd: Crowd, grids: list[Array]) -> list[Array]:
+        """Return each type's households as a histogram, with all states in one row."""
+        types = np.split(crowd[0], self.bounds[1:-1])
+        return [
+            rebin(np.full((1, assets.size), 1 / assets.size), assets, grid)
+            for assets, grid in zip(types, grids, strict=True)
+        ]
+
+    def regrid(self, crowd: Crowd, old: list[Array], new: list[Array]) -> Crowd:
+        """Return the crowd, which is not tied to a grid."""
+        return crowd
+
+    def shocks(self, arrivals: list[Arrival]) -> tuple[Array, ...]:
+        """Return the shocks in the form that the kernel takes. Chances are cumulative."""
+        exogenous, size = self.economy.exogenous, self.economy.size
+        lives = np.cumsum(stack(process.risks.weights(1) for process in exogenous), axis=1)
+        if any(process.risks.survival < 1 for process in exogenous):
+            lives = np.pad(lives, ((0, 0), (0, 1)), constant_values=1)
+        return (
+            np.array([seed.generate_state(1, np.uint64)[0] for seed in self.seeds]),
+            self.bounds,
+            self.weights,
+            stack((np.cumsum(x.transition, axis=-1) for x in exogenous), 2),
+            stack((np.cumsum(x.shares, axis=-1) for x in exogenous), 2),
+            stack((np.cumsum(x.risks.transitory) for x in exogenous), 2),
+            lives,
+            stack((x.risks.growth for x in exogenous), 1),
+            stack(
+                np.full(size, -1) if x.unemployment is None else x.unemployment for x in exogenous
+            ),
+        )
+
+    def ranked(self, crowd: Crowd, grid: Array, order: Array) -> tuple[Array, Array]:
+        """Return rising wealth levels and their weights."""
+        order = np.argsort(crowd[0])
+        return crowd[0][order], np.repeat(self.weights, np.diff(self.bounds))[order]
+
+
+def rebin(mass: Array, values: Array, grid: Array) -> Array:
+    """Return rows of `mass` at `values` as histograms on `grid`, with the same means."""
+    index, share = lottery(grid, values)
+    both = np.concatenate([index, index + 1])
+    return np.array(
+        [np.bincount(both, np.append(row - row * share, row * share), grid.size) for row in mass]
+    )
+
+
+class Simulation:
+    """Policies tabulated on the histograms' grids, and the record of a run under them.
+
+    The path is a loop: the state before date 0 is that of the last date, so that a run can start
+    from where the one before it ended.
+    """
+
+    def __init__(
+        self,
+        method: Histogram | Individuals,
+        solutions: list[CycleSolution],
+        offsets: list[Array],
+        states: Array,
+    ) -> None:
+        self.method, self.solutions, self.states = method, solutions, states
+        self.beliefs = beliefs = solutions[0]._beliefs
+        self.economy = beliefs.economy
+        self.arrivals = [
+            Arrival(solution._policy.period, nodes)
+            for solution, nodes in zip(solutions, offsets, strict=True)
+        ]
+        gaps = LABOR_GAP * np.array([-1.0, 0.0, 1.0]) if self.economy.elastic else np.zeros(1)
+        parts = [self._tabulate(i, gaps) for i in range(len(solutions))]
+        savings, inflow, labor = (stack(tables) for tables in zip(*parts, strict=True))
+        self.grid = stack(arrival.grid for arrival in self.arrivals)
+        self._order = np.argsort(self.grid.ravel(), kind="stable")
+        self._tables = (
+            savings,
+            inflow,
+            labor if self.economy.elastic else labor[:0].copy(),
+            gaps,
+            np.log(beliefs.labor(beliefs.z, beliefs.x)).reshape(self.economy.size, -1),
+            stack(arrival.incoming for arrival in self.arrivals),
+            self.grid,
+        )
+        self._shocks = method.shocks(self.arrivals)
+        self._path = plain(np.append(states[-1], states), dtype=np.int64)
+        self._opening_shape = (len(solutions), *savings.shape[3:])
+
+    def _tabulate(self, which: int, gaps: Array) -> Array:
+        """Return savings, inflow and labor, each (Z, X × W, P, T, N)."""
+        solution, beliefs, tables = self.solutions[which], self.beliefs, []
+        for gap in gaps:
+            choice = solution._with_gap(solution._policy, beliefs.z, beliefs.x, gap)
+            outcomes = choice.table(self.arrivals[which].incoming)
+            inflow = outcomes.cash - outcomes.period.income + outcomes.income
+            columns = np.array([outcomes.wanted, inflow, outcomes.labor])
+            tables.append(columns.reshape(3, *choice.period.shape[:3], -1))
+        table = np.stack(tables, axis=2)
+        return table.reshape(3, self.economy.size, -1, *table.shape[3:])
+
+    def _step(self, start: int, stop: int, record: Array, opening: Array, crowd: Crowd) -> int:
+        fixed = (
+            self._path,
+            self.economy.carry,
+            self.beliefs.space.arrays,
+            self._tables,
+            self._shocks,
+        )
+        return self.method.kernel(start, stop, *fixed, record, opening, *crowd)
+
+    def _measure(self, statistics: dict[str, Any], crowd: Crowd, out: Array) -> None:
+        wealth, weights = self.method.ranked(crowd, self.grid, self._order)
+        weights /= weights.sum()
+        for i, (name, function) in enumerate(statistics.items()):
+            value = function(wealth, weights)
+            if np.ndim(value) or value is None or not np.isfinite(value):
+                raise ParameterError(
+                    f"The statistic {name!r} gave {value}, but must give one finite number. A "
+                    "measure of dispersion has no value if all households are alike."
+                )
+            out[i] = value
+
+    def run(self, crowd: Crowd, statistics: dict[str, Any]) -> Crowd | None:
+        """Simulate the whole path and return the final crowd, or None if capital strays.
+
+        `statistics` are recorded at every date, whether or not households use them yet.
+        """
+        periods, size = self.states.size, 1 + len(statistics)
+        crowd, opening = tuple(x.copy() for x in crowd), np.empty(self._opening_shape)
+        affordable = max(CHECKPOINT_BYTES // sum(x.nbytes for x in crowd), 2)
+        self.interval = int(-(-periods // min(CHECKPOINTS, affordable)))
+        self.record, self.checkpoints = np.zeros((periods + 1, size + 3)), []
+        stride = 1 if statistics else self.interval
+        with np.errstate(all="ignore"):
+            for start in range(0, periods + stride, stride):
+                if statistics:
+                    self._measure(statistics, crowd, self.record[start, 1:size])
+                if start >= periods:
+                    break
+                if start % self.interval == 0:
+                    self.checkpoints.append(tuple(x.copy() for x in crowd))
+                stop = min(start + stride, periods)
+                if self._step(start, stop, self.record, opening, crowd) < stop:
+                    return None
+        return crowd
+
+    def replay(self, dates: Iterable[int]) -> Iterator[tuple[int, Array]]:
+        """Yield each date's mass (I, P, T, N) after shocks, from the checkpoint before it."""
+        record, now, crowd = self.record.copy(), -1, self.checkpoints[0]
+        for date in dates:
+            checkpoint = date // self.interval
+            if not checkpoint * self.interval <= now <= date:
+                now = checkpoint * self.interval
+                crowd = tuple(x.copy() for x in self.checkpoints[checkpoint])
+            opening = np.empty(self._opening_shape)
+            now = self._step(now, date + 1, record, opening, crowd)
+            yield date, opening

@@ -1,0 +1,145 @@
+"""First guesses and grids for aggregate risk, from the economy with that risk averaged away."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetmacro.agents.egm import default_offsets
+from hetmacro.agents.exogenous import Exogenous
+from hetmacro.agents.histogram import fit, lottery, pilot_offsets
+from hetmacro.agents.period import Period, refuse_unread
+from hetmacro.arrays import Array
+from hetmacro.errors import InfeasibleError
+from hetmacro.markets.aiyagari import AiyagariMarket
+from hetmacro.markets.cycle.economy import Economy
+from hetmacro.markets.stationary import Search
+
+TRIAL_POINTS = 200
+POLICY_POINTS = 300  # at least, over the default span; those above the histogram are dropped
+HISTOGRAM_POINTS = 600
+CAPITAL_ERROR = 5e-4  # the error in log K that the policy's grid may cause
+
+
+@dataclass
+class Start:
+    """The steady state, with each type's final-asset histogram on a grid of its own."""
+
+    K: float
+    L: float
+    C: float
+    r: float
+    periods: list[Period]
+    offsets: list[Array]
+    masses: list[Array]
+    policy_points: int
+
+    def policy_offsets(self, which: int, reach: float) -> Array:
+        """Return a type's policy grid, for a histogram that reaches this far above the limit."""
+        period = self.periods[which]
+        grid = period.agent.grid
+        if grid.points or grid.top:
+            return default_offsets(period, grid.points or self.policy_points, period.limit, reach)
+        offsets = default_offsets(period, self.policy_points, period.limit)
+        return offsets[: np.searchsorted(offsets, max(reach, 30 * period.scale)) + 1]
+
+    def refit(self, offsets: list[Array], masses: list[Array]) -> list[Array]:
+        """Return grids that suit these histograms, all with the same number of points."""
+        most = max(HISTOGRAM_POINTS, self.policy_points)
+        points = max(period.agent.grid.points or most for period in self.periods)
+        grids = zip(self.periods, offsets, masses, strict=True)
+        return [fit(period, old, mass, points, room=2.0) for period, old, mass in grids]
+
+
+def steady_start(economy: Economy) -> Start:
+    """Solve the stationary economy roughly, and judge from it how fine the policy must be."""
+    market, cycle = economy.market, economy.cycle
+    means = {
+        name: cycle.stationary @ [getattr(firm, name) for firm in economy.firms]
+        for name in ("productivity", "capital_share", "depreciation")
+    }
+    steady = AiyagariMarket(
+        market.agents,
+        market.firm.replace(**means),
+        prices={name: cycle.stationary @ values for name, values in economy.further.items()},
+        estates=market.estates,
+    )
+    search = Search(steady, [Exogenous(agent, cycle, average=True) for agent in economy.agents])
+    refuse_unread(economy.agents, search.prices(search.r), cycle=cycle, average=True)
+    if economy.riskless:
+        return _without_risk(search, steady, economy.sizes)
+    try:
+        search.clear(1e-2, 100)
+    except InfeasibleError:
+        if search.x < 17:
+            raise
+        return _without_risk(search, steady, economy.sizes)  # too little risk to tell from none
+    coarse = steady.firm._capital_per_worker(search.r)
+    search.refine(TRIAL_POINTS, 1e-2, 100)
+    error = abs(np.log(steady.firm._capital_per_worker(search.r) / coarse)) / 3
+    L = search.total("labor")
+    return Start(
+        K=steady.firm._capital_per_worker(search.r) * L,
+        L=L,
+        C=search.total("consumption"),
+        r=search.r,
+        periods=[household.period for household in search.households],
+        offsets=[household.forward.offsets for household in search.households],
+        masses=[household.forward.advance(household.mass) for household in search.households],
+        policy_points=int(
+            np.clip(TRIAL_POINTS * (error / CAPITAL_ERROR) ** 0.5, POLICY_POINTS, 3000)
+        ),
+    )
+
+
+def _without_risk(search: Search, steady: AiyagariMarket, sizes: list[float]) -> Start:
+    """Return the steady state of a representative household, in which all hold the same assets."""
+    r = search.ceiling
+    periods = [household.face(search.prices(r)) for household in search.households]
+    assets = 0.0
+    for _ in range(40 if any(period.elastic for period in periods) else 2):
+        L = C = 0.0
+        for size, period in zip(sizes, periods, strict=True):
+            c = period.afford(period.cash(assets / period.risks.trend) - assets)
+            hours = period.agent.hours_worked(c, period.tastes) if period.elastic else 1.0
+            L += size * period.average(period.labor * hours)[0]
+            C += size * period.average(c)[0]
+        assets = steady._assets_on_offer(r, L, search.trend) / sum(sizes)
+    offsets = [pilot_offsets(period, period.limit) for period in periods]
+    masses = []
+    for period, nodes in zip(periods, offsets, strict=True):
+        (index,), (share,) = lottery(nodes, np.array([assets - period.limit]))
+        mass = np.zeros(nodes.size)
+        mass[index : index + 2] = 1 - share, share
+        masses.append(np.outer(period.exogenous.shares[0], mass) * period.risks.mean_income)
+    K = steady.firm._capital_per_worker(r) * L
+    return Start(K, L, C, r, periods, offsets, masses, POLICY_POINTS)
+
+
+def first_rule(economy: Economy, start: Start, labor: Array) -> tuple[Array, float]:
+    """Return the log-linear law of a representative household, and how far it moves log K.
+
+    With ``k' = R k + y(z) - c`` and the Euler equation to first order, the slope b solves
+    ``b² - (1 + R + g) b + R = 0``, where g is how much a unit of capital tilts consumption.
+    """
+    z, K, moves = np.arange(economy.size), start.K * np.ones(economy.size), economy.cycle.transition
+    shares, R = economy.cycle.stationary, 1 + max(start.r, 0.0)
+    returns = economy.prices(z, K, labor)["r"]
+    resources = economy.by_state("_output", z, K, labor) + economy.by_state("_left", z, K)
+    tilt = start.C / economy.risk_aversion / R
+    g = tilt * (shares @ (returns - economy.prices(z, K * 1.001, labor)["r"])) / (0.001 * start.K)
+    b = (1 + R + g - np.sqrt((1 + R + g) ** 2 - 4 * R)) / 2
+    smoothing = np.eye(economy.size) - moves
+    saving = np.linalg.solve(
+        smoothing + (R - b + g) * np.eye(economy.size),
+        smoothing @ resources + tilt * moves @ (returns - shares @ returns),
+    )
+    drift = saving / start.K - shares @ economy.shift
+    coefficients = np.zeros((economy.size, 2, 1 + economy.elastic))
+    coefficients[:, 0, 0], coefficients[:, 1, 0] = drift + (1 - b) * np.log(start.K), b
+    if economy.elastic:
+        coefficients[:, 0, 1] = np.log(labor)
+    # The variance of a sum of shocks that fade at the rate b.
+    shock = drift + economy.shift
+    later = np.linalg.solve(np.eye(economy.size) - b * moves, shock)
+    variance = shares @ (shock * (2 * later - shock)) / (1 - b**2)
+    return coefficients, 0.03 + 4 * float(np.sqrt(max(variance, 0)))

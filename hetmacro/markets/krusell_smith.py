@@ -1,0 +1,148 @@
+"""The economy with aggregate risk of Krusell and Smith (1998)."""
+
+from dataclasses import field
+from typing import Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array
+from hetmacro.errors import ParameterError
+from hetmacro.markets.base import Market
+from hetmacro.markets.cycle.economy import Economy
+from hetmacro.markets.cycle.iteration import Iteration
+from hetmacro.markets.cycle.law import require_visits
+from hetmacro.markets.cycle.result import CycleEquilibrium
+from hetmacro.markets.cycle.simulation import Histogram, Individuals
+from hetmacro.markets.firms import CobbDouglas
+from hetmacro.markets.rules import Rule
+from hetmacro.shocks.markov import MarkovChain
+
+
+class KrusellSmithMarket(Market):
+    """Households and competitive firms under aggregate shocks, solved globally.
+
+    Households forecast prices with a rule. In equilibrium, least squares on the simulated economy
+    returns the rule that they use.
+
+    Parameters
+    ----------
+    agents : Agent, list of Agent, or Population
+    firm : CobbDouglas
+    productivity : MarkovChain
+        The aggregate states. Plain values multiply the firm's productivity. Of named columns,
+        "productivity" does so; "capital_share" and "depreciation" replace the firm's; "growth"
+        is a permanent shock to everybody's efficiency; any other is a price that hooks can read.
+    rule : Rule
+        The form of the rule, and if it has coefficients, the first guess.
+    periods_per_year : float
+        Used only to report forecasts and statistics by year.
+    prices, estates
+        As for `Market`.
+    """
+
+    firm: CobbDouglas = field(default=CobbDouglas(), kw_only=False)
+    productivity: MarkovChain = MarkovChain(
+        [0.99, 1.01], [[0.875, 0.125], [0.125, 0.875]], names=["bad", "good"]
+    )
+    rule: Rule = Rule()
+    periods_per_year: float = 4.0
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        checks.instance("firm", self.firm, CobbDouglas)
+        checks.instance("productivity", self.productivity, MarkovChain)
+        checks.instance("rule", self.rule, Rule)
+        checks.number("periods_per_year", self.periods_per_year, above=0)
+        if any(agent.borrowing_limit == "natural" for agent in self._population.agents):
+            raise ParameterError(
+                "borrowing_limit is 'natural', but under aggregate risk that depends on the worst "
+                "prices that could ever arise. Give a number."
+            )
+        Economy(self).require_shocks()
+
+    @checks.keywords
+    def solve(
+        self,
+        *,
+        periods: int | None = None,
+        burn_in: int | None = None,
+        seed: int = 0,
+        states: Any = None,
+        method: str = "histogram",
+        agents: int | None = None,
+        tolerance: float = 1e-5,
+        max_iterations: int = 100,
+    ) -> CycleEquilibrium:
+        """Find the rule that reproduces itself along a path of aggregate states.
+
+        Parameters
+        ----------
+        periods : int, optional
+            The length of the path: 11,000, or that of `states`.
+        burn_in : int, optional
+            Early dates left out of the regression and the history: an eleventh of the path.
+        seed : int
+            Draws the path, and the households' shocks in a panel.
+        states : array_like, optional
+            Your own path, as numbers or names of the aggregate states.
+        method : {"histogram", "panel"}
+            A histogram has no sampling noise. A panel follows individual households, and flips
+            some at random each period until unemployment is at its rate, as the paper does.
+        agents : int, optional
+            The size of a panel: 5,000.
+        tolerance : float
+            The largest gap between the rule believed and the rule fitted, measured by its lasting
+            effect on log K.
+        max_iterations : int
+            Rounds allowed before `ConvergenceError` is raised, with the last rule attached.
+
+        Returns
+        -------
+        CycleEquilibrium
+        """
+        checks.integer("seed", seed)
+        checks.number("tolerance", tolerance, at_least=1e-7)
+        checks.integer("max_iterations", max_iterations, at_least=1)
+        if (
+            checks.choice("method", method, ["histogram", "panel"]) != "panel"
+            and agents is not None
+        ):
+            raise ParameterError(
+                f"agents is {agents}, but a histogram has none. Add method='panel'."
+            )
+        path = self._path(periods, seed, states)
+        burn_in = path.size // 11 if burn_in is None else burn_in
+        checks.integer("burn_in", burn_in, at_most=path.size - 1)
+        require_visits(self.rule, self.productivity, path[burn_in:])
+        economy = Economy(self)
+        crowd: Histogram | Individuals = Histogram(economy)
+        if economy.riskless:  # one household per type is exact, where a lottery would spread them
+            crowd = Individuals(economy, len(economy.agents), seed)
+        elif method == "panel":
+            crowd = Individuals(economy, 5000 if agents is None else agents, seed)
+        iteration = Iteration(economy, crowd, path, burn_in)
+        iteration.solve(tolerance, max_iterations)
+        return CycleEquilibrium(iteration)
+
+    def _path(self, periods: int | None, seed: int, states: Any) -> Array:
+        cycle = self.productivity
+        if states is None:
+            return cycle.simulate(11_000 if periods is None else periods, seed=seed)
+        given = np.asarray(states)
+        if given.ndim != 1 or given.size == 0 or periods not in (None, given.size):
+            raise ParameterError(
+                f"states has shape {given.shape}, but must be a flat list with an entry for each "
+                f"of the {periods or 'several'} periods."
+            )
+        distinct, where = np.unique(given, return_inverse=True)
+        numbers = [
+            checks.position("An entry of states", x, cycle._labels) for x in distinct.tolist()
+        ]
+        path = np.array(numbers)[where]
+        for date in np.flatnonzero(cycle.transition[path[:-1], path[1:]] == 0):
+            raise ParameterError(
+                f"states moves from {path[date]} to {path[date + 1]} after date {date}, which "
+                "productivity gives no chance. Change the path or the chain."
+            )
+        return path

@@ -1,0 +1,174 @@
+"""Fixed points, roots and powers. Nothing here knows any economics."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.errors import ConvergenceError, InfeasibleError
+
+
+def power(x: Any, exponent: float) -> Any:
+    """Return ``x ** exponent``, avoiding the slow general routine for common exponents."""
+    if exponent == -1:
+        return 1 / x
+    if exponent == -0.5:
+        return 1 / np.sqrt(x)
+    if exponent in (-2, -3, -4, -5):
+        product = x * x
+        for _ in range(int(-exponent) - 2):
+            product *= x
+        return 1 / product
+    return x**exponent
+
+
+def spectral_radius(matrix: Array) -> float:
+    """Return the largest absolute eigenvalue."""
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+class Anderson:
+    """Anderson's extrapolation from the last few steps of a fixed-point iteration."""
+
+    def __init__(self, size: int, memory: int) -> None:
+        self._images = np.empty((memory, size))
+        self._residuals = np.empty((memory, size))
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the history."""
+        self._steps = 0
+        self._last: tuple[Array, Array] | None = None
+
+    def extrapolate(self, image: Array, residual: Array, weigh: Callable[[Array], Array]) -> Array:
+        """Return the mix of images whose mix of residuals is smallest after `weigh`."""
+        last, self._last = self._last, (image, residual)
+        if last is None:
+            return image
+        slot = self._steps % len(self._images)
+        self._steps += 1
+        np.subtract(image, last[0], out=self._images[slot])
+        np.subtract(residual, last[1], out=self._residuals[slot])
+        changes = weigh(self._residuals[: self._steps])
+        gram = changes @ changes.T
+        ridge = np.diag(1e-11 * gram.diagonal() + 1e-300)
+        mix = np.linalg.solve(gram + ridge, changes @ weigh(residual))
+        return image - mix @ self._images[: self._steps]
+
+
+def fixed_point(
+    step: Callable[[Array], Array],
+    start: Array,
+    *,
+    scale: Callable[[Array], Any],
+    admissible: Callable[[Array], bool],
+    tolerance: float,
+    max_iterations: int,
+    what: str,
+) -> Array:
+    """Iterate `step` until no entry moves by more than ``tolerance * scale(x)``.
+
+    After every few plain steps comes one of Anderson's. It is dropped if it is not
+    `admissible`, and the plain stretches lengthen whenever the residual stops falling, so the
+    worst case is plain iteration.
+    """
+    x, done, stride = start, 0, 8
+    mixer = Anderson(start.size, memory=6)
+    best, stalled, residual = np.inf, 0, np.nan
+    before_leap = None
+    while done < max_iterations:
+        first = previous = x
+        for _ in range(min(stride, max_iterations - done)):
+            previous, x = x, step(x)
+        done += stride
+        weights = np.ravel(1 / scale(x))
+        residual = float(np.max(np.abs(x - previous).ravel() * weights))
+        if not np.isfinite(residual) and before_leap is not None:
+            x, before_leap, stride = before_leap, None, 2 * stride
+            mixer.forget()
+            continue
+        if not np.isfinite(residual):
+            raise ConvergenceError(
+                f"{what} met NaN or infinity within {done} iterations. Check the hooks over the "
+                "whole grid, or lower its top with grid=AssetGrid(top=...).",
+                residual,
+                first,
+            )
+        if residual <= tolerance:
+            return x
+        best, stalled = (residual, 0) if residual < 0.9 * best else (best, stalled + 1)
+        if stalled >= 8:
+            best, stalled, stride = residual, 0, 2 * stride
+            mixer.forget()
+        before_leap = None
+        if stride <= 512:
+            leap = mixer.extrapolate(x.ravel(), (x - first).ravel(), weights.__mul__)
+            if admissible(leap.reshape(x.shape)):
+                x, before_leap = leap.reshape(x.shape), x
+            else:
+                mixer.forget()
+    raise ConvergenceError(
+        f"{what} did not converge in {max_iterations} iterations: the residual is "
+        f"{residual:.2e}, above {tolerance:.2e}. Raise max_iterations.",
+        residual,
+        x,
+    )
+
+
+def rising_root(
+    function: Callable[[float], float],
+    start: float,
+    *,
+    slope: float,
+    bounds: tuple[float, float],
+    tolerance: float,
+    max_iterations: int,
+    what: str,
+) -> tuple[float, float]:
+    """Return the root of a rising function, at which it was last called, and its slope there.
+
+    Secant steps, kept inside the bracket found so far. Unlike SciPy's bracketing methods it
+    starts from a point and a slope, which a coarser solve provides, and it takes an
+    `InfeasibleError` to mean "too high". That error is raised if no root lies below it.
+    """
+    low, high = bounds
+    x, last, value = start, None, np.nan
+    refusal: InfeasibleError | None = None
+    retreat = 1.0
+    for _ in range(max_iterations):
+        try:
+            value = function(x)
+        except InfeasibleError as error:
+            refusal, high = error, x
+            if high - low < 1e-4:
+                raise
+            x, retreat = max(x - retreat, (low + high) / 2), 2 * retreat
+            continue
+        if abs(value) <= tolerance:
+            return x, slope
+        if not np.isfinite(value):
+            break
+        if value > 0:
+            high, refusal = x, None
+        else:
+            low = x
+        if high - low < (1e-13 if refusal is None else 1e-4):
+            break
+        slow = False
+        if last is not None:
+            secant = (value - last[1]) / (x - last[0])
+            slope = secant if secant > 0 else slope / 4
+            bracketed = bounds[0] < low and high < bounds[1]
+            slow = bracketed and abs(value) > 0.7 * abs(last[1])
+        last = x, value
+        x -= float(np.clip(value / slope, -2, 2))
+        if slow or not low < x < high:
+            x = (low + high) / 2
+    else:
+        refusal = None
+    if refusal is not None:
+        raise refusal
+    raise ConvergenceError(
+        f"{what} did not converge: the residual is {value:.2e}, above {tolerance:.2e}.", value, x
+    )

@@ -1,0 +1,194 @@
+"""Immutable, validated sets of parameters."""
+
+import dataclasses
+import inspect
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any, NoReturn, Self, TypeVar, dataclass_transform
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import read_only
+from hetmacro.errors import ParameterError
+
+V = TypeVar("V")
+
+
+class FrozenError(ParameterError, dataclasses.FrozenInstanceError):
+    """Something immutable was assigned to."""
+
+
+class FrozenMap(Mapping[str, V]):
+    """A dictionary that cannot be changed, and can be pickled."""
+
+    def __init__(self, items: Mapping[str, V] | None = None) -> None:
+        self._items = dict(items or {})
+
+    def __getitem__(self, key: str) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class Immutable:
+    """An object whose attributes are set once, by `_set`."""
+
+    def _set(self, **values: Any) -> None:
+        self.__dict__.update(values)
+
+    def __setattr__(self, name: str, value: Any = None) -> NoReturn:
+        remedy = f" Use .replace({name}=...) for a changed copy." * hasattr(self, "replace")
+        raise FrozenError(f"{type(self).__name__} is immutable, so {name} cannot change.{remedy}")
+
+    __delattr__ = __setattr__
+
+
+def _freeze(name: str, value: Any) -> Any:
+    """Return an immutable copy of `value`, and refuse NaN anywhere in it."""
+    if isinstance(value, Real) and value != value:
+        checks.number(name, value)
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind == "f" and np.isnan(value).any():
+            checks.numbers(name, value)
+        return value.item() if value.ndim == 0 else read_only(value)
+    if isinstance(value, list | range) or type(value) is tuple:
+        return tuple(_freeze(f"{name}[{i}]", item) for i, item in enumerate(value))
+    if isinstance(value, Mapping):
+        return FrozenMap({key: _freeze(f"{name}[{key!r}]", item) for key, item in value.items()})
+    return value
+
+
+def _comparable(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.shape, tuple(value.ravel().tolist())
+    if isinstance(value, tuple):
+        return tuple(map(_comparable, value))
+    if isinstance(value, Mapping):
+        return tuple((key, _comparable(item)) for key, item in value.items())
+    return value
+
+
+@dataclass_transform(
+    kw_only_default=True, frozen_default=True, field_specifiers=(dataclasses.field,)
+)
+class Parameters(Immutable):
+    """Base class that makes every annotated attribute a frozen, keyword-only parameter."""
+
+    _fields: "dict[str, dataclasses.Field[Any]]"
+
+    def __init_subclass__(cls) -> None:
+        annotations = dict(inspect.get_annotations(cls))
+        inherited = {
+            n: f for base in cls.__mro__[:0:-1] for n, f in vars(base).get("_fields", {}).items()
+        }
+        for name, value in list(vars(cls).items()):
+            if name in inherited:  # dataclasses would ignore an override without an annotation
+                annotations.setdefault(name, inherited[name].type)
+            elif name in annotations and callable(getattr(super(cls, cls), name, None)):
+                raise ParameterError(
+                    f"{cls.__name__} declares a parameter {name!r}, which hides the method of "
+                    "that name. Rename the parameter, or override the method with def."
+                )
+            if name in annotations and isinstance(value, list | dict | np.ndarray | FrozenMap):
+                setattr(cls, name, _frozen_default(name, value))
+        cls.__annotations__ = annotations
+        for name in ("__setattr__", "__delattr__"):
+            if name in vars(cls):
+                delattr(cls, name)
+        cls.__doc__ = cls.__doc__ or f"A subclass of {cls.__mro__[1].__name__}."
+        dataclasses.dataclass(cls, frozen=True, kw_only=True, init=False, eq=False, repr=False)  # type: ignore[call-overload]
+        del cls.__setattr__, cls.__delattr__  # the inherited ones name the remedy
+        cls._fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
+        cls.__signature__ = _signature(cls._fields)  # type: ignore[attr-defined]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        owner = type(self).__name__
+        positional = [name for name, field in self._fields.items() if not field.kw_only]
+        if len(args) > len(positional) or kwargs.keys() & set(positional[: len(args)]):
+            raise ParameterError(
+                f"{owner} takes {len(positional)} parameters by position, each once, and was "
+                f"given {checks.show(args)}. Give the others by name."
+            )
+        for name in kwargs.keys() - self._fields.keys():
+            if isinstance(getattr(type(self), name, None), Real):
+                raise ParameterError(
+                    f"{owner}.{name} has no annotation, so it is a constant. "
+                    f"Write '{name}: float = ...' in the class to make it a parameter."
+                )
+        checks.known_names(owner, kwargs, self._fields)
+        given = dict(zip(positional, args, strict=False)) | kwargs
+        for name, field in self._fields.items():
+            value = given[name] if name in given else _default(field)
+            if value is inspect.Parameter.empty:
+                raise ParameterError(f"{owner} needs a value for {name}.")
+            if field.type in (float, "float"):
+                value = checks.number(name, value)
+            elif field.type in (bool, "bool"):
+                checks.instance(name, value, bool, np.bool_)
+            self.__dict__[name] = _freeze(name, value)
+        for base in reversed(type(self).__mro__):
+            if "validate" in vars(base):
+                vars(base)["validate"](self)
+
+    def validate(self) -> None:
+        """Raise `ParameterError` if the parameters are invalid.
+
+        Every class's own version runs at construction, parents first.
+        """
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some parameters changed, validated afresh."""
+        return type(self)(**(self._values() | changes))
+
+    def _values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self._values())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Parameters) or type(other) is not type(self):
+            return NotImplemented
+        return bool(_comparable(self._values()) == _comparable(other._values()))
+
+    def __hash__(self) -> int:
+        return hash((type(self), _comparable(self._values())))
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}"
+            for name, value in self._values().items()
+            if value is not None
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _rebuild(cls: type[Parameters], values: dict[str, Any]) -> Parameters:
+    return cls(**values)
+
+
+def _frozen_default(name: str, value: Any) -> Any:
+    frozen = _freeze(name, value)
+    return dataclasses.field(default_factory=lambda: frozen)
+
+
+def _default(field: "dataclasses.Field[Any]") -> Any:
+    if field.default_factory is not dataclasses.MISSING:
+        return field.default_factory()
+    return inspect.Parameter.empty if field.default is dataclasses.MISSING else field.default
+
+
+def _signature(fields: "dict[str, dataclasses.Field[Any]]") -> inspect.Signature:
+    kinds = {False: inspect.Parameter.POSITIONAL_OR_KEYWORD, True: inspect.Parameter.KEYWORD_ONLY}
+    ordered = sorted(fields.values(), key=lambda field: bool(field.kw_only))
+    return inspect.Signature(
+        [inspect.Parameter(f.name, kinds[bool(f.kw_only)], default=_default(f)) for f in ordered]
+    )

@@ -1,0 +1,1 @@
+"""Exogenous processes."""

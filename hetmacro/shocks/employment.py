@@ -1,0 +1,161 @@
+"""Employment risk that moves with the aggregate state."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array, read_only
+from hetmacro.errors import ParameterError
+from hetmacro.parameters import Parameters
+from hetmacro.shocks.markov import MarkovChain
+
+
+class Employment(Parameters):
+    """Moves in and out of work that keep unemployment at exactly each aggregate state's rate.
+
+    The chance of losing a job follows from ``u' = u * stay + (1 - u) * lose``.
+
+    Parameters
+    ----------
+    unemployment : array_like
+        The rate in each aggregate state. A single rate holds in all of them.
+    stay_unemployed : array_like
+        ``stay_unemployed[i, j]`` is the chance of staying unemployed as the aggregate state
+        moves from i to j.
+    names : list of str, optional
+        Names of the aggregate states. A market matches them with its own; without names it
+        matches by order.
+    """
+
+    unemployment: Any
+    stay_unemployed: Any
+    names: Any = None
+
+    def validate(self) -> None:
+        """Check the parameters, and store them as read-only arrays."""
+        rates = checks.vector("unemployment", _listed(self.unemployment), at_least=0, below=1)
+        stay = np.atleast_2d(checks.numbers("stay_unemployed", self.stay_unemployed))
+        if stay.shape != (rates.size, rates.size):
+            raise ParameterError(
+                f"stay_unemployed has shape {stay.shape}, but must have shape "
+                f"{(rates.size, rates.size)}: one entry for each move of the aggregate state."
+            )
+        self._set(unemployment=read_only(rates), stay_unemployed=read_only(stay))
+        if self.names is not None:
+            self._set(names=checks.labels("names", self.names, rates.size))
+        names = self.names or range(rates.size)
+        for event, chance in (("staying unemployed", stay), ("losing a job", self._lose)):
+            for i, j in np.argwhere((chance < -1e-12) | (chance > 1 + 1e-12)):
+                raise ParameterError(
+                    f"unemployment {rates.tolist()} and these spells imply that the probability "
+                    f"of {event} is {chance[i, j]:.4g} when the aggregate state moves from "
+                    f"{names[i]!r} to {names[j]!r}. Change the spells (or stay_unemployed), or "
+                    "bring the rates closer together."
+                )
+
+    @property
+    def _lose(self) -> Array:
+        today = self.unemployment[:, None]
+        return (self.unemployment - today * self.stay_unemployed) / (1 - today)
+
+    @cached_property
+    def transition(self) -> Array:
+        """Chances indexed by aggregate state today and tomorrow, then status today and tomorrow.
+
+        Status 0 is unemployed and 1 is employed.
+        """
+        unemployed = np.stack([self.stay_unemployed, self._lose], axis=-1).clip(0, 1)
+        return read_only(np.stack([unemployed, 1 - unemployed], axis=-1))
+
+    @classmethod
+    @checks.keywords
+    def from_spells(
+        cls, *, unemployment: Any, spells: Any, rising: float = 1.25, falling: float = 0.75
+    ) -> "Employment":
+        """Build the process from rates and spell lengths, as Krusell and Smith (1998) do.
+
+        Parameters
+        ----------
+        unemployment : float, list or dict
+            The rate in each aggregate state, by order or by name.
+        spells : float, list or dict
+            The mean length of an unemployment spell in each state, in periods; at least 1.
+        rising, falling : float
+            When the aggregate state changes, the chance of staying unemployed is the
+            destination's, times `rising` if unemployment rises and `falling` if it falls.
+
+        Returns
+        -------
+        Employment
+        """
+        names = list(unemployment) if isinstance(unemployment, Mapping) else None
+        if isinstance(spells, Mapping):
+            if names is None or set(names) != set(spells):
+                raise ParameterError(
+                    f"spells names the states {list(spells)}, but unemployment names "
+                    f"{names or 'none'}. Use the same names in both."
+                )
+            spells = [spells[name] for name in names]
+        rates = [unemployment[name] for name in names] if names else unemployment
+        rates = checks.vector("unemployment", _listed(rates), at_least=0, below=1)
+        if np.isscalar(spells):
+            spells = [spells] * rates.size
+        lengths = checks.vector("spells", spells, rates.size, at_least=1)
+        change = rates - rates[:, None]
+        factors = [
+            checks.number(*f, at_least=0) for f in (("rising", rising), ("falling", falling))
+        ]
+        factor = np.select([change > 0, change < 0], factors, 1.0)
+        return cls(unemployment=rates, stay_unemployed=factor * (1 - 1 / lengths), names=names)
+
+    def average(self, cycle: MarkovChain) -> "Employment":
+        """Return the process without aggregate risk that has the same long-run flows.
+
+        Parameters
+        ----------
+        cycle : MarkovChain
+            The chain of aggregate states.
+
+        Returns
+        -------
+        Employment
+            With a single rate, for use in stationary markets.
+        """
+        checks.instance("cycle", cycle, MarkovChain)
+        matched = self._matched(cycle)
+        unemployed = cycle.stationary * matched.unemployment
+        staying = unemployed @ (cycle.transition * matched.stay_unemployed).sum(axis=1)
+        rate = unemployed.sum()
+        return Employment(unemployment=rate, stay_unemployed=staying / rate if rate else 0.0)
+
+    def _matched(self, cycle: MarkovChain) -> "Employment":
+        """Return this process with its aggregate states in the order of `cycle`."""
+        size, order = self.unemployment.size, list(range(len(cycle)))
+        if size == 1:
+            order = [0] * len(cycle)
+        elif size != len(cycle) or (self.names and cycle.names and {*self.names} != {*cycle.names}):
+            raise ParameterError(
+                f"employment has the aggregate states {self.names or size}, but the market's "
+                f"productivity has {cycle.names or len(cycle)}. Give both the same states."
+            )
+        elif self.names and cycle.names:
+            order = [self.names.index(name) for name in cycle.names]
+        elif self.names:
+            level = cycle._columns("productivity").get("productivity", np.zeros(size))
+            if (level - level.mean()) @ self.unemployment > 1e-12:
+                raise ParameterError(
+                    f"employment names its states {self.names} but productivity names none, and "
+                    "matched by order, unemployment would be high when productivity is. Give the "
+                    "chain names=[...]."
+                )
+        return Employment(
+            unemployment=self.unemployment[order],
+            stay_unemployed=self.stay_unemployed[np.ix_(order, order)],
+        )
+
+
+def _listed(value: Any) -> Any:
+    return [value] if np.isscalar(value) else value

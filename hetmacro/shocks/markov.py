@@ -1,0 +1,255 @@
+"""Finite Markov chains."""
+
+from collections.abc import Mapping
+from dataclasses import field
+from functools import cached_property, reduce
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array, read_only
+from hetmacro.errors import ParameterError
+from hetmacro.parameters import FrozenMap, Parameters
+
+
+class MarkovChain(Parameters):
+    """A Markov chain on finitely many states.
+
+    Parameters
+    ----------
+    values : array_like or dict of array_like
+        One value per state, or several named columns of them.
+    transition : array_like
+        ``transition[i, j]`` is the chance of moving from state i today to j tomorrow.
+    names : list of str, optional
+        A name for each state.
+    """
+
+    values: Any = field(kw_only=False)
+    transition: Any = field(kw_only=False)
+    names: Any = None
+
+    def validate(self) -> None:
+        """Check the parameters, and store them as read-only arrays."""
+        if isinstance(self.values, Mapping) and self.values:
+            size = np.size(next(iter(self.values.values())))
+            checks.labels("The column names in values", list(self.values), len(self.values))
+            columns = {k: _column(f"values[{k!r}]", v, size) for k, v in self.values.items()}
+            self._set(values=FrozenMap(columns))
+        else:
+            self._set(values=_column("values", self.values, None))
+            size = self.values.size
+        transition = checks.probabilities("transition", self.transition, (size, size))
+        if np.allclose(transition, self.transition, rtol=1e-14, atol=0):
+            transition = np.array(self.transition, float)  # so that copies compare equal
+        self._set(transition=read_only(transition))
+        if self.names is not None:
+            self._set(names=checks.labels("names", self.names, size))
+
+    def __len__(self) -> int:
+        return len(self.transition)
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return self.names or tuple(str(i) for i in range(len(self)))
+
+    def _columns(self, name: str) -> dict[str, Array]:
+        """Return the named columns; plain values go by `name`."""
+        return dict(self.values) if isinstance(self.values, Mapping) else {name: self.values}
+
+    @cached_property
+    def stationary(self) -> Array:
+        """The long-run share of each state.
+
+        Found by the subtraction-free elimination of Grassmann, Taksar and Heyman (1985), which
+        stays accurate for very persistent chains.
+        """
+        reach = (self.transition > 0) | np.eye(len(self), dtype=bool)
+        for _ in range(len(self).bit_length()):
+            reach = reach.astype(float) @ reach > 0
+        recurrent = reach.all(axis=0)
+        if not recurrent.any():
+            raise ParameterError(
+                f"transition is {checks.show(self.transition)}: no state can be reached from all "
+                "others, so the long-run shares depend on the start. For permanent types, use a "
+                "Population."
+            )
+        flow = self.transition[np.ix_(recurrent, recurrent)]
+        for n in range(len(flow) - 1, 0, -1):
+            flow[:n, n] /= flow[n, :n].sum()
+            flow[:n, :n] += np.outer(flow[:n, n], flow[n, :n])
+        mass = np.ones(len(flow))
+        for n in range(1, len(flow)):
+            mass[n] = mass[:n] @ flow[:n, n]
+        shares = np.zeros(len(self))
+        shares[recurrent] = mass / mass.sum()
+        return read_only(shares)
+
+    def to_levels(self) -> "MarkovChain":
+        """Return the chain of ``exp(values)``, scaled to a long-run mean of one."""
+        levels = {name: np.exp(logs - logs.max()) for name, logs in self._columns("").items()}
+        scaled = {name: x / (self.stationary @ x) for name, x in levels.items()}
+        return self.replace(values=scaled if isinstance(self.values, Mapping) else scaled[""])
+
+    @checks.keywords
+    def simulate(self, periods: int, *, seed: int = 0, start: int | str | None = None) -> Array:
+        """Draw a path.
+
+        Parameters
+        ----------
+        periods : int
+            Length of the path.
+        seed : int
+            The only source of randomness.
+        start : int or str, optional
+            The first state. By default it is drawn from the long-run shares.
+
+        Returns
+        -------
+        ndarray of int
+            The number of the state at each date.
+        """
+        rng = np.random.default_rng(checks.integer("seed", seed))
+        draws = rng.random(checks.integer("periods", periods, at_least=1))
+        if start is None:
+            state = int(_pick(self.stationary, draws[0]))
+        else:
+            state = checks.position("start", start, self._labels)
+        path = [state]
+        for block in np.array_split(draws[1:], 1 + periods * len(self) // 1_000_000):
+            successors = [_pick(row, block).tolist() for row in self.transition]
+            path.extend(state := successors[state][t] for t in range(block.size))
+        return np.array(path)
+
+    @classmethod
+    def product(cls, **chains: "MarkovChain") -> "MarkovChain":
+        """Combine independent chains.
+
+        Parameters
+        ----------
+        **chains : MarkovChain
+            Plain values become a column named by the keyword; named columns keep their names.
+
+        Returns
+        -------
+        MarkovChain
+            With the last chain's state changing fastest.
+        """
+        if not chains:
+            raise ParameterError("product needs chains, by name: product(skill=..., health=...).")
+        for name, chain in chains.items():
+            checks.instance(name, chain, MarkovChain)
+        states = np.indices([len(chain) for chain in chains.values()]).reshape(len(chains), -1)
+        columns: dict[str, Array] = {}
+        for (name, chain), state in zip(chains.items(), states, strict=True):
+            for column, values in chain._columns(name).items():
+                if column in columns:
+                    raise ParameterError(f"Two chains have a column {column!r}. Rename one.")
+                columns[column] = values[state]
+        names = [", ".join(parts) for parts in product(*(c._labels for c in chains.values()))]
+        return cls(columns, reduce(np.kron, (c.transition for c in chains.values())), names=names)
+
+    @classmethod
+    @checks.keywords
+    def rouwenhorst(
+        cls,
+        *,
+        persistence: float,
+        states: int,
+        stationary_sd: float | None = None,
+        innovation_sd: float | None = None,
+        mean: float = 0.0,
+    ) -> "MarkovChain":
+        """Discretize ``y' - mean = persistence (y - mean) + e`` by Rouwenhorst's method.
+
+        The chain has exactly the mean, variance and autocorrelation of the process.
+
+        Parameters
+        ----------
+        persistence : float
+            Strictly between -1 and 1.
+        states : int
+            Number of states.
+        stationary_sd, innovation_sd : float
+            The standard deviation of y or of e. Give exactly one.
+        mean : float
+            The long-run mean of y, not the intercept.
+
+        Returns
+        -------
+        MarkovChain
+        """
+        sd = _stationary_sd(persistence, states, stationary_sd, innovation_sd)
+        # The state counts the switches that are on, of states - 1 that each keep their position
+        # with this probability.
+        keep = (1 + persistence) / 2
+        rows = [
+            reduce(np.convolve, [[1 - keep, keep]] * on + [[keep, 1 - keep]] * off, np.ones(1))
+            for on, off in enumerate(reversed(range(states)))
+        ]
+        values = sd * np.sqrt(states - 1) * np.linspace(-1, 1, states)
+        return cls(checks.number("mean", mean) + values, rows)
+
+    @classmethod
+    @checks.keywords
+    def tauchen(
+        cls,
+        *,
+        persistence: float,
+        states: int,
+        stationary_sd: float | None = None,
+        innovation_sd: float | None = None,
+        mean: float = 0.0,
+        width: float = 3.0,
+    ) -> "MarkovChain":
+        """Discretize ``y' - mean = persistence (y - mean) + e`` by Tauchen's (1986) method.
+
+        With few states and high persistence it misses the variance; prefer `rouwenhorst` there.
+
+        Parameters
+        ----------
+        persistence, states, stationary_sd, innovation_sd, mean
+            As for `rouwenhorst`. `mean` is the long-run mean, not the intercept.
+        width : float
+            The outer states lie this many stationary standard deviations from the mean.
+
+        Returns
+        -------
+        MarkovChain
+        """
+        from scipy.special import ndtr
+
+        sd = _stationary_sd(persistence, states, stationary_sd, innovation_sd)
+        nodes = checks.number("width", width, above=0) * np.linspace(-1, 1, states) * (states > 1)
+        edges = np.concatenate([[-np.inf], (nodes[1:] + nodes[:-1]) / 2, [np.inf]])
+        z = (edges - persistence * nodes[:, None]) / np.sqrt(1 - persistence**2)
+        # Each tail is taken from its own side, where small chances do not round to zero.
+        transition = np.where(z[:, :-1] > 0, -np.diff(ndtr(-z)), np.diff(ndtr(z)))
+        return cls(checks.number("mean", mean) + sd * nodes, transition)
+
+
+def _column(name: str, values: Any, size: int | None) -> Array:
+    column = checks.vector(name, values, size)
+    return read_only(column.astype(bool) if np.asarray(values).dtype == bool else column)
+
+
+def _pick(chances: Array, draws: Any) -> Array:
+    edges = np.cumsum(chances)
+    return np.searchsorted(edges / edges[-1], draws, side="right")
+
+
+def _stationary_sd(
+    persistence: float, states: int, stationary_sd: float | None, innovation_sd: float | None
+) -> float:
+    checks.number("persistence", persistence, above=-1, below=1)
+    checks.integer("states", states, at_least=1)
+    if (stationary_sd is None) == (innovation_sd is None):
+        raise ParameterError(
+            f"stationary_sd is {stationary_sd} and innovation_sd is {innovation_sd}. "
+            "Give exactly one of them."
+        )
+    if stationary_sd is not None:
+        return checks.number("stationary_sd", stationary_sd, at_least=0)
+    return checks.number("innovation_sd", innovation_sd, at_least=0) / (1 - persistence**2) ** 0.5
