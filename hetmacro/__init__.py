@@ -24,3 +24,30 @@ from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Agent",
+    "AiyagariMarket",
+    "AssetGrid",
+    "BondMarket",
+    "CobbDouglas",
+    "ConvergenceError",
+    "Distribution",
+    "Employment",
+    "HetmacroError",
+    "KSConsumer",
+    "KrusellSmithMarket",
+    "Leisure",
+    "Market",
+    "MarkovChain",
+    "MarkovConsumer",
+    "Panel",
+    "ParameterError",
+    "Population",
+    "Rule",
+    "Solution",
+    "gini",
+    "lorenz",
+    "quantile",
+    "top_share",
+]

@@ -49,11 +49,17 @@ def _spread(mesh: Array, share: Array, points: int) -> Array:
     return np.interp(np.linspace(0, total[-1], points), total, mesh)
 
 
-def policy_offsets(span: float, income: float, points: int) -> Array:
-    """Return nodes that are dense where consumption bends, and sparse among the very rich."""
-    mesh = _log_mesh(span, 0.02 * income, 300)
-    wealth = mesh[1:] / income
-    return _spread(mesh, 0.1 + 1 / np.sqrt(1 + wealth / 30), points)
+def policy_offsets(span: float, income: float, points: int, kink: float = 0.0) -> Array:
+    """Return nodes that are dense where consumption bends, and sparse among the very rich.
+
+    It bends at the borrowing limit, and at the offset `kink` if that is above zero.
+    """
+    shift = 0.02 * income
+    mesh = _log_mesh(span, shift, _MESH if kink > 0 else 300)
+    share = np.diff(np.log(mesh + shift)) * (0.1 + 1 / np.sqrt(1 + mesh[1:] / (30 * income)))
+    if kink > 0:
+        share += np.diff(np.arcsinh(((mesh - kink) / income).clip(-2, 2) * 20)) / 2
+    return _spread(mesh, share, points)
 
 
 def histogram_offsets(span: float, income: float, points: int) -> Array:

@@ -62,16 +62,16 @@ def fixed_point(
     start: Array,
     *,
     scale: Callable[[Array], Any],
-    admissible: Callable[[Array], bool],
+    admissible: Callable[[Array, Array], bool],
     tolerance: float,
     max_iterations: int,
     what: str,
 ) -> Array:
     """Iterate `step` until no entry moves by more than ``tolerance * scale(x)``.
 
-    After every few plain steps comes one of Anderson's. It is dropped if it is not
-    `admissible`, and the plain stretches lengthen whenever the residual stops falling, so the
-    worst case is plain iteration.
+    After every few plain steps comes a leap by Anderson's method. It is shortened or dropped
+    unless ``admissible(leap, x)``, and the plain stretches lengthen whenever the residual stops
+    falling, so the worst case is plain iteration.
     """
     x, done, stride = start, 0, 8
     mixer = Anderson(start.size, memory=6)
@@ -104,8 +104,9 @@ def fixed_point(
         before_leap = None
         if stride <= 512:
             leap = mixer.extrapolate(x.ravel(), (x - first).ravel(), weights.__mul__)
-            if admissible(leap.reshape(x.shape)):
-                x, before_leap = leap.reshape(x.shape), x
+            leap = leap.reshape(x.shape)
+            if admissible(leap, x) or admissible(leap := x + 0.25 * (leap - x), x):
+                x, before_leap = leap, x
             else:
                 mixer.forget()
     raise ConvergenceError(
@@ -172,3 +173,24 @@ def rising_root(
     raise ConvergenceError(
         f"{what} did not converge: the residual is {value:.2e}, above {tolerance:.2e}.", value, x
     )
+
+
+def bracketed_roots(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Return, entry by entry, the root of a rising function between the bounds.
+
+    This is the Illinois form of regula falsi. An entry that is not negative at `low` stays there.
+    """
+    old, f_old = low, function(low)
+    new = np.where(f_old < 0, high, low)
+    f_new = np.where(f_old < 0, function(new), 0.0)
+    size = 1e-14 * (np.abs(f_old) + np.abs(f_new) + np.abs(new))
+    for _ in range(200):
+        open_ = (np.abs(f_new) > size) & (np.abs(new - old) > size)
+        if not open_.any():
+            return new
+        x = np.where(open_, new - f_new * (new - old) / np.where(open_, f_new - f_old, 1), new)
+        f = np.where(open_, function(x), 0.0)
+        crossed = f * f_new < 0
+        old, f_old = np.where(crossed, new, old), np.where(crossed, f_new, f_old / 2)
+        new, f_new = x, f
+    raise ConvergenceError("A root was not found between its bounds.", float(np.abs(f_new).max()))

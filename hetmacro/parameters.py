@@ -104,9 +104,10 @@ class Parameters(Immutable):
             if name in vars(cls):
                 delattr(cls, name)
         cls.__doc__ = cls.__doc__ or f"A subclass of {cls.__mro__[1].__name__}."
-        dataclasses.dataclass(cls, frozen=True, kw_only=True, init=False, eq=False, repr=False)  # type: ignore[call-overload]
+        options = {"init": False, "eq": False, "repr": False}
+        made: Any = dataclasses.dataclass(frozen=True, kw_only=True, **options)(cls)
         del cls.__setattr__, cls.__delattr__  # the inherited ones name the remedy
-        cls._fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
+        cls._fields = {field.name: field for field in dataclasses.fields(made)}
         cls.__signature__ = _signature(cls._fields)  # type: ignore[attr-defined]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

@@ -49,3 +49,19 @@ def _audit_preferences(period: Period) -> None:
                 f"{got.flat[i]:.6g} in place of {right.flat[i]:.6g}. Override utility, "
                 "marginal_utility and inverse_marginal_utility together."
             )
+
+
+def audit_return(period: Period, carried: np.ndarray) -> None:
+    """Refuse a return under which cash falls or jumps, since no Euler equation would see it."""
+    slopes, marginal = (
+        np.diff(period.cash(carried)) / np.diff(carried),
+        period.marginal_return(carried),
+    )
+    ends = np.array([marginal[..., :-1], marginal[..., 1:]])
+    wrong = (slopes <= 0) | (slopes > ends.max(axis=0) + 0.01) | (slopes < ends.min(axis=0) - 0.01)
+    for index in np.argwhere(wrong):
+        raise ParameterError(
+            f"{period.describe('gross_return')} makes cash on hand fall or jump near assets of "
+            f"{carried[index[-1]]:.4g}. gross_return times assets must be continuous and "
+            "increasing: apply a new rate only to the assets beyond its threshold."
+        )

@@ -55,6 +55,7 @@ class Agent(Parameters):
     annuities: bool = False
     grid: AssetGrid = AssetGrid()
 
+    _sees_cycle = False  # whether hooks may read state.aggregate_state; -1 is their average
     _scaled = False  # whether amounts are held per unit of permanent income
 
     def validate(self) -> None:

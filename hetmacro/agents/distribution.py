@@ -16,6 +16,7 @@ from hetmacro.parameters import Immutable
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hetmacro.agents.choice import Choice
     from hetmacro.agents.histogram import Forward
 
 Outcome = str | Callable[[Any], Any]
@@ -26,6 +27,13 @@ class Cells:
 
     def __init__(self, names: tuple[str, ...], column: Callable[[str], Array], mass: Array) -> None:
         self.names, self.column, self.mass = names, column, mass
+
+    @classmethod
+    def alike(cls, choice: "Choice", carried: float) -> "Cells":
+        """Return the cells of households that all carry in the same assets."""
+        period, outcomes = choice.period, choice.table(np.array([carried]))
+        mass = np.outer(period.exogenous.shares[0], period.risks.transitory).ravel()
+        return cls(outcomes.names, outcomes.__getitem__, mass)
 
     @classmethod
     def stationary(cls, forward: "Forward", mass: Array) -> "Cells":
@@ -81,7 +89,7 @@ class Distribution(Immutable):
             raise ParameterError(f"The outcome {checks.show(of)} is not a number for everybody.")
         return values[held].astype(float), self._weights[held] / self._weights.sum()
 
-    def _subset(self, fraction: Array) -> "Distribution":
+    def _subset(self, fraction: Any) -> "Distribution":
         subset = Distribution(self._parts, self._selected * fraction)
         if not subset._weights.any():
             raise ParameterError("This group has no households in it. Widen the condition.")

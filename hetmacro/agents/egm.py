@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hetmacro.agents.audit import audit_return
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.period import Period
 from hetmacro.arrays import Array, plain
@@ -12,6 +13,8 @@ from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.grids import policy_offsets
 from hetmacro.kernels.interpolate import gather, locate, sweep
 from hetmacro.numerics import fixed_point, power
+
+ROUNDING = 3e-14  # a relative step that rounding alone can cause
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,8 @@ class Backward:
         self.today, self.tomorrow, self.outlook = today, tomorrow, outlook
         self.grid, self.incoming = tomorrow.grids(offsets, limit)
         cash = tomorrow.cash(self.incoming)
-        if not tomorrow.linear and np.diff(cash).min() <= 0:
-            raise ParameterError(
-                f"{tomorrow.describe('gross_return')} makes cash on hand fall as assets rise. "
-                "gross_return times assets must be increasing."
-            )
+        if not tomorrow.linear:
+            audit_return(tomorrow, self.incoming)
         self._shape = cash.shape
         self._cash = plain(cash).reshape(-1, *cash.shape[2:])
         self._bound = plain(tomorrow.afford(cash - limit_next)).reshape(self._cash.shape)
@@ -112,15 +112,16 @@ class Backward:
 def default_offsets(period: Period, points: int, limit: float, span: float | None = None) -> Array:
     """Return a policy grid: the user's, as far as it is given, and otherwise an ample one."""
     top, scale = period.agent.grid.top, period.scale
+    kink = 0.0 if period.linear else -limit
     if top is not None:
-        return policy_offsets(top - limit, scale, points)
+        return policy_offsets(top - limit, scale, points, kink)
     if span is None:
         span = (1e6 if period.risks.grows else 1e4) * scale - min(limit, 0)
     # Marginal utility must not underflow at the top, as an exponential one soon does.
     share = np.full((*period.shape[:2], 1, 1), max(0.1, 2 * np.max(period.price_table["r"])))
     while span > 10 * scale and period.marginal(scale + share * span).min() < 1e-250:
         span /= 2
-    return policy_offsets(span, scale, points)
+    return policy_offsets(span, scale, points, kink)
 
 
 def require_concave(choice: Choice) -> Choice:
@@ -168,11 +169,15 @@ def converge(
 
     def scale(c: Array) -> Array:
         slope = (c[..., -1] - c[..., -2]).min() / gaps[-1]
-        return (np.abs(c) + 1e-3 * period.scale) * min(max(slope, 1e-4), 0.5)
+        shrinking = max(min(slope, 0.5), 1e-4, ROUNDING / tolerance)
+        debts = 0.1 * abs(grid[0]) * ROUNDING / tolerance  # cash is rounded relative to these
+        return (np.abs(c) + 1e-3 * period.scale) * shrinking + debts
 
-    def admissible(c: Array) -> bool:
-        feasible = c[..., 1].min() > period.floor
-        return bool(feasible and (c[..., 1:] - c[..., :-1] + 1e-3 * gaps).min() > 0)
+    def admissible(leap: Array, c: Array) -> bool:
+        # A flat policy also solves the Euler equation, so no leap may flatten one by much.
+        rise, new = c[..., 1:] - c[..., :-1], leap[..., 1:] - leap[..., :-1]
+        flattened = (new - rise + 0.7 * np.abs(rise)).min() < -1e-12 * period.scale
+        return bool(not flattened and leap[..., 1].min() > period.floor)
 
     try:
         with np.errstate(all="ignore"):
@@ -181,7 +186,7 @@ def converge(
                 guess,
                 scale=scale,
                 admissible=admissible,
-                tolerance=max(tolerance, 1e-10),
+                tolerance=tolerance,
                 max_iterations=max_iterations,
                 what=f"The policy of {type(period.agent).__name__} at {period.where}",
             )

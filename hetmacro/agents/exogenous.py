@@ -79,6 +79,8 @@ class Exogenous:
         self.columns: dict[str, Array] = {}  # each (Z, P)
         self.factors: dict[str, tuple[str, ...]] = {}
         self.unemployment: Array | None = None
+        if agent._sees_cycle:
+            self.columns["aggregate_state"] = np.arange(size)[:, None] - average
         states = agent.states()
         checks.instance("The result of states()", states, Mapping)
         for name in sorted(states, key=lambda name: isinstance(states[name], Employment)):

@@ -31,6 +31,15 @@ def lottery(grid: Array, values: Array) -> tuple[Array, Array]:
     return index.reshape(values.shape), share.clip(0, 1).reshape(values.shape)
 
 
+def rebin(mass: Array, values: Array, grid: Array) -> Array:
+    """Return rows of `mass` at `values` as histograms on `grid`, with the same means."""
+    index, share = lottery(grid, values)
+    both = np.concatenate([index, index + 1])
+    return np.array(
+        [np.bincount(both, np.append(row - row * share, row * share), grid.size) for row in mass]
+    )
+
+
 class Arrival:
     """The move from last period's final assets to this period's incoming assets and states."""
 
@@ -94,8 +103,7 @@ class Forward:
         mass = np.outer(arrival.newborns, period.exogenous.shares[0]).ravel().astype(weights.dtype)
         closed = period.risks.survival == 1
         eliminate(flows, origin, low, high, mass, closed)
-        mass = mass.reshape(self.offsets.size, -1).T.copy()
-        return mass / mass.sum() if closed else mass
+        return (mass / mass.sum() if closed else mass).reshape(self.offsets.size, -1).T.copy()
 
     def stationary(self, power: complex = 1, guess: Array | None = None) -> Array:
         """Return the mass that reproduces itself, weighted by permanent income to `power`.
@@ -118,7 +126,7 @@ class Forward:
                 lambda x: self.arrival.arrive(self.advance(x), weights),
                 guess,
                 scale=lambda x: np.broadcast_to((x @ size).sum() / size / x.size, x.shape),
-                admissible=lambda x: bool(x.min() > -1e-3 * x.max()),
+                admissible=lambda leap, x: bool(leap.min() > -1e-3 * x.max()),
                 tolerance=1e-9,
                 max_iterations=budget,
                 what="The distribution",
@@ -134,16 +142,6 @@ def tail_shares(offsets: Array, mass: Array, scale: float) -> Array:
     return np.cumsum(wealth[::-1])[::-1] / wealth.sum()
 
 
-def transfer(mass: Array, offsets: Array, new: Array) -> Array:
-    """Return a mass on other offsets, as a first guess."""
-    if new is offsets:
-        return mass
-    edges, new_edges = (np.append((x[1:] + x[:-1]) / 2, x[-1]) for x in (offsets, new))
-    below = np.array([np.interp(new_edges, edges, np.cumsum(row)) for row in mass])
-    below[:, -1] = mass.sum(axis=1)
-    return np.diff(below, prepend=0).clip(0)
-
-
 def pilot_offsets(period: Period, limit: float) -> Array:
     """Return a coarse, ample grid on which to find out where the mass lies."""
     top = period.agent.grid.top
@@ -151,34 +149,36 @@ def pilot_offsets(period: Period, limit: float) -> Array:
     return histogram_offsets(span if top is None else top - limit, period.scale, PILOT_POINTS)
 
 
-def fit(period: Period, offsets: Array, mass: Array, points: int, room: float = 1.5) -> Array:
+def fit(
+    period: Period, offsets: Array, mass: Array, points: int, negligible: float = NEGLIGIBLE
+) -> Array:
     """Return a grid that suits `mass`, within what the user has fixed.
 
-    A free top is `room` times the wealth beyond which next to nothing lies. If the mass reaches
+    A free top is well above the wealth beyond which next to nothing lies. If the mass reaches
     the old top, the new one is far above it.
     """
     grid, span = period.agent.grid, offsets[-1]
     if grid.top is None:
         tail = tail_shares(offsets, mass, period.scale)
-        if tail[-1] > NEGLIGIBLE:
+        if tail[-1] > negligible:
             span *= max(10, (span / period.scale) ** 0.5)
         else:
-            beyond = min(np.searchsorted(-tail, -NEGLIGIBLE / 100), tail.size - 1)
-            span = room * max(offsets[beyond], period.scale)
+            beyond = min(int(np.searchsorted(-tail, -negligible / 100)), tail.size - 1)
+            span = 2 * max(offsets[beyond], period.scale)
     return fitted_offsets(offsets, mass.sum(axis=0), span, period.scale, points)
 
 
-def too_short(period: Period, offsets: Array, mass: Array) -> bool:
+def too_short(period: Period, offsets: Array, mass: Array, negligible: float = NEGLIGIBLE) -> bool:
     """Say whether a self-sized grid must grow. Report one that the user set too short."""
     share, top = tail_shares(offsets, mass, period.scale)[-1], period.agent.grid.top
     held = f"{mass[:, -1].sum() / mass.sum():.3g} of the mass, with {share:.3g} of all wealth,"
     if top is None:
-        if share > NEGLIGIBLE and offsets[-1] > LONGEST * period.scale:
+        if share > negligible and offsets[-1] > LONGEST * period.scale:
             raise InfeasibleError(
                 f"{held} lies at the top of any grid at {period.where}, so mean wealth is "
                 f"infinite or nearly so. Lower discount ({period.discount.max():.6g}) or r."
             )
-        return bool(share > NEGLIGIBLE)
+        return bool(share > negligible)
     message = (
         f"The grid is too short: {held} is at its top ({top:g}), which holds assets down. "
         "Raise top, or leave it out so that the grid sizes itself."

@@ -125,7 +125,7 @@ class Stream:
         index, share = locate(cash, np.repeat(np.arange(len(cash)), nodes.shape[1]), nodes.ravel())
         deaths = [1 - risks.survival] * (risks.survival < 1)
         self.tables = (
-            (incoming[index] + share * np.diff(incoming)[index]).reshape(*period.shape[1:3], -1),
+            (incoming[index] + share * np.diff(incoming)[index]).reshape(nodes.shape),
             choice.grid,
             np.cumsum(period.exogenous.transition[0, 0], axis=1),
             np.cumsum(period.exogenous.shares[0]),

@@ -4,6 +4,8 @@ Income hardly matters to them, so with CRRA utility they consume a fixed share �
 each state, and ``1/κ = 1 + (β E[R^(1-ρ) κ'^(-ρ)])^(1/ρ)`` (Ma and Toda 2021).
 """
 
+from typing import Any
+
 import numpy as np
 
 from hetmacro.agents.period import Period
@@ -59,7 +61,7 @@ def wealth_growth(period: Period) -> float:
 def require_solution(period: Period) -> None:
     """Refuse a household so patient that it would put off consumption for ever."""
     risks, rho = period.risks, period.agent.risk_aversion
-    factors = (  # any one of these below 1 is enough
+    factors: tuple[Any, ...] = (  # any one of these below 1 is enough
         spectral_radius(_discounted(period, 1 - _curvature(period))),
         spectral_radius(_discounted(period, 1)) * (risks.growth_chances @ risks.growth**-rho),
         spectral_radius(_discounted(period, 0))

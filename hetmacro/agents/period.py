@@ -18,6 +18,7 @@ from hetmacro.agents.namespace import Prices, State
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import HetmacroError, InfeasibleError, ParameterError, UnknownNameError
 from hetmacro.grids import place
+from hetmacro.numerics import bracketed_roots
 
 if TYPE_CHECKING:
     from hetmacro.agents.base import Agent
@@ -119,7 +120,7 @@ class Period:
         result = self._call(name, *arguments)
         shape = self.shape
         if isinstance(arguments[0], np.ndarray):
-            shape = np.broadcast_shapes(shape, arguments[0].shape)  # type: ignore[assignment]
+            shape = np.broadcast_shapes(shape, arguments[0].shape)
         try:
             array = plain(result, shape)
         except (TypeError, ValueError):
@@ -222,12 +223,12 @@ class Period:
         """Return the consumption that, net of the earnings that go with it, costs `spending`."""
         if not self.elastic:
             return spending
-        low, width = np.maximum(spending, 0), np.minimum(spending, 0) + self.wage
-        for _ in range(52):
-            width = width / 2
-            middle = low + width
-            low = np.where(middle - self.earnings(middle) <= spending, middle, low)
-        return low
+        with np.errstate(all="ignore"):
+            return bracketed_roots(
+                lambda c: c - self.earnings(c) - spending,
+                np.maximum(spending, 1e-30 * self.scale) + 0 * self.wage,
+                spending + self.wage,
+            )
 
     @cached_property
     def limit(self) -> float:
@@ -278,7 +279,7 @@ class Period:
             return np.broadcast_to(value, self.shape).ravel()[cell]
 
         flat = copy.copy(self)
-        flat.shape = cell.shape  # type: ignore[assignment]
+        flat.shape = cell.shape
         flat.income, flat.windfall = pick(self.income), pick(self.windfall)
         flat.prices = Prices(self.price_table, lambda name: pick(getattr(self.prices, name)))
         flat.tastes = State(self._tastes, lambda name: pick(self._tastes[name]))

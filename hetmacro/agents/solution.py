@@ -72,18 +72,15 @@ class Solution(Immutable):
                 f"cash, state and permanent_income have the shapes {shapes}, which do not "
                 "broadcast together."
             ) from None
-        outcomes = Outcomes(choice, row.ravel() * period.shape[2], cash=(amounts / level).ravel())
-        least = choice.grid[0] - period.wage.ravel()[outcomes.cell]
-        if (short := least - outcomes.cash).max(initial=0) > 1e-12 * (
-            period.scale + abs(least).max(initial=0)
-        ):
-            i = short.argmax()
+        cell, ratios = row.ravel() * period.shape[2], (amounts / level).ravel()
+        least = choice.grid[0] - period.wage.ravel()[cell]
+        for i in np.flatnonzero(least - ratios > 1e-12 * (period.scale + np.abs(least))):
             raise ParameterError(
-                f"cash is {amounts.flat[i]:.6g}, but must be at least {least[i] * level.flat[i]:.6g}"
-                ": with less, the household cannot stay within its borrowing limit."
+                f"cash is {amounts.flat[i]:.6g}, but with less than {least[i] * level.flat[i]:.6g} "
+                "the household cannot stay within its borrowing limit."
             )
-        vars(outcomes)["cash"] = np.maximum(outcomes.cash, least)
-        return outcomes, level, where
+        ratios = np.maximum(ratios, least)
+        return Outcomes(choice, cell, cash=ratios), level, where
 
     def consumption(self, cash: ArrayLike, **where: Any) -> Any:
         """Return consumption at this cash on hand."""

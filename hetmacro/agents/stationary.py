@@ -10,7 +10,7 @@ from hetmacro.agents.choice import Choice
 from hetmacro.agents.distribution import Cells, Distribution
 from hetmacro.agents.egm import Backward, converge, default_offsets, regrid
 from hetmacro.agents.exogenous import Exogenous
-from hetmacro.agents.histogram import Forward, fit, pilot_offsets, too_short, transfer
+from hetmacro.agents.histogram import Forward, fit, pilot_offsets, rebin, too_short
 from hetmacro.agents.panel import Stream
 from hetmacro.agents.patience import require_distribution, require_solution
 from hetmacro.agents.period import Period
@@ -48,8 +48,8 @@ class Household:
         self.period = Period(self.agent, self.exogenous, prices)
         return self.period
 
-    def solve(self, tolerance: float, max_iterations: int = MAX_ITERATIONS) -> Choice:
-        """Find the policy at the current prices."""
+    def solve(self, tolerance: float | None, max_iterations: int = MAX_ITERATIONS) -> Choice:
+        """Find the policy at the current prices. With no tolerance, keep the last one."""
         period, limit = self.period, self.period.limit
         require_solution(period)
         if self.policy_offsets is None:
@@ -57,7 +57,10 @@ class Household:
         offsets = self._reaching_top(self.policy_offsets)
         self.backward = Backward(period, period, offsets, limit, limit)
         guess = None if self.choice is None else regrid(self.choice, self.backward.grid - limit)
-        self.choice = converge(self.backward, guess, tolerance, max_iterations)
+        if tolerance is None and guess is not None:
+            self.choice = Choice(period, self.backward.grid, guess)
+        else:
+            self.choice = converge(self.backward, guess, tolerance or TOLERANCE, max_iterations)
         return self.choice
 
     def _reaching_top(self, offsets: Array) -> Array:
@@ -74,6 +77,11 @@ class Household:
         self.mass = self.forward.stationary(1, self.mass)
         return Cells.stationary(self.forward, self.mass)
 
+    def final_mass(self) -> Array:
+        """Return the last histogram by end-of-period assets."""
+        assert self.mass is not None
+        return self.forward.advance(self.mass)
+
     def refine(self, points: int) -> None:
         """Move to grids of this many points, unless the user fixed the number."""
         self.points, self.policy_offsets = self.agent.grid.points or points, None
@@ -84,7 +92,7 @@ class Household:
         if self.offsets is not None and self.mass is not None:
             old = self._reaching_top(self.offsets)
             self.offsets = fit(self.period, old, self.mass, self.points)
-            self.mass = transfer(self.mass, old, self.offsets)
+            self.mass = rebin(self.mass, old, self.offsets)
 
     def too_short(self) -> bool:
         """Say whether the last histogram's grid must grow."""

@@ -27,10 +27,17 @@ class Anchor:
 
 
 def anchor_node(choice: Choice) -> int:
-    """Return a node well clear of the limit, yet among ordinary households."""
-    grid = choice.grid
-    typical = max(grid[0], 0) + 3 * choice.period.scale
-    return int(np.clip(np.searchsorted(grid, typical), 1, grid.size - 2))
+    """Return a node among ordinary households, or at the top if utility fades to zero there.
+
+    The value of the rich is then tiny, and is accurate only if it is not a difference.
+    """
+    grid, period = choice.grid, choice.period
+    typical = max(grid[0], 0) + 3 * period.scale
+    node = int(np.clip(np.searchsorted(grid, typical), 1, grid.size - 2))
+    utility = period.agent.utility(choice.consumption[..., [node, -2]], period.tastes)
+    return (
+        grid.size - 2 if (np.abs(utility[..., 1]) < 0.1 * np.abs(utility[..., 0])).all() else node
+    )
 
 
 def _gain(saved: Array, spent: Array, utility: Array, marginal: Array, scale: Array) -> Array:

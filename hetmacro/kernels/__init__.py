@@ -12,9 +12,12 @@ _FAST = {"reassoc", "contract", "nsz"}
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use, and cache the result on disk."""
-    return numba.njit(function, fastmath=_FAST, **_OPTIONS)
+    return numba.njit(function, fastmath=_FAST, forceinline=False, **_OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """Compile `function` into the kernels that call it."""
-    return numba.njit(function, fastmath=_FAST, forceinline=True, **_OPTIONS)
+    """Compile `function`, which allocates nothing, into the kernels that call it.
+
+    It is spared counting references to its arrays, which would cost more than its work.
+    """
+    return numba.njit(function, fastmath=_FAST, forceinline=True, _nrt=False, **_OPTIONS)

@@ -232,9 +232,10 @@ def run_panel(
     keys, bounds, weight, transition, shares, transitory, edges, growth, unemployment = shocks
     incoming, grid, weights = tables[5], tables[6], np.empty(tables[4].shape[1])
     policy, along = np.empty_like(opening), np.empty(assets.size)
-    segment, drawn = np.empty(assets.size, np.uint64), np.empty(assets.size, np.uint64)
-    total = 0.0
+    segment, types = np.empty(assets.size, np.int64), np.empty(assets.size, np.int64)
+    drawn, total = np.empty(assets.size, np.uint64), 0.0
     for i in range(keys.size):
+        types[bounds[i] : bounds[i + 1]] = i
         total += weight[i] * assets[bounds[i] : bounds[i + 1]].sum()
     for date in range(start, stop):
         before, z, row = path[date], path[date + 1], record[date]
@@ -243,7 +244,7 @@ def run_panel(
             return date
         opening[:] = 0.0
         for i in range(keys.size):
-            stream, nodes, moves = mix(keys[i], date), incoming[i], transition[i, before, z]
+            stream, moves = mix(keys[i], date), transition[i, before, z]
             lives, births, brief = edges[i], shares[i, z], transitory[i]
             for h in range(bounds[i], bounds[i + 1]):
                 counter = 4 * (h - bounds[i])
@@ -254,21 +255,20 @@ def run_panel(
                     assets[h] /= growth[i, g]
                     states[h] = pick(moves[states[h]], stream, counter + 1)
                 drawn[h] = pick(brief, stream, counter + 2)
-                j = segment[h] = search(nodes, assets[h])
-                along[h] = (assets[h] - nodes[j]) / (nodes[j + ONE] - nodes[j])
             if unemployment[i, z] >= 0:
                 own = states[bounds[i] : bounds[i + 1]]
                 match_unemployment(mix(stream, -2), unemployment[i, z], own)
-            for h in range(bounds[i], bounds[i + 1]):
-                opening[i, states[h], drawn[h], segment[h]] += weight[i] * (1 - along[h])
-                opening[i, states[h], drawn[h], segment[h] + ONE] += weight[i] * along[h]
+        search(incoming, types, assets, segment, along)
+        for h in range(assets.size):
+            m, p, j = np.uint64(types[h]), np.uint64(states[h]), np.uint64(segment[h])
+            opening[m, p, drawn[h], j] += weight[m] * (1 - along[h])
+            opening[m, p, drawn[h], j + ONE] += weight[m] * along[h]
         decide(tables, z, weights, opening, policy, row)
         total = 0.0
-        for i in range(keys.size):
-            for h in range(bounds[i], bounds[i + 1]):
-                low = policy[i, states[h], drawn[h], segment[h]]
-                high = policy[i, states[h], drawn[h], segment[h] + ONE]
-                assets[h] = min(max(low + along[h] * (high - low), grid[i, 0]), grid[i, -1])
-                total += weight[i] * assets[h]
+        for h in range(assets.size):
+            m, p, j = np.uint64(types[h]), np.uint64(states[h]), np.uint64(segment[h])
+            low, high = policy[m, p, drawn[h], j], policy[m, p, drawn[h], j + ONE]
+            assets[h] = min(max(low + along[h] * (high - low), grid[m, 0]), grid[m, -1])
+            total += weight[m] * assets[h]
         row[-1] = total
     return stop

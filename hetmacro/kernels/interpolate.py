@@ -19,15 +19,36 @@ def walk(nodes: Array, x: float, j: np.uint64) -> np.uint64:
     return j
 
 
-@inline
-def search(nodes: Array, x: float) -> np.uint64:
-    """Return the segment that holds `x`, by bisection without branches."""
-    j, width = np.uint64(0), np.uint64(nodes.size - 1)
-    while width > ONE:
-        half = width >> ONE
-        j += half * np.uint64(nodes[j + half] <= x)
-        width -= half
-    return j
+@kernel
+def search(nodes: Array, rows: Array, x: Array, index: Array, share: Array) -> None:
+    """Find the segment of ``nodes[rows[i]]`` that holds ``x[i]``, and how far along it is.
+
+    The share is below 0 or above 1 for a point outside the nodes. Points are bisected in blocks,
+    level by level, so that the processor can overlap them.
+    """
+    flat, size = nodes.ravel(), nodes.shape[1]
+    for start in range(0, x.size, 512):
+        at, points, row = index[start : start + 512], x[start : start + 512], rows[start:]
+        for i in range(at.size):
+            at[i] = row[i] * size
+        width = size - 1
+        while width > 1:
+            half = width >> 1
+            for i in range(at.size):
+                at[i] += half & -np.int64(flat[np.uint64(at[i] + half)] <= points[i])
+            width -= half
+        along = share[start:]
+        for i in range(at.size):
+            j = np.uint64(at[i])
+            along[i] = (points[i] - flat[j]) / (flat[j + ONE] - flat[j])
+            at[i] -= row[i] * size
+
+
+def locate(nodes: Array, rows: Array, x: Array) -> tuple[Array, Array]:
+    """Return the segments and shares that `search` finds."""
+    index, share = np.empty(x.size, np.int64), np.empty(x.size)
+    search(nodes, rows, x, index, share)
+    return index, share
 
 
 @kernel
@@ -55,20 +76,6 @@ def sweep(nodes: Array, values: Array, x: Array, below: Array, floor: float, out
                 if not result[i] < floor:
                     break
                 result[i] = floor
-
-
-@kernel
-def locate(nodes: Array, rows: Array, x: Array) -> tuple[Array, Array]:
-    """Return the segment of ``nodes[rows[i]]`` that holds ``x[i]``, and how far along it is.
-
-    The share is below 0 or above 1 for a point outside the nodes.
-    """
-    index, share = np.empty(x.size, np.int64), np.empty(x.size)
-    for i in range(x.size):
-        at = nodes[rows[i]]
-        j = search(at, x[i])
-        index[i], share[i] = j, (x[i] - at[j]) / (at[j + ONE] - at[j])
-    return index, share
 
 
 @kernel

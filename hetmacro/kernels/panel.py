@@ -62,15 +62,15 @@ def simulate(
 ) -> None:
     """Fill the last five arrays, (date, household), for the households numbered from `first`.
 
-    A household in persistent state p and transitory state t who carries in ``nodes[p, t, i]``
-    saves ``grid[i]``. Chances are cumulative. The last outcome of `growth_edges` is death, if it
-    has one more than `growth`. A `start_state` below zero is drawn.
+    `cell` numbers the persistent and transitory states together. A household that carries in
+    ``nodes[cell, i]`` saves ``grid[i]``. Chances are cumulative. The last outcome of `growth_edges`
+    is death, if it has one more than `growth`. A `start_state` below zero is drawn.
     """
-    count = transitory.size
-    state = np.empty(carried.shape[1], np.uint64)
+    count, size = transitory.size, carried.shape[1]
+    state, index, share = np.empty(size, np.uint64), np.empty(size, np.int64), np.empty(size)
     for date in range(carried.shape[0]):
         stream = mix(key, date)
-        for h in range(carried.shape[1]):
+        for h in range(size):
             counter = 4 * (first + h)
             g = pick(growth_edges, stream, counter)
             if date == 0 or g == growth.size:
@@ -82,9 +82,9 @@ def simulate(
                 level = permanent[date - 1, h] * (growth[g] / trend)
                 p = pick(transition[state[h]], stream, counter + 1)
             t = pick(transitory, stream, counter + 2)
-            at = nodes[p, t]
-            j = search(at, k)
-            share = max((k - at[j]) / (at[j + ONE] - at[j]), 0.0)
-            saved[date, h] = grid[j] + share * (grid[j + ONE] - grid[j])
             carried[date, h], permanent[date, h], ages[date, h] = k, level, age
             state[h], cell[date, h] = p, np.int64(p) * count + np.int64(t)
+        search(nodes, cell[date], carried[date], index, share)
+        for h in range(size):
+            j = np.uint64(index[h])
+            saved[date, h] = grid[j] + max(share[h], 0.0) * (grid[j + ONE] - grid[j])

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import field
-from typing import Any
+from typing import Any, Self
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
+from hetmacro.agents.family import Family
 from hetmacro.agents.period import further_prices
 from hetmacro.agents.population import Population, PopulationSolution
 from hetmacro.errors import ParameterError
@@ -43,6 +44,15 @@ class Market(Parameters):
                     "market must be told what becomes of estates. Give the agent annuities=True, "
                     "or the market estates='lost'."
                 )
+
+    def complete_markets(self) -> Self:
+        """Return this market with all idiosyncratic risk insured, leaving one household.
+
+        It gets the population's mean income, and its members' marginal utilities are equal, so
+        with a choice of hours only the employed work. The households must be immortal and have
+        the same CRRA preferences.
+        """
+        return self.replace(agents=Family.of(self._population, None))
 
     @property
     def _population(self) -> Population:

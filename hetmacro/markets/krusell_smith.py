@@ -1,11 +1,12 @@
 """The economy with aggregate risk of Krusell and Smith (1998)."""
 
 from dataclasses import field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents.family import Family
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.markets.base import Market
@@ -60,6 +61,15 @@ class KrusellSmithMarket(Market):
                 "prices that could ever arise. Give a number."
             )
         Economy(self).require_shocks()
+
+    def complete_markets(self) -> Self:
+        """Return this market with one household, as in `Market.complete_markets`.
+
+        Its rule is a cubic in log K, which is next to exact. Solve it with the same `seed` or
+        `states` to get the same path of shocks.
+        """
+        family = Family.of(self._population, self.productivity)
+        return self.replace(agents=family, rule=Rule(degree=3))
 
     @checks.keywords
     def solve(

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetmacro import checks, progress
-from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.distribution import Cells, Distribution
 from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.patience import require_distribution, wealth_growth
 from hetmacro.agents.period import Period, refuse_unread
 from hetmacro.agents.stationary import Household, StationarySolution
+from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
 from hetmacro.markets.base import Market
 from hetmacro.numerics import rising_root
@@ -93,6 +94,7 @@ class StationaryMarket(Market):
         """Find the stationary equilibrium.
 
         Grids that size themselves are refined until their estimated error in `r` is below 1e-5.
+        If no household faces risk, the most patient hold the assets, in equal amounts.
 
         Parameters
         ----------
@@ -111,11 +113,8 @@ class StationaryMarket(Market):
         search = Search(self, [Exogenous(agent) for agent in self._population.agents])
         refuse_unread(self._population.agents, search.prices(search.ceiling))
         if all(household.exogenous.riskless for household in search.households):
-            raise ParameterError(
-                "No household faces any risk, so the distribution of wealth is not determined. "
-                f"The interest rate is {search.ceiling:.6g}, at which the most patient neither "
-                "save nor dissave. Add risk or death, or use a KrusellSmithMarket."
-            )
+            search.without_risk()
+            return search.equilibrium()
         search.clear(1e-3, max_iterations)
         points, ratio = FIRST_POINTS, 4.0
         while True:
@@ -162,7 +161,6 @@ class Search:
             Household(Period(agent, process, self.prices(self.r)))
             for agent, process in zip(agents, exogenous, strict=True)
         ]
-        self._gap = 1.0
 
     @property
     def r(self) -> float:
@@ -178,42 +176,104 @@ class Search:
         pairs = zip(self.market._shares.values(), self.cells, strict=True)
         return float(sum(share * (cells.mass @ cells.column(name)) for share, cells in pairs))
 
-    def _excess(self, x: float, tolerance: float) -> float:
+    def _excess(self, x: float, precision: float | None) -> float:
+        """Return the excess demand for assets, with policies solved to `precision` or kept."""
         self.x = x
         progress.report(f"clearing the market, r = {self.r:.6f}")
         for household in self.households:
             require_distribution(household.face(self.prices(self.r)))
-        # Far from the root a rough policy will do. The residual is exact for whatever policy
-        # is used, but the search needs its noise to be below the residual that it expects.
-        precision = float(np.clip(1e-4 * self._gap, 1e-2 * tolerance, 1e-5))
         for household in self.households:
             household.solve(precision)
         self.cells = [household.settle() for household in self.households]
         scale = sum(household.period.scale for household in self.households) / len(self.households)
         offered = self.market._assets_on_offer(self.r, self.total("labor"), self.trend)
-        excess = float(np.arcsinh(self.total("assets") / scale) - np.arcsinh(offered / scale))
-        self._gap = min(self._gap, 0.01 * abs(excess))
-        if abs(excess) <= tolerance and precision > max(tolerance, 1e-8):
-            return self._excess(x, tolerance)
-        return excess
+        self.excess = float(np.arcsinh(self.total("assets") / scale) - np.arcsinh(offered / scale))
+        return self.excess
 
     def clear(self, tolerance: float, max_iterations: int) -> None:
         """Clear the market on the current grids."""
-        self._gap = 1e-2
+        noise = max(1e-4, tolerance)
+
+        def margin(x: float) -> float:
+            return (self.ceiling - self.floor) / (1 + float(np.exp(x)))
+
+        def solving(x: float) -> float:
+            # Far from the root a rough policy will do, as long as the noise that it causes is
+            # below the next residual. Near the ceiling, assets are far more sensitive to it.
+            nonlocal noise
+            excess = self._excess(x, min(noise * min(margin(x), 0.01), 1e-5))
+            if abs(excess) > max(tolerance, 1e-11 / margin(x)):
+                noise = max(min(noise, 1e-4 * abs(excess)), tolerance)
+                return excess
+            if noise <= 100 * tolerance:
+                return 0.0
+            noise = tolerance
+            return solving(x)
+
+        def keeping(x: float) -> float:
+            # With next to no risk, rounding in the policy moves assets by more than the
+            # tolerance. The last digits of r are then found with the policy held fixed.
+            excess = self._excess(x, None)
+            return excess if abs(excess) > 1e-15 / margin(x) else 0.0
+
         try:
-            self.x, self.slope = rising_root(
-                lambda x: self._excess(x, tolerance),
-                self.x,
-                slope=self.slope,
-                bounds=(-12.0, 18.0),
-                tolerance=tolerance,
-                max_iterations=max_iterations,
-                what="The interest rate",
-            )
+            for function in (solving, keeping):
+                self.x, self.slope = rising_root(
+                    function,
+                    self.x,
+                    slope=self.slope,
+                    bounds=(-12.0, 18.0),
+                    tolerance=tolerance,
+                    max_iterations=max_iterations,
+                    what="The interest rate",
+                )
+                if abs(self.excess) <= tolerance:
+                    break
         except ConvergenceError as error:
             if not isinstance(error.reached, float):  # it was a household that failed
                 raise
             self._explain(error)
+
+    def without_risk(self) -> list[float]:
+        """Move to the equilibrium of households without risk, and return each type's assets.
+
+        The most patient neither save nor dissave, which sets r. They hold equal amounts, one of
+        many ways to share the assets, and everybody else is at the borrowing limit.
+        """
+        self.x = np.inf
+        periods = [household.face(self.prices(self.r)) for household in self.households]
+        patient = np.array([wealth_growth(period) > 1 - 1e-9 for period in periods])
+        shares = np.array(list(self.market._shares.values()))
+        limits = np.array([period.limit for period in periods])
+
+        def holdings(amount: float) -> Array:
+            return np.where(patient, amount, limits)
+
+        def excess(amount: float) -> float:
+            L = 0.0
+            for share, period, assets in zip(shares, periods, holdings(amount), strict=True):
+                c = period.afford(period.cash(assets / self.trend) - assets)
+                hours = period.agent.hours_worked(c, period.tastes) if period.elastic else 1.0
+                L += share * period.average(period.labor * hours)[0]
+            return shares @ holdings(amount) - self.market._assets_on_offer(self.r, L, self.trend)
+
+        amount, _ = rising_root(
+            lambda x: excess(x * periods[0].scale * 1e3) / (periods[0].scale * 1e3),
+            0.0,
+            slope=1.0,
+            bounds=(-1e6, 1e6),
+            tolerance=1e-14,
+            max_iterations=200,
+            what="The assets of the most patient",
+        )
+        assets = holdings(amount * periods[0].scale * 1e3)
+        for household in self.households:
+            household.refine(FIRST_POINTS)
+        self.cells = [
+            Cells.alike(household.solve(1e-10), held / self.trend)
+            for household, held in zip(self.households, assets, strict=True)
+        ]
+        return assets.tolist()
 
     def _explain(self, error: ConvergenceError) -> None:
         """Raise the truest account of why the search failed."""
@@ -222,11 +282,12 @@ class Search:
                 if household.agent.grid.top is not None:
                     household.too_short()
         if not -11.9 < self.x < 17.9:
+            end, amount = ("highest", "little") if self.x > 0 else ("lowest", "much")
             raise InfeasibleError(
-                f"No interest rate clears this market: at r = {self.r:.6g}, the "
-                f"{'highest' if self.x > 0 else 'lowest'} possible, households hold assets of "
-                f"{self.total('assets'):.6g}, which is still too {'little' if self.x > 0 else 'much'}."
-                " Check the risk that they face, their borrowing_limit and the assets on offer."
+                f"No interest rate clears this market: at r = {self.r:.6g}, the {end} possible, "
+                f"households hold {self.total('assets'):.6g}, which is still too {amount}. Check "
+                "borrowing_limit and the assets on offer. With next to no risk, the distribution "
+                "is not determined: use complete_markets()."
             ) from None
         raise ConvergenceError(
             f"{error} The last trial was r = {self.r:.8g}. Raise max_iterations or tolerance.",

@@ -86,7 +86,7 @@ class Economy:
         """Return labor in each state, for given hours; `K` and `L` only set trial prices."""
         z, ones = np.arange(self.size), np.ones(self.size)
         periods = [self.period(i, z, K * ones, L * ones) for i in range(len(self.agents))]
-        return sum(size * p.average(p.labor) for size, p in zip(self.sizes, periods, strict=True))
+        return np.array(self.sizes) @ [period.average(period.labor) for period in periods]
 
     def require_shocks(self) -> None:
         """Refuse an economy whose aggregate states are all alike."""

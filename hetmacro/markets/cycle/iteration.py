@@ -3,20 +3,21 @@
 import numpy as np
 
 from hetmacro import progress
-from hetmacro.agents.histogram import too_short
+from hetmacro.agents.histogram import rebin, too_short
 from hetmacro.arrays import Array
-from hetmacro.errors import ConvergenceError
+from hetmacro.errors import ConvergenceError, HetmacroError
 from hetmacro.markets.cycle.beliefs import Beliefs, CycleSolution
 from hetmacro.markets.cycle.economy import Economy
 from hetmacro.markets.cycle.law import Law, Sample, fit, given_law, term_names
-from hetmacro.markets.cycle.simulation import Crowd, Histogram, Individuals, Simulation, rebin
+from hetmacro.markets.cycle.simulation import Crowd, Histogram, Individuals, Simulation
 from hetmacro.markets.cycle.space import Space
-from hetmacro.markets.cycle.start import first_rule, steady_start
+from hetmacro.markets.cycle.start import NEGLIGIBLE, first_rule, steady_start
+from hetmacro.markets.cycle.update import Updater
 from hetmacro.markets.rules import Rule
-from hetmacro.numerics import Anderson
 
 WIDEST = 2.5  # the half-width in log K beyond which an economy counts as running away
 DRIFT = 100  # how much more the distribution may move over a run than the rule's tolerance
+PATIENCE = 30  # further rounds that are worth spending on letting the distribution settle
 ROUGH = 2e-3  # the residual at which a log-linear rule hands over to a richer one
 
 
@@ -39,20 +40,21 @@ class Iteration:
         guess, half = first_rule(economy, start, self.labor)
         self.law = self._given(Law(Rule(), guess))
         self.space = Space(np.log([start.K]), np.array([[half]]), economy.risk_aversion)
-        old = self._grids(start.offsets)
         self.offsets = start.refit(start.offsets, start.masses)
-        masses = []
-        for mass, nodes, new, process in zip(
-            start.masses, old, self._grids(self.offsets), economy.exogenous, strict=True
-        ):
-            totals = mass.sum(axis=1, keepdims=True)  # make the shares those of the last state
-            given = np.where(totals > 0, mass / totals.clip(1e-300), mass.sum(axis=0) / mass.sum())
-            masses.append(
-                rebin(given * process.shares[states[-1], :, None] * mass.sum(), nodes, new)
-            )
-        self.crowd: Crowd = method.populate(self._grids(self.offsets), masses)
+        self.crowd = self._steady_crowd()
         self.solutions: list[CycleSolution | None] = [None] * len(economy.agents)
         self.rounds, self.residual, self.drift = 0, np.inf, np.inf
+        self.carrying, self._drifts = True, list[float]()
+
+    def _steady_crowd(self) -> Crowd:
+        """Return the steady state's households, in the shares of the path's last state."""
+        grids, masses = self._grids(self.offsets), []
+        for i, mass in enumerate(self.start.masses):
+            totals = mass.sum(axis=1, keepdims=True)
+            given = np.where(totals > 0, mass / totals.clip(1e-300), mass.sum(axis=0) / mass.sum())
+            shares = self.economy.exogenous[i].shares[self.states[-1], :, None] * mass.sum()
+            masses.append(rebin(given * shares, self._grids(self.start.offsets)[i], grids[i]))
+        return self.method.populate(grids, masses)
 
     def _given(self, fallback: Law) -> Law:
         economy = self.economy
@@ -91,7 +93,29 @@ class Iteration:
                 self.economy.shares.values(), before, after, grids, strict=True
             )
         )
-        self.crowd, self.drift = crowd, moved / self.simulation.record[-2, -1]
+        self.drift = moved / self.simulation.record[-2, -1]
+        if self.carrying:
+            self.crowd = crowd
+
+    @property
+    def steady(self) -> bool:
+        """Whether wealth ends the path distributed much as it began."""
+        return self.drift < 0.01 + 3 * self.method.noise
+
+    def _settled(self, tolerance: float) -> bool:
+        """Say whether the distribution has settled, or will not, so that its start is now fixed.
+
+        With next to no idiosyncratic risk, nothing pulls wealth toward a long-run distribution.
+        """
+        self._drifts.append(self.drift)
+        self.carrying &= self.drift >= self.method.noise
+        if self.drift > tolerance and len(self._drifts) >= 8:
+            rate = (self.drift / self._drifts[-5]) ** 0.25
+            if self.carrying and self.drift * rate**PATIENCE > tolerance:
+                self.carrying = False
+                if rate > 0.95 and not self.steady:  # what was carried is the lottery's diffusion
+                    self.crowd = self._steady_crowd()
+        return self.drift <= tolerance or not self.carrying
 
     def sample(self, rule: Rule) -> Sample:
         """Return the last run's data for a rule whose statistics were recorded."""
@@ -113,44 +137,37 @@ class Iteration:
         samples = [self.method.histograms(c, grids) for c in self.simulation.checkpoints[::-5]]
         self.masses = [np.mean(masses, axis=0) for masses in zip(*samples, strict=True)]
         types = zip(self.start.periods, self.offsets, self.masses, strict=True)
-        if any(p.agent.grid.top is None and too_short(p, nodes, mass) for p, nodes, mass in types):
+        if any(
+            p.agent.grid.top is None and too_short(p, nodes, mass, NEGLIGIBLE)
+            for p, nodes, mass in types
+        ):
             self.offsets, changed = self.start.refit(self.offsets, self.masses), True
             self.crowd = self.method.regrid(self.crowd, grids, self._grids(self.offsets))
         return changed
 
+    def _try(self, last: Law | None) -> None:
+        """Simulate under the current law, stepping back toward the last if households fail."""
+        for retreats in range(4):
+            try:
+                return self._simulate(self.law.rule)
+            except HetmacroError:
+                if last is None or retreats == 3:
+                    raise
+                self.law = Law(last.rule, 0.75 * last.coefficients + 0.25 * self.law.coefficients)
+
     def _converge(self, tolerance: float, drift: float, max_iterations: int) -> None:
         """Iterate on the current form of rule."""
-        rule, shape = self.law.rule, self.law.coefficients.shape
-        mixer, damping = Anderson(self.law.coefficients.size, memory=5), 0.4
-        best, stalled = np.inf, 0
+        updater, last, self._drifts = Updater(self.law, self.start.mpc), None, []
         while self.rounds < max_iterations:
             self.rounds += 1
-            self._simulate(rule)
-            sample = self.sample(rule)
-            self.fitted, roots = fit(rule, sample, self.economy.size)
-            scale = _error_scale(sample)
-            gap = self.fitted.coefficients - self.law.coefficients
-
-            def weigh(change: Array, roots: Array = roots, scale: Array = scale) -> Array:
-                forecasts = roots @ change.reshape(*change.shape[:-1], *shape) * scale
-                return forecasts.reshape(change.shape)
-
-            self.residual = float(np.linalg.norm(roots @ gap * scale, axis=1).max())
+            self._try(last)
+            sample = self.sample(self.law.rule)
+            self.fitted, self.residual = updater.compare(self.law, sample)
             progress.report(f"rule, round {self.rounds}: residual {self.residual:.1e}")
-            if not self._adapt_grids() and self.residual <= tolerance and self.drift <= drift:
+            settled, changed = self._settled(drift), self._adapt_grids()
+            if self.residual <= tolerance and settled and not changed:
                 return
-            best, stalled = (self.residual, 0) if self.residual < best else (best, stalled + 1)
-            if stalled >= 4 and self.residual > tolerance:
-                best, stalled, damping = self.residual, 0, max(damping / 2, 0.05)
-                mixer.forget()
-            step = mixer.extrapolate(
-                damping * gap.ravel() + self.law.coefficients.ravel(), gap.ravel(), weigh
-            )
-            step = step - self.law.coefficients.ravel()
-            # Far from the answer, households must not come to expect a very different economy.
-            trusted = min(0.5 * self.space.axes[0, 0], 3 * self.residual)
-            step *= min(1.0, trusted / (np.abs(weigh(step)).max() + 1e-300))
-            self.law = Law(rule, self.law.coefficients + step.reshape(shape))
+            last, self.law = self.law, updater.step(0.5 * self.space.axes[0, 0], tolerance)
         raise self._failure(
             f"after {self.rounds} rounds its residual is {self.residual:.2e} (tolerance "
             f"{tolerance:.1e}) and wealth moves by {self.drift:.2e} of its total over the path "
@@ -176,16 +193,3 @@ class Iteration:
         self._converge(tolerance, DRIFT * tolerance, max_iterations)
         for period, nodes, mass in zip(self.start.periods, self.offsets, self.masses, strict=True):
             too_short(period, nodes, mass)  # reports a top that the user set
-
-
-def _error_scale(sample: Sample) -> Array:
-    """Return what turns each variable's error in one period into a size comparable to log K's.
-
-    An error in the law of capital builds up for as long as capital remembers it.
-    """
-    same = sample.states == np.bincount(sample.states).argmax()
-    persistence = np.polyfit(sample.x[same, 0] - sample.x[:, 0].mean(), sample.y[same, 0], 1)[0]
-    scale = np.ones(sample.y.shape[1])
-    scale[0] = 1 / np.clip(1 - persistence, 0.002, 1)
-    scale[1 : sample.x.shape[1]] = 0.1 / sample.x[:, 1:].std(axis=0)
-    return scale

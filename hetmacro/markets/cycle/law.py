@@ -118,7 +118,7 @@ def _require_variation(rule: Rule, x: Array) -> None:
                 f"{name} is constant on the simulated path, so the rule cannot be estimated. "
                 + ("Without aggregate risk, use an AiyagariMarket." if name == "K" else "Drop it.")
             )
-    root = np.linalg.qr((x - x.mean(axis=0)) / spread, mode="r")
+    _, root = np.linalg.qr((x - x.mean(axis=0)) / spread)
     novelty = np.abs(root.diagonal()) / np.sqrt(len(x))
     if novelty.min() < 1e-6:
         worst = int(novelty.argmin())

@@ -1,5 +1,6 @@
 """An equilibrium under aggregate risk."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -43,6 +44,9 @@ class CycleEquilibrium(Immutable):
         Rounds of solving and simulating.
     residual : float
         What was left of the gap between the rule believed and the rule fitted.
+    wealth_drift : float
+        How far the distribution of wealth at the end of the path is from that at its start, as a
+        share of total wealth. If it would not settle, reading the distribution gives a warning.
     market : KrusellSmithMarket
     """
 
@@ -53,6 +57,8 @@ class CycleEquilibrium(Immutable):
     dates: range
     iterations: int
     residual: float
+    wealth_drift: float
+    _settled: bool
     market: "KrusellSmithMarket"
     _simulation: Simulation
     _history: dict[str, Array]
@@ -75,6 +81,8 @@ class CycleEquilibrium(Immutable):
             dates=range(iteration.burn_in, iteration.states.size),
             iterations=iteration.rounds,
             residual=iteration.residual,
+            wealth_drift=iteration.drift,
+            _settled=iteration.carrying or iteration.steady,
             market=economy.market,
             _simulation=simulation,
             _history=history | dict(zip(law.rule._statistics, sample.x.T[1:], strict=True)),
@@ -115,6 +123,12 @@ class CycleEquilibrium(Immutable):
         return self.dates[:: checks.integer("every", every, at_least=1)]
 
     def _distributions(self, dates: Iterable[int]) -> Iterator[Distribution]:
+        if not self._settled:
+            warnings.warn(
+                f"Wealth has not settled: it moves by {self.wealth_drift:.1%} of its total over "
+                "the path. The distribution describes this path, not the long run. Raise periods.",
+                stacklevel=2,
+            )
         for _, types in self._outcomes(dates):
             cells = (Cells(outcomes.names, outcomes.__getitem__, mass) for outcomes, mass in types)
             names = self._simulation.economy.shares

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hetmacro.agents.histogram import Arrival, lottery
+from hetmacro.agents.histogram import Arrival, rebin
 from hetmacro.agents.panel import apportion
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import ParameterError
@@ -33,6 +33,7 @@ class Histogram:
     """A continuum of households, as mass (I, P, N) on each type's grid."""
 
     kernel = staticmethod(kernels.run_histogram)
+    noise = 0.0  # how much of the wealth that moves over a run is down to sampling
 
     def __init__(self, economy: Economy) -> None:
         self.economy = economy
@@ -78,6 +79,7 @@ class Individuals:
     def __init__(self, economy: Economy, agents: int, seed: int) -> None:
         self.economy = economy
         counts = apportion(agents, list(economy.shares.values()))
+        self.noise = 0.0 if economy.riskless else agents**-0.5
         self.bounds = np.cumsum([0, *counts])
         self.weights = np.divide(economy.sizes, counts)
         self.seeds = np.random.SeedSequence(seed).spawn(len(counts))
@@ -130,15 +132,6 @@ class Individuals:
         """Return rising wealth levels and their weights."""
         order = np.argsort(crowd[0])
         return crowd[0][order], np.repeat(self.weights, np.diff(self.bounds))[order]
-
-
-def rebin(mass: Array, values: Array, grid: Array) -> Array:
-    """Return rows of `mass` at `values` as histograms on `grid`, with the same means."""
-    index, share = lottery(grid, values)
-    both = np.concatenate([index, index + 1])
-    return np.array(
-        [np.bincount(both, np.append(row - row * share, row * share), grid.size) for row in mass]
-    )
 
 
 class Simulation:

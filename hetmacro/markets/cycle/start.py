@@ -6,7 +6,7 @@ import numpy as np
 
 from hetmacro.agents.egm import default_offsets
 from hetmacro.agents.exogenous import Exogenous
-from hetmacro.agents.histogram import fit, lottery, pilot_offsets
+from hetmacro.agents.histogram import fit, pilot_offsets, rebin
 from hetmacro.agents.period import Period, refuse_unread
 from hetmacro.arrays import Array
 from hetmacro.errors import InfeasibleError
@@ -17,6 +17,7 @@ from hetmacro.markets.stationary import Search
 TRIAL_POINTS = 200
 POLICY_POINTS = 300  # at least, over the default span; those above the histogram are dropped
 HISTOGRAM_POINTS = 600
+NEGLIGIBLE = 1e-5  # the share of wealth that may lie on the top node of a self-sized grid
 CAPITAL_ERROR = 5e-4  # the error in log K that the policy's grid may cause
 
 
@@ -28,6 +29,7 @@ class Start:
     L: float
     C: float
     r: float
+    mpc: float  # of those who own the capital
     periods: list[Period]
     offsets: list[Array]
     masses: list[Array]
@@ -47,7 +49,7 @@ class Start:
         most = max(HISTOGRAM_POINTS, self.policy_points)
         points = max(period.agent.grid.points or most for period in self.periods)
         grids = zip(self.periods, offsets, masses, strict=True)
-        return [fit(period, old, mass, points, room=2.0) for period, old, mass in grids]
+        return [fit(period, old, mass, points, NEGLIGIBLE) for period, old, mass in grids]
 
 
 def steady_start(economy: Economy) -> Start:
@@ -60,19 +62,19 @@ def steady_start(economy: Economy) -> Start:
     steady = AiyagariMarket(
         market.agents,
         market.firm.replace(**means),
-        prices={name: cycle.stationary @ values for name, values in economy.further.items()},
+        prices={name: float(cycle.stationary @ values) for name, values in economy.further.items()},
         estates=market.estates,
     )
     search = Search(steady, [Exogenous(agent, cycle, average=True) for agent in economy.agents])
     refuse_unread(economy.agents, search.prices(search.r), cycle=cycle, average=True)
     if economy.riskless:
-        return _without_risk(search, steady, economy.sizes)
+        return _without_risk(search, steady)
     try:
         search.clear(1e-2, 100)
     except InfeasibleError:
         if search.x < 17:
             raise
-        return _without_risk(search, steady, economy.sizes)  # too little risk to tell from none
+        return _without_risk(search, steady)  # too little risk to tell from none
     coarse = steady.firm._capital_per_worker(search.r)
     search.refine(TRIAL_POINTS, 1e-2, 100)
     error = abs(np.log(steady.firm._capital_per_worker(search.r) / coarse)) / 3
@@ -82,37 +84,37 @@ def steady_start(economy: Economy) -> Start:
         L=L,
         C=search.total("consumption"),
         r=search.r,
+        mpc=_owners_mpc(search),
         periods=[household.period for household in search.households],
         offsets=[household.forward.offsets for household in search.households],
-        masses=[household.forward.advance(household.mass) for household in search.households],
+        masses=[household.final_mass() for household in search.households],
         policy_points=int(
             np.clip(TRIAL_POINTS * (error / CAPITAL_ERROR) ** 0.5, POLICY_POINTS, 3000)
         ),
     )
 
 
-def _without_risk(search: Search, steady: AiyagariMarket, sizes: list[float]) -> Start:
-    """Return the steady state of a representative household, in which all hold the same assets."""
-    r = search.ceiling
-    periods = [household.face(search.prices(r)) for household in search.households]
-    assets = 0.0
-    for _ in range(40 if any(period.elastic for period in periods) else 2):
-        L = C = 0.0
-        for size, period in zip(sizes, periods, strict=True):
-            c = period.afford(period.cash(assets / period.risks.trend) - assets)
-            hours = period.agent.hours_worked(c, period.tastes) if period.elastic else 1.0
-            L += size * period.average(period.labor * hours)[0]
-            C += size * period.average(c)[0]
-        assets = steady._assets_on_offer(r, L, search.trend) / sum(sizes)
+def _owners_mpc(search: Search) -> float:
+    weights = [
+        share * cells.mass * np.abs(cells.column("assets"))
+        for share, cells in zip(search.market._shares.values(), search.cells, strict=True)
+    ]
+    mpcs = np.concatenate([cells.column("mpc") for cells in search.cells])
+    return float(np.average(mpcs, weights=np.concatenate(weights)))
+
+
+def _without_risk(search: Search, steady: AiyagariMarket) -> Start:
+    """Return the steady state in which each type's households all hold the same assets."""
+    assets = search.without_risk()
+    periods = [household.period for household in search.households]
     offsets = [pilot_offsets(period, period.limit) for period in periods]
-    masses = []
-    for period, nodes in zip(periods, offsets, strict=True):
-        (index,), (share,) = lottery(nodes, np.array([assets - period.limit]))
-        mass = np.zeros(nodes.size)
-        mass[index : index + 2] = 1 - share, share
-        masses.append(np.outer(period.exogenous.shares[0], mass) * period.risks.mean_income)
-    K = steady.firm._capital_per_worker(r) * L
-    return Start(K, L, C, r, periods, offsets, masses, POLICY_POINTS)
+    masses = [
+        rebin(period.exogenous.shares.T, np.array([held - period.limit]), nodes)
+        for period, held, nodes in zip(periods, assets, offsets, strict=True)
+    ]
+    L, C = search.total("labor"), search.total("consumption")
+    K = steady.firm._capital_per_worker(search.r) * L
+    return Start(K, L, C, search.r, _owners_mpc(search), periods, offsets, masses, POLICY_POINTS)
 
 
 def first_rule(economy: Economy, start: Start, labor: Array) -> tuple[Array, float]:

@@ -1,0 +1,135 @@
+"""The command line: ``hetmacro list`` and ``hetmacro replicate``."""
+
+import argparse
+import importlib
+import io
+import json
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from hetmacro import __version__, checks, progress
+from hetmacro.errors import HetmacroError
+from hetmacro.replications import output
+from hetmacro.replications.report import Replication, Report
+
+NAMES = ("krusell-smith", "requiem")
+
+
+def load(name: str) -> Replication:
+    """Return a replication by its name on the command line."""
+    return importlib.import_module(f"hetmacro.replications.{name.replace('-', '_')}")._REPLICATION
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hetmacro", description="Replicate heterogeneous-agent macroeconomics papers."
+    )
+    parser.add_argument("--version", action="version", version=f"hetmacro {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("list", help="list the replications and their parts")
+    run = commands.add_parser("replicate", help="print a paper's tables beside our own figures")
+    run.add_argument("name", metavar="NAME", help=f"{', '.join(NAMES)} or all")
+    run.add_argument(
+        "--only", metavar="PART", action="append", help="run this part; may be repeated"
+    )
+    run.add_argument("--json", action="store_true", help="print only JSON")
+    run.add_argument("--out", metavar="DIR", type=Path, help="write the tables and figures here")
+    run.add_argument(
+        "--seed", metavar="N", type=int, default=0, help="seed of all shocks (default 0)"
+    )
+    return parser
+
+
+def _plan(name: str, only: list[str] | None) -> dict[str, list[str]]:
+    """Return the parts to run, by replication. The parts of "all" are the replications."""
+    if checks.choice("NAME", name, [*NAMES, "all"]) == "all":
+        names = [checks.choice("--only", part, NAMES) for part in only or NAMES]
+        return {each: _plan(each, None)[each] for each in names}
+    paper = load(name)
+    default = [part for part in paper.parts if part not in paper.optional]
+    parts = (checks.choice("--only", part, paper.parts) for part in only or default)
+    return {name: list(dict.fromkeys(parts))}
+
+
+def _run(plan: dict[str, list[str]], seed: int) -> dict[str, Report]:
+    reports = {name: Report(seed) for name in plan}
+    with Progress(
+        TextColumn("{task.description}"),
+        BarColumn(20),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[status]}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+    ) as bar:
+        task = bar.add_task("", total=sum(map(len, plan.values())), status="")
+        with progress.listening(lambda status: bar.update(task, status=status)):
+            for name, parts in plan.items():
+                for part in parts:
+                    bar.update(task, description=f"{name} {part}", status="")
+                    load(name).parts[part](reports[name])
+                    bar.advance(task)
+    return reports
+
+
+def _replicate(options: argparse.Namespace) -> None:
+    plan, several = _plan(options.name, options.only), options.name == "all"
+    checks.integer("--seed", options.seed)
+    folders = {name: options.out / name if several else options.out for name in plan if options.out}
+    for folder in folders.values():  # fail now, not after the solve
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    start = time.perf_counter()
+    reports = _run(plan, options.seed)
+    seconds = time.perf_counter() - start
+    if options.json:
+        figures = {
+            f"{name}.{key}" if several else key: figure
+            for name, report in reports.items()
+            for key, figure in output.figures(report).items()
+        }
+        print(json.dumps({"name": options.name, "seconds": seconds, "figures": figures}))
+    else:
+        console = Console(width=None if sys.stdout.isatty() else 200)
+        for name, report in reports.items():
+            output.show(report, load(name).title, console)
+            console.print()
+        console.print(f"Took {seconds:.1f} s.", highlight=False)
+    for name, folder in folders.items():
+        output.write(reports[name], folder)
+
+
+def _list() -> None:
+    for name in NAMES:
+        paper = load(name)
+        parts = (part + " (only if named)" * (part in paper.optional) for part in paper.parts)
+        print(f"{name}\n    {paper.title}\n    parts: {', '.join(parts)}")
+    print("all\n    Every replication above")
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(encoding="utf-8")
+    try:
+        _list() if options.command == "list" else _replicate(options)
+    except HetmacroError as error:
+        print(f"hetmacro: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # the reader has gone; keep Python from trying to flush to it again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(f"hetmacro: cannot write the output: {error}. Choose another --out.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("hetmacro: interrupted", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,1 @@
+"""Published economies, as markets to `replace` and solve. One module per paper."""

@@ -1,0 +1,16 @@
+"""Krusell and Smith (1998), "Income and wealth heterogeneity in the macroeconomy".
+
+Each function returns one of the paper's quarterly economies, as a `KrusellSmithMarket`.
+"""
+
+from hetmacro.replications.krusell_smith.economies import (
+    benchmark,
+    den_haan,
+    leisure,
+    risk_averse,
+    stochastic_beta,
+    two_moments,
+)
+from hetmacro.replications.krusell_smith.tables import REPLICATION as _REPLICATION  # noqa: F401
+
+__all__ = ["benchmark", "den_haan", "leisure", "risk_averse", "stochastic_beta", "two_moments"]

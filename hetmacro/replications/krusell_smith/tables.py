@@ -1,0 +1,229 @@
+"""The tables, beside the published figures."""
+
+from functools import partial
+from typing import Any
+
+from hetmacro.replications.krusell_smith import economies, figures
+from hetmacro.replications.paths import solve_on_balanced_path
+from hetmacro.replications.report import Replication, Report
+
+LABELS = {
+    "benchmark": "benchmark",
+    "stochastic_beta": "stochastic β",
+    "risk_averse": "CRRA 5",
+    "leisure": "leisure",
+    "den_haan": "Den Haan",
+}
+# Intercept, slope, R² and the sd of errors in percent, in good and then in bad times.
+RULES: dict[str, Any] = {
+    "benchmark": ((0.095, 0.962, 0.999998, 0.0028), (0.085, 0.965, 0.999998, 0.0036)),
+    "stochastic_beta": ((0.100, 0.961, 0.999991, 0.0056), (0.095, 0.961, 0.999985, 0.0077)),
+    "leisure": ((0.123, 0.951, None, None), (0.114, 0.953, None, None)),
+    "den_haan": ((0.1378, 0.9632, None, None), (0.1238, 0.9656, None, None)),
+}
+LABOR_RULE = {"good": (-0.544, -0.252, 0.992), "bad": (-0.592, -0.255, 0.988)}
+# Percent of wealth held by the top 10, 20 and 30% (and 5%), percent below zero, and the Gini.
+WEALTH: dict[str, Any] = {
+    "benchmark": ({5: 11, 10: 19, 20: 35, 30: 46}, 0, 0.25),
+    "stochastic_beta": ({10: 73, 20: 88, 30: 92}, 11, 0.82),
+    "data": ({10: 64, 20: 79, 30: 88}, 11, 0.79),
+}
+# Mean K, corr(C, Y), sd(I), and the correlation of Y with Y four quarters back.
+SERIES = {
+    "benchmark": (11.61, 0.701, 0.030, 0.481),
+    "stochastic_beta": (11.78, 0.825, 0.027, 0.459),
+    "risk_averse": (12.32, 0.741, 0.033, 0.524),
+    "leisure": (11.58, 0.669, 0.027, 0.339),
+    "complete.benchmark": (11.54, 0.691, 0.031, 0.486),
+    "complete.risk_averse": (11.55, 0.725, 0.034, 0.551),
+    "complete.leisure": (11.56, 0.639, 0.027, 0.342),
+}
+
+
+def _solve(report: Report, name: str) -> Any:
+    """Solve an economy and report its rule. One seed gives every economy the same path."""
+    result = report.once(name, lambda: solve_on_balanced_path(getattr(economies, name)(), report))
+    published = RULES.get(name, [[None] * 4] * 2)
+    for state, (intercept, slope, r_squared, sd) in zip(("good", "bad"), published, strict=True):
+        fit = result.accuracy.regressions.loc["log K'", state]
+        add = report.row(
+            "Rules: log K' = a + b log K", f"{LABELS[name]}, {state}", f"{name}.{state}"
+        )
+        add("intercept", "a", result.rule.intercept[state], intercept, 0.003, 4)
+        add("slope", "b", result.rule.slope[state], slope, 0.0015, 4)
+        add("r_squared", "R²", fit.r_squared, r_squared, 5 * (1 - (r_squared or 0)) / 4, 6)
+        add("error_sd_percent", "error sd, %", fit.error_sd_percent, sd, (sd or 0) / 4, 4)
+    return result
+
+
+def _wealth_row(report: Report, name: str, label: str, prefix: str, ours: Any) -> None:
+    tops, negative, gini = WEALTH[name]
+    add = report.row("Table 1: the distribution of wealth, averaged over time", label, prefix)
+    for top in (1, 5, 10, 20, 30):
+        add(f"top_{top}_percent", f"top {top}%", ours.get(f"top_{top}"), tops.get(top), 1.5, 1)
+    add("negative_percent", "% below zero", ours.get("negative"), negative, 1.5, 1)
+    add("gini", "Gini", ours.get("gini"), gini, 0.015)
+
+
+def _wealth(report: Report, name: str, result: Any) -> None:
+    means = result.inequality().mean()
+    _wealth_row(report, "data", "US data", "data", {})
+    _wealth_row(report, name, LABELS[name], name, {**(100 * means), "gini": means.gini})
+    report.plots["lorenz_curves"] = lambda: figures.lorenz(
+        {LABELS[n]: report.results[n] for n in WEALTH if n in report.results}, WEALTH["data"][0]
+    )
+
+
+def _series(report: Report, key: str, label: str, result: Any) -> None:
+    history, published = result.history, SERIES[key]
+    add = report.row("Table 2: aggregate series, in levels", label, key)
+    add("mean_K", "mean K", history.K.mean(), published[0], 0.075, 2)
+    add("corr_C_Y", "corr(C, Y)", (history.Y - history.I).corr(history.Y), published[1], 0.03)
+    add("sd_I", "sd(I)", history.I.std(), published[2], 0.001, 4)
+    add("corr_Y_lag_4", "corr(Y, Y 4 back)", history.Y.autocorr(4), published[3], 0.06)
+    report.note(
+        "In Table 2, C is market consumption, Y − I. The path of shocks moves mean K by about 0.02 "
+        "and the last column by about 0.04, and the paper's path is not known."
+    )
+
+
+def _accuracy(
+    report: Report, key: str, label: str, result: Any, published: Any = (None, None)
+) -> Any:
+    accuracy = result.accuracy
+    add = report.row("Accuracy: errors in percent", label, key)
+    add(
+        "den_haan_max_percent", "rule alone, max", accuracy.den_haan_max_percent, published[0], 0.05
+    )
+    add(
+        "den_haan_mean_percent",
+        "rule alone, mean",
+        accuracy.den_haan_mean_percent,
+        published[1],
+        0.01,
+    )
+    add("euler_mean_percent", "Euler, mean", accuracy.euler_mean_percent, digits=4)
+    return add
+
+
+def _benchmark(report: Report) -> None:
+    result = _solve(report, "benchmark")
+    _wealth(report, "benchmark", result)
+    _series(report, "benchmark", "benchmark", result)
+    add = _accuracy(report, "benchmark", "benchmark", result)
+    for price, largest in result.accuracy.price_forecast_percent["max"].items():
+        column = f"{price.replace('_', ' ')} in 25 years, max"
+        add(f"{price}_forecast_max_percent", column, largest, 0.1, "below")
+    report.note(
+        "The paper puts errors in prices 25 years ahead under 0.1%. That holds for the mean error; "
+        "the largest over 10,000 quarters can exceed it."
+    )
+    report.plots["capital"] = partial(figures.capital, result)
+    report.plots["saving_rules"] = partial(figures.saving, result)
+    report.plots["rule_on_its_own"] = partial(figures.rule_alone, result)
+
+
+def _stochastic_beta(report: Report) -> None:
+    result = _solve(report, "stochastic_beta")
+    _wealth(report, "stochastic_beta", result)
+    _series(report, "stochastic_beta", LABELS["stochastic_beta"], result)
+    by_patience = result.track(lambda d: d.mean("consumption", by="discount"), every=10)
+    least, _, most = by_patience.corrwith(result.history.Y)
+    add = report.row("Patience: corr(C, Y) within groups", "stochastic β", "stochastic_beta")
+    add("corr_C_Y_least_patient", "least patient", least, 0.90, 0.04)
+    add("corr_C_Y_most_patient", "most patient", most, 0.61, 0.04)
+
+
+def _risk_averse(report: Report) -> None:
+    _series(report, "risk_averse", LABELS["risk_averse"], _solve(report, "risk_averse"))
+    report.note(
+        "With CRRA 5 the published mean K is not reproduced: on fine grids precautionary saving "
+        "adds about 0.94 to the complete-markets stock, against 0.77 in the paper, and an "
+        "independent solver agrees. The cause is not known."
+    )
+
+
+def _labor_rule(report: Report, key: str, label: str, result: Any, published: Any) -> None:
+    for state, (intercept, slope, r_squared) in published.items():
+        law = result.rule.to_frame().loc["log L", state]
+        add = report.row("Labor rules: log L = d + e log K", f"{label}, {state}", f"{key}.{state}")
+        if intercept is not None:
+            add("labor_intercept", "d", law["1"], intercept, 0.025)
+            add("labor_slope", "e", law["log K"], slope, 0.01)
+        ours = result.accuracy.regressions.r_squared["log L", state]
+        add("labor_r_squared", "R²", ours, r_squared, 0.004, 4)
+
+
+def _leisure(report: Report) -> None:
+    result = _solve(report, "leisure")
+    _labor_rule(report, "leisure", "leisure", result, LABOR_RULE)
+    _series(report, "leisure", "leisure", result)
+    report.note(
+        "Our labor rules fit better than the paper's. The likely cause is that we clear the labor "
+        "market each period: the hours supplied at forecast wages give an R² of 0.994 and 0.989."
+    )
+    report.plots["labor"] = partial(figures.labor, result)
+
+
+def _complete(report: Report) -> None:
+    for name in ("benchmark", "risk_averse", "leisure"):
+        result = solve_on_balanced_path(getattr(economies, name)().complete_markets(), report)
+        _series(report, f"complete.{name}", f"{LABELS[name]}, complete markets", result)
+
+
+def _two_moments(report: Report) -> None:
+    market = economies.two_moments()
+    result = solve_on_balanced_path(market, report)
+    _accuracy(report, "two_moments", "two moments", result)
+    add = report.row("Table 2: aggregate series, in levels", "two moments", "two_moments")
+    add("mean_K", "mean K", result.history.K.mean(), digits=2)
+    add("corr_C_Y", "corr(C, Y)", result.history.C.corr(result.history.Y))
+    add("sd_I", "sd(I)", result.history.I.std(), digits=4)
+    add("corr_Y_lag_4", "corr(Y, Y 4 back)", result.history.Y.autocorr(4))
+    insured = solve_on_balanced_path(economies.den_haan().replace(rule=market.rule), report)
+    add = report.row("Accuracy: errors in percent", "Den Haan, two moments", "two_moments.insured")
+    add(
+        "den_haan_max_percent",
+        "rule alone, max",
+        insured.accuracy.den_haan_max_percent,
+        0.156,
+        "below",
+    )
+    add(
+        "den_haan_mean_percent",
+        "rule alone, mean",
+        insured.accuracy.den_haan_mean_percent,
+        0.05,
+        "below",
+    )
+    hours = solve_on_balanced_path(
+        economies.leisure().replace(rule=market.rule.replace(degree=1)), report
+    )
+    published = {"good": (None, None, 0.998), "bad": (None, None, 0.993)}
+    _labor_rule(report, "two_moments.leisure", "leisure, with the sd", hours, published)
+    report.note(
+        "For the Den Haan economy the published errors are those of the log-linear rule of Maliar, "
+        "Maliar and Valli (2010); a tick in its two-moment row means that ours are smaller."
+    )
+
+
+def _den_haan(report: Report) -> None:
+    _accuracy(report, "den_haan", "Den Haan", _solve(report, "den_haan"), (0.156, 0.050))
+    report.note(
+        "The Den Haan economy's published figures are from Maliar, Maliar and Valli (2010). The "
+        "largest error of a rule depends much on the path of shocks."
+    )
+
+
+REPLICATION = Replication(
+    "Krusell and Smith (1998), Income and wealth heterogeneity in the macroeconomy",
+    {
+        "benchmark": _benchmark,
+        "stochastic_beta": _stochastic_beta,
+        "risk_averse": _risk_averse,
+        "leisure": _leisure,
+        "complete": _complete,
+        "two_moments": _two_moments,
+        "den_haan": _den_haan,
+    },
+)

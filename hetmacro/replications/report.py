@@ -1,0 +1,80 @@
+"""What a replication produces: figures beside the published ones, notes and plots."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One cell of a table. `within` is the largest gap that counts as agreement.
+
+    It may instead be "below" or "above", where the paper states only a bound.
+    """
+
+    key: str
+    table: str
+    row: str
+    column: str
+    value: float | None
+    published: float | None
+    within: float | str | None
+    digits: int
+
+    @property
+    def agrees(self) -> bool | None:
+        """Whether our figure matches the published one, if there are both."""
+        if self.value is None or self.published is None or self.within is None:
+            return None
+        if isinstance(self.within, str):
+            return (self.value < self.published) == (self.within == "below")
+        return abs(self.value - self.published) <= self.within
+
+
+@dataclass
+class Report:
+    """The results of one run of a replication, filled in by its parts."""
+
+    seed: int = 0
+    entries: list[Entry] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    plots: dict[str, Callable[[], Any]] = field(default_factory=dict)  # drawn only on request
+    results: dict[str, Any] = field(default_factory=dict)
+
+    def once(self, name: str, compute: Callable[[], Any]) -> Any:
+        """Return a result that several parts need, computing it only the first time."""
+        if name not in self.results:
+            self.results[name] = compute()
+        return self.results[name]
+
+    def row(self, table: str, row: str, prefix: str) -> Callable[..., None]:
+        """Return a function that adds entries to a row, under keys that start with `prefix`."""
+
+        def add(
+            key: str,
+            column: str,
+            value: Any,
+            published: float | None = None,
+            within: float | str | None = None,
+            digits: int = 3,
+        ) -> None:
+            ours = None if value is None else float(value)
+            entry = Entry(f"{prefix}.{key}", table, row, column, ours, published, within, digits)
+            if all(other.key != entry.key for other in self.entries):
+                self.entries.append(entry)
+
+        return add
+
+    def note(self, text: str) -> None:
+        """Add a remark to print under the tables."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+@dataclass(frozen=True)
+class Replication:
+    """A paper's parts. Those in `optional` run only when named."""
+
+    title: str
+    parts: dict[str, Callable[[Report], None]]
+    optional: tuple[str, ...] = ()

@@ -1,0 +1,68 @@
+"""Models and results that several test files share."""
+
+from functools import cache
+
+import numpy as np
+
+import hetmacro as hm
+from hetmacro.cli import load
+from hetmacro.replications.report import Report
+
+
+def skills(persistence=0.9, sd=0.4, states=5):
+    logs = hm.MarkovChain.rouwenhorst(persistence=persistence, stationary_sd=sd, states=states)
+    return logs.to_levels()
+
+
+ANNUAL = hm.MarkovConsumer(discount=0.96, risk_aversion=2, productivity=skills())
+ANNUAL_FIRM = hm.CobbDouglas(depreciation=0.08)
+QUARTERLY = hm.MarkovConsumer(discount=0.98, productivity=skills(0.966, 0.5, 7))
+JOBS = hm.Employment.from_spells(unemployment=0.07, spells=2)
+LEISURE = hm.Leisure(consumption_share=0.35)
+
+
+class TaxedWorker(hm.MarkovConsumer):
+    progressivity: float = 0.18
+
+    def income(self, state, prices):
+        return (prices.w * state.productivity) ** (1 - self.progressivity)
+
+
+class Cara(hm.MarkovConsumer):
+    absolute: float = 2.0
+
+    def utility(self, c, state):
+        return -np.exp(-self.absolute * c) / self.absolute
+
+    def marginal_utility(self, c, state):
+        return np.exp(-self.absolute * c)
+
+    def inverse_marginal_utility(self, x, state):
+        return -np.log(x) / self.absolute
+
+
+class Borrower(hm.MarkovConsumer):
+    spread: float = 0.05
+
+    def gross_return(self, assets, state, prices):
+        return 1 + prices.r + self.spread * (assets < 0)
+
+
+@cache
+def report(name, part, seed=0):
+    result = Report(seed)
+    load(name).parts[part](result)
+    return result
+
+
+def figures(name, part, seed=0):
+    return {entry.key: entry.value for entry in report(name, part, seed).entries}
+
+
+@cache
+def benchmark():
+    return hm.KrusellSmithMarket(hm.KSConsumer()).solve()
+
+
+def goods_gap(x):
+    return np.max(np.abs(x.C + x.I - x.Y - x.outside_income) / x.Y)

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import hetmacro as hm
+from hetmacro.agents.histogram import Forward, rebin
+from hetmacro.errors import InfeasibleError
+from hetmacro.grids import histogram_offsets
+from hetmacro.kernels.interpolate import locate
+from hetmacro.numerics import fixed_point, rising_root
+from tests.models import ANNUAL
+
+LIMITS = {"tolerance": 1e-12, "max_iterations": 1000, "what": "It"}
+
+
+def test_interpolation_extends_the_last_segment():
+    (index,), (share,) = locate(np.array([[1.0, 2, 4]]), np.array([0]), np.array([8.0]))
+    values = [1, 3, 4]
+    assert values[index] + share * (values[index + 1] - values[index]) == 6
+
+
+def test_the_lottery_puts_what_is_beyond_the_grid_on_its_top():
+    assert list(rebin(np.ones((1, 1)), np.array([2.5]), np.arange(3.0))[0]) == [0, 0, 1]
+
+
+@given(st.integers(0, 1000), st.integers(2, 40))
+def test_the_lottery_keeps_mass_and_mean(seed, size):
+    rng = np.random.default_rng(seed)
+    grid, mass = np.cumsum(rng.random(size) + 0.01), rng.random((2, 700))
+    values = rng.uniform(grid[0], grid[-1], 700)
+    binned = rebin(mass, values, grid)
+    assert binned.min() >= 0
+    assert_allclose([binned.sum(axis=1), binned @ grid], [mass.sum(axis=1), mass @ values])
+
+
+@pytest.mark.parametrize("survival", [1, 0.95])
+def test_elimination_and_iteration_find_the_same_histogram(survival):
+    policy = ANNUAL.replace(survival=survival).solve(r=0.02)._policy
+    forward = Forward(policy, histogram_offsets(300, 1, 150))
+    weights = policy.period.risks.weights(1)
+    mass = np.full((5, 150), 1 / 750)
+    for _ in range(3000):
+        mass = forward.arrival.arrive(forward.advance(mass), weights)
+    assert_allclose(forward._eliminate(weights), mass, atol=1e-12)
+
+
+def test_an_iteration_that_meets_nan_is_never_converged():
+    with pytest.raises(hm.ConvergenceError, match="NaN"):
+        fixed_point(
+            lambda x: x * np.nan, np.ones(3), scale=np.abs, admissible=lambda *_: True, **LIMITS
+        )
+    with pytest.raises(hm.ConvergenceError):
+        rising_root(lambda x: np.nan, 0, slope=1, bounds=(-9, 9), **LIMITS)
+
+
+def test_a_root_search_steps_back_from_infeasible_points():
+    def function(x, root):
+        if x > 1:
+            raise InfeasibleError("too far")
+        return np.tanh(x - root)
+
+    found, _ = rising_root(lambda x: function(x, 0.9), 5, slope=1, bounds=(-9, 9), **LIMITS)
+    assert found == pytest.approx(0.9)
+    with pytest.raises(InfeasibleError, match="too far"):
+        rising_root(lambda x: function(x, 2), 0, slope=1, bounds=(-9, 9), **LIMITS)

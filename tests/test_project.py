@@ -1,0 +1,85 @@
+"""The shape of the package, and that its docs and examples run."""
+
+import ast
+import inspect
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hetmacro as hm
+from hetmacro.kernels import cycle, histogram, interpolate, panel
+from tests.models import ANNUAL, benchmark
+
+ROOT = Path(__file__).parents[1]
+LAYERS = {
+    "agents": 1,
+    "markets": 2,
+    "estimation": 3,
+    "readers": 3,
+    "": 4,
+    "replications": 5,
+    "cli": 6,
+}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_imports_point_one_way():
+    def layer(module):
+        return LAYERS.get([*module.split("."), ""][1], 0)
+
+    for path in (ROOT / "hetmacro").rglob("*.py"):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("hetmacro"):
+                for alias in node.names:
+                    target = (
+                        node.module if alias.name in hm.__all__ else f"{node.module}.{alias.name}"
+                    )
+                    assert layer(target) <= layer(module) or path.stem == "__main__", (
+                        module,
+                        target,
+                    )
+
+
+def test_heavy_libraries_load_on_first_use():
+    code = "import hetmacro, sys; print({'pandas', 'matplotlib', 'rich'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_no_kernel_is_compiled_twice():
+    benchmark()
+    ANNUAL.simulate(r=0.01, agents=3, periods=2)
+    for module in (cycle, histogram, interpolate, panel):
+        for name, function in vars(module).items():
+            if getattr(function, "targetoptions", {}).get("forceinline") is False:
+                real = [s for s in function.signatures if "complex" not in str(s)]
+                assert len(real) <= 1, name
+
+
+def test_public_names_are_documented():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    for name in hm.__all__:
+        assert inspect.getdoc(getattr(hm, name))
+        assert re.search(rf"\b{name}\b", text), name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_code_in_the_docs_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {"__name__": "__main__"}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, names)
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)[)#]", text))
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_examples_run(script, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(r"\d", printed)
+    assert not re.search(r"\bnan\b", printed, re.IGNORECASE)

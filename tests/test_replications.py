@@ -1,0 +1,63 @@
+"""Each replication against figures from an independent solver."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hetmacro.replications import requiem
+from tests.models import figures, report
+
+with (Path(__file__).parent / "data" / "targets.csv").open() as file:
+    TARGETS = list(csv.DictReader(file))
+PARTS = list(dict.fromkeys((row["replication"], row["key"].split(".")[0]) for row in TARGETS))
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "seed"),
+    [(*part, 0) for part in PARTS] + [("krusell-smith", "benchmark", seed) for seed in (1, 2, 3)],
+)
+def test_every_target_is_met(name, part, seed):
+    entries = {entry.key: entry for entry in report(name, part, seed).entries}
+    for row in TARGETS:
+        if row["replication"] == name and row["key"].startswith(f"{part}."):
+            entry = entries[row["key"]]
+            assert abs(entry.value - float(row["expected"])) <= float(row["tolerance"]), entry
+            assert entry.published == (float(row["published"]) if row["published"] else None)
+
+
+def test_the_message_of_the_requiem():
+    parts = [part for name, part in PARTS if name == "requiem"]
+    ours = {key: value for part in parts for key, value in figures("requiem", part).items()}
+    assert_allclose(
+        [ours[f"{part}.K_wL"] for part in parts], ours["representative.K_wL"], rtol=0.02
+    )
+    mpcs = [ours[f"{part}.mpc"] for part in parts]
+    assert max(mpcs[:3]) <= 0.05 < 0.19 < mpcs[3] < 0.45 < mpcs[4]
+    assert all(ours[f"{part}.top"] > 30 * ours[f"{part}.bottom"] for part in parts[3:])
+    assert ours["two_types.K_wL"] < ours["idiosyncratic.K_wL"]
+    rules = {
+        "aggregate_shocks": (0.00276, -0.00273, 0.9799, 0.9831),
+        "idiosyncratic": (0.00282, -0.00266, 0.9797, 0.9824),
+        "two_types": (0.00217, -0.00213, 0.9748, 0.9752),
+        "two_types_log": (0.00180, -0.00181, 0.9675, 0.9689),
+    }
+    for part, rule in rules.items():
+        for term, expected, slack in (("intercept", rule[:2], 1e-4), ("slope", rule[2:], 0.002)):
+            assert_allclose(
+                [ours[f"{part}.{z}.{term}"] for z in ("good", "bad")], expected, atol=slack
+            )
+
+
+def test_the_requiems_consumption_function():
+    line = report("requiem", "idiosyncratic").plots["consumption_function"]().axes[0].lines[0]
+    drawn = np.interp([0.5, 1, 2, 5, 10, 20, 40], *line.get_data())
+    assert_allclose(drawn, [0.5, 0.768, 0.901, 0.998, 1.060, 1.161, 1.360], atol=0.003)
+
+
+def test_savings_depreciate_between_periods_in_the_requiem():
+    history = requiem.aggregate_shocks().solve(periods=1100).history
+    assert_allclose(history.K[1:], (0.975 * (history.K + history.Y - history.C))[:-1], rtol=1e-7)
+    assert_allclose(1 + history.r, 0.975 * (1 + 0.36 * history.Y / history.K))
