@@ -68,7 +68,11 @@ def main():
         print(
             f"{name:20} {seconds:8.4f} s   {theirs['peer']:17} {theirs['cpu_seconds']:8.3f} s   "
             f"{theirs['cpu_seconds'] / seconds:6.1f} times faster   "
-            + ("answers agree" if agrees else f"ANSWERS DIFFER: {answer} {theirs['answer']}"),
+            + (
+                "answers agree" * bool(allowed)
+                if agrees
+                else f"ANSWERS DIFFER: {answer} {theirs['answer']}"
+            ),
             flush=True,
         )
     return 0 if agreed else 1

@@ -5,6 +5,7 @@ the peer's, or some of them.
 """
 
 import hetmacro as hm
+from hetmacro.replications import wealth_and_mpc
 
 
 def aiyagari():
@@ -30,11 +31,53 @@ def krusell_smith_panel():
     return krusell_smith(method="panel", agents=5000)
 
 
+def consumer(cls=hm.IndShockConsumer, **changes):
+    parameters = {
+        "discount": 0.96,
+        "risk_aversion": 2,
+        "survival": 0.98,
+        "growth": 1.01,
+        "permanent_sd": 0.1,
+        "transitory_sd": 0.1,
+        "unemployment": 0.05,
+        "replacement_rate": 0.3,
+        "quadrature": "equiprobable",
+        "grid": hm.AssetGrid(points=200, top=50),
+    }
+    return cls(**parameters | changes)
+
+
+def buffer_stock():
+    def run():
+        cash = (0.5, 1, 2, 5, 10)
+        return {"c": dict(zip(cash, consumer().solve(r=0.03).consumption(cash), strict=True))}
+
+    return run
+
+
+def panel():
+    solution = consumer().solve(r=0.03)
+
+    def run():
+        ratios = solution.simulate(agents=10_000, periods=1000, power=0, columns=["assets"])
+        return {"mean_assets": ratios["assets"][500:].mean()}
+
+    return run
+
+
+def beta_dist():
+    """A whole seven-type estimate. No peer has the task; HARK's panel is the yardstick."""
+    return lambda: dict(wealth_and_mpc.beta_dist().parameters)
+
+
 # Each task: the peer's task to set beside it, and the relative gap allowed in each answer.
 # The two sides draw different shocks, which moves mean K by up to 0.7%.
 CYCLE = {"mean_K": 7e-3, "bad": 1e-3, "good": 1e-3}
 TASKS = {
     aiyagari: ("aiyagari", {"r": 5e-4, "K": 5e-4}),
+    buffer_stock: ("buffer_stock", {"c": 3e-4}),
+    panel: ("panel", {"mean_assets": 3e-3}),
+    beta_dist: ("panel", {}),
     krusell_smith: ("krusell_smith", CYCLE),
     krusell_smith_panel: ("krusell_smith", CYCLE),
 }

@@ -2,7 +2,7 @@
 
 from hetmacro.replications import requiem
 
-result = requiem.two_types_log().solve(periods=3_300)
+result = requiem.two_types_log().solve()
 state = result.history.state.map({0: "bad", 1: "good"})
 
 mpc = result.track(lambda people: 4 * people.mean("mpc", by="type"))

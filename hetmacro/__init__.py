@@ -5,6 +5,7 @@ The names listed in ``__all__`` are the public interface, with ``hetmacro.replic
 
 from hetmacro.agents.base import Agent
 from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.markov import MarkovConsumer
@@ -12,6 +13,7 @@ from hetmacro.agents.panel import Panel
 from hetmacro.agents.population import Population
 from hetmacro.agents.solution import Solution
 from hetmacro.errors import ConvergenceError, HetmacroError, ParameterError
+from hetmacro.estimation.estimate import Target, estimate
 from hetmacro.grids import AssetGrid
 from hetmacro.inequality import gini, lorenz, quantile, top_share
 from hetmacro.markets.aiyagari import AiyagariMarket
@@ -20,6 +22,7 @@ from hetmacro.markets.bond import BondMarket
 from hetmacro.markets.firms import CobbDouglas
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.rules import Rule
+from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
 
@@ -35,6 +38,7 @@ __all__ = [
     "Distribution",
     "Employment",
     "HetmacroError",
+    "IndShockConsumer",
     "KSConsumer",
     "KrusellSmithMarket",
     "Leisure",
@@ -45,7 +49,10 @@ __all__ = [
     "ParameterError",
     "Population",
     "Rule",
+    "Shock",
     "Solution",
+    "Target",
+    "estimate",
     "gini",
     "lorenz",
     "quantile",

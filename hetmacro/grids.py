@@ -97,3 +97,19 @@ def place(limit: float, offsets: Array, *, kink: bool = False) -> Array:
         else:
             grid[above if grid[above] < -grid[above - 1] else above - 1] = 0.0
     return grid
+
+
+def proportional_offsets(
+    offsets: Array, tail: Array, span: float, income: float, gap: float, points: int | None
+) -> Array:
+    """Return nodes about a fraction `gap` apart; given `points`, that many in the same pattern.
+
+    Permanent shocks move wealth in proportion to it, so the lottery's error depends on relative
+    gaps. They can be wider among the poor, whose other risks swamp it, and where `tail`, the
+    share of wealth above each of `offsets`, is small.
+    """
+    mesh = _log_mesh(span, 0.4 * income, 400)
+    above = np.interp(mesh[1:], offsets, np.log(tail + 1e-300))
+    density = (0.4 + 0.6 / (1 + 4 * income / mesh[1:])) * np.exp(0.3 * above + 1).clip(0.15, 1)
+    share = density * np.diff(np.log(mesh + 0.4 * income)) / gap
+    return _spread(mesh, share, points or max(int(share.sum()), 20))

@@ -8,11 +8,14 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, InfeasibleError
 
+STRIDE = 8  # plain steps between leaps
+MEMORY = 6  # leaps that the next one draws on
+
 
 def power(x: Any, exponent: float) -> Any:
     """Return ``x ** exponent``, avoiding the slow general routine for common exponents."""
     if exponent == -1:
-        return 1 / x
+        return 1.0 / x
     if exponent == -0.5:
         return 1 / np.sqrt(x)
     if exponent in (-2, -3, -4, -5):
@@ -73,8 +76,8 @@ def fixed_point(
     unless ``admissible(leap, x)``, and the plain stretches lengthen whenever the residual stops
     falling, so the worst case is plain iteration.
     """
-    x, done, stride = start, 0, 8
-    mixer = Anderson(start.size, memory=6)
+    x, done, stride = start, 0, STRIDE
+    mixer = Anderson(start.size, memory=MEMORY)
     best, stalled, residual = np.inf, 0, np.nan
     before_leap = None
     while done < max_iterations:

@@ -14,7 +14,7 @@ CASH = np.array([0.7, 1.3, 4.0, 25.0])
 def test_without_risk_consumption_and_value_have_closed_forms(rho):
     beta, R = 0.99, 1.01
     agent = hm.MarkovConsumer(discount=beta, risk_aversion=rho, borrowing_limit="natural")
-    solution, growth = agent.solve(r=R - 1), (beta * R) ** (1 / rho)
+    solution, growth = agent.solve(r=R - 1, tolerance=1e-8), (beta * R) ** (1 / rho)
     mpc, cash = 1 - growth / R, np.array([-50, 1, 7.7, 5e3])
     c = mpc * (cash + 1 / (R - 1))
     assert_allclose(solution.consumption(cash), c, rtol=1e-8)  # the error, not the last step

@@ -43,7 +43,7 @@ def test_elimination_and_iteration_find_the_same_histogram(survival):
     mass = np.full((5, 150), 1 / 750)
     for _ in range(3000):
         mass = forward.arrival.arrive(forward.advance(mass), weights)
-    assert_allclose(forward._eliminate(weights), mass, atol=1e-12)
+    assert_allclose(forward._eliminate(forward._flows(weights)), mass, atol=1e-12)
 
 
 def test_an_iteration_that_meets_nan_is_never_converged():

@@ -2,16 +2,61 @@
 
 import numpy as np
 
+from hetmacro.agents.namespace import State
 from hetmacro.agents.period import Period
 from hetmacro.errors import ParameterError
 
 PREFERENCES = ("utility", "marginal_utility", "inverse_marginal_utility", "hours_worked")
 
 
-def audit(period: Period) -> None:
-    """Refuse hooks that contradict each other."""
+def audit(period: Period, growing: bool = False) -> None:
+    """Refuse hooks that contradict each other, or that cannot be scaled in a `growing` economy."""
     if period.agent._overrides(*PREFERENCES):
         _audit_preferences(period)
+    if period.agent._scaled:
+        _audit_budget_scales(period)
+    if period.agent._scaled or growing:
+        _audit_preferences_scale(period)
+
+
+def _refuse_scale(period: Period, hook: str, demand: str) -> None:
+    raise ParameterError(
+        f"{period.describe(hook)} is not homogeneous, but permanent income is divided out: "
+        f"{demand}. A model in which levels matter needs a MarkovConsumer."
+    )
+
+
+def _audit_budget_scales(period: Period) -> None:
+    richer, assets = period.state(permanent_income=3.0), period.scale * np.array([-0.4, 0.3, 5, 90])
+    for hook, scaled, base in (
+        ("labor", period.hook("labor", richer), period.labor),
+        ("income", period.hook("income", richer, period.prices), period.income),
+    ):
+        if np.abs(scaled - 3 * base).max() > 1e-10 * base.max():
+            _refuse_scale(period, hook, "it must be proportional to state.permanent_income")
+    if period.agent._overrides("gross_return"):
+        scaled = period.hook("gross_return", 3 * assets, richer, period.prices)
+        if not np.allclose(
+            scaled, period.hook("gross_return", assets, period.state(), period.prices), rtol=1e-10
+        ):
+            _refuse_scale(
+                period, "gross_return", "it may depend only on assets / state.permanent_income"
+            )
+
+
+def _audit_preferences_scale(period: Period) -> None:
+    if period.elastic:
+        _refuse_scale(period, "utility", "hours must be fixed")
+    if not period.agent._overrides(*PREFERENCES):
+        return
+    c, rho = period.scale * np.array([0.5, 1.5, 4.5]), period.agent.risk_aversion
+    richer = State._of(period._tastes | {"permanent_income": 3.0})
+    for hook, exponent in (("marginal_utility", -rho), ("utility", 1 - rho)):
+        base, scaled = period.hook(hook, c, period.tastes), period.hook(hook, 3 * c, richer)
+        if not np.allclose(
+            scaled, base * 3**exponent + np.log(3) * (exponent == 0), rtol=1e-9, atol=0
+        ):
+            _refuse_scale(period, hook, f"it must be CRRA with risk_aversion {rho:g}")
 
 
 def _audit_preferences(period: Period) -> None:

@@ -182,7 +182,7 @@ class Agent(Parameters):
 def solve_and_simulate(model: Any, options: dict[str, Any]) -> Panel:
     """Split `options` between the model's `solve` and the solution's `simulate`."""
     solving = ("r", "w", "prices", "tolerance", "max_iterations")
-    simulating = ("agents", "periods", "seed", "columns", "burn_in", "initial_assets")
+    simulating = ("agents", "periods", "seed", "columns", "burn_in", "initial_assets", "power")
     checks.known_names("simulate()", options, solving + simulating)
     solution = model.solve(**{k: v for k, v in options.items() if k in solving})
     return solution.simulate(**{k: v for k, v in options.items() if k not in solving})

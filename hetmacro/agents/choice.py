@@ -19,7 +19,10 @@ class Choice:
     Between nodes it is linear in cash on hand. Below the first, the borrowing limit binds.
     """
 
-    def __init__(self, period: Period, grid: Array, consumption: Array) -> None:
+    def __init__(
+        self, period: Period, grid: Array, consumption: Array, solved: int | None = None
+    ) -> None:
+        self.solved = solved or grid.size  # any further nodes only extend it
         self.period, self.grid, self.consumption = period, grid, consumption  # (B, P, 1, A)
         self.spending = consumption - period.earnings(consumption)
         self.nodes = plain(self.spending + grid).reshape(-1, grid.size)  # cash on hand

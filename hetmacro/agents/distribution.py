@@ -1,45 +1,25 @@
 """Cross-sections of households, and their statistics."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, inequality
+from hetmacro.agents.cells import Cells, Part
+from hetmacro.agents.choice import LEVELS
 from hetmacro.agents.namespace import Namespace
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, unwrap
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import Immutable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hetmacro.agents.choice import Choice
-    from hetmacro.agents.histogram import Forward
-
 Outcome = str | Callable[[Any], Any]
-
-
-class Cells:
-    """One type's households: columns of outcomes, and the mass in each row."""
-
-    def __init__(self, names: tuple[str, ...], column: Callable[[str], Array], mass: Array) -> None:
-        self.names, self.column, self.mass = names, column, mass
-
-    @classmethod
-    def alike(cls, choice: "Choice", carried: float) -> "Cells":
-        """Return the cells of households that all carry in the same assets."""
-        period, outcomes = choice.period, choice.table(np.array([carried]))
-        mass = np.outer(period.exogenous.shares[0], period.risks.transitory).ravel()
-        return cls(outcomes.names, outcomes.__getitem__, mass)
-
-    @classmethod
-    def stationary(cls, forward: "Forward", mass: Array) -> "Cells":
-        """Return the cells of a stationary (P, K) mass."""
-        flat = (mass[:, None] * forward.period.risks.transitory[:, None]).ravel()
-        return cls(forward.outcomes.names, forward.outcomes.__getitem__, flat)
 
 
 class Distribution(Immutable):
@@ -47,16 +27,17 @@ class Distribution(Immutable):
 
     Wherever a method takes an outcome `of`, it may be the name of one of `columns`, or a function
     of them such as ``lambda x: x.wealth < 0``. "wealth" is assets at the start of the period and
-    "assets" those at its end.
+    "assets" those at its end. Amounts are levels per head. A moment that is infinite raises
+    `ParameterError`, with the reason.
     """
 
-    _parts: list[tuple[str, float, Cells]]
-    _selected: Any
+    _parts: list[Part]
+    _selected: Array  # the fraction of each cell that is in this group
+    _cache: dict[str, Array]
 
-    def __init__(self, parts: Any, selected: Any = 1.0) -> None:
-        if isinstance(parts, Mapping):
-            parts = [(name, weight, cells) for name, (weight, cells) in parts.items()]
-        self._set(_parts=parts, _selected=selected)
+    def __init__(self, parts: list[Part], selected: Any = 1.0) -> None:
+        size = sum(cells.size for _, _, cells in parts)
+        self._set(_parts=parts, _selected=np.broadcast_to(selected, size), _cache={})
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -67,14 +48,24 @@ class Distribution(Immutable):
 
     @cached_property
     def _weights(self) -> Array:
-        return self._selected * np.concatenate([w * cells.mass for _, w, cells in self._parts])
+        return self._selected * np.concatenate(
+            [w * cells.weighted(0) for _, w, cells in self._parts]
+        )
 
     def _column(self, name: str) -> Array:
         if name == "type" and "type" in self.columns:
-            sizes = [cells.mass.size for _, _, cells in self._parts]
+            sizes = [cells.size for _, _, cells in self._parts]
             return np.repeat([part[0] for part in self._parts], sizes)
-        checks.choice("The column", name, self.columns)
-        return np.concatenate([cells.column(name) for _, _, cells in self._parts])
+        if checks.choice("The column", name, self.columns) not in self._cache:
+            self._cache[name] = np.concatenate([cells.column(name) for _, _, cells in self._parts])
+        return self._cache[name]
+
+    def _each(self) -> Iterator[tuple[Any, slice, Array]]:
+        """Yield each part's cells, their place among all cells, and their selected fractions."""
+        start = 0
+        for _, weight, cells in self._parts:
+            place = slice(start, start := start + cells.size)
+            yield cells, place, weight * self._selected[place]
 
     def _values(self, of: Outcome) -> Array:
         if not callable(of):
@@ -89,11 +80,21 @@ class Distribution(Immutable):
             raise ParameterError(f"The outcome {checks.show(of)} is not a number for everybody.")
         return values[held].astype(float), self._weights[held] / self._weights.sum()
 
-    def _subset(self, fraction: Any) -> "Distribution":
+    def _narrowed(self, fraction: Any) -> "Distribution":
         subset = Distribution(self._parts, self._selected * fraction)
-        if not subset._weights.any():
-            raise ParameterError("This group has no households in it. Widen the condition.")
+        subset._set(_cache=self._cache)
         return subset
+
+    def _require_finite(self, values: Array, power: float = 0.0) -> None:
+        """Refuse a mean that the tails make infinite, if the group reaches into them."""
+        for cells, place, fraction in self._each():
+            if fraction[-1] > 0:
+                cells.require_finite(values[place], power)
+
+    def _mean(self, of: Outcome) -> float:
+        values, shares = self._numbers(of)
+        self._require_finite(self._values(of))
+        return float(values @ shares)
 
     @property
     def share(self) -> float:
@@ -104,8 +105,7 @@ class Distribution(Immutable):
     def mean(self, of: Outcome, *, by: Outcome | None = None, cuts: ArrayLike | None = None) -> Any:
         """Return the mean of an outcome; with `by`, a Series of its means in the `groups`."""
         if by is None and cuts is None:
-            values, shares = self._numbers(of)
-            return float(values @ shares)
+            return self._mean(of)
         import pandas as pd
 
         means = {label: group.mean(of) for label, group in self.groups(by, cuts=cuts).items()}
@@ -114,7 +114,15 @@ class Distribution(Immutable):
     def variance(self, of: Outcome) -> float:
         """Return the variance of an outcome."""
         values, shares = self._numbers(of)
+        self._require_finite(self._values(of) ** 2.0)
         return float((values - values @ shares) ** 2 @ shares)
+
+    def cdf(self, of: Outcome, at: ArrayLike) -> Any:
+        """Return the share of households whose outcome is at most `at`."""
+        values, shares = self._numbers(of)
+        order = np.argsort(values)
+        count = np.searchsorted(values[order], checks.numbers("at", at), side="right")
+        return unwrap(np.append(0, np.cumsum(shares[order]))[count])
 
     @checks.keywords
     def quantile(self, of: Outcome, at: ArrayLike = 0.5) -> Any:
@@ -135,15 +143,23 @@ class Distribution(Immutable):
         """Return the Gini coefficient of an outcome."""
         return inequality.gini(*self._numbers(of))
 
-    def where(self, condition: Outcome) -> "Distribution":
-        """Return the group for which an outcome is true."""
-        values = self._values(condition)
+    def _truth(self, condition: Outcome, values: Array) -> Array:
         if values.dtype != bool:
             raise ParameterError(
                 f"The condition {checks.show(condition)} must be true or false, as is "
                 "lambda x: x.wealth < 1."
             )
-        return self._subset(values)
+        return values
+
+    def _selection(self, condition: Outcome) -> "Distribution":
+        return self._narrowed(self._truth(condition, self._values(condition)))
+
+    def where(self, condition: Outcome) -> "Distribution":
+        """Return the group for which an outcome is true."""
+        group = self._selection(condition)
+        if not group.share > 0:
+            raise ParameterError("This group has no households in it. Widen the condition.")
+        return group
 
     @checks.keywords
     def groups(self, by: Any, *, cuts: ArrayLike | None = None) -> dict[Any, "Distribution"]:
@@ -163,8 +179,8 @@ class Distribution(Immutable):
         dict
             A `Distribution` for each value, or for each range of ranks such as "0-20%".
         """
-        values = self._values(by)
         if cuts is None:
+            values = self._values(by)
             present = values[self._weights > 0]
             distinct = (
                 dict.fromkeys(present.tolist()) if by == "type" else np.unique(present).tolist()
@@ -173,22 +189,106 @@ class Distribution(Immutable):
                 raise ParameterError(
                     f"{checks.show(by)} varies continuously. Give cuts=[0.2, 0.4, 0.6, 0.8], say."
                 )
-            return {value: self._subset(values == value) for value in distinct}
+            return {value: self._narrowed(values == value) for value in distinct}
         edges = np.concatenate([[0], checks.vector("cuts", np.atleast_1d(cuts)), [1]])
         if np.diff(edges).min() <= 0:
             raise ParameterError(f"cuts is {checks.show(cuts)}, but must rise between 0 and 1.")
-        below = [0.0, *(self._below(values, cut) for cut in edges[1:-1]), 1.0]
-        return {
-            f"{100 * edges[i]:.4g}-{100 * edges[i + 1]:.4g}%": self._subset(below[i + 1] - below[i])
-            for i in range(edges.size - 1)
-        }
+        labels = (f"{100 * low:.4g}-{100 * high:.4g}%" for low, high in pairwise(edges))
+        return dict(zip(labels, self._ranked(by, edges), strict=True))
 
-    def _below(self, values: Array, cut: float) -> Any:
-        """Return the fraction of each cell that ranks below a cut."""
-        shares, held = self._weights / self._weights.sum(), self._weights > 0
-        edge = inequality.quantile(values[held], shares[held], cut)
-        under, tied = values < edge, values == edge
-        return under + tied * np.clip((cut - shares @ under) / (shares @ tied), 0, 1)
+    def _ranked(self, by: Outcome, edges: Array) -> list["Distribution"]:
+        """Return the groups between these ranks."""
+        values, shares = self._values(by), self._weights / self._weights.sum()
+        below: list[Any] = [0.0]  # the fraction of each cell that ranks below each edge
+        for cut, edge in zip(edges[1:-1], self.quantile(by, edges[1:-1]), strict=True):
+            under, tied = values < edge, values == edge
+            below.append(under + tied * np.clip((cut - shares @ under) / (shares @ tied), 0, 1))
+        return [self._narrowed(high - low) for low, high in pairwise([*below, 1.0])]
+
+    @checks.keywords
+    def annual_mpc(
+        self, *, periods_per_year: float = 4, order: str = "mean_of_annualized"
+    ) -> float:
+        """Return the MPC over a year, ``1 - (1 - mpc)**periods_per_year``.
+
+        Parameters
+        ----------
+        periods_per_year : float
+        order : {"mean_of_annualized", "annualized_mean"}
+            Whether to annualize each household's MPC and then average, or the other way round.
+            The second is the larger, by as much as 0.2.
+
+        Returns
+        -------
+        float
+        """
+        periods = checks.number("periods_per_year", periods_per_year, above=0)
+        if checks.choice("order", order, ["mean_of_annualized", "annualized_mean"])[0] == "a":
+            return 1 - (1 - self.mean("mpc")) ** periods
+        return 1 - float(self._weights @ (1 - self._column("mpc")).clip(0) ** periods) / self.share
+
+    @checks.keywords
+    def cheque(self, amount: float, *, periods: int = 4, proportional: bool = False) -> Array:
+        """Return how these households spend a one-off gift that they did not expect.
+
+        Parameters
+        ----------
+        amount : float
+            The goods given to each.
+        periods : int
+            How many periods to follow, starting with that of the gift. Prices do not change.
+        proportional : bool
+            Whether each gets `amount` times its permanent income.
+
+        Returns
+        -------
+        ndarray
+            Their extra consumption in each period, as a fraction of the total given.
+        """
+        checks.integer("periods", periods, at_least=1)
+        totals = self._spending(checks.number("amount", amount, above=0), periods, proportional)
+        return totals[:-1] / totals[-1]
+
+    def _spending(self, amount: float, periods: int, proportional: bool) -> Any:
+        """Return the extra consumption by date, and then the total paid out."""
+        gift, weights = np.full((1, 1), amount), self._weights[None]
+        return sum(cells.respond(gift, weights[:, at], periods) for cells, at, _ in self._each())
+
+    @checks.keywords
+    def ratios(self, power: float = 0.0) -> "Distribution":
+        """Return the distribution of amounts per unit of permanent income p.
+
+        Parameters
+        ----------
+        power : float
+            Households are weighted by ``p**power``: 0 counts heads, and 1 counts units of
+            permanent income, the neutral measure of Harmenberg (2021).
+
+        Returns
+        -------
+        Distribution
+            Its `share` is the mean of ``p**power``, or one if nobody dies.
+        """
+        return self._ratios(checks.number("power", power))
+
+    def _ratios(self, power: float) -> "Distribution":
+        if "permanent_income" not in self.columns:
+            return self
+        p, parts = self._column("permanent_income"), []
+        for (name, _, cells), (_, place, _) in zip(self._parts, self._each(), strict=True):
+            columns = {
+                k: cells.column(k) / p[place] if k in LEVELS else cells.column(k)
+                for k in cells.names
+                if k != "permanent_income"
+            }
+            parts.append(
+                (
+                    name,
+                    1.0,
+                    Cells(tuple(columns), columns.__getitem__, (self._weights * p**power)[place]),
+                )
+            )
+        return Distribution(parts)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row for each cell that holds anybody, with its `mass` and its outcomes."""

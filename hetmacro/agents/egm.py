@@ -56,14 +56,20 @@ class Backward:
         self._moves = risks.survival * discount * tomorrow.exogenous.transition  # (Z, Z', P, P')
         if outlook is not None:
             self._moves *= outlook.growth[:, None, None] ** (1 - today.agent.risk_aversion)
+        self._moves = self._moves[:, :, None]  # the same at each of tomorrow's nodes
         self._regridded = risks.grows or self.incoming[0] != self.grid[0]
+        self._weighted_moves = None
+        if tomorrow.linear and cash.shape[2] == 1:  # then the return can ride on the chances
+            returns = self._returns.reshape(len(self._moves), -1, 1, cash.shape[1])
+            self._weighted_moves = self._moves * returns
 
-    def mix(self, values: Array) -> Array:
+    def mix(self, values: Array, moves: Array | None = None) -> Array:
         """Return the discounted expectation, over Markov and aggregate moves, of (B', P', n)."""
+        moves = self._moves if moves is None else moves
         if self.outlook is None:
-            return self._moves[0] @ values
+            return (moves[0, 0, 0] @ values[0])[None]
         states, nodes = self.outlook.weights.shape[:2]
-        moved = self._moves[:, :, None] @ values.reshape(states, nodes, *values.shape[1:])
+        moved = moves @ values.reshape(states, nodes, *values.shape[1:])
         weights = self.outlook.weights.reshape(states, nodes, -1)
         return (weights @ moved.reshape(states, states * nodes, -1)).reshape(values.shape)
 
@@ -79,10 +85,9 @@ class Backward:
         """Integrate over permanent growth, interpolating where values are nearly linear."""
         rho, (index, lower, upper) = self.today.agent.risk_aversion, self._growth_table
         straight = power(marginal, -1 / rho).reshape(-1, self.incoming.size)
-        grown = np.empty((len(straight), *index.shape))
-        gather(straight, index, lower, upper, grown)
-        grown[:, :, 0] = np.maximum(grown[:, :, 0], self.tomorrow.floor)
-        expected = self.tomorrow.risks.growth_chances @ power(grown, -rho)
+        grown = np.empty((len(index), len(straight), index.shape[1]))
+        gather(straight, index, lower, upper, self.tomorrow.floor, grown)
+        expected = self.tomorrow.risks.growth_chances @ power(grown, -rho).reshape(len(index), -1)
         return expected.reshape(*marginal.shape[:2], -1)
 
     def expect(self, grid: Array, consumption: Array) -> Array:
@@ -100,8 +105,13 @@ class Backward:
             tomorrow.floor,
             self._consumption,
         )
-        marginal = tomorrow.marginal(self._consumption.reshape(self._shape)) * self._returns
-        expected = self.mix(marginal[:, :, 0] if self._shape[2] == 1 else marginal.sum(axis=2))
+        marginal = tomorrow.marginal(self._consumption.reshape(self._shape))
+        if self._weighted_moves is not None:
+            expected = self.mix(marginal[:, :, 0], self._weighted_moves)
+        elif tomorrow.linear:
+            expected = self.mix((self._returns.swapaxes(2, 3) @ marginal)[:, :, 0])
+        else:
+            expected = self.mix((marginal * self._returns).sum(axis=2))
         return (self._grow(expected) if self._regridded else expected)[:, :, None]
 
     def step(self, grid: Array, consumption: Array) -> Array:
@@ -166,12 +176,15 @@ def converge(
             0.5 * period.scale + 0.03 * (grid - grid[0]), (*period.shape[:2], 1, grid.size)
         )
     gaps = np.diff(grid)
+    # Consuming next to nothing is almost a fixed point too, so a step counts relative to
+    # consumption itself, unless that may pass through zero.
+    least = 1e-3 * period.scale if period.floor < 0 else 0.0
 
     def scale(c: Array) -> Array:
         slope = (c[..., -1] - c[..., -2]).min() / gaps[-1]
         shrinking = max(min(slope, 0.5), 1e-4, ROUNDING / tolerance)
         debts = 0.1 * abs(grid[0]) * ROUNDING / tolerance  # cash is rounded relative to these
-        return (np.abs(c) + 1e-3 * period.scale) * shrinking + debts
+        return (np.abs(c) + least) * shrinking + debts
 
     def admissible(leap: Array, c: Array) -> bool:
         # A flat policy also solves the Euler equation, so no leap may flatten one by much.

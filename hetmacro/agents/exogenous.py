@@ -49,6 +49,11 @@ class Risks:
         return bool((self.growth != 1).any())
 
     @property
+    def spreads(self) -> bool:
+        """Whether permanent income can part from its trend."""
+        return bool((self.growth != self.trend).any())
+
+    @property
     def mean_income(self) -> float:
         """Long-run mean permanent income against its trend, where that is finite."""
         return 1.0 if self.survival == 1 else (1 - self.survival) / (1 - self.weights(1).sum())

@@ -13,7 +13,7 @@ from hetmacro.agents.period import Period
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError, InfeasibleError
 from hetmacro.grids import fitted_offsets, histogram_offsets
-from hetmacro.kernels.histogram import eliminate, fill_flows, scatter
+from hetmacro.kernels.histogram import eliminate, fill_flows, grow_many, scatter, scatter_many
 from hetmacro.kernels.interpolate import locate
 from hetmacro.numerics import fixed_point
 
@@ -66,6 +66,32 @@ class Arrival:
             mass += exogenous.shares[now][:, None] * self.newborns
         return mass
 
+    def many_weights(self, powers: tuple[complex, ...]) -> Array:
+        """Return the weights (G, 2, power) of several powers, as real and imaginary parts."""
+        weights = np.array([self.risks.weights(power) for power in powers]).T
+        return plain(np.stack([weights.real, weights.imag], axis=1))
+
+    def arrive_many(
+        self, final: Array, weights: Array, before: int = 0, now: int = 0, births: bool = True
+    ) -> Array:
+        """Do as `arrive` does, for masses (P, A, 2, power) under `many_weights`."""
+        exogenous, mass = self.period.exogenous, np.empty_like(final)
+        grow_many(final, weights, self.index, self.share, mass)
+        if len(mass) > 1:
+            mass = (exogenous.transition[before, now].T @ mass.reshape(len(mass), -1)).reshape(
+                mass.shape
+            )
+        for node in np.flatnonzero(self.newborns) if births else ():
+            mass[:, node, 0] += exogenous.shares[now][:, None] * self.newborns[node]
+        return mass
+
+
+def advance_many(mass: Array, transitory: Array, index: Array, share: Array) -> Array:
+    """Return masses (P, K, 2, power) by final assets, under a lottery (P, T, K)."""
+    final, flat = np.empty_like(mass), (*mass.shape[:2], -1)
+    scatter_many(mass.reshape(flat), transitory, index, share, final.reshape(flat))
+    return final
+
 
 class Forward:
     """A period's two forward steps under a policy that holds for ever."""
@@ -83,6 +109,43 @@ class Forward:
         scatter(mass, self.period.risks.transitory, self.index, self.share, final)
         return final
 
+    def advance_many(self, mass: Array) -> Array:
+        """Do as `advance` does, for masses (P, K, 2, power)."""
+        return advance_many(mass, self.period.risks.transitory, self.index, self.share)
+
+    def consumption_ahead(self, periods: int) -> tuple[Array, Array]:
+        """Return the grid of final assets, and the consumption expected from it on later dates.
+
+        It is per unit of today's permanent income, and counts the dead as consuming nothing.
+        """
+        arrival, risks, rows = (
+            self.arrival,
+            self.period.risks,
+            np.arange(len(self.index))[:, None, None],
+        )
+        weights = risks.survival * risks.growth_chances * risks.growth
+        values, expected = self.outcomes.consumption.reshape(self.index.shape), []
+        for _ in range(periods):
+            ahead = self.period.exogenous.transition[0, 0] @ (risks.transitory @ values)
+            lower, upper = ahead[:, arrival.index], ahead[:, arrival.index + 1]
+            expected.append(weights @ (lower + arrival.share * (upper - lower)))
+            lower, upper = expected[-1][rows, self.index], expected[-1][rows, self.index + 1]
+            values = lower + self.share * (upper - lower)
+        return arrival.grid, np.reshape(expected, (periods, len(rows), self.offsets.size))
+
+    def stationary_many(self, powers: tuple[complex, ...]) -> Array:
+        """Return the stationary masses (P, K, power)."""
+        if not np.iscomplexobj(powers):
+            return np.stack([self.stationary(power) for power in powers], axis=-1)
+        risks = self.period.risks
+        each = np.array(
+            [self._flows(np.ones(1), slice(g, g + 1)) for g in range(risks.growth.size)]
+        )
+        weights = (risks.weights(power).view(float).reshape(-1, 2) for power in powers)
+        return np.stack(
+            [self._eliminate((each.T @ w).view(complex)[:, 0]) for w in weights], axis=-1
+        )
+
     @cached_property
     def _band(self) -> tuple[Array, Array]:
         """The first and last cell that each cell can flow to, widened so that both rise."""
@@ -93,17 +156,26 @@ class Forward:
         high = np.maximum.accumulate(np.maximum(high, own))
         return np.repeat(low * states, states), np.repeat((high + 1) * states - 1, states)
 
-    def _eliminate(self, weights: Array) -> Array:
-        period, arrival, (low, high) = self.period, self.arrival, self._band
-        ends = np.cumsum(high - low + 1)
-        flows, origin = np.zeros(ends[-1], weights.dtype), ends - 1 - high
-        transition, transitory = plain(period.exogenous.transition[0, 0]), period.risks.transitory
-        policy, growth = (self.index, self.share), (weights, arrival.index, arrival.share)
-        fill_flows(transition, transitory, *policy, *growth, origin, flows)
-        mass = np.outer(arrival.newborns, period.exogenous.shares[0]).ravel().astype(weights.dtype)
-        closed = period.risks.survival == 1
-        eliminate(flows, origin, low, high, mass, closed)
-        return (mass / mass.sum() if closed else mass).reshape(self.offsets.size, -1).T.copy()
+    def _flows(self, weights: Array, which: slice = slice(None)) -> Array:
+        """Return the band of flows between cells, through some growth factors with `weights`."""
+        arrival, (low, high) = self.arrival, self._band
+        flows = np.zeros((high - low + 1).sum())
+        shocks = plain(self.period.exogenous.transition[0, 0]), self.period.risks.transitory
+        growth = weights, arrival.index[which], arrival.share[which]
+        fill_flows(*shocks, self.index, self.share, *growth, self._origin, flows)
+        return flows
+
+    @cached_property
+    def _origin(self) -> Array:
+        low, high = self._band
+        return np.cumsum(high - low + 1) - 1 - high
+
+    def _eliminate(self, flows: Array) -> Array:
+        """Return the mass (P, K) that these flows, which are used up, and births reproduce."""
+        mass = np.outer(self.arrival.newborns, self.period.exogenous.shares[0]).astype(flows.dtype)
+        closed = self.period.risks.survival == 1
+        eliminate(flows, self._origin, *self._band, mass.ravel(), closed)
+        return (mass / mass.sum() if closed else mass).T.copy()
 
     def stationary(self, power: complex = 1, guess: Array | None = None) -> Array:
         """Return the mass that reproduces itself, weighted by permanent income to `power`.
@@ -116,7 +188,7 @@ class Forward:
         work = ((cell - low + 10.0) * (cell - np.searchsorted(high, cell))).sum()
         budget = int(work / (10 * cell.size * (self.index.shape[1] + weights.size) + 50_000))
         if budget < 100:
-            return self._eliminate(weights)
+            return self._eliminate(self._flows(weights))
         if guess is None:
             guess = np.outer(self.period.exogenous.shares[0], np.full(self.offsets.size, 1.0))
             guess /= guess.sum()
@@ -132,7 +204,7 @@ class Forward:
                 what="The distribution",
             ).clip(0)
         except ConvergenceError:
-            return self._eliminate(weights)
+            return self._eliminate(self._flows(weights))
         return mass / mass.sum() if self.period.risks.survival == 1 else mass
 
 
@@ -149,22 +221,28 @@ def pilot_offsets(period: Period, limit: float) -> Array:
     return histogram_offsets(span if top is None else top - limit, period.scale, PILOT_POINTS)
 
 
+def needed_span(
+    period: Period, offsets: Array, mass: Array, negligible: float = NEGLIGIBLE
+) -> float:
+    """Return the length of a grid that holds `mass`, unless the user has fixed it.
+
+    It reaches well above the wealth beyond which next to nothing lies. If the mass touches the
+    old top, the new one is far above that.
+    """
+    if period.agent.grid.top is not None:
+        return offsets[-1]
+    tail = tail_shares(offsets, mass, period.scale)
+    if tail[-1] > negligible:
+        return offsets[-1] * max(10, (offsets[-1] / period.scale) ** 0.5)
+    beyond = np.interp(-np.log(negligible / 100), -np.log(tail + 1e-300), offsets)
+    return 2 * max(float(beyond), period.scale)
+
+
 def fit(
     period: Period, offsets: Array, mass: Array, points: int, negligible: float = NEGLIGIBLE
 ) -> Array:
-    """Return a grid that suits `mass`, within what the user has fixed.
-
-    A free top is well above the wealth beyond which next to nothing lies. If the mass reaches
-    the old top, the new one is far above it.
-    """
-    grid, span = period.agent.grid, offsets[-1]
-    if grid.top is None:
-        tail = tail_shares(offsets, mass, period.scale)
-        if tail[-1] > negligible:
-            span *= max(10, (span / period.scale) ** 0.5)
-        else:
-            beyond = min(int(np.searchsorted(-tail, -negligible / 100)), tail.size - 1)
-            span = 2 * max(offsets[beyond], period.scale)
+    """Return a grid that holds `mass`, with most of its points where the mass is."""
+    span = needed_span(period, offsets, mass, negligible)
     return fitted_offsets(offsets, mass.sum(axis=0), span, period.scale, points)
 
 

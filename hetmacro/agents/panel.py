@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents.cells import Cells
 from hetmacro.agents.choice import LEVELS, Choice, Outcomes
-from hetmacro.agents.distribution import Cells, Distribution
+from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.patience import require_weighting
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import ParameterError
 from hetmacro.kernels import panel as kernels
@@ -31,18 +33,26 @@ class Panel(Immutable):
     ----------
     periods : range
         The dates that were kept.
+    mass : float
+        In a panel simulated with a `power`, the long-run mean of permanent income to that power
+        (one if nobody dies). Times the mean of a ratio, it gives the mean level.
     """
 
     periods: range
+    mass: float
     _data: dict[str, Array]
     _types: dict[str, tuple[float, int]]  # each type's share of the population, and its count
 
     def __init__(
-        self, data: dict[str, Array], periods: range, types: dict[str, tuple[float, int]]
+        self,
+        data: dict[str, Array],
+        periods: range,
+        types: dict[str, tuple[float, int]],
+        mass: float,
     ) -> None:
         for values in data.values():
             values.flags.writeable = False
-        self._set(_data=data, periods=periods, _types=types)
+        self._set(_data=data, periods=periods, _types=types, mass=mass)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -84,11 +94,13 @@ class Panel(Immutable):
         return self._cross_section(slice(date - first, date - first + 1))
 
     def _cross_section(self, dates: slice) -> Distribution:
-        parts, start = {}, 0
+        parts, start = [], 0
         for name, (share, count) in self._types.items():
             block = {k: v[dates, start : start + count].ravel() for k, v in self._data.items()}
             size = len(self.periods[dates]) * count
-            parts[name] = share, Cells(self.columns, block.__getitem__, np.full(size, 1 / size))
+            parts.append(
+                (name, share, Cells(self.columns, block.__getitem__, np.full(size, 1 / size)))
+            )
             start += count
         return Distribution(parts)
 
@@ -114,8 +126,10 @@ class Panel(Immutable):
 class Stream:
     """One type's policy and shocks, in the form that the compiled simulation takes."""
 
-    def __init__(self, choice: Choice, stationary: Callable[[], Cells]) -> None:
-        self.choice, self.stationary = choice, stationary
+    def __init__(
+        self, choice: Choice, stationary: Callable[[], Cells], power: float | None
+    ) -> None:
+        self.choice, self.stationary, self.power = choice, stationary, power
         period, risks = choice.period, choice.period.risks
         # The incoming assets at which cash on hand reaches each node of the policy.
         _, incoming = period.grids(choice.grid - choice.grid[0])
@@ -123,17 +137,22 @@ class Stream:
         cash = plain(period.cash(incoming)).reshape(-1, incoming.size)
         nodes = np.repeat(choice.nodes, period.shape[2], axis=0)
         index, share = locate(cash, np.repeat(np.arange(len(cash)), nodes.shape[1]), nodes.ravel())
-        deaths = [1 - risks.survival] * (risks.survival < 1)
+        if power and risks.survival < 1:
+            require_weighting(period, power)
+        lives = risks.weights(power or 0)
+        deaths = [1 - lives.sum()] * (risks.survival < 1)
+        self.mass = (1 - risks.survival) / deaths[0] if deaths else 1.0
         self.tables = (
             (incoming[index] + share * np.diff(incoming)[index]).reshape(nodes.shape),
             choice.grid,
             np.cumsum(period.exogenous.transition[0, 0], axis=1),
             np.cumsum(period.exogenous.shares[0]),
             np.cumsum(risks.transitory),
-            np.cumsum([*risks.survival * risks.growth_chances, *deaths]),
+            np.cumsum([*lives, *deaths]),
             plain(risks.growth),
             float(risks.trend),
         )
+        self.levels = power is None and risks.spreads
         self.names = Outcomes(choice, np.zeros(0, int)).names
 
     def start(self, initial: Any, count: int, seed: np.random.SeedSequence) -> tuple[Array, Array]:
@@ -142,7 +161,12 @@ class Stream:
         if isinstance(initial, str):
             checks.choice("initial_assets", initial, ["stationary"])
             cells = self.stationary()
-            chances = cells.mass / cells.mass.sum()
+            if self.power is None and period.risks.spreads:
+                raise ParameterError(
+                    "initial_assets='stationary' draws ratios to permanent income, not levels. "
+                    "Add power=0 or power=1, or use a burn_in."
+                )
+            chances = cells.weighted(self.power or 0) / cells.weighted(self.power or 0).sum()
             drawn = np.random.default_rng(seed).choice(chances.size, count, p=chances)
             return cells.column("wealth")[drawn] / period.windfall, cells.column("state")[drawn]
         lowest = period.lowest(self.choice.grid[0])
@@ -166,7 +190,7 @@ class Stream:
             if name in ("age", "permanent_income"):
                 return ages if name == "age" else permanent
             values = outcomes[name].reshape(shape)
-            return values * permanent if name in LEVELS else values
+            return values * permanent if name in LEVELS and self.levels else values
 
         return column
 
@@ -192,14 +216,16 @@ def simulate(
     columns: Any,
     burn_in: int,
     initial: Any,
+    power: float | None,
 ) -> Panel:
     """Simulate each type on a random stream of its own."""
     checks.integer("burn_in", burn_in, at_most=checks.integer("periods", periods, at_least=1) - 1)
+    power = None if power is None else checks.number("power", power)
     shares = [share for share, _ in types.values()]
     counts = apportion(agents, shares)
-    streams = [solution._stream() for _, solution in types.values()]
+    streams = [solution._stream(power) for _, solution in types.values()]
     common = [name for name in streams[0].names if all(name in s.names for s in streams)]
-    scaled = any(solution.agent._scaled for _, solution in types.values())
+    scaled = power is None and any(solution.agent._scaled for _, solution in types.values())
     offered = ["id", "age", *["permanent_income"] * scaled, *common]
     wanted = offered if columns is None else [columns] if isinstance(columns, str) else columns
     checks.instance("columns", wanted, list, tuple)
@@ -228,5 +254,6 @@ def simulate(
         data["id"] -= data["id"][0].copy()
         lives = data["id"][-1] + 1
         data["id"] += np.cumsum(lives) - lives
-    sizes = dict(zip(types, zip(shares, counts, strict=True), strict=True))
-    return Panel(data, range(burn_in, periods), sizes)
+    masses = np.array([stream.mass for stream in streams]) * shares
+    sizes = dict(zip(types, zip(masses / masses.sum(), counts, strict=True), strict=True))
+    return Panel(data, range(burn_in, periods), sizes, float(masses.sum()))

@@ -50,24 +50,79 @@ def limiting_mpc(period: Period) -> Array:
     return 1 / inverse
 
 
-def wealth_growth(period: Period) -> float:
-    """Return the factor by which great fortunes grow against income. Below 1, wealth is finite."""
+def wealth_growth(period: Period, degree: float = 1.0, power: float = 1.0) -> float:
+    """Return the factor by which the rich add to the mean of ``wealth ratio**degree * p**power``.
+
+    That mean is finite if this is below 1. With the defaults it is mean wealth.
+    """
     risks = period.risks
-    income = risks.trend if risks.survival < 1 else risks.growth_chances @ risks.growth
-    saved = 1 - limiting_mpc(period)
-    return float(risks.survival * spectral_radius(saved[:, None] * _moves(period, 1)) / income)
+    saved = (1 - limiting_mpc(period)) ** degree
+    fortunes = spectral_radius(saved[:, None] * _moves(period, degree))
+    return float(fortunes * risks.weights(power) @ risks.growth**-degree)
+
+
+def require_weighting(period: Period, power: complex) -> None:
+    """Refuse a power of permanent income under which there is no stationary distribution."""
+    risks = period.risks
+    weights = risks.weights(power.real)
+    if risks.survival < 1:
+        if weights.sum() >= 1:
+            raise InfeasibleError(
+                f"survival × E[(growth × shock / trend_growth)^{power.real:g}] = "
+                f"{weights.sum():.6g} is not below 1, so the mean of permanent income^"
+                f"{power.real:g} is infinite. "
+                "Use quantiles or ratios(), or lower growth, survival or the permanent risk."
+            )
+    elif power.imag:
+        raise InfeasibleError(
+            "Without death, the log of permanent income drifts for ever, so its moments are "
+            "infinite. Use ratios(), or give the agent survival below 1."
+        )
+    elif (drift := np.log(wealth_growth(period, 1e-6, power.real)) / 1e-6) >= 0:
+        raise InfeasibleError(
+            f"Weighted by permanent income^{power.real:g}, the log of the wealth ratio of the rich "
+            f"rises by {drift:.3g} a period, so there is no stationary distribution. Lower "
+            f"discount ({period.discount.max():.6g}) or r, or use ratios(power=1)."
+        )
+
+
+def require_moment(period: Period, power: float, degree: float, level: bool) -> None:
+    """Refuse an infinite mean of ``wealth ratio**degree * p**power``.
+
+    Unless it is wanted as a `level`, the weights ``p**power`` are scaled to sum to one.
+    """
+    risks = period.risks
+    factor = float(risks.growth_chances @ (risks.growth / risks.trend) ** power)
+    if risks.survival < 1:
+        require_weighting(period, power)
+    elif level and abs(factor - 1) > 1e-12:
+        raise InfeasibleError(
+            f"Without death, the mean of permanent income^{power:g} changes by a factor of "
+            f"{factor:.6g} a period against trend_growth, so in the long run it is "
+            f"{'infinite' if factor > 1 else 'zero'}. Use ratios(), or for plain means set "
+            "trend_growth equal to growth."
+        )
+    if (
+        degree > 0
+        and (degree, power) != (1, 1)
+        and (factor := wealth_growth(period, degree, power)) >= 1
+    ):
+        raise InfeasibleError(
+            f"This moment is infinite: it grows like wealth^{degree:g}, to which the rich add a "
+            f"factor of {factor:.6g} a period net of deaths. Use quantiles or shares."
+        )
 
 
 def require_solution(period: Period) -> None:
     """Refuse a household so patient that it would put off consumption for ever."""
     risks, rho = period.risks, period.agent.risk_aversion
-    factors: tuple[Any, ...] = (  # any one of these below 1 is enough
+    factors: tuple[Any, ...] = (  # one below 1 is enough; the last only if utility is bounded
         spectral_radius(_discounted(period, 1 - _curvature(period))),
         spectral_radius(_discounted(period, 1)) * (risks.growth_chances @ risks.growth**-rho),
         spectral_radius(_discounted(period, 0))
         * (risks.growth_chances @ risks.growth ** (1 - rho)),
     )
-    if min(factors) >= 1:
+    if min(factors if rho > 1 else factors[:2]) >= 1:
         raise InfeasibleError(
             f"discount × survival × (1 + r)^(1 − risk_aversion) = {factors[0]:.6g} is not below 1 "
             f"at {period.where}, so the household would put off consumption for ever and there "
@@ -82,6 +137,9 @@ def require_distribution(period: Period) -> None:
         return
     risks, discount, r = period.risks, period.discount, period.price_table["r"]
     simple = risks.survival == 1 and not risks.grows and np.ptp(discount) == 0
+    limit = ""
+    if not simple and np.ptp(discount) == 0 and limiting_mpc(period).min() > 0:
+        limit = f"; its limit is {discount.max() * growth ** -_curvature(period):.6g}"
     if simple and not period.agent._overrides("gross_return"):
         fact = f"discount × (1 + r) = {discount.max() * (1 + r):.6g} is not below 1"
     else:
@@ -91,5 +149,5 @@ def require_distribution(period: Period) -> None:
         )
     raise InfeasibleError(
         f"{fact}, so assets grow without bound and there is no stationary distribution. "
-        f"Lower discount ({discount.max():.6g}) or r ({r:.6g})."
+        f"Lower discount ({discount.max():.6g}{limit}) or r ({r:.6g})."
     )

@@ -9,6 +9,7 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.agents.base import Agent, solve_and_simulate
 from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.levels import pool
 from hetmacro.agents.panel import Panel, simulate
 from hetmacro.agents.period import price_table, refuse_unread
 from hetmacro.agents.solution import Solution
@@ -50,6 +51,23 @@ class Population(Parameters):
             self._set(names=checks.labels("names", self.names, len(self)))
             if "" in self.names:
                 raise ParameterError(f"names is {self.names}, but no name may be empty.")
+
+    @classmethod
+    @checks.keywords
+    def uniform(
+        cls, agent: Agent, parameter: str, *, center: float, spread: float, types: int = 7
+    ) -> "Population":
+        """Return equal types whose `parameter` is uniform from center − spread to center + spread.
+
+        Each type has the middle value of its slice of that range.
+        """
+        checks.instance("agent", agent, Agent)
+        count = checks.integer("types", types, at_least=1)
+        slices = (2 * np.arange(count) + 1 - count) / count
+        values = (
+            checks.number("center", center) + checks.number("spread", spread, at_least=0) * slices
+        )
+        return cls([agent.replace(**{parameter: value}) for value in values.tolist()])
 
     def __len__(self) -> int:
         return len(self.agents)
@@ -108,13 +126,14 @@ class PopulationSolution(Immutable):
             which += len(self)
         return list(self)[checks.position("The type", which, self._types)]
 
-    def distribution(self) -> Distribution:
-        """Return the stationary distribution of all types, pooled."""
-        return Distribution(
+    @checks.keywords
+    def distribution(self, *, max_age: int | None = None) -> Distribution:
+        """Return the stationary distribution of all types pooled, as `Solution.distribution`."""
+        return pool(
             [
                 (name, share * weight, cells)
                 for name, (share, solution) in self._types.items()
-                for _, weight, cells in solution.distribution()._parts
+                for _, weight, cells in solution.distribution(max_age=max_age)._parts
             ]
         )
 
@@ -128,9 +147,10 @@ class PopulationSolution(Immutable):
         columns: list[str] | None = None,
         burn_in: int = 0,
         initial_assets: Any = None,
+        power: float | None = None,
     ) -> Panel:
         """Simulate as `Solution.simulate` does, with `agents` split between the types."""
-        return simulate(self._types, agents, periods, seed, columns, burn_in, initial_assets)
+        return simulate(self._types, agents, periods, seed, columns, burn_in, initial_assets, power)
 
     def __repr__(self) -> str:
         return f"<Solutions of the types {', '.join(self._types)}>"

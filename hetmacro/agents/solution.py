@@ -23,12 +23,14 @@ class Solution(Immutable):
 
     The queries `consumption`, `assets`, `hours`, `mpc`, `value` and `euler_errors` take cash on
     hand, a number or an array, on or off the grid. Beyond the last node the policy is extended
-    linearly. Where hours are a choice, cash on hand excludes the pay for them. The other
-    arguments are keywords:
+    linearly, or with permanent income toward its analytic limit. Where hours are a choice, cash on
+    hand excludes the pay for them. The other arguments are keywords:
 
     state : int, str, dict or array_like
         The exogenous state, if there are several: its number, its name, or one of these for each
         chain, as in ``{"employment": "employed", "discount": 0}``.
+    permanent_income : float or array_like
+        For households that have one; 1 by default. Amounts are levels at it.
     aggregate_state, K
         Under aggregate risk, the state of the economy. So is each further statistic of the rule,
         which defaults to its usual value at that `K`.
@@ -137,20 +139,23 @@ class Solution(Immutable):
             choice = self._choice(**rest)
             rows = where.get("state", np.arange(len(choice.nodes)))
             rows = choice.period.exogenous.index(rows)
-            nodes = choice.nodes[rows]
+            nodes = choice.nodes[rows, : choice.solved]
             cash = (nodes[..., 1:] + nodes[..., :-1]) / 2
             where = rest | {"state": rows[..., None]}
         outcomes, level, where = self._query(cash, where)
         return unwrap(euler_errors(outcomes, self._successors(**where)).reshape(level.shape))
 
-    def distribution(self) -> "Distribution":
-        """Return the stationary distribution, as a histogram with no sampling noise."""
+    def distribution(self, *, max_age: int | None = None) -> "Distribution":
+        """Return the stationary distribution, as a histogram with no sampling noise.
+
+        With `max_age`, newborns also replace those who reach that age, who do not foresee it.
+        """
         raise ParameterError(
             "Under aggregate risk the distribution keeps moving. Use the result's distribution "
             "or distribution_at(date)."
         )
 
-    def _stream(self) -> "Stream":
+    def _stream(self, power: float | None) -> "Stream":
         raise ParameterError(
             "Under aggregate risk a panel needs a path of prices. Solve the market with "
             "method='panel'."
@@ -166,6 +171,7 @@ class Solution(Immutable):
         columns: list[str] | None = None,
         burn_in: int = 0,
         initial_assets: Any = None,
+        power: float | None = None,
     ) -> "Panel":
         """Simulate individual households.
 
@@ -182,6 +188,10 @@ class Solution(Immutable):
         initial_assets : float, array_like or "stationary", optional
             The assets carried into date 0. By default, none. States start at their long-run
             shares, and "stationary" draws states and assets together.
+        power : float, optional
+            By default amounts are levels. With a power they are ratios to permanent income p, and
+            shocks are drawn so that plain means are weighted by ``p**power``: 0 counts heads,
+            and 1 is the neutral measure, which gives aggregates with less noise.
 
         Returns
         -------
@@ -189,7 +199,9 @@ class Solution(Immutable):
         """
         from hetmacro.agents.panel import simulate
 
-        return simulate({"": (1.0, self)}, agents, periods, seed, columns, burn_in, initial_assets)
+        return simulate(
+            {"": (1.0, self)}, agents, periods, seed, columns, burn_in, initial_assets, power
+        )
 
     def __repr__(self) -> str:
         return f"<Solution of {type(self.agent).__name__}>"

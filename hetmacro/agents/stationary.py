@@ -4,25 +4,42 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hetmacro import checks
+from hetmacro.agents import warm
+from hetmacro.agents.asymptote import extended
 from hetmacro.agents.audit import audit
+from hetmacro.agents.cells import Cells
 from hetmacro.agents.choice import Choice
-from hetmacro.agents.distribution import Cells, Distribution
+from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.egm import Backward, converge, default_offsets, regrid
 from hetmacro.agents.exogenous import Exogenous
-from hetmacro.agents.histogram import Forward, fit, pilot_offsets, rebin, too_short
+from hetmacro.agents.histogram import (
+    Forward,
+    fit,
+    needed_span,
+    pilot_offsets,
+    rebin,
+    tail_shares,
+    too_short,
+)
+from hetmacro.agents.levels import pool
+from hetmacro.agents.long_run import long_run_cells, settled_mass
 from hetmacro.agents.panel import Stream
 from hetmacro.agents.patience import require_distribution, require_solution
 from hetmacro.agents.period import Period
 from hetmacro.agents.solution import Solution
 from hetmacro.agents.value import Anchor, perpetual_anchor
 from hetmacro.arrays import Array
+from hetmacro.errors import ParameterError
+from hetmacro.grids import proportional_offsets
 from hetmacro.parameters import FrozenMap
 
 if TYPE_CHECKING:
     from hetmacro.agents.base import Agent
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-7
 MAX_ITERATIONS = 100_000
 COARSE_POINTS = 100
 POINTS = 600
@@ -42,6 +59,8 @@ class Household:
         self.offsets: Array | None = None
         self.choice: Choice | None = None
         self.mass: Array | None = None
+        self.power = 1.0  # of permanent income, by which the histogram is weighted
+        self.max_age: int | None = None
 
     def face(self, prices: Mapping[str, Any]) -> Period:
         """Move to other prices."""
@@ -74,8 +93,13 @@ class Household:
         if self.offsets is None:
             self.offsets = pilot_offsets(self.period, self.period.limit)
         self.forward = Forward(self.choice, self._reaching_top(self.offsets))
-        self.mass = self.forward.stationary(1, self.mass)
-        return Cells.stationary(self.forward, self.mass)
+        self.mass = settled_mass(self.forward, self.power, self.max_age, self.mass)
+        return long_run_cells(self.forward, self.mass, self.power, self.max_age)
+
+    def _to_hold(self, offsets: Array) -> Array:
+        """Return the mass whose wealth the grid must hold; when counting heads, only they count."""
+        assert self.mass is not None
+        return self.mass if self.power else self.mass / (offsets + self.period.scale)
 
     def final_mass(self) -> Array:
         """Return the last histogram by end-of-period assets."""
@@ -91,13 +115,18 @@ class Household:
         """Fit the histogram's grid to the last histogram."""
         if self.offsets is not None and self.mass is not None:
             old = self._reaching_top(self.offsets)
-            self.offsets = fit(self.period, old, self.mass, self.points)
+            period, held, grid = self.period, self._to_hold(old), self.agent.grid
+            if np.ptp(period.risks.growth) > 0:
+                span, tail = needed_span(period, old, held), tail_shares(old, held, period.scale)
+                gap = 5 / self.points
+                self.offsets = proportional_offsets(old, tail, span, period.scale, gap, grid.points)
+            else:
+                self.offsets = fit(period, old, held, self.points)
             self.mass = rebin(self.mass, old, self.offsets)
 
     def too_short(self) -> bool:
         """Say whether the last histogram's grid must grow."""
-        assert self.offsets is not None and self.mass is not None
-        return too_short(self.period, self._reaching_top(self.offsets), self.mass)
+        return too_short(self.period, self.forward.offsets, self._to_hold(self.forward.offsets))
 
 
 class StationarySolution(Solution):
@@ -113,10 +142,14 @@ class StationarySolution(Solution):
 
     def _choice(self, **where: Any) -> Choice:
         checks.known_names("This query", where, ["state", "permanent_income"])
-        return self._policy
+        return self._extended
+
+    @cached_property
+    def _extended(self) -> Choice:
+        return extended(self._policy) if self.agent._scaled else self._policy
 
     def _successors(self, **where: Any) -> list[tuple[float, Choice]]:
-        return [(1.0, self._policy)]
+        return [(1.0, self._extended)]
 
     def _anchor(self, **where: Any) -> Anchor:
         return self._perpetual_anchor
@@ -127,25 +160,36 @@ class StationarySolution(Solution):
 
     @cached_property
     def _cells(self) -> Cells:
-        if self._given is not None:
-            return self._given
-        require_distribution(self._policy.period)
-        household = Household(self._policy.period)
-        household.choice = self._policy
+        return self._settle(None) if self._given is None else self._given
+
+    def _settle(self, max_age: int | None) -> Cells:
+        period = self._policy.period
+        household = Household(period)
+        household.choice, household.max_age = self._policy, max_age
+        if max_age is None:
+            if period.risks.weights(1).sum() >= 1 > period.risks.survival:  # no finite income
+                household.power = 0
+            else:
+                require_distribution(period)
         household.settle()
-        household.refine(2 * POINTS)
+        household.refine(400 if np.ptp(period.risks.growth) > 0 else 2 * POINTS)
         cells = household.settle()
         while household.too_short():
             household.refit()
             cells = household.settle()
         return cells
 
-    def distribution(self) -> Distribution:
-        """Return the stationary distribution, as a histogram with no sampling noise."""
-        return Distribution({"": (1.0, self._cells)})
+    @checks.keywords
+    def distribution(self, *, max_age: int | None = None) -> Distribution:
+        """Return the stationary distribution, as `Solution.distribution` describes."""
+        if max_age is None:
+            return pool([("", 1.0, self._cells)])
+        if self.agent.survival == 1:
+            raise ParameterError("max_age needs births, but survival is 1. Set it below 1.")
+        return pool([("", 1.0, self._settle(checks.integer("max_age", max_age, at_least=1)))])
 
-    def _stream(self) -> Stream:
-        return Stream(self._policy, lambda: self._cells)
+    def _stream(self, power: float | None) -> Stream:
+        return Stream(self._policy, lambda: self._cells, power)
 
 
 def solve_stationary(
@@ -155,7 +199,11 @@ def solve_stationary(
     checks.number("tolerance", tolerance, at_least=1e-10)
     checks.integer("max_iterations", max_iterations, at_least=1)
     household = Household(Period(agent, Exogenous(agent), prices))
-    household.solve(max(tolerance, 1e-4), max_iterations)
+    earlier = warm.recall()
+    if earlier is not None and earlier.period.shape[1] == household.period.shape[1]:
+        household.choice = earlier
+    else:
+        household.solve(max(tolerance, 1e-4), max_iterations)
     household.refine(POINTS)
-    household.solve(tolerance, max_iterations)
+    warm.keep(household.solve(tolerance, max_iterations))
     return StationarySolution(household)

@@ -100,3 +100,62 @@ def eliminate(
         if closed and abs(total) > 1e100:
             for i in range(n + 1):
                 mass[i] *= 1e-100
+
+
+@kernel
+def scatter_many(mass: Array, chances: Array, index: Array, share: Array, out: Array) -> None:
+    """Do as `scatter` does, for masses (row, node, column) that all move alike."""
+    out[:] = 0.0
+    for row in range(mass.shape[0]):
+        for t in range(chances.size):
+            for i in range(mass.shape[1]):
+                j = np.uint64(index[row, t, i])
+                up = chances[t] * share[row, t, i]
+                down = chances[t] - up
+                for c in range(mass.shape[2]):
+                    out[row, j, c] += down * mass[row, i, c]
+                    out[row, j + ONE, c] += up * mass[row, i, c]
+
+
+@kernel
+def grow_many(mass: Array, weights: Array, index: Array, share: Array, out: Array) -> None:
+    """Move masses (row, node, 2, power) by each growth factor, times its `weights` (g, 2, power).
+
+    The axis of length 2 holds the real and imaginary parts.
+    """
+    out[:] = 0.0
+    for row in range(mass.shape[0]):
+        for g in range(weights.shape[0]):
+            for i in range(mass.shape[1]):
+                j, up = np.uint64(index[g, i]), share[g, i]
+                for f in range(mass.shape[3]):
+                    x, y = mass[row, i, 0, f], mass[row, i, 1, f]
+                    real = x * weights[g, 0, f] - y * weights[g, 1, f]
+                    imaginary = x * weights[g, 1, f] + y * weights[g, 0, f]
+                    out[row, j, 0, f] += (1 - up) * real
+                    out[row, j, 1, f] += (1 - up) * imaginary
+                    out[row, j + ONE, 0, f] += up * real
+                    out[row, j + ONE, 1, f] += up * imaginary
+
+
+@kernel
+def shift_add(
+    density: Array, rows: Array, weight: Array, shift: Array, low: Array, high: Array, out: Array
+) -> None:
+    """Add each cell's ``weight * density[row]`` from bin `low` to `high`, moved by `shift`.
+
+    All three may be fractional: a bin that is cut counts in part, and a shifted one is split.
+    """
+    size = density.shape[1]
+    for i in range(rows.size):
+        if not low[i] < high[i]:
+            continue
+        first, last, j = int(low[i]), min(int(high[i]), size - 1), int(shift[i])
+        up = weight[i] * (shift[i] - j)
+        source, target = density[rows[i]], out[j:]
+        for step, part in ((0, weight[i] - up), (1, up)):
+            taken, given = source[first : last + 1], target[first + step :]
+            for m in range(taken.size):
+                given[m] += part * taken[m]
+            target[first + step] -= part * source[first] * (low[i] - first)
+            target[last + step] -= part * source[last] * (last + 1 - high[i])

@@ -79,11 +79,17 @@ def sweep(nodes: Array, values: Array, x: Array, below: Array, floor: float, out
 
 
 @kernel
-def gather(values: Array, index: Array, lower: Array, upper: Array, out: Array) -> None:
-    """Set ``out[row, g, i]`` to a weighted sum of ``values[row]`` at ``index[g, i]`` and above."""
+def gather(
+    values: Array, index: Array, lower: Array, upper: Array, floor: float, out: Array
+) -> None:
+    """Set ``out[g, row, i]`` to a weighted sum of ``values[row]`` at ``index[g, i]`` and above.
+
+    The first entry, which lies at the borrowing limit, is at least `floor`.
+    """
     for row in range(values.shape[0]):
         value = values[row]
         for g in range(index.shape[0]):
             for i in range(index.shape[1]):
                 j = np.uint64(index[g, i])
-                out[row, g, i] = lower[g, i] * value[j] + upper[g, i] * value[j + ONE]
+                out[g, row, i] = lower[g, i] * value[j] + upper[g, i] * value[j + ONE]
+            out[g, row, 0] = max(out[g, row, 0], floor)

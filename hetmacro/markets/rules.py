@@ -56,7 +56,7 @@ class Rule(Parameters):
         "top_10_share", or a function ``f(wealth, weights)`` of rising wealth levels and shares
         that sum to one. A dict names them; in a list, a function goes by its own name.
     degree : int
-        The highest power of log K.
+        The highest power of log K. Above 1, each statistic also enters times log K.
     coefficients : dict, optional
         ``coefficients[variable][term]`` lists one number per aggregate state. A market starts
         from them; without them it makes its own first guess.
@@ -128,7 +128,8 @@ class Rule(Parameters):
         log_K = np.log(x.K)
         powers = {f"(log K)^{n}": log_K**n for n in range(2, self.degree + 1)}
         statistics = {name: getattr(x, name) for name in self._statistics}
-        return {"1": 1.0, "log K": log_K, **powers, **statistics}
+        crossed = {f"log K × {k}": log_K * v for k, v in statistics.items() if self.degree > 1}
+        return {"1": 1.0, "log K": log_K, **powers, **statistics, **crossed}
 
     def _terms(self, x: Array) -> dict[str, Any]:
         """Return the terms at points whose last axis is log K and then the statistics."""

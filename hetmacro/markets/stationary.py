@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetmacro import checks, progress
-from hetmacro.agents.distribution import Cells, Distribution
+from hetmacro.agents.cells import Cells
+from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.exogenous import Exogenous
-from hetmacro.agents.patience import require_distribution, wealth_growth
+from hetmacro.agents.patience import require_distribution, require_moment, wealth_growth
 from hetmacro.agents.period import Period, refuse_unread
 from hetmacro.agents.stationary import Household, StationarySolution
 from hetmacro.arrays import Array
@@ -161,6 +162,8 @@ class Search:
             Household(Period(agent, process, self.prices(self.r)))
             for agent, process in zip(agents, exogenous, strict=True)
         ]
+        for household in self.households:  # labor must be finite
+            require_moment(household.period, 1, 0, level=True)
 
     @property
     def r(self) -> float:
@@ -174,7 +177,9 @@ class Search:
     def total(self, name: str) -> float:
         """Return an outcome's mean over all types."""
         pairs = zip(self.market._shares.values(), self.cells, strict=True)
-        return float(sum(share * (cells.mass @ cells.column(name)) for share, cells in pairs))
+        return float(
+            sum(share * (cells.weighted(1) @ cells.column(name)) for share, cells in pairs)
+        )
 
     def _excess(self, x: float, precision: float | None) -> float:
         """Return the excess demand for assets, with policies solved to `precision` or kept."""

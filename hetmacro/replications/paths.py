@@ -8,20 +8,24 @@ from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.replications.report import Report
 
 
-def solve_on_balanced_path(market: KrusellSmithMarket, report: Report, dates: int = 10_000) -> Any:
-    """Solve on a random path that uses each spell length once as a slump and once as a boom.
+def balanced_path(seed: int, dates: int) -> dict[str, Any]:
+    """Return `states` and `burn_in` for a path that uses each spell once as slump and once as boom.
 
     The lengths are geometric, given that their mean is exactly 8. Half the dates are then good,
     so means along the path are close to long-run means. The burn-in repeats the path's end.
     """
-    rng, half = np.random.default_rng(report.seed), dates // 2
+    rng, half = np.random.default_rng(seed), dates // 2
     ends = np.sort(1 + rng.choice(half - 1, half // 8 - 1, replace=False))
     lengths = np.diff([0, *ends, half])
     spells = np.column_stack([lengths, rng.permutation(lengths)]).ravel()
-    path = np.repeat(np.arange(spells.size) % 2, spells)
+    path, burn_in = np.repeat(np.arange(spells.size) % 2, spells), dates // 10
+    return {"states": np.concatenate([path[-burn_in:], path]), "burn_in": burn_in}
+
+
+def solve_on_balanced_path(market: KrusellSmithMarket, report: Report, dates: int = 10_000) -> Any:
+    """Solve on the balanced path of the report's seed, and say so in the report."""
     report.note(
         "The path of shocks is drawn from the seed so that exactly half of its quarters are good, "
         "which keeps averages along it close to long-run averages."
     )
-    burn_in = dates // 10
-    return market.solve(states=np.concatenate([path[-burn_in:], path]), burn_in=burn_in)
+    return market.solve(**balanced_path(report.seed, dates))

@@ -88,7 +88,7 @@ class Iteration:
         grids = self._grids(self.offsets)
         before, after = (self.method.histograms(c, grids) for c in (self.crowd, crowd))
         moved = sum(  # how far wealth would have to be shifted to turn one into the other
-            share * np.abs(np.cumsum((old - new).sum(axis=0)))[:-1] @ np.diff(grid)
+            share * np.abs(np.cumsum((old - new).sum(axis=0)[:0:-1])) @ np.diff(grid)[::-1]
             for share, old, new, grid in zip(
                 self.economy.shares.values(), before, after, grids, strict=True
             )

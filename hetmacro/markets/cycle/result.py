@@ -2,19 +2,24 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents.cells import Cells
 from hetmacro.agents.choice import Outcomes
-from hetmacro.agents.distribution import Cells, Distribution, Outcome
+from hetmacro.agents.distribution import Distribution, Outcome
+from hetmacro.agents.joint import Mesh, ScaledCells
+from hetmacro.agents.levels import pool
+from hetmacro.agents.period import Period
 from hetmacro.agents.solution import euler_errors
 from hetmacro.arrays import Array, read_only
 from hetmacro.markets.cycle.accuracy import Accuracy
 from hetmacro.markets.cycle.iteration import Iteration
 from hetmacro.markets.cycle.simulation import Simulation
+from hetmacro.markets.cycle.weighted import Cursor
 from hetmacro.markets.rules import Rule
 from hetmacro.parameters import Immutable
 
@@ -61,6 +66,8 @@ class CycleEquilibrium(Immutable):
     _settled: bool
     market: "KrusellSmithMarket"
     _simulation: Simulation
+    _steady: list[Period]
+    _cursors: dict[Any, Cursor]
     _history: dict[str, Array]
 
     def __init__(self, iteration: Iteration) -> None:
@@ -85,6 +92,8 @@ class CycleEquilibrium(Immutable):
             _settled=iteration.carrying or iteration.steady,
             market=economy.market,
             _simulation=simulation,
+            _steady=iteration.start.periods,
+            _cursors={},
             _history=history | dict(zip(law.rule._statistics, sample.x.T[1:], strict=True)),
         )
 
@@ -129,10 +138,30 @@ class CycleEquilibrium(Immutable):
                 "the path. The distribution describes this path, not the long run. Raise periods.",
                 stacklevel=2,
             )
-        for _, types in self._outcomes(dates):
-            cells = (Cells(outcomes.names, outcomes.__getitem__, mass) for outcomes, mass in types)
-            names = self._simulation.economy.shares
-            yield Distribution([(name, 1.0, part) for name, part in zip(names, cells, strict=True)])
+        shares = self._simulation.economy.shares
+        for date, types in self._outcomes(dates):
+            yield pool(
+                [
+                    (name, share, self._cells(i, date, outcomes, mass / share))
+                    for i, ((name, share), (outcomes, mass)) in enumerate(
+                        zip(shares.items(), types, strict=True)
+                    )
+                ]
+            )
+
+    def _cells(self, which: int, date: int, outcomes: Outcomes, mass: Array) -> Cells:
+        steady = self._steady[which]
+
+        def masses(powers: tuple[complex, ...]) -> Array:
+            if (which, powers) not in self._cursors:
+                self._cursors[which, powers] = Cursor(self._simulation, which, steady, powers)
+            return self._cursors[which, powers].at(date)
+
+        cells = Cells.on_grid(outcomes, mass)
+        if steady.risks.spreads:
+            cells = ScaledCells(outcomes, masses, partial(Mesh.stationary, steady.risks), {1: mass})
+        cells.steady = steady
+        return cells
 
     def distribution_at(self, date: int) -> Distribution:
         """Return the cross-section at one of `dates`."""
@@ -141,14 +170,14 @@ class CycleEquilibrium(Immutable):
 
     @cached_property
     def distribution(self) -> Distribution:
-        """The cross-sections of 200 evenly spaced dates, pooled.
+        """The cross-sections of 200 evenly spaced dates (40 with permanent income), pooled.
 
         Pooling adds the movement of the aggregates to the inequality within each date. For the
         mean over time of a statistic, use `track` or `inequality`.
         """
-        dates = self._spaced(None)
+        dates = self._spaced(None, 40 if any(p.risks.spreads for p in self._steady) else 200)
         parts = (part for each in self._distributions(dates) for part in each._parts)
-        return Distribution([(name, 1 / len(dates), cells) for name, _, cells in parts])
+        return pool([(name, share / len(dates), cells) for name, share, cells in parts])
 
     @checks.keywords
     def track(

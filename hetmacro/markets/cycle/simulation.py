@@ -185,6 +185,15 @@ class Simulation:
         table = np.stack(tables, axis=2)
         return table.reshape(3, self.economy.size, -1, *table.shape[3:])
 
+    def savings(self, which: int, date: int) -> Array:
+        """Return a type's savings (P, T, N) at a recorded date."""
+        row, gaps = self.record[date], self._tables[3]
+        weights = self.beliefs.space.weights(row[: self.beliefs.space.center.size])
+        if gaps.size > 1:
+            weights = np.outer(weights, [kernels.lagrange(gaps, 3, j, row[-3]) for j in range(3)])
+        table = self._tables[0][which, self.states[date]]
+        return (weights.ravel() @ table.reshape(len(table), -1)).reshape(table.shape[1:])
+
     def _step(self, start: int, stop: int, record: Array, opening: Array, crowd: Crowd) -> int:
         fixed = (
             self._path,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hetmacro.agents.audit import audit
 from hetmacro.agents.egm import default_offsets
 from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.histogram import fit, pilot_offsets, rebin
@@ -67,6 +68,8 @@ def steady_start(economy: Economy) -> Start:
     )
     search = Search(steady, [Exogenous(agent, cycle, average=True) for agent in economy.agents])
     refuse_unread(economy.agents, search.prices(search.r), cycle=cycle, average=True)
+    for household in search.households if (economy.growth != 1).any() else ():
+        audit(household.period, growing=True)
     if economy.riskless:
         return _without_risk(search, steady)
     try:
@@ -96,7 +99,7 @@ def steady_start(economy: Economy) -> Start:
 
 def _owners_mpc(search: Search) -> float:
     weights = [
-        share * cells.mass * np.abs(cells.column("assets"))
+        share * cells.weighted(1) * np.abs(cells.column("assets"))
         for share, cells in zip(search.market._shares.values(), search.cells, strict=True)
     ]
     mpcs = np.concatenate([cells.column("mpc") for cells in search.cells])

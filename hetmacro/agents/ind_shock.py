@@ -1,0 +1,197 @@
+"""The buffer-stock consumer (Carroll 1997), with permanent and transitory shocks to income."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.agents.base import Agent
+from hetmacro.agents.conditions import Conditions
+from hetmacro.agents.exogenous import Risks
+from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.namespace import Prices, State
+from hetmacro.agents.period import price_table
+from hetmacro.errors import ParameterError
+from hetmacro.shocks.discrete import QUADRATURES, Shock, lognormal
+from hetmacro.shocks.employment import Employment
+
+
+class PermanentIncomeAgent(Agent):
+    """What households with permanent income share, whether they age or not."""
+
+    growth: Any = 1.0
+    trend_growth: float = 1.0
+    permanent_sd: Any = 0.0
+    transitory_sd: Any = 0.0
+    permanent_shock: Shock | None = None
+    transitory_shock: Shock | None = None
+    unemployment: Any = 0.0
+    replacement_rate: Any = 0.0
+    nodes: Any = 7
+    quadrature: str = "gauss-hermite"
+
+    _scaled = True
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        self._profile("growth", above=0)
+        checks.number("trend_growth", self.trend_growth, above=0)
+        checks.choice("quadrature", self.quadrature, QUADRATURES)
+        if isinstance(self.nodes, tuple) and len(self.nodes) != 2:
+            raise ParameterError(f"nodes is {self.nodes}, but must be one number or a pair.")
+        for count in self._node_counts:
+            checks.integer("nodes", count, at_least=1, at_most=200)
+        if isinstance(self.hours, Leisure):
+            raise ParameterError(
+                "hours is a choice, which is not available with permanent income. Fix hours, or "
+                "use a MarkovConsumer."
+            )
+        for kind, bound in (("permanent", "above"), ("transitory", "at_least")):
+            sd = self._profile(f"{kind}_sd", at_least=0, at_most=5)
+            if (shock := getattr(self, f"{kind}_shock")) is not None:
+                checks.instance(f"{kind}_shock", shock, Shock)
+                checks.numbers(f"{kind}_shock.values", shock.values, **{bound: 0})
+                if np.any(sd):
+                    raise ParameterError(f"Both {kind}_sd and {kind}_shock are given. Drop one.")
+        if self.permanent_shock is not None and abs(self.permanent_shock.mean - 1) > 1e-9:
+            raise ParameterError(
+                f"permanent_shock has mean {self.permanent_shock.mean:.10g}, but must have mean "
+                "one. Divide its values by their mean, and multiply growth by it."
+            )
+        rate = self._profile("unemployment", at_least=0, below=1)
+        cost = np.max(rate * self._profile("replacement_rate", at_least=0))
+        if cost > self.hours:
+            raise ParameterError(
+                f"unemployment × replacement_rate = {cost:.4g} is more than all earnings, so the "
+                "employed would have negative income. Lower replacement_rate."
+            )
+
+    def _profile(self, name: str, **bounds: float) -> Any:
+        """Return a checked parameter that a life cycle lets vary by age."""
+        return checks.number(name, getattr(self, name), **bounds)
+
+    @property
+    def _node_counts(self) -> tuple[int, int]:
+        return self.nodes if isinstance(self.nodes, tuple) else (self.nodes, self.nodes)
+
+    def _support(self, which: int, sd: float, shock: Shock | None) -> Any:
+        return shock._support if shock else lognormal(sd, self._node_counts[which], self.quadrature)
+
+    def _make_risks(
+        self, growth: float, permanent: Any, transitory: Any, rate: float | None, **others: Any
+    ) -> Risks:
+        """Combine the shocks. With no `rate`, employment is a Markov state instead."""
+        (factors, odds), (values, chances) = permanent, transitory
+        columns = {"transitory": values}
+        if rate is not None:
+            idle = int(rate > 0)
+            chances = np.append([rate] * idle, (1 - rate) * chances)
+            columns["transitory"] = np.append([0.0] * idle, values)
+            columns["employed"] = np.arange(chances.size) >= idle
+            columns["unemployment_rate"] = np.full(chances.size, float(rate))
+        return Risks(
+            transitory=chances,
+            columns=columns,
+            growth=growth * factors / (factors @ odds),
+            growth_chances=odds,
+            trend=self.trend_growth,
+            **others,
+        )
+
+    def _hours_when_employed(self, state: State) -> Any:
+        return state.hours / (1 - state.unemployment_rate)
+
+    def _benefit(self, state: State) -> Any:
+        return self.replacement_rate
+
+    def labor(self, state: State) -> Any:
+        """Permanent income times the transitory shock, for the employed."""
+        units = state.permanent_income * state.transitory
+        return units * state.employed * self._hours_when_employed(state)
+
+    def income(self, state: State, prices: Prices) -> Any:
+        """Wages, less the tax that pays for the benefit; or the benefit."""
+        u, benefit = state.unemployment_rate, self._benefit(state)
+        tax = benefit * u / (1 - u) / self._hours_when_employed(state)
+        unemployed = benefit * state.permanent_income
+        return prices.w * np.where(state.employed, (1 - tax) * self.labor(state), unemployed)
+
+
+class IndShockConsumer(PermanentIncomeAgent):
+    """A household whose income has a permanent and a transitory part.
+
+    Permanent income p is multiplied each period by `growth` and a permanent shock. Income is
+    ``w * p`` times a transitory shock, or the benefit, and has mean ``w * p * hours``. The engine
+    divides p out, so a subclass's hooks must be proportional to ``state.permanent_income``.
+
+    Parameters
+    ----------
+    growth : float
+        The growth factor of a household's own permanent income.
+    trend_growth : float
+        The part of it that newborns share. Levels are reported against this trend.
+    permanent_sd, transitory_sd : float
+        Standard deviations of the logs of lognormal shocks with mean one.
+    permanent_shock, transitory_shock : Shock, optional
+        Your own shocks in their place. The permanent one must have mean one.
+    unemployment : float
+        The chance of being unemployed, drawn afresh each period.
+    employment : Employment, optional
+        In place of `unemployment`, spells that last and that move with the business cycle.
+        `hours` are then those of the employed, as for `KSConsumer`.
+    replacement_rate : float
+        The benefit, as a fraction of ``w * p``. A tax on the employed pays for it.
+    nodes : int or pair of int
+        Nodes of each lognormal shock, or of the permanent and the transitory one.
+    quadrature : {"gauss-hermite", "equiprobable"}
+        As for `Shock.lognormal`.
+    discount, risk_aversion, borrowing_limit, hours, survival, annuities, grid
+        As for `Agent`. The limit and the grid are in goods per unit of permanent income.
+    """
+
+    employment: Employment | None = None
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        if self.employment is not None:
+            checks.instance("employment", self.employment, Employment)
+            if self.unemployment:
+                raise ParameterError("Both unemployment and employment are given. Drop one.")
+
+    def _hours_when_employed(self, state: State) -> Any:
+        return state.hours if self.employment else super()._hours_when_employed(state)
+
+    def _risks(self, age: int) -> Risks:
+        return self._make_risks(
+            self.growth,
+            self._support(0, self.permanent_sd, self.permanent_shock),
+            self._support(1, self.transitory_sd, self.transitory_shock),
+            None if self.employment else self.unemployment,
+            survival=self.survival,
+        )
+
+    @checks.keywords
+    def conditions(
+        self,
+        *,
+        r: float,
+        w: float = 1.0,
+        prices: Mapping[str, float] | None = None,
+        risky_return: Shock | None = None,
+    ) -> Conditions:
+        """Report which patience conditions hold, and so which long-run objects exist.
+
+        Parameters
+        ----------
+        r, w, prices
+            As for `solve`.
+        risky_return : Shock, optional
+            The gross return on a second asset that the household could hold, without borrowing
+            or short sales. The report is then for that portfolio problem.
+
+        Returns
+        -------
+        Conditions
+        """
+        return Conditions(self, price_table(r, w, prices), risky_return)

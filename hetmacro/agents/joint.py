@@ -1,0 +1,190 @@
+"""Households' permanent income p, kept without sampling noise and without a grid of its own.
+
+A mass weighted by ``p**s`` moves like any other (Harmenberg 2021). With s = 0 it counts heads,
+and with s = 1 it gives aggregates. With imaginary s it is a Fourier coefficient of the
+distribution of log p in each cell, so a few dozen of them give the joint distribution.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from hetmacro.agents.cells import Cells
+from hetmacro.agents.choice import Outcomes
+from hetmacro.agents.exogenous import Risks
+from hetmacro.arrays import Array, plain
+from hetmacro.errors import InfeasibleError
+from hetmacro.kernels.histogram import shift_add
+from hetmacro.numerics import bracketed_roots
+
+FREQUENCIES = 33
+BINS = 256
+TAIL = 10.0  # the mesh reaches to where a tail has fallen by e to this power
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Equal bins of log p, from `low` to `high`. Mass beyond one end wraps around to the other."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def stationary(cls, risks: Risks) -> "Mesh":
+        """Return the mesh for households that die at a constant rate.
+
+        Each tail of log p is exponential, at the rate s at which ``survival * E[growth**s]`` is 1.
+        """
+        if risks.survival == 1:
+            raise InfeasibleError(
+                "Without death, permanent income spreads out for ever, so levels have no "
+                "stationary distribution. Use ratios(), or give the agent survival below 1."
+            )
+        logs = np.log(risks.growth / risks.trend) * np.array([[-1], [1]])
+        steepest = logs.max(axis=1)
+        bound = np.log(1 / (risks.survival * risks.growth_chances.min())) / steepest.clip(1e-9)
+        rates = bracketed_roots(
+            lambda s: np.log(np.exp(s[:, None] * logs) @ risks.growth_chances * risks.survival),
+            np.zeros(2),
+            np.where(steepest > 1e-9, 1.01 * bound, 0),
+        )
+        down, up = np.where(steepest > 1e-9, TAIL / rates.clip(1e-9), 0)
+        return cls(-max(down, 0.15 * up), max(up, 0.15 * down))
+
+    @property
+    def width(self) -> float:
+        """The width of a bin."""
+        return (self.high - self.low) / BINS
+
+    @property
+    def centers(self) -> Array:
+        """The middle of each bin."""
+        return self.low + self.width * (np.arange(BINS) + 0.5)
+
+    @property
+    def powers(self) -> tuple[complex, ...]:
+        """The powers of p whose means are the Fourier coefficients."""
+        return tuple((-2j * np.pi / (self.high - self.low) * np.arange(FREQUENCIES)).tolist())
+
+    def position(self, log_p: Array) -> Array:
+        """Return how many bins lie below each value."""
+        return ((log_p - self.low) / self.width).clip(0, BINS)
+
+
+@lru_cache(maxsize=8)
+def _synthesis(mesh: Mesh) -> Array:
+    """Return the matrix from coefficients, real and imaginary parts in turn, to mass by bin."""
+    order = np.arange(FREQUENCIES)[:, None]
+    waves = np.exp(-np.array(mesh.powers)[:, None] * mesh.centers) * np.sinc(order / BINS)
+    waves *= np.where(order == 0, 1, 2) / BINS
+    return np.stack([waves.real, -waves.imag], axis=1).reshape(-1, BINS)
+
+
+@lru_cache(maxsize=16)
+def _running(cells: "ScaledCells", power: float) -> Array:
+    """Return the weighted mass by node that lies below each edge of the bins."""
+    by_bin = _synthesis(cells.mesh) * np.exp(power * cells.mesh.centers)
+    return cells._coefficients @ np.pad(np.cumsum(by_bin, axis=1), ((0, 0), (1, 0)))
+
+
+class ScaledCells(Cells):
+    """Cells whose columns are ratios to permanent income.
+
+    `masses` takes a tuple of powers and returns the mass (P, K, power) weighted by each.
+    `mesh` returns the mesh of log p, or raises if there is no distribution of it. `known` holds
+    any flat masses that are at hand, by power.
+    """
+
+    scaled = True
+
+    def __init__(
+        self,
+        outcomes: Outcomes,
+        masses: Callable[[tuple[complex, ...]], Array],
+        mesh: Callable[[], Mesh],
+        known: dict[complex, Array] | None = None,
+    ) -> None:
+        self.names, self.column, self.outcomes = outcomes.names, outcomes.__getitem__, outcomes
+        self._masses, self._mesh = masses, mesh
+        self._weighted = known or {}
+        _, states, transitory, _ = outcomes.choice.period.shape
+        self.size = outcomes.cell.size
+        nodes = np.arange(self.size // transitory).reshape(states, 1, -1)
+        self._node = plain(nodes, (states, transitory, nodes.shape[2]), np.int64).ravel()
+        self._chance = outcomes.choice.period.risks.transitory[outcomes.cell % transitory]
+
+    def weighted(self, power: complex) -> Array:
+        """Return each cell's mass, weighted by permanent income to `power`."""
+        if power not in self._weighted:
+            self._weighted[power] = self._masses((power,)).ravel()[self._node] * self._chance
+        return self._weighted[power]
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """The bins of log p."""
+        return self._mesh()
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        masses = self._masses(self.mesh.powers).reshape(-1, FREQUENCIES)
+        self._weighted.setdefault(0, masses[self._node, 0].real.clip(0) * self._chance)
+        return np.ascontiguousarray(masses).view(float)
+
+    def _density(self) -> Array:
+        """Return the mass by node and bin. It is large and quick to make, so it is not kept."""
+        return self._coefficients @ _synthesis(self.mesh)
+
+    def by_bin(self) -> Array:
+        """Return the mass by cell and bin."""
+        return self._density()[self._node] * self._chance[:, None]
+
+    def between(self, bounds: Array, power: float) -> Array:
+        """Return each cell's weighted mass with log p between its two `bounds`.
+
+        The upper tail of p is fat, so it is taken as what is missing from the exact total.
+        """
+        if np.isinf(bounds).all():
+            return self.weighted(power) * (bounds[0] < bounds[1])
+        running, position = _running(self, power), self.mesh.position(bounds)
+        index = position.astype(int).clip(0, BINS - 1)
+        lower, upper = running[self._node, index], running[self._node, index + 1]
+        below = (lower + (position - index) * (upper - lower)) * self._chance
+        if (position == BINS).any():
+            below = np.where(position == BINS, self.weighted(power), below)
+        return (below[1] - below[0]) * (bounds[0] < bounds[1])
+
+    def sample(self, ratios: Array, fraction: Array, bounds: Array) -> tuple[Array, Array]:
+        """Return values and weights that are distributed as the level ``p * ratios``."""
+        density, mesh, heads = self._density(), self.mesh, fraction * self.between(bounds, 0)
+        values, weights = [np.zeros(1)], [heads[ratios == 0].sum(keepdims=True).clip(0)]
+        for sign in (-1, 1):
+            side = np.flatnonzero((sign * ratios > 0) & (heads > 1e-15))
+            if side.size == 0:
+                continue
+            logs = np.log(sign * ratios[side])
+            logs = logs.clip(np.average(logs, weights=heads[side]) - 30)
+            shift = (logs - logs.min()) / mesh.width
+            binned = np.zeros(int(shift.max()) + BINS + 2)
+            weight, (low, high) = (fraction * self._chance)[side], mesh.position(bounds[:, side])
+            shift_add(density, self._node[side], weight, shift, plain(low), plain(high), binned)
+            # The series rings slightly about zero in the tails; a rising total removes that.
+            total = np.maximum.accumulate(np.cumsum(np.append(0, binned)).clip(0, binned.sum()))
+            edges = np.arange(0, binned.size + 0.01, 1 / 8)
+            mass = np.diff(np.interp(edges, np.arange(total.size), total))
+            levels = np.exp(logs.min() + mesh.low + mesh.width * (edges[:-1] + 1 / 16))
+            # What lies beyond the mesh has next to no mass, but some of the total: it is given
+            # to the last hundredth of a percent, or taken from them.
+            exact = (fraction * self.between(bounds, 1))[sign * ratios > 0] @ np.abs(
+                ratios[sign * ratios > 0]
+            )
+            top = np.cumsum(mass) > (1 - 1e-4) * mass.sum()
+            owed = exact - mass[~top] @ levels[~top]
+            if owed >= mass[top].sum() * levels[top][0]:
+                levels[top] *= owed / (mass[top] @ levels[top])
+            else:
+                levels *= exact / (mass @ levels)
+            values.append(sign * levels)
+            weights.append(mass)
+        return np.concatenate(values), np.concatenate(weights)

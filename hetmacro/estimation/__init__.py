@@ -1,0 +1,1 @@
+"""Calibration, and estimation by minimum distance."""

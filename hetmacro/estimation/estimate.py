@@ -1,0 +1,387 @@
+"""Choosing a model's parameters so that it matches targets."""
+
+from collections.abc import Mapping
+from dataclasses import field
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetmacro import checks, inequality, progress
+from hetmacro.agents.warm import remembering
+from hetmacro.arrays import Array, read_only
+from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
+from hetmacro.estimation.paths import assign, resolve
+from hetmacro.estimation.search import Point, Search, Stuck
+from hetmacro.parameters import FrozenMap, Immutable, Parameters
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _distribution(result: Any) -> Any:
+    return result.distribution() if callable(result.distribution) else result.distribution
+
+
+class Target(Parameters):
+    """A moment of a solved model, and the value that it should have.
+
+    Parameters
+    ----------
+    statistic : callable
+        Takes what the model's `solve` returns, and gives a number or a list of them.
+    value : float or array_like
+    exact : bool
+        Whether it must be met. Otherwise it is fitted as well as possible.
+    weight : float
+        The weight on each of its squared errors.
+    name : str, optional
+    """
+
+    statistic: Any = field(kw_only=False)
+    value: Any = field(kw_only=False)
+    exact: bool = False
+    weight: float = 1.0
+    name: str | None = None
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        if not callable(self.statistic):
+            raise ParameterError(
+                f"statistic is {checks.show(self.statistic)}, but must be a function of the solved "
+                "model, such as lambda steady: steady.K / steady.Y."
+            )
+        self._set(value=read_only(checks.vector("value", np.atleast_1d(self.value))))
+        checks.number("weight", self.weight, above=0)
+
+    @classmethod
+    def mean(cls, of: Any, value: float, **options: Any) -> "Target":
+        """Return a target for the mean of an outcome in the distribution."""
+        options.setdefault("name", f"mean {of}" if isinstance(of, str) else None)
+        return cls(lambda result: _distribution(result).mean(of), value, **options)
+
+    @classmethod
+    def lorenz(
+        cls, shares: Any, *, at: Any = inequality.QUINTILES, of: Any = "wealth", **options: Any
+    ) -> "Target":
+        """Return a target for the `shares` (fractions of 1) held by the lowest fractions `at`."""
+        at = checks.vector("at", np.atleast_1d(at), above=0, below=1)
+        shares = checks.vector("shares", np.atleast_1d(shares), at.size)
+        if (shares > at).any():
+            raise ParameterError(
+                f"shares is {checks.show(shares)} at {checks.show(at)}, but the poorest cannot "
+                "hold more than their share of the population. Give fractions, not percentages."
+            )
+        options.setdefault("name", "Lorenz")
+        return cls(lambda result: _distribution(result).lorenz(of, at), shares, **options)
+
+
+class Estimate(Immutable):
+    """The result of `estimate`.
+
+    Attributes
+    ----------
+    parameters : dict
+        The estimates, by name.
+    standard_errors : dict or None
+        If the moments' covariance was given. They do not allow for a parameter at a bound.
+    covariance : ndarray or None
+        Of the estimates, in the order of `parameters`.
+    distance : float
+        The root of the weighted sum of squared errors in the targets that are not exact.
+    model, result
+        The model at the estimates, and what its `solve` returned.
+    evaluations : int
+        How many times the model was solved.
+    """
+
+    parameters: FrozenMap[float]
+    standard_errors: FrozenMap[float] | None
+    covariance: Array | None
+    distance: float
+    model: Any
+    result: Any
+    evaluations: int
+    _fit: dict[str, tuple[float, float]]
+
+    def __init__(self, **values: Any) -> None:
+        self._set(**values)
+
+    @property
+    def fit(self) -> "pd.DataFrame":
+        """Each moment's target, and its value in the model."""
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self._fit, "index", columns=["target", "model"])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row per parameter, with its estimate and any standard error."""
+        import pandas as pd
+
+        columns = {"estimate": self.parameters, "standard_error": self.standard_errors}
+        return pd.DataFrame({name: dict(x) for name, x in columns.items() if x is not None})
+
+    def __repr__(self) -> str:
+        return f"{self.to_frame()}\n\n{self.fit}\n\ndistance {self.distance:.6g}"
+
+
+class Problem:
+    """A model's moments as a function of its free parameters."""
+
+    def __init__(
+        self, model: Any, free: Any, targets: Any, solve: Mapping[str, Any], budget: int
+    ) -> None:
+        checks.instance("free", free, list, tuple, Mapping)
+        checks.instance("targets", targets, list, tuple)
+        for i, target in enumerate(targets):
+            checks.instance(f"targets[{i}]", target, Target)
+        self.names, self.targets, self.solve, self.budget = list(free), targets, solve, budget
+        self.model = model
+        self.paths: Any = ()
+        if isinstance(model, Parameters) and hasattr(model, "solve"):
+            self.paths, values = (
+                zip(*(resolve(model, name) for name in free), strict=True) if free else ((), ())
+            )
+            places = [path for paths in self.paths for path in paths]
+            if len(set(places)) < len(places):
+                raise ParameterError(f"free is {self.names}, which names a parameter twice.")
+        elif not (callable(model) and isinstance(free, Mapping)):
+            raise ParameterError(
+                "model must be an agent, a population or a market; or a function that returns "
+                "one, in which case free is a dict of its keywords and their first guesses."
+            )
+        self.start = checks.vector(
+            "free", list(free.values()) if isinstance(free, Mapping) else values
+        )
+        sizes = [target.value.size for target in targets]
+        if sum(sizes) < len(free):
+            raise ParameterError(
+                f"There are {len(free)} free parameters but only {sum(sizes)} moments. Add targets."
+            )
+        self.values = np.concatenate([target.value for target in targets])
+        # With as many moments as parameters, all of them can and must be met.
+        self.is_exact = [target.exact or sum(sizes) == len(free) for target in targets]
+        self.exact = np.repeat(self.is_exact, sizes)
+        if self.exact.sum() > len(free):
+            raise ParameterError(
+                f"{self.exact.sum()} moments are exact, but only {len(free)} parameters are free. "
+                "Free more, or set exact=False."
+            )
+        self.labels = [
+            (target.name or f"target {i}") + f" [{j}]" * (size > 1)
+            for i, (target, size) in enumerate(zip(targets, sizes, strict=True))
+            for j in range(size)
+        ]
+        if len(set(self.labels)) < len(self.labels):
+            self.labels = [f"{i}: {label}" for i, label in enumerate(self.labels)]
+        self.root = np.diag(np.sqrt(np.repeat([t.weight for t in targets], sizes))[~self.exact])
+        self.evaluations, self._policies = 0, list[Any]()
+        self.last: Any = None
+
+    def describe(self, x: Array) -> str:
+        """Return parameters as text."""
+        return ", ".join(f"{name} = {value:.8g}" for name, value in zip(self.names, x, strict=True))
+
+    def _moments(self, result: Any, exact: bool) -> Array:
+        moments = [np.zeros(0)]
+        for i, target in enumerate(self.targets):
+            if self.is_exact[i] == exact:
+                value = np.ravel(target.statistic(result))
+                name = f"The statistic of {target.name or f'target {i}'}"
+                moments.append(checks.vector(name, value, target.value.size))
+        return np.concatenate(moments)
+
+    def squash(self, moments: Array) -> Array:
+        """Return exact moments on a scale that is logarithmic, except near zero."""
+        size = np.abs(self.values[self.exact])
+        return np.arcsinh(moments / np.where(size > 0, 0.02 * size, 1))
+
+    def evaluate(self, x: Array) -> Any:
+        """Solve the model, and return a `Point` that also has its model, result and moments."""
+        if self.evaluations >= self.budget:
+            error = ConvergenceError(
+                f"The estimation did not converge in {self.budget} solves; the last was at "
+                f"{self.describe(self.last.x)}. Raise max_evaluations, or start from there.",
+                self.last.gap or float(np.linalg.norm(self.last.residuals(True))),
+                dict(zip(self.names, self.last.x.tolist(), strict=True)),
+            )
+            error.fatal = True  # type: ignore[attr-defined]
+            raise error
+        self.evaluations += 1
+        progress.report(f"estimating, {self.describe(x)}")
+        if self.paths:
+            pairs = zip(self.paths, x.tolist(), strict=True)
+            model = assign(self.model, {path: value for paths, value in pairs for path in paths})
+        else:
+            model = self.model(**dict(zip(self.names, x.tolist(), strict=True)))
+        with remembering(self._policies):
+            result = model.solve(**self.solve)
+        exact, fitted = self._moments(result, True), cache(lambda: self._moments(result, False))
+        point: Any = Point(
+            x,
+            self.squash(exact) - self.squash(self.values[self.exact]),
+            lambda: self.root @ (fitted() - self.values[~self.exact]),
+        )
+        point.model, point.result, point.moments = model, result, (exact, fitted)
+        self.last = point
+        return point
+
+
+@checks.keywords
+def estimate(
+    model: Any,
+    free: Any,
+    targets: list[Target],
+    *,
+    solve: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    covariance: Any = None,
+    efficient: bool = False,
+    tolerance: float = 1e-4,
+    max_evaluations: int = 400,
+) -> Estimate:
+    """Choose parameters that meet the exact targets, and fit the others by least squares.
+
+    The search is local. It steps back from points at which the model has no answer.
+
+    Parameters
+    ----------
+    model : Agent, Population, Market or callable
+        The model, or a function that builds one from the free parameters as keywords.
+    free : list of str, or dict
+        The parameters to choose, such as "discount", "firm.productivity" or "patient.discount".
+        A dict gives first guesses; with a list, they are the model's own values.
+    targets : list of Target
+        If they have as many moments as there are parameters, all are exact.
+    solve : dict, optional
+        Keywords for the model's `solve`, such as ``{"r": 0.01}``.
+    bounds : dict, optional
+        A (lowest, highest) pair by name; None leaves a side open.
+    covariance : array_like, optional
+        The sampling covariance of all moments, in the order of `targets`, or just their
+        variances. It yields standard errors.
+    efficient : bool
+        Whether to weight the fitted moments by the inverse of their covariance.
+    tolerance : float
+        The relative error allowed in an exact target. The others are settled to about the same.
+    max_evaluations : int
+        Solves allowed before `ConvergenceError` is raised.
+
+    Returns
+    -------
+    Estimate
+    """
+    checks.number("tolerance", tolerance, at_least=1e-9, below=1)
+    budget = checks.integer("max_evaluations", max_evaluations, at_least=1)
+    problem = Problem(model, free, targets, solve or {}, budget)
+    exact, variance = problem.exact, _covariance(covariance, problem.values.size)
+    if efficient:
+        fitted = np.zeros((1, 1)) if variance is None else variance[np.ix_(~exact, ~exact)]
+        if np.linalg.matrix_rank(fitted) < len(fitted):
+            raise ParameterError("efficient=True needs a covariance that can be inverted.")
+        problem.root = np.linalg.inv(np.linalg.cholesky(fitted))
+    size = float(np.linalg.norm(problem.root @ problem.values[~exact])) or 1.0
+    search = Search(
+        problem.evaluate, problem.names, _bounds(bounds or {}, problem), size, tolerance
+    )
+    point: Any
+    try:
+        point, jacobian = search.minimize(problem.evaluate(problem.start))
+    except Stuck as stuck:
+        raise _unreachable(problem, search, stuck) from None
+
+    moments = np.empty(exact.size)
+    moments[exact], moments[~exact] = point.moments[0], point.moments[1]()
+    response = _response(problem, search, jacobian, size)
+    spread = None if variance is None else response @ variance @ response.T
+
+    def named(values: Array) -> FrozenMap[float]:
+        return FrozenMap(dict(zip(problem.names, values.tolist(), strict=True)))
+
+    return Estimate(
+        parameters=named(point.x),
+        standard_errors=None if spread is None else named(np.sqrt(spread.diagonal())),
+        covariance=None if spread is None else read_only(spread),
+        distance=float(np.linalg.norm(point.residuals(True)[exact.sum() :])),
+        model=point.model,
+        result=point.result,
+        evaluations=problem.evaluations,
+        _fit=dict(zip(problem.labels, zip(problem.values, moments, strict=True), strict=True)),
+    )
+
+
+def _covariance(given: Any, size: int) -> Array | None:
+    if given is None:
+        return None
+    matrix = checks.numbers("covariance", given)
+    matrix = np.diag(np.atleast_1d(matrix)) if matrix.ndim < 2 else matrix
+    if matrix.shape != (size, size):
+        raise ParameterError(
+            f"covariance has shape {np.shape(given)}, but the targets have {size} moments. Give "
+            "each a row and a column, with zeros for those known exactly."
+        )
+    slack = 1e-9 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix).min() < -slack:
+        raise ParameterError("covariance must be symmetric, with no negative variance.")
+    return matrix
+
+
+def _bounds(given: Mapping[str, Any], problem: Problem) -> tuple[Array, Array]:
+    checks.known_names("free", given, problem.names)
+    pairs = []
+    for name, start in zip(problem.names, problem.start, strict=True):
+        pair = given.get(name, (None, None))
+        if np.shape(pair) != (2,):
+            raise ParameterError(f"bounds[{name!r}] is {pair}, but must be (lowest, highest).")
+        low, high = -np.inf if pair[0] is None else pair[0], np.inf if pair[1] is None else pair[1]
+        if not (low <= start <= high and low < high):
+            raise ParameterError(f"{name} starts at {start}, outside its bounds {pair}. Move one.")
+        pairs.append((low, high))
+    return tuple(np.array(pairs, float).T)
+
+
+def _unreachable(problem: Problem, search: Search, stuck: Stuck) -> ParameterError:
+    point: Any = stuck.point
+    worst = int(np.abs(point.exact).argmax())
+    label, value = (
+        np.array(problem.labels)[problem.exact][worst],
+        problem.values[problem.exact][worst],
+    )
+    at_bound = [
+        n for n, x, *ends in zip(problem.names, point.x, *search.bounds, strict=True) if x in ends
+    ]
+    if at_bound:
+        limit = f"{', '.join(at_bound)} is at its bound. Widen it, or change the target."
+    elif stuck.refusal is not None:
+        limit = f"Beyond that: {stuck.refusal}"
+    else:
+        limit = "No small change brings it closer. Free another parameter, or start elsewhere."
+    return InfeasibleError(
+        f"The target {value:.6g} for {label} cannot be reached: the closest is "
+        f"{point.moments[0][worst]:.6g}, at {problem.describe(point.x)}. {limit}"
+    )
+
+
+def _response(problem: Problem, search: Search, jacobian: Array, size: float) -> Array:
+    """Return the derivative of the estimates with respect to the targets' values."""
+    exact, count, steps = problem.exact, int(problem.exact.sum()), search.steps
+    constraints, fitted = jacobian[:count] * steps, jacobian[count:] * steps / size
+    scaled = np.vstack([constraints, fitted])
+    norms = np.linalg.norm(scaled, axis=0)
+    _, strengths, directions = np.linalg.svd(scaled / (norms + 1e-300))
+    if norms.min() < 1e-10 or strengths[-1] < 1e-5:
+        lost = norms < 1e-10 if norms.min() < 1e-10 else np.abs(directions[-1]) > 0.1
+        raise ParameterError(
+            f"The targets do not determine {', '.join(np.array(problem.names)[lost])}: near the "
+            "best fit, other values match them as well. Fix a parameter, or add a target."
+        )
+    values = problem.values[exact]
+    nudge = 1e-6 * np.where(values == 0, 1, np.abs(values))
+    pulls = np.zeros((norms.size + count, exact.size))
+    pulls[: norms.size, ~exact] = fitted.T @ problem.root / size
+    pulls[norms.size :, exact] = np.diag(
+        (problem.squash(values + nudge) - problem.squash(values)) / nudge
+    )
+    system = np.block([[fitted.T @ fitted, constraints.T], [constraints, np.zeros((count, count))]])
+    assert steps is not None
+    return steps[:, None] * np.linalg.solve(system, pulls)[: norms.size]

@@ -1,0 +1,186 @@
+"""Least squares under equality constraints, in few evaluations.
+
+Each evaluation solves a model, some points have no solution, and a target such as mean wealth
+can be steep enough to make a penalty useless. So this is a reduced-gradient Gauss-Newton method:
+it steps along the constraints, returns to them by Newton's method without computing the other
+moments, and updates its derivatives by Broyden's rule. SciPy solves each bounded linear step.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
+
+
+class Point:
+    """Parameters, and the residuals there: `exact` ones to zero, and `fitted` ones on demand."""
+
+    def __init__(self, x: Array, exact: Array, fitted: Callable[[], Array]) -> None:
+        self.x, self.exact, self._fitted = x, exact, fitted
+
+    @property
+    def gap(self) -> float:
+        """The distance from the constraints."""
+        return float(np.linalg.norm(self.exact))
+
+    def residuals(self, every: bool) -> Array:
+        """Return the exact residuals, followed by the others if `every` one is wanted."""
+        return np.append(self.exact, self._fitted()) if every else self.exact
+
+
+class Stuck(Exception):
+    """The exact targets cannot be approached from `point`. `refusal` is what lay in the way."""
+
+    def __init__(self, point: Point, refusal: HetmacroError | None) -> None:
+        self.point, self.refusal = point, refusal
+
+
+class Search:
+    """The search. `size` is the norm against which changes in the fitted residuals are judged."""
+
+    def __init__(
+        self,
+        evaluate: Callable[[Array], Point],
+        names: list[str],
+        bounds: tuple[Array, Array],
+        size: float,
+        tolerance: float,
+    ) -> None:
+        self.evaluate, self.names, self.bounds = evaluate, names, bounds
+        self.size, self.tolerance = size, tolerance
+        self.probe = max(10 * tolerance, 1e-4)  # the change in moments that a difference aims at
+        self.refusal: HetmacroError | None = None
+        self.steps: Array | None = None
+
+    def _try(self, x: Array, every: bool = False) -> Point | None:
+        """Return the point, or None if the model has no answer there."""
+        try:
+            point = self.evaluate(x.clip(*self.bounds))
+            point.residuals(every)
+        except HetmacroError as error:
+            if getattr(error, "fatal", False):
+                raise
+            self.refusal = error
+            return None
+        return point
+
+    def differentiate(self, point: Point, every: bool) -> Array:
+        """Return the Jacobian by one-sided differences, and tune their steps for next time."""
+        if self.steps is None:
+            self.steps = 0.01 * self.probe * np.where(point.x == 0, 1, np.abs(point.x))
+        base, columns = point.residuals(every), []
+        scale = np.where(np.arange(base.size) < point.exact.size, 1, self.size)
+        for i, unit in enumerate(np.eye(point.x.size)):
+            nearby = (self._try(point.x + side * self.steps[i] * unit, every) for side in (-1, 1))
+            other = next((p for p in nearby if p is not None and p.x[i] != point.x[i]), None)
+            if other is None:
+                raise ParameterError(
+                    f"{self.names[i]} cannot move either way from {point.x[i]:.6g}, so it cannot "
+                    f"be estimated. {self.refusal or 'Widen its bounds.'}"
+                )
+            change = other.residuals(every) - base
+            columns.append(change / (other.x[i] - point.x[i]))
+            seen = np.abs(change / scale).max()
+            self.steps[i] *= np.clip(self.probe / (seen + 1e-300), 0.1, 10)
+            self.steps[i] = min(self.steps[i], 1e-2 * abs(point.x[i]) or 1e-3)
+        return np.array(columns).T
+
+    def _step(self, point: Point, jacobian: Array, residuals: Array, damping: float) -> Array:
+        """Return the step that zeroes the exact rows, minimizes the rest and keeps in bounds."""
+        from scipy.optimize import lsq_linear
+
+        assert self.steps is not None
+        weight = (
+            np.where(np.arange(residuals.size) < point.exact.size, 1e5, 1 / self.size) / self.probe
+        )
+        system = np.vstack(
+            [weight[:, None] * jacobian * self.steps, damping * np.eye(point.x.size)]
+        )
+        target = np.append(-weight * residuals, np.zeros(point.x.size))
+        bounds = tuple((bound - point.x) / self.steps for bound in self.bounds)
+        return lsq_linear(system, target, bounds, method="bvls").x * self.steps
+
+    def _update(self, jacobian: Array, step: Array, change: Array) -> Array:
+        assert self.steps is not None
+        direction = step / self.steps**2
+        return jacobian + np.outer(change - jacobian @ step, direction) / (direction @ step)
+
+    def restore(self, point: Point, jacobian: Array | None, patience: int) -> Point:
+        """Return a nearby point that meets the exact targets, or raise `Stuck`."""
+        self.refusal, longest = None, np.inf
+        for _ in range(patience):
+            if point.gap <= self.tolerance:
+                return point
+            fresh = jacobian is None
+            jacobian = self.differentiate(point, False) if jacobian is None else jacobian
+            step = self._step(point, jacobian, point.exact, 1.0)
+            # Where a target explodes, its log is convex, so a full step from below overshoots.
+            reach = float(np.linalg.norm(jacobian @ step))
+            step *= min(1.0, longest / (reach + 1e-300), 0.5 if point.gap > 1 else 1.0)
+            for _ in range(25 if fresh else 3):
+                trial = self._try(point.x + step)
+                if trial is not None and trial.gap < (1 - 1e-4) * point.gap:
+                    jacobian = self._update(jacobian, trial.x - point.x, trial.exact - point.exact)
+                    point, longest = trial, np.inf
+                    break
+                step /= 2
+                if np.linalg.norm(jacobian @ step) < 1e-4 * point.gap:
+                    trial = None
+                    break
+            if point is not trial:
+                if fresh:
+                    break
+                jacobian = None
+        if point.gap > self.tolerance:
+            raise Stuck(point, self.refusal)
+        return point
+
+    def minimize(self, point: Point) -> tuple[Point, Array]:
+        """Return the best point that meets the exact targets, and the Jacobian there."""
+        count = point.exact.size
+        point = self.restore(point, None, 60)
+        jacobian, fresh, damping = self.differentiate(point, True), True, 1e-4
+        while point.residuals(True).size > count:
+            residuals = point.residuals(True)
+            loss = residuals[count:] @ residuals[count:]
+            step = self._step(
+                point, jacobian, np.append(0 * point.exact, residuals[count:]), damping
+            )
+            moved = float(np.linalg.norm(jacobian[count:] @ step))
+            # What is left to gain is of second order, against what cannot be fitted.
+            if moved <= self.tolerance * self.size + self.tolerance**0.5 * np.sqrt(loss):
+                if fresh:
+                    break
+                jacobian, fresh, damping = self.differentiate(point, True), True, 1e-4
+                continue
+            trial = self._along(point, step, jacobian[:count])
+            if trial is not None:
+                change = trial.residuals(True) - residuals
+                after = trial.residuals(True)[count:]
+                if after @ after < loss:
+                    jacobian = self._update(jacobian, trial.x - point.x, change)
+                    point, fresh, damping = trial, False, max(damping / 10, 1e-4)
+                    continue
+            if not fresh:
+                jacobian, fresh = self.differentiate(point, True), True
+            else:  # about halve the step
+                damping = max(
+                    3 * damping, moved / self.size / self.probe / np.linalg.norm(step / self.steps)
+                )
+        return point, jacobian
+
+    def _along(self, point: Point, step: Array, constraints: Array) -> Point | None:
+        """Return the point on the constraints nearest to a step along them, if there is one."""
+        for _ in range(4):
+            try:
+                if (trial := self._try(point.x + step)) is not None:
+                    trial = self.restore(trial, constraints, 12)
+                    trial.residuals(True)
+                    return trial
+            except (Stuck, InfeasibleError, ConvergenceError) as error:
+                if getattr(error, "fatal", False):
+                    raise
+            step = step / 2
+        return None

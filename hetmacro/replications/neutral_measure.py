@@ -1,0 +1,163 @@
+"""Harmenberg (2021), "Aggregating heterogeneous-agent models with permanent income shocks".
+
+The figures are those of the working paper of 2020. The first two functions return its economy.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import hetmacro as hm
+from hetmacro import progress
+from hetmacro.arrays import Array
+from hetmacro.errors import InfeasibleError
+from hetmacro.plots import canvas, finish
+from hetmacro.replications.report import Replication, Report
+
+__all__ = ["equilibrium", "later_calibration"]
+
+_MEASURES = {"income_weighted": 1, "marginal": 0}
+_REPEATS = 11
+
+
+def _economy(
+    beta: float, share: float, death: float, transitory: float, permanent: float
+) -> hm.AiyagariMarket:
+    saver = hm.IndShockConsumer(
+        discount=beta / (1 - death),  # the paper's β already includes survival
+        survival=1 - death,
+        annuities=True,
+        transitory_sd=transitory,
+        permanent_sd=permanent,
+    )
+    return hm.AiyagariMarket(saver, hm.CobbDouglas(capital_share=share))
+
+
+def equilibrium() -> hm.AiyagariMarket:
+    """Return the economy of the paper."""
+    return _economy(0.97, 0.33, 0.005, 0.158, 0.073)
+
+
+def later_calibration() -> hm.AiyagariMarket:
+    """Return the economy of the author's later replication notebook."""
+    return _economy(0.99, 0.36, 0.00625, 0.2, (0.04 / 11) ** 0.5)
+
+
+def _solve(report: Report, name: str) -> Any:
+    market = globals()[name]()
+    # The default grid is ample for aggregates; percentiles of a histogram move in steps of a node.
+    fine = market.replace(agents=market.agents.replace(grid=hm.AssetGrid(points=2000)))
+    return report.once(name, fine.solve)
+
+
+def _aggregates(report: Report, name: str, published: float | None) -> Any:
+    steady = _solve(report, name)
+    people, add = steady.distribution, report.row("Equilibrium", name.replace("_", " "), name)
+    add("K", "K", steady.K, published, 0.05)
+    add("r", "r", steady.r, digits=6)
+    add("R", "R", (1 + steady.r) / steady.market.agents.survival, digits=6)
+    add("w", "w", steady.w, digits=5)
+    add("C", "C", steady.C, digits=5)
+    add("mean_log_consumption", "E log C", people.mean(lambda x: np.log(x.consumption)), digits=4)
+    for key, column, moment in (
+        ("mean_squared_income", "E P²", lambda: people.mean(lambda x: x.permanent_income**2)),
+        ("consumption_variance", "Var C", lambda: people.variance("consumption")),
+    ):
+        try:
+            add(key, column, moment(), digits=4)
+        except InfeasibleError:
+            add(key, column, np.inf)
+            report.note("In the paper's calibration, permanent income has infinite variance.")
+    return steady
+
+
+def _equilibrium(report: Report) -> None:
+    people = _aggregates(report, "equilibrium", None).distribution
+    for name, power in _MEASURES.items():
+        add = report.row(
+            "Percentiles: assets over permanent income", name.replace("_", "-"), "equilibrium"
+        )
+        for percent in (10, 50, 90, 99):
+            value = people.ratios(power).quantile("assets", percent / 100)
+            add(f"{name}_{'median' if percent == 50 else percent}", f"{percent}%", value, digits=2)
+    report.plots["figure_3_1_distributions"] = partial(_distributions_figure, people)
+
+
+def _later(report: Report) -> None:
+    _aggregates(report, "later_calibration", 53.12)
+    report.note(
+        "The notebook's K of 53.12 comes from a grid that ends at cash of 400, above which "
+        "households place no value on it. An independent solver reproduces it with that cap."
+    )
+
+
+def _time_averages(solution: Any, periods: int, power: float | None, seed: int) -> Array:
+    """Return the time-averaged assets of 1,000 households, a few at a time to save memory."""
+    blocks = max(periods // 10_000, 1)
+    panels = (
+        solution.simulate(
+            agents=1000 // blocks,
+            periods=periods + 1000,
+            burn_in=1000,
+            columns=["assets"],
+            power=power,
+            seed=seed * blocks + block,
+        )
+        for block in range(blocks)
+    )
+    return np.concatenate([panel["assets"].mean(axis=0) for panel in panels])
+
+
+def _errors(solution: Any, periods: int, seed: int) -> list[float]:
+    """Return the standard errors of mean assets, neutral and standard, and the neutral mean."""
+    neutral, standard = (_time_averages(solution, periods, power, seed) for power in (1, None))
+    return [*(x.std(ddof=1) / np.sqrt(x.size) for x in (neutral, standard)), neutral.mean()]
+
+
+def _monte_carlo(report: Report) -> None:
+    solution, runs = _solve(report, "equilibrium").solution, []
+    for repeat in range(_REPEATS):
+        progress.report(f"repeat {repeat + 1} of {_REPEATS}")
+        runs.append(_errors(solution, 10_000, report.seed * _REPEATS + repeat))
+    neutral, standard, means = np.array(runs).T
+    title = f"Monte Carlo: 1,000 households for 10,000 periods, medians of {_REPEATS} repeats"
+    add = report.row(title, "mean assets", "monte_carlo")
+    add("neutral_error", "neutral s.e.", np.median(neutral), 0.05, 0.015)
+    add("standard_error", "standard s.e.", np.median(standard), 0.29, 0.1)
+    add("error_ratio", "ratio", np.median(neutral / standard), 0.17, 0.05)
+    add("neutral_estimate", "neutral estimate", means.mean())
+    report.note(
+        "The published standard error of 0.05 and ratio of 0.17 are not reproduced, here or by an "
+        "independent solver. Permanent income has infinite variance, so the standard method's "
+        "error is erratic and the ratio has no fixed value; the typical saving in sample size is "
+        "about fourfold. A cap on assets is a possible cause of the 0.05."
+    )
+    report.plots["figure_4_1_standard_errors"] = partial(_errors_figure, solution, report.seed)
+
+
+def _distributions_figure(people: hm.Distribution) -> Any:
+    figure, axes = canvas(
+        "Stationary distributions of wealth", "assets / permanent income", "density"
+    )
+    edges = np.linspace(0, 100, 51)
+    for name, power in _MEASURES.items():
+        below = people.ratios(power).cdf("assets", edges[1:])
+        axes.stairs(np.diff(below, prepend=0) / np.diff(edges), edges, label=name.replace("_", "-"))
+    return finish(figure)
+
+
+def _errors_figure(solution: Any, seed: int) -> Any:
+    figure, axes = canvas(
+        "Standard error of mean assets, 1,000 households", "periods", "standard error"
+    )
+    lengths = [1_000, 10_000, 100_000]
+    errors = np.array([_errors(solution, periods, seed)[:2] for periods in lengths])
+    axes.loglog(lengths, errors, "o-", label=["neutral measure", "standard"])
+    return finish(figure)
+
+
+_REPLICATION = Replication(
+    "Harmenberg (2021), Aggregating heterogeneous-agent models with permanent income shocks",
+    {"equilibrium": _equilibrium, "later_calibration": _later, "monte_carlo": _monte_carlo},
+)

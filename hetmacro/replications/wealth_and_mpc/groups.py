@@ -1,0 +1,116 @@
+"""A cross-section's column of Table 3, and the tables that every economy of the paper fills."""
+
+from typing import Any
+
+import numpy as np
+
+import hetmacro as hm
+from hetmacro.replications.report import Report
+from hetmacro.replications.wealth_and_mpc import published
+
+CUTS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.99)
+# Each range of ranks, as a slice of the seven groups between the cuts.
+RANGES = {
+    "top 1%": slice(6, 7),
+    "top 10%": slice(5, 7),
+    "top 20%": slice(4, 7),
+    "20–40%": slice(3, 4),
+    "40–60%": slice(2, 3),
+    "60–80%": slice(1, 2),
+    "bottom 20%": slice(0, 1),
+}
+ROWS = {"mpc": "overall"}
+for _ranking in ("ratio", "income"):
+    for _label in RANGES:
+        _key = _label.replace("%", "").replace(" ", "_").replace("–", "_")
+        ROWS[f"mpc_{_ranking}_{_key}"] = f"{_ranking} {_label}"
+ROWS |= {"mpc_employed": "employed", "mpc_unemployed": "unemployed"}
+TABLE_3 = (
+    "Table 3: the annual MPC, by wealth ratio, income and employment; ranks count from the top"
+)
+
+
+def column(
+    people: hm.Distribution, income: Any = "income", workers: Any = None, each: bool = False
+) -> dict[str, float]:
+    """Return annual MPCs by group, and the shares of wealth below the cuts.
+
+    With `each`, households' MPCs are annualized and then averaged, and otherwise the reverse.
+    """
+
+    def mpc(*groups: hm.Distribution) -> float:
+        means = [g.annual_mpc() if each else g.mean("mpc") for g in groups]
+        mean = float(np.average(means, weights=[group.share for group in groups]))
+        return mean if each else 1 - (1 - mean) ** 4
+
+    values = [mpc(people)]
+    for ranked in (people.ratios().groups("wealth", cuts=CUTS), people.groups(income, cuts=CUTS)):
+        values += [mpc(*list(ranked.values())[part]) for part in RANGES.values()]
+    status = (people if workers is None else people.where(workers)).groups("employed")
+    values += [mpc(status[True]), mpc(status[False])]
+    shares = {
+        f"poorest_{100 * cut:.0f}_percent": 100 * x
+        for cut, x in zip(CUTS, people.lorenz(at=CUTS), strict=True)
+    }
+    return dict(zip(ROWS, values, strict=True)) | shares
+
+
+def add_mpcs(
+    report: Report,
+    table: str,
+    label: str,
+    prefix: str,
+    ours: Any,
+    source: str | None,
+    suffix: str = "",
+) -> None:
+    """Add a column of MPCs, beside the published column `source`."""
+    theirs = published.MPC.get(source or "", [None] * len(ROWS))
+    for (key, row), value in zip(ROWS.items(), theirs, strict=True):
+        report.row(table, row, prefix)(
+            key + suffix, label, ours[key], value, 0.025 if key == "mpc" else 0.04
+        )
+
+
+def add_wealth(report: Report, label: str, prefix: str, ours: Any, source: str, data: Any) -> None:
+    """Add the shares of wealth, and their distance from the `data`."""
+    keys = [f"poorest_{100 * cut:.0f}_percent" for cut in CUTS]
+    add = report.row("Wealth: percent held by the poorest", label, prefix)
+    for key, cut, value in zip(keys, CUTS, published.SHARES.get(source, [None] * 6), strict=True):
+        add(key, f"{cut:.0%}", ours[key], value, 2 if cut < 0.85 else 3, 1)
+    distance = np.linalg.norm(np.array([ours[key] for key in keys[:4]]) - 100 * np.array(data))
+    within = 8 if "jedc" in source else 4 if "point" in source else 1.5
+    theirs = published.ESTIMATES.get(source, [None] * 3)[2]
+    add("lorenz_distance", "Lorenz distance", distance, theirs, within, 2)
+
+
+def add_estimate(report: Report, label: str, prefix: str, estimate: Any, source: str) -> None:
+    """Add the estimated discount factors."""
+    add = report.row("Estimates: quarterly discount factors", label, prefix)
+    within = (0.002 if source.startswith("ks") else 0.001, 0.002)
+    names = ("discount", "spread")
+    for name, ours, theirs, gap in zip(
+        names, estimate.parameters.values(), published.ESTIMATES[source], within, strict=False
+    ):
+        add(name, name, ours, theirs, gap, 5)
+
+
+def add_spenders(
+    report: Report, label: str, prefix: str, people: hm.Distribution, theirs: Any, gift: float
+) -> None:
+    """Add where the third with the highest MPCs stand in wealth, and the response to a cheque."""
+    add = report.row(
+        "Spenders: percent of the top third by MPC in each wealth quintile", label, prefix
+    )
+    spenders = list(people.groups("mpc", cuts=[2 / 3]).values())[1]
+    below = spenders.cdf("wealth", people.quantile("wealth", CUTS[:3]))
+    for quintile, share in enumerate(np.diff(below, prepend=0), 1):
+        add(
+            f"spenders_in_quintile_{quintile}",
+            f"quintile {quintile}",
+            100 * share,
+            theirs[quintile - 1],
+            4,
+            1,
+        )
+    add("stimulus_mpc", "a cheque's MPC in a year", people.cheque(gift).sum(), theirs[3], 0.03)

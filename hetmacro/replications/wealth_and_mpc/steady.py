@@ -1,0 +1,188 @@
+"""The parts without aggregate shocks."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hetmacro.replications.report import Report
+from hetmacro.replications.wealth_and_mpc import economies, figures, groups
+
+LABELS = {"point": "β-point", "net_worth": "β-dist net worth", "liquid": "β-dist liquid"}
+# Each variant: its label, the measure of wealth, what changes, and the published MPC.
+VARIANTS: dict[str, tuple[str, str, dict[str, Any], float | None]] = {
+    "liquid_less_risk": (
+        "liquid, transitory sd 0.1",
+        "liquid",
+        {"changes": {"transitory_sd": 0.1}},
+        0.40,
+    ),
+    "liquid_400_quarters": ("liquid, lives end at 400 quarters", "liquid", {"max_age": 400}, 0.43),
+    "no_transitory": ("no transitory shock", "net_worth", {"changes": {"transitory_sd": 0}}, None),
+    "no_permanent": ("no permanent shock", "net_worth", {"changes": {"permanent_sd": 0}}, None),
+    "borrowing": ("borrowing", "net_worth", {"changes": {"borrowing_limit": "natural"}}, 0.18),
+    "borrowing_no_permanent": (
+        "borrowing, no permanent shock",
+        "net_worth",
+        {"changes": {"borrowing_limit": -2, "permanent_sd": 0}},
+        0.14,
+    ),
+}
+PUBLISHED_FALLS = {"no_transitory": 0.0, "no_permanent": 0.03}
+SWEEPS = {
+    "risk_aversion": (0.5, 2, 4),
+    "transitory_sd": (0, 0.5, 0.8),
+    "permanent_sd": (0.04, 0.08),
+    "replacement_rate": (0, 0.45, 0.8),
+    "return": (1, 1.025, 1.04),
+    "growth": (0.02, 0.04),
+}
+PUBLISHED_SWEEPS = {("risk_aversion", 4): 0.28, ("transitory_sd", 0.8): 0.33}
+
+
+def estimate(report: Report, name: str) -> Any:
+    """Return one of the three estimates."""
+    return report.once(
+        name, economies.beta_point if name == "point" else partial(economies.beta_dist, name)
+    )
+
+
+def capital_output(discount: float) -> float:
+    """Return capital over output if everybody has this discount factor, at a fixed return."""
+    solution = (
+        economies.consumer().replace(discount=discount).solve(r=economies.interest("net_worth"))
+    )
+    wealth = solution.distribution().mean("wealth")
+    return wealth / economies.wealth_target("net_worth") * economies.CAPITAL_OUTPUT["net_worth"]
+
+
+PATIENCE_CURVE = {"perpetual youth": (np.linspace(0.97, 0.9935, 30), capital_output)}
+
+
+def fit(name: str, report: Report) -> None:
+    """Report an estimate and its column of Table 3."""
+    found, label = estimate(report, name), LABELS[name]
+    people = found.result.distribution()
+    column = groups.column(people)
+    groups.add_estimate(report, label, name, found, name)
+    groups.add_wealth(
+        report, label, name, column, name, economies.LORENZ.get(name, economies.LORENZ["net_worth"])
+    )
+    groups.add_mpcs(report, groups.TABLE_3, label, name, column, name)
+    report.plots["figure_1_lorenz_curves"] = partial(_lorenz_figure, report)
+    if name == "point":
+        add = report.row("Patience: K/Y at a common discount factor", "perpetual youth", name)
+        for discount in (0.98, 0.99, 0.995):
+            add(
+                f"capital_output_at_{_key(discount)}",
+                str(discount),
+                capital_output(discount),
+                digits=2,
+            )
+        report.plots["figure_10_patience"] = partial(figures.capital_by_discount, PATIENCE_CURVE)
+    if name == "net_worth":
+        groups.add_spenders(
+            report, label, name, people, (50, 33, 15, 0.18), 0.1 * people.mean("income")
+        )
+        report.plots["figure_2_consumption"] = partial(_consumption_figure, report)
+        report.note(
+            "The net-worth MPCs are 0.01 to 0.02 above the paper's. Its authors solve on about 20 "
+            "asset points, which overstates saving. The published columns are for FBS shocks, "
+            "which hardly move them."
+        )
+
+
+def _key(value: float) -> str:
+    return f"{value:g}".replace(".", "_")
+
+
+def _lorenz_figure(report: Report) -> Any:
+    people = {
+        LABELS[name]: estimate(report, name).result.distribution()
+        for name in ("point", "net_worth")
+    }
+    for label, key in (("KS-JEDC", "ks.jedc"), ("KS-hetero", "ks.hetero")):
+        if key in report.results:
+            people[label] = report.results[key].distribution
+    return figures.lorenz(people)
+
+
+def _consumption_figure(report: Report) -> Any:
+    point, types = (estimate(report, name).result for name in ("point", "net_worth"))
+    solutions = {"least patient": types[0], "β-point": point, "most patient": types[-1]}
+    functions = {label: solution.consumption for label, solution in solutions.items()}
+    return figures.consumption(
+        "Consumption and cash on hand", functions, {"β-dist": types.distribution()}
+    )
+
+
+def _summary(found: Any, max_age: int | None = None) -> dict[str, float]:
+    people = found.result.distribution(max_age=max_age)
+    return {
+        "discount": found.parameters["center"],
+        "spread": found.parameters["spread"],
+        "lorenz_distance": 100 * found.distance,
+        "mpc": people.annual_mpc(order="annualized_mean"),
+        "mpc_mean_of_annualized": people.annual_mpc(),
+    }
+
+
+def _add_summary(add: Any, summary: dict[str, float], mpc: float | None) -> None:
+    add("discount", "discount", summary["discount"], digits=4)
+    add("spread", "spread", summary["spread"], digits=4)
+    add("lorenz_distance", "Lorenz distance", summary["lorenz_distance"], digits=2)
+    add("mpc", "MPC", summary["mpc"], mpc, 0.025)
+    add("mpc_mean_of_annualized", "mean of annualized", summary["mpc_mean_of_annualized"])
+
+
+def robustness(report: Report) -> None:
+    """Report the variants of the supplement, each estimated again."""
+    for key, (label, measure, options, mpc) in VARIANTS.items():
+        summary = _summary(economies.beta_dist(measure, **options), options.get("max_age"))
+        add = report.row("Robustness: β-dist estimated again", label, f"robustness.{key}")
+        _add_summary(add, summary, mpc)
+        fall = _summary(estimate(report, measure))["mpc"] - summary["mpc"]
+        add("fall_in_mpc", "fall from the baseline", fall, PUBLISHED_FALLS.get(key), 0.02)
+    report.note(
+        "The paper lets households borrow two quarterly wages. With permanent shocks that cannot "
+        "be repaid, so the variant with them uses the natural limit, about 1.4."
+    )
+
+
+def sensitivity(report: Report) -> None:
+    """Estimate β-dist on net worth again, changing one parameter at a time."""
+    usual = {"return": 1 + economies.interest("net_worth"), "growth": 0.0}
+    baseline, sweeps = _summary(estimate(report, "net_worth")), {}
+    for name, values in SWEEPS.items():
+        label = {"return": "gross return", "growth": "yearly growth"}.get(
+            name, name.replace("_", " ")
+        )
+        sweeps[label] = {
+            usual[name] if name in usual else getattr(economies.consumer(), name): baseline
+        }
+        for value in values:
+            trend = dict.fromkeys(("growth", "trend_growth"), (1 + value) ** 0.25)
+            special: dict[str, Any] = {"return": {"r": value - 1}, "growth": {"changes": trend}}
+            found = economies.beta_dist(**special.get(name, {"changes": {name: value}}))
+            sweeps[label][value] = _summary(found)
+            add = report.row(
+                "Sensitivity: β-dist estimated again",
+                f"{label} {value:g}",
+                f"sensitivity.{name}_{_key(value)}",
+            )
+            _add_summary(add, sweeps[label][value], PUBLISHED_SWEEPS.get((name, value)))
+    titles = {
+        "mpc": "The annual MPC",
+        "lorenz_distance": "The Lorenz distance",
+        "discount": "The middle discount factor",
+        "spread": "The spread of discount factors",
+    }
+    for number, (key, title) in enumerate(titles.items(), 6):
+        report.plots[f"figure_{number}_sensitivity_{key}"] = partial(
+            figures.sensitivity, title, key, sweeps
+        )
+    report.note(
+        "The paper's sensitivity curves came from another program, so only its statements are "
+        "compared. It has the MPC falling in the benefit, which shows here only in the mean of "
+        "annualized MPCs."
+    )

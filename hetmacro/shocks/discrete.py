@@ -1,0 +1,90 @@
+"""Shocks that are drawn afresh each period."""
+
+from dataclasses import field
+from functools import cache
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array, read_only
+from hetmacro.parameters import Parameters
+
+QUADRATURES = ("gauss-hermite", "equiprobable")
+
+
+class Shock(Parameters):
+    """A random variable with finitely many values.
+
+    Parameters
+    ----------
+    values : array_like
+    probabilities : array_like, optional
+        Equal by default.
+    """
+
+    values: Any = field(kw_only=False)
+    probabilities: Any = field(default=None, kw_only=False)
+
+    def validate(self) -> None:
+        """Check the parameters, and store them as read-only arrays."""
+        values = checks.vector("values", self.values)
+        given = self.probabilities
+        given = np.full(values.size, 1 / values.size) if given is None else given
+        checks.probabilities("probabilities", given, values.shape)
+        self._set(values=read_only(values), probabilities=read_only(np.array(given, float)))
+
+    @property
+    def mean(self) -> float:
+        """The expected value."""
+        return float(self.values @ self.probabilities)
+
+    @property
+    def _support(self) -> tuple[Array, Array]:
+        """The values that can occur, and chances that sum to exactly one."""
+        possible = self.probabilities > 0
+        return self.values[possible], self.probabilities[possible] / self.probabilities.sum()
+
+    @classmethod
+    @checks.keywords
+    def lognormal(cls, sd: float, *, nodes: int = 7, quadrature: str = "gauss-hermite") -> "Shock":
+        """Discretize a lognormal variable with mean one. The result's mean is exactly one too.
+
+        Parameters
+        ----------
+        sd : float
+            The standard deviation of its log.
+        nodes : int
+            The number of values.
+        quadrature : {"gauss-hermite", "equiprobable"}
+            Gauss-Hermite nodes keep the variance. The means of equally likely slices, as in
+            HARK, lose some: a tenth with five slices.
+
+        Returns
+        -------
+        Shock
+        """
+        checks.number("sd", sd, at_least=0, at_most=5)
+        checks.integer("nodes", nodes, at_least=1, at_most=200)
+        return cls(*lognormal(sd, nodes, checks.choice("quadrature", quadrature, QUADRATURES)))
+
+
+@cache
+def _hermite(nodes: int) -> tuple[Array, Array]:
+    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    return points, weights / weights.sum()
+
+
+def lognormal(sd: float, nodes: int, quadrature: str) -> tuple[Array, Array]:
+    """Return the values and chances of `Shock.lognormal`, for arguments already checked."""
+    if sd == 0:
+        return np.ones(1), np.ones(1)
+    if quadrature == "gauss-hermite":
+        points, chances = _hermite(nodes)
+        values = np.exp(sd * points)
+    else:
+        normal, chances = NormalDist(), np.full(nodes, 1 / nodes)
+        below = [normal.cdf(normal.inv_cdf(i / nodes) - sd) for i in range(1, nodes)]
+        values = np.diff([0, *below, 1])
+    return values / (values @ chances), chances.copy()
