@@ -49,12 +49,13 @@ def _spread(mesh: Array, share: Array, points: int) -> Array:
     return np.interp(np.linspace(0, total[-1], points), total, mesh)
 
 
-def policy_offsets(span: float, income: float, points: int, kink: float = 0.0) -> Array:
+def policy_offsets(span: float, income: float, points: int, kink: float, fine: bool) -> Array:
     """Return nodes that are dense where consumption bends, and sparse among the very rich.
 
-    It bends at the borrowing limit, and at the offset `kink` if that is above zero.
+    It bends at the borrowing limit, and at the offset `kink` if that is above zero. If
+    `fine`, the nodes start four times as close to the limit.
     """
-    shift = 0.02 * income
+    shift = (0.005 if fine else 0.02) * income
     mesh = _log_mesh(span, shift, _MESH if kink > 0 else 300)
     share = np.diff(np.log(mesh + shift)) * (0.1 + 1 / np.sqrt(1 + mesh[1:] / (30 * income)))
     if kink > 0:

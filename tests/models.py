@@ -17,6 +17,16 @@ def skills(persistence=0.9, sd=0.4, states=5):
 ANNUAL = hm.MarkovConsumer(discount=0.96, risk_aversion=2, productivity=skills())
 ANNUAL_FIRM = hm.CobbDouglas(depreciation=0.08)
 QUARTERLY = hm.MarkovConsumer(discount=0.98, productivity=skills(0.966, 0.5, 7))
+SAVER = hm.IndShockConsumer(
+    discount=0.96,
+    risk_aversion=2,
+    survival=0.98,
+    growth=1.01,
+    permanent_sd=0.1,
+    transitory_sd=0.1,
+    unemployment=0.05,
+    replacement_rate=0.3,
+)
 JOBS = hm.Employment.from_spells(unemployment=0.07, spells=2)
 LEISURE = hm.Leisure(consumption_share=0.35)
 

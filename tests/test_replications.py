@@ -10,8 +10,11 @@ from numpy.testing import assert_allclose
 from hetmacro.replications import requiem
 from tests.models import figures, report
 
-with (Path(__file__).parent / "data" / "targets.csv").open() as file:
-    TARGETS = list(csv.DictReader(file))
+TARGETS = [
+    row
+    for path in sorted((Path(__file__).parent / "data").glob("*.csv"), reverse=True)
+    for row in csv.DictReader(path.read_text().splitlines())
+]
 PARTS = list(dict.fromkeys((row["replication"], row["key"].split(".")[0]) for row in TARGETS))
 
 
@@ -25,7 +28,8 @@ def test_every_target_is_met(name, part, seed):
         if row["replication"] == name and row["key"].startswith(f"{part}."):
             entry = entries[row["key"]]
             assert abs(entry.value - float(row["expected"])) <= float(row["tolerance"]), entry
-            assert entry.published == (float(row["published"]) if row["published"] else None)
+            if "published" in row:
+                assert entry.published == (float(row["published"]) if row["published"] else None)
 
 
 def test_the_message_of_the_requiem():
@@ -61,3 +65,24 @@ def test_savings_depreciate_between_periods_in_the_requiem():
     history = requiem.aggregate_shocks().solve(periods=1100).history
     assert_allclose(history.K[1:], (0.975 * (history.K + history.Y - history.C))[:-1], rtol=1e-7)
     assert_allclose(1 + history.r, 0.975 * (1 + 0.36 * history.Y / history.K))
+
+
+def test_the_mpc_over_the_cycle_of_wealth_and_mpc():
+    ks, fbs = figures("wealth-and-mpc", "ks"), figures("wealth-and-mpc", "fbs")
+    recession, entering, expansion = (
+        ks[f"ks.net_worth.mpc_{x}"] for x in ("recession", "entering", "expansion")
+    )
+    assert recession > entering > expansion
+    shocked = [key for key in fbs if key.endswith("_shock")]
+    assert len(shocked) == 34
+    assert all(abs(fbs[key] - fbs[key.rsplit("_", 2)[0]]) < 0.01 for key in shocked)
+
+
+def test_the_robustness_of_wealth_and_mpc():
+    ours = figures("wealth-and-mpc", "robustness")
+    falls = [
+        ours[f"robustness.{x}.fall_in_mpc"]
+        for x in ("no_transitory", "no_permanent", "borrowing", "borrowing_no_permanent")
+    ]
+    assert_allclose(falls[:2], [0.01, 0.02], atol=0.02)
+    assert 0 < falls[2] < falls[3]

@@ -80,6 +80,10 @@ class Distribution(Immutable):
             raise ParameterError(f"The outcome {checks.show(of)} is not a number for everybody.")
         return values[held].astype(float), self._weights[held] / self._weights.sum()
 
+    def _shares(self, of: Outcome) -> tuple[Array, Array]:
+        """Return the same, for shares of a total."""
+        return self._numbers(of)
+
     def _narrowed(self, fraction: Any) -> "Distribution":
         subset = Distribution(self._parts, self._selected * fraction)
         subset._set(_cache=self._cache)
@@ -132,7 +136,7 @@ class Distribution(Immutable):
     @checks.keywords
     def lorenz(self, of: Outcome = "wealth", at: ArrayLike = inequality.QUINTILES) -> Any:
         """Return the share of an outcome's total held by the lowest fractions `at`."""
-        return inequality.lorenz(*self._numbers(of), at=at)
+        return inequality.lorenz(*self._shares(of), at=at)
 
     @checks.keywords
     def top_share(self, of: Outcome = "wealth", top: ArrayLike = 0.1) -> Any:
@@ -141,7 +145,7 @@ class Distribution(Immutable):
 
     def gini(self, of: Outcome = "wealth") -> float:
         """Return the Gini coefficient of an outcome."""
-        return inequality.gini(*self._numbers(of))
+        return inequality.gini(*self._shares(of))
 
     def _truth(self, condition: Outcome, values: Array) -> Array:
         if values.dtype != bool:

@@ -123,15 +123,16 @@ def default_offsets(period: Period, points: int, limit: float, span: float | Non
     """Return a policy grid: the user's, as far as it is given, and otherwise an ample one."""
     top, scale = period.agent.grid.top, period.scale
     kink = 0.0 if period.linear else -limit
+    fine = period.agent._scaled and period.income.min() == 0  # consumption then bends at zero
     if top is not None:
-        return policy_offsets(top - limit, scale, points, kink)
+        return policy_offsets(top - limit, scale, points, kink, fine)
     if span is None:
         span = (1e6 if period.risks.grows else 1e4) * scale - min(limit, 0)
     # Marginal utility must not underflow at the top, as an exponential one soon does.
     share = np.full((*period.shape[:2], 1, 1), max(0.1, 2 * np.max(period.price_table["r"])))
     while span > 10 * scale and period.marginal(scale + share * span).min() < 1e-250:
         span /= 2
-    return policy_offsets(span, scale, points, kink)
+    return policy_offsets(span, scale, points, kink, fine)
 
 
 def require_concave(choice: Choice) -> Choice:

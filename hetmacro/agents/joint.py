@@ -6,6 +6,7 @@ distribution of log p in each cell, so a few dozen of them give the joint distri
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -174,17 +175,24 @@ class ScaledCells(Cells):
             edges = np.arange(0, binned.size + 0.01, 1 / 8)
             mass = np.diff(np.interp(edges, np.arange(total.size), total))
             levels = np.exp(logs.min() + mesh.low + mesh.width * (edges[:-1] + 1 / 16))
-            # What lies beyond the mesh has next to no mass, but some of the total: it is given
-            # to the last hundredth of a percent, or taken from them.
-            exact = (fraction * self.between(bounds, 1))[sign * ratios > 0] @ np.abs(
-                ratios[sign * ratios > 0]
-            )
-            top = np.cumsum(mass) > (1 - 1e-4) * mass.sum()
-            owed = exact - mass[~top] @ levels[~top]
-            if owed >= mass[top].sum() * levels[top][0]:
-                levels[top] *= owed / (mass[top] @ levels[top])
-            else:
-                levels *= exact / (mass @ levels)
+            with suppress(InfeasibleError):  # quantiles exist even if the total does not
+                _match_total(
+                    levels, mass, (fraction * self.between(bounds, 1)) @ (sign * ratios).clip(0)
+                )
             values.append(sign * levels)
             weights.append(mass)
         return np.concatenate(values), np.concatenate(weights)
+
+
+def _match_total(levels: Array, mass: Array, total: float) -> None:
+    """Scale `levels` in place so that they add up to the exact total.
+
+    What lies beyond the mesh has next to no mass but some of the total, so the last hundredth of
+    a percent take up the difference, if they can and stay on top.
+    """
+    top = np.cumsum(mass) > (1 - 1e-4) * mass.sum()
+    owed = total - mass[~top] @ levels[~top]
+    if owed >= mass[top].sum() * levels[top][0]:
+        levels[top] *= owed / (mass[top] @ levels[top])
+    else:
+        levels *= total / (mass @ levels)

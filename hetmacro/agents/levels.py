@@ -187,7 +187,6 @@ class LevelDistribution(Distribution):
         x, level = self._rankable(of)
         if not level:
             return super()._numbers(of)
-        self._total(x, 1)  # refuses an infinite one
         samples = [
             cells.sample(x[place], fraction, self._bounds[:, place])
             if isinstance(cells, ScaledCells)
@@ -197,6 +196,10 @@ class LevelDistribution(Distribution):
         ]
         values, weights = map(np.concatenate, zip(*samples, strict=True))
         return values[weights > 0], weights[weights > 0] / weights.sum()
+
+    def _shares(self, of: Outcome) -> tuple[Array, Array]:
+        self._mean(of)  # refuses an infinite total
+        return self._numbers(of)
 
     def _narrowed(self, fraction: Any, bounds: Any = EVERYBODY) -> "LevelDistribution":
         low, high = np.maximum(self._bounds[0], bounds[0]), np.minimum(self._bounds[1], bounds[1])
@@ -231,7 +234,18 @@ class LevelDistribution(Distribution):
         x, level = self._rankable(by)
         if not level:
             return super()._ranked(by, edges)
-        cuts = [-np.inf, *inequality.quantile(*self._numbers(by), at=edges[1:-1]), np.inf]
+        sample, aims = self._numbers(by), edges[1:-1]
+        for _ in range(5):  # the sample is slightly smoother than the cells, so cuts are corrected
+            groups = self._between(x, inequality.quantile(*sample, at=aims), edges)
+            missed = edges[1:-1] - np.cumsum([group.share for group in groups[:-1]]) / self.share
+            if np.abs(missed).max() < 5e-4:
+                break
+            aims = np.sort((aims + missed).clip(0, 1))
+        return groups
+
+    def _between(self, x: Array, levels: Array, edges: Array) -> list[Distribution]:
+        """Return the groups whose ``p * x`` lies between these levels, which are at `edges`."""
+        cuts = [-np.inf, *levels, np.inf]
         # Those at exactly zero are a mass point, which a cut may have to split.
         negative, zero = (self._weights @ side / self.share for side in (x < 0, x == 0))
         below = ((edges - negative) / max(zero, 1e-300)).clip(0, 1)

@@ -8,7 +8,11 @@ import numpy as np
 from hetmacro.replications.report import Report
 from hetmacro.replications.wealth_and_mpc import economies, figures, groups
 
-LABELS = {"point": "β-point", "net_worth": "β-dist net worth", "liquid": "β-dist liquid"}
+LABELS: dict[str, str] = {
+    "point": "β-point",
+    "net_worth": "β-dist net worth",
+    "liquid": "β-dist liquid",
+}
 # Each variant: its label, the measure of wealth, what changes, and the published MPC.
 VARIANTS: dict[str, tuple[str, str, dict[str, Any], float | None]] = {
     "liquid_less_risk": (

@@ -1,0 +1,21 @@
+"""Carroll, Slacalek, Tokuoka and White (2017): fit US wealth, then ask who spends."""
+
+import hetmacro as hm
+from hetmacro.replications import wealth_and_mpc
+
+saver = wealth_and_mpc.consumer()
+
+
+def people(center, spread):
+    return hm.Population.uniform(saver, "discount", center=center, spread=spread, types=7)
+
+
+targets = [
+    hm.Target.mean("wealth", 16.559, exact=True),  # in quarterly wages
+    hm.Target.lorenz([-0.002, 0.010, 0.053, 0.171]),  # Survey of Consumer Finances, 2004
+]
+fit = hm.estimate(people, {"center": 0.97, "spread": 0.005}, targets, solve={"r": 0.010101})
+print(fit)
+
+for ranks, group in fit.result.distribution().groups("wealth", cuts=[0.2, 0.4, 0.6, 0.8]).items():
+    print(f"wealth {ranks:8} annual MPC {group.annual_mpc(order='annualized_mean'):.2f}")
