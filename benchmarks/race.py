@@ -60,14 +60,14 @@ def main():
     for name in names:
         rival, allowed = TASKS[tasks[name]]
         theirs = peer(rival)
-        seconds, answer = measure(tasks[name](), 5)
+        seconds, answer = measure(tasks[name](), 2 if name.endswith("estimates") else 5)
         agrees = all(
             largest_gap(answer[k], theirs["answer"][k]) <= gap for k, gap in allowed.items()
         )
         agreed &= agrees
         print(
-            f"{name:20} {seconds:8.4f} s   {theirs['peer']:17} {theirs['cpu_seconds']:8.3f} s   "
-            f"{theirs['cpu_seconds'] / seconds:6.1f} times faster   "
+            f"{name:21} {seconds:8.4f} s   {theirs['peer']:17} {theirs['cpu_seconds']:8.3f} s   "
+            f"{theirs['cpu_seconds'] / seconds:7.2f} times faster   "
             + (
                 "answers agree" * bool(allowed)
                 if agrees

@@ -4,8 +4,10 @@ A task does its untimed set-up and returns the function to time. Its answer has 
 the peer's, or some of them.
 """
 
+import numpy as np
+
 import hetmacro as hm
-from hetmacro.replications import wealth_and_mpc
+from hetmacro.replications import life_cycle_mpc, wealth_and_mpc
 
 
 def aiyagari():
@@ -65,6 +67,34 @@ def panel():
     return run
 
 
+def life_cycle():
+    t, ages = np.arange(64), (10, 35, 50)
+    risky = np.isin(np.arange(65), range(1, 40))
+
+    def run():
+        solution = consumer(
+            hm.LifeCycleConsumer,
+            ages=65,
+            retirement_age=40,
+            growth=np.where(t < 39, 1.03 - 0.001 * t, np.where(t == 39, 0.7, 1.0)),
+            survival=1 - 0.0005 * np.exp(0.085 * t),
+            transitory_sd=0.1 * risky,
+            unemployment=0.05 * risky,
+        ).solve(r=0.03)
+        assets = solution.simulate(periods=64, deaths=False, power=0, columns=["assets"])["assets"]
+        return {
+            "c(2)": {age: solution.consumption(2, age=age) for age in ages},
+            "mean_assets": {age: assets[age].mean() for age in ages},
+        }
+
+    return run
+
+
+def life_cycle_estimates():
+    """The three life-cycle estimates. No peer has the task; HARK's panel is the yardstick."""
+    return lambda: {name: fit.distance for name, fit in life_cycle_mpc.estimates().items()}
+
+
 def beta_dist():
     """A whole seven-type estimate. No peer has the task; HARK's panel is the yardstick."""
     return lambda: dict(wealth_and_mpc.beta_dist().parameters)
@@ -77,6 +107,8 @@ TASKS = {
     aiyagari: ("aiyagari", {"r": 5e-4, "K": 5e-4}),
     buffer_stock: ("buffer_stock", {"c": 3e-4}),
     panel: ("panel", {"mean_assets": 3e-3}),
+    life_cycle: ("life_cycle", {"c(2)": 5e-4, "mean_assets": 0.04}),
+    life_cycle_estimates: ("panel", {}),
     beta_dist: ("panel", {}),
     krusell_smith: ("krusell_smith", CYCLE),
     krusell_smith_panel: ("krusell_smith", CYCLE),

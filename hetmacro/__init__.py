@@ -8,11 +8,13 @@ from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.life.profiles import ByAge
+from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.panel import Panel
 from hetmacro.agents.population import Population
 from hetmacro.agents.solution import Solution
-from hetmacro.errors import ConvergenceError, HetmacroError, ParameterError
+from hetmacro.errors import ConvergenceError, FileError, HetmacroError, ParameterError
 from hetmacro.estimation.estimate import Target, estimate
 from hetmacro.grids import AssetGrid
 from hetmacro.inequality import gini, lorenz, quantile, top_share
@@ -21,7 +23,9 @@ from hetmacro.markets.base import Market
 from hetmacro.markets.bond import BondMarket
 from hetmacro.markets.firms import CobbDouglas
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
+from hetmacro.markets.pensions import pension_tax
 from hetmacro.markets.rules import Rule
+from hetmacro.readers.data import read_life_table, read_profile, read_survey
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
@@ -33,15 +37,18 @@ __all__ = [
     "AiyagariMarket",
     "AssetGrid",
     "BondMarket",
+    "ByAge",
     "CobbDouglas",
     "ConvergenceError",
     "Distribution",
     "Employment",
+    "FileError",
     "HetmacroError",
     "IndShockConsumer",
     "KSConsumer",
     "KrusellSmithMarket",
     "Leisure",
+    "LifeCycleConsumer",
     "Market",
     "MarkovChain",
     "MarkovConsumer",
@@ -55,6 +62,10 @@ __all__ = [
     "estimate",
     "gini",
     "lorenz",
+    "pension_tax",
     "quantile",
+    "read_life_table",
+    "read_profile",
+    "read_survey",
     "top_share",
 ]

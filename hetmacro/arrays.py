@@ -1,5 +1,6 @@
 """Array types, and conversions at the borders with users and with compiled code."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -28,3 +29,14 @@ def read_only(values: Any) -> Array:
 def unwrap(values: Array) -> Any:
     """Return a float for a zero-dimensional array, and any other array as it is."""
     return float(values) if np.ndim(values) == 0 else values
+
+
+def stack(arrays: Iterable[Any], fill: float = 0, dtype: type = np.float64) -> Array:
+    """Stack arrays, padding each axis to the longest."""
+    items = [np.asarray(array) for array in arrays]
+    out: Array = np.full(
+        (len(items), *map(max, zip(*(x.shape for x in items), strict=True))), fill, dtype
+    )
+    for row, item in zip(out, items, strict=True):
+        row[tuple(slice(n) for n in item.shape)] = item
+    return out

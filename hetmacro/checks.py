@@ -61,6 +61,8 @@ def integer(name: str, value: Any, *, at_least: int = 0, at_most: int | None = N
 
 def numbers(name: str, values: Any, **bounds: float) -> Array:
     """Return `values` as an array of finite floats within the bounds of `number`."""
+    if np.ma.is_masked(values):
+        raise ParameterError(f"{name} has masked entries. Drop them, with .compressed().")
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -126,7 +128,7 @@ def position(name: str, value: Any, names: Collection[str]) -> int:
 def instance(name: str, value: Any, *kinds: type) -> None:
     """Refuse a `value` that is of none of these classes."""
     if not isinstance(value, kinds):
-        wanted = " or ".join(kind.__name__ for kind in kinds)
+        wanted = " or ".join(dict.fromkeys(kind.__name__ for kind in kinds))
         raise ParameterError(f"{name} is {show(value)}, but must be an instance of {wanted}.")
 
 
@@ -137,13 +139,43 @@ def known_names(owner: str, given: Iterable[str], known: Collection[str]) -> Non
             raise ParameterError(f"{owner} has no parameter {name!r}. {suggest(name, known)}")
 
 
+def callable_with(name: str, function: Any, *args: Any, **kwargs: Any) -> None:
+    """Refuse arguments that do not fit a function's signature."""
+    try:
+        inspect.signature(function).bind(*args, **kwargs)
+    except TypeError as error:
+        raise ParameterError(
+            f"{name} cannot be called so: {error}. Give arguments by name."
+        ) from None
+
+
 def keywords(function: Callable[P, T]) -> Callable[P, T]:
-    """Make a misspelt keyword a `ParameterError` that suggests the right one."""
+    """Make a misspelt or missing argument a `ParameterError` that suggests the right one."""
     known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
 
     @functools.wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         known_names(f"{function.__name__}()", kwargs, known)
-        return function(*args, **kwargs)
+        try:
+            return function(*args, **kwargs)
+        except TypeError:
+            callable_with(f"{function.__name__}()", function, *args, **kwargs)
+            raise
 
     return checked
+
+
+def labeled(values: Any) -> Any:
+    """Return a pandas Series with text labels as a dict, and anything else as it is."""
+    if hasattr(values, "items") and all(isinstance(label, str) for label, _ in values.items()):
+        return dict(values.items())
+    return values
+
+
+def in_order(name: str, values: Any, order: Collection[str]) -> Any:
+    """Return labeled `values` as a list in this order, and unlabeled ones as they are."""
+    if not isinstance(values := labeled(values), dict):
+        return values
+    if set(values) != set(order):
+        raise ParameterError(f"{name} has the labels {list(values)}, but must have {list(order)}.")
+    return [values[label] for label in order]

@@ -30,6 +30,10 @@ class ConvergenceError(HetmacroError):
         self.reached = reached
 
 
+class FileError(HetmacroError):
+    """A file cannot be used. The message names it, and the row if there is one."""
+
+
 class InfeasibleError(ParameterError):
     """The model has no answer at these values. A search steps back from them."""
 

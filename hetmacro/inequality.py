@@ -14,7 +14,12 @@ QUINTILES = (0.2, 0.4, 0.6, 0.8)
 
 def _ranked(values: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
     """Return the values in rising order and their shares, without those of no weight."""
-    x = checks.vector("values", values)
+    x, labels = (
+        checks.vector("values", values),
+        [getattr(v, "index", None) for v in (values, weights)],
+    )
+    if all(hasattr(index, "equals") for index in labels) and not labels[0].equals(labels[1]):  # type: ignore[union-attr]
+        raise ParameterError("values and weights have different indexes. Align them first.")
     w = (
         np.ones(x.size)
         if weights is None

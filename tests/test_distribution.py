@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -106,3 +107,22 @@ def test_a_panel_can_start_from_the_stationary_distribution():
     assert_allclose(
         panel.mean("assets", by="period"), solution.distribution().mean("assets"), rtol=0.02
     )
+
+
+def test_an_outcome_that_mixes_households_or_fails_is_refused():
+    people = ANNUAL.solve(r=0.02).distribution()
+    with pytest.raises(hm.ParameterError, match="mixes households"):
+        people.mean(lambda x: x.assets - x.assets.mean())
+    with pytest.raises(hm.ParameterError, match=r"np\.where"):
+        people.mean(lambda x: 1 if x["assets"] > 1 else 0)
+
+
+def test_labels_are_matched_or_refused_but_never_dropped():
+    weights = pd.Series({"poor": 0.7, "rich": 0.3})
+    assert hm.Population(PEOPLE.agents, weights, names=["rich", "poor"]) == PEOPLE
+    rates = pd.Series({"good": 0.04, "bad": 0.1})
+    assert hm.Employment.from_spells(unemployment=rates, spells=2).names == ("good", "bad")
+    with pytest.raises(hm.ParameterError, match="Align"):
+        hm.gini(rates, rates[::-1])
+    with pytest.raises(hm.ParameterError, match="masked"):
+        hm.gini(np.ma.masked_equal([1, 2, 999], 999))

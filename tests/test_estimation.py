@@ -136,3 +136,30 @@ def test_a_capped_estimation_raises_with_its_last_point():
 def test_percentages_are_not_taken_for_lorenz_shares():
     with pytest.raises(hm.ParameterError, match="not percentages"):
         hm.Target.lorenz([1, 5, 15, 35])
+
+
+@pytest.mark.parametrize("median", [0.8, 1.0, 1.05])
+def test_a_median_can_be_met_and_has_the_standard_error_of_its_slope(median):
+    def fit(value, **options):
+        target = hm.Target(lambda s: s.distribution().quantile("wealth", 0.5), value)
+        return hm.estimate(ANNUAL, ["discount"], [target], solve=AT, **options)
+
+    low, high = (fit(median + step).parameters["discount"] for step in (-0.1, 0.1))
+    assert fit(median, covariance=[0.01]).standard_errors["discount"] == pytest.approx(
+        (high - low) / 2, rel=0.15
+    )
+
+
+def test_labeled_targets_are_matched_by_label():
+    people = hm.Population([ANNUAL, ANNUAL], names=["p", "i"])
+    target = hm.Target(lambda s: s.distribution().mean("wealth", by="type"), {"i": 0.5, "p": 3})
+    fit = hm.estimate(people, ["p.discount", "i.discount"], [target], solve=AT)
+    assert fit.result["p"].distribution().mean("wealth") == pytest.approx(3, rel=2e-4)
+
+
+def test_two_targets_that_are_one_moment_do_not_determine_two_parameters():
+    targets = [hm.Target(lambda x: x.K / x.Y, 3), hm.Target(lambda x: x.r, 0.04)]
+    with pytest.raises(hm.ParameterError, match="do not determine"):
+        hm.estimate(hm.AiyagariMarket(ANNUAL, ANNUAL_FIRM), ["discount", "risk_aversion"], targets)
+    with pytest.raises(hm.ParameterError, match="solve="):
+        hm.estimate(ANNUAL, ["discount"], [WEALTH])

@@ -30,6 +30,12 @@ MISTAKES = {
     "Mine.gross_return makes cash on hand fall or jump": {
         "gross_return": lambda self, a, s, p: 1 + p.r * (a > 3)
     },
+    "Mine.income mixes states": {
+        "income": lambda self, s, p: s.productivity / np.mean(s.productivity)
+    },
+    "only a LifeCycleConsumer has an age": {"income": lambda self, s, p: 1 + (s.age > 40)},
+    "include the principal": {"gross_return": lambda self, a, s, p: p.r},
+    "Mine.labor cannot be called": {"labor": lambda self: 1},
     "name in use": {"states": lambda self: {"wealth": self.productivity}},
 }
 
@@ -65,3 +71,22 @@ def test_income_that_ignores_chosen_hours_is_refused():
 def test_a_replacement_rate_that_the_employed_cannot_pay_is_refused():
     with pytest.raises(hm.ParameterError, match="must not be negative"):
         hm.KrusellSmithMarket(hm.KSConsumer(replacement_rate=5)).solve()
+
+
+def test_a_misspelt_hook_is_refused():
+    with pytest.raises(hm.ParameterError, match="Did you mean the hook 'labor'"):
+        model(labour=lambda self, state: 1)
+
+
+@pytest.mark.parametrize("unit", [0.3, 1, 40])
+def test_separable_labor_supply_solves_in_any_unit_of_hours(unit):
+    hooks = {
+        "hours_worked": lambda self, c, state: unit * (state.wage / c) ** 0.5,
+        "utility": lambda self, c, state: np.log(c) - unit * (state.wage / c) ** 1.5 / 3,
+        "marginal_utility": lambda self, c, state: 1 / c,
+        "inverse_marginal_utility": lambda self, x, state: 1 / x,
+    }
+    agent = model(**hooks).replace(hours=LEISURE)
+    solution, wage = agent.solve(r=0.02), skills().values[0]
+    assert solution.consumption(0, state=0) == pytest.approx(wage * unit ** (2 / 3))
+    assert solution.euler_errors().max() < 1e-3

@@ -159,6 +159,7 @@ def test_statistics_of_levels_agree_with_a_large_panel(model):
         (lambda d: d.mean("mpc", by="wealth", cuts=[0.1, 0.5, 0.9]), 0.01),
         (lambda d: d.mean("consumption", by="income", cuts=[0.3, 0.7]), 0.02),
         (lambda d: d.groups("cash", cuts=[0.5])["0-50%"].gini("consumption"), 0.004),
+        (lambda d: d.mean(lambda x: np.maximum(x.income - 2, 0)), 0.01),
         (lambda d: d.ratios(1).mean("assets"), 0.03),
     ]
     if getattr(model, "borrowing_limit", 0) == 0:

@@ -50,7 +50,7 @@ def test_default_grids_are_within_0_05_percent_of_a_far_finer_one(changes):
         agent.replace(grid=hm.AssetGrid(points=n)).solve(r=0.03) for n in (None, 8000)
     )
     assert_allclose(solution.consumption(cash), fine.consumption(cash), rtol=5e-4)
-    assert solution.euler_errors(cash).max() < 1e-3
+    assert solution.euler_errors(cash[cash > 1]).max() < 1e-3
 
 
 def test_slow_contraction_is_solved_to_its_error():

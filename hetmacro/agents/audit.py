@@ -13,10 +13,31 @@ def audit(period: Period, growing: bool = False) -> None:
     """Refuse hooks that contradict each other, or that cannot be scaled in a `growing` economy."""
     if period.agent._overrides(*PREFERENCES):
         _audit_preferences(period)
+    if not type(period.agent).__module__.startswith("hetmacro"):
+        _audit_entrywise(period)
     if period.agent._scaled:
         _audit_budget_scales(period)
     if period.agent._scaled or growing:
         _audit_preferences_scale(period)
+
+
+def _audit_entrywise(period: Period) -> None:
+    """Refuse a hook whose result in one state depends on the others, as a plain mean does."""
+    first = np.s_[..., :1, :1, :]
+    alone = State._of(
+        {
+            k: v[first] if np.ndim(v) > 2 else v[:1] if np.ndim(v) else v
+            for k, v in period._states.items()
+        }
+    )
+    for hook, prices in (("income", (period.prices,)), ("labor", ())):
+        whole, one = (period.hook(hook, state, *prices)[first] for state in (period.state(), alone))
+        if not np.allclose(whole, one, rtol=1e-9, atol=0):
+            raise ParameterError(
+                f"{period.describe(hook)} mixes states, as np.mean(state.x) does, without their "
+                "chances. Work entry by entry, and take a mean from the chain: "
+                "chain.stationary @ chain.values."
+            )
 
 
 def _refuse_scale(period: Period, hook: str, demand: str) -> None:
@@ -30,7 +51,11 @@ def _audit_budget_scales(period: Period) -> None:
     richer, assets = period.state(permanent_income=3.0), period.scale * np.array([-0.4, 0.3, 5, 90])
     for hook, scaled, base in (
         ("labor", period.hook("labor", richer), period.labor),
-        ("income", period.hook("income", richer, period.prices), period.income),
+        (
+            "income",
+            period.hook("income", richer, period.prices),
+            period.income - period.inheritance,
+        ),
     ):
         if np.abs(scaled - 3 * base).max() > 1e-10 * base.max():
             _refuse_scale(period, hook, "it must be proportional to state.permanent_income")
@@ -60,7 +85,7 @@ def _audit_preferences_scale(period: Period) -> None:
 
 
 def _audit_preferences(period: Period) -> None:
-    c = period.scale * np.array([0.31, 0.73, 1.1, 1.9]) * np.ones((*period.shape[:2], 1, 1))
+    c = period.scale * np.array([0.83, 1.0, 1.3, 1.9]) * np.ones((*period.shape[:2], 1, 1))
 
     def call(name: str, x: np.ndarray) -> np.ndarray:
         return period.hook(name, x, period.tastes)[:, :, :1]
@@ -92,7 +117,8 @@ def _audit_preferences(period: Period) -> None:
             raise ParameterError(
                 f"{period.describe(hook)} must {relation}, but at c = {c.flat[i]:.4g} it gives "
                 f"{got.flat[i]:.6g} in place of {right.flat[i]:.6g}. Override utility, "
-                "marginal_utility and inverse_marginal_utility together."
+                "marginal_utility and inverse_marginal_utility together, and with them any "
+                "hours_worked."
             )
 
 

@@ -1,24 +1,28 @@
 """The base class of all households: their common parameters, and the hooks."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.exogenous import Risks
+from hetmacro.agents.audit import PREFERENCES
+from hetmacro.agents.exogenous import Exogenous, Risks
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.namespace import Prices, State
 from hetmacro.agents.panel import Panel
-from hetmacro.agents.period import price_table, refuse_unread
+from hetmacro.agents.period import Period, price_table, refuse_unread
 from hetmacro.agents.solution import Solution
-from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE, solve_stationary
+from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE, Household, solve_stationary
 from hetmacro.errors import ParameterError
 from hetmacro.grids import AssetGrid
 from hetmacro.numerics import power
 from hetmacro.parameters import Parameters
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
+
+HOOKS = ("states", "income", "labor", "gross_return", *PREFERENCES)
 
 
 class Agent(Parameters):
@@ -55,8 +59,20 @@ class Agent(Parameters):
     annuities: bool = False
     grid: AssetGrid = AssetGrid()
 
+    _finite = False  # whether life has a last period
     _sees_cycle = False  # whether hooks may read state.aggregate_state; -1 is their average
     _scaled = False  # whether amounts are held per unit of permanent income
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        hooks = [name for name in HOOKS if name not in vars(cls)]
+        for name, value in vars(cls).items():
+            if callable(value) and name not in HOOKS and not name.startswith("_"):
+                for meant in get_close_matches(name, hooks, n=1, cutoff=0.9):
+                    raise ParameterError(
+                        f"{cls.__name__}.{name} would never be called. Did you mean the hook "
+                        f"{meant!r}? If it is a helper, start its name with an underscore."
+                    )
 
     def validate(self) -> None:
         """Check the parameters."""
@@ -152,7 +168,7 @@ class Agent(Parameters):
 
         Parameters
         ----------
-        r : float
+        r : float or ByAge
             The net return on assets.
         w : float
             The wage per efficiency unit of labor.
@@ -167,9 +183,13 @@ class Agent(Parameters):
         -------
         Solution
         """
-        table = price_table(r, w, prices)
+        table = price_table(r, w, prices, self._finite)
         refuse_unread([self], table)
         return self._solve(table, tolerance, max_iterations)
+
+    def _household(self, prices: dict[str, Any], exogenous: Exogenous | None = None) -> Any:
+        """Return what a stationary market keeps of this type from one trial price to the next."""
+        return Household(Period(self, exogenous or Exogenous(self), prices))
 
     def _solve(self, prices: dict[str, Any], tolerance: float, max_iterations: int) -> Any:
         return solve_stationary(self, prices, tolerance, max_iterations)
@@ -182,7 +202,16 @@ class Agent(Parameters):
 def solve_and_simulate(model: Any, options: dict[str, Any]) -> Panel:
     """Split `options` between the model's `solve` and the solution's `simulate`."""
     solving = ("r", "w", "prices", "tolerance", "max_iterations")
-    simulating = ("agents", "periods", "seed", "columns", "burn_in", "initial_assets", "power")
+    simulating = (
+        "agents",
+        "periods",
+        "seed",
+        "columns",
+        "burn_in",
+        "initial_assets",
+        "power",
+        "deaths",
+    )
     checks.known_names("simulate()", options, solving + simulating)
     solution = model.solve(**{k: v for k, v in options.items() if k in solving})
     return solution.simulate(**{k: v for k, v in options.items() if k not in solving})

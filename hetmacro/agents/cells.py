@@ -19,7 +19,7 @@ class Cells:
 
     On a histogram, `steady` is the period whose tails say which moments are finite, and `ahead`
     takes a number of periods and returns a grid with the consumption expected from it on each
-    later date, (date, P, node).
+    later date, (date, B × P, node).
     """
 
     steady: Period | None = None
@@ -36,7 +36,12 @@ class Cells:
         """Return the cells of a mass (P, K), or of one (P, T, K) that has its transitory states."""
         if mass.ndim == 2:
             mass = mass[:, None] * outcomes.choice.period.risks.transitory[:, None]
-        cells = Cells(outcomes.names, outcomes.__getitem__, mass.ravel())
+        return Cells.of(outcomes, mass.ravel())
+
+    @staticmethod
+    def of(outcomes: Outcomes, mass: Array) -> "Cells":
+        """Return the cells of households with these outcomes."""
+        cells = Cells(outcomes.names, outcomes.__getitem__, mass)
         cells.outcomes, cells.scaled = outcomes, outcomes.choice.period.agent._scaled
         return cells
 
@@ -86,12 +91,14 @@ class Cells:
                 "of a solution or of a stationary equilibrium, in levels."
             )
         before = self.outcomes
-        gift, cell = np.nonzero(np.abs(weights) > 1e-14)
+        gift, cell = np.nonzero(np.abs(weights) > 1e-11 * weights.sum())
         after = Outcomes(before.choice, before.cell[cell], cash=before.cash[cell] + extra[gift, 0])
         grid, expected = self.ahead(periods - 1)
         paths = []
         for outcomes in (after, before):
-            index, share = locate(grid[None], np.zeros_like(outcomes.row), outcomes.assets)
+            index, share = locate(
+                np.atleast_2d(grid), outcomes.row // before.choice.period.shape[1], outcomes.assets
+            )
             lower, upper = (expected[:, outcomes.row, index + side] for side in (0, 1))
             paths.append(np.vstack([outcomes.consumption, lower + share * (upper - lower)]))
         return np.vstack([paths[0] - paths[1][:, cell], extra[gift, 0]]) @ weights[gift, cell]

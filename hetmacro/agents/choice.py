@@ -16,16 +16,19 @@ LEVELS = ("wealth", "capital_income", "income", "cash", "consumption", "assets",
 class Choice:
     """A policy on the endogenous grid: who ends with ``grid[i]`` consumes ``consumption[..., i]``.
 
-    Between nodes it is linear in cash on hand. Below the first, the borrowing limit binds.
+    Between nodes it is linear in cash on hand. Below the first, the borrowing limit binds. The
+    grid is (A,), or (B, A) for a batch of ages.
     """
 
     def __init__(
         self, period: Period, grid: Array, consumption: Array, solved: int | None = None
     ) -> None:
-        self.solved = solved or grid.size  # any further nodes only extend it
+        self.solved = solved or grid.shape[-1]  # any further nodes only extend it
         self.period, self.grid, self.consumption = period, grid, consumption  # (B, P, 1, A)
         self.spending = consumption - period.earnings(consumption)
-        self.nodes = plain(self.spending + grid).reshape(-1, grid.size)  # cash on hand
+        self.nodes = plain(self.spending + grid[..., None, None, :]).reshape(
+            -1, grid.shape[-1]
+        )  # cash on hand
 
     def table(self, carried: Array) -> "Outcomes":
         """Return the outcomes on a grid of incoming assets, flattened from (B, P, T, K)."""
@@ -69,13 +72,21 @@ class Outcomes:
     def names(self) -> tuple[str, ...]:
         """The columns on offer."""
         period = self.choice.period
-        hours = ("hours",) * period.elastic
-        return (*LEVELS, *hours, "mpc", "state", *period.exogenous.columns, *period.risks.columns)
+        hours, ages = ("hours",) * period.elastic, ("age", "retired") * period.agent._finite
+        return (
+            *LEVELS,
+            *hours,
+            "mpc",
+            "state",
+            *period.exogenous.columns,
+            *period.risks.columns,
+            *ages,
+        )
 
     def __getitem__(self, name: str) -> Array:
         period = self.choice.period
         checks.choice("The column", name, self.names)
-        if name in period.exogenous.columns or name in period.risks.columns:
+        if name in period._states and name != "hours":
             return np.broadcast_to(period._states[name], period.shape).ravel()[self.cell]
         return getattr(self, name)
 
@@ -117,18 +128,30 @@ class Outcomes:
     @cached_property
     def wanted(self) -> Array:
         """End-of-period assets, with the policy extended below the borrowing limit."""
-        (index, share), grid = self.segment, self.choice.grid
-        return grid[index] + share * np.diff(grid)[index]
+        (index, share), grid = self.segment, self.choice.grid.ravel()
+        index = index + self._first
+        return grid[index] + share * (grid[index + 1] - grid[index])
+
+    @cached_property
+    def _first(self) -> Any:
+        """Where each household's grid starts in the flattened grids."""
+        grid = self.choice.grid
+        return 0 if grid.ndim == 1 else self.row // self.choice.period.shape[1] * grid.shape[1]
+
+    @property
+    def limit(self) -> Any:
+        """The borrowing limit."""
+        return self.choice.grid.ravel()[self._first]
 
     @cached_property
     def assets(self) -> Array:
         """End-of-period assets."""
-        return np.maximum(self.wanted, self.choice.grid[0])
+        return np.maximum(self.wanted, self.limit)
 
     def _at_limit(self, extra: float = 0.0) -> tuple[Array, Array]:
         """Return who is constrained, and what they consume with `extra` cash."""
         bound = self.segment[1] < 0
-        spending = self.cash[bound] + extra - self.choice.grid[0]
+        spending = (self.cash - self.limit)[bound] + extra
         return bound, self.choice.period.take(self.cell[bound]).afford(spending)
 
     @cached_property
@@ -137,7 +160,7 @@ class Outcomes:
         if not self.choice.period.elastic and "assets" in vars(self):
             return self.cash - self.assets
         index, share = self.segment
-        first = self.row * self.choice.grid.size + index
+        first = self.row * self.choice.nodes.shape[1] + index
         nodes = self.choice.consumption.ravel()
         result = nodes[first] + share * (nodes[first + 1] - nodes[first])
         bound, result[bound] = self._at_limit()

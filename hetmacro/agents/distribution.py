@@ -13,13 +13,24 @@ from hetmacro.agents.cells import Cells, Part
 from hetmacro.agents.choice import LEVELS
 from hetmacro.agents.namespace import Namespace
 from hetmacro.arrays import Array, unwrap
-from hetmacro.errors import ParameterError
+from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.parameters import Immutable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Outcome = str | Callable[[Any], Any]
+
+
+def interpolated_quantile(values: Array, shares: Array, at: Array) -> Array:
+    """Return quantiles as if each value stood for a range around it, but the lowest and zero."""
+    distinct, where = np.unique(values, return_inverse=True)
+    mass = np.bincount(where, shares)
+    half = np.where((distinct == 0) | (distinct == distinct[0]), mass / 2, 0)
+    middle = np.cumsum(mass) - mass / 2
+    return np.interp(
+        at, np.column_stack([middle - half, middle + half]).ravel(), np.repeat(distinct, 2)
+    )
 
 
 class Distribution(Immutable):
@@ -70,8 +81,30 @@ class Distribution(Immutable):
     def _values(self, of: Outcome) -> Array:
         if not callable(of):
             return self._column(of)
-        with np.errstate(all="ignore"):
-            return np.broadcast_to(of(Namespace(self.columns, self._column)), self._weights.shape)
+        return self._evaluate(of, self._column, self._selected.shape)
+
+    def _evaluate(self, of: Any, column: Callable[[str], Array], shape: tuple[int, ...]) -> Array:
+        """Call a function of the columns, which must treat each household by itself."""
+        some = np.s_[..., :: max(shape[-1] // 3, 2)]
+        try:
+            with np.errstate(all="ignore"):
+                values = np.broadcast_to(of(Namespace(self.columns, column)), shape)
+                again = of(Namespace(self.columns, lambda name: column(name)[some]))
+        except (TypeError, ValueError) as error:
+            if isinstance(error, HetmacroError):
+                raise
+            raise ParameterError(
+                f"The outcome {checks.show(of)} failed: {error}. It gets whole columns, so use "
+                "NumPy: np.where in place of if, & in place of and."
+            ) from error
+        if values.dtype.kind in "biuf" and not np.allclose(
+            values[some], again, 1e-9, 0, equal_nan=True
+        ):
+            raise ParameterError(
+                f"The outcome {checks.show(of)} mixes households, as x.assets.mean() does, without "
+                "their weights. Compute such a number first, with the distribution's own methods."
+            )
+        return values
 
     def _numbers(self, of: Outcome) -> tuple[Array, Array]:
         """Return an outcome and its shares, over the cells that hold anybody."""
@@ -110,6 +143,8 @@ class Distribution(Immutable):
         """Return the mean of an outcome; with `by`, a Series of its means in the `groups`."""
         if by is None and cuts is None:
             return self._mean(of)
+        if by is None:
+            raise ParameterError("cuts needs an outcome to rank by, as in by='wealth'.")
         import pandas as pd
 
         means = {label: group.mean(of) for label, group in self.groups(by, cuts=cuts).items()}
@@ -130,8 +165,16 @@ class Distribution(Immutable):
 
     @checks.keywords
     def quantile(self, of: Outcome, at: ArrayLike = 0.5) -> Any:
-        """Return quantiles of an outcome, as `hetmacro.quantile` does."""
-        return inequality.quantile(*self._numbers(of), at=at)
+        """Return quantiles of an outcome, as `hetmacro.quantile` does.
+
+        A histogram's wealth is interpolated between nodes, above the mass point at its lowest.
+        """
+        values, shares = self._numbers(of)
+        if of != "wealth" or not all(cells.ahead or cells.steady for _, _, cells in self._parts):
+            return inequality.quantile(values, shares, at=at)
+        return unwrap(
+            interpolated_quantile(values, shares, checks.numbers("at", at, at_least=0, at_most=1))
+        )
 
     @checks.keywords
     def lorenz(self, of: Outcome = "wealth", at: ArrayLike = inequality.QUINTILES) -> Any:
@@ -204,7 +247,9 @@ class Distribution(Immutable):
         """Return the groups between these ranks."""
         values, shares = self._values(by), self._weights / self._weights.sum()
         below: list[Any] = [0.0]  # the fraction of each cell that ranks below each edge
-        for cut, edge in zip(edges[1:-1], self.quantile(by, edges[1:-1]), strict=True):
+        for cut, edge in zip(
+            edges[1:-1], inequality.quantile(*self._numbers(by), at=edges[1:-1]), strict=True
+        ):
             under, tied = values < edge, values == edge
             below.append(under + tied * np.clip((cut - shares @ under) / (shares @ tied), 0, 1))
         return [self._narrowed(high - low) for low, high in pairwise([*below, 1.0])]

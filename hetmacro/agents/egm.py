@@ -112,7 +112,10 @@ class Backward:
             expected = self.mix((self._returns.swapaxes(2, 3) @ marginal)[:, :, 0])
         else:
             expected = self.mix((marginal * self._returns).sum(axis=2))
-        return (self._grow(expected) if self._regridded else expected)[:, :, None]
+        expected = (self._grow(expected) if self._regridded else expected)[:, :, None]
+        if self.today.glow is not None:
+            expected += self.today.discount * self.today.glow.marginal(self.grid)
+        return expected
 
     def step(self, grid: Array, consumption: Array) -> Array:
         """Return today's consumption at each level of final assets, given tomorrow's policy."""
@@ -145,11 +148,12 @@ def require_concave(choice: Choice) -> Choice:
         )
     widths = np.diff(choice.nodes)
     if widths.min() <= 0:
-        assets = choice.grid[widths.argmin() % widths.shape[1]]
+        assets = choice.grid.flat[widths.argmin() % widths.shape[1]]
         raise ParameterError(
             f"The endogenous grid is not increasing near assets of {assets:.4g}, so the problem "
             f"is not concave there. {period.describe('gross_return')} must not make the marginal "
-            "return rise with assets, and marginal_utility must fall with consumption."
+            "return rise with assets, and marginal_utility must be positive and fall at every "
+            "consumption that the borrowing limit allows."
         )
     return choice
 

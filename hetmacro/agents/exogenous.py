@@ -23,7 +23,18 @@ NO_CYCLE = MarkovChain([1.0], [[1.0]])
 # Names that the engine gives a meaning to, in states and in tables of outcomes.
 RESERVED = frozenset(
     {"age", "assets", "capital_income", "cash", "consumption", "hours", "id", "income", "labor"}
-    | {"mass", "mpc", "period", "permanent_income", "state", "type", "wage", "wealth"}
+    | {
+        "mass",
+        "mpc",
+        "period",
+        "permanent_income",
+        "state",
+        "type",
+        "wage",
+        "wealth",
+        "weight",
+        "place",
+    }
 )
 
 
@@ -33,15 +44,18 @@ def _one() -> Array:
 
 @dataclass(frozen=True)
 class Risks:
-    """The shocks without memory that arrive at the start of a period."""
+    """The shocks without memory that arrive at the start of a period.
 
-    survival: float = 1.0
+    For a batch of ages, chances, columns and numbers have the batch as a first axis.
+    """
+
+    survival: Any = 1.0
     transitory: Array = field(default_factory=_one)  # (T,) chances
     columns: Mapping[str, Array] = field(default_factory=dict)  # each (T,)
     growth: Array = field(default_factory=_one)  # (G,) factors on permanent income
     growth_chances: Array = field(default_factory=_one)
     trend: float = 1.0
-    age: float = 0
+    facts: Mapping[str, Any] = field(default_factory=dict)  # states that all of this age share
 
     @property
     def grows(self) -> bool:
@@ -132,7 +146,7 @@ class Exogenous:
         self.shares = (self.shares[:, :, None] * shares[..., None, :]).reshape(size, -1)
         self.columns = {key: np.repeat(value, new, axis=1) for key, value in self.columns.items()}
         for key, value in columns.items():
-            if key in self.columns or key in self.risks.columns or key in RESERVED:
+            if key in self.columns or key in {*self.risks.columns, *self.risks.facts, *RESERVED}:
                 raise ParameterError(f"{name} adds a state {key!r}, a name in use. Rename it.")
             self.columns[key] = np.tile(np.broadcast_to(value, (size, new)), old)
         self.factors[name] = labels

@@ -39,7 +39,7 @@ class Family(Agent):
             "the types differ in risk_aversion": len({a.risk_aversion for a in agents}) > 1,
             "the types differ in their taste for leisure": len(leisure) > 1,
             "households die or have permanent income": any(
-                a.survival != 1 or a._scaled for a in agents
+                a._scaled or a.survival != 1 for a in agents
             ),
             "a subclass has its own utility or return": any(
                 a._overrides(*PREFERENCES, "gross_return") for a in agents
@@ -79,7 +79,7 @@ class Family(Agent):
         z, results = state.aggregate_state, []
         for agent, shares, columns in self._types:
             own = {name: values[z] for name, values in columns.items()}
-            own |= {"age": 0, "permanent_income": 1.0}
+            own |= {"permanent_income": 1.0}
             own["hours"] = hours if isinstance(agent.hours, Leisure) else agent.hours
             results.append(getattr(agent, hook)(State._of(own), *prices) + 0 * shares[z])
         return np.concatenate(results, axis=-1)

@@ -22,12 +22,14 @@ NEGLIGIBLE = 1e-7  # the share of wealth that may lie on the top node of a self-
 LONGEST = 1e40  # in mean incomes
 
 
-def lottery(grid: Array, values: Array) -> tuple[Array, Array]:
+def lottery(grid: Array, values: Array, rows: Array | None = None) -> tuple[Array, Array]:
     """Return the node below each value and the share that goes to the next, keeping the mean.
 
-    A value beyond the grid goes wholly to the end node.
+    A value beyond the grid goes wholly to the end node. With `rows`, row i of the values goes on
+    ``grid[rows[i]]``.
     """
-    index, share = locate(plain(grid)[None], np.zeros(values.size, np.int64), plain(values).ravel())
+    which = np.zeros(values.size, np.int64) if rows is None else np.repeat(rows, values.shape[1])
+    index, share = locate(np.atleast_2d(plain(grid)), which, plain(values).ravel())
     return index.reshape(values.shape), share.clip(0, 1).reshape(values.shape)
 
 
@@ -67,23 +69,28 @@ class Arrival:
         return mass
 
     def many_weights(self, powers: tuple[complex, ...]) -> Array:
-        """Return the weights (G, 2, power) of several powers, as real and imaginary parts."""
-        weights = np.array([self.risks.weights(power) for power in powers]).T
-        return plain(np.stack([weights.real, weights.imag], axis=1))
+        """Return the weights (G, power) of several powers."""
+        return np.array([self.risks.weights(power) for power in powers]).T
 
     def arrive_many(
         self, final: Array, weights: Array, before: int = 0, now: int = 0, births: bool = True
     ) -> Array:
-        """Do as `arrive` does, for masses (P, A, 2, power) under `many_weights`."""
-        exogenous, mass = self.period.exogenous, np.empty_like(final)
-        grow_many(final, weights, self.index, self.share, mass)
-        if len(mass) > 1:
-            mass = (exogenous.transition[before, now].T @ mass.reshape(len(mass), -1)).reshape(
-                mass.shape
-            )
+        """Do as `arrive` does, for masses (P, A, 2, power): real and imaginary parts by power."""
+        exogenous = self.period.exogenous
+        mass = grow(final, weights, self.index, self.share, exogenous.transition[before, now])
         for node in np.flatnonzero(self.newborns) if births else ():
             mass[:, node, 0] += exogenous.shares[now][:, None] * self.newborns[node]
         return mass
+
+
+def grow(final: Array, weights: Array, index: Array, share: Array, transition: Array) -> Array:
+    """Return masses (P, A, 2, power) after growth, by a lottery (G, A), and the Markov move."""
+    mass, parts = np.empty_like(final), np.empty((len(weights), 2, weights.shape[1]))
+    parts[:, 0], parts[:, 1] = weights.real, weights.imag
+    grow_many(final, parts, index, share, mass)
+    return (
+        mass if len(mass) == 1 else (transition.T @ mass.reshape(len(mass), -1)).reshape(mass.shape)
+    )
 
 
 def advance_many(mass: Array, transitory: Array, index: Array, share: Array) -> Array:

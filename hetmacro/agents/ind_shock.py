@@ -105,17 +105,24 @@ class PermanentIncomeAgent(Agent):
     def _benefit(self, state: State) -> Any:
         return self.replacement_rate
 
-    def labor(self, state: State) -> Any:
-        """Permanent income times the transitory shock, for the employed."""
+    def _units(self, state: State) -> Any:
         units = state.permanent_income * state.transitory
         return units * state.employed * self._hours_when_employed(state)
 
-    def income(self, state: State, prices: Prices) -> Any:
-        """Wages, less the tax that pays for the benefit; or the benefit."""
+    def _earned(self, units: Any, state: State, prices: Prices) -> Any:
         u, benefit = state.unemployment_rate, self._benefit(state)
         tax = benefit * u / (1 - u) / self._hours_when_employed(state)
-        unemployed = benefit * state.permanent_income
-        return prices.w * np.where(state.employed, (1 - tax) * self.labor(state), unemployed)
+        return prices.w * np.where(
+            state.employed, (1 - tax) * units, benefit * state.permanent_income
+        )
+
+    def labor(self, state: State) -> Any:
+        """Permanent income times the transitory shock, for the employed."""
+        return self._units(state)
+
+    def income(self, state: State, prices: Prices) -> Any:
+        """Wages, less the tax that pays for the benefit; or the benefit."""
+        return self._earned(self.labor(state), state, prices)
 
 
 class IndShockConsumer(PermanentIncomeAgent):

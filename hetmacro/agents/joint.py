@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +18,12 @@ from hetmacro.agents.choice import Outcomes
 from hetmacro.agents.exogenous import Risks
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import InfeasibleError
-from hetmacro.kernels.histogram import shift_add
+from hetmacro.kernels.histogram import merge, series_at, shift_add
 from hetmacro.numerics import bracketed_roots
 
 FREQUENCIES = 33
 BINS = 256
+CHUNK = 8192  # cells whose bins are held in memory at a time
 TAIL = 10.0  # the mesh reaches to where a tail has fallen by e to this power
 
 
@@ -83,19 +85,20 @@ def _synthesis(mesh: Mesh) -> Array:
     return np.stack([waves.real, -waves.imag], axis=1).reshape(-1, BINS)
 
 
-@lru_cache(maxsize=16)
-def _running(cells: "ScaledCells", power: float) -> Array:
-    """Return the weighted mass by node that lies below each edge of the bins."""
-    by_bin = _synthesis(cells.mesh) * np.exp(power * cells.mesh.centers)
-    return cells._coefficients @ np.pad(np.cumsum(by_bin, axis=1), ((0, 0), (1, 0)))
+@lru_cache(maxsize=64)
+def _running(mesh: Mesh, power: float) -> Array:
+    """Return the rows that turn coefficients into the weighted mass below each edge of the bins."""
+    by_bin = _synthesis(mesh) * np.exp(power * mesh.centers)
+    return plain(np.pad(np.cumsum(by_bin, axis=1), ((0, 0), (1, 0))).T)
 
 
 class ScaledCells(Cells):
     """Cells whose columns are ratios to permanent income.
 
-    `masses` takes a tuple of powers and returns the mass (P, K, power) weighted by each.
-    `mesh` returns the mesh of log p, or raises if there is no distribution of it. `known` holds
-    any flat masses that are at hand, by power.
+    `masses` takes a tuple of powers and returns the mass of each node weighted by each. `mesh`
+    returns the mesh of log p, or raises if there is no distribution of it. `layout` gives each
+    cell's node and its share of that node's mass; by default the cells are (P, T, K) on nodes
+    (P, K). `known` holds any masses of the cells that are at hand, by power.
     """
 
     scaled = True
@@ -105,16 +108,18 @@ class ScaledCells(Cells):
         outcomes: Outcomes,
         masses: Callable[[tuple[complex, ...]], Array],
         mesh: Callable[[], Mesh],
+        layout: tuple[Array, Array] | None = None,
         known: dict[complex, Array] | None = None,
     ) -> None:
         self.names, self.column, self.outcomes = outcomes.names, outcomes.__getitem__, outcomes
-        self._masses, self._mesh = masses, mesh
-        self._weighted = known or {}
-        _, states, transitory, _ = outcomes.choice.period.shape
+        self._masses, self._mesh, self._weighted = masses, mesh, known or {}
         self.size = outcomes.cell.size
-        nodes = np.arange(self.size // transitory).reshape(states, 1, -1)
-        self._node = plain(nodes, (states, transitory, nodes.shape[2]), np.int64).ravel()
-        self._chance = outcomes.choice.period.risks.transitory[outcomes.cell % transitory]
+        if layout is None:
+            _, states, transitory, _ = outcomes.choice.period.shape
+            nodes = np.arange(self.size // transitory).reshape(states, 1, -1)
+            chance = outcomes.choice.period.risks.transitory[outcomes.cell % transitory]
+            layout = plain(nodes, (states, transitory, nodes.shape[2]), np.int64).ravel(), chance
+        self._node, self._chance = layout
 
     def weighted(self, power: complex) -> Array:
         """Return each cell's mass, weighted by permanent income to `power`."""
@@ -129,17 +134,18 @@ class ScaledCells(Cells):
 
     @cached_property
     def _coefficients(self) -> Array:
-        masses = self._masses(self.mesh.powers).reshape(-1, FREQUENCIES)
-        self._weighted.setdefault(0, masses[self._node, 0].real.clip(0) * self._chance)
+        masses = self._masses(self.mesh.powers)
+        masses = masses.reshape(-1, masses.shape[-1])
+        if 0 not in self._weighted:
+            self._weighted[0] = masses[self._node, 0].real.clip(0) * self._chance
         return np.ascontiguousarray(masses).view(float)
 
-    def _density(self) -> Array:
-        """Return the mass by node and bin. It is large and quick to make, so it is not kept."""
-        return self._coefficients @ _synthesis(self.mesh)
+    def _by_bin(self, coefficients: Array) -> Array:
+        return coefficients @ _synthesis(self.mesh)[: coefficients.shape[1]]
 
-    def by_bin(self) -> Array:
-        """Return the mass by cell and bin."""
-        return self._density()[self._node] * self._chance[:, None]
+    def by_bin(self, cells: Any) -> Array:
+        """Return the mass of some cells by bin."""
+        return self._by_bin(self._coefficients[self._node[cells]]) * self._chance[cells, None]
 
     def between(self, bounds: Array, power: float) -> Array:
         """Return each cell's weighted mass with log p between its two `bounds`.
@@ -148,17 +154,41 @@ class ScaledCells(Cells):
         """
         if np.isinf(bounds).all():
             return self.weighted(power) * (bounds[0] < bounds[1])
-        running, position = _running(self, power), self.mesh.position(bounds)
-        index = position.astype(int).clip(0, BINS - 1)
-        lower, upper = running[self._node, index], running[self._node, index + 1]
-        below = (lower + (position - index) * (upper - lower)) * self._chance
-        if (position == BINS).any():
-            below = np.where(position == BINS, self.weighted(power), below)
+        table, below = _running(self.mesh, power), []
+        for position in self.mesh.position(bounds):
+            mass = series_at(self._coefficients, self._node, table, plain(position)) * self._chance
+            above = position == BINS
+            below.append(np.where(above, self.weighted(power), mass) if above.any() else mass)
         return (below[1] - below[0]) * (bounds[0] < bounds[1])
+
+    def _shifted(self, cells: Array, weight: Array, shift: Array, bounds: Array) -> Array:
+        """Return the sum of these cells' masses by bin, each moved up by `shift` bins."""
+        binned = np.zeros(int(shift.max()) + BINS + 3)
+        if np.isinf(bounds).all():  # then cells with the same shift can be merged first
+            merged = np.zeros((int(shift.max()) + 2, self._coefficients.shape[1]))
+            merge(
+                self._coefficients, self._node[cells], weight * self._chance[cells], shift, merged
+            )
+            ones = np.ones(len(merged))
+            shift_add(
+                self._by_bin(merged),
+                ones,
+                np.arange(ones.size) + 0.0,
+                0 * ones,
+                BINS * ones,
+                binned,
+            )
+            return binned
+        for start in range(0, cells.size, CHUNK):
+            part = slice(start, start + CHUNK)
+            low, high = map(plain, self.mesh.position(bounds[:, part]))
+            shift_add(self.by_bin(cells[part]), weight[part], shift[part], low, high, binned)
+        return binned
 
     def sample(self, ratios: Array, fraction: Array, bounds: Array) -> tuple[Array, Array]:
         """Return values and weights that are distributed as the level ``p * ratios``."""
-        density, mesh, heads = self._density(), self.mesh, fraction * self.between(bounds, 0)
+        _ = self._coefficients  # which also give the heads
+        mesh, heads = self.mesh, fraction * self.between(bounds, 0)
         values, weights = [np.zeros(1)], [heads[ratios == 0].sum(keepdims=True).clip(0)]
         for sign in (-1, 1):
             side = np.flatnonzero((sign * ratios > 0) & (heads > 1e-15))
@@ -167,9 +197,7 @@ class ScaledCells(Cells):
             logs = np.log(sign * ratios[side])
             logs = logs.clip(np.average(logs, weights=heads[side]) - 30)
             shift = (logs - logs.min()) / mesh.width
-            binned = np.zeros(int(shift.max()) + BINS + 2)
-            weight, (low, high) = (fraction * self._chance)[side], mesh.position(bounds[:, side])
-            shift_add(density, self._node[side], weight, shift, plain(low), plain(high), binned)
+            binned = self._shifted(side, fraction[side], shift, bounds[:, side])
             # The series rings slightly about zero in the tails; a rising total removes that.
             total = np.maximum.accumulate(np.cumsum(np.append(0, binned)).clip(0, binned.sum()))
             edges = np.arange(0, binned.size + 0.01, 1 / 8)

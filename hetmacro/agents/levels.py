@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetmacro import checks, inequality
+from hetmacro import checks
 from hetmacro.agents.cells import Part
 from hetmacro.agents.choice import LEVELS
-from hetmacro.agents.distribution import Distribution, Outcome
-from hetmacro.agents.joint import ScaledCells
-from hetmacro.agents.namespace import Namespace
+from hetmacro.agents.distribution import Distribution, Outcome, interpolated_quantile
+from hetmacro.agents.joint import BINS, CHUNK, ScaledCells
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 
@@ -69,12 +68,15 @@ class LevelDistribution(Distribution):
 
         def column(name: str) -> Array:
             ratios = self._column(name)[place]
-            return ratios * p if name in (*LEVELS, "permanent_income") else ratios
+            return (
+                ratios * p if np.any(p != 1) and name in (*LEVELS, "permanent_income") else ratios
+            )
 
-        with np.errstate(all="ignore"):
-            values = of(Namespace(self.columns, column)) if callable(of) else column(of)
-        return np.broadcast_to(
-            values, np.broadcast_shapes(np.shape(p), self._selected[place].shape)
+        shape = np.broadcast_shapes(np.shape(p), self._selected[place].shape)
+        return (
+            self._evaluate(of, column, shape)
+            if callable(of)
+            else np.broadcast_to(column(of), shape)
         )
 
     def _form(self, of: Outcome) -> tuple[Array, float | None, float]:
@@ -142,7 +144,11 @@ class LevelDistribution(Distribution):
     def _moment(self, of: Outcome, order: int) -> float:
         x, d, b = self._form(of)
         if d is None or (b and self._partial):
-            return self._summed_by_bin(of, order) / self.share
+            # A part that is proportional to p among the rich, as a tax base is, has an exact total.
+            rich = [self._at(of, p) ** order / p for p in (1e9, 2e9)]
+            slope = np.where(np.isclose(rich[0], rich[1], rtol=1e-4, atol=0), rich[1], 0.0)
+            exact = self._total(slope, 1) if slope.any() else 0.0
+            return (exact + self._summed_by_bin(of, order, slope)) / self.share
         if not b:
             return float(self._total(x if order == 1 else x**order, order * d)) / self.share
         # Moments of log p are derivatives in the power, here taken along the imaginary axis.
@@ -153,18 +159,22 @@ class LevelDistribution(Distribution):
         cross = self._total(x, step * 1j).imag / step
         return (self._total(x**2, 0) + 2 * b * cross + b**2 * squares) / self.share
 
-    def _summed_by_bin(self, of: Outcome, order: int) -> float:
-        """Return the total of an outcome of any form, from the joint distribution."""
+    def _summed_by_bin(self, of: Outcome, order: int, slope: Array) -> float:
+        """Return the total of any outcome less ``slope * p``, from the joint distribution."""
         total = size = outer = 0.0
         for cells, place, fraction in self._each():
             if not isinstance(cells, ScaledCells):
-                total += self._weights[place] @ self._at(of, 1.0, place) ** order
+                total += self._weights[place] @ (self._at(of, 1.0, place) ** order - slope[place])
                 continue
-            low, high = cells.mesh.position(self._bounds[:, place])[:, None]
-            bins = np.arange(cells.mesh.centers.size)[:, None]
-            inside = ((high - bins).clip(0, 1) - (low - bins).clip(0, 1)).clip(0)
-            values = self._at(of, np.exp(cells.mesh.centers)[:, None], place) ** order
-            by_bin = (cells.by_bin().T * inside * values) @ fraction
+            bins, by_bin = np.arange(BINS)[:, None], np.zeros(BINS)
+            for start in range(0, cells.size, CHUNK):
+                own = slice(start, min(start + CHUNK, cells.size))
+                part = slice(place.start + own.start, place.start + own.stop)
+                low, high = cells.mesh.position(self._bounds[:, part])[:, None]
+                inside = ((high - bins).clip(0, 1) - (low - bins).clip(0, 1)).clip(0)
+                values = self._at(of, np.exp(cells.mesh.centers)[:, None], part) ** order
+                values = values - slope[part] * np.exp(cells.mesh.centers)[:, None]
+                by_bin += (cells.by_bin(own).T * inside * values) @ fraction[own]
             total, size = total + by_bin.sum(), size + np.abs(by_bin).sum()
             outer += abs(by_bin[:16].sum()) + abs(by_bin[-16:].sum())
         if not outer <= 3e-3 * size:
@@ -211,24 +221,26 @@ class LevelDistribution(Distribution):
         x, d, _ = self._form(condition)
         if d == 0 or x.dtype != bool:
             return self._narrowed(self._truth(condition, x))
-        logs = np.linspace(-16, 16, 129)
-        true = self._at(condition, np.exp(logs)[:, None])
-        if ((np.diff(true.astype(np.int8), axis=0, prepend=0) == 1).sum(axis=0) > 1).any():
+        logs, size = np.linspace(-16, 16, 129), x.size
+        first, last, runs = np.zeros(size), np.zeros(size), np.zeros(size, int)
+        before = np.zeros(size, bool)
+        for log in logs:
+            true = self._at(condition, np.exp(log))
+            first[true & (runs == 0)], last[true] = log, log
+            runs, before = runs + (true & ~before), true
+        if runs.max() > 1:
             raise ParameterError(
                 f"The condition {checks.show(condition)} picks out separate ranges of permanent "
                 "income. Form a group for each range."
             )
         bounds = []
-        for inner, step in (
-            (logs[true.argmax(axis=0)], -0.25),
-            (logs[::-1][true[::-1].argmax(axis=0)], 0.25),
-        ):
-            open_ended = true[0 if step < 0 else -1]
+        for inner, step in ((first, -0.25), (last, 0.25)):
+            open_ended = inner == logs[0 if step < 0 else -1]
             for _ in range(14):
                 step /= 2
                 inner = inner + step * self._at(condition, np.exp(inner + step))
             bounds.append(np.where(open_ended, np.sign(step) * np.inf, inner))
-        return self._narrowed(true.any(axis=0), bounds)
+        return self._narrowed(runs > 0, bounds)
 
     def _ranked(self, by: Outcome, edges: Array) -> list[Distribution]:
         x, level = self._rankable(by)
@@ -236,7 +248,7 @@ class LevelDistribution(Distribution):
             return super()._ranked(by, edges)
         sample, aims = self._numbers(by), edges[1:-1]
         for _ in range(5):  # the sample is slightly smoother than the cells, so cuts are corrected
-            groups = self._between(x, inequality.quantile(*sample, at=aims), edges)
+            groups = self._between(x, interpolated_quantile(*sample, aims), edges)
             missed = edges[1:-1] - np.cumsum([group.share for group in groups[:-1]]) / self.share
             if np.abs(missed).max() < 5e-4:
                 break
@@ -275,7 +287,7 @@ class LevelDistribution(Distribution):
         for cells, place, fraction in self._each():
             p, income = np.ones((1, 1)), self._weights[None, place]
             if isinstance(cells, ScaledCells):  # the same cheque is more to those with low p
-                edges = np.linspace(cells.mesh.low, cells.mesh.high, 33)
+                edges = np.linspace(cells.mesh.low, cells.mesh.high, 17)
                 p = np.exp((edges[1:] + edges[:-1]) / 2)[:, None]
                 clipped = edges[:, None].clip(*self._bounds[:, place])
                 heads = [cells.between(clipped[i : i + 2], 0) for i in range(p.size)]

@@ -1,5 +1,6 @@
 """The household of Aiyagari (1994) and Huggett (1993)."""
 
+from numbers import Real
 from typing import Any
 
 from hetmacro import checks
@@ -27,6 +28,7 @@ class MarkovConsumer(Agent):
     def validate(self) -> None:
         """Check the parameters."""
         if not isinstance(self.productivity, MarkovChain):
+            checks.instance("productivity", self.productivity, MarkovChain, Real)
             checks.number("productivity", self.productivity, at_least=0)
         elif type(self).labor is MarkovConsumer.labor:
             columns = self.productivity._columns("productivity")

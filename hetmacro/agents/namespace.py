@@ -29,6 +29,8 @@ class Namespace(Immutable):
         self._set(**{name: self._fetch(name)})
         return vars(self)[name]
 
+    __getitem__ = __getattr__
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._names)})"
 
@@ -41,6 +43,10 @@ class State(Namespace):
     """A household's exogenous states, as arrays that broadcast against assets."""
 
     _noun = "state"
+    _remedy = (
+        " A chain becomes a state when it is an annotated parameter, and only a LifeCycleConsumer "
+        "has an age."
+    )
 
 
 class Prices(Namespace):

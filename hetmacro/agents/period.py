@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.exogenous import Exogenous
+from hetmacro.agents.exogenous import Exogenous, Risks
 from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.life.profiles import ByAge
 from hetmacro.agents.namespace import Prices, State
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import HetmacroError, InfeasibleError, ParameterError, UnknownNameError
@@ -23,27 +24,38 @@ from hetmacro.numerics import bracketed_roots
 if TYPE_CHECKING:
     from hetmacro.agents.base import Agent
 
+INHERITANCE = "inheritance"  # a price that markets set, and that the engine adds to income
+
 
 def further_prices(prices: Mapping[str, Any] | None) -> dict[str, float]:
     """Check the prices other than r and w."""
     checks.instance("prices", {} if prices is None else prices, Mapping)
     for name in prices or {}:
-        if name in ("r", "w"):
-            raise ParameterError(f"prices holds {name!r}, but is only for prices beyond r and w.")
+        if name in ("r", "w", INHERITANCE):
+            raise ParameterError(f"prices holds {name!r}, which is set elsewhere. Rename it.")
     return {k: checks.number(f"prices[{k!r}]", v) for k, v in (prices or {}).items()}
 
 
-def price_table(r: Any, w: Any, prices: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Check all prices and return them by name."""
-    basic = {"r": checks.number("r", r, above=-1), "w": checks.number("w", w, at_least=0)}
-    return basic | further_prices(prices)
+def price_table(
+    r: Any, w: Any, prices: Mapping[str, Any] | None, ages: bool = False
+) -> dict[str, Any]:
+    """Check all prices and return them by name. If the household `ages`, r may vary with it."""
+    if not (ages and isinstance(r, ByAge)):
+        if isinstance(r, ByAge) or (ages and np.ndim(r)):
+            raise ParameterError(
+                f"r is {checks.show(r)}. A rate by age is written r=hm.ByAge([...]), and needs a "
+                "LifeCycleConsumer."
+            )
+        r = checks.number("r", r, above=-1)
+    return {"r": r, "w": checks.number("w", w, at_least=0)} | further_prices(prices)
 
 
 def refuse_unread(agents: Iterable["Agent"], prices: Mapping[str, Any], **exogenous: Any) -> None:
     """Refuse a price that no agent's hooks read: it is misspelt, or has no effect."""
-    unread = prices.keys() - {"r", "w"}
+    unread = prices.keys() - {"r", "w", INHERITANCE}
     for agent in agents if unread else ():
-        unread -= vars(Period(agent, Exogenous(agent, **exogenous), prices).prices).keys()
+        period = agent._household(dict(prices), Exogenous(agent, **exogenous)).period
+        unread -= vars(period.prices).keys()
     if unread:
         raise ParameterError(
             f"No hook reads the price {min(unread)!r}, so it would have no effect. Check its "
@@ -58,6 +70,8 @@ class Period:
     state, and `dilution`, the aggregate growth by which incoming assets are divided.
     """
 
+    glow: Any = None  # the utility of an estate left after this period
+
     def __init__(
         self,
         agent: "Agent",
@@ -68,14 +82,14 @@ class Period:
     ) -> None:
         self.agent, self.exogenous, self.risks = agent, exogenous, exogenous.risks
         self.z = np.atleast_1d(z)
-        self.shape = (self.z.size, exogenous.shares.shape[1], self.risks.transitory.size, 1)
+        self.shape = (self.z.size, exogenous.shares.shape[1], self.risks.transitory.shape[-1], 1)
         self.price_table = dict(prices)
         self.prices = Prices._of({name: _batched(value) for name, value in prices.items()})
         self.windfall = 1 / _batched(dilution) / (self.risks.survival if agent.annuities else 1)
         self.elastic = isinstance(agent.hours, Leisure)
-        self._tastes: dict[str, Any] = {"age": self.risks.age, "permanent_income": 1.0}
+        self._tastes: dict[str, Any] = {"permanent_income": 1.0, **self.risks.facts}
         self._tastes |= {k: v[self.z, :, None, None] for k, v in exogenous.columns.items()}
-        self._states = self._tastes | {k: v[:, None] for k, v in self.risks.columns.items()}
+        self._states = self._tastes | {k: v[..., None] for k, v in self.risks.columns.items()}
         self._states["hours"] = 0.0 if self.elastic else float(agent.hours)
         self.discount = self._tastes["discount"]
         self.income = self.hook("income", self.state(), self.prices)
@@ -88,6 +102,8 @@ class Period:
         self.tastes = State._of(self._tastes)
         self._refuse_negative("income", self.income + self.wage)
         self._refuse_negative("labor", self.labor)
+        self.inheritance = prices.get(INHERITANCE, 0.0)
+        self.income = self.income + self.inheritance
         probe = np.array([0.5, 2.0]) * self.scale
         returns = self._call("gross_return", probe, self.state(), self.prices)
         self.linear = np.shape(returns)[-1:] in ((), (1,))
@@ -106,6 +122,7 @@ class Period:
         except (TypeError, ValueError) as error:
             if isinstance(error, HetmacroError):
                 raise
+            checks.callable_with(self.describe(name), getattr(self.agent, name), *arguments)
             raise ParameterError(
                 f"{self.describe(name)} failed: {error}. Hooks get whole arrays, so use NumPy: "
                 "np.where in place of if, np.maximum in place of max."
@@ -166,7 +183,7 @@ class Period:
 
     def average(self, values: Array) -> Array:
         """Return the mean over the exogenous states of each member of the batch."""
-        by_state = values[..., 0] @ self.risks.transitory
+        by_state = (values[..., 0] * self.risks.transitory).sum(axis=-1)
         return (by_state * self.exogenous.shares[self.z]).sum(axis=1)
 
     @cached_property
@@ -176,10 +193,10 @@ class Period:
 
     def _gross_return(self, wealth: Array) -> Array:
         returns = self.hook("gross_return", wealth, self.state(), self.prices)
-        if returns.min() <= 0:
+        if returns.min() <= 0 or (returns < 0.2 * (1 + self.prices.r)).all():
             raise ParameterError(
                 f"{self.describe('gross_return')} gives {returns.min():.6g} at {self.where}, but "
-                "must be positive: it includes the principal, as in 1 + r."
+                "it must be positive and include the principal, as in 1 + r."
             )
         return returns
 
@@ -223,12 +240,19 @@ class Period:
         """Return the consumption that, net of the earnings that go with it, costs `spending`."""
         if not self.elastic:
             return spending
+
+        def excess(c: Array) -> Array:
+            return c - self.earnings(c) - spending
+
         with np.errstate(all="ignore"):
-            return bracketed_roots(
-                lambda c: c - self.earnings(c) - spending,
-                np.maximum(spending, 1e-30 * self.scale) + 0 * self.wage,
-                spending + self.wage,
-            )
+            least = np.maximum(spending, 1e-30 * self.scale) + 0 * self.wage
+            high = least + self.wage
+            while (short := (excess(high) < -1e-12 * high) & np.isfinite(high)).any():
+                high = np.where(short, 4 * high, high)  # more than one unit of hours
+            low = np.maximum(least, high / 8)
+            while (over := (excess(low) > 0) & (low > least)).any():
+                low = np.where(over, np.maximum(least, low / 8), low)
+            return bracketed_roots(excess, low, high)
 
     @cached_property
     def limit(self) -> float:
@@ -250,7 +274,8 @@ class Period:
     def lowest(self, limit_before: float) -> float:
         """Return the lowest assets that anybody can carry in."""
         lowest = float((limit_before / self.risks.growth).min())
-        return min(lowest, 0.0) if self.risks.survival < 1 else lowest
+        births = self.risks.survival < 1 and not self.agent._finite
+        return min(lowest, 0.0) if births else lowest
 
     def require_repayable(self, limit_before: float, limit: float) -> None:
         """Refuse a limit at which some household would have less than nothing to consume."""
@@ -269,6 +294,24 @@ class Period:
         limit = self.limit if limit_before is None else limit_before
         kink = not self.linear
         return place(limit, offsets, kink=kink), place(self.lowest(limit), offsets, kink=kink)
+
+    def at(self, member: int, risks: Risks) -> "Period":
+        """Return one member of a batch of ages, which has these `risks`."""
+        part = slice(member, member + 1), slice(None), slice(risks.transitory.size)
+
+        def pick(value: Any) -> Any:
+            return value[part] if getattr(value, "ndim", 0) == 4 else value
+
+        one = object.__new__(Period)
+        vars(one).update(vars(self), scale=self.scale, floor=self.floor)
+        for name in ("income", "labor", "wage", "discount", "windfall", "_returns"):
+            setattr(one, name, pick(getattr(self, name)))
+        one.risks, one.z, one.shape = risks, self.z[:1], one.income.shape
+        one._tastes = {name: pick(value) for name, value in self._tastes.items()}
+        one._states = {name: pick(value) for name, value in self._states.items()}
+        one.tastes = State._of(one._tastes)
+        one.prices = Prices(self.price_table, lambda name: pick(getattr(self.prices, name)))
+        return one
 
     def take(self, cell: Array) -> "Period":
         """Return this period for a flat list of households. `cell` numbers (B, P, T)."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,10 +12,13 @@ from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.levels import pool
 from hetmacro.agents.panel import Panel, simulate
 from hetmacro.agents.period import price_table, refuse_unread
-from hetmacro.agents.solution import Solution
+from hetmacro.agents.solution import Solution, age_profile
 from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import Immutable, Parameters
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Population(Parameters):
@@ -44,6 +47,7 @@ class Population(Parameters):
         for i, agent in enumerate(self.agents):
             checks.instance(f"agents[{i}]", agent, Agent)
         if self.weights is not None:
+            self._set(weights=checks.in_order("weights", self.weights, self.names or ()))
             weights = checks.vector("weights", self.weights, len(self), above=0)
             checks.probabilities("weights", weights, weights.shape)
             self._set(weights=tuple(weights.tolist()))
@@ -89,7 +93,7 @@ class Population(Parameters):
         max_iterations: int = MAX_ITERATIONS,
     ) -> "PopulationSolution":
         """Solve every type at the same prices. The arguments are those of `Agent.solve`."""
-        table = price_table(r, w, prices)
+        table = price_table(r, w, prices, all(agent._finite for agent in self.agents))
         refuse_unread(self.agents, table)
         solutions = [agent._solve(table, tolerance, max_iterations) for agent in self.agents]
         return PopulationSolution(self, solutions)
@@ -127,15 +131,27 @@ class PopulationSolution(Immutable):
         return list(self)[checks.position("The type", which, self._types)]
 
     @checks.keywords
-    def distribution(self, *, max_age: int | None = None) -> Distribution:
-        """Return the stationary distribution of all types pooled, as `Solution.distribution`."""
+    def distribution(self, *, age: float | None = None, max_age: int | None = None) -> Distribution:
+        """Return the distribution of all types pooled, as `Solution.distribution` does."""
+        shares = {
+            name: share * (1 if age is None else solution._share_at(checks.number("age", age)))
+            for name, (share, solution) in self._types.items()
+        }
+        if not any(shares.values()):
+            raise ParameterError(f"age is {age}, which no type reaches.")
         return pool(
             [
-                (name, share * weight, cells)
-                for name, (share, solution) in self._types.items()
-                for _, weight, cells in solution.distribution(max_age=max_age)._parts
+                (name, share / sum(shares.values()), cells)
+                for name, share in shares.items()
+                if share > 0
+                for _, _, cells in self[name].distribution(age=age, max_age=max_age)._parts
             ]
         )
+
+    def profile(self, *outcomes: Any, **named: Any) -> "pd.DataFrame":
+        """Return means by age over all types, as `Solution.profile` does."""
+        ages = np.unique(np.concatenate([solution._all_ages() for solution in self]))
+        return age_profile(self, ages, outcomes, named)
 
     @checks.keywords
     def simulate(
@@ -148,9 +164,12 @@ class PopulationSolution(Immutable):
         burn_in: int = 0,
         initial_assets: Any = None,
         power: float | None = None,
+        deaths: bool = True,
     ) -> Panel:
         """Simulate as `Solution.simulate` does, with `agents` split between the types."""
-        return simulate(self._types, agents, periods, seed, columns, burn_in, initial_assets, power)
+        return simulate(
+            self._types, agents, periods, seed, columns, burn_in, initial_assets, power, deaths
+        )
 
     def __repr__(self) -> str:
         return f"<Solutions of the types {', '.join(self._types)}>"

@@ -13,9 +13,12 @@ from hetmacro.errors import ParameterError
 from hetmacro.parameters import Immutable
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from hetmacro.agents.base import Agent
     from hetmacro.agents.distribution import Distribution
-    from hetmacro.agents.panel import Panel, Stream
+    from hetmacro.agents.panel import Panel
+    from hetmacro.agents.stream import Stream
 
 
 class Solution(Immutable):
@@ -29,6 +32,8 @@ class Solution(Immutable):
     state : int, str, dict or array_like
         The exogenous state, if there are several: its number, its name, or one of these for each
         chain, as in ``{"employment": "employed", "discount": 0}``.
+    age : float
+        Over a life cycle, in years.
     permanent_income : float or array_like
         For households that have one; 1 by default. Amounts are levels at it.
     aggregate_state, K
@@ -113,6 +118,11 @@ class Solution(Immutable):
         outcomes, level, where = self._query(cash, where)
         anchor, rho = self._anchor(**where), self.agent.risk_aversion
         value = relative_value(outcomes, anchor.node) + anchor.value[outcomes.row]
+        for i in np.flatnonzero(np.isnan(value)):
+            raise ParameterError(
+                f"{outcomes.period.describe('utility')} is NaN at the consumption of "
+                f"{outcomes.consumption[i]:.6g} that this cash allows. Ask at higher cash."
+            )
         if rho == 1:
             value += (1 + anchor.duration[outcomes.row]) * np.log(level.ravel())
         return unwrap(value.reshape(level.shape) * level ** (1 - rho))
@@ -145,17 +155,45 @@ class Solution(Immutable):
         outcomes, level, where = self._query(cash, where)
         return unwrap(euler_errors(outcomes, self._successors(**where)).reshape(level.shape))
 
-    def distribution(self, *, max_age: int | None = None) -> "Distribution":
+    def _all_ages(self) -> Array:
+        raise ParameterError(f"{type(self.agent).__name__} does not age. Use a LifeCycleConsumer.")
+
+    def _share_at(self, age: float) -> float:
+        """Return the share of the type's population that is of this age."""
+        return float(self._all_ages().size)
+
+    def profile(self, *outcomes: Any, **named: Any) -> "pd.DataFrame":
+        """Return the means of outcomes among the survivors at each age of a life cycle.
+
+        Parameters
+        ----------
+        *outcomes : str
+            Columns of the distribution. By default income, consumption and assets.
+        **named : callable
+            Further statistics, each a function of the `Distribution` at one age.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by age. Its ``plot()`` draws the profiles.
+        """
+        return age_profile(self, self._all_ages(), outcomes, named)
+
+    def distribution(
+        self, *, age: float | None = None, max_age: int | None = None
+    ) -> "Distribution":
         """Return the stationary distribution, as a histogram with no sampling noise.
 
-        With `max_age`, newborns also replace those who reach that age, who do not foresee it.
+        Over a life cycle it is the cross-section of all ages, or the survivors at one `age`. With
+        an infinite horizon and `max_age`, newborns also replace those who reach that many
+        periods, who do not foresee it.
         """
         raise ParameterError(
             "Under aggregate risk the distribution keeps moving. Use the result's distribution "
             "or distribution_at(date)."
         )
 
-    def _stream(self, power: float | None) -> "Stream":
+    def _stream(self, power: float | None, deaths: bool) -> "Stream":
         raise ParameterError(
             "Under aggregate risk a panel needs a path of prices. Solve the market with "
             "method='panel'."
@@ -172,6 +210,7 @@ class Solution(Immutable):
         burn_in: int = 0,
         initial_assets: Any = None,
         power: float | None = None,
+        deaths: bool = True,
     ) -> "Panel":
         """Simulate individual households.
 
@@ -186,12 +225,14 @@ class Solution(Immutable):
         burn_in : int
             The number of early dates to leave out.
         initial_assets : float, array_like or "stationary", optional
-            The assets carried into date 0. By default, none. States start at their long-run
-            shares, and "stationary" draws states and assets together.
+            The assets carried into date 0. By default all are newborns, with states at their
+            long-run shares. "stationary" draws them from the stationary distribution.
         power : float, optional
             By default amounts are levels. With a power they are ratios to permanent income p, and
             shocks are drawn so that plain means are weighted by ``p**power``: 0 counts heads,
             and 1 is the neutral measure, which gives aggregates with less noise.
+        deaths : bool
+            If False, households fear death as before, but all live to the last age.
 
         Returns
         -------
@@ -200,7 +241,15 @@ class Solution(Immutable):
         from hetmacro.agents.panel import simulate
 
         return simulate(
-            {"": (1.0, self)}, agents, periods, seed, columns, burn_in, initial_assets, power
+            {"": (1.0, self)},
+            agents,
+            periods,
+            seed,
+            columns,
+            burn_in,
+            initial_assets,
+            power,
+            deaths,
         )
 
     def __repr__(self) -> str:
@@ -211,6 +260,8 @@ def euler_errors(outcomes: Outcomes, successors: list[tuple[float, Choice]]) -> 
     """Return each household's Euler error, with tomorrow's policies evaluated off the grid."""
     today, assets = outcomes.choice.period, outcomes.assets
     expected = np.zeros(assets.size)
+    if not successors and today.glow is None:  # with no future there is no Euler equation
+        return expected
     with np.errstate(all="ignore"):
         for weight, choice in successors:
             period, risks = choice.period, choice.period.risks
@@ -223,6 +274,8 @@ def euler_errors(outcomes: Outcomes, successors: list[tuple[float, Choice]]) -> 
                 )
                 factor = weight * chance * risks.survival * growth**-today.agent.risk_aversion
                 expected += factor * (moves * by_state.T).sum(axis=1)
+        if today.glow is not None:
+            expected += today.glow.marginal(assets)
         implied = outcomes.period.inverse(today.discount.ravel()[outcomes.row] * expected)
         c = np.maximum(outcomes.consumption, today.floor)
         gap = (implied - c) / np.abs(c)
@@ -231,3 +284,15 @@ def euler_errors(outcomes: Outcomes, successors: list[tuple[float, Choice]]) -> 
     grid = outcomes.choice.grid
     at_kink = (grid[index] < 0) & (grid[index + 1] > 0) & (not today.linear)
     return np.where(at_kink, 0.0, np.where(share <= 0, (-gap).clip(0), np.abs(gap)))
+
+
+def age_profile(solution: Any, ages: Array, outcomes: Any, named: dict[str, Any]) -> "pd.DataFrame":
+    """Return the means of `outcomes`, and the `named` statistics, of each age's distribution."""
+    import pandas as pd
+
+    columns = outcomes or (() if named else ("income", "consumption", "assets"))
+    for column in columns:
+        checks.instance("An outcome of profile(), unless it is given a name,", column, str)
+    cohorts = (solution.distribution(age=age) for age in ages)
+    rows = [{c: d.mean(c) for c in columns} | {k: f(d) for k, f in named.items()} for d in cohorts]
+    return pd.DataFrame(rows, pd.Index(ages, name="age"))

@@ -26,10 +26,15 @@ from hetmacro.agents.histogram import (
 )
 from hetmacro.agents.levels import pool
 from hetmacro.agents.long_run import long_run_cells, settled_mass
-from hetmacro.agents.panel import Stream
-from hetmacro.agents.patience import require_distribution, require_solution
+from hetmacro.agents.patience import (
+    require_distribution,
+    require_moment,
+    require_solution,
+    wealth_growth,
+)
 from hetmacro.agents.period import Period
 from hetmacro.agents.solution import Solution
+from hetmacro.agents.stream import Stream
 from hetmacro.agents.value import Anchor, perpetual_anchor
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
@@ -51,8 +56,11 @@ class Household:
     It starts on coarse grids, whose answers only serve as guesses; `refine` moves on.
     """
 
+    imported = 0.0  # the wealth that newborns bring
+
     def __init__(self, period: Period) -> None:
         audit(period)
+        self.riskless, self.expansion = period.exogenous.riskless, period.risks.trend
         self.agent, self.exogenous, self.period = period.agent, period.exogenous, period
         self.points = min(COARSE_POINTS, self.agent.grid.points or COARSE_POINTS)
         self.policy_offsets: Array | None = None
@@ -66,6 +74,19 @@ class Household:
         """Move to other prices."""
         self.period = Period(self.agent, self.exogenous, prices)
         return self.period
+
+    def growth_of_fortunes(self) -> float:
+        """Return the factor that must be below 1 for mean wealth to be finite at these prices."""
+        return wealth_growth(self.period)
+
+    def require_aggregates(self) -> None:
+        """Refuse prices at which labor or wealth is infinite."""
+        require_moment(self.period, 1, 0, level=True)
+        require_distribution(self.period)
+
+    def solution(self, cells: Cells | None = None) -> "StationarySolution":
+        """Return the current policy as a result, with its `cells` if they are known."""
+        return StationarySolution(self, cells)
 
     def solve(self, tolerance: float | None, max_iterations: int = MAX_ITERATIONS) -> Choice:
         """Find the policy at the current prices. With no tolerance, keep the last one."""
@@ -180,16 +201,18 @@ class StationarySolution(Solution):
         return cells
 
     @checks.keywords
-    def distribution(self, *, max_age: int | None = None) -> Distribution:
+    def distribution(self, *, age: float | None = None, max_age: int | None = None) -> Distribution:
         """Return the stationary distribution, as `Solution.distribution` describes."""
+        if age is not None:
+            self._all_ages()
         if max_age is None:
             return pool([("", 1.0, self._cells)])
         if self.agent.survival == 1:
             raise ParameterError("max_age needs births, but survival is 1. Set it below 1.")
         return pool([("", 1.0, self._settle(checks.integer("max_age", max_age, at_least=1)))])
 
-    def _stream(self, power: float | None) -> Stream:
-        return Stream(self._policy, lambda: self._cells, power)
+    def _stream(self, power: float | None, deaths: bool) -> Stream:
+        return Stream(self._policy, [self._policy.period.risks], lambda: self._cells, power, deaths)
 
 
 def solve_stationary(

@@ -58,7 +58,7 @@ def relative_value(outcomes: Outcomes, node: int) -> Array:
         gains = _gain(gaps, spent, np.diff(utility), marginal, level)
         at_nodes = np.zeros(rows)  # summed outward, since the first gain can be enormous
         at_nodes[:, node + 1 :] = np.cumsum(gains[:, node:], axis=1)
-        at_nodes[:, :node] = -np.cumsum(gains[:, node - 1 :: -1], axis=1)[:, ::-1]
+        at_nodes[:, :node] = -np.cumsum(gains[:, :node][:, ::-1], axis=1)[:, ::-1]
         rest = 1 - share
         remaining = _gain(
             rest * gaps[index],
@@ -70,7 +70,7 @@ def relative_value(outcomes: Outcomes, node: int) -> Array:
         return own + np.where(share <= 0, at_nodes[row, 0], at_nodes[row, index + 1] - remaining)
 
 
-def _bellman(
+def bellman(
     backward: Backward, node: int, tomorrow: Choice, node_next: int
 ) -> tuple[Array, Array, float, Array]:
     """Return the parts of the Bellman equation at the anchor, on flat (B, P).
@@ -94,7 +94,7 @@ def _bellman(
 def perpetual_anchor(backward: Backward, choice: Choice) -> Anchor:
     """Return the anchor of a policy that holds for ever."""
     node = anchor_node(choice)
-    moves, flow, scaling, drift = _bellman(backward, node, choice, node)
+    moves, flow, scaling, drift = bellman(backward, node, choice, node)
     if (factor := scaling * spectral_radius(moves)) >= 1:
         raise ParameterError(
             f"discount × survival × E[growth^(1 − risk_aversion)] = {factor:.6g} is not below 1, "

@@ -10,7 +10,7 @@ import numpy as np
 from hetmacro import checks, inequality, progress
 from hetmacro.agents.warm import remembering
 from hetmacro.arrays import Array, read_only
-from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
+from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.estimation.paths import assign, resolve
 from hetmacro.estimation.search import Point, Search, Stuck
 from hetmacro.parameters import FrozenMap, Immutable, Parameters
@@ -30,7 +30,8 @@ class Target(Parameters):
     ----------
     statistic : callable
         Takes what the model's `solve` returns, and gives a number or a list of them.
-    value : float or array_like
+    value : float, array_like or dict
+        Labels, of a dict or a Series, are matched with those that the statistic gives.
     exact : bool
         Whether it must be met. Otherwise it is fitted as well as possible.
     weight : float
@@ -51,8 +52,28 @@ class Target(Parameters):
                 f"statistic is {checks.show(self.statistic)}, but must be a function of the solved "
                 "model, such as lambda steady: steady.K / steady.Y."
             )
-        self._set(value=read_only(checks.vector("value", np.atleast_1d(self.value))))
+        if isinstance(value := checks.labeled(self.value), dict):
+            checks.vector("value", list(value.values()))
+            self._set(value=FrozenMap(value))
+        else:
+            self._set(value=read_only(checks.vector("value", np.atleast_1d(value))))
         checks.number("weight", self.weight, above=0)
+
+    @property
+    def _numbers(self) -> Array:
+        return (
+            np.array(list(self.value.values()), float)
+            if isinstance(self.value, Mapping)
+            else self.value
+        )
+
+    def _measure(self, result: Any, name: str) -> Array:
+        found = checks.labeled(self.statistic(result))
+        if isinstance(found, dict):
+            found = checks.in_order(
+                name, found, self.value if isinstance(self.value, Mapping) else found
+            )
+        return checks.vector(name, np.ravel(found), self._numbers.size)
 
     @classmethod
     def mean(cls, of: Any, value: float, **options: Any) -> "Target":
@@ -153,12 +174,12 @@ class Problem:
         self.start = checks.vector(
             "free", list(free.values()) if isinstance(free, Mapping) else values
         )
-        sizes = [target.value.size for target in targets]
+        sizes = [target._numbers.size for target in targets]
         if sum(sizes) < len(free):
             raise ParameterError(
                 f"There are {len(free)} free parameters but only {sum(sizes)} moments. Add targets."
             )
-        self.values = np.concatenate([target.value for target in targets])
+        self.values = np.concatenate([target._numbers for target in targets])
         # With as many moments as parameters, all of them can and must be met.
         self.is_exact = [target.exact or sum(sizes) == len(free) for target in targets]
         self.exact = np.repeat(self.is_exact, sizes)
@@ -186,9 +207,8 @@ class Problem:
         moments = [np.zeros(0)]
         for i, target in enumerate(self.targets):
             if self.is_exact[i] == exact:
-                value = np.ravel(target.statistic(result))
                 name = f"The statistic of {target.name or f'target {i}'}"
-                moments.append(checks.vector(name, value, target.value.size))
+                moments.append(target._measure(result, name))
         return np.concatenate(moments)
 
     def squash(self, moments: Array) -> Array:
@@ -213,7 +233,14 @@ class Problem:
             pairs = zip(self.paths, x.tolist(), strict=True)
             model = assign(self.model, {path: value for paths, value in pairs for path in paths})
         else:
-            model = self.model(**dict(zip(self.names, x.tolist(), strict=True)))
+            values = dict(zip(self.names, x.tolist(), strict=True))
+            checks.callable_with("The function given as model", self.model, **values)
+            model = self.model(**values)
+        checks.callable_with(
+            "The model's solve, which takes its keywords from solve={...},",
+            model.solve,
+            **self.solve,
+        )
         with remembering(self._policies):
             result = model.solve(**self.solve)
         exact, fitted = self._moments(result, True), cache(lambda: self._moments(result, False))
@@ -292,6 +319,12 @@ def estimate(
 
     moments = np.empty(exact.size)
     moments[exact], moments[~exact] = point.moments[0], point.moments[1]()
+    if variance is not None:  # differences as wide as the sampling error, to span any grid steps
+        units = np.where(exact, np.abs(problem.values), size) + 1e-300
+        width = (np.sqrt(variance.diagonal()) / units).max() * (
+            1 if exact.all() else np.abs(problem.root).max(initial=1)
+        )
+        jacobian = search.central(point, float(np.clip(width, search.probe, 0.1)))
     response = _response(problem, search, jacobian, size)
     spread = None if variance is None else response @ variance @ response.T
 
@@ -327,6 +360,7 @@ def _covariance(given: Any, size: int) -> Array | None:
 
 
 def _bounds(given: Mapping[str, Any], problem: Problem) -> tuple[Array, Array]:
+    checks.instance("bounds", given, Mapping)
     checks.known_names("free", given, problem.names)
     pairs = []
     for name, start in zip(problem.names, problem.start, strict=True):
@@ -340,7 +374,7 @@ def _bounds(given: Mapping[str, Any], problem: Problem) -> tuple[Array, Array]:
     return tuple(np.array(pairs, float).T)
 
 
-def _unreachable(problem: Problem, search: Search, stuck: Stuck) -> ParameterError:
+def _unreachable(problem: Problem, search: Search, stuck: Stuck) -> HetmacroError:
     point: Any = stuck.point
     worst = int(np.abs(point.exact).argmax())
     label, value = (
@@ -350,6 +384,14 @@ def _unreachable(problem: Problem, search: Search, stuck: Stuck) -> ParameterErr
     at_bound = [
         n for n, x, *ends in zip(problem.names, point.x, *search.bounds, strict=True) if x in ends
     ]
+    if point.gap < 0.02 and not at_bound and stuck.refusal is None:
+        return ConvergenceError(
+            f"The closest that {label} came to {value:.6g} is {point.moments[0][worst]:.6g}, at "
+            f"{problem.describe(point.x)}. It moves in small jumps, as statistics of a histogram "
+            f"can. Accept that with tolerance={2 * point.gap:.1g}, or use more grid points.",
+            point.gap,
+            dict(zip(problem.names, point.x.tolist(), strict=True)),
+        )
     if at_bound:
         limit = f"{', '.join(at_bound)} is at its bound. Widen it, or change the target."
     elif stuck.refusal is not None:
@@ -369,7 +411,7 @@ def _response(problem: Problem, search: Search, jacobian: Array, size: float) ->
     scaled = np.vstack([constraints, fitted])
     norms = np.linalg.norm(scaled, axis=0)
     _, strengths, directions = np.linalg.svd(scaled / (norms + 1e-300))
-    if norms.min() < 1e-10 or strengths[-1] < 1e-5:
+    if norms.min() < 1e-10 or strengths[-1] < min(2 * search.probe, 2e-3):
         lost = norms < 1e-10 if norms.min() < 1e-10 else np.abs(directions[-1]) > 0.1
         raise ParameterError(
             f"The targets do not determine {', '.join(np.array(problem.names)[lost])}: near the "

@@ -66,14 +66,16 @@ class Search:
             return None
         return point
 
-    def differentiate(self, point: Point, every: bool) -> Array:
+    def differentiate(self, point: Point, every: bool, first: int = -1) -> Array:
         """Return the Jacobian by one-sided differences, and tune their steps for next time."""
         if self.steps is None:
             self.steps = 0.01 * self.probe * np.where(point.x == 0, 1, np.abs(point.x))
         base, columns = point.residuals(every), []
         scale = np.where(np.arange(base.size) < point.exact.size, 1, self.size)
         for i, unit in enumerate(np.eye(point.x.size)):
-            nearby = (self._try(point.x + side * self.steps[i] * unit, every) for side in (-1, 1))
+            nearby = (
+                self._try(point.x + side * self.steps[i] * unit, every) for side in (first, -first)
+            )
             other = next((p for p in nearby if p is not None and p.x[i] != point.x[i]), None)
             if other is None:
                 raise ParameterError(
@@ -84,8 +86,22 @@ class Search:
             columns.append(change / (other.x[i] - point.x[i]))
             seen = np.abs(change / scale).max()
             self.steps[i] *= np.clip(self.probe / (seen + 1e-300), 0.1, 10)
-            self.steps[i] = min(self.steps[i], 1e-2 * abs(point.x[i]) or 1e-3)
+            self.steps[i] = min(self.steps[i], 0.1 * abs(point.x[i]) or 1e-3)
         return np.array(columns).T
+
+    def central(self, point: Point, probe: float) -> Array:
+        """Return the Jacobian by central differences that move the moments by about `probe`."""
+        assert self.steps is not None
+        self.steps *= probe / self.probe
+        usual, self.probe = self.probe, probe
+        for _ in range(2):  # which tunes the steps
+            self.differentiate(point, True)
+        steps, sides = self.steps.copy(), []
+        for first in (-1, 1):
+            sides.append(self.differentiate(point, True, first))
+            self.steps = steps.copy()
+        self.probe = usual
+        return (sides[0] + sides[1]) / 2
 
     def _step(self, point: Point, jacobian: Array, residuals: Array, damping: float) -> Array:
         """Return the step that zeroes the exact rows, minimizes the rest and keeps in bounds."""
@@ -140,7 +156,10 @@ class Search:
     def minimize(self, point: Point) -> tuple[Point, Array]:
         """Return the best point that meets the exact targets, and the Jacobian there."""
         count = point.exact.size
-        point = self.restore(point, None, 60)
+        try:
+            point = self.restore(point, None, 60)
+        except Stuck as stuck:  # perhaps on a step of a staircase, which wider differences span
+            point = self.restore(stuck.point, self.central(stuck.point, 0.03)[:count], 30)
         jacobian, fresh, damping = self.differentiate(point, True), True, 1e-4
         while point.residuals(True).size > count:
             residuals = point.residuals(True)

@@ -5,6 +5,8 @@ of Steele, Lea and Flood 2014). So draws do not depend on the order in which the
 any stretch of a simulation can be replayed.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hetmacro.arrays import Array
@@ -40,20 +42,28 @@ def pick(edges: Array, key: np.uint64, counter: int) -> np.uint64:
     return outcome
 
 
+@inline
+def be_born(births: Any, stream: np.uint64, counter: int) -> tuple[float, float]:
+    """Draw a newborn's assets and permanent income."""
+    wealth, wealth_edges, income, income_edges, sd = births
+    level = income[pick(income_edges, stream, counter + 1)]
+    if sd > 0:  # by the method of Box and Muller
+        radius = np.sqrt(-2 * np.log(1 - uniform(stream, counter + 2)))
+        level *= np.exp(
+            sd * radius * np.cos(2 * np.pi * uniform(stream, counter + 3)) - sd * sd / 2
+        )
+    return wealth[pick(wealth_edges, stream, counter)], level
+
+
 @kernel
 def simulate(
     key: np.uint64,
     first: int,
-    nodes: Array,
-    grid: Array,
-    transition: Array,
-    shares: Array,
-    transitory: Array,
-    growth_edges: Array,
-    growth: Array,
-    trend: float,
-    start_assets: Array,
-    start_state: Array,
+    finite: bool,
+    tables: Any,
+    lives: Array,
+    births: Any,
+    start: Any,
     carried: Array,
     saved: Array,
     permanent: Array,
@@ -62,29 +72,39 @@ def simulate(
 ) -> None:
     """Fill the last five arrays, (date, household), for the households numbered from `first`.
 
-    `cell` numbers the persistent and transitory states together. A household that carries in
-    ``nodes[cell, i]`` saves ``grid[i]``. Chances are cumulative. The last outcome of `growth_edges`
-    is death, if it has one more than `growth`. A `start_state` below zero is drawn.
+    Tables have a row per age if life is `finite`, and otherwise one. `cell` numbers the row and
+    the persistent and transitory states together. A household that carries in ``nodes[cell, i]``
+    saves ``grid[row, i]``. Chances are cumulative. `lives` draws growth, and death if it has one
+    more outcome. In `start`, a state below zero and an amount of NaN are drawn.
     """
-    count, size = transitory.size, carried.shape[1]
+    nodes, grid, transition, shares, transitory, growth, trend = tables
+    start_assets, start_state, start_level, start_age = start
+    size, slots, rows = carried.shape[1], transitory.shape[1], len(grid)
     state, index, share = np.empty(size, np.uint64), np.empty(size, np.int64), np.empty(size)
     for date in range(carried.shape[0]):
         stream = mix(key, date)
         for h in range(size):
-            counter = 4 * (first + h)
-            g = pick(growth_edges, stream, counter)
-            if date == 0 or g == growth.size:
-                k, level, age = (start_assets[h] if date == 0 else 0.0), 1.0, 0
-                given = date == 0 and start_state[h] >= 0
-                p = np.uint64(start_state[h]) if given else pick(shares, stream, counter + 1)
+            counter = 8 * (first + h)
+            age = ages[date - 1, h] + 1 if date else start_age[h]
+            row = np.uint64(min(age, rows - 1))
+            g = pick(lives[row], stream, counter)
+            if date == 0 or g == growth.shape[1] or (finite and age == rows):
+                k, level = be_born(births, stream, counter + 3)
+                p = pick(shares, stream, counter + 1)
+                if date:
+                    age, row = 0, np.uint64(0)
+                else:
+                    k = k if np.isnan(start_assets[h]) else start_assets[h]
+                    level = level if np.isnan(start_level[h]) else start_level[h]
+                    p = p if start_state[h] < 0 else np.uint64(start_state[h])
             else:
-                k, age = saved[date - 1, h] / growth[g], ages[date - 1, h] + 1
-                level = permanent[date - 1, h] * (growth[g] / trend)
+                k = saved[date - 1, h] / growth[row, g]
+                level = permanent[date - 1, h] * (growth[row, g] / trend)
                 p = pick(transition[state[h]], stream, counter + 1)
-            t = pick(transitory, stream, counter + 2)
-            carried[date, h], permanent[date, h], ages[date, h] = k, level, age
-            state[h], cell[date, h] = p, np.int64(p) * count + np.int64(t)
+            t = pick(transitory[row], stream, counter + 2)
+            carried[date, h], permanent[date, h], ages[date, h], state[h] = k, level, age, p
+            cell[date, h] = (np.int64(row) * shares.size + np.int64(p)) * slots + np.int64(t)
         search(nodes, cell[date], carried[date], index, share)
         for h in range(size):
-            j = np.uint64(index[h])
-            saved[date, h] = grid[j] + max(share[h], 0.0) * (grid[j + ONE] - grid[j])
+            row, j = np.uint64(min(ages[date, h], rows - 1)), np.uint64(index[h])
+            saved[date, h] = grid[row, j] + max(share[h], 0.0) * (grid[row, j + ONE] - grid[row, j])

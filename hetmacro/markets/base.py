@@ -22,9 +22,11 @@ class Market(Parameters):
         A list means equal shares.
     prices : dict, optional
         Constant prices beyond `r` and `w` that the agents' hooks read.
-    estates : {"lost"}, optional
+    estates : {"lost", "inherited"}, optional
         What becomes of the assets of those who die without annuities. It must be given if there
         are any. "lost" takes them out of the economy, as negative `outside_income`.
+        "inherited", in a stationary market, pays them out to the living in proportion to
+        permanent income, as income that they foresee.
     """
 
     agents: Any = field(kw_only=False)
@@ -36,13 +38,15 @@ class Market(Parameters):
         checks.instance("agents", self.agents, Agent, tuple, Population)
         further_prices(self.prices)
         if self.estates is not None:
-            checks.choice("estates", self.estates, ["lost"])
+            checks.choice("estates", self.estates, ["lost", "inherited"])
         for agent in self._population.agents:
-            if agent.survival != 1 and not agent.annuities and self.estates is None:
+            dying = any(agent._risks(t).survival < 1 for t in range(getattr(agent, "ages", 1)))
+            glow = getattr(agent, "bequest_weight", 0)
+            if (dying or glow) and not agent.annuities and self.estates is None:
                 raise ParameterError(
-                    f"survival is {checks.show(agent.survival)} and there are no annuities, so the "
-                    "market must be told what becomes of estates. Give the agent annuities=True, "
-                    "or the market estates='lost'."
+                    "Households die with assets and there are no annuities, so the market must be "
+                    "told what becomes of estates. Give the agent annuities=True, or the market "
+                    "estates='lost' or estates='inherited'."
                 )
 
     def complete_markets(self) -> Self:

@@ -40,7 +40,9 @@ class BondMarket(StationaryMarket):
 
     @property
     def _lowest_rate(self) -> float:
-        natural = [a for a in self._population.agents if a.borrowing_limit == "natural"]
+        natural = [
+            a for a in self._population.agents if a.borrowing_limit == "natural" and not a._finite
+        ]
         # A natural limit exists only where debt outgrows income.
         return max((float(a._risks(0).growth.min()) - 1 for a in natural), default=-0.99)
 

@@ -60,6 +60,11 @@ class KrusellSmithMarket(Market):
                 "borrowing_limit is 'natural', but under aggregate risk that depends on the worst "
                 "prices that could ever arise. Give a number."
             )
+        if self.estates == "inherited" or any(a._finite for a in self._population.agents):
+            raise ParameterError(
+                "Life cycles and estates='inherited' need a stationary market: under aggregate "
+                "risk, households would have to forecast more than capital."
+            )
         Economy(self).require_shocks()
 
     def complete_markets(self) -> Self:

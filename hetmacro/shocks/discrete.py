@@ -1,7 +1,7 @@
 """Shocks that are drawn afresh each period."""
 
 from dataclasses import field
-from functools import cache
+from functools import cache, lru_cache
 from statistics import NormalDist
 from typing import Any
 
@@ -76,6 +76,7 @@ def _hermite(nodes: int) -> tuple[Array, Array]:
     return points, weights / weights.sum()
 
 
+@lru_cache(maxsize=2048)
 def lognormal(sd: float, nodes: int, quadrature: str) -> tuple[Array, Array]:
     """Return the values and chances of `Shock.lognormal`, for arguments already checked."""
     if sd == 0:

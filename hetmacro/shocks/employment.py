@@ -52,8 +52,8 @@ class Employment(Parameters):
                 raise ParameterError(
                     f"unemployment {rates.tolist()} and these spells imply that the probability "
                     f"of {event} is {chance[i, j]:.4g} when the aggregate state moves from "
-                    f"{names[i]!r} to {names[j]!r}. Change the spells (or stay_unemployed), or "
-                    "bring the rates closer together."
+                    f"{names[i]!r} to {names[j]!r}. Change the spells, move from_spells's "
+                    "rising (1.25) and falling (0.75) toward 1, or bring the rates closer together."
                 )
 
     @property
@@ -91,6 +91,7 @@ class Employment(Parameters):
         -------
         Employment
         """
+        unemployment, spells = checks.labeled(unemployment), checks.labeled(spells)
         names = list(unemployment) if isinstance(unemployment, Mapping) else None
         if isinstance(spells, Mapping):
             if names is None or set(names) != set(spells):

@@ -159,7 +159,9 @@ class CycleEquilibrium(Immutable):
 
         cells = Cells.on_grid(outcomes, mass)
         if steady.risks.spreads:
-            cells = ScaledCells(outcomes, masses, partial(Mesh.stationary, steady.risks), {1: mass})
+            cells = ScaledCells(
+                outcomes, masses, partial(Mesh.stationary, steady.risks), known={1: mass}
+            )
         cells.steady = steady
         return cells
 
@@ -199,6 +201,7 @@ class CycleEquilibrium(Immutable):
         """
         import pandas as pd
 
+        checks.callable_with("statistic, a function of a Distribution,", statistic, None)
         dates = self._spaced(every)
         rows = (statistic(distribution) for distribution in self._distributions(dates))
         table = [dict(x) if isinstance(x, Mapping | pd.Series) else {"value": x} for x in rows]

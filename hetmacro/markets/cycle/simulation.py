@@ -7,7 +7,7 @@ import numpy as np
 
 from hetmacro.agents.histogram import Arrival, rebin
 from hetmacro.agents.panel import apportion
-from hetmacro.arrays import Array, plain
+from hetmacro.arrays import Array, plain, stack
 from hetmacro.errors import ParameterError
 from hetmacro.kernels import cycle as kernels
 from hetmacro.markets.cycle.beliefs import CycleSolution
@@ -18,15 +18,6 @@ CHECKPOINTS = 220
 CHECKPOINT_BYTES = 100e6
 
 Crowd = tuple[Array, ...]  # everybody's final assets and states: what one period hands the next
-
-
-def stack(arrays: Iterable[Any], fill: float = 0, dtype: type = np.float64) -> Array:
-    """Stack one array per type, padding each axis to the longest."""
-    items = [np.asarray(array) for array in arrays]
-    out: Array = np.full((len(items), *np.max([x.shape for x in items], axis=0)), fill, dtype)
-    for row, item in zip(out, items, strict=True):
-        row[tuple(slice(n) for n in item.shape)] = item
-    return out
 
 
 class Histogram:
@@ -208,7 +199,12 @@ class Simulation:
         wealth, weights = self.method.ranked(crowd, self.grid, self._order)
         weights /= weights.sum()
         for i, (name, function) in enumerate(statistics.items()):
-            value = function(wealth, weights)
+            try:
+                value = function(wealth, weights)
+            except TypeError as error:
+                raise ParameterError(
+                    f"The statistic {name!r} failed: {error}. It is called as f(wealth, weights)."
+                ) from error
             if np.ndim(value) or value is None or not np.isfinite(value):
                 raise ParameterError(
                     f"The statistic {name!r} gave {value}, but must give one finite number. A "

@@ -8,13 +8,19 @@ import numpy as np
 from hetmacro.plots import DATA, GUIDE, canvas, finish
 from hetmacro.replications.wealth_and_mpc.economies import SURVEY
 
+RANKS = 1 - np.linspace(1, 0, 201) ** 2
 
-def lorenz(people: Mapping[str, Any]) -> Any:
+
+def lorenz_curve(people: Any) -> Any:
+    """Return the points of a Lorenz curve for `lorenz`."""
+    return people.lorenz(at=RANKS)
+
+
+def lorenz(curves: Mapping[str, Any]) -> Any:
     """Draw Lorenz curves of wealth against the survey's."""
     figure, axes = canvas("Lorenz curves of net worth", "% of households", "% of wealth")
-    at = 1 - np.linspace(1, 0, 201) ** 2
-    for label, distribution in people.items():
-        axes.plot(100 * at, 100 * distribution.lorenz(at=at), label=label)
+    for label, curve in curves.items():
+        axes.plot(100 * RANKS, 100 * curve, label=label)
     axes.plot(*(100 * np.array(list(SURVEY.items())).T), label="US survey, 2004", **DATA)
     axes.plot([0, 100], [0, 100], **GUIDE)
     return finish(figure)
@@ -37,7 +43,7 @@ def consumption(
     behind.spines["top"].set_visible(False)
     lines, bars = axes.get_legend_handles_labels(), behind.get_legend_handles_labels()
     behind.legend(
-        lines[0] + bars[0], lines[1] + bars[1], frameon=False, fontsize="small", loc="center right"
+        lines[0] + bars[0], lines[1] + bars[1], frameon=False, fontsize="small", loc=(0.62, 0.15)
     )
     return figure
 

@@ -108,7 +108,7 @@ def _lorenz_figure(report: Report) -> Any:
     for label, key in (("KS-JEDC", "ks.jedc"), ("KS-hetero", "ks.hetero")):
         if key in report.results:
             people[label] = report.results[key].distribution
-    return figures.lorenz(people)
+    return figures.lorenz({label: figures.lorenz_curve(d) for label, d in people.items()})
 
 
 def _consumption_figure(report: Report) -> Any:

@@ -1,0 +1,1 @@
+"""Finite lives: the same operators, walked over ages."""

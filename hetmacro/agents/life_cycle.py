@@ -1,0 +1,203 @@
+"""The household with a finite life."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.agents.exogenous import Risks
+from hetmacro.agents.ind_shock import PermanentIncomeAgent
+from hetmacro.agents.life.household import Cohorts
+from hetmacro.agents.life.profiles import by_period, frozen_profile
+from hetmacro.agents.namespace import Prices, State
+from hetmacro.arrays import Array
+from hetmacro.errors import ParameterError
+from hetmacro.shocks.discrete import Shock
+
+MOVES = ("growth", "survival", "permanent_sd")  # these describe the move to the next age
+LEVELS = ("transitory_sd", "unemployment", "replacement_rate")
+RISKS = ("permanent_sd", "transitory_sd", "unemployment")
+
+
+class LifeCycleConsumer(PermanentIncomeAgent):
+    """A buffer-stock saver who lives at most `ages` periods.
+
+    A *profile* is a number, a list by period, or a pandas Series of per-period values indexed by
+    age in years. Hooks can read ``state.age``, in years, and ``state.retired``.
+
+    Parameters
+    ----------
+    ages : int
+        The number of periods of life.
+    first_age, periods_per_year : float
+        Period t is at age ``first_age + t / periods_per_year``.
+    growth, survival, permanent_sd : profile
+        On the move from each period to the next: ``ages - 1`` entries.
+    transitory_sd, unemployment, replacement_rate : profile
+        At each age: `ages` entries.
+    retirement_age : float, optional
+        From this age on the household supplies no labor, and risks given as one number stop.
+    pension : float
+        A retiree's income, as a fraction of ``w`` times permanent income.
+    pension_tax : float
+        The tax on wages that pays for pensions. A market sets it itself.
+    initial_wealth : float or Shock
+        The assets that a newborn carries in, per unit of its permanent income.
+    initial_income : float or Shock
+        A newborn's permanent income.
+    initial_income_sd : float
+        The standard deviation of the log of a further lognormal factor on it, with mean one.
+    population_growth : float
+        The factor by which each period's newborns outnumber the last's.
+    bequest_weight, bequest_shift, bequest_curvature : float
+        A warm glow from the estate e, assets with their interest per unit of permanent income:
+        ``weight * (e + shift)**(1 - curvature) / (1 - curvature)``. The curvature defaults to
+        `risk_aversion`.
+    borrowing_limit : float or "natural"
+        Toward the end of life it tightens to what can still be repaid.
+    trend_growth, permanent_shock, transitory_shock, nodes, quadrature
+        As for `IndShockConsumer`.
+    discount, risk_aversion, hours, annuities, grid
+        As for `Agent`.
+    """
+
+    ages: int
+    first_age: float = 0.0
+    periods_per_year: float = 1.0
+    retirement_age: float | None = None
+    pension: float = 1.0
+    pension_tax: float = 0.0
+    initial_wealth: Any = 0.0
+    initial_income: Any = 1.0
+    initial_income_sd: float = 0.0
+    population_growth: float = 1.0
+    bequest_weight: float = 0.0
+    bequest_shift: float = 0.0
+    bequest_curvature: float | None = None
+
+    _finite = True
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        for name in ("pension", "initial_income_sd", "bequest_weight", "bequest_shift"):
+            checks.number(name, getattr(self, name), at_least=0)
+        checks.number("population_growth", self.population_growth, above=0)
+        checks.number("pension_tax", self.pension_tax, below=1)
+        if self.bequest_curvature is not None:
+            checks.number("bequest_curvature", self.bequest_curvature, above=0)
+        if self.bequest_weight and self.annuities:
+            raise ParameterError(
+                "bequest_weight is above zero, but with annuities there is no estate. Drop one."
+            )
+        for name, bounds in (("initial_wealth", {}), ("initial_income", {"above": 0})):
+            value = getattr(self, name)
+            if isinstance(value, Shock):
+                checks.numbers(f"{name}.values", value.values, **bounds)
+            else:
+                checks.number(name, value, **bounds)
+        if self.retirement_age is not None:
+            checks.number(
+                "retirement_age", self.retirement_age, above=self._years[0], at_most=self._years[-1]
+            )
+        elif self.pension != 1:
+            raise ParameterError(
+                f"pension is {self.pension}, but nobody retires. Set retirement_age."
+            )
+
+    def _check_survival(self) -> None:
+        self._profile("survival", above=0, at_most=1)
+
+    @cached_property
+    def _years(self) -> Array:
+        """The age of each period."""
+        checks.number("periods_per_year", self.periods_per_year, above=0)
+        periods = np.arange(checks.integer("ages", self.ages, at_least=1))
+        years = self.first_age + periods / self.periods_per_year
+        return years.astype(int) if (years % 1 == 0).all() else years
+
+    @cached_property
+    def _retired(self) -> Array:
+        if self.retirement_age is None:
+            return np.zeros(self.ages, bool)
+        return self._years >= checks.number("retirement_age", self.retirement_age) - 1e-9
+
+    def _profile(self, name: str, **bounds: float) -> Array:
+        """Return a parameter by period."""
+        self._set(**{name: frozen_profile(name, getattr(self, name))})
+        given, moving = getattr(self, name), name in MOVES
+        values = by_period(name, given, self._years[:-1] if moving else self._years, **bounds)
+        if name in RISKS and np.isscalar(given):
+            values[self._retired[moving:]] = 0
+        return values
+
+    @cached_property
+    def _profiles(self) -> dict[str, Array]:
+        return {name: self._profile(name) for name in (*MOVES, *LEVELS)}
+
+    @cached_property
+    def _heads(self) -> Array:
+        """The people at each age, per newborn."""
+        return np.cumprod(np.append(1, self._profiles["survival"] / self.population_growth))
+
+    @property
+    def people_per_newborn(self) -> float:
+        """The size of the population over that of its newest cohort.
+
+        Shares at birth, times this, are proportional to the `weights` of a `Population`.
+        """
+        return float(self._heads.sum())
+
+    @cached_property
+    def _lifetime(self) -> list[Risks]:
+        """The shocks that arrive at each age."""
+        at, lifetime = {name: values.tolist() for name, values in self._profiles.items()}, []
+        for t, (age, retired) in enumerate(zip(self._years.tolist(), self._retired, strict=True)):
+            growth, survival, sd = (at[name][t - 1] for name in MOVES) if t else (1.0, 1.0, 0.0)
+            lasting = self._support(0, sd, self.permanent_shock if t and not retired else None)
+            brief = self._support(
+                1, at["transitory_sd"][t], None if retired else self.transitory_shock
+            )
+            facts = {
+                "age": age,
+                "retired": bool(retired),
+                "replacement_rate": at["replacement_rate"][t],
+            }
+            lifetime.append(
+                self._make_risks(
+                    growth,
+                    lasting,
+                    brief,
+                    at["unemployment"][t],
+                    survival=survival,
+                    facts=facts,
+                )
+            )
+        return lifetime
+
+    def _risks(self, age: int) -> Risks:
+        return self._lifetime[age]
+
+    def _benefit(self, state: State) -> Any:
+        return state.replacement_rate
+
+    def labor(self, state: State) -> Any:
+        """Permanent income times the transitory shock, for the employed who have not retired."""
+        return self._units(state) * ~state.retired
+
+    def income(self, state: State, prices: Prices) -> Any:
+        """Wages less taxes, or the benefit; from retirement on, the pension."""
+        gross = super().income(state, prices)
+        taxed = gross - self.pension_tax * prices.w * self.labor(state)
+        return np.where(
+            state.retired, self.pension * self._earned(self._units(state), state, prices), taxed
+        )
+
+    def _household(self, prices: dict[str, Any], exogenous: Any = None) -> Cohorts:
+        return Cohorts(self, prices)
+
+    def _solve(self, prices: dict[str, Any], tolerance: float, max_iterations: int) -> Any:
+        cohorts = Cohorts(self, prices)
+        cohorts.refine(400)
+        cohorts.solve(tolerance)
+        return cohorts.solution()

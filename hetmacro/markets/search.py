@@ -1,0 +1,277 @@
+"""The search for the interest rate that clears a stationary market."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetmacro import progress
+from hetmacro.agents.cells import Cells
+from hetmacro.agents.exogenous import Exogenous
+from hetmacro.agents.patience import require_moment, wealth_growth
+from hetmacro.agents.period import INHERITANCE
+from hetmacro.arrays import Array
+from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
+from hetmacro.markets.equilibrium import Equilibrium
+from hetmacro.markets.pensions import with_pension_tax
+from hetmacro.numerics import rising_root
+
+if TYPE_CHECKING:
+    from hetmacro.markets.stationary import StationaryMarket
+
+FIRST_POINTS = 400
+HIGHEST = 100.0  # stands in for a ceiling on the interest rate where there is none
+
+
+class Search:
+    """The state of the search for the interest rate.
+
+    Assets explode as r nears a `ceiling` set by patience, so the search is in x, the log odds of
+    r between its bounds, in which the log excess demand for assets is close to a straight line.
+    """
+
+    def __init__(self, market: "StationaryMarket", exogenous: Any = None) -> None:
+        self.market, self.floor, self.inheritance = market, market._lowest_rate, 0.0
+        agents, self.pension_tax = with_pension_tax(market._population, market.prices)
+        patience = max(
+            Exogenous(a).columns["discount"].max() if a._finite else 0.96 for a in agents
+        )
+        guess = max(1 / patience - 1, self.floor + 0.02)
+        self.households = [
+            agent._household(self.prices(guess), process)
+            for agent, process in zip(agents, exogenous or [None] * len(agents), strict=True)
+        ]
+        trends = {household.expansion for household in self.households}
+        if len(trends) > 1:
+            raise ParameterError(
+                f"trend_growth × population_growth is {sorted(trends)}. All types must share it."
+            )
+        self.trend = trends.pop()
+        self.ceiling = _ceiling(self._growth_of_fortunes, self.floor)
+        width = self.ceiling - self.floor
+        gap = self.ceiling - guess if self.ceiling == HIGHEST else min(0.2 * width, 0.01)
+        self.x, self.slope = float(np.log(width / gap - 1)), 0.7
+        for household in self.households:
+            household.face(self.prices(self.r))
+
+    def _growth_of_fortunes(self, r: float) -> float:
+        endless = [household for household in self.households if not household.agent._finite]
+        for household in endless:
+            household.face(self.prices(r))
+        return max((household.growth_of_fortunes() for household in endless), default=0.0)
+
+    @property
+    def r(self) -> float:
+        """The current interest rate."""
+        return self.ceiling - (self.ceiling - self.floor) / (1 + float(np.exp(self.x)))
+
+    def prices(self, r: float) -> dict[str, float]:
+        """Return all prices at this interest rate."""
+        inherited = {INHERITANCE: self.inheritance} if self.market.estates == "inherited" else {}
+        return {"r": r, "w": self.market._wage(r), **inherited, **(self.market.prices or {})}
+
+    def total(self, name: str) -> float:
+        """Return an outcome's mean over all types."""
+        pairs = zip(self.market._shares.values(), self.cells, strict=True)
+        return float(
+            sum(share * (cells.weighted(1) @ cells.column(name)) for share, cells in pairs)
+        )
+
+    def _households_at(self, inheritance: float, precision: float | None) -> float:
+        """Solve every type at the current rate, and return the estates per unit of income."""
+        self.inheritance = inheritance
+        for household in self.households:
+            household.face(self.prices(self.r))
+            household.require_aggregates()
+        for household in self.households:
+            household.solve(precision)
+        self.cells = [household.settle() for household in self.households]
+        if self.market.estates != "inherited":
+            return 0.0
+        types = list(zip(self.market._shares.values(), self.households, self.cells, strict=True))
+        kept = self.total("wealth") - sum(share * h.imported for share, h, _ in types)
+        heirs = sum(share * cells.weighted(1).sum() for share, _, cells in types)
+        return (1 + self.r) * (self.total("assets") / self.trend - kept) / heirs
+
+    def _excess(self, x: float, precision: float | None) -> float:
+        """Return the excess demand for assets, with policies solved to `precision` or kept."""
+        self.x, unit = x, self.households[0].period.scale
+        progress.report(f"clearing the market, r = {self.r:.6f}")
+        try:  # what the living inherit must be what the dead leave
+            rising_root(
+                lambda gift: gift - self._households_at(gift * unit, precision) / unit,
+                self.inheritance / unit,
+                slope=0.9,
+                bounds=(-10, 1e3),
+                tolerance=max(100 * (precision or 0), 1e-10),
+                max_iterations=30,
+                what="Inheritance",
+            )
+        except ConvergenceError as error:
+            if not isinstance(error.reached, float):
+                raise
+            raise InfeasibleError(
+                f"At r = {self.r:.6g}, each generation leaves more than it inherits, without end."
+            ) from error
+        scale = sum(household.period.scale for household in self.households) / len(self.households)
+        offered = self.market._assets_on_offer(self.r, self.total("labor"), self.trend)
+        self.excess = float(np.arcsinh(self.total("assets") / scale) - np.arcsinh(offered / scale))
+        return self.excess
+
+    def clear(self, tolerance: float, max_iterations: int) -> None:
+        """Clear the market on the current grids."""
+        noise = max(1e-4, tolerance)
+
+        def margin(x: float) -> float:
+            return (self.ceiling - self.floor) / (1 + float(np.exp(x)))
+
+        def solving(x: float) -> float:
+            # Far from the root a rough policy will do, as long as the noise that it causes is
+            # below the next residual. Near the ceiling, assets are far more sensitive to it.
+            nonlocal noise
+            excess = self._excess(x, min(noise * min(margin(x), 0.01), 1e-5))
+            if abs(excess) > max(tolerance, 1e-11 / margin(x)):
+                noise = max(min(noise, 1e-4 * abs(excess)), tolerance)
+                return excess
+            if noise <= 100 * tolerance:
+                return 0.0
+            noise = tolerance
+            return solving(x)
+
+        def keeping(x: float) -> float:
+            # With next to no risk, rounding in the policy moves assets by more than the
+            # tolerance. The last digits of r are then found with the policy held fixed.
+            excess = self._excess(x, None)
+            return excess if abs(excess) > 1e-15 / margin(x) else 0.0
+
+        try:
+            for function in (solving, keeping):
+                self.x, self.slope = rising_root(
+                    function,
+                    self.x,
+                    slope=self.slope,
+                    bounds=(-12.0, 18.0),
+                    tolerance=tolerance,
+                    max_iterations=max_iterations,
+                    what="The interest rate",
+                )
+                if abs(self.excess) <= tolerance:
+                    break
+        except ConvergenceError as error:
+            if not isinstance(error.reached, float):  # it was a household that failed
+                raise
+            self._explain(error)
+
+    def without_risk(self) -> list[float]:
+        """Move to the equilibrium of households without risk, and return each type's assets.
+
+        The most patient neither save nor dissave, which sets r. They hold equal amounts, one of
+        many ways to share the assets, and everybody else is at the borrowing limit.
+        """
+        self.x = np.inf
+        for household in self.households:
+            require_moment(household.period, 1, 0, level=True)
+        periods = [household.face(self.prices(self.r)) for household in self.households]
+        patient = np.array([wealth_growth(period) > 1 - 1e-9 for period in periods])
+        shares = np.array(list(self.market._shares.values()))
+        limits = np.array([period.limit for period in periods])
+
+        def holdings(amount: float) -> Array:
+            return np.where(patient, amount, limits)
+
+        def excess(amount: float) -> float:
+            L = 0.0
+            for share, period, assets in zip(shares, periods, holdings(amount), strict=True):
+                c = period.afford(period.cash(assets / self.trend) - assets)
+                hours = period.agent.hours_worked(c, period.tastes) if period.elastic else 1.0
+                L += share * period.average(period.labor * hours)[0]
+            return shares @ holdings(amount) - self.market._assets_on_offer(self.r, L, self.trend)
+
+        amount, _ = rising_root(
+            lambda x: excess(x * periods[0].scale * 1e3) / (periods[0].scale * 1e3),
+            0.0,
+            slope=1.0,
+            bounds=(-1e6, 1e6),
+            tolerance=1e-14,
+            max_iterations=200,
+            what="The assets of the most patient",
+        )
+        assets = holdings(amount * periods[0].scale * 1e3)
+        for household in self.households:
+            household.refine(FIRST_POINTS)
+        self.cells = [
+            Cells.alike(household.solve(1e-10), held / self.trend)
+            for household, held in zip(self.households, assets, strict=True)
+        ]
+        return assets.tolist()
+
+    def _explain(self, error: ConvergenceError) -> None:
+        """Raise the truest account of why the search failed."""
+        if error.residual < 0:
+            for household in self.households:
+                if household.agent.grid.top is not None:
+                    household.too_short()
+        if not -11.9 < self.x < 17.9:
+            end, amount = ("highest", "little") if self.x > 0 else ("lowest", "much")
+            raise InfeasibleError(
+                f"No interest rate clears this market: at r = {self.r:.6g}, the {end} possible, "
+                f"households hold {self.total('assets'):.6g}, which is still too {amount}. Check "
+                "borrowing_limit and the assets on offer. With next to no risk, the distribution "
+                "is not determined: use complete_markets()."
+            ) from None
+        raise ConvergenceError(
+            f"{error} The last trial was r = {self.r:.8g}. Raise max_iterations or tolerance.",
+            error.residual,
+            self.equilibrium(),
+        ) from None
+
+    def refine(self, points: int, tolerance: float, max_iterations: int) -> None:
+        """Clear the market on finer grids, which grow until they hold everybody."""
+        for household in self.households:
+            household.refine(points)
+        self.clear(tolerance, max_iterations)
+        while short := [household for household in self.households if household.too_short()]:
+            for household in short:
+                household.refit()
+            self.clear(tolerance, max_iterations)
+
+    def equilibrium(self) -> Equilibrium:
+        """Return the last trial as a result."""
+        market, r = self.market, self.r
+        A, L, C = (self.total(name) for name in ("assets", "labor", "consumption"))
+        production = market._production(r, A, L, self.trend)
+        received = sum(self.total(name) for name in ("wealth", "capital_income", "income"))
+        outside = received - production.pop("owed")
+        pairs = zip(self.households, self.cells, strict=True)
+        solution = market._as_given([household.solution(cells) for household, cells in pairs])
+        return Equilibrium(
+            **{"r": r, "w": market._wage(r), "A": A, "L": L, "C": C, **production},
+            outside_income=outside,
+            pension_tax=self.pension_tax,
+            inheritance=self.inheritance,
+            solution=solution,
+            distribution=solution.distribution(),
+            market=market,
+        )
+
+
+def _ceiling(growth: Callable[[float], float], floor: float) -> float:
+    """Return the interest rate at which great fortunes start to grow without bound."""
+    low = floor + 1e-4
+    if growth(low) >= 1:
+        raise InfeasibleError(
+            f"Households save without bound even at r = {low:.4g}, the lowest that this market "
+            "can pay, so there is no equilibrium. Lower discount."
+        )
+    if growth(HIGHEST) < 1:  # death or the return hook keeps wealth finite at any rate
+        return HIGHEST
+    x, _ = rising_root(
+        lambda x: float(np.log(growth(float(np.expm1(x))))),
+        max(0.02, float(np.log1p(low))),
+        slope=1.0,
+        bounds=(float(np.log1p(low)), float(np.log1p(HIGHEST))),
+        tolerance=1e-12,
+        max_iterations=200,
+        what="The highest interest rate",
+    )
+    return float(np.expm1(x))
