@@ -14,6 +14,7 @@ from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.panel import Panel
 from hetmacro.agents.population import Population
 from hetmacro.agents.solution import Solution
+from hetmacro.agents.worker import MultiTypeWorker
 from hetmacro.errors import ConvergenceError, FileError, HetmacroError, ParameterError
 from hetmacro.estimation.estimate import Target, estimate
 from hetmacro.grids import AssetGrid
@@ -21,11 +22,13 @@ from hetmacro.inequality import gini, lorenz, quantile, top_share
 from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.base import Market
 from hetmacro.markets.bond import BondMarket
+from hetmacro.markets.cycle.years import ImposedWealth
 from hetmacro.markets.firms import CobbDouglas
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.pensions import pension_tax
 from hetmacro.markets.rules import Rule
 from hetmacro.readers.data import read_life_table, read_profile, read_survey
+from hetmacro.series import business_cycle, hp_filter, time_aggregate
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
@@ -44,6 +47,7 @@ __all__ = [
     "Employment",
     "FileError",
     "HetmacroError",
+    "ImposedWealth",
     "IndShockConsumer",
     "KSConsumer",
     "KrusellSmithMarket",
@@ -52,6 +56,7 @@ __all__ = [
     "Market",
     "MarkovChain",
     "MarkovConsumer",
+    "MultiTypeWorker",
     "Panel",
     "ParameterError",
     "Population",
@@ -59,13 +64,16 @@ __all__ = [
     "Shock",
     "Solution",
     "Target",
+    "business_cycle",
     "estimate",
     "gini",
+    "hp_filter",
     "lorenz",
     "pension_tax",
     "quantile",
     "read_life_table",
     "read_profile",
     "read_survey",
+    "time_aggregate",
     "top_share",
 ]

@@ -18,7 +18,14 @@ from hetmacro.errors import HetmacroError
 from hetmacro.replications import output
 from hetmacro.replications.report import Replication, Report
 
-NAMES = ("krusell-smith", "requiem", "neutral-measure", "wealth-and-mpc", "life-cycle-mpc")
+NAMES = (
+    "krusell-smith",
+    "requiem",
+    "neutral-measure",
+    "wealth-and-mpc",
+    "life-cycle-mpc",
+    "income-dynamics",
+)
 
 
 def load(name: str) -> Replication:

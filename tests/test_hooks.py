@@ -35,7 +35,7 @@ MISTAKES = {
     },
     "only a LifeCycleConsumer has an age": {"income": lambda self, s, p: 1 + (s.age > 40)},
     "include the principal": {"gross_return": lambda self, a, s, p: p.r},
-    "Mine.labor cannot be called": {"labor": lambda self: 1},
+    "Mine.income cannot be called": {"income": lambda self: 1},
     "name in use": {"states": lambda self: {"wealth": self.productivity}},
 }
 

@@ -233,7 +233,7 @@ def test_permanent_income_under_aggregate_risk(market):
     assert sum(group.share * group.mean("mpc") for group in groups) == pytest.approx(
         people.mean("mpc"), rel=1e-3
     )
-    panel = market.solve(periods=550, method="panel")
+    panel = market.solve(periods=550, method="panel", agents=30_000)
     assert panel.history.K.mean() == pytest.approx(history.K.mean(), rel=0.005)
 
 

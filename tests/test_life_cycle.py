@@ -10,10 +10,22 @@ from tests.models import ANNUAL, SAVER, goods_gap, skills
 
 Life = hm.LifeCycleConsumer
 WORKER = Life(
-    discount=0.97, risk_aversion=2, ages=20, first_age=25, retirement_age=38, pension=0.6, growth=1.02,
-    survival=np.linspace(0.995, 0.85, 19), permanent_sd=0.1, transitory_sd=0.2, unemployment=0.05,
-    replacement_rate=0.3, population_growth=1.02, trend_growth=1.01, nodes=5,
-)  # fmt: skip
+    discount=0.97,
+    risk_aversion=2,
+    ages=20,
+    first_age=25,
+    retirement_age=38,
+    pension=0.6,
+    growth=1.02,
+    survival=np.linspace(0.995, 0.85, 19),
+    permanent_sd=0.1,
+    transitory_sd=0.2,
+    unemployment=0.05,
+    replacement_rate=0.3,
+    population_growth=1.02,
+    trend_growth=1.01,
+    nodes=5,
+)
 
 
 def test_three_ages_have_one_timing_in_solver_histogram_and_panel():
@@ -102,10 +114,18 @@ def test_a_very_long_life_approaches_the_infinite_horizon():
 def test_the_answers_of_hark():
     t, risky = np.arange(64), np.isin(np.arange(65), range(1, 40))
     solution = Life(
-        ages=65, discount=0.96, risk_aversion=2, retirement_age=40, permanent_sd=0.1, transitory_sd=0.1 * risky,
-        growth=np.where(t < 39, 1.03 - 0.001 * t, np.where(t == 39, 0.7, 1)), survival=1 - 0.0005 * np.exp(0.085 * t),
-        unemployment=0.05 * risky, replacement_rate=0.3, quadrature="equiprobable",
-    ).solve(r=0.03)  # fmt: skip
+        ages=65,
+        discount=0.96,
+        risk_aversion=2,
+        retirement_age=40,
+        permanent_sd=0.1,
+        transitory_sd=0.1 * risky,
+        growth=np.where(t < 39, 1.03 - 0.001 * t, np.where(t == 39, 0.7, 1)),
+        survival=1 - 0.0005 * np.exp(0.085 * t),
+        unemployment=0.05 * risky,
+        replacement_rate=0.3,
+        quadrature="equiprobable",
+    ).solve(r=0.03)
     ages = (10, 35, 50)
     assert_allclose(
         [solution.consumption(2, age=a) for a in ages], [1.04952, 0.91028, 1.24319], rtol=2e-4

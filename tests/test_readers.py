@@ -15,9 +15,9 @@ SAVED = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "Excel's Unicode text": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "old Mac lines": CLEAN.replace("\n", "\r").encode(),
-    "titles, empty rows, a note": "Décès, 2020\n\n,\nAGE, Qx \n108,0.012\n\n109,0.5\n110,1\n,\nSource: made up\n".encode(
-        "cp1252"
-    ),
+    "titles, empty rows, a note": (
+        "Décès, 2020\n\n,\nAGE, Qx \n108,0.012\n\n109,0.5\n110,1\n,\nSource: made up\n"
+    ).encode("cp1252"),
     "open last age, unsorted": b"Age,qx\n110+,1\n108,.012\n109,5E-01\n",
     "percent": b'sep=;\nage;lx;q(x)\n108;1.000;1,2 %\n109;988;50%\n110 and over;494;"100%"\n',
     "quoted decimal commas": b'age,death probability\n108,"0,012"\n109,"0,5"\n110,1\n',
@@ -91,6 +91,7 @@ def test_a_number_that_could_mean_two_things_is_not_guessed(tmp_path):
         ("age,qx\n1,0.1\n2,1.5\n", "row 3: qx is 1.5"),
         ("age,qx\n1,0.1\n2,\n3,0.1\n", "row 3: qx is empty"),
         ("age,qx\n1,0.1\n2,nan\n", "row 3: qx is 'nan', which is not a number"),
+        ("age,qx\n1,0.1\n#N/A,0.2\n", "row 3: age is '#N/A'"),
         ("age,qx\n1,0,1\n2,0,2\n", "row 2: there are more cells"),
         ("age,male,female\n1,0.1,0.1\n", "column= is needed.*male, female"),
         ("age,qx,QX\n1,0.1,0.1\n", "two columns"),

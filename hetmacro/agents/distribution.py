@@ -22,6 +22,14 @@ if TYPE_CHECKING:
 Outcome = str | Callable[[Any], Any]
 
 
+def rank_edges(cuts: Any) -> tuple[Array, list[str]]:
+    """Return the ranks from 0 to 1 that bound the groups between `cuts`, and the groups' names."""
+    edges = np.concatenate([[0], checks.vector("cuts", np.atleast_1d(cuts)), [1]])
+    if np.diff(edges).min() <= 0:
+        raise ParameterError(f"cuts is {checks.show(cuts)}, but must rise between 0 and 1.")
+    return edges, [f"{100 * low:.4g}-{100 * high:.4g}%" for low, high in pairwise(edges)]
+
+
 def interpolated_quantile(values: Array, shares: Array, at: Array) -> Array:
     """Return quantiles as if each value stood for a range around it, but the lowest and zero."""
     distinct, where = np.unique(values, return_inverse=True)
@@ -237,10 +245,7 @@ class Distribution(Immutable):
                     f"{checks.show(by)} varies continuously. Give cuts=[0.2, 0.4, 0.6, 0.8], say."
                 )
             return {value: self._narrowed(values == value) for value in distinct}
-        edges = np.concatenate([[0], checks.vector("cuts", np.atleast_1d(cuts)), [1]])
-        if np.diff(edges).min() <= 0:
-            raise ParameterError(f"cuts is {checks.show(cuts)}, but must rise between 0 and 1.")
-        labels = (f"{100 * low:.4g}-{100 * high:.4g}%" for low, high in pairwise(edges))
+        edges, labels = rank_edges(cuts)
         return dict(zip(labels, self._ranked(by, edges), strict=True))
 
     def _ranked(self, by: Outcome, edges: Array) -> list["Distribution"]:

@@ -167,6 +167,15 @@ class Exogenous:
         ) or any(np.ptp(column.astype(float)) > 0 for column in risks.columns.values())
         return not varies and np.ptp(risks.growth) == 0 and risks.survival == 1
 
+    def in_shares(self, mass: Array, z: int) -> Array:
+        """Return a mass (P, n) with each state's row scaled to its share in aggregate state `z`.
+
+        A state that the mass leaves empty gets the assets of everybody together.
+        """
+        totals = mass.sum(axis=1, keepdims=True)
+        given = np.where(totals > 0, mass / totals.clip(1e-300), mass.sum(axis=0) / mass.sum())
+        return given * self.shares[z, :, None] * self.risks.mean_income
+
     def index(self, state: Any) -> Array:
         """Return the number of a persistent state given by number, name, or dict of these."""
         labels = self.labels

@@ -80,7 +80,8 @@ class Solution(Immutable):
                 "broadcast together."
             ) from None
         cell, ratios = row.ravel() * period.shape[2], (amounts / level).ravel()
-        least = choice.grid[0] - period.wage.ravel()[cell]
+        most = period.earnings(np.full(period.shape, 1e-30 * period.scale))
+        least = choice.grid[0] - np.broadcast_to(most, period.shape).ravel()[cell]
         for i in np.flatnonzero(least - ratios > 1e-12 * (period.scale + np.abs(least))):
             raise ParameterError(
                 f"cash is {amounts.flat[i]:.6g}, but with less than {least[i] * level.flat[i]:.6g} "

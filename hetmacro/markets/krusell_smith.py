@@ -67,6 +67,14 @@ class KrusellSmithMarket(Market):
             )
         Economy(self).require_shocks()
 
+    @property
+    def _year(self) -> int:
+        if self.periods_per_year % 1:
+            raise ParameterError(
+                f"periods_per_year is {self.periods_per_year}, but yearly figures need a whole number."
+            )
+        return int(self.periods_per_year)
+
     def complete_markets(self) -> Self:
         """Return this market with one household, as in `Market.complete_markets`.
 

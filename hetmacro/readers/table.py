@@ -96,7 +96,7 @@ class Table:
     def _text(self, data: bytes) -> dict[str, list[Row]]:
         try:
             text = _decode(data).rstrip("\x1a\0")
-            if "\0" in text:
+            if "\0" in text or data.startswith(b"\xd0\xcf\x11\xe0"):  # the latter is .xls
                 raise csv.Error("it is not text")
             return {delimiter: _split(text, delimiter) for delimiter in ";,\t|"}
         except (csv.Error, UnicodeError) as error:
@@ -134,7 +134,7 @@ class Table:
         body = []
         for number, cells in rows:
             filled = [cell for cell in cells if str(cell).strip()]
-            if filled and not str(filled[0]).startswith("#"):
+            if filled and not re.match(r"#+(\s|$)", str(filled[0])):  # but "#N/A" is data
                 body.append((number, cells + [""] * (len(self.names) - len(cells))))
         while body:
             filled = [cell for cell in body[-1][1] if str(cell).strip()]

@@ -73,7 +73,14 @@ class Employment(Parameters):
     @classmethod
     @checks.keywords
     def from_spells(
-        cls, *, unemployment: Any, spells: Any, rising: float = 1.25, falling: float = 0.75
+        cls,
+        *,
+        unemployment: Any,
+        spells: Any,
+        period: float = 1.0,
+        turns: str = "scaled",
+        rising: float = 1.25,
+        falling: float = 0.75,
     ) -> "Employment":
         """Build the process from rates and spell lengths, as Krusell and Smith (1998) do.
 
@@ -82,10 +89,15 @@ class Employment(Parameters):
         unemployment : float, list or dict
             The rate in each aggregate state, by order or by name.
         spells : float, list or dict
-            The mean length of an unemployment spell in each state, in periods; at least 1.
+            The mean length of an unemployment spell in each state; at least one period.
+        period : float
+            The length of a period in the unit of `spells`, such as 13 for weeks and quarters.
+        turns : {"scaled", "minimal"}
+            What happens as the aggregate state changes. "scaled": the chance of staying
+            unemployed is the destination's, times `rising` if unemployment rises and `falling` if
+            it falls. "minimal", as in Castañeda, Díaz-Giménez and Ríos-Rull (1998): nobody finds
+            a job as it rises, and nobody loses one as it falls.
         rising, falling : float
-            When the aggregate state changes, the chance of staying unemployed is the
-            destination's, times `rising` if unemployment rises and `falling` if it falls.
 
         Returns
         -------
@@ -104,13 +116,18 @@ class Employment(Parameters):
         rates = checks.vector("unemployment", _listed(rates), at_least=0, below=1)
         if np.isscalar(spells):
             spells = [spells] * rates.size
-        lengths = checks.vector("spells", spells, rates.size, at_least=1)
+        lengths = checks.vector(
+            "spells", spells, rates.size, at_least=checks.number("period", period, above=0)
+        )
         change = rates - rates[:, None]
         factors = [
             checks.number(*f, at_least=0) for f in (("rising", rising), ("falling", falling))
         ]
-        factor = np.select([change > 0, change < 0], factors, 1.0)
-        return cls(unemployment=rates, stay_unemployed=factor * (1 - 1 / lengths), names=names)
+        stay = (1 - period / lengths) * np.select([change > 0, change < 0], factors, 1.0)
+        if checks.choice("turns", turns, ["scaled", "minimal"]) == "minimal":
+            fewer = rates / rates[:, None].clip(1e-300)
+            stay = np.select([change > 0, change < 0], [1.0, fewer], stay)
+        return cls(unemployment=rates, stay_unemployed=stay, names=names)
 
     def average(self, cycle: MarkovChain) -> "Employment":
         """Return the process without aggregate risk that has the same long-run flows.

@@ -13,7 +13,7 @@ from hetmacro.agents.life.backward import Life, support
 from hetmacro.arrays import Array, plain
 from hetmacro.grids import place
 
-EMPTY = 1e-13  # a node with less than this share of its cohort, and of its wealth, is dropped
+EMPTY = 1e-11  # a node with less than this share of its cohort, and of its wealth, is dropped
 
 
 class Ageing:

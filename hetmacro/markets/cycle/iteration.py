@@ -50,10 +50,8 @@ class Iteration:
         """Return the steady state's households, in the shares of the path's last state."""
         grids, masses = self._grids(self.offsets), []
         for i, mass in enumerate(self.start.masses):
-            totals = mass.sum(axis=1, keepdims=True)
-            given = np.where(totals > 0, mass / totals.clip(1e-300), mass.sum(axis=0) / mass.sum())
-            shares = self.economy.exogenous[i].shares[self.states[-1], :, None] * mass.sum()
-            masses.append(rebin(given * shares, self._grids(self.start.offsets)[i], grids[i]))
+            shared = self.economy.exogenous[i].in_shares(mass, self.states[-1])
+            masses.append(rebin(shared, self._grids(self.start.offsets)[i], grids[i]))
         return self.method.populate(grids, masses)
 
     def _given(self, fallback: Law) -> Law:

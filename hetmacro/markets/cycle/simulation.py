@@ -88,12 +88,13 @@ class Individuals:
         return np.concatenate(assets), plain(np.concatenate(states), dtype=np.int64)
 
     def histograms(self, crowd: Crowd, grids: list[Array]) -> list[Array]:
-        """Return each type's households as a histogram, with all states in one row."""
-        types = np.split(crowd[0], self.bounds[1:-1])
-        return [
-            rebin(np.full((1, assets.size), 1 / assets.size), assets, grid)
-            for assets, grid in zip(types, grids, strict=True)
-        ]
+        """Return each type's households as a histogram."""
+        masses = []
+        for i, (grid, process) in enumerate(zip(grids, self.economy.exogenous, strict=True)):
+            assets, states = (x[self.bounds[i] : self.bounds[i + 1]] for x in crowd)
+            rows = states == np.arange(process.shares.shape[1])[:, None]
+            masses.append(rebin(rows * (process.risks.mean_income / assets.size), assets, grid))
+        return masses
 
     def regrid(self, crowd: Crowd, old: list[Array], new: list[Array]) -> Crowd:
         """Return the crowd, which is not tied to a grid."""
@@ -139,7 +140,8 @@ class Simulation:
         offsets: list[Array],
         states: Array,
     ) -> None:
-        self.method, self.solutions, self.states = method, solutions, states
+        self.method, self.solutions, self.offsets = method, solutions, offsets
+        self._weights: dict[int, Array]
         self.beliefs = beliefs = solutions[0]._beliefs
         self.economy = beliefs.economy
         self.arrivals = [
@@ -161,7 +163,8 @@ class Simulation:
             self.grid,
         )
         self._shocks = method.shocks(self.arrivals)
-        self._path = plain(np.append(states[-1], states), dtype=np.int64)
+        self._named = {"savings": savings, "inflow": inflow, "labor": labor}
+        self.follow(states)
         self._opening_shape = (len(solutions), *savings.shape[3:])
 
     def _tabulate(self, which: int, gaps: Array) -> Array:
@@ -176,14 +179,31 @@ class Simulation:
         table = np.stack(tables, axis=2)
         return table.reshape(3, self.economy.size, -1, *table.shape[3:])
 
-    def savings(self, which: int, date: int) -> Array:
-        """Return a type's savings (P, T, N) at a recorded date."""
-        row, gaps = self.record[date], self._tables[3]
-        weights = self.beliefs.space.weights(row[: self.beliefs.space.center.size])
-        if gaps.size > 1:
-            weights = np.outer(weights, [kernels.lagrange(gaps, 3, j, row[-3]) for j in range(3)])
-        table = self._tables[0][which, self.states[date]]
-        return (weights.ravel() @ table.reshape(len(table), -1)).reshape(table.shape[1:])
+    def follow(self, states: Array, before: int | None = None) -> None:
+        """Set the path. Without the state `before` it, it is a loop."""
+        self.states, self.looped, self._weights = states, before is None, {}
+        self._path = plain(
+            np.append(states[-1] if before is None else before, states), dtype=np.int64
+        )
+
+    def _node_weights(self, date: int) -> Array:
+        if date not in self._weights:
+            row, gaps = self.record[date], self._tables[3]
+            weights = self.beliefs.space.weights(row[: self.beliefs.space.center.size])
+            if gaps.size > 1:
+                weights = np.outer(
+                    weights, [kernels.lagrange(gaps, 3, j, row[-3]) for j in range(3)]
+                )
+            self._weights[date] = weights.ravel()
+        return self._weights[date]
+
+    def table(self, name: str, which: int, dates: Any) -> Array:
+        """Return a type's "savings", "inflow" or "labor", (date, P, T, N), at recorded dates."""
+        _, states, slots, _ = self.arrivals[which].period.shape
+        table = self._named[name][which]
+        flat = table.reshape(*table.shape[:2], -1)
+        rows = [self._node_weights(date) @ flat[self.states[date]] for date in dates]
+        return np.reshape(rows, (-1, *table.shape[2:]))[:, :states, :slots]
 
     def _step(self, start: int, stop: int, record: Array, opening: Array, crowd: Crowd) -> int:
         fixed = (
@@ -212,7 +232,9 @@ class Simulation:
                 )
             out[i] = value
 
-    def run(self, crowd: Crowd, statistics: dict[str, Any]) -> Crowd | None:
+    def run(
+        self, crowd: Crowd, statistics: dict[str, Any], checkpoints: int = CHECKPOINTS
+    ) -> Crowd | None:
         """Simulate the whole path and return the final crowd, or None if capital strays.
 
         `statistics` are recorded at every date, whether or not households use them yet.
@@ -220,7 +242,7 @@ class Simulation:
         periods, size = self.states.size, 1 + len(statistics)
         crowd, opening = tuple(x.copy() for x in crowd), np.empty(self._opening_shape)
         affordable = max(CHECKPOINT_BYTES // sum(x.nbytes for x in crowd), 2)
-        self.interval = int(-(-periods // min(CHECKPOINTS, affordable)))
+        self.interval = int(-(-periods // min(checkpoints, affordable)))
         self.record, self.checkpoints = np.zeros((periods + 1, size + 3)), []
         stride = 1 if statistics else self.interval
         with np.errstate(all="ignore"):

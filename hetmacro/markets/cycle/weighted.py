@@ -22,10 +22,10 @@ class Cursor:
     def __init__(
         self, simulation: Simulation, which: int, steady: Period, powers: tuple[complex, ...]
     ) -> None:
-        if not isinstance(simulation.method, Histogram):
+        if not (isinstance(simulation.method, Histogram) and simulation.looped):
             raise ParameterError(
-                "A panel under aggregate risk counts units of permanent income, so it gives mean "
-                "levels and ratios(power=1). For statistics per head, use method='histogram'."
+                "A panel or a further sample counts units of permanent income, so it gives mean "
+                "levels and ratios(power=1). For statistics per head, use a solve by histogram."
             )
         require_weighting(steady, powers[-1])
         self.simulation, self.which, self.complex = simulation, which, np.iscomplexobj(powers)
@@ -49,9 +49,8 @@ class Cursor:
         if not date - self.warm_up <= self.date <= date:
             self._start(date - self.warm_up)
         simulation, arrival, size = self.simulation, self.arrival, self.simulation.states.size
-        _, states, transitory, _ = arrival.period.shape
         for now in range(int(self.date), date):
-            savings = simulation.savings(self.which, now % size)[:states, :transitory]
+            savings = simulation.table("savings", self.which, [now % size])[0]
             final = advance_many(
                 self.mass, arrival.risks.transitory, *lottery(arrival.grid, savings)
             )

@@ -70,7 +70,7 @@ def _untaxed(education: str) -> hm.LifeCycleConsumer:
         initial_income_sd=0.4,
         population_growth=1.01**0.25,
         trend_growth=1.015**0.25,
-        grid=hm.AssetGrid(points=240),
+        grid=hm.AssetGrid(points=180),
     )
 
 

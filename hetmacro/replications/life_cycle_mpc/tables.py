@@ -55,6 +55,9 @@ def _fit(name: str, report: Report) -> None:
     if name == "net_worth":
         groups.add_spenders(report, label, name, people, (51, 32, 14, 0.28), 1.0)
         _by_age(report, solution)
+        report.note(
+            "A cheque of $1,000 is spent faster than the paper says; the cause is not known."
+        )
     report.note(
         "The published tax of 0.0942 is what these inputs give if the life table is read one year "
         "too old. The published quintile rows of β-dist contain errors: they do not average to its "

@@ -38,16 +38,20 @@ def column(
     With `each`, households' MPCs are annualized and then averaged, and otherwise the reverse.
     """
 
-    def mpc(*groups: hm.Distribution) -> float:
-        means = [g.annual_mpc() if each else g.mean("mpc") for g in groups]
-        mean = float(np.average(means, weights=[group.share for group in groups]))
-        return mean if each else 1 - (1 - mean) ** 4
+    def mean(group: hm.Distribution) -> float:
+        return group.annual_mpc() if each else group.mean("mpc")
 
-    values = [mpc(people)]
-    for ranked in (people.ratios().groups("wealth", cuts=CUTS), people.groups(income, cuts=CUTS)):
-        values += [mpc(*list(ranked.values())[part]) for part in RANGES.values()]
+    def annual(groups: list[tuple[float, float]]) -> float:
+        shares, means = np.array(groups).T
+        pooled = float(shares @ means / shares.sum())
+        return pooled if each else 1 - (1 - pooled) ** 4
+
+    values = [annual([(1, mean(people))])]
+    for whole, ranking in ((people.ratios(), "wealth"), (people, income)):
+        ranked = [(g.share, mean(g)) for g in whole.groups(ranking, cuts=CUTS).values()]
+        values += [annual(ranked[part]) for part in RANGES.values()]
     status = (people if workers is None else people.where(workers)).groups("employed")
-    values += [mpc(status[True]), mpc(status[False])]
+    values += [annual([(1, mean(status[employed]))]) for employed in (True, False)]
     shares = {
         f"poorest_{100 * cut:.0f}_percent": 100 * x
         for cut, x in zip(CUTS, people.lorenz(at=CUTS), strict=True)

@@ -1,0 +1,259 @@
+"""Further runs of a solved economy, and tables across them."""
+
+import copy
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetmacro import checks, progress, series
+from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.histogram import fit, rebin, too_short
+from hetmacro.arrays import Array
+from hetmacro.errors import ParameterError
+from hetmacro.markets.cycle.beliefs import Beliefs, CycleSolution
+from hetmacro.markets.cycle.run import CUTS, Run
+from hetmacro.markets.cycle.simulation import Crowd, Histogram, Simulation
+from hetmacro.markets.cycle.start import NEGLIGIBLE, Start
+from hetmacro.markets.cycle.years import ImposedWealth
+from hetmacro.parameters import Immutable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+POINTS = 800  # wealth that starts out bunched needs a finer histogram than settled wealth does
+
+
+class Samples(Immutable):
+    """Runs of one economy, as returned by a result's `samples`. Index it to get one.
+
+    Each has `history`, `yearly`, `yearly_shares`, `distribution_at`, `track` and `inequality`.
+    """
+
+    _runs: list[Run]
+
+    def __init__(self, runs: list[Run]) -> None:
+        self._set(_runs=runs)
+
+    def __len__(self) -> int:
+        return len(self._runs)
+
+    def __getitem__(self, index: int) -> Run:
+        return self._runs[index]
+
+    def __iter__(self) -> Iterator[Run]:
+        return iter(self._runs)
+
+    @checks.keywords
+    def cycle_table(
+        self,
+        *,
+        of: str | None = "income",
+        cuts: Any = CUTS,
+        wealth: ImposedWealth | None = None,
+        smoothing: float = 100,
+        lags: int = 2,
+    ) -> "pd.DataFrame":
+        """Return the business-cycle statistics of yearly aggregates and shares.
+
+        Parameters
+        ----------
+        of, cuts, wealth
+            The shares, as for `yearly_shares`. With ``of=None`` there are none.
+        smoothing, lags
+            As for `hetmacro.business_cycle`, which describes the result.
+
+        Returns
+        -------
+        DataFrame
+        """
+        frames = [run.yearly() for run in self]
+        ratios = [
+            "labor_share",
+            *(name for name in frames[0] if any(f[name].min() <= 0 for f in frames)),
+        ]
+        if of is not None:
+            shares = [run.yearly_shares(of, cuts=cuts, wealth=wealth) for run in self]
+            frames = [frame.join(more) for frame, more in zip(frames, shares, strict=True)]
+            ratios += list(shares[0])
+        return series.business_cycle(frames, smoothing=smoothing, ratios=ratios, lags=lags)
+
+    @checks.keywords
+    def inequality_table(
+        self, *, cuts: Any = CUTS, wealth: ImposedWealth | None = None
+    ) -> "pd.DataFrame":
+        """Return mean shares of yearly income and of wealth, and their standard errors.
+
+        The arguments are those of `yearly_shares`. The Gini is that of the groups, so it leaves
+        out the inequality within them.
+        """
+        import pandas as pd
+
+        rows = {}
+        for of in ("income", "wealth"):
+            means = pd.DataFrame(
+                [run.yearly_shares(of, cuts=cuts, wealth=wealth).mean() for run in self]
+            )
+            below = means.cumsum(axis=1)
+            means.insert(0, "gini", 1 - (2 * below - means) @ np.diff([0, *np.atleast_1d(cuts), 1]))
+            rows[of], rows[f"{of} s.e."] = series.across_samples(means.to_numpy())
+        return pd.DataFrame.from_dict(rows, "index", columns=means.columns)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} samples of {len(self[0].dates)} periods>"
+
+
+class Sampler:
+    """Runs a solved economy on other paths. The rule stays; grids grow if a path needs it."""
+
+    def __init__(self, solved: Simulation, steady: Start, start: Any) -> None:
+        self.solved, self.steady, self.start, self.economy = solved, steady, start, solved.economy
+        self.method = solved.method if self.economy.riskless else Histogram(self.economy)
+        self.solutions, self.offsets = solved.solutions, solved.offsets
+        if isinstance(start, str):
+            checks.choice("start", start, ["settled", "consecutive"])
+        else:
+            self._holdings = self._given_holdings()
+            reach = [
+                1.5 * assets.max() - a.grid[0]
+                for (_, assets), a in zip(self._holdings, solved.arrivals, strict=True)
+            ]
+            self.offsets = [
+                x * max(1, far / x[-1]) for x, far in zip(self.offsets, reach, strict=True)
+            ]
+        self._build()
+
+    def _build(self) -> None:
+        self.simulation = Simulation(self.method, self.solutions, self.offsets, self.solved.states)
+        self.grids = [arrival.grid for arrival in self.simulation.arrivals]
+
+    def _given_holdings(self) -> list[tuple[Array, Array]]:
+        """Return each type's masses (P, n) at n levels of assets, from the user's start."""
+        holdings = []
+        for (name, _), process, arrival in zip(
+            self.economy.shares.items(), self.economy.exogenous, self.solved.arrivals, strict=True
+        ):
+            size = process.shares.shape[1]
+            if isinstance(self.start, Distribution):
+                group = self.start.ratios(1)
+                if "type" in group.columns:
+                    types = group.groups("type")
+                    group = types[checks.choice("The type that start must have", name, types)]
+                held = group._weights > 0
+                assets, state = group._column("assets")[held], group._column("state")[held]
+                if state.max() >= size:
+                    raise ParameterError(f"start has more states than this economy's {size}.")
+                mass = (state == np.arange(size)[:, None]) * group._weights[held]
+            else:
+                assets, mass = np.array([checks.number("start", self.start)]), np.ones((size, 1))
+            if assets.min() < arrival.grid[0] - 1e-9:
+                raise ParameterError(
+                    f"start has assets of {assets.min():.6g}, below the borrowing limit."
+                )
+            holdings.append((mass, assets))
+        return holdings
+
+    def _crowd(
+        self, rng: np.random.Generator, state: int | None, burn_in: int
+    ) -> tuple[Crowd, int | None]:
+        """Return the households before a run, and the aggregate state that they were in."""
+        solved = self.solved
+        if isinstance(self.start, str):
+            usable = np.arange(-(-burn_in // solved.interval), len(solved.checkpoints))
+            which = rng.choice(usable) if usable.size else 0
+            old = [arrival.grid for arrival in solved.arrivals]
+            masses = map(
+                rebin, solved.method.histograms(solved.checkpoints[which], old), old, self.grids
+            )
+            return self.method.populate(self.grids, list(masses)), solved.states[
+                which * solved.interval - 1
+            ]
+        assert state is not None
+        masses_ = [
+            process.in_shares(rebin(mass, assets, grid), state)
+            for (mass, assets), grid, process in zip(
+                self._holdings, self.grids, self.economy.exogenous, strict=True
+            )
+        ]
+        return self.method.populate(self.grids, masses_), state
+
+    def _run(self, crowd: Crowd, states: Array, before: int) -> tuple[Simulation, Crowd]:
+        statistics = self.solved.beliefs.law.rule._statistics
+        for _ in range(12):
+            run = copy.copy(self.simulation)
+            run.follow(states, before)
+            beliefs, grids = run.beliefs, self.grids
+            if (final := run.run(crowd, statistics, checkpoints=10)) is None:
+                wider = Beliefs(self.economy, beliefs.law, beliefs.space.widened(), beliefs._labor)
+                self.solutions = [
+                    CycleSolution(wider, i, s._policy.grid - s._policy.grid[0], s, 1e-7)
+                    for i, s in enumerate(self.solutions)
+                ]
+            else:
+                if np.abs(beliefs.space.scaled(run.record[:-1, :-3])).max() > 4:
+                    raise ParameterError(
+                        f"From this start, {', '.join(statistics)} goes far from where the rule was "
+                        "fitted, so its forecasts mean nothing. Use a rule on capital alone."
+                    )
+                masses = self._visited(run, final)
+                if not any(
+                    too_short(*each, NEGLIGIBLE)
+                    for each in zip(self.steady.periods, self.offsets, masses, strict=True)
+                ):
+                    return run, final
+                self._refit(masses)
+            self._build()
+            crowd = self.method.regrid(crowd, grids, self.grids)
+        raise ParameterError("From this start capital leaves every grid. Start nearer to its mean.")
+
+    def _visited(self, run: Simulation, final: Crowd) -> list[Array]:
+        each = (self.method.histograms(crowd, self.grids) for crowd in (*run.checkpoints, final))
+        return [np.mean(masses, axis=0) for masses in zip(*each, strict=True)]
+
+    def _refit(self, masses: list[Array]) -> None:
+        points = max(
+            period.agent.grid.points or max(POINTS, x.size)
+            for period, x in zip(self.steady.periods, self.offsets, strict=True)
+        )
+        self.offsets = [
+            fit(*each, points, NEGLIGIBLE)
+            for each in zip(self.steady.periods, self.offsets, masses, strict=True)
+        ]
+
+    def draw(
+        self,
+        count: int,
+        periods: int,
+        discard: int,
+        first: list[int] | None,
+        seed: int,
+        burn_in: int,
+    ) -> Samples:
+        """Return `count` runs that each keep `periods` dates after the first `discard`."""
+        cycle, runs, ended = self.economy.cycle, [], None
+        streams = np.random.SeedSequence(seed).spawn(count)
+        # Run 0 comes twice from a given start: first only to find where the histogram must be fine.
+        for i in [0] * (not isinstance(self.start, str)) + list(range(count)):
+            progress.report(f"sample {i + 1} of {count}")
+            rng = np.random.default_rng(streams[i])
+            state = None if first is None else first[i % len(first)]
+            if state is None and not isinstance(self.start, str):
+                state = int(rng.choice(len(cycle), p=cycle.stationary))
+            crowd, before = ended or self._crowd(rng, state, burn_in)
+            assert before is not None
+            if state is None:
+                state = int(rng.choice(len(cycle), p=cycle.transition[before]))
+            states = cycle.simulate(discard + periods, seed=int(rng.integers(2**62)), start=state)
+            run, final = self._run(crowd, states, before)
+            if not isinstance(self.start, str) and not hasattr(self, "_fitted"):
+                self._fitted = True
+                self._refit(self._visited(run, final))
+                self._build()
+                continue
+            runs.append(Run(run, self.steady.periods, discard))
+            ended = (
+                (final, states[-1])
+                if isinstance(self.start, str) and self.start == "consecutive"
+                else None
+            )
+        return Samples(runs)

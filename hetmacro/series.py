@@ -1,0 +1,175 @@
+"""Statistics of time series: aggregation, the Hodrick-Prescott filter, and the business cycle."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array
+from hetmacro.errors import ParameterError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FLAT = 1e-8  # a cycle with a smaller standard deviation, in relative terms, is rounding
+
+
+def _like(values: Array, model: Any, index: Any = None) -> Any:
+    """Return `values` as the kind of pandas object that `model` is, if it is one."""
+    if not hasattr(model, "iloc"):
+        return values
+    labels = {"columns": model.columns} if model.ndim == 2 else {"name": model.name}
+    return type(model)(values, index=model.index if index is None else index, **labels)
+
+
+def _series(data: Any, least: int) -> Array:
+    values = checks.numbers("data", data)
+    if values.ndim not in (1, 2) or len(values) < least:
+        raise ParameterError(
+            f"data has shape {values.shape}, but must have a row for each of at least {least} "
+            "dates, and at most one column per series."
+        )
+    return values
+
+
+@checks.keywords
+def time_aggregate(data: Any, periods: int, *, how: str = "mean") -> Any:
+    """Combine each run of consecutive dates into one. Dates left over at the end are dropped.
+
+    Parameters
+    ----------
+    data : array_like, Series or DataFrame
+        With a row per date.
+    periods : int
+        Dates in a run, such as 4 to turn quarters into years.
+    how : {"mean", "sum", "first", "last"}
+
+    Returns
+    -------
+    ndarray, Series or DataFrame
+        With the runs numbered from 0.
+    """
+    values = _series(data, checks.integer("periods", periods, at_least=1))
+    runs = values[: len(values) // periods * periods].reshape(-1, periods, *values.shape[1:])
+    ways = {
+        "mean": runs.mean(axis=1),
+        "sum": runs.sum(axis=1),
+        "first": runs[:, 0],
+        "last": runs[:, -1],
+    }
+    return _like(ways[checks.choice("how", how, ways)], data, range(len(runs)))
+
+
+@checks.keywords
+def hp_filter(data: Any, smoothing: float) -> tuple[Any, Any]:
+    """Split series into cycle and trend, as Hodrick and Prescott (1997) do.
+
+    The trend minimizes the squared cycle plus `smoothing` times its squared second differences.
+
+    Parameters
+    ----------
+    data : array_like, Series or DataFrame
+        With a row per date.
+    smoothing : float
+        λ: commonly 1600 for quarters and 100 for years.
+
+    Returns
+    -------
+    cycle, trend
+        Each of the same kind as `data`.
+    """
+    from scipy.linalg import solveh_banded
+
+    values, weight = _series(data, 3), checks.number("smoothing", smoothing, at_least=0)
+    ones = np.ones(len(values) - 2)
+    bands = [np.convolve(ones, stencil) for stencil in ([0, 0, 1], [0, -2, -2], [1, 4, 1])]
+    level = values.mean(axis=0)  # taken out first, so that a constant has no cycle at all
+    trend = level + solveh_banded(weight * np.array(bands) + [[0], [0], [1]], values - level)
+    return _like(values - trend, data), _like(trend, data)
+
+
+def _moments(cycles: Array, reference: int, lags: int) -> Array:
+    """Return each series' volatility, relative volatility, and correlations by lag."""
+    sd = cycles.std(axis=0, ddof=1)
+    sd[sd < FLAT] = 0
+    rows = [100 * sd, sd / sd[reference] if sd[reference] else np.nan * sd]
+    for lag in range(-lags, lags + 1):
+        end = len(cycles) - abs(lag)
+        own, base = cycles[max(lag, 0) :][:end], cycles[max(-lag, 0) :, reference][:end]
+        own, base = own - own.mean(axis=0), base - base.mean()
+        spread = np.sqrt((own**2).sum(axis=0) * (base @ base))
+        rows.append(base @ own / np.where(sd * sd[reference] > 0, spread, np.nan))
+    return np.array(rows).T
+
+
+def across_samples(values: Array) -> tuple[Array, Array]:
+    """Return the mean over the first axis and its standard error, leaving out NaN."""
+    known = ~np.isnan(values)
+    count = known.sum(axis=0)
+    with np.errstate(all="ignore"):
+        mean = np.where(known, values, 0).sum(axis=0) / count
+        squares = np.where(known, (values - mean) ** 2, 0).sum(axis=0)
+        return mean, np.sqrt(squares / (count - 1) / count)
+
+
+@checks.keywords
+def business_cycle(
+    samples: Any,
+    *,
+    smoothing: float,
+    reference: str = "Y",
+    ratios: Sequence[str] = (),
+    lags: int = 2,
+) -> "pd.DataFrame":
+    """Return volatilities and correlations of filtered series, averaged over samples.
+
+    Each sample is filtered by itself, in logs.
+
+    Parameters
+    ----------
+    samples : DataFrame or list of DataFrame
+        Each with a row per date and the same columns.
+    smoothing : float
+        As for `hp_filter`.
+    reference : str
+        The column that the others are compared with.
+    ratios : list of str
+        Columns, such as shares, that are divided by their sample mean in place of taking logs.
+    lags : int
+        The furthest lead and lag.
+
+    Returns
+    -------
+    DataFrame
+        A row per series. "volatility" is 100 times the standard deviation, "relative" divides it
+        by the reference's, and "corr(k)" is the correlation of the reference at t with the series
+        at t + k. A constant series has no correlation: NaN. With several samples, a column
+        "... s.e." follows for each, with its standard error across them.
+    """
+    import pandas as pd
+
+    frames = samples if isinstance(samples, list | tuple) and samples else [samples]
+    found = []
+    for frame in frames:
+        checks.instance("Each of samples", frame, pd.DataFrame)
+        names = list(frames[0].columns)
+        checks.known_names("A sample", [*names, reference, *ratios], list(frame.columns))
+        values, logged = (
+            _series(frame[names], checks.integer("lags", lags) + 4),
+            ~np.isin(names, ratios),
+        )
+        for name in np.array(names)[logged & (values.min(axis=0) <= 0)]:
+            raise ParameterError(
+                f"{name} is not always positive, so it has no log. List it in ratios."
+            )
+        mean = np.abs(values.mean(axis=0))
+        scaled = np.where(
+            logged, np.log(np.where(logged, values, 1)), values / np.where(mean > 0, mean, 1)
+        )
+        found.append(_moments(hp_filter(scaled, smoothing)[0], names.index(reference), lags))
+    columns = ["volatility", "relative", *(f"corr({lag})" for lag in range(-lags, lags + 1))]
+    mean, error = across_samples(np.array(found))
+    if len(frames) == 1:
+        return pd.DataFrame(mean, names, columns)
+    return pd.DataFrame(np.hstack([mean, error]), names, columns + [f"{c} s.e." for c in columns])
