@@ -14,6 +14,7 @@ from pathlib import Path
 
 from timing import measure, one_thread
 
+SLOW = ("life_cycle_estimates", "income_dynamics", "krusell_smith_panel")  # timed only twice
 HERE = Path(__file__).parent
 PEERS = [
     "econ-ark==0.17.2",
@@ -60,7 +61,7 @@ def main():
     for name in names:
         rival, allowed = TASKS[tasks[name]]
         theirs = peer(rival)
-        seconds, answer = measure(tasks[name](), 2 if name.endswith("estimates") else 5)
+        seconds, answer = measure(tasks[name](), 2 if name in SLOW else 5)
         agrees = all(
             largest_gap(answer[k], theirs["answer"][k]) <= gap for k, gap in allowed.items()
         )

@@ -7,7 +7,9 @@ the peer's, or some of them.
 import numpy as np
 
 import hetmacro as hm
+from hetmacro.cli import load
 from hetmacro.replications import life_cycle_mpc, wealth_and_mpc
+from hetmacro.replications.report import Report
 
 
 def aiyagari():
@@ -95,6 +97,17 @@ def life_cycle_estimates():
     return lambda: {name: fit.distance for name, fit in life_cycle_mpc.estimates().items()}
 
 
+def income_dynamics():
+    """The whole replication. No peer has the task; HARK's Krusell-Smith is the yardstick."""
+
+    def run():
+        report = Report()
+        for part in load("income-dynamics").parts.values():
+            part(report)
+
+    return run
+
+
 def beta_dist():
     """A whole seven-type estimate. No peer has the task; HARK's panel is the yardstick."""
     return lambda: dict(wealth_and_mpc.beta_dist().parameters)
@@ -111,5 +124,6 @@ TASKS = {
     life_cycle_estimates: ("panel", {}),
     beta_dist: ("panel", {}),
     krusell_smith: ("krusell_smith", CYCLE),
+    income_dynamics: ("krusell_smith", {}),
     krusell_smith_panel: ("krusell_smith", CYCLE),
 }

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError, InfeasibleError
+from hetmacro.kernels.powers import powers
 
 STRIDE = 8  # plain steps between leaps
 MEMORY = 6  # leaps that the next one draws on
@@ -23,6 +24,10 @@ def power(x: Any, exponent: float) -> Any:
         for _ in range(int(-exponent) - 2):
             product *= x
         return 1 / product
+    if isinstance(x, np.ndarray) and x.size >= 200 and exponent not in (0, 0.5, 1, 2):
+        result = np.empty(x.shape)
+        if powers(plain(x).ravel(), float(exponent), result.ravel()):
+            return result
     return x**exponent
 
 

@@ -58,9 +58,12 @@ class Borrower(hm.MarkovConsumer):
         return 1 + prices.r + self.spread * (assets < 0)
 
 
+SOLVED = {}  # what the parts of one replication share
+
+
 @cache
 def report(name, part, seed=0):
-    result = Report(seed)
+    result = Report(seed, results=SOLVED.setdefault((name, seed), {}))
     load(name).parts[part](result)
     return result
 

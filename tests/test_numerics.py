@@ -9,7 +9,7 @@ from hetmacro.agents.histogram import Forward, rebin
 from hetmacro.errors import InfeasibleError
 from hetmacro.grids import histogram_offsets
 from hetmacro.kernels.interpolate import locate
-from hetmacro.numerics import fixed_point, rising_root
+from hetmacro.numerics import fixed_point, power, rising_root
 from tests.models import ANNUAL
 
 LIMITS = {"tolerance": 1e-12, "max_iterations": 1000, "what": "It"}
@@ -65,3 +65,12 @@ def test_a_root_search_steps_back_from_infeasible_points():
     assert found == pytest.approx(0.9)
     with pytest.raises(InfeasibleError, match="too far"):
         rising_root(lambda x: function(x, 2), 0, slope=1, bounds=(-9, 9), **LIMITS)
+
+
+@given(st.integers(0, 1000), st.floats(-12, 3))
+def test_fast_powers_agree_with_numpy(seed, exponent):
+    x = np.exp(np.random.default_rng(seed).normal(0, 5, 1000))
+    assert_allclose(power(x, exponent), x**exponent, rtol=1e-13)
+    x[:4] = 0, -1, np.inf, 1e-200
+    with np.errstate(all="ignore"):
+        assert_allclose(power(x, -1.7), x**-1.7, rtol=0)

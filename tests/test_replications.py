@@ -20,7 +20,9 @@ PARTS = list(dict.fromkeys((row["replication"], row["key"].split(".")[0]) for ro
 
 @pytest.mark.parametrize(
     ("name", "part", "seed"),
-    [(*part, 0) for part in PARTS] + [("krusell-smith", "benchmark", seed) for seed in (1, 2, 3)],
+    [(*part, 0) for part in PARTS]
+    + [("krusell-smith", "benchmark", seed) for seed in (1, 2, 3)]
+    + [("income-dynamics", "benchmark", 1)],
 )
 def test_every_target_is_met(name, part, seed):
     entries = {entry.key: entry for entry in report(name, part, seed).entries}
@@ -86,3 +88,30 @@ def test_the_robustness_of_wealth_and_mpc():
     ]
     assert_allclose(falls[:2], [0.01, 0.02], atol=0.02)
     assert 0 < falls[2] < falls[3]
+
+
+def test_the_findings_on_income_dynamics():
+    ours = {
+        k: v
+        for part in ("benchmark", "p", "ps")
+        for k, v in figures("income-dynamics", part).items()
+    }
+    groups = ("q1", "q2", "q3", "q4", "80_95", "top_5")
+    assert (
+        ours["benchmark.young.income_gini"]
+        < 0.351 / 5
+        < 0.351 * 2 / 3
+        < ours["p.young.income_gini"]
+    )
+    assert_allclose(
+        *([ours[f"{x}.young.{g}_income_share"] for g in groups] for x in ("p", "ps")), atol=0.1
+    )
+    for name in ("p", "ps"):
+        volatility = [ours[f"{name}.young.{g}_relative_volatility"] for g in groups]
+        assert list(np.sign(np.diff(volatility))) == [-1, -1, 1, 1, 1]
+        signs = [np.sign(ours[f"{name}.young.{g}_correlation"]) for g in groups if g != "q3"]
+        assert signs == [1, 1, -1, -1, -1]
+    for name in ("benchmark", "p", "ps"):
+        assert ours[f"{name}.young.wealth_gini"] < 0.15
+        assert ours[f"{name}.r_squared"] > 0.999999
+        assert ours[f"{name}.den_haan_max_percent"] < 0.5

@@ -168,13 +168,16 @@ class Exogenous:
         return not varies and np.ptp(risks.growth) == 0 and risks.survival == 1
 
     def in_shares(self, mass: Array, z: int) -> Array:
-        """Return a mass (P, n) with each state's row scaled to its share in aggregate state `z`.
+        """Return a mass (P, n) with the states in their shares of aggregate state `z`.
 
-        A state that the mass leaves empty gets the assets of everybody together.
+        Households in states that are too common move to those too rare, and keep their assets.
         """
-        totals = mass.sum(axis=1, keepdims=True)
-        given = np.where(totals > 0, mass / totals.clip(1e-300), mass.sum(axis=0) / mass.sum())
-        return given * self.shares[z, :, None] * self.risks.mean_income
+        mass = mass / mass.sum()
+        totals, wanted = mass.sum(axis=1, keepdims=True), self.shares[z, :, None]
+        staying = mass * np.minimum(totals, wanted) / totals.clip(1e-300)
+        room = (wanted - totals).clip(0)
+        moved = room / max(room.sum(), 1e-300) * (mass - staying).sum(axis=0)
+        return (staying + moved) * self.risks.mean_income
 
     def index(self, state: Any) -> Array:
         """Return the number of a persistent state given by number, name, or dict of these."""

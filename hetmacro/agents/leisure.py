@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.numerics import power
 from hetmacro.parameters import Parameters
 
 
@@ -34,20 +35,21 @@ class Leisure(Parameters):
         return np.where(wage > 0, np.minimum(self._per_good(wage) * c, 1.0), 1.0)
 
     def _bundle(self, c: Any, wage: Any) -> Any:
-        return c**self.consumption_share * self._leisure(c, wage) ** (1 - self.consumption_share)
+        leisure = self._leisure(c, wage)
+        return leisure * power(c / np.maximum(leisure, 1e-300), self.consumption_share)
 
     def _marginal(self, c: Any, wage: Any, risk_aversion: float) -> Any:
         if risk_aversion == 1:
             return self.consumption_share / c
-        return self.consumption_share / c * self._bundle(c, wage) ** (1 - risk_aversion)
+        return self.consumption_share / c * power(self._bundle(c, wage), 1 - risk_aversion)
 
     def _inverse(self, x: Any, wage: Any, risk_aversion: float) -> Any:
         share = self.consumption_share
         if risk_aversion == 1:
             return share / x
         per_good = self._per_good(wage)
-        working = (x / share * per_good ** ((share - 1) * (1 - risk_aversion))) ** (
-            -1 / risk_aversion
+        working = power(
+            x / share * per_good ** ((share - 1) * (1 - risk_aversion)), -1 / risk_aversion
         )
-        idle = (x / share) ** (1 / (share * (1 - risk_aversion) - 1))
+        idle = power(x / share, 1 / (share * (1 - risk_aversion) - 1))
         return np.where((wage > 0) & (per_good * working < 1), working, idle)

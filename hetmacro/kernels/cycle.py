@@ -112,31 +112,28 @@ def arrive(shocks: Any, before: int, z: int, mass: Array, carried: Array, openin
     transition, transitory, births, newborns, growth, index, share, regrid = shocks
     size = mass.shape[2]
     for i in range(mass.shape[0]):
-        for p in range(mass.shape[1]):
-            if regrid[i]:
-                carried[p] = 0.0
-                for g in range(growth.shape[1]):
-                    for n in range(size):
-                        j, moving = np.uint64(index[i, g, n]), growth[i, g] * mass[i, p, n]
-                        carried[p, j] += moving * (1 - share[i, g, n])
-                        carried[p, j + ONE] += moving * share[i, g, n]
-            else:
-                surviving = growth[i, 0]
+        source, surviving = (carried, 1.0) if regrid[i] else (mass[i], growth[i, 0])
+        for p in range(mass.shape[1] * regrid[i]):
+            carried[p] = 0.0
+            for g in range(growth.shape[1]):
                 for n in range(size):
-                    carried[p, n] = surviving * mass[i, p, n]
+                    j, moving = np.uint64(index[i, g, n]), growth[i, g] * mass[i, p, n]
+                    carried[p, j] += moving * (1 - share[i, g, n])
+                    carried[p, j + ONE] += moving * share[i, g, n]
         for q in range(mass.shape[1]):
-            born = births[i, z, q]
+            born, chance = births[i, z, q], surviving * transition[i, before, z, 0, q]
             for n in range(size):
-                opening[i, q, 0, n] = born * newborns[i, n]
-            for p in range(mass.shape[1]):
-                chance = transition[i, before, z, p, q]
+                opening[i, q, 0, n] = born * newborns[i, n] + chance * source[0, n]
+            for p in range(1, mass.shape[1]):
+                chance = surviving * transition[i, before, z, p, q]
                 if chance != 0:
                     for n in range(size):
-                        opening[i, q, 0, n] += chance * carried[p, n]
+                        opening[i, q, 0, n] += chance * source[p, n]
             for t in range(opening.shape[2] - 1, -1, -1):
                 chance = transitory[i, t]
-                for n in range(size):
-                    opening[i, q, t, n] = chance * opening[i, q, 0, n]
+                if t or chance != 1:
+                    for n in range(size):
+                        opening[i, q, t, n] = chance * opening[i, q, 0, n]
 
 
 @kernel

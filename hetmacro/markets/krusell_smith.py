@@ -71,7 +71,7 @@ class KrusellSmithMarket(Market):
     def _year(self) -> int:
         if self.periods_per_year % 1:
             raise ParameterError(
-                f"periods_per_year is {self.periods_per_year}, but yearly figures need a whole number."
+                f"periods_per_year is {self.periods_per_year}, but yearly figures need an integer."
             )
         return int(self.periods_per_year)
 

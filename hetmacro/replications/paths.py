@@ -8,14 +8,14 @@ from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.replications.report import Report
 
 
-def balanced_path(seed: int, dates: int) -> dict[str, Any]:
+def balanced_path(seed: int, dates: int, spell: int = 8) -> dict[str, Any]:
     """Return `states` and `burn_in` for a path that uses each spell once as slump and once as boom.
 
-    The lengths are geometric, given that their mean is exactly 8. Half the dates are then good,
-    so means along the path are close to long-run means. The burn-in repeats the path's end.
+    The lengths are geometric, given that their mean is exactly `spell`. Half the dates are then
+    good, so means along the path are close to long-run means. The burn-in repeats the path's end.
     """
     rng, half = np.random.default_rng(seed), dates // 2
-    ends = np.sort(1 + rng.choice(half - 1, half // 8 - 1, replace=False))
+    ends = np.sort(1 + rng.choice(half - 1, half // spell - 1, replace=False))
     lengths = np.diff([0, *ends, half])
     spells = np.column_stack([lengths, rng.permutation(lengths)]).ravel()
     path, burn_in = np.repeat(np.arange(spells.size) % 2, spells), dates // 10

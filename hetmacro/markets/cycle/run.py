@@ -220,7 +220,7 @@ class Run(Immutable):
     def yearly_shares(
         self, of: str = "income", *, cuts: Any = CUTS, wealth: ImposedWealth | None = None
     ) -> "pd.DataFrame":
-        """Return the shares of groups of households, ranked afresh each year, without sampling noise.
+        """Return the shares of groups of households, ranked afresh each year, with no noise.
 
         Parameters
         ----------

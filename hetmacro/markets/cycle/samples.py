@@ -21,8 +21,6 @@ from hetmacro.parameters import Immutable
 if TYPE_CHECKING:
     import pandas as pd
 
-POINTS = 800  # wealth that starts out bunched needs a finer histogram than settled wealth does
-
 
 class Samples(Immutable):
     """Runs of one economy, as returned by a result's `samples`. Index it to get one.
@@ -177,13 +175,15 @@ class Sampler:
         ]
         return self.method.populate(self.grids, masses_), state
 
-    def _run(self, crowd: Crowd, states: Array, before: int) -> tuple[Simulation, Crowd]:
+    def _run(
+        self, crowd: Crowd, states: Array, before: int, share: float
+    ) -> tuple[Simulation, Crowd]:
         statistics = self.solved.beliefs.law.rule._statistics
         for _ in range(12):
             run = copy.copy(self.simulation)
             run.follow(states, before)
             beliefs, grids = run.beliefs, self.grids
-            if (final := run.run(crowd, statistics, checkpoints=10)) is None:
+            if (final := run.run(crowd, statistics, self.economy.market._year, share)) is None:
                 wider = Beliefs(self.economy, beliefs.law, beliefs.space.widened(), beliefs._labor)
                 self.solutions = [
                     CycleSolution(wider, i, s._policy.grid - s._policy.grid[0], s, 1e-7)
@@ -192,8 +192,8 @@ class Sampler:
             else:
                 if np.abs(beliefs.space.scaled(run.record[:-1, :-3])).max() > 4:
                     raise ParameterError(
-                        f"From this start, {', '.join(statistics)} goes far from where the rule was "
-                        "fitted, so its forecasts mean nothing. Use a rule on capital alone."
+                        f"From this start, {', '.join(statistics)} goes far from where the rule "
+                        "was fitted, so its forecasts mean nothing. Use a rule on capital alone."
                     )
                 masses = self._visited(run, final)
                 if not any(
@@ -207,12 +207,15 @@ class Sampler:
         raise ParameterError("From this start capital leaves every grid. Start nearer to its mean.")
 
     def _visited(self, run: Simulation, final: Crowd) -> list[Array]:
-        each = (self.method.histograms(crowd, self.grids) for crowd in (*run.checkpoints, final))
+        each = (
+            self.method.histograms(crowd, self.grids)
+            for crowd in (*run.checkpoints[:: len(run.checkpoints) // 8 + 1], final)
+        )
         return [np.mean(masses, axis=0) for masses in zip(*each, strict=True)]
 
     def _refit(self, masses: list[Array]) -> None:
         points = max(
-            period.agent.grid.points or max(POINTS, x.size)
+            period.agent.grid.points or x.size
             for period, x in zip(self.steady.periods, self.offsets, strict=True)
         )
         self.offsets = [
@@ -232,7 +235,7 @@ class Sampler:
         """Return `count` runs that each keep `periods` dates after the first `discard`."""
         cycle, runs, ended = self.economy.cycle, [], None
         streams = np.random.SeedSequence(seed).spawn(count)
-        # Run 0 comes twice from a given start: first only to find where the histogram must be fine.
+        # From a given start, run 0 comes twice: first only to find where the mass goes.
         for i in [0] * (not isinstance(self.start, str)) + list(range(count)):
             progress.report(f"sample {i + 1} of {count}")
             rng = np.random.default_rng(streams[i])
@@ -244,7 +247,7 @@ class Sampler:
             if state is None:
                 state = int(rng.choice(len(cycle), p=cycle.transition[before]))
             states = cycle.simulate(discard + periods, seed=int(rng.integers(2**62)), start=state)
-            run, final = self._run(crowd, states, before)
+            run, final = self._run(crowd, states, before, 1 / count)
             if not isinstance(self.start, str) and not hasattr(self, "_fitted"):
                 self._fitted = True
                 self._refit(self._visited(run, final))

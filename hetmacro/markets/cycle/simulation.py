@@ -200,10 +200,11 @@ class Simulation:
     def table(self, name: str, which: int, dates: Any) -> Array:
         """Return a type's "savings", "inflow" or "labor", (date, P, T, N), at recorded dates."""
         _, states, slots, _ = self.arrivals[which].period.shape
-        table = self._named[name][which]
-        flat = table.reshape(*table.shape[:2], -1)
-        rows = [self._node_weights(date) @ flat[self.states[date]] for date in dates]
-        return np.reshape(rows, (-1, *table.shape[2:]))[:, :states, :slots]
+        table, z = self._named[name][which], self.states[dates]
+        weights = np.zeros((len(dates), *table.shape[:2]))
+        weights[np.arange(len(dates)), z] = [self._node_weights(date) for date in dates]
+        rows = weights.reshape(len(dates), -1) @ table.reshape(weights[0].size, -1)
+        return rows.reshape(-1, *table.shape[2:])[:, :states, :slots]
 
     def _step(self, start: int, stop: int, record: Array, opening: Array, crowd: Crowd) -> int:
         fixed = (
@@ -233,16 +234,17 @@ class Simulation:
             out[i] = value
 
     def run(
-        self, crowd: Crowd, statistics: dict[str, Any], checkpoints: int = CHECKPOINTS
+        self, crowd: Crowd, statistics: dict[str, Any], year: int = 1, share: float = 1.0
     ) -> Crowd | None:
         """Simulate the whole path and return the final crowd, or None if capital strays.
 
         `statistics` are recorded at every date, whether or not households use them yet.
+        Checkpoints are a whole number of `year`s apart, and take this `share` of their memory.
         """
         periods, size = self.states.size, 1 + len(statistics)
         crowd, opening = tuple(x.copy() for x in crowd), np.empty(self._opening_shape)
-        affordable = max(CHECKPOINT_BYTES // sum(x.nbytes for x in crowd), 2)
-        self.interval = int(-(-periods // min(checkpoints, affordable)))
+        affordable = max(share * CHECKPOINT_BYTES // sum(x.nbytes for x in crowd), 2)
+        self.interval = year * int(-(-periods // (year * min(CHECKPOINTS, affordable))))
         self.record, self.checkpoints = np.zeros((periods + 1, size + 3)), []
         stride = 1 if statistics else self.interval
         with np.errstate(all="ignore"):

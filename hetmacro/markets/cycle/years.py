@@ -12,7 +12,7 @@ from hetmacro.kernels.years import follow_year
 from hetmacro.markets.cycle.simulation import Simulation
 from hetmacro.parameters import Parameters
 
-BINS = 80  # of opening wealth, within which households are followed at their mean
+BINS = 48  # of opening wealth, within which households are followed at their mean
 
 
 class ImposedWealth(Parameters):

@@ -7,6 +7,7 @@ import numpy as np
 
 from hetmacro.plots import GUIDE, canvas, finish
 from hetmacro.replications.income_dynamics import economies, published
+from hetmacro.replications.paths import balanced_path
 from hetmacro.replications.report import Replication, Report
 
 LABELS = {"benchmark": "benchmark", "p": "P", "ps": "PS", "psw": "PSW (stand-in wealth)"}
@@ -34,7 +35,7 @@ def _solve(report: Report, name: str) -> dict[str, Any]:
     """Solve an economy, report its rule, and return its samples in both designs."""
     market = getattr(economies, name)()
     result, center = (
-        market.solve(periods=8000, burn_in=400, seed=report.seed),
+        market.solve(**balanced_path(report.seed, 4320, spell=36)),
         economies.central_prices(market)[0],
     )
     add = report.row("Rules: x' = a + b x, with x = log(K/K*)", LABELS[name], name)
@@ -169,8 +170,8 @@ NOTES = (
     (
         ("p", "ps", "psw"),
         "In P and PS, investment is more volatile and the poorest fifth's share is higher than "
-        "published. The published runs may have had more capital; the cause is not known. Output is "
-        "less persistent than the paper's target, and its Tables 3 and 8 disagree on PS.",
+        "published. The published runs may have had more capital; the cause is not known. "
+        "Output is less persistent than the paper's target, and its Tables 3 and 8 disagree on PS.",
     ),
     (
         ("psw",),

@@ -1,0 +1,45 @@
+"""Powers of whole arrays in vector instructions.
+
+Without AVX-512, NumPy calls the C library once per entry, and that is most of the cost of a model
+with CRRA utility. This is about five times faster, and agrees with it to rounding.
+"""
+
+import math
+
+import numba
+import numpy as np
+
+from hetmacro.arrays import Array
+
+_LOG = tuple(2 / n for n in range(21, 0, -2))  # log m = 2 artanh((m - 1) / (m + 1))
+_EXP = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of one half
+_LN2 = math.log(2)
+
+
+# The tricks with 2**52, whose low bits hold an integer, need sums to stay in their order.
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def powers(x: Array, exponent: float, out: Array) -> bool:
+    """Fill `out` with ``x ** exponent``, and say whether all entries were in the safe range."""
+    unsafe = 0
+    for i in range(x.size):
+        bits = np.float64(x[i]).view(np.uint64)
+        shifted = bits + np.uint64(0x3FF0000000000000 - _ROOT_HALF)
+        mantissa = np.uint64((shifted & np.uint64(2**52 - 1)) + np.uint64(_ROOT_HALF)).view(
+            np.float64
+        )
+        octave = np.uint64((shifted >> np.uint64(52)) | np.uint64(0x4330000000000000)).view(
+            np.float64
+        )
+        s, series = (mantissa - 1) / (mantissa + 1), 0.0
+        for term in _LOG:
+            series = series * (s * s) + term
+        log2 = exponent * ((octave - (2.0**52 + 1023)) + s * series * (1 / _LN2))
+        whole = np.floor(log2 + 0.5)
+        rest, series = (log2 - whole) * _LN2, 0.0
+        for term in _EXP:
+            series = series * rest + term
+        scale = np.uint64(np.float64(whole + (2.0**52 + 1023)).view(np.uint64) << np.uint64(52))
+        out[i] = series * scale.view(np.float64)
+        unsafe += not ((x[i] > 1e-300) & (x[i] < 1e300) & (abs(log2) < 1000))
+    return unsafe == 0
