@@ -16,7 +16,8 @@ from hetmacro.agents.population import Population
 from hetmacro.agents.solution import Solution
 from hetmacro.agents.worker import MultiTypeWorker
 from hetmacro.errors import ConvergenceError, FileError, HetmacroError, ParameterError
-from hetmacro.estimation.estimate import Target, estimate
+from hetmacro.estimation.estimate import estimate
+from hetmacro.estimation.target import Target
 from hetmacro.grids import AssetGrid
 from hetmacro.inequality import gini, lorenz, quantile, top_share
 from hetmacro.markets.aiyagari import AiyagariMarket

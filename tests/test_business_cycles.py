@@ -158,12 +158,19 @@ def test_other_economies_can_be_sampled(market, options):
     assert samples.cycle_table()["corr(0)"]["I"] > 0.9
 
 
-def test_permanent_income_has_a_cycle_table_but_no_yearly_shares():
-    samples = (
-        hm.KrusellSmithMarket(SAVER.replace(nodes=3, annuities=True))
-        .solve(periods=550)
-        .samples(2, years=20)
-    )
-    assert samples.cycle_table(of=None)["corr(0)"]["I"] > 0.9
-    with pytest.raises(hm.ParameterError, match="permanent income"):
-        samples.inequality_table()
+def test_with_permanent_income_yearly_shares_agree_with_a_panel_under_tiny_shocks():
+    agent = SAVER.replace(nodes=5, survival=0.99, growth=1.002, permanent_sd=0.06, annuities=True)
+    cycle = hm.MarkovChain([0.999, 1.001], np.full((2, 2), 0.5))
+    result = hm.KrusellSmithMarket(agent, productivity=cycle).solve(periods=330)
+    steady = hm.AiyagariMarket(agent).solve()
+    panel = steady.solution.simulate(agents=60_000, periods=704, burn_in=700)
+    incomes = (steady.w * panel["labor"] + steady.r * 0.99 * panel["wealth"]).sum(axis=0)
+    # The panel's total is erratic, as the upper tail is fat, so it is replaced by the exact one.
+    exact = 4 * (steady.w * steady.L + steady.r * steady.K)
+    below = hm.lorenz(incomes, at=CUTS) * incomes.mean() / exact
+    for start in ("settled", "consecutive"):
+        table = result.samples(2, years=5, start=start).inequality_table()
+        assert_allclose(table.loc["income"].iloc[1:-1].cumsum(), below, atol=0.005)
+        assert_allclose(
+            table.loc["wealth"].iloc[1:-1].cumsum(), steady.distribution.lorenz(at=CUTS), atol=0.005
+        )

@@ -115,3 +115,15 @@ def test_the_findings_on_income_dynamics():
         assert ours[f"{name}.young.wealth_gini"] < 0.15
         assert ours[f"{name}.r_squared"] > 0.999999
         assert ours[f"{name}.den_haan_max_percent"] < 0.5
+
+
+def test_the_consumption_function_of_the_neutral_measure():
+    solution = report("neutral-measure", "equilibrium").results["equilibrium"].solution
+    expected = [1.5591, 1.6643, 1.8309, 2.1569, 3.1050, 4.6463]
+    assert_allclose(solution.consumption([2, 5, 10, 20, 50, 100]), expected, rtol=1e-3)
+
+
+def test_bequests_move_the_life_cycle_mpc_little():
+    ours = figures("life-cycle-mpc", "bequests")
+    assert -0.06 < ours["bequests.inherited.change"] < 0
+    assert abs(ours["bequests.warm_glow.change"]) < 0.06

@@ -12,7 +12,8 @@ from hetmacro.agents.exogenous import Exogenous, Risks
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.namespace import Prices, State
 from hetmacro.agents.panel import Panel
-from hetmacro.agents.period import Period, price_table, refuse_unread
+from hetmacro.agents.period import Period
+from hetmacro.agents.prices import price_table, refuse_unread
 from hetmacro.agents.solution import Solution
 from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE, Household, solve_stationary
 from hetmacro.errors import ParameterError

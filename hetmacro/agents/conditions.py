@@ -7,7 +7,8 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.exogenous import Exogenous
-from hetmacro.agents.period import Period, refuse_unread
+from hetmacro.agents.period import Period
+from hetmacro.agents.prices import refuse_unread
 from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE
 from hetmacro.arrays import Array
 from hetmacro.errors import InfeasibleError, ParameterError

@@ -11,7 +11,7 @@ from hetmacro.agents.conditions import Conditions
 from hetmacro.agents.exogenous import Risks
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.namespace import Prices, State
-from hetmacro.agents.period import price_table
+from hetmacro.agents.prices import price_table
 from hetmacro.errors import ParameterError
 from hetmacro.shocks.discrete import QUADRATURES, Shock, lognormal
 from hetmacro.shocks.employment import Employment

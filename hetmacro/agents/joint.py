@@ -92,34 +92,19 @@ def _running(mesh: Mesh, power: float) -> Array:
     return plain(np.pad(np.cumsum(by_bin, axis=1), ((0, 0), (1, 0))).T)
 
 
-class ScaledCells(Cells):
-    """Cells whose columns are ratios to permanent income.
+class Joint:
+    """The distribution of permanent income within each of some cells.
 
     `masses` takes a tuple of powers and returns the mass of each node weighted by each. `mesh`
-    returns the mesh of log p, or raises if there is no distribution of it. `layout` gives each
-    cell's node and its share of that node's mass; by default the cells are (P, T, K) on nodes
-    (P, K). `known` holds any masses of the cells that are at hand, by power.
+    returns the mesh of log p, or raises if there is no distribution of it. Each cell belongs to a
+    `node`, and has a share of its mass, its `chance`.
     """
 
-    scaled = True
-
     def __init__(
-        self,
-        outcomes: Outcomes,
-        masses: Callable[[tuple[complex, ...]], Array],
-        mesh: Callable[[], Mesh],
-        layout: tuple[Array, Array] | None = None,
-        known: dict[complex, Array] | None = None,
+        self, masses: Callable[[Any], Array], mesh: Callable[[], Mesh], node: Array, chance: Array
     ) -> None:
-        self.names, self.column, self.outcomes = outcomes.names, outcomes.__getitem__, outcomes
-        self._masses, self._mesh, self._weighted = masses, mesh, known or {}
-        self.size = outcomes.cell.size
-        if layout is None:
-            _, states, transitory, _ = outcomes.choice.period.shape
-            nodes = np.arange(self.size // transitory).reshape(states, 1, -1)
-            chance = outcomes.choice.period.risks.transitory[outcomes.cell % transitory]
-            layout = plain(nodes, (states, transitory, nodes.shape[2]), np.int64).ravel(), chance
-        self._node, self._chance = layout
+        self._masses, self._mesh, self._node, self._chance = masses, mesh, node, chance
+        self._weighted: dict[complex, Array] = {}
 
     def weighted(self, power: complex) -> Array:
         """Return each cell's mass, weighted by permanent income to `power`."""
@@ -210,6 +195,34 @@ class ScaledCells(Cells):
             values.append(sign * levels)
             weights.append(mass)
         return np.concatenate(values), np.concatenate(weights)
+
+
+class ScaledCells(Joint, Cells):
+    """Cells whose columns are ratios to permanent income.
+
+    `layout` is the `node` and `chance` of `Joint`; by default the cells are (P, T, K) on nodes
+    (P, K). `known` holds any masses of the cells that are at hand, by power.
+    """
+
+    scaled = True
+
+    def __init__(
+        self,
+        outcomes: Outcomes,
+        masses: Callable[[tuple[complex, ...]], Array],
+        mesh: Callable[[], Mesh],
+        layout: tuple[Array, Array] | None = None,
+        known: dict[complex, Array] | None = None,
+    ) -> None:
+        self.names, self.column, self.outcomes = outcomes.names, outcomes.__getitem__, outcomes
+        self.size = outcomes.cell.size
+        if layout is None:
+            _, states, transitory, _ = outcomes.choice.period.shape
+            nodes = np.arange(self.size // transitory).reshape(states, 1, -1)
+            chance = outcomes.choice.period.risks.transitory[outcomes.cell % transitory]
+            layout = plain(nodes, (states, transitory, nodes.shape[2]), np.int64).ravel(), chance
+        super().__init__(masses, mesh, *layout)
+        self._weighted |= known or {}
 
 
 def _match_total(levels: Array, mass: Array, total: float) -> None:

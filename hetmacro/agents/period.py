@@ -5,7 +5,7 @@ assets. Preferences do not depend on the transitory state, so their arrays have 
 """
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +14,8 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.agents.exogenous import Exogenous, Risks
 from hetmacro.agents.leisure import Leisure
-from hetmacro.agents.life.profiles import ByAge
 from hetmacro.agents.namespace import Prices, State
+from hetmacro.agents.prices import INHERITANCE
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import HetmacroError, InfeasibleError, ParameterError, UnknownNameError
 from hetmacro.grids import place
@@ -23,44 +23,6 @@ from hetmacro.numerics import bracketed_roots
 
 if TYPE_CHECKING:
     from hetmacro.agents.base import Agent
-
-INHERITANCE = "inheritance"  # a price that markets set, and that the engine adds to income
-
-
-def further_prices(prices: Mapping[str, Any] | None) -> dict[str, float]:
-    """Check the prices other than r and w."""
-    checks.instance("prices", {} if prices is None else prices, Mapping)
-    for name in prices or {}:
-        if name in ("r", "w", INHERITANCE):
-            raise ParameterError(f"prices holds {name!r}, which is set elsewhere. Rename it.")
-    return {k: checks.number(f"prices[{k!r}]", v) for k, v in (prices or {}).items()}
-
-
-def price_table(
-    r: Any, w: Any, prices: Mapping[str, Any] | None, ages: bool = False
-) -> dict[str, Any]:
-    """Check all prices and return them by name. If the household `ages`, r may vary with it."""
-    if not (ages and isinstance(r, ByAge)):
-        if isinstance(r, ByAge) or (ages and np.ndim(r)):
-            raise ParameterError(
-                f"r is {checks.show(r)}. A rate by age is written r=hm.ByAge([...]), and needs a "
-                "LifeCycleConsumer."
-            )
-        r = checks.number("r", r, above=-1)
-    return {"r": r, "w": checks.number("w", w, at_least=0)} | further_prices(prices)
-
-
-def refuse_unread(agents: Iterable["Agent"], prices: Mapping[str, Any], **exogenous: Any) -> None:
-    """Refuse a price that no agent's hooks read: it is misspelt, or has no effect."""
-    unread = prices.keys() - {"r", "w", INHERITANCE}
-    for agent in agents if unread else ():
-        period = agent._household(dict(prices), Exogenous(agent, **exogenous)).period
-        unread -= vars(period.prices).keys()
-    if unread:
-        raise ParameterError(
-            f"No hook reads the price {min(unread)!r}, so it would have no effect. Check its "
-            "spelling, or use it in income() or gross_return()."
-        )
 
 
 class Period:

@@ -11,7 +11,7 @@ from hetmacro.agents.base import Agent, solve_and_simulate
 from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.levels import pool
 from hetmacro.agents.panel import Panel, simulate
-from hetmacro.agents.period import price_table, refuse_unread
+from hetmacro.agents.prices import price_table, refuse_unread
 from hetmacro.agents.solution import Solution, age_profile
 from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE
 from hetmacro.errors import ParameterError

@@ -1,100 +1,20 @@
 """Choosing a model's parameters so that it matches targets."""
 
 from collections.abc import Mapping
-from dataclasses import field
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetmacro import checks, inequality, progress
-from hetmacro.agents.warm import remembering
+from hetmacro import checks
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.estimation.paths import assign, resolve
-from hetmacro.estimation.search import Point, Search, Stuck
-from hetmacro.parameters import FrozenMap, Immutable, Parameters
+from hetmacro.estimation.problem import Problem
+from hetmacro.estimation.search import Search, Stuck
+from hetmacro.estimation.target import Target
+from hetmacro.parameters import FrozenMap, Immutable
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def _distribution(result: Any) -> Any:
-    return result.distribution() if callable(result.distribution) else result.distribution
-
-
-class Target(Parameters):
-    """A moment of a solved model, and the value that it should have.
-
-    Parameters
-    ----------
-    statistic : callable
-        Takes what the model's `solve` returns, and gives a number or a list of them.
-    value : float, array_like or dict
-        Labels, of a dict or a Series, are matched with those that the statistic gives.
-    exact : bool
-        Whether it must be met. Otherwise it is fitted as well as possible.
-    weight : float
-        The weight on each of its squared errors.
-    name : str, optional
-    """
-
-    statistic: Any = field(kw_only=False)
-    value: Any = field(kw_only=False)
-    exact: bool = False
-    weight: float = 1.0
-    name: str | None = None
-
-    def validate(self) -> None:
-        """Check the parameters."""
-        if not callable(self.statistic):
-            raise ParameterError(
-                f"statistic is {checks.show(self.statistic)}, but must be a function of the solved "
-                "model, such as lambda steady: steady.K / steady.Y."
-            )
-        if isinstance(value := checks.labeled(self.value), dict):
-            checks.vector("value", list(value.values()))
-            self._set(value=FrozenMap(value))
-        else:
-            self._set(value=read_only(checks.vector("value", np.atleast_1d(value))))
-        checks.number("weight", self.weight, above=0)
-
-    @property
-    def _numbers(self) -> Array:
-        return (
-            np.array(list(self.value.values()), float)
-            if isinstance(self.value, Mapping)
-            else self.value
-        )
-
-    def _measure(self, result: Any, name: str) -> Array:
-        found = checks.labeled(self.statistic(result))
-        if isinstance(found, dict):
-            found = checks.in_order(
-                name, found, self.value if isinstance(self.value, Mapping) else found
-            )
-        return checks.vector(name, np.ravel(found), self._numbers.size)
-
-    @classmethod
-    def mean(cls, of: Any, value: float, **options: Any) -> "Target":
-        """Return a target for the mean of an outcome in the distribution."""
-        options.setdefault("name", f"mean {of}" if isinstance(of, str) else None)
-        return cls(lambda result: _distribution(result).mean(of), value, **options)
-
-    @classmethod
-    def lorenz(
-        cls, shares: Any, *, at: Any = inequality.QUINTILES, of: Any = "wealth", **options: Any
-    ) -> "Target":
-        """Return a target for the `shares` (fractions of 1) held by the lowest fractions `at`."""
-        at = checks.vector("at", np.atleast_1d(at), above=0, below=1)
-        shares = checks.vector("shares", np.atleast_1d(shares), at.size)
-        if (shares > at).any():
-            raise ParameterError(
-                f"shares is {checks.show(shares)} at {checks.show(at)}, but the poorest cannot "
-                "hold more than their share of the population. Give fractions, not percentages."
-            )
-        options.setdefault("name", "Lorenz")
-        return cls(lambda result: _distribution(result).lorenz(of, at), shares, **options)
 
 
 class Estimate(Immutable):
@@ -144,114 +64,6 @@ class Estimate(Immutable):
 
     def __repr__(self) -> str:
         return f"{self.to_frame()}\n\n{self.fit}\n\ndistance {self.distance:.6g}"
-
-
-class Problem:
-    """A model's moments as a function of its free parameters."""
-
-    def __init__(
-        self, model: Any, free: Any, targets: Any, solve: Mapping[str, Any], budget: int
-    ) -> None:
-        checks.instance("free", free, list, tuple, Mapping)
-        checks.instance("targets", targets, list, tuple)
-        for i, target in enumerate(targets):
-            checks.instance(f"targets[{i}]", target, Target)
-        self.names, self.targets, self.solve, self.budget = list(free), targets, solve, budget
-        self.model = model
-        self.paths: Any = ()
-        if isinstance(model, Parameters) and hasattr(model, "solve"):
-            self.paths, values = (
-                zip(*(resolve(model, name) for name in free), strict=True) if free else ((), ())
-            )
-            places = [path for paths in self.paths for path in paths]
-            if len(set(places)) < len(places):
-                raise ParameterError(f"free is {self.names}, which names a parameter twice.")
-        elif not (callable(model) and isinstance(free, Mapping)):
-            raise ParameterError(
-                "model must be an agent, a population or a market; or a function that returns "
-                "one, in which case free is a dict of its keywords and their first guesses."
-            )
-        self.start = checks.vector(
-            "free", list(free.values()) if isinstance(free, Mapping) else values
-        )
-        sizes = [target._numbers.size for target in targets]
-        if sum(sizes) < len(free):
-            raise ParameterError(
-                f"There are {len(free)} free parameters but only {sum(sizes)} moments. Add targets."
-            )
-        self.values = np.concatenate([target._numbers for target in targets])
-        # With as many moments as parameters, all of them can and must be met.
-        self.is_exact = [target.exact or sum(sizes) == len(free) for target in targets]
-        self.exact = np.repeat(self.is_exact, sizes)
-        if self.exact.sum() > len(free):
-            raise ParameterError(
-                f"{self.exact.sum()} moments are exact, but only {len(free)} parameters are free. "
-                "Free more, or set exact=False."
-            )
-        self.labels = [
-            (target.name or f"target {i}") + f" [{j}]" * (size > 1)
-            for i, (target, size) in enumerate(zip(targets, sizes, strict=True))
-            for j in range(size)
-        ]
-        if len(set(self.labels)) < len(self.labels):
-            self.labels = [f"{i}: {label}" for i, label in enumerate(self.labels)]
-        self.root = np.diag(np.sqrt(np.repeat([t.weight for t in targets], sizes))[~self.exact])
-        self.evaluations, self._policies = 0, list[Any]()
-        self.last: Any = None
-
-    def describe(self, x: Array) -> str:
-        """Return parameters as text."""
-        return ", ".join(f"{name} = {value:.8g}" for name, value in zip(self.names, x, strict=True))
-
-    def _moments(self, result: Any, exact: bool) -> Array:
-        moments = [np.zeros(0)]
-        for i, target in enumerate(self.targets):
-            if self.is_exact[i] == exact:
-                name = f"The statistic of {target.name or f'target {i}'}"
-                moments.append(target._measure(result, name))
-        return np.concatenate(moments)
-
-    def squash(self, moments: Array) -> Array:
-        """Return exact moments on a scale that is logarithmic, except near zero."""
-        size = np.abs(self.values[self.exact])
-        return np.arcsinh(moments / np.where(size > 0, 0.02 * size, 1))
-
-    def evaluate(self, x: Array) -> Any:
-        """Solve the model, and return a `Point` that also has its model, result and moments."""
-        if self.evaluations >= self.budget:
-            error = ConvergenceError(
-                f"The estimation did not converge in {self.budget} solves; the last was at "
-                f"{self.describe(self.last.x)}. Raise max_evaluations, or start from there.",
-                self.last.gap or float(np.linalg.norm(self.last.residuals(True))),
-                dict(zip(self.names, self.last.x.tolist(), strict=True)),
-            )
-            error.fatal = True  # type: ignore[attr-defined]
-            raise error
-        self.evaluations += 1
-        progress.report(f"estimating, {self.describe(x)}")
-        if self.paths:
-            pairs = zip(self.paths, x.tolist(), strict=True)
-            model = assign(self.model, {path: value for paths, value in pairs for path in paths})
-        else:
-            values = dict(zip(self.names, x.tolist(), strict=True))
-            checks.callable_with("The function given as model", self.model, **values)
-            model = self.model(**values)
-        checks.callable_with(
-            "The model's solve, which takes its keywords from solve={...},",
-            model.solve,
-            **self.solve,
-        )
-        with remembering(self._policies):
-            result = model.solve(**self.solve)
-        exact, fitted = self._moments(result, True), cache(lambda: self._moments(result, False))
-        point: Any = Point(
-            x,
-            self.squash(exact) - self.squash(self.values[self.exact]),
-            lambda: self.root @ (fitted() - self.values[~self.exact]),
-        )
-        point.model, point.result, point.moments = model, result, (exact, fitted)
-        self.last = point
-        return point
 
 
 @checks.keywords

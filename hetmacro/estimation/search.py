@@ -30,6 +30,10 @@ class Point:
         return np.append(self.exact, self._fitted()) if every else self.exact
 
 
+class Exhausted(ConvergenceError):
+    """The search has used up its solves. Unlike a model's failure, this ends it."""
+
+
 class Stuck(Exception):
     """The exact targets cannot be approached from `point`. `refusal` is what lay in the way."""
 
@@ -59,9 +63,9 @@ class Search:
         try:
             point = self.evaluate(x.clip(*self.bounds))
             point.residuals(every)
+        except Exhausted:
+            raise
         except HetmacroError as error:
-            if getattr(error, "fatal", False):
-                raise
             self.refusal = error
             return None
         return point
@@ -198,8 +202,9 @@ class Search:
                     trial = self.restore(trial, constraints, 12)
                     trial.residuals(True)
                     return trial
-            except (Stuck, InfeasibleError, ConvergenceError) as error:
-                if getattr(error, "fatal", False):
-                    raise
+            except Exhausted:
+                raise
+            except (Stuck, InfeasibleError, ConvergenceError):
+                pass
             step = step / 2
         return None

@@ -20,8 +20,8 @@ def follow_year(
     births: Array,
     bins: int,
     buckets: int,
-) -> tuple[Array, Array]:
-    """Return the mean yearly income and the mass of each of one type's cells.
+) -> tuple[Array, Array, Array]:
+    """Return one type's mean yearly income and mass by (bin, bucket), and each node's bin.
 
     `opening` (P, N) is the mass on `grid` as the year starts. It is merged into `bins` of wealth,
     equal in households plus wealth. Within each, a cell is a current state and a bucket of the
@@ -75,5 +75,4 @@ def follow_year(
                             ahead[q, bucket, 2] += total * earned
                             ahead[q, bucket, 3] += total * summed
             now, ahead = ahead, now
-    held = masses.ravel() > 0
-    return incomes.ravel()[held] / masses.ravel()[held], masses.ravel()[held]
+    return incomes / np.maximum(masses, 1e-300), masses, which.astype(np.int64)

@@ -7,8 +7,8 @@ from typing import Any, Self
 from hetmacro import checks
 from hetmacro.agents.base import Agent
 from hetmacro.agents.family import Family
-from hetmacro.agents.period import further_prices
 from hetmacro.agents.population import Population, PopulationSolution
+from hetmacro.agents.prices import further_prices
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import Parameters
 

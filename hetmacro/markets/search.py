@@ -9,7 +9,7 @@ from hetmacro import progress
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.patience import require_moment, wealth_growth
-from hetmacro.agents.period import INHERITANCE
+from hetmacro.agents.prices import INHERITANCE
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
 from hetmacro.markets.equilibrium import Equilibrium

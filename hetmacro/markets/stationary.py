@@ -3,7 +3,7 @@
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.period import refuse_unread
+from hetmacro.agents.prices import refuse_unread
 from hetmacro.errors import ConvergenceError
 from hetmacro.markets.base import Market
 from hetmacro.markets.equilibrium import Equilibrium

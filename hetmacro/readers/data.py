@@ -14,7 +14,7 @@ import numpy as np
 from hetmacro import checks, inequality
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import suggest
-from hetmacro.estimation.estimate import Target
+from hetmacro.estimation.target import Target
 from hetmacro.parameters import Immutable
 from hetmacro.readers.table import Table, key
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.leisure import Leisure
-from hetmacro.agents.period import Period, further_prices
+from hetmacro.agents.period import Period
+from hetmacro.agents.prices import further_prices
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.markets.firms import CobbDouglas

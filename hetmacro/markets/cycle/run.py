@@ -17,7 +17,7 @@ from hetmacro.agents.period import Period
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.simulation import Simulation
-from hetmacro.markets.cycle.weighted import Cursor
+from hetmacro.markets.cycle.weighted import cursor
 from hetmacro.markets.cycle.years import ImposedWealth, Years
 from hetmacro.parameters import Immutable
 
@@ -45,7 +45,6 @@ class Run(Immutable):
     _simulation: Simulation
     _steady: list[Period]
     _history: dict[str, Array]
-    _cursors: dict[Any, Cursor]
     _shares: dict[Any, Array]
     _unsettled = 0.0  # how far wealth drifts over the path, if that calls for a warning
 
@@ -64,7 +63,6 @@ class Run(Immutable):
             _simulation=simulation,
             _steady=steady,
             _history=history | dict(zip(beliefs.law.rule._statistics, x.T[1:], strict=True)),
-            _cursors={},
             _shares={},
         )
 
@@ -115,9 +113,7 @@ class Run(Immutable):
         steady = self._steady[which]
 
         def masses(powers: tuple[complex, ...]) -> Array:
-            if (which, powers) not in self._cursors:
-                self._cursors[which, powers] = Cursor(self._simulation, which, steady, powers)
-            return self._cursors[which, powers].at(date)
+            return cursor(self._simulation, which, steady, powers).at(date)
 
         cells = Cells.on_grid(outcomes, mass)
         if steady.risks.spreads:
@@ -244,7 +240,7 @@ class Run(Immutable):
         edges, labels = rank_edges(cuts)
         if (of, *edges, wealth) not in self._shares:
             years, kinds = (
-                Years(self._simulation, self._years(), self._history),
+                Years(self._simulation, self._steady, self._years(), self._history),
                 list({of, "wealth"}),
             )
             samples = years.modeled(kinds) if wealth is None else years.imposed(kinds, wealth)

@@ -151,37 +151,31 @@ class Sampler:
             holdings.append((mass, assets))
         return holdings
 
-    def _crowd(
-        self, rng: np.random.Generator, state: int | None, burn_in: int
-    ) -> tuple[Crowd, int | None]:
-        """Return the households before a run, and the aggregate state that they were in."""
+    def _settled(self, rng: np.random.Generator, burn_in: int) -> tuple[Crowd, Any]:
+        """Return the households at a random date of the solved run, and that run and date."""
         solved = self.solved
-        if isinstance(self.start, str):
-            usable = np.arange(-(-burn_in // solved.interval), len(solved.checkpoints))
-            which = rng.choice(usable) if usable.size else 0
-            old = [arrival.grid for arrival in solved.arrivals]
-            masses = map(
-                rebin, solved.method.histograms(solved.checkpoints[which], old), old, self.grids
-            )
-            return self.method.populate(self.grids, list(masses)), solved.states[
-                which * solved.interval - 1
-            ]
-        assert state is not None
-        masses_ = [
-            process.in_shares(rebin(mass, assets, grid), state)
-            for (mass, assets), grid, process in zip(
-                self._holdings, self.grids, self.economy.exogenous, strict=True
-            )
-        ]
-        return self.method.populate(self.grids, masses_), state
+        usable = np.arange(-(-burn_in // solved.interval), len(solved.checkpoints))
+        which = rng.choice(usable) if usable.size else 0
+        old = [arrival.grid for arrival in solved.arrivals]
+        masses = map(
+            rebin, solved.method.histograms(solved.checkpoints[which], old), old, self.grids
+        )
+        date = (which * solved.interval - 1) % solved.states.size
+        return self.method.populate(self.grids, list(masses)), (solved, date)
+
+    def _given(self, state: int) -> Crowd:
+        """Return the user's households, in the shares of an aggregate state."""
+        types = zip(self._holdings, self.grids, self.economy.exogenous, strict=True)
+        masses = [x.in_shares(rebin(*held, grid), state) for held, grid, x in types]
+        return self.method.populate(self.grids, masses)
 
     def _run(
-        self, crowd: Crowd, states: Array, before: int, share: float
+        self, crowd: Crowd, states: Array, before: int, origin: Any, share: float
     ) -> tuple[Simulation, Crowd]:
         statistics = self.solved.beliefs.law.rule._statistics
         for _ in range(12):
             run = copy.copy(self.simulation)
-            run.follow(states, before)
+            run.follow(states, before, origin)
             beliefs, grids = run.beliefs, self.grids
             if (final := run.run(crowd, statistics, self.economy.market._year, share)) is None:
                 wider = Beliefs(self.economy, beliefs.law, beliefs.space.widened(), beliefs._labor)
@@ -233,30 +227,31 @@ class Sampler:
         burn_in: int,
     ) -> Samples:
         """Return `count` runs that each keep `periods` dates after the first `discard`."""
-        cycle, runs, ended = self.economy.cycle, [], None
-        streams = np.random.SeedSequence(seed).spawn(count)
+        cycle, runs, ended = self.economy.cycle, list[Run](), None
+        streams, given = np.random.SeedSequence(seed).spawn(count), not isinstance(self.start, str)
         # From a given start, run 0 comes twice: first only to find where the mass goes.
-        for i in [0] * (not isinstance(self.start, str)) + list(range(count)):
+        for turn in range(-given, count):
+            i = max(turn, 0)
             progress.report(f"sample {i + 1} of {count}")
-            rng = np.random.default_rng(streams[i])
-            state = None if first is None else first[i % len(first)]
-            if state is None and not isinstance(self.start, str):
-                state = int(rng.choice(len(cycle), p=cycle.stationary))
-            crowd, before = ended or self._crowd(rng, state, burn_in)
-            assert before is not None
-            if state is None:
-                state = int(rng.choice(len(cycle), p=cycle.transition[before]))
+            rng, origin = np.random.default_rng(streams[i]), None
+            if not given:
+                crowd, origin = ended or self._settled(rng, burn_in)
+            chances = (
+                cycle.stationary
+                if origin is None
+                else cycle.transition[origin[0].states[origin[1]]]
+            )
+            state = first[i % len(first)] if first else int(rng.choice(len(cycle), p=chances))
+            if origin is None:
+                crowd = self._given(state)
+            before = state if origin is None else origin[0].states[origin[1]]
             states = cycle.simulate(discard + periods, seed=int(rng.integers(2**62)), start=state)
-            run, final = self._run(crowd, states, before, 1 / count)
-            if not isinstance(self.start, str) and not hasattr(self, "_fitted"):
-                self._fitted = True
+            run, final = self._run(crowd, states, before, origin, 1 / count)
+            if turn < 0:
                 self._refit(self._visited(run, final))
                 self._build()
                 continue
             runs.append(Run(run, self.steady.periods, discard))
-            ended = (
-                (final, states[-1])
-                if isinstance(self.start, str) and self.start == "consecutive"
-                else None
-            )
+            if not given and self.start == "consecutive":
+                ended = final, (run, states.size - 1)
         return Samples(runs)

@@ -179,9 +179,13 @@ class Simulation:
         table = np.stack(tables, axis=2)
         return table.reshape(3, self.economy.size, -1, *table.shape[3:])
 
-    def follow(self, states: Array, before: int | None = None) -> None:
-        """Set the path. Without the state `before` it, it is a loop."""
-        self.states, self.looped, self._weights = states, before is None, {}
+    def follow(self, states: Array, before: int | None = None, origin: Any = None) -> None:
+        """Set the path. Without the state `before` it, it is a loop.
+
+        `origin` is the run and the date after which this one branches off, if it does.
+        """
+        self.states, self.looped, self.origin, self._weights = states, before is None, origin, {}
+        self.cursors: dict[Any, Any] = {}  # see the module weighted
         self._path = plain(
             np.append(states[-1] if before is None else before, states), dtype=np.int64
         )

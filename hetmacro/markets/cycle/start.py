@@ -8,7 +8,8 @@ from hetmacro.agents.audit import audit
 from hetmacro.agents.egm import default_offsets
 from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.histogram import fit, pilot_offsets, rebin
-from hetmacro.agents.period import Period, refuse_unread
+from hetmacro.agents.period import Period
+from hetmacro.agents.prices import refuse_unread
 from hetmacro.arrays import Array
 from hetmacro.errors import InfeasibleError
 from hetmacro.markets.aiyagari import AiyagariMarket

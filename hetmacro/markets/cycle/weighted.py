@@ -12,49 +12,81 @@ from hetmacro.markets.cycle.simulation import Histogram, Simulation
 FORGOTTEN = 0.003  # the warm-up lasts until only this share of its first households is left
 
 
+def cursor(
+    simulation: Simulation, which: int, steady: Period, powers: tuple[complex, ...]
+) -> "Cursor":
+    """Return the run's cursor for a type and these powers, making it on first use."""
+    if (which, powers) not in simulation.cursors:
+        simulation.cursors[which, powers] = Cursor(simulation, which, steady, powers)
+    return simulation.cursors[which, powers]
+
+
 class Cursor:
     """Masses under some powers, moved forward along the recorded path on request.
 
-    Prices come from the record, so this needs no equilibrium. The path is a loop, and a warm-up
-    over the dates before the first one asked for replaces the start, which is only a guess.
+    Prices come from the record, so this needs no equilibrium. On a path that is a loop, a warm-up
+    over the dates before the first one asked for replaces the start, which is only a guess. A
+    sample takes over the masses of the run that it branches from; if there is none, permanent
+    income starts at its long-run distribution, independent of the ratios.
     """
 
     def __init__(
         self, simulation: Simulation, which: int, steady: Period, powers: tuple[complex, ...]
     ) -> None:
-        if not (isinstance(simulation.method, Histogram) and simulation.looped):
+        if not isinstance(simulation.method, Histogram):
             raise ParameterError(
-                "A panel or a further sample counts units of permanent income, so it gives mean "
-                "levels and ratios(power=1). For statistics per head, use a solve by histogram."
+                "A panel under aggregate risk counts units of permanent income, so it gives mean "
+                "levels and ratios(power=1). For statistics per head, use method='histogram'."
             )
         require_weighting(steady, powers[-1])
-        self.simulation, self.which, self.complex = simulation, which, np.iscomplexobj(powers)
-        self.arrival = simulation.arrivals[which]
-        self.weights, risks = self.arrival.many_weights(powers), steady.risks
-        self.kept = np.array([risks.weights(power).sum() for power in powers])
-        fading = max(np.abs(self.kept).max(), 1e-9)
+        self.simulation, self.which, self.steady, self.powers = simulation, which, steady, powers
+        self.arrival, self.date = simulation.arrivals[which], np.inf
+        self.weights = self.arrival.many_weights(powers)
+        fading = max(np.abs(self.weights.sum(axis=0)).max(), 1e-9)
         warm_up = np.log(FORGOTTEN) / np.log(fading) if fading < 1 - 1e-9 else np.inf
-        self.warm_up, self.date = int(min(warm_up, 4 * simulation.states.size)) + 1, -np.inf
+        self.warm_up = int(min(warm_up, 4 * simulation.states.size)) + 1
 
     def _start(self, date: int) -> None:
-        simulation, risks = self.simulation, self.arrival.risks
-        _, opening = next(simulation.replay([date % simulation.states.size]))
-        shape = opening[self.which, : self.arrival.period.shape[1]].sum(axis=1)
-        totals = (1 - risks.survival) / (1 - self.kept) if risks.survival < 1 else 1 + 0 * self.kept
-        self.mass = (shape / shape.sum())[..., None, None] * np.array([totals.real, totals.imag])
-        self.date = date
+        simulation, arrival, self.date = self.simulation, self.arrival, date
+        if simulation.origin is None:
+            _, opening = next(simulation.replay([date % simulation.states.size]))
+            shape, kept = (
+                opening[self.which, : arrival.period.shape[1]].sum(axis=1),
+                self.weights.sum(axis=0),
+            )
+            totals = (
+                (1 - arrival.risks.survival) / (1 - kept)
+                if arrival.risks.survival < 1
+                else 1 + 0 * kept
+            )
+            self.mass = (shape / shape.sum())[..., None, None] * np.array(
+                [totals.real, totals.imag]
+            )
+            return
+        parent, last = simulation.origin
+        before = cursor(parent, self.which, self.steady, self.powers)
+        before.at(last)
+        final = before._decide(last, arrival.grid)
+        self.mass = arrival.arrive_many(
+            final, self.weights, parent.states[last], simulation.states[0]
+        )
+
+    def _decide(self, date: int, grid: Array) -> Array:
+        savings = self.simulation.table(
+            "savings", self.which, [date % self.simulation.states.size]
+        )[0]
+        return advance_many(self.mass, self.arrival.risks.transitory, *lottery(grid, savings))
 
     def at(self, date: int) -> Array:
         """Return the masses (P, K, power) at a date, after shocks arrive."""
-        if not date - self.warm_up <= self.date <= date:
-            self._start(date - self.warm_up)
-        simulation, arrival, size = self.simulation, self.arrival, self.simulation.states.size
+        simulation, size = self.simulation, self.simulation.states.size
+        earliest = date - self.warm_up if simulation.looped else 0
+        if not earliest <= self.date <= date:
+            self._start(earliest)
         for now in range(int(self.date), date):
-            savings = simulation.table("savings", self.which, [now % size])[0]
-            final = advance_many(
-                self.mass, arrival.risks.transitory, *lottery(arrival.grid, savings)
-            )
             moves = simulation.states[[now % size, (now + 1) % size]]
-            self.mass = arrival.arrive_many(final, self.weights, *moves)
-        self.date = date
-        return self.mass[:, :, 0] + 1j * self.mass[:, :, 1] if self.complex else self.mass[:, :, 0]
+            self.mass = self.arrival.arrive_many(
+                self._decide(now, self.arrival.grid), self.weights, *moves
+            )
+        self.date, real = date, self.mass[:, :, 0]
+        return real + 1j * self.mass[:, :, 1] if np.iscomplexobj(self.powers) else real

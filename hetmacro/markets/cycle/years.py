@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents.joint import Joint, Mesh
+from hetmacro.agents.period import Period
 from hetmacro.arrays import Array, plain, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.years import follow_year
 from hetmacro.markets.cycle.simulation import Simulation
+from hetmacro.markets.cycle.weighted import cursor
 from hetmacro.parameters import Parameters
 
 BINS = 48  # of opening wealth, within which households are followed at their mean
@@ -50,14 +53,16 @@ class ImposedWealth(Parameters):
 class Years:
     """Weighted samples of each year's incomes or opening wealth, for the years from `starts`."""
 
-    def __init__(self, simulation: Simulation, starts: range, history: dict[str, Array]) -> None:
-        self.simulation, self.starts, self.history = simulation, starts, history
+    def __init__(
+        self, simulation: Simulation, steady: list[Period], starts: range, history: dict[str, Array]
+    ) -> None:
+        self.simulation, self.steady, self.starts, self.history = (
+            simulation,
+            steady,
+            starts,
+            history,
+        )
         self.economy, self.length = simulation.economy, starts.step
-        if any(process.risks.grows for process in self.economy.exogenous):
-            raise ParameterError(
-                "Yearly shares do not follow permanent income within the year. For shares at each "
-                "date, use the result's track() or inequality()."
-            )
 
     def _part(self, name: str, start: int) -> Array:
         return self.history[name][start - self.starts.start :][: self.length]
@@ -71,7 +76,7 @@ class Years:
         savings: Array,
         flow: Array,
         bins: int,
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, Array, Array]:
         process, z = self.economy.exogenous[which], self._part("state", start)
         following = np.append(z[1:], z[-1])
         # Each state's income among the poor, from 0 to 1; or to 3 if there are more than two.
@@ -87,36 +92,70 @@ class Years:
         tables = map(plain, (grid, opening, savings, flow, steps * level))
         return follow_year(*tables, *shocks, bins, steps * self.length + 1)
 
-    def modeled(self, kinds: list[str]) -> Iterator[list[tuple[Array, Array]]]:
-        """Yield for each year the values and weights of each kind of amount."""
-        simulation = self.simulation
-        for start, opening in simulation.replay(self.starts):
-            dates, samples = np.arange(start, start + self.length), []
+    def _sample(self, kind: str, which: int, start: int, opening: Array) -> tuple[Array, Array]:
+        """Return the values and weights of one type, from its mass (P, N) as the year starts."""
+        simulation, arrival, steady = (
+            self.simulation,
+            self.simulation.arrivals[which],
+            self.steady[which],
+        )
+        risks, k, dates = arrival.risks, arrival.incoming, np.arange(start, start + self.length)
+        if risks.spreads:  # count heads, and keep each node's distribution of permanent income
+            mesh, share = Mesh.stationary(risks), list(self.economy.shares.values())[which]
+            series = share * cursor(simulation, which, steady, mesh.powers).at(start)
+            income, opening = opening.sum(axis=0), series[..., 0].real.clip(0)
+        if kind == "wealth":
+            values, masses = (k * steady.windfall)[:, None], opening.sum(axis=0)[:, None]
+            bins, delay = np.arange(k.size), 0.0
+        else:
             r, w = (self._part(name, start)[:, None, None, None] for name in ("r", "w"))
             growth = self.economy.growth[self._part("state", start)][:, None, None, None]
-            level = np.cumprod(growth, axis=0)  # of the economy, against the year before
-            for kind in kinds:
-                parts = []
-                for i, arrival in enumerate(simulation.arrivals):
-                    states, k = arrival.period.shape[1], arrival.incoming
-                    mass = opening[i, :states].sum(axis=1)
-                    if kind == "wealth":
-                        parts.append(
-                            (
-                                k
-                                / (arrival.risks.survival if arrival.period.agent.annuities else 1),
-                                mass.sum(axis=0),
-                            )
-                        )
-                        continue
-                    if kind == "income":
-                        flow = w * simulation.table("labor", i, dates) + r * k / growth
-                    else:
-                        flow = simulation.table("inflow", i, dates) - k / growth
-                    savings = np.maximum(simulation.table("savings", i, dates), arrival.grid[0])
-                    parts.append(self._follow(i, start, k, mass, savings, level * flow, BINS))
-                samples.append(_joined(parts))
-            yield samples
+            if kind == "income":
+                flow = w * simulation.table("labor", which, dates) + r * k / growth
+            else:
+                flow = simulation.table("inflow", which, dates) - k / growth
+            own = risks.growth_chances @ risks.growth
+            savings = np.maximum(simulation.table("savings", which, dates), arrival.grid[0]) / own
+            level = np.cumprod(growth * own, axis=0) / (growth[0] * own)
+            values, masses, bins = self._follow(
+                which, start, k, opening, savings, level * flow, BINS
+            )
+            # The year's own shocks spread its mean permanent income as much as this many would.
+            delay = (self.length - 1) * (2 * self.length - 1) / (6 * self.length)
+        row, bucket = np.nonzero(masses > 0)
+        if not risks.spreads:
+            return values[row, bucket], masses[row, bucket]
+        members = bins == np.arange(len(masses))[:, None]
+        shocks = risks.growth_chances @ (risks.growth / (risks.growth_chances @ risks.growth))[
+            :, None
+        ] ** np.array(mesh.powers)
+        by_bin = {
+            mesh.powers: members @ series.sum(axis=0) * shocks**delay,
+            (1,): members @ income[:, None],
+        }
+        joint = Joint(
+            by_bin.__getitem__,
+            lambda: mesh,
+            plain(row, dtype=np.int64),
+            masses[row, bucket] / masses.sum(axis=1)[row],
+        )
+        return joint.sample(
+            values[row, bucket],
+            np.ones(row.size),
+            np.repeat([[-np.inf], [np.inf]], row.size, axis=1),
+        )
+
+    def modeled(self, kinds: list[str]) -> Iterator[list[tuple[Array, Array]]]:
+        """Yield for each year the values and weights of each kind of amount."""
+        for start, opening in self.simulation.replay(self.starts):
+            masses = [
+                mass[: a.period.shape[1]].sum(axis=1)
+                for mass, a in zip(opening, self.simulation.arrivals, strict=True)
+            ]
+            yield [
+                _joined([self._sample(kind, i, start, mass) for i, mass in enumerate(masses)])
+                for kind in kinds
+            ]
 
     def imposed(
         self, kinds: list[str], wealth: ImposedWealth
@@ -129,10 +168,10 @@ class Years:
                 f"The rows of shares add up to {checks.show(wealth.shares.sum(axis=1))}, but the "
                 f"types' shares are {checks.show(shares)}. Make them agree."
             )
-        if economy.elastic or "total_income" in kinds:
+        if economy.elastic or "total_income" in kinds or any(p.risks.spreads for p in self.steady):
             raise ParameterError(
                 "Imposed wealth leaves households' choices and transfers open, so it needs fixed "
-                "hours, and gives 'income' or 'wealth'."
+                "hours and no permanent income, and gives 'income' or 'wealth'."
             )
         ends = np.array([0.0, 1.0])
         for start in self.starts:
@@ -149,8 +188,8 @@ class Years:
             for i, process in enumerate(economy.exogenous):
                 earnings = level * w * self.simulation.table("labor", i, dates)[..., :2]
                 opening = np.outer(process.shares[z[0]], 1 - ends)
-                sums, mass = self._follow(i, start, ends, opening, 0 * earnings, earnings, 1)
-                incomes = sums[:, None] + (level * rent).sum() * wealth.multiples
+                sums, mass, _ = self._follow(i, start, ends, opening, 0 * earnings, earnings, 1)
+                incomes = sums.T + (level * rent).sum() * wealth.multiples
                 parts.append((incomes.ravel(), np.outer(mass, wealth.shares[i]).ravel()))
             classes = wealth.multiples, wealth.shares.sum(axis=0)
             yield [classes if kind == "wealth" else _joined(parts) for kind in kinds]
