@@ -30,9 +30,7 @@ def main():
         costs[size] = seconds, tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         time, memory = (x / base for x, base in zip(costs[size], costs[60, 1], strict=True))
-        print(
-            f"{size[0]:3} ages, {size[1]:2} types: {time:4.1f} times the time, {memory:4.1f} times the memory"
-        )
+        print(f"{size[0]:3} ages, {size[1]:2} types: time {time:4.1f} times, memory {memory:4.1f}")
 
 
 if __name__ == "__main__":

@@ -104,11 +104,9 @@ def test_as_risk_vanishes_the_economy_approaches_complete_markets(hours):
 
 
 def test_a_distribution_that_has_not_settled_is_flagged():
-    result = KS(hm.MarkovConsumer(discount=0.99, productivity=skills(sd=0.001, states=2))).solve(
-        **SHORT
-    )
+    result = KS(Worker(replacement_rate=0.3)).solve()  # unemployment is almost fully insured
     with pytest.warns(UserWarning, match="not settled"):
-        result.distribution_at(500)
+        result.distribution_at(5000)
 
 
 def test_households_with_different_tastes_have_no_representative():

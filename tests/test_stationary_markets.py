@@ -99,7 +99,9 @@ def test_as_risk_vanishes_the_economy_approaches_complete_markets(hours):
     complete = markets[-1].complete_markets().solve()
     assert complete.r == pytest.approx(1 / 0.96 - 1)
     assert goods_gap(complete) < 1e-7
-    gaps = np.abs([market.solve().K / complete.K - 1 for market in markets])
+    results = [market.solve() for market in markets]
+    assert max(steady.solution.euler_errors(1.0, state=2) for steady in results) < 1e-5
+    gaps = np.abs([steady.K / complete.K - 1 for steady in results])
     assert gaps[0] > 10 * gaps[1] > 100 * gaps[2]
 
 

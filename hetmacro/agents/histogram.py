@@ -206,7 +206,7 @@ class Forward:
                 guess,
                 scale=lambda x: np.broadcast_to((x @ size).sum() / size / x.size, x.shape),
                 admissible=lambda leap, x: bool(leap.min() > -1e-3 * x.max()),
-                tolerance=1e-9,
+                tolerance=1e-10,
                 max_iterations=budget,
                 what="The distribution",
             ).clip(0)

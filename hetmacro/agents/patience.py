@@ -104,7 +104,7 @@ def require_moment(period: Period, power: float, degree: float, level: bool) -> 
         )
     if (
         degree > 0
-        and (degree, power) != (1, 1)
+        and not (degree <= 1 and (power == 1 or not risks.spreads))
         and (factor := wealth_growth(period, degree, power)) >= 1
     ):
         raise InfeasibleError(

@@ -88,8 +88,8 @@ class Household:
         """Return the current policy as a result, with its `cells` if they are known."""
         return StationarySolution(self, cells)
 
-    def solve(self, tolerance: float | None, max_iterations: int = MAX_ITERATIONS) -> Choice:
-        """Find the policy at the current prices. With no tolerance, keep the last one."""
+    def solve(self, tolerance: float, max_iterations: int = MAX_ITERATIONS) -> Choice:
+        """Find the policy at the current prices."""
         period, limit = self.period, self.period.limit
         require_solution(period)
         if self.policy_offsets is None:
@@ -97,11 +97,12 @@ class Household:
         offsets = self._reaching_top(self.policy_offsets)
         self.backward = Backward(period, period, offsets, limit, limit)
         guess = None if self.choice is None else regrid(self.choice, self.backward.grid - limit)
-        if tolerance is None and guess is not None:
-            self.choice = Choice(period, self.backward.grid, guess)
-        else:
-            self.choice = converge(self.backward, guess, tolerance or TOLERANCE, max_iterations)
+        self.choice = self._solved = converge(self.backward, guess, tolerance, max_iterations)
         return self.choice
+
+    def nudge(self, factor: float) -> None:
+        """Scale the consumption of the policy last solved for."""
+        self.choice = Choice(self.period, self._solved.grid, factor * self._solved.consumption)
 
     def _reaching_top(self, offsets: Array) -> Array:
         """Stretch a grid to the user's top, since a natural limit moves with prices."""

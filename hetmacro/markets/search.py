@@ -1,6 +1,7 @@
 """The search for the interest rate that clears a stationary market."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from hetmacro.markets.stationary import StationaryMarket
 
 FIRST_POINTS = 400
+NUDGE = 1e-6  # the largest relative change in consumption that may close a market
 HIGHEST = 100.0  # stands in for a ceiling on the interest rate where there is none
 
 
@@ -77,7 +79,7 @@ class Search:
             sum(share * (cells.weighted(1) @ cells.column(name)) for share, cells in pairs)
         )
 
-    def _households_at(self, inheritance: float, precision: float | None) -> float:
+    def _households_at(self, inheritance: float, precision: float) -> float:
         """Solve every type at the current rate, and return the estates per unit of income."""
         self.inheritance = inheritance
         for household in self.households:
@@ -93,8 +95,8 @@ class Search:
         heirs = sum(share * cells.weighted(1).sum() for share, _, cells in types)
         return (1 + self.r) * (self.total("assets") / self.trend - kept) / heirs
 
-    def _excess(self, x: float, precision: float | None) -> float:
-        """Return the excess demand for assets, with policies solved to `precision` or kept."""
+    def _excess(self, x: float, precision: float) -> float:
+        """Return the excess demand for assets, with policies solved to `precision`."""
         self.x, unit = x, self.households[0].period.scale
         progress.report(f"clearing the market, r = {self.r:.6f}")
         try:  # what the living inherit must be what the dead leave
@@ -103,7 +105,7 @@ class Search:
                 self.inheritance / unit,
                 slope=0.9,
                 bounds=(-10, 1e3),
-                tolerance=max(100 * (precision or 0), 1e-10),
+                tolerance=max(100 * precision, 1e-10),
                 max_iterations=30,
                 what="Inheritance",
             )
@@ -113,6 +115,10 @@ class Search:
             raise InfeasibleError(
                 f"At r = {self.r:.6g}, each generation leaves more than it inherits, without end."
             ) from error
+        return self._measure()
+
+    def _measure(self) -> float:
+        """Return the excess demand for assets in the last histograms."""
         scale = sum(household.period.scale for household in self.households) / len(self.households)
         offered = self.market._assets_on_offer(self.r, self.total("labor"), self.trend)
         self.excess = float(np.arcsinh(self.total("assets") / scale) - np.arcsinh(offered / scale))
@@ -138,28 +144,36 @@ class Search:
             noise = tolerance
             return solving(x)
 
-        def keeping(x: float) -> float:
-            # With next to no risk, rounding in the policy moves assets by more than the
-            # tolerance. The last digits of r are then found with the policy held fixed.
-            excess = self._excess(x, None)
-            return excess if abs(excess) > 1e-15 / margin(x) else 0.0
-
+        search = partial(
+            rising_root,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            what="The interest rate",
+        )
         try:
-            for function in (solving, keeping):
-                self.x, self.slope = rising_root(
-                    function,
-                    self.x,
-                    slope=self.slope,
-                    bounds=(-12.0, 18.0),
-                    tolerance=tolerance,
-                    max_iterations=max_iterations,
-                    what="The interest rate",
-                )
-                if abs(self.excess) <= tolerance:
-                    break
+            self.x, self.slope = search(solving, self.x, slope=self.slope, bounds=(-12.0, 18.0))
         except ConvergenceError as error:
             if not isinstance(error.reached, float):  # it was a household that failed
                 raise
+            # Noise from a rough policy can close the bracket just short of the root.
+            if noise > tolerance or not abs(self.excess) < 100 * tolerance:
+                self._explain(error)
+        if abs(self.excess) <= tolerance:
+            return
+        # With next to no risk, rounding in the policy moves assets by more than the tolerance. The
+        # last of the gap is then closed at this r, by scaling consumption within its own error.
+        unit = min(margin(self.x), 1.0)
+
+        def nudging(amount: float) -> float:
+            for household in self.households:
+                household.nudge(1 - amount * unit)
+            self.cells = [household.settle() for household in self.households]
+            excess = self._measure()
+            return excess if abs(excess) > 1e-15 / unit else 0.0
+
+        try:
+            search(nudging, 0.0, slope=0.3, bounds=(-NUDGE / unit, NUDGE / unit))
+        except ConvergenceError as error:
             self._explain(error)
 
     def without_risk(self) -> list[float]:

@@ -63,9 +63,12 @@ class Cohorts:
     def require_aggregates(self) -> None:
         """Refuse nothing: every aggregate is finite."""
 
-    def solve(self, tolerance: float | None) -> None:
+    def solve(self, tolerance: float) -> None:
         """Find the policies at the current prices. There is nothing to iterate on."""
         self.life = Life(self.period, self.points)
+
+    def nudge(self, factor: float) -> None:
+        """Do nothing: without iteration, the policies have no noise to be moved within."""
 
     def settle(self) -> Cells:
         """Find the cross-section on the current grid."""

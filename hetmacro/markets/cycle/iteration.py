@@ -11,13 +11,13 @@ from hetmacro.markets.cycle.economy import Economy
 from hetmacro.markets.cycle.law import Law, Sample, fit, given_law, term_names
 from hetmacro.markets.cycle.simulation import Crowd, Histogram, Individuals, Simulation
 from hetmacro.markets.cycle.space import Space
-from hetmacro.markets.cycle.start import NEGLIGIBLE, first_rule, steady_start
+from hetmacro.markets.cycle.start import first_rule, negligible, steady_start
 from hetmacro.markets.cycle.update import Updater
 from hetmacro.markets.rules import Rule
 
 WIDEST = 2.5  # the half-width in log K beyond which an economy counts as running away
 DRIFT = 100  # how much more the distribution may move over a run than the rule's tolerance
-PATIENCE = 30  # further rounds that are worth spending on letting the distribution settle
+PATIENCE = 12  # further rounds that are worth spending on letting the distribution settle
 ROUGH = 2e-3  # the residual at which a log-linear rule hands over to a richer one
 
 
@@ -85,8 +85,12 @@ class Iteration:
             self.space = self.space.widened()
         grids = self._grids(self.offsets)
         before, after = (self.method.histograms(c, grids) for c in (self.crowd, crowd))
-        moved = sum(  # how far wealth would have to be shifted to turn one into the other
-            share * np.abs(np.cumsum((old - new).sum(axis=0)[:0:-1])) @ np.diff(grid)[::-1]
+        # How far wealth must shift to turn one into the other. Great fortunes count in logs.
+        far = 20 * self.start.K
+        moved = far * sum(
+            share
+            * np.abs(np.cumsum((old - new).sum(axis=0)[:0:-1]))
+            @ np.diff(np.arcsinh(grid / far))[::-1]
             for share, old, new, grid in zip(
                 self.economy.shares.values(), before, after, grids, strict=True
             )
@@ -98,7 +102,7 @@ class Iteration:
     @property
     def steady(self) -> bool:
         """Whether wealth ends the path distributed much as it began."""
-        return self.drift < 0.01 + 3 * self.method.noise
+        return self.drift < 0.03 + 3 * self.method.noise
 
     def _settled(self, tolerance: float) -> bool:
         """Say whether the distribution has settled, or will not, so that its start is now fixed.
@@ -107,8 +111,8 @@ class Iteration:
         """
         self._drifts.append(self.drift)
         self.carrying &= self.drift >= self.method.noise
-        if self.drift > tolerance and len(self._drifts) >= 8:
-            rate = (self.drift / self._drifts[-5]) ** 0.25
+        if self.drift > tolerance and len(self._drifts) >= 7:
+            rate = (self.drift / self._drifts[-4]) ** (1 / 3)
             if self.carrying and self.drift * rate**PATIENCE > tolerance:
                 self.carrying = False
                 if rate > 0.95 and not self.steady:  # what was carried is the lottery's diffusion
@@ -136,7 +140,7 @@ class Iteration:
         self.masses = [np.mean(masses, axis=0) for masses in zip(*samples, strict=True)]
         types = zip(self.start.periods, self.offsets, self.masses, strict=True)
         if any(
-            p.agent.grid.top is None and too_short(p, nodes, mass, NEGLIGIBLE)
+            p.agent.grid.top is None and too_short(p, nodes, mass, negligible(p))
             for p, nodes, mass in types
         ):
             self.offsets, changed = self.start.refit(self.offsets, self.masses), True

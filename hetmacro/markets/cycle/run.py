@@ -120,7 +120,7 @@ class Run(Immutable):
             cells = ScaledCells(
                 outcomes, masses, partial(Mesh.stationary, steady.risks), known={1: mass}
             )
-        cells.steady = steady
+        cells.steady = None if steady.exogenous.riskless else steady
         return cells
 
     def distribution_at(self, date: int) -> Distribution:

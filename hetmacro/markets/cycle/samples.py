@@ -14,7 +14,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.beliefs import Beliefs, CycleSolution
 from hetmacro.markets.cycle.run import CUTS, Run
 from hetmacro.markets.cycle.simulation import Crowd, Histogram, Simulation
-from hetmacro.markets.cycle.start import NEGLIGIBLE, Start
+from hetmacro.markets.cycle.start import Start, negligible
 from hetmacro.markets.cycle.years import ImposedWealth
 from hetmacro.parameters import Immutable
 
@@ -191,7 +191,7 @@ class Sampler:
                     )
                 masses = self._visited(run, final)
                 if not any(
-                    too_short(*each, NEGLIGIBLE)
+                    too_short(*each, negligible(each[0]))
                     for each in zip(self.steady.periods, self.offsets, masses, strict=True)
                 ):
                     return run, final
@@ -213,7 +213,7 @@ class Sampler:
             for period, x in zip(self.steady.periods, self.offsets, strict=True)
         )
         self.offsets = [
-            fit(*each, points, NEGLIGIBLE)
+            fit(*each, points, negligible(each[0]))
             for each in zip(self.steady.periods, self.offsets, masses, strict=True)
         ]
 

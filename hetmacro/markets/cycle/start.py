@@ -19,8 +19,16 @@ from hetmacro.markets.search import Search
 TRIAL_POINTS = 200
 POLICY_POINTS = 300  # at least, over the default span; those above the histogram are dropped
 HISTOGRAM_POINTS = 600
-NEGLIGIBLE = 1e-5  # the share of wealth that may lie on the top node of a self-sized grid
 CAPITAL_ERROR = 5e-4  # the error in log K that the policy's grid may cause
+
+
+def negligible(period: Period) -> float:
+    """Return the share of wealth that may lie on the top node of a self-sized grid.
+
+    What the top holds back each period is that share times the shocks to the wealth of the rich,
+    which are far larger with permanent income than from prices alone.
+    """
+    return 1e-5 if period.risks.grows else 1e-4
 
 
 @dataclass
@@ -51,7 +59,7 @@ class Start:
         most = max(HISTOGRAM_POINTS, self.policy_points)
         points = max(period.agent.grid.points or most for period in self.periods)
         grids = zip(self.periods, offsets, masses, strict=True)
-        return [fit(period, old, mass, points, NEGLIGIBLE) for period, old, mass in grids]
+        return [fit(period, old, mass, points, negligible(period)) for period, old, mass in grids]
 
 
 def steady_start(economy: Economy) -> Start:
