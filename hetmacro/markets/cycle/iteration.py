@@ -18,6 +18,7 @@ from hetmacro.markets.rules import Rule
 WIDEST = 2.5  # the half-width in log K beyond which an economy counts as running away
 DRIFT = 100  # how much more the distribution may move over a run than the rule's tolerance
 PATIENCE = 12  # further rounds that are worth spending on letting the distribution settle
+CARRY = 5e-3  # the residual below which a run hands its distribution to the next
 ROUGH = 2e-3  # the residual at which a log-linear rule hands over to a richer one
 
 
@@ -96,8 +97,7 @@ class Iteration:
             )
         )
         self.drift = moved / self.simulation.record[-2, -1]
-        if self.carrying:
-            self.crowd = crowd
+        self._final = crowd
 
     @property
     def steady(self) -> bool:
@@ -109,13 +109,17 @@ class Iteration:
 
         With next to no idiosyncratic risk, nothing pulls wealth toward a long-run distribution.
         """
+        if self.residual > CARRY:  # a poor rule would leave lasting marks on the distribution
+            return False
+        if self.carrying:
+            self.crowd = self._final
         self._drifts.append(self.drift)
         self.carrying &= self.drift >= self.method.noise
         if self.drift > tolerance and len(self._drifts) >= 7:
             rate = (self.drift / self._drifts[-4]) ** (1 / 3)
             if self.carrying and self.drift * rate**PATIENCE > tolerance:
                 self.carrying = False
-                if rate > 0.95 and not self.steady:  # what was carried is the lottery's diffusion
+                if not self.steady:  # what was carried is mostly the lottery's own diffusion
                     self.crowd = self._steady_crowd()
         return self.drift <= tolerance or not self.carrying
 

@@ -7,6 +7,7 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.agents.solution import euler_errors
 from hetmacro.arrays import Array
+from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.accuracy import Accuracy
 from hetmacro.markets.cycle.iteration import Iteration
 from hetmacro.markets.cycle.run import Run
@@ -82,6 +83,7 @@ class CycleEquilibrium(Run):
         start: Any = "settled",
         discard_years: int = 0,
         first_states: Any = None,
+        states: Any = None,
         seed: int = 0,
     ) -> Samples:
         """Run the economy on further paths under the same rule, without solving it again.
@@ -99,6 +101,9 @@ class CycleEquilibrium(Run):
         first_states : list, optional
             The aggregate states, by name or number, in which the samples begin in turn. By
             default they are drawn.
+        states : array_like, optional
+            Your own paths in place of drawn ones, discarded years included, one after another or
+            a row each.
         seed : int
 
         Returns
@@ -115,7 +120,16 @@ class CycleEquilibrium(Run):
             ] or None
         sampler = Sampler(self._simulation, self._start, start)
         count, seed = checks.integer("count", count, at_least=1), checks.integer("seed", seed)
-        return sampler.draw(count, periods, discard, first_states, seed, self.dates[0])
+        paths = None
+        if states is not None:
+            if first_states or np.size(states) != count * (discard + periods):
+                raise ParameterError(
+                    f"states has {np.size(states)} entries, but needs {discard + periods} for each "
+                    f"of the {count} samples, and no first_states."
+                )
+            paths = [self.market._path(None, 0, row) for row in np.reshape(states, (count, -1))]
+            first_states = [int(path[0]) for path in paths]
+        return sampler.draw(count, periods, discard, first_states, paths, seed, self.dates[0])
 
     def __repr__(self) -> str:
         mean = self._history["K"].mean()

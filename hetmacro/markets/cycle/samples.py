@@ -223,6 +223,7 @@ class Sampler:
         periods: int,
         discard: int,
         first: list[int] | None,
+        paths: list[Array] | None,
         seed: int,
         burn_in: int,
     ) -> Samples:
@@ -245,7 +246,10 @@ class Sampler:
             if origin is None:
                 crowd = self._given(state)
             before = state if origin is None else origin[0].states[origin[1]]
-            states = cycle.simulate(discard + periods, seed=int(rng.integers(2**62)), start=state)
+            stream = int(rng.integers(2**62))
+            states = (
+                paths[i] if paths else cycle.simulate(discard + periods, seed=stream, start=state)
+            )
             run, final = self._run(crowd, states, before, origin, 1 / count)
             if turn < 0:
                 self._refit(self._visited(run, final))

@@ -49,10 +49,12 @@ def _solve(report: Report, name: str) -> dict[str, Any]:
         add(f"{state}.slope", f"b, {state}", slope, digits=5)
     add("r_squared", "lowest R²", result.accuracy.r_squared.min(), digits=8)
     add("den_haan_max_percent", "rule alone, max %", result.accuracy.den_haan_max_percent, digits=2)
+    # Wealth remembers for centuries how often there were recessions, so their share is fixed.
+    long_run = balanced_path(report.seed + 1, 25 * 39 * 8, spell=36)
     sample = partial(result.samples, 25, years=39, seed=report.seed)
     return {
         "young": sample(start=center, discard_years=30, first_states=economies.STATES),
-        "long_run": sample(start="consecutive"),
+        "long_run": sample(start="consecutive", states=long_run["states"][long_run["burn_in"] :]),
     }
 
 
