@@ -24,6 +24,21 @@ def show(value: Any) -> str:
     return reprlib.repr(value)
 
 
+def _within(
+    x: float,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> bool:
+    return (
+        (above is None or x > above)
+        and (at_least is None or x >= at_least)
+        and (below is None or x < below)
+        and (at_most is None or x <= at_most)
+    )
+
+
 def number(
     name: str,
     value: Any,
@@ -39,12 +54,7 @@ def number(
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ParameterError(f"{name} is {show(value)}, but must be a finite number.")
     x = float(value)
-    if (
-        (above is not None and x <= above)
-        or (at_least is not None and x < at_least)
-        or (below is not None and x >= below)
-        or (at_most is not None and x > at_most)
-    ):
+    if not _within(x, above, at_least, below, at_most):
         bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
         allowed = " and ".join(f"{word} {b:g}" for word, b in bounds.items() if b is not None)
         raise ParameterError(f"{name} is {show(value)}, but must be {allowed}.")
@@ -70,9 +80,11 @@ def numbers(name: str, values: Any, **bounds: float) -> Array:
             f"{name} is {show(values)}, but must hold only numbers, in rows of equal length."
         ) from None
     if array.size:
-        for index in (np.argmin(array), np.argmax(array)):  # both find a NaN first
-            position = ", ".join(str(i) for i in np.unravel_index(index, array.shape))
-            number(f"{name}[{position}]" if position else name, array.flat[index], **bounds)
+        for index in (array.argmin(), array.argmax()):  # both find a NaN first
+            value = array.item(index)
+            if not (math.isfinite(value) and _within(value, **bounds)):
+                position = ", ".join(str(i) for i in np.unravel_index(index, array.shape))
+                number(f"{name}[{position}]" if position else name, value, **bounds)
     return array
 
 

@@ -27,8 +27,9 @@ def _ranked(values: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]
     )
     if not w.any():
         raise ParameterError("weights are all zero. At least one must be positive.")
-    x, w = x[w > 0], w[w > 0]
-    order = np.argsort(x, kind="stable")
+    if not w.all():
+        x, w = x[w > 0], w[w > 0]
+    order = x.argsort(kind="stable")
     return x[order], w[order] / w.sum()
 
 

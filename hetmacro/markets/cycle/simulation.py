@@ -141,7 +141,7 @@ class Simulation:
         states: Array,
     ) -> None:
         self.method, self.solutions, self.offsets = method, solutions, offsets
-        self._weights: dict[int, Array]
+        self._weights: dict[tuple[int, ...], Array]
         self.beliefs = beliefs = solutions[0]._beliefs
         self.economy = beliefs.economy
         self.arrivals = [
@@ -164,6 +164,7 @@ class Simulation:
         )
         self._shocks = method.shocks(self.arrivals)
         self._named = {"savings": savings, "inflow": inflow, "labor": labor}
+        self._labor_is_given = bool((labor == labor[:, :, :1]).all())
         self.follow(states)
         self._opening_shape = (len(solutions), *savings.shape[3:])
 
@@ -191,23 +192,29 @@ class Simulation:
         )
 
     def _node_weights(self, date: int) -> Array:
-        if date not in self._weights:
-            row, gaps = self.record[date], self._tables[3]
-            weights = self.beliefs.space.weights(row[: self.beliefs.space.center.size])
-            if gaps.size > 1:
-                weights = np.outer(
-                    weights, [kernels.lagrange(gaps, 3, j, row[-3]) for j in range(3)]
-                )
-            self._weights[date] = weights.ravel()
-        return self._weights[date]
+        row, gaps = self.record[date], self._tables[3]
+        weights = self.beliefs.space.weights(row[: self.beliefs.space.center.size])
+        if gaps.size > 1:
+            weights = np.outer(weights, [kernels.lagrange(gaps, 3, j, row[-3]) for j in range(3)])
+        return weights.ravel()
+
+    def _table_weights(self, dates: tuple[int, ...]) -> Array:
+        """Return each date's weights on the (Z × X × W) nodes, which all types share."""
+        if dates not in self._weights:
+            weights = np.zeros((len(dates), *self._tables[0].shape[1:3]))
+            for row, date in zip(weights, dates, strict=True):
+                row[self.states[date]] = self._node_weights(date)
+            self._weights[dates] = weights.reshape(len(dates), -1)
+        return self._weights[dates]
 
     def table(self, name: str, which: int, dates: Any) -> Array:
         """Return a type's "savings", "inflow" or "labor", (date, P, T, N), at recorded dates."""
         _, states, slots, _ = self.arrivals[which].period.shape
         table, z = self._named[name][which], self.states[dates]
-        weights = np.zeros((len(dates), *table.shape[:2]))
-        weights[np.arange(len(dates)), z] = [self._node_weights(date) for date in dates]
-        rows = weights.reshape(len(dates), -1) @ table.reshape(weights[0].size, -1)
+        if name == "labor" and self._labor_is_given:
+            return table[z, 0, :states, :slots]
+        weights = self._table_weights(tuple(np.asarray(dates).tolist()))
+        rows = weights @ table.reshape(weights.shape[1], -1)
         return rows.reshape(-1, *table.shape[2:])[:, :states, :slots]
 
     def _step(self, start: int, stop: int, record: Array, opening: Array, crowd: Crowd) -> int:

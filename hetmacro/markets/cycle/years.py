@@ -63,6 +63,8 @@ class Years:
             history,
         )
         self.economy, self.length = simulation.economy, starts.step
+        self._next = np.minimum(np.arange(1, self.length + 1), self.length - 1)
+        self._growing = bool((self.economy.growth != 1).any())
 
     def _part(self, name: str, start: int) -> Array:
         return self.history[name][start - self.starts.start :][: self.length]
@@ -78,10 +80,10 @@ class Years:
         bins: int,
     ) -> tuple[Array, Array, Array]:
         process, z = self.economy.exogenous[which], self._part("state", start)
-        following = np.append(z[1:], z[-1])
+        following = z[self._next]
         # Each state's income among the poor, from 0 to 1; or to 3 if there are more than two.
         level = flow[0, :, :, 0] - flow[0, :, :, 0].min()
-        level = level / (level.max() or 1)
+        level /= level.max() or 1
         steps = 1 if (level * (1 - level)).max() < 1e-9 else 3
         shocks = (
             process.transition[z, following],
@@ -104,6 +106,8 @@ class Years:
             mesh, share = Mesh.stationary(risks), list(self.economy.shares.values())[which]
             series = share * cursor(simulation, which, steady, mesh.powers).at(start)
             income, opening = opening.sum(axis=0), series[..., 0].real.clip(0)
+        if kind == "wealth" and not risks.spreads:
+            return k * steady.windfall, opening.sum(axis=0).clip(0)
         if kind == "wealth":
             values, masses = (k * steady.windfall)[:, None], opening.sum(axis=0)[:, None]
             bins, delay = np.arange(k.size), 0.0
@@ -111,20 +115,22 @@ class Years:
             r, w = (self._part(name, start)[:, None, None, None] for name in ("r", "w"))
             growth = self.economy.growth[self._part("state", start)][:, None, None, None]
             if kind == "income":
-                flow = w * simulation.table("labor", which, dates) + r * k / growth
+                flow = w * simulation.table("labor", which, dates)
+                flow += r / growth * k
             else:
                 flow = simulation.table("inflow", which, dates) - k / growth
             own = risks.growth_chances @ risks.growth
-            savings = np.maximum(simulation.table("savings", which, dates), arrival.grid[0]) / own
-            level = np.cumprod(growth * own, axis=0) / (growth[0] * own)
-            values, masses, bins = self._follow(
-                which, start, k, opening, savings, level * flow, BINS
-            )
+            savings = np.maximum(simulation.table("savings", which, dates), arrival.grid[0])
+            if self._growing or own != 1:
+                savings /= own
+                flow *= np.cumprod(growth * own, axis=0) / (growth[0] * own)
+            values, masses, bins = self._follow(which, start, k, opening, savings, flow, BINS)
             # The year's own shocks spread its mean permanent income as much as this many would.
             delay = (self.length - 1) * (2 * self.length - 1) / (6 * self.length)
-        row, bucket = np.nonzero(masses > 0)
+        held = masses > 0
         if not risks.spreads:
-            return values[row, bucket], masses[row, bucket]
+            return values[held], masses[held]
+        row, bucket = np.nonzero(held)
         members = bins == np.arange(len(masses))[:, None]
         shocks = risks.growth_chances @ (risks.growth / (risks.growth_chances @ risks.growth))[
             :, None
