@@ -27,23 +27,28 @@ def _ranked(values: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]
     )
     if not w.any():
         raise ParameterError("weights are all zero. At least one must be positive.")
-    if not w.all():
-        x, w = x[w > 0], w[w > 0]
+    x, w = x[w > 0], w[w > 0]
     order = x.argsort(kind="stable")
     return x[order], w[order] / w.sum()
 
 
-def _curve(values: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
-    """Return the corners of the Lorenz curve."""
-    x, w = _ranked(values, weights)
-    held = np.concatenate([[0], np.cumsum(x * w)])
+def _corners(x: Array, w: Array) -> tuple[Array, Array]:
+    """Return the corners of the Lorenz curve of rising values."""
+    held, people = np.zeros((2, x.size + 1))
+    np.cumsum(x * w, out=held[1:])
+    np.cumsum(w, out=people[1:])
     if held[-1] <= 1e-6 * (np.abs(x) @ w):
         raise ParameterError(
-            f"The values have mean {held[-1]:.3g}, and shares of a total that is not clearly "
-            "positive have no meaning. Use quantiles instead."
+            f"The values have mean {held[-1] / people[-1]:.3g}, and shares of a total that is not "
+            "clearly positive have no meaning. Use quantiles instead."
         )
-    people = np.concatenate([[0], np.cumsum(w)])
     return people / people[-1], held / held[-1]
+
+
+def lorenz_by_row(values: Array, weights: Array, at: Array) -> Array:
+    """Return `lorenz` for each row of arrays that need no checking."""
+    rows = zip(values, weights, values.argsort(kind="stable"), strict=True)
+    return np.array([np.interp(at, *_corners(x[order], w[order])) for x, w, order in rows])
 
 
 @checks.keywords
@@ -62,7 +67,7 @@ def gini(values: ArrayLike, weights: ArrayLike | None = None) -> float:
     float
         With no small-sample correction.
     """
-    people, held = _curve(values, weights)
+    people, held = _corners(*_ranked(values, weights))
     return float(1 - np.diff(people) @ (held[1:] + held[:-1]))
 
 
@@ -83,7 +88,7 @@ def lorenz(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 
         Shaped like `at`.
     """
     cuts = checks.numbers("at", at, at_least=0, at_most=1)
-    return unwrap(np.interp(cuts, *_curve(values, weights)))
+    return unwrap(np.interp(cuts, *_corners(*_ranked(values, weights))))
 
 
 @checks.keywords

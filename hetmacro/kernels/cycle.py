@@ -7,7 +7,7 @@ space
 tables
     (savings, inflow, labor), each (I, Z, X × W, P, T, N) on X nodes of the rule's variables and W
     gaps between log labor and its forecast; then (gaps, forecast) and (incoming, grid). `labor`
-    is empty unless hours are a choice.
+    is empty unless hours are a choice, and an `inflow` that is linear has only its two ends.
 
 `path[t]` is the aggregate state before date t and `path[t + 1]` that of date t. Row t of `record`
 holds the rule's variables, then the labor gap, households' inflow and their final assets.
@@ -55,6 +55,32 @@ def node_weights(space: Any, x: Array, out: Array) -> float:
 
 
 @kernel
+def all_node_weights(space: Any, x: Array, out: Array) -> None:
+    """Do as `node_weights` does, for each row."""
+    for i in range(len(x)):
+        node_weights(space, x[i], out[i])
+
+
+@kernel
+def on_ends(incoming: Array, opening: Array) -> Array:
+    """Return the mass moved to the two ends of its grid, with the same means."""
+    ends = np.empty((*opening.shape[:3], 2))
+    for i in range(opening.shape[0]):
+        low, high = incoming[i, 0], incoming[i, -1]
+        for p in range(opening.shape[1]):
+            for t in range(opening.shape[2]):
+                heads = held = 0.0
+                for n in range(opening.shape[3]):
+                    heads += opening[i, p, t, n]
+                    held += opening[i, p, t, n] * (incoming[i, n] - low)
+                ends[i, p, t, 0], ends[i, p, t, 1] = (
+                    heads - held / (high - low),
+                    held / (high - low),
+                )
+    return ends
+
+
+@kernel
 def expected(table: Array, z: int, node: int, opening: Array) -> float:
     """Return the total of a table's entries at one node, over the mass `opening`."""
     total = 0.0
@@ -85,25 +111,33 @@ def clear_labor(tables: Any, z: int, weights: Array, opening: Array) -> float:
     return gap
 
 
+@inline
+def combine(weights: Array, rows: Array, out: Array) -> None:
+    """Fill `out` with a weighted sum of at least five rows, five at a time as far as they go."""
+    for k in range(0, weights.size - 4, 5):
+        a, b, c, d, e = weights[k], weights[k + 1], weights[k + 2], weights[k + 3], weights[k + 4]
+        v, w, x, y, z = rows[k], rows[k + 1], rows[k + 2], rows[k + 3], rows[k + 4]
+        for n in range(out.size):
+            out[n] = (out[n] if k else 0.0) + a * v[n] + b * w[n] + c * x[n] + d * y[n] + e * z[n]
+    for k in range(weights.size // 5 * 5, weights.size):
+        for n in range(out.size):
+            out[n] += weights[k] * rows[k, n]
+
+
 @kernel
 def decide(tables: Any, z: int, weights: Array, opening: Array, policy: Array, row: Array) -> None:
     """Fill `policy` with this period's savings, and record the labor gap and the inflow."""
     savings, inflow, labor, gaps = tables[0], tables[1], tables[2], tables[3]
     gap = clear_labor(tables, z, weights, opening) if labor.size else 0.0
-    policy[:] = 0.0
-    received = 0.0
-    for x in range(weights.size):
-        for j in range(gaps.size):
-            weight, node = weights[x] * lagrange(gaps, gaps.size, j, gap), x * gaps.size + j
-            total = 0.0
-            for i in range(policy.shape[0]):
-                for p in range(policy.shape[1]):
-                    for t in range(policy.shape[2]):
-                        for n in range(policy.shape[3]):
-                            policy[i, p, t, n] += weight * savings[i, z, node, p, t, n]
-                            total += opening[i, p, t, n] * inflow[i, z, node, p, t, n]
-            received += weight * total
+    mass = on_ends(tables[5], opening) if inflow.shape[-1] == 2 else opening
+    shares, received = np.empty(savings.shape[2]), 0.0
+    for node in range(shares.size):
+        x, j = divmod(node, gaps.size)
+        shares[node] = weights[x] * lagrange(gaps, gaps.size, j, gap)
+        received += shares[node] * expected(inflow, z, node, mass)
     row[-3], row[-2] = gap, received
+    for i in range(policy.shape[0]):
+        combine(shares, savings[i, z].reshape(shares.size, -1), policy[i].ravel())
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Piecewise-linear interpolation. Beyond the last node, the last segment is extended."""
 
+from typing import Any
+
 import numpy as np
 
 from hetmacro.arrays import Array
@@ -16,6 +18,45 @@ def walk(nodes: Array, x: float, j: np.uint64) -> np.uint64:
         j += ONE
     while j > 0 and x < nodes[j]:
         j -= ONE
+    return j
+
+
+@inline
+def _key(x: float, low: float, scale: float) -> np.uint64:
+    """Return a number that rises like ``log(x - low + scale)``: the bits of a float."""
+    bits = np.float64(max(x - low, 0.0) + scale).view(np.uint64)
+    return bits - np.float64(scale).view(np.uint64)
+
+
+@kernel
+def guide(nodes: Array) -> tuple[Array, Array, Array]:
+    """Return tables with which `find` gets to a segment of each row in one step, or nearly."""
+    rows, size = nodes.shape
+    scales, shifts = np.empty(rows), np.zeros(rows, np.uint64)
+    table = np.empty((rows, 8 * size), np.uint32)
+    for row in range(rows):
+        low = nodes[row, 0]
+        scales[row] = scale = max(nodes[row, max(size // 16, 1)] - low, 1e-300)
+        while _key(nodes[row, -1], low, scale) >> shifts[row] >= table.shape[1]:
+            shifts[row] += ONE
+        done = 0
+        for j in range(size - 1):
+            end = np.int64(_key(nodes[row, j + 1], low, scale) >> shifts[row]) + 1
+            for key in range(done, table.shape[1] if j == size - 2 else end):
+                table[row, key] = j
+            done = end
+    return scales, shifts, table
+
+
+@inline
+def find(nodes: Array, guides: Any, row: np.uint64, x: float) -> np.uint64:
+    """Return the segment of ``nodes[row]`` that holds `x`."""
+    (scales, shifts, table), last = guides, np.uint64(nodes.shape[1] - 2)
+    key = min(_key(x, nodes[row, 0], scales[row]) >> shifts[row], np.uint64(table.shape[1] - 1))
+    j = np.uint64(table[row, key])
+    j = min(j + np.uint64(x >= nodes[row, j + ONE]), last)
+    while x >= nodes[row, j + ONE] and j < last:
+        j += ONE
     return j
 
 

@@ -201,8 +201,9 @@ class Search:
                 L += share * period.average(period.labor * hours)[0]
             return shares @ holdings(amount) - self.market._assets_on_offer(self.r, L, self.trend)
 
+        unit = 1e3 * periods[0].scale
         amount, _ = rising_root(
-            lambda x: excess(x * periods[0].scale * 1e3) / (periods[0].scale * 1e3),
+            lambda x: excess(x * unit) / unit,
             0.0,
             slope=1.0,
             bounds=(-1e6, 1e6),
@@ -210,7 +211,7 @@ class Search:
             max_iterations=200,
             what="The assets of the most patient",
         )
-        assets = holdings(amount * periods[0].scale * 1e3)
+        assets = holdings(amount * unit)
         for household in self.households:
             household.refine(FIRST_POINTS)
         self.cells = [

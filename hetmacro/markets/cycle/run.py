@@ -192,25 +192,22 @@ class Run(Immutable):
         types have one; productivity, Y over N or else L; and labor_share. Under permanent
         aggregate shocks, amounts include their cumulative effect.
         """
-        economy, history, length = self._simulation.economy, self.history, self._years().step
-        level = np.cumprod(economy.growth[history.state])
-        flows = history.assign(
-            market_consumption=history.Y - history.I, wages=history.w * history.L
-        )
-        table = (
-            flows[["Y", "C", "market_consumption", "I", "K", "wages"]]
-            .mul(level, axis=0)
-            .assign(L=history.L)
-        )
+        import pandas as pd
+
+        economy, history = self._simulation.economy, self._history
+        level = np.cumprod(economy.growth[history["state"]])
+        flows = history | {"market_consumption": history["Y"] - history["I"]}
+        flows["wages"] = history["w"] * history["L"]
+        amounts = ("Y", "C", "market_consumption", "I", "K", "wages")
+        table = {name: flows[name] * level for name in amounts} | {"L": history["L"]}
         rates = [process.unemployment for process in economy.exogenous]
         if all(rate is not None for rate in rates):
-            table["N"] = (
-                1 - (np.array(list(economy.shares.values())) @ np.array(rates))[history.state]
-            )
-        years = series.time_aggregate(table, length).rename_axis("year")
-        years["productivity"] = years.Y / years.get("N", years.L)
-        years["labor_share"] = years.pop("wages") / years.Y
-        return years
+            table["N"] = 1 - np.dot(list(economy.shares.values()), np.array(rates))[flows["state"]]
+        means = series.time_aggregate(np.column_stack(list(table.values())), self._years().step)
+        years = dict(zip(table, means.T, strict=True))
+        years["productivity"] = years["Y"] / years.get("N", years["L"])
+        years["labor_share"] = years.pop("wages") / years["Y"]
+        return pd.DataFrame(years).rename_axis("year")
 
     @checks.keywords
     def yearly_shares(
@@ -244,9 +241,9 @@ class Run(Immutable):
                 list({of, "wealth"}),
             )
             samples = years.modeled(kinds) if wealth is None else years.imposed(kinds, wealth)
-            curves = np.array([[inequality.lorenz(*x, at=edges) for x in year] for year in samples])
+            curves = np.hstack([[inequality.lorenz_by_row(*x, edges) for x in s] for s in samples])
             for i, kind in enumerate(kinds):  # wealth comes almost free with the same replay
-                self._shares[kind, *edges, wealth] = np.diff(curves[:, i])
+                self._shares[kind, *edges, wealth] = np.diff(curves[i])
         return pd.DataFrame(
             self._shares[of, *edges, wealth], columns=labels, copy=True
         ).rename_axis("year")

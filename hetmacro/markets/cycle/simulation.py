@@ -141,7 +141,6 @@ class Simulation:
         states: Array,
     ) -> None:
         self.method, self.solutions, self.offsets = method, solutions, offsets
-        self._weights: dict[tuple[int, ...], Array]
         self.beliefs = beliefs = solutions[0]._beliefs
         self.economy = beliefs.economy
         self.arrivals = [
@@ -153,9 +152,11 @@ class Simulation:
         savings, inflow, labor = (stack(tables) for tables in zip(*parts, strict=True))
         self.grid = stack(arrival.grid for arrival in self.arrivals)
         self._order = np.argsort(self.grid.ravel(), kind="stable")
+        # Cash is usually linear in assets, and its two ends then give its total.
+        linear = not self.economy.elastic and all(s._policy.period.linear for s in solutions)
         self._tables = (
             savings,
-            inflow,
+            plain(inflow[..., [0, -1]]) if linear else inflow,
             labor if self.economy.elastic else labor[:0].copy(),
             gaps,
             np.log(beliefs.labor(beliefs.z, beliefs.x)).reshape(self.economy.size, -1),
@@ -164,9 +165,8 @@ class Simulation:
         )
         self._shocks = method.shocks(self.arrivals)
         self._named = {"savings": savings, "inflow": inflow, "labor": labor}
-        self._labor_is_given = bool((labor == labor[:, :, :1]).all())
         self.follow(states)
-        self._opening_shape = (len(solutions), *savings.shape[3:])
+        self.opening_shape = (len(solutions), *savings.shape[3:])
 
     def _tabulate(self, which: int, gaps: Array) -> Array:
         """Return savings, inflow and labor, each (Z, X × W, P, T, N)."""
@@ -185,37 +185,29 @@ class Simulation:
 
         `origin` is the run and the date after which this one branches off, if it does.
         """
-        self.states, self.looped, self.origin, self._weights = states, before is None, origin, {}
+        self.states, self.looped, self.origin = states, before is None, origin
         self.cursors: dict[Any, Any] = {}  # see the module weighted
         self._path = plain(
             np.append(states[-1] if before is None else before, states), dtype=np.int64
         )
 
-    def _node_weights(self, date: int) -> Array:
-        row, gaps = self.record[date], self._tables[3]
-        weights = self.beliefs.space.weights(row[: self.beliefs.space.center.size])
+    def _table_weights(self, dates: Array) -> Array:
+        """Return each date's weights on the (Z × X × W) nodes."""
+        rows, gaps, space = self.record[dates], self._tables[3], self.beliefs.space
+        own = space.weights(rows[:, : space.center.size])[:, :, None]
         if gaps.size > 1:
-            weights = np.outer(weights, [kernels.lagrange(gaps, 3, j, row[-3]) for j in range(3)])
-        return weights.ravel()
+            own = own * [[[kernels.lagrange(gaps, 3, j, x) for j in range(3)]] for x in rows[:, -3]]
+        weights = np.zeros((dates.size, self.economy.size, *own.shape[1:]))
+        weights[np.arange(dates.size), self.states[dates]] = own
+        return weights.reshape(dates.size, -1)
 
-    def _table_weights(self, dates: tuple[int, ...]) -> Array:
-        """Return each date's weights on the (Z × X × W) nodes, which all types share."""
-        if dates not in self._weights:
-            weights = np.zeros((len(dates), *self._tables[0].shape[1:3]))
-            for row, date in zip(weights, dates, strict=True):
-                row[self.states[date]] = self._node_weights(date)
-            self._weights[dates] = weights.reshape(len(dates), -1)
-        return self._weights[dates]
-
-    def table(self, name: str, which: int, dates: Any) -> Array:
-        """Return a type's "savings", "inflow" or "labor", (date, P, T, N), at recorded dates."""
+    def table(self, name: str, which: int, dates: Any, nodes: int | None = None) -> Array:
+        """Return a type's "savings", "inflow" or "labor", (*dates, P, T, N), at recorded dates."""
         _, states, slots, _ = self.arrivals[which].period.shape
-        table, z = self._named[name][which], self.states[dates]
-        if name == "labor" and self._labor_is_given:
-            return table[z, 0, :states, :slots]
-        weights = self._table_weights(tuple(np.asarray(dates).tolist()))
+        table = self._named[name][which, :, :, :states, :slots, :nodes]
+        weights = self._table_weights(np.ravel(dates))
         rows = weights @ table.reshape(weights.shape[1], -1)
-        return rows.reshape(-1, *table.shape[2:])[:, :states, :slots]
+        return rows.reshape(*np.shape(dates), *table.shape[2:])
 
     def _step(self, start: int, stop: int, record: Array, opening: Array, crowd: Crowd) -> int:
         fixed = (
@@ -253,7 +245,7 @@ class Simulation:
         Checkpoints are a whole number of `year`s apart, and take this `share` of their memory.
         """
         periods, size = self.states.size, 1 + len(statistics)
-        crowd, opening = tuple(x.copy() for x in crowd), np.empty(self._opening_shape)
+        crowd, opening = tuple(x.copy() for x in crowd), np.empty(self.opening_shape)
         affordable = max(share * CHECKPOINT_BYTES // sum(x.nbytes for x in crowd), 2)
         self.interval = year * int(-(-periods // (year * min(CHECKPOINTS, affordable))))
         self.record, self.checkpoints = np.zeros((periods + 1, size + 3)), []
@@ -279,6 +271,6 @@ class Simulation:
             if not checkpoint * self.interval <= now <= date:
                 now = checkpoint * self.interval
                 crowd = tuple(x.copy() for x in self.checkpoints[checkpoint])
-            opening = np.empty(self._opening_shape)
+            opening = np.empty(self.opening_shape)
             now = self._step(now, date + 1, record, opening, crowd)
             yield date, opening

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hetmacro.arrays import Array, plain
-from hetmacro.kernels.cycle import node_weights
+from hetmacro.kernels.cycle import all_node_weights
 
 
 class Space:
@@ -60,6 +60,5 @@ class Space:
         """Return each node's weight in the polynomial interpolation at points (..., D)."""
         points = plain(x).reshape(-1, self.center.size)
         weights = np.empty((len(points), len(self.nodes)))
-        for point, out in zip(points, weights, strict=True):
-            node_weights(self.arrays, point, out)
+        all_node_weights(self.arrays, points, weights)
         return weights.reshape(*x.shape[:-1], -1)
