@@ -40,3 +40,10 @@ def stack(arrays: Iterable[Any], fill: float = 0, dtype: type = np.float64) -> A
     for row, item in zip(out, items, strict=True):
         row[tuple(slice(n) for n in item.shape)] = item
     return out
+
+
+def padded(rows: Iterable[Array]) -> Array:
+    """Stack flat arrays, repeating the last entry of the shorter ones."""
+    items = list(rows)
+    index = np.arange(max(row.size for row in items))
+    return np.array([row.take(index, mode="clip") for row in items])

@@ -4,6 +4,8 @@ The functions return *offsets*, distances from the borrowing limit, and measure 
 units of mean income, so that no default depends on the units of the model.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hetmacro import checks
@@ -114,3 +116,10 @@ def proportional_offsets(
     density = (0.4 + 0.6 / (1 + 4 * income / mesh[1:])) * np.exp(0.3 * above + 1).clip(0.15, 1)
     share = density * np.diff(np.log(mesh + 0.4 * income)) / gap
     return _spread(mesh, share, points or max(int(share.sum()), 20))
+
+
+def place_each(limits: Array, offsets: Array, kink: bool, top: Any = None) -> Array:
+    """Return `place` for each limit, or one row if all are alike. Rows may stretch to a `top`."""
+    stretch = np.ones(limits.size) if top is None else (top - limits) / offsets[-1]
+    size = 1 if (limits == limits[0]).all() and (stretch == stretch[0]).all() else limits.size
+    return np.array([place(limits[b], stretch[b] * offsets, kink=kink) for b in range(size)])

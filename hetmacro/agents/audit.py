@@ -54,7 +54,7 @@ def _audit_budget_scales(period: Period) -> None:
         (
             "income",
             period.hook("income", richer, period.prices),
-            period.income - period.inheritance,
+            period.income - period.lump_sum,
         ),
     ):
         if np.abs(scaled - 3 * base).max() > 1e-10 * base.max():
@@ -72,10 +72,17 @@ def _audit_budget_scales(period: Period) -> None:
 def _audit_preferences_scale(period: Period) -> None:
     if period.elastic:
         _refuse_scale(period, "utility", "hours must be fixed")
+    richer, rho = State._of(period._tastes | {"permanent_income": 3.0}), period.agent.risk_aversion
+    if period.likes_wealth:
+        assets = period.scale * np.array([0.5, 1.5, 4.5])
+        base = period.hook("wealth_utility", assets, period.tastes)
+        scaled = period.hook("wealth_utility", 3 * assets, richer)
+        if not np.allclose(scaled, base * 3 ** (1 - rho), rtol=1e-9, atol=0):
+            form = f"p**{1 - rho:g} times a function of assets / p, where p is permanent income"
+            _refuse_scale(period, "wealth_utility", f"it must be {form}")
     if not period.agent._overrides(*PREFERENCES):
         return
-    c, rho = period.scale * np.array([0.5, 1.5, 4.5]), period.agent.risk_aversion
-    richer = State._of(period._tastes | {"permanent_income": 3.0})
+    c = period.scale * np.array([0.5, 1.5, 4.5])
     for hook, exponent in (("marginal_utility", -rho), ("utility", 1 - rho)):
         base, scaled = period.hook(hook, c, period.tastes), period.hook(hook, 3 * c, richer)
         if not np.allclose(
@@ -131,8 +138,9 @@ def audit_return(period: Period, carried: np.ndarray) -> None:
     ends = np.array([marginal[..., :-1], marginal[..., 1:]])
     wrong = (slopes <= 0) | (slopes > ends.max(axis=0) + 0.01) | (slopes < ends.min(axis=0) - 0.01)
     for index in np.argwhere(wrong):
+        assets = carried[index[0] % len(carried), 0, 0, index[-1]]
         raise ParameterError(
             f"{period.describe('gross_return')} makes cash on hand fall or jump near assets of "
-            f"{carried[index[-1]]:.4g}. gross_return times assets must be continuous and "
+            f"{assets:.4g}. gross_return times assets must be continuous and "
             "increasing: apply a new rate only to the assets beyond its threshold."
         )

@@ -23,7 +23,7 @@ from hetmacro.parameters import Parameters
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
 
-HOOKS = ("states", "income", "labor", "gross_return", *PREFERENCES)
+HOOKS = ("states", "income", "labor", "gross_return", "wealth_utility", *PREFERENCES)
 
 
 class Agent(Parameters):
@@ -144,6 +144,10 @@ class Agent(Parameters):
             return self.hours._inverse(x, state.wage, self.risk_aversion)
         return power(x, -1 / self.risk_aversion)
 
+    def wealth_utility(self, assets: Any, state: State) -> Any:
+        """A period's further utility from the `assets` held at its end. By default, none."""
+        return 0.0
+
     def hours_worked(self, c: Any, state: State) -> Any:
         """Where hours are a choice: those that go with consumption `c` at ``state.wage``."""
         return 1 - self.hours._leisure(c, state.wage)
@@ -151,6 +155,10 @@ class Agent(Parameters):
     def _risks(self, age: int) -> Risks:
         """Return the shocks, other than Markov states, that arrive at this age."""
         return Risks(survival=self.survival)
+
+    def _exogenous(self, unemployment: float | None = None) -> Exogenous:
+        """Return the shocks of one date, at which `unemployment` may be off its long-run rate."""
+        return Exogenous(self, unemployment=unemployment)
 
     def _overrides(self, *hooks: str) -> bool:
         return any(getattr(type(self), hook) is not getattr(Agent, hook) for hook in hooks)

@@ -25,6 +25,7 @@ class Cells:
     steady: Period | None = None
     ahead: Callable[[int], tuple[Array, Array]] | None = None
     outcomes: Outcomes
+    offsets: Array | None = None  # of the grid, if it is a stationary histogram
     scaled = False  # whether the columns are ratios to permanent income
     power: float | None = None  # of permanent income, if the mass is weighted by it
 

@@ -25,16 +25,24 @@ class Choice:
     ) -> None:
         self.solved = solved or grid.shape[-1]  # any further nodes only extend it
         self.period, self.grid, self.consumption = period, grid, consumption  # (B, P, 1, A)
-        self.spending = consumption - period.earnings(consumption)
-        self.nodes = plain(self.spending + grid[..., None, None, :]).reshape(
-            -1, grid.shape[-1]
-        )  # cash on hand
+
+    @cached_property
+    def spending(self) -> Array:
+        """Consumption, less the pay for any hours chosen with it."""
+        c = self.consumption
+        return c - self.period.earnings(c) if self.period.elastic else c
+
+    @cached_property
+    def nodes(self) -> Array:
+        """Cash on hand at each node, with a row per member and state."""
+        return plain(self.spending + self.grid[..., None, None, :]).reshape(-1, self.grid.shape[-1])
 
     def table(self, carried: Array) -> "Outcomes":
-        """Return the outcomes on a grid of incoming assets, flattened from (B, P, T, K)."""
-        cells = np.prod(self.period.shape)
-        cell = np.repeat(np.arange(cells), carried.size)
-        return Outcomes(self, cell, np.tile(carried, cells), self.period.cash(carried).ravel())
+        """Return the outcomes on a grid of incoming assets, (K,) or (B, K), flat (B, P, T, K)."""
+        shape, carried = self.period.shape[:3], carried[..., None, None, :]
+        cell = np.repeat(np.arange(np.prod(shape)), carried.shape[-1])
+        everybody = plain(carried, (*shape, carried.shape[-1])).ravel()
+        return Outcomes(self, cell, everybody, self.period.cash(carried).ravel())
 
     @cached_property
     def slopes(self) -> tuple[Array, Array]:

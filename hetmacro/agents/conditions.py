@@ -64,10 +64,11 @@ class Conditions(Immutable):
         refuse_unread([agent], prices)
         period = Period(agent, Exogenous(agent), prices)
         returns = period.marginal_return(np.array([1e6 * period.scale]))
-        if np.ptp(returns) > 0 or np.ptp(period.discount) > 0:
+        if np.ptp(returns) > 0 or np.ptp(period.discount) > 0 or period.likes_wealth:
             raise ParameterError(
                 "These conditions are for one discount factor and one safe return, but discount "
-                "or gross_return varies by state. solve() still checks that there is a solution."
+                "or gross_return varies by state, or wealth gives utility. solve() still checks "
+                "that there is a solution."
             )
         risks, rho, safe = period.risks, agent.risk_aversion, float(returns.flat[0])
         beta, growth, odds = (

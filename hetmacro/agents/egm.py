@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hetmacro.agents.audit import audit_return
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.period import Period
+from hetmacro.agents.tastes import Tastes
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.grids import policy_offsets
-from hetmacro.kernels.interpolate import gather, locate, sweep
+from hetmacro.kernels.interpolate import gather, locate, shrunk, sweep
 from hetmacro.numerics import fixed_point, power
 
+NEVER = 1e25  # in mean incomes: cash below which a household with no future spends everything
 ROUNDING = 3e-14  # a relative step that rounding alone can cause
 
 
@@ -26,48 +29,63 @@ class Outlook:
 
 
 class Backward:
-    """The step from tomorrow's policy to today's, with all that does not change worked out.
+    """The step back from a period's policy to the one before, with its fixed parts worked out.
 
-    `offsets` places today's final assets above `limit`; `limit_next` is tomorrow's limit.
+    `discount` and the `grids` of final assets are those of the period before, and `limits` are
+    this one's. Grids are (B, A), or (1, A) for all members. With an `outlook` the members are
+    aggregate conditions, and step together; otherwise they are ages or dates, and step singly.
     """
 
     def __init__(
         self,
-        today: Period,
-        tomorrow: Period,
-        offsets: Array,
-        limit: float,
-        limit_next: float,
+        period: Period,
+        discount: Array,
+        grids: Array,
+        incoming: Array,
+        limits: Array,
         outlook: Outlook | None = None,
     ) -> None:
-        self.today, self.tomorrow, self.outlook = today, tomorrow, outlook
-        self.grid, self.incoming = tomorrow.grids(offsets, limit)
-        cash = tomorrow.cash(self.incoming)
-        if not tomorrow.linear:
-            audit_return(tomorrow, self.incoming)
-        self._shape = cash.shape
-        self._cash = plain(cash).reshape(-1, *cash.shape[2:])
-        self._bound = plain(tomorrow.afford(cash - limit_next)).reshape(self._cash.shape)
-        self._consumption = np.empty_like(self._cash)
-        risks = tomorrow.risks
-        self._returns = tomorrow.marginal_return(self.incoming) * risks.transitory[:, None]
-        discount = np.empty((len(today.exogenous.shares), 1, today.shape[1], 1))
-        discount[today.z, 0] = today.discount[:, :, 0]
-        self._moves = risks.survival * discount * tomorrow.exogenous.transition  # (Z, Z', P, P')
-        if outlook is not None:
-            self._moves *= outlook.growth[:, None, None] ** (1 - today.agent.risk_aversion)
-        self._moves = self._moves[:, :, None]  # the same at each of tomorrow's nodes
-        self._regridded = risks.grows or self.incoming[0] != self.grid[0]
-        self._weighted_moves = None
-        if tomorrow.linear and cash.shape[2] == 1:  # then the return can ride on the chances
-            returns = self._returns.reshape(len(self._moves), -1, 1, cash.shape[1])
-            self._weighted_moves = self._moves * returns
+        self.period, self.grids, self.incoming, self.outlook = period, grids, incoming, outlook
+        self._limits, self._risks = limits, period.risks.table
+        (size, states, slots, _), carried = period.shape, incoming[:, None, None]
+        if not period.linear:
+            audit_return(period, carried)
+        self._x, self._terms = period.budget(incoming)
+        self._bound = np.empty((size, states, slots, 0) if period.elastic else (0, 0, 0, 2**30))
+        self._out = {
+            n: np.empty((1 if outlook is None else size, states, n, grids.shape[1]))
+            for n in set(self._risks.slots)
+        }
+        self._returns = period.marginal_return(carried) * period.risks.transitory[..., None]
+        transition = period.exogenous.transition
+        if outlook is None:
+            self.moves = self._risks.survival[:, None, None] * discount[..., 0] * transition[0, 0]
+            returns = self._returns.reshape(size, 1, -1)
+        else:
+            by_state = np.empty((len(transition), 1, states, 1))
+            by_state[period.z, 0] = discount[:, :, 0]
+            weights = outlook.growth[:, None, None] ** (1 - period.agent.risk_aversion)
+            # (Z, Z', 1, P, P'): the same at each of tomorrow's nodes
+            self.moves = (period.risks.survival * by_state * weights * transition)[:, :, None]
+            returns = self._returns.reshape(len(transition), size // len(transition), 1, -1)
+        # With one return per state, it can ride on the chances.
+        self._weighted_moves = self.moves * returns if period.linear and slots == 1 else None
+        shifts = (self._risks.growth != 1).any(axis=1) | (incoming[:, 0] != grids[:, 0])
+        self._regridded = np.broadcast_to(shifts, size).tolist()
 
-    def mix(self, values: Array, moves: Array | None = None) -> Array:
+    @classmethod
+    def perpetual(
+        cls, period: Period, offsets: Array, outlook: Outlook | None = None
+    ) -> "Backward":
+        """Return the step of a period that follows itself, on `offsets` above its limit."""
+        grid, incoming = period.grids(offsets)
+        return cls(period, period.discount, grid[None], incoming[None], grid[:1], outlook)
+
+    def mix(self, values: Array, b: int = 0, moves: Array | None = None) -> Array:
         """Return the discounted expectation, over Markov and aggregate moves, of (B', P', n)."""
-        moves = self._moves if moves is None else moves
+        moves = self.moves if moves is None else moves
         if self.outlook is None:
-            return (moves[0, 0, 0] @ values[0])[None]
+            return np.dot(moves[b], values[0])[None]
         states, nodes = self.outlook.weights.shape[:2]
         moved = moves @ values.reshape(states, nodes, *values.shape[1:])
         weights = self.outlook.weights.reshape(states, nodes, -1)
@@ -75,51 +93,50 @@ class Backward:
 
     @cached_property
     def _growth_table(self) -> tuple[Array, Array, Array]:
-        growth = self.tomorrow.risks.growth[:, None]
-        carried = (self.grid / growth).ravel()
-        found = locate(self.incoming[None], np.zeros(carried.size, np.int64), carried)
-        index, share = (x.reshape(growth.size, -1) for x in found)
-        return index, growth * (1 - share), growth * share
+        return *shrunk(self.incoming, self.grids, self._risks.growth), self._risks.growth
 
-    def _grow(self, marginal: Array) -> Array:
+    def _grow(self, marginal: Array, b: int, row: int) -> Array:
         """Integrate over permanent growth, interpolating where values are nearly linear."""
-        rho, (index, lower, upper) = self.today.agent.risk_aversion, self._growth_table
-        straight = power(marginal, -1 / rho).reshape(-1, self.incoming.size)
-        grown = np.empty((len(index), len(straight), index.shape[1]))
-        gather(straight, index, lower, upper, self.tomorrow.floor, grown)
-        expected = self.tomorrow.risks.growth_chances @ power(grown, -rho).reshape(len(index), -1)
-        return expected.reshape(*marginal.shape[:2], -1)
+        rho, count = self.period.agent.risk_aversion, self._risks.factors[row]
+        straight = power(marginal, -1 / rho).reshape(-1, marginal.shape[-1])
+        grown = np.empty((count, *straight.shape))
+        gather(b, straight, *self._growth_table, self.period.floor, grown)
+        chances = self._risks.growth_chances[row, :count]
+        return np.dot(chances, power(grown, -rho).reshape(count, -1)).reshape(marginal.shape)
 
-    def expect(self, grid: Array, consumption: Array) -> Array:
-        """Return the marginal value of today's final assets, given tomorrow's policy."""
-        tomorrow = self.tomorrow
-        nodes = consumption + grid
-        if tomorrow.elastic:
-            nodes -= tomorrow.earnings(consumption)
-        rows = (-1, grid.size)
-        sweep(
-            nodes.reshape(rows),
-            consumption.reshape(rows),
-            self._cash,
-            self._bound,
-            tomorrow.floor,
-            self._consumption,
-        )
-        marginal = tomorrow.marginal(self._consumption.reshape(self._shape))
+    def _consume(self, tastes: Tastes, grid: Array, c: Array, b: int, out: Array) -> None:
+        """Fill `out` with consumption on the incoming grid."""
+        period, spending = self.period, c - tastes.earnings(c) if tastes.elastic else c
+        bound = sweep(b, grid, spending, c, self._x, self._terms, self._bound, period.floor, out)
+        if bound > self._bound.shape[3]:  # hours at the limit are found only where it binds
+            cash = period.cash(self.incoming[:, None, None, : 2 * bound])
+            self._bound = plain(period.afford(cash - self._limits[:, None, None, None]))
+            self._consume(tastes, grid, c, b, out)
+
+    def expect(self, grid: Array, consumption: Array, b: int = 0) -> Array:
+        """Return the marginal value of the final assets before member b, given its policy."""
+        period, row = self.period, b if self.period.agent._finite else 0
+        tastes = period.members[b] if self.outlook is None else period
+        out = self._out[self._risks.slots[row]]
+        self._consume(tastes, grid, consumption, b, out)
+        marginal = tastes.marginal(out)
         if self._weighted_moves is not None:
-            expected = self.mix(marginal[:, :, 0], self._weighted_moves)
-        elif tomorrow.linear:
-            expected = self.mix((self._returns.swapaxes(2, 3) @ marginal)[:, :, 0])
+            expected = self.mix(marginal[:, :, 0], b, self._weighted_moves)
         else:
-            expected = self.mix((marginal * self._returns).sum(axis=2))
-        expected = (self._grow(expected) if self._regridded else expected)[:, :, None]
-        if self.today.glow is not None:
-            expected += self.today.discount * self.today.glow.marginal(self.grid)
-        return expected
+            returns = self._returns[b : b + len(out), :, : out.shape[2]]
+            if period.linear:
+                expected = self.mix((returns.swapaxes(2, 3) @ marginal)[:, :, 0], b)
+            else:
+                expected = self.mix((marginal * returns).sum(axis=2), b)
+        return (self._grow(expected, b, row) if self._regridded[b] else expected)[:, :, None]
 
-    def step(self, grid: Array, consumption: Array) -> Array:
-        """Return today's consumption at each level of final assets, given tomorrow's policy."""
-        return self.today.inverse(self.expect(grid, consumption))
+    def step(self, today: Tastes, holding: Any, grid: Array, later: Array, b: int = 0) -> Array:
+        """Return today's consumption at each level of final assets, given member b's, `later`.
+
+        `holding` is the marginal utility that those assets give by themselves, or None.
+        """
+        expected = self.expect(grid, later, b)
+        return today.inverse(expected if holding is None else expected + holding)
 
 
 def default_offsets(period: Period, points: int, limit: float, span: float | None = None) -> Array:
@@ -148,12 +165,14 @@ def require_concave(choice: Choice) -> Choice:
         )
     widths = np.diff(choice.nodes)
     if widths.min() <= 0:
-        assets = choice.grid.flat[widths.argmin() % widths.shape[1]]
+        row, node = divmod(widths.argmin(), widths.shape[1])
+        grids = np.atleast_2d(choice.grid)
+        assets = grids[row // period.shape[1] % len(grids), node]
         raise ParameterError(
             f"The endogenous grid is not increasing near assets of {assets:.4g}, so the problem "
             f"is not concave there. {period.describe('gross_return')} must not make the marginal "
-            "return rise with assets, and marginal_utility must be positive and fall at every "
-            "consumption that the borrowing limit allows."
+            "return rise with assets, wealth_utility must be concave, and marginal_utility must "
+            "be positive and fall at every consumption that the borrowing limit allows."
         )
     return choice
 
@@ -175,7 +194,8 @@ def converge(
     The error shrinks each step by about the MPC of the richest, so the last step must be that
     much smaller than `tolerance`.
     """
-    period, grid = backward.today, backward.grid
+    period, grid = backward.period, backward.grids[0]
+    holding = period.marginal_holding(grid)
     if guess is None:
         guess = plain(
             0.5 * period.scale + 0.03 * (grid - grid[0]), (*period.shape[:2], 1, grid.size)
@@ -200,7 +220,7 @@ def converge(
     try:
         with np.errstate(all="ignore"):
             consumption = fixed_point(
-                lambda c: plain(backward.step(grid, c)),
+                lambda c: plain(backward.step(period, holding, grid, c)),
                 guess,
                 scale=scale,
                 admissible=admissible,

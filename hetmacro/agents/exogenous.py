@@ -5,8 +5,9 @@ Axes: Z aggregate states, P persistent states, T transitory states, G permanent 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -42,11 +43,27 @@ def _one() -> Array:
     return np.ones(1)
 
 
+class RiskTable(NamedTuple):
+    """Risks with a row per age, or one row. Short rows repeat their last entry with no chance."""
+
+    survival: Array  # (B,)
+    transitory: Array  # (B, T)
+    growth: Array  # (B, G)
+    growth_chances: Array
+    slots: list[int]  # how many transitory states each row has
+    factors: list[int]  # and how many growth factors
+
+    def weights(self, power: complex, trend: float) -> Array:
+        """Return what each factor passes on of a mass weighted by permanent income to `power`."""
+        return self.survival[:, None] * self.growth_chances * (self.growth / trend) ** power
+
+
 @dataclass(frozen=True)
 class Risks:
     """The shocks without memory that arrive at the start of a period.
 
-    For a batch of ages, chances, columns and numbers have the batch as a first axis.
+    For a batch of ages, chances, columns and numbers have the batch as a first axis, and growth
+    is only in `by_age`.
     """
 
     survival: Any = 1.0
@@ -56,6 +73,15 @@ class Risks:
     growth_chances: Array = field(default_factory=_one)
     trend: float = 1.0
     facts: Mapping[str, Any] = field(default_factory=dict)  # states that all of this age share
+    by_age: RiskTable | None = None
+
+    @cached_property
+    def table(self) -> RiskTable:
+        """These risks as a table."""
+        rows = np.array(self.survival, float), self.transitory, self.growth, self.growth_chances
+        return self.by_age or RiskTable._make(
+            [*(np.array([x]) for x in rows), [self.transitory.size], [self.growth.size]]
+        )
 
     @property
     def grows(self) -> bool:
@@ -85,13 +111,20 @@ class Exogenous:
     """The product of an agent's Markov states, given the chain of aggregate states.
 
     With `average`, the aggregate states are merged into one. Employment, if there is any, is the
-    factor that changes fastest.
+    factor that changes fastest; on a transition, `unemployment` is its current rate.
     """
 
     def __init__(
-        self, agent: "Agent", cycle: MarkovChain = NO_CYCLE, *, average: bool = False, age: int = 0
+        self,
+        agent: "Agent",
+        cycle: MarkovChain = NO_CYCLE,
+        *,
+        average: bool = False,
+        unemployment: float | None = None,
+        risks: Risks | None = None,
     ) -> None:
-        self.risks = agent._risks(age)
+        self.risks = risks or agent._risks(0)
+        self.jobs: Employment | None = None
         size = 1 if average else len(cycle)
         self.transition = np.ones((size, size, 1, 1))
         self.shares = np.ones((size, 1))
@@ -109,7 +142,8 @@ class Exogenous:
                 columns = process._columns(name)
                 self._add(name, process._labels, process.transition, process.stationary, columns)
             else:
-                self._add_employment(name, process.average(cycle) if average else process, cycle)
+                jobs = process.average(cycle) if average else process
+                self._add_employment(name, jobs, cycle, unemployment)
         for name in ("discount", "productivity"):  # a constant is a state that never changes
             value = getattr(agent, name, None)
             if name not in self.columns and isinstance(value, int | float | np.number):
@@ -117,7 +151,9 @@ class Exogenous:
         if "discount" not in self.columns:
             raise ParameterError("states() leaves out the chain discount. Add super().states().")
 
-    def _add_employment(self, name: str, jobs: Employment, cycle: MarkovChain) -> None:
+    def _add_employment(
+        self, name: str, jobs: Employment, cycle: MarkovChain, current: float | None
+    ) -> None:
         if cycle is NO_CYCLE and jobs.unemployment.size > 1:
             raise ParameterError(
                 f"{name} has the unemployment rates {jobs.unemployment.tolist()}, but here there "
@@ -126,8 +162,9 @@ class Exogenous:
                 "spells=2)."
             )
         jobs = jobs._matched(cycle if len(self.shares) > 1 else NO_CYCLE)
-        self.unemployment = jobs.unemployment
-        rate = jobs.unemployment[:, None]
+        self.jobs = jobs
+        self.unemployment = jobs.unemployment if current is None else np.array([current])
+        rate = self.unemployment[:, None]
         columns = {"employed": np.array([False, True]), "unemployment_rate": rate}
         shares = np.hstack([rate, 1 - rate])
         self._add(name, ("unemployed", "employed"), jobs.transition, shares, columns)

@@ -42,7 +42,7 @@ class Family(Agent):
                 a._scaled or a.survival != 1 for a in agents
             ),
             "a subclass has its own utility or return": any(
-                a._overrides(*PREFERENCES, "gross_return") for a in agents
+                a._overrides(*PREFERENCES, "gross_return", "wealth_utility") for a in agents
             ),
         }
         for obstacle in (text for text, present in obstacles.items() if present):

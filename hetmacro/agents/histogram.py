@@ -104,7 +104,7 @@ class Forward:
     """A period's two forward steps under a policy that holds for ever."""
 
     def __init__(self, choice: Choice, offsets: Array) -> None:
-        self.period, self.offsets = choice.period, offsets
+        self.choice, self.period, self.offsets = choice, choice.period, offsets
         self.arrival = Arrival(choice.period, offsets)
         self.outcomes = choice.table(self.arrival.incoming)
         assets = self.outcomes.assets.reshape(*choice.period.shape[1:3], -1)
@@ -119,26 +119,6 @@ class Forward:
     def advance_many(self, mass: Array) -> Array:
         """Do as `advance` does, for masses (P, K, 2, power)."""
         return advance_many(mass, self.period.risks.transitory, self.index, self.share)
-
-    def consumption_ahead(self, periods: int) -> tuple[Array, Array]:
-        """Return the grid of final assets, and the consumption expected from it on later dates.
-
-        It is per unit of today's permanent income, and counts the dead as consuming nothing.
-        """
-        arrival, risks, rows = (
-            self.arrival,
-            self.period.risks,
-            np.arange(len(self.index))[:, None, None],
-        )
-        weights = risks.survival * risks.growth_chances * risks.growth
-        values, expected = self.outcomes.consumption.reshape(self.index.shape), []
-        for _ in range(periods):
-            ahead = self.period.exogenous.transition[0, 0] @ (risks.transitory @ values)
-            lower, upper = ahead[:, arrival.index], ahead[:, arrival.index + 1]
-            expected.append(weights @ (lower + arrival.share * (upper - lower)))
-            lower, upper = expected[-1][rows, self.index], expected[-1][rows, self.index + 1]
-            values = lower + self.share * (upper - lower)
-        return arrival.grid, np.reshape(expected, (periods, len(rows), self.offsets.size))
 
     def stationary_many(self, powers: tuple[complex, ...]) -> Array:
         """Return the stationary masses (P, K, power)."""

@@ -78,27 +78,6 @@ class PermanentIncomeAgent(Agent):
     def _support(self, which: int, sd: float, shock: Shock | None) -> Any:
         return shock._support if shock else lognormal(sd, self._node_counts[which], self.quadrature)
 
-    def _make_risks(
-        self, growth: float, permanent: Any, transitory: Any, rate: float | None, **others: Any
-    ) -> Risks:
-        """Combine the shocks. With no `rate`, employment is a Markov state instead."""
-        (factors, odds), (values, chances) = permanent, transitory
-        columns = {"transitory": values}
-        if rate is not None:
-            idle = int(rate > 0)
-            chances = np.append([rate] * idle, (1 - rate) * chances)
-            columns["transitory"] = np.append([0.0] * idle, values)
-            columns["employed"] = np.arange(chances.size) >= idle
-            columns["unemployment_rate"] = np.full(chances.size, float(rate))
-        return Risks(
-            transitory=chances,
-            columns=columns,
-            growth=growth * factors / (factors @ odds),
-            growth_chances=odds,
-            trend=self.trend_growth,
-            **others,
-        )
-
     def _hours_when_employed(self, state: State) -> Any:
         return state.hours / (1 - state.unemployment_rate)
 
@@ -170,12 +149,22 @@ class IndShockConsumer(PermanentIncomeAgent):
         return state.hours if self.employment else super()._hours_when_employed(state)
 
     def _risks(self, age: int) -> Risks:
-        return self._make_risks(
-            self.growth,
-            self._support(0, self.permanent_sd, self.permanent_shock),
-            self._support(1, self.transitory_sd, self.transitory_shock),
-            None if self.employment else self.unemployment,
+        factors, odds = self._support(0, self.permanent_sd, self.permanent_shock)
+        values, chances = self._support(1, self.transitory_sd, self.transitory_shock)
+        columns = {"transitory": values}
+        if not self.employment:  # which would be a Markov state
+            rate, idle = self.unemployment, int(self.unemployment > 0)
+            chances = np.append([rate] * idle, (1 - rate) * chances)
+            columns["transitory"] = np.append([0.0] * idle, values)
+            columns["employed"] = np.arange(chances.size) >= idle
+            columns["unemployment_rate"] = np.full(chances.size, float(rate))
+        return Risks(
             survival=self.survival,
+            transitory=chances,
+            columns=columns,
+            growth=self.growth * factors / (factors @ odds),
+            growth_chances=odds,
+            trend=self.trend_growth,
         )
 
     @checks.keywords

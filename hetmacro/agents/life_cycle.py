@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.exogenous import Risks
+from hetmacro.agents.exogenous import Exogenous, Risks, RiskTable
 from hetmacro.agents.ind_shock import PermanentIncomeAgent
 from hetmacro.agents.life.household import Cohorts
 from hetmacro.agents.life.profiles import by_period, frozen_profile
 from hetmacro.agents.namespace import Prices, State
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, padded
 from hetmacro.errors import ParameterError
 from hetmacro.shocks.discrete import Shock
 
@@ -148,35 +148,63 @@ class LifeCycleConsumer(PermanentIncomeAgent):
         """
         return float(self._heads.sum())
 
+    def _shocks(self, which: int, sds: Array, shock: Shock | None, drawn: Array) -> Any:
+        """Return a shock's values and chances (age, node), and how many nodes each age has."""
+        keys = list(zip(sds.tolist(), drawn.tolist(), strict=True))
+        kinds = {key: i for i, key in enumerate(dict.fromkeys(keys))}
+        supports = [self._support(which, sd, shock if own else None) for sd, own in kinds]
+        rows, sizes = [kinds[key] for key in keys], np.array([x.size for x, _ in supports])
+        values, chances = (padded(part) for part in zip(*supports, strict=True))
+        chances *= np.arange(sizes.max()) < sizes[:, None]
+        return values[rows], chances[rows], sizes[rows]
+
     @cached_property
-    def _lifetime(self) -> list[Risks]:
-        """The shocks that arrive at each age."""
-        at, lifetime = {name: values.tolist() for name, values in self._profiles.items()}, []
-        for t, (age, retired) in enumerate(zip(self._years.tolist(), self._retired, strict=True)):
-            growth, survival, sd = (at[name][t - 1] for name in MOVES) if t else (1.0, 1.0, 0.0)
-            lasting = self._support(0, sd, self.permanent_shock if t and not retired else None)
-            brief = self._support(
-                1, at["transitory_sd"][t], None if retired else self.transitory_shock
-            )
-            facts = {
-                "age": age,
-                "retired": bool(retired),
-                "replacement_rate": at["replacement_rate"][t],
-            }
-            lifetime.append(
-                self._make_risks(
-                    growth,
-                    lasting,
-                    brief,
-                    at["unemployment"][t],
-                    survival=survival,
-                    facts=facts,
-                )
-            )
-        return lifetime
+    def _all_risks(self) -> Risks:
+        """The shocks that arrive at every age, as one batch."""
+        at, working = self._profiles, ~self._retired
+        growth, survival, sd = (np.append(name != "permanent_sd", at[name]) for name in MOVES)
+        moving = working & (np.arange(self.ages) > 0)
+        factors, odds, counts = self._shocks(0, sd, self.permanent_shock, moving)
+        values, chances, sizes = self._shocks(
+            1, at["transitory_sd"], self.transitory_shock, working
+        )
+        rate = at["unemployment"][:, None]
+        slots = sizes + (rate[:, 0] > 0)
+        node = np.arange(slots.max()) - (rate > 0)  # the unemployed, if there are any, come first
+        pick = np.arange(self.ages)[:, None], node.clip(0, sizes[:, None] - 1)
+        chances = np.where(node < 0, rate, (1 - rate) * chances[pick] * (node < sizes[:, None]))
+        columns = {"transitory": values[pick] * (node >= 0), "employed": node >= 0}
+        columns["unemployment_rate"] = rate * np.ones(node.shape)
+        facts = {
+            "age": self._years,
+            "retired": ~working,
+            "replacement_rate": at["replacement_rate"],
+        }
+        factors = growth[:, None] * factors / (factors * odds).sum(axis=1, keepdims=True)
+        return Risks(
+            survival=survival.reshape(-1, 1, 1, 1),
+            transitory=chances[:, None],
+            columns={name: column[:, None] for name, column in columns.items()},
+            facts={name: column.reshape(-1, 1, 1, 1) for name, column in facts.items()},
+            trend=self.trend_growth,
+            by_age=RiskTable(survival, chances, factors, odds, slots.tolist(), counts.tolist()),
+        )
 
     def _risks(self, age: int) -> Risks:
-        return self._lifetime[age]
+        batch = self._all_risks
+        table, slots, factors = batch.table, batch.table.slots[age], batch.table.factors[age]
+        return Risks(
+            survival=float(table.survival[age]),
+            transitory=table.transitory[age, :slots],
+            columns={name: column[age, 0, :slots] for name, column in batch.columns.items()},
+            growth=table.growth[age, :factors],
+            growth_chances=table.growth_chances[age, :factors],
+            trend=batch.trend,
+            facts={name: column.item(age) for name, column in batch.facts.items()},
+        )
+
+    def _exogenous(self, unemployment: float | None = None) -> Exogenous:
+        return Exogenous(self, unemployment=unemployment, risks=self._all_risks)
 
     def _benefit(self, state: State) -> Any:
         return state.replacement_rate

@@ -5,7 +5,9 @@ import numpy as np
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.histogram import Forward
 from hetmacro.agents.joint import Mesh, ScaledCells
+from hetmacro.agents.passage import Passage
 from hetmacro.agents.patience import require_weighting
+from hetmacro.agents.stage import Stage
 from hetmacro.arrays import Array
 
 
@@ -47,5 +49,7 @@ def long_run_cells(forward: Forward, mass: Array, power: float, max_age: int | N
         cells = ScaledCells(forward.outcomes, masses, lambda: Mesh.stationary(period.risks))
     if max_age is None:
         cells.steady = period
-    cells.ahead = forward.consumption_ahead
+    stage = Stage.perpetual(forward.choice, forward.choice.grid - forward.choice.grid[0])
+    cells.offsets = forward.offsets
+    cells.ahead = lambda n: Passage(stage, forward.offsets, stage.limits).consumption_ahead(n)
     return cells

@@ -1,7 +1,8 @@
 """How the very rich behave, which decides whether a solution and a distribution exist.
 
 Income hardly matters to them, so with CRRA utility they consume a fixed share κ of their cash in
-each state, and ``1/κ = 1 + (β E[R^(1-ρ) κ'^(-ρ)])^(1/ρ)`` (Ma and Toda 2021).
+each state, and ``1/κ = 1 + (φ + β E[R^(1-ρ) κ'^(-ρ)])^(1/ρ)`` (Ma and Toda 2021), where φ is the
+marginal utility of holding great wealth over that of consuming it.
 """
 
 from typing import Any
@@ -37,10 +38,14 @@ def limiting_mpc(period: Period) -> Array:
     radius = spectral_radius(weights)
     if radius >= 1:
         return np.zeros(len(weights))
-    inverse = np.full(len(weights), 1 / (1 - radius ** (1 / rho)))
+    wealth, taste = np.full((1, len(weights), 1, 1), 1e6 * period.scale), np.zeros(len(weights))
+    if period.likes_wealth:
+        taste = (period.marginal_holding(wealth) / period.marginal(wealth).clip(1e-200)).ravel()
+    inverse = np.full(len(weights), 1 / (1 - radius ** (1 / rho))) + taste.clip(0) ** (1 / rho)
     for _ in range(50):  # Newton's method; the start is exact if all states are alike
         relative = inverse / inverse.max()
-        future = inverse.max() * (weights @ relative**rho) ** (1 / rho)
+        own = (taste.clip(0) ** (1 / rho) / inverse.max()) ** rho
+        future = inverse.max() * (own + weights @ relative**rho) ** (1 / rho)
         gap = inverse - 1 - future
         if np.abs(gap).max() < 1e-13 * inverse.max():
             break
@@ -140,7 +145,7 @@ def require_distribution(period: Period) -> None:
     limit = ""
     if not simple and np.ptp(discount) == 0 and limiting_mpc(period).min() > 0:
         limit = f"; its limit is {discount.max() * growth ** -_curvature(period):.6g}"
-    if simple and not period.agent._overrides("gross_return"):
+    if simple and not period.agent._overrides("gross_return", "wealth_utility"):
         fact = f"discount × (1 + r) = {discount.max() * (1 + r):.6g} is not below 1"
     else:
         fact = (

@@ -15,7 +15,8 @@ from hetmacro import checks
 from hetmacro.agents.exogenous import Exogenous, Risks
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.namespace import Prices, State
-from hetmacro.agents.prices import INHERITANCE
+from hetmacro.agents.prices import LUMP_SUM
+from hetmacro.agents.tastes import Glow, Tastes
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import HetmacroError, InfeasibleError, ParameterError, UnknownNameError
 from hetmacro.grids import place
@@ -25,14 +26,14 @@ if TYPE_CHECKING:
     from hetmacro.agents.base import Agent
 
 
-class Period:
+class Period(Tastes):
     """An agent's hooks at given prices, checked and ready for the engine.
 
     Each price is a number or has one entry per member of the batch, as have `z`, the aggregate
     state, and `dilution`, the aggregate growth by which incoming assets are divided.
     """
 
-    glow: Any = None  # the utility of an estate left after this period
+    glow: Glow | None = None  # the utility of an estate left after this period
 
     def __init__(
         self,
@@ -64,8 +65,9 @@ class Period:
         self.tastes = State._of(self._tastes)
         self._refuse_negative("income", self.income + self.wage)
         self._refuse_negative("labor", self.labor)
-        self.inheritance = prices.get(INHERITANCE, 0.0)
-        self.income = self.income + self.inheritance
+        self.lump_sum = _batched(prices.get(LUMP_SUM, 0.0))
+        self.income = self.income + self.lump_sum
+        self.likes_wealth = agent._overrides("wealth_utility")
         probe = np.array([0.5, 2.0]) * self.scale
         returns = self._call("gross_return", probe, self.state(), self.prices)
         self.linear = np.shape(returns)[-1:] in ((), (1,))
@@ -186,17 +188,49 @@ class Period:
             return -np.inf
         return self.scale * 10.0 ** -min(30, 150 / self.agent.risk_aversion)
 
-    def marginal(self, c: Array) -> Array:
-        """Return marginal utility."""
-        return self.agent.marginal_utility(c, self.tastes)
+    def budget(self, carried: Array) -> tuple[Array, Array]:
+        """Return cash on hand on a grid (B or 1, K), as the x and `terms` that kernels take."""
+        x, terms = carried[:, None, None], np.zeros((2, *self.shape))
+        if self.linear:
+            terms[0], terms[1] = self.marginal_return(x), self.income
+        else:
+            x, terms[0] = self.cash(x), 1.0
+        return plain(x), terms.reshape(terms.shape[:-1])
 
-    def inverse(self, x: Array) -> Array:
-        """Return the consumption at which marginal utility is `x`."""
-        return self.agent.inverse_marginal_utility(x, self.tastes)
+    def _wealth_utility(self, assets: Array) -> Array:
+        values = self.hook("wealth_utility", assets, self.tastes)
+        return values[:, :, :1] if values.ndim == 4 else values
 
-    def earnings(self, c: Array) -> Any:
-        """Return the pay for the hours that go with consumption `c`, if hours are a choice."""
-        return self.wage * self.agent.hours_worked(c, self.tastes) if self.elastic else 0.0
+    def holding(self, assets: Array) -> Any:
+        """Return the utility that final assets give by themselves, as wealth or as an estate."""
+        estate = 0.0 if self.glow is None else self.discount * self.glow.value(assets)
+        return estate + (self._wealth_utility(assets) if self.likes_wealth else 0.0)
+
+    def marginal_holding(self, assets: Array) -> Any:
+        """Return the derivative of `holding`, or None if assets give no utility."""
+        total = None if self.glow is None else self.discount * self.glow.marginal(assets)
+        if self.likes_wealth:  # from above, since the hook may end at the borrowing limit
+            step = 1e-4 * (np.abs(assets) + self.scale)
+            here, near, far = (self._wealth_utility(assets + n * step) for n in range(3))
+            slope = (4 * (near - here) - (far - here)) / (2 * step)
+            total = slope if total is None else total + slope
+        return total
+
+    @cached_property
+    def members(self) -> list[Tastes]:
+        """The preferences of each member of a batch of ages or dates."""
+        if self.shape[0] == 1:
+            return [self]
+        if self.agent._finite or self.elastic:
+            return [self._member(b) for b in range(self.shape[0])]
+        return [self._member(0)] * self.shape[0]
+
+    def _member(self, b: int) -> Tastes:
+        def pick(name: str) -> Any:
+            value = self._tastes[name]
+            return value[b : b + 1] if np.ndim(value) else value
+
+        return Tastes(self.agent, State(self._tastes, pick), self.elastic, self.wage[b : b + 1])
 
     def afford(self, spending: Array) -> Array:
         """Return the consumption that, net of the earnings that go with it, costs `spending`."""
@@ -266,6 +300,8 @@ class Period:
 
         one = object.__new__(Period)
         vars(one).update(vars(self), scale=self.scale, floor=self.floor)
+        vars(one).pop("members", None)
+        one.glow = self.glow and self.glow.picked(pick)
         for name in ("income", "labor", "wage", "discount", "windfall", "_returns"):
             setattr(one, name, pick(getattr(self, name)))
         one.risks, one.z, one.shape = risks, self.z[:1], one.income.shape
@@ -288,6 +324,9 @@ class Period:
         flat.income, flat.windfall = pick(self.income), pick(self.windfall)
         flat.prices = Prices(self.price_table, lambda name: pick(getattr(self.prices, name)))
         flat.tastes = State(self._tastes, lambda name: pick(self._tastes[name]))
+        if self.glow is not None or self.likes_wealth:
+            flat.scale, flat.discount = self.scale, pick(self.discount)
+            flat.glow = self.glow and self.glow.picked(pick)
         if self.elastic:
             flat.wage = pick(self.wage)
         if self._returns is None:

@@ -13,14 +13,14 @@ from hetmacro.errors import ParameterError
 if TYPE_CHECKING:
     from hetmacro.agents.base import Agent
 
-INHERITANCE = "inheritance"  # a price that markets set, and that the engine adds to income
+LUMP_SUM = "lump_sum"  # the engine adds it to income, per unit of permanent income
 
 
 def further_prices(prices: Mapping[str, Any] | None) -> dict[str, float]:
     """Check the prices other than r and w."""
     checks.instance("prices", {} if prices is None else prices, Mapping)
     for name in prices or {}:
-        if name in ("r", "w", INHERITANCE):
+        if name in ("r", "w"):
             raise ParameterError(f"prices holds {name!r}, which is set elsewhere. Rename it.")
     return {k: checks.number(f"prices[{k!r}]", v) for k, v in (prices or {}).items()}
 
@@ -41,7 +41,7 @@ def price_table(
 
 def refuse_unread(agents: Iterable["Agent"], prices: Mapping[str, Any], **exogenous: Any) -> None:
     """Refuse a price that no agent's hooks read: it is misspelt, or has no effect."""
-    unread = prices.keys() - {"r", "w", INHERITANCE}
+    unread = prices.keys() - {"r", "w", LUMP_SUM}
     for agent in agents if unread else ():
         period = agent._household(dict(prices), Exogenous(agent, **exogenous)).period
         unread -= vars(period.prices).keys()

@@ -261,7 +261,8 @@ def euler_errors(outcomes: Outcomes, successors: list[tuple[float, Choice]]) -> 
     """Return each household's Euler error, with tomorrow's policies evaluated off the grid."""
     today, assets = outcomes.choice.period, outcomes.assets
     expected = np.zeros(assets.size)
-    if not successors and today.glow is None:  # with no future there is no Euler equation
+    holding = outcomes.period.marginal_holding(assets)
+    if not successors and holding is None:  # with no future there is no Euler equation
         return expected
     with np.errstate(all="ignore"):
         for weight, choice in successors:
@@ -275,9 +276,8 @@ def euler_errors(outcomes: Outcomes, successors: list[tuple[float, Choice]]) -> 
                 )
                 factor = weight * chance * risks.survival * growth**-today.agent.risk_aversion
                 expected += factor * (moves * by_state.T).sum(axis=1)
-        if today.glow is not None:
-            expected += today.glow.marginal(assets)
-        implied = outcomes.period.inverse(today.discount.ravel()[outcomes.row] * expected)
+        expected *= today.discount.ravel()[outcomes.row]
+        implied = outcomes.period.inverse(expected if holding is None else expected + holding)
         c = np.maximum(outcomes.consumption, today.floor)
         gap = (implied - c) / np.abs(c)
     # At the limit, or at a kink in the return, the Euler equation is only an inequality.

@@ -95,8 +95,8 @@ class Household:
         if self.policy_offsets is None:
             self.policy_offsets = default_offsets(period, self.points, limit)
         offsets = self._reaching_top(self.policy_offsets)
-        self.backward = Backward(period, period, offsets, limit, limit)
-        guess = None if self.choice is None else regrid(self.choice, self.backward.grid - limit)
+        self.backward = Backward.perpetual(period, offsets)
+        guess = None if self.choice is None else regrid(self.choice, self.backward.grids[0] - limit)
         self.choice = self._solved = converge(self.backward, guess, tolerance, max_iterations)
         return self.choice
 
@@ -213,7 +213,7 @@ class StationarySolution(Solution):
         return pool([("", 1.0, self._settle(checks.integer("max_age", max_age, at_least=1)))])
 
     def _stream(self, power: float | None, deaths: bool) -> Stream:
-        return Stream(self._policy, [self._policy.period.risks], lambda: self._cells, power, deaths)
+        return Stream(self._policy, lambda: self._cells, power, deaths)
 
 
 def solve_stationary(

@@ -8,9 +8,8 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.choice import LEVELS, Choice, Outcomes
-from hetmacro.agents.exogenous import Risks
 from hetmacro.agents.patience import require_weighting
-from hetmacro.arrays import Array, plain, stack
+from hetmacro.arrays import Array, plain
 from hetmacro.errors import ParameterError
 from hetmacro.grids import place
 from hetmacro.kernels import panel as kernels
@@ -21,7 +20,7 @@ PLAIN_BIRTHS = np.zeros(1), np.ones(1), np.ones(1), np.ones(1), 0.0
 
 
 class Stream:
-    """Tables with an entry per age in `lifetime`; one entry serves an infinite horizon.
+    """Tables with an entry per age; one entry serves an infinite horizon.
 
     `stationary` gives the long-run cells of an infinite horizon. `newborns` holds the values and
     chances of their assets, those of their permanent income, and the sd of a further factor on it.
@@ -30,31 +29,23 @@ class Stream:
     def __init__(
         self,
         choice: Choice,
-        lifetime: list[Risks],
         stationary: Callable[[], Cells] | None,
         power: float | None,
         deaths: bool,
         newborns: tuple[Any, ...] = PLAIN_BIRTHS,
     ) -> None:
-        self.choice, self.lifetime, self.stationary, self.power = (
-            choice,
-            lifetime,
-            stationary,
-            power,
-        )
-        period, first, self.finite = choice.period, lifetime[0], stationary is None
-        if power and first.survival < 1:
+        self.choice, self.stationary, self.power = choice, stationary, power
+        period, risks, self.finite = choice.period, choice.period.risks.table, stationary is None
+        self.alive, survival = np.cumprod(risks.survival), risks.survival[0]
+        if power and survival < 1:
             require_weighting(period, power)
-        lives = stack(np.cumsum(risks.weights(power or 0)) for risks in lifetime)
-        self._ends = np.array([risks.growth.size for risks in lifetime])
-        living = lives[np.arange(len(lives)), self._ends - 1]
-        self.mass = (1 - first.survival) / (1 - living[0]) if first.survival < 1 else 1.0
-        lives = np.where(np.arange(lives.shape[1]) < self._ends[:, None], lives, living[:, None])
-        self._survivors = lives / living[:, None]
-        mortal = deaths and any(risks.survival < 1 for risks in lifetime)
-        self._lives = (
-            np.pad(lives, ((0, 0), (0, 1)), constant_values=1) if mortal else self._survivors
-        )
+        lives = np.cumsum(risks.weights(power or 0, period.risks.trend), axis=1)
+        self.mass = (1 - survival) / (1 - lives[0, -1]) if survival < 1 else 1.0
+        self._lives = self._survivors = lives / lives[:, -1:]
+        if deaths and risks.survival.min() < 1:
+            lives = np.where(risks.survival[:, None] < 1, lives, self._survivors)
+            self._lives = np.pad(lives, ((0, 0), (0, 1)), constant_values=1)
+        last = np.arange(risks.transitory.shape[1]) >= np.array(risks.slots)[:, None] - 1
         wealth, wealth_odds, income, income_odds, sd = newborns
         self._births = (
             plain(wealth),
@@ -65,12 +56,12 @@ class Stream:
         )
         self._tables = (
             self._nodes(),
-            plain(choice.grid).reshape(len(lifetime), -1),
+            plain(choice.grid, (period.shape[0], choice.grid.shape[-1])),
             np.cumsum(period.exogenous.transition[0, 0], axis=1),
             np.cumsum(period.exogenous.shares[0]),
-            stack((np.append(np.cumsum(risks.transitory)[:-1], 2) for risks in lifetime), 2),
-            stack((risks.growth for risks in lifetime), 1),
-            float(first.trend),
+            np.where(last, 2, np.cumsum(risks.transitory, axis=1)),
+            risks.growth,
+            float(period.risks.trend),
         )
         self.levels = power is None and period.agent._scaled
         self.names = Outcomes(choice, np.zeros(0, int)).names
@@ -83,7 +74,7 @@ class Stream:
             return plain((nodes - period.income) / period.marginal_return(grid)).reshape(
                 -1, nodes.shape[-1]
             )
-        lowest = min(grid.min() / min(risks.growth.min() for risks in self.lifetime), 0)
+        lowest = min(grid.min() / period.risks.table.growth.min(), 0)
         incoming = place(lowest, np.ravel(grid - grid[..., :1])[: grid.shape[-1]], kink=True)
         cash = plain(period.cash(incoming)).reshape(-1, incoming.size)
         wanted = plain(nodes, (*period.shape[:3], nodes.shape[-1])).ravel()
@@ -105,7 +96,7 @@ class Stream:
             assets = checks.numbers(
                 "initial_assets", lowest if initial is None else initial, at_least=lowest
             )
-            if self.finite and period.cash(assets.min())[0].min() < self.choice.grid[0, 0]:
+            if self.finite and period.cash(assets.min())[0].min() < self.choice.grid.flat[0]:
                 raise ParameterError(
                     f"initial_assets of {assets.min():g} cannot be repaid. Raise them."
                 )
@@ -130,7 +121,7 @@ class Stream:
 
     def _all_ages(self, newborns: Start, rng: np.random.Generator) -> Start:
         """Return households of every age, each the survivor of a life simulated up to it."""
-        alive = np.cumprod([risks.survival for risks in self.lifetime])
+        alive = self.alive
         count, key = newborns[0].size, rng.integers(2**63, dtype=np.uint64)
         ages = np.searchsorted(
             np.cumsum(alive) / alive.sum(), (rng.permutation(count) + 0.5) / count
@@ -170,7 +161,7 @@ class Stream:
                 return np.cumsum(ages == 0, axis=0)
             if name == "weight":  # each cohort is born smaller than the next
                 growth = getattr(self.choice.period.agent, "population_growth", 1.0)
-                alive = np.cumprod([risks.survival for risks in self.lifetime])
+                alive = self.alive
                 return growth**-ages / np.average(growth ** -np.arange(alive.size), weights=alive)
             if name == "permanent_income" or (name == "age" and not self.finite):
                 return ages if name == "age" else permanent

@@ -92,45 +92,118 @@ def locate(nodes: Array, rows: Array, x: Array) -> tuple[Array, Array]:
     return index, share
 
 
-@kernel
-def sweep(nodes: Array, values: Array, x: Array, below: Array, floor: float, out: Array) -> None:
-    """Interpolate each row's `values` at its rising `x[row, t]`; left of the nodes, take `below`.
+@inline
+def part(table: Array, b: int) -> int:
+    """Return which part of a table is member b's. A table with one part serves all members."""
+    return min(b, len(table) - 1)
 
-    `nodes` and `values` are (row, node); the others are (row, t, point).
+
+@inline
+def line(grid: Array, spending: Array, values: Array, work: Array) -> None:
+    """Fill `work` (2, A) with a policy's nodes of cash, and the slopes of `values` after them."""
+    at, slopes = work[0], work[1]
+    for j in range(grid.size):
+        at[j] = spending[j] + grid[j]
+    for j in range(grid.size - 1):
+        slopes[j] = (values[j + 1] - values[j]) / (at[j + 1] - at[j])
+
+
+@inline
+def along(work: Array, values: Array, x: Array, scale: float, shift: float, out: Array) -> int:
+    """Evaluate a `line` at the rising points ``scale * x + shift``.
+
+    Those at or below its first node are left in `out` as they are. Return how many there are.
     """
-    size, last = np.uint64(x.shape[2]), np.uint64(nodes.shape[1] - 2)
-    for row in range(x.shape[0]):
-        at, value = nodes[row], values[row]
-        for t in range(x.shape[1]):
-            points, result = x[row, t], out[row, t]
-            first = j = np.uint64(0)
-            while first < size and points[first] <= at[0]:
-                result[first] = below[row, t, first]
-                first += ONE
-            for i in range(first, size):
-                point = points[i]
-                while j < last and point >= at[j + ONE]:
-                    j += ONE
-                share = (point - at[j]) / (at[j + ONE] - at[j])
-                result[i] = value[j] + share * (value[j + ONE] - value[j])
-            for i in range(size):
-                if not result[i] < floor:
-                    break
-                result[i] = floor
+    at, slopes, size, last = work[0], work[1], np.uint64(out.size), np.uint64(values.size - 2)
+    first = j = np.uint64(0)
+    while first < size and scale * x[first] + shift <= at[0]:
+        out[first] = scale * x[first] + shift
+        first += ONE
+    for i in range(first, size):
+        point = scale * x[i] + shift
+        while point >= at[j + ONE] and j < last:
+            j += ONE
+        out[i] = values[j] + slopes[j] * (point - at[j])
+    return np.int64(first)
+
+
+@kernel
+def sweep(
+    first: int,
+    grid: Array,
+    spending: Array,
+    consumption: Array,
+    x: Array,
+    terms: Array,
+    bound: Array,
+    floor: float,
+    out: Array,
+) -> int:
+    """Fill `out` (B, P, T, K) with consumption at each cash on hand, for members from `first`.
+
+    Cash is ``terms[0] * x + terms[1]``. At the borrowing limit all of it is spent, or if the table
+    `bound` has members, it gives consumption. Return the most points that any row has there.
+    """
+    work, most = np.empty((2, grid.size)), 0
+    for i in range(out.shape[0]):
+        b = first + i
+        for p in range(out.shape[1]):
+            line(grid, spending[i, p, 0], consumption[i, p, 0], work)
+            for t in range(out.shape[2]):
+                points, result = (
+                    x[part(x, b), min(p, x.shape[1] - 1), min(t, x.shape[2] - 1)],
+                    out[i, p, t],
+                )
+                scale, shift = terms[0, b, p, t], terms[1, b, p, t]
+                count = along(work, consumption[i, p, 0], points, scale, shift, result)
+                most = max(most, count)
+                for k in range(min(count, bound.shape[3])):
+                    result[k] = bound[b, p, t, k] if len(bound) else result[k] - grid[0]
+                for k in range(result.size):
+                    if not result[k] < floor:
+                        break
+                    result[k] = floor
+    return most
+
+
+@kernel
+def brackets(nodes: Array, x: Array, growth: Array, index: Array, share: Array) -> None:
+    """Do as `search` does for each member's rising ``x / growth``, in arrays (B, G, K)."""
+    for b in range(len(index)):
+        at, points, factors = nodes[part(nodes, b)], x[part(x, b)], growth[part(growth, b)]
+        for g in range(factors.size):
+            if g and factors[g] == factors[g - 1]:  # padding
+                for i in range(points.size):
+                    index[b, g, i], share[b, g, i] = index[b, g - 1, i], share[b, g - 1, i]
+                continue
+            j = np.uint64(0)
+            for i in range(points.size):
+                point = points[i] / factors[g]
+                index[b, g, i] = j = walk(at, point, j)
+                share[b, g, i] = (point - at[j]) / (at[j + ONE] - at[j])
+
+
+def shrunk(nodes: Array, x: Array, growth: Array) -> tuple[Array, Array]:
+    """Return the segments and shares that `brackets` finds."""
+    shape = max(len(nodes), len(x), len(growth)), growth.shape[1], x.shape[1]
+    index, share = np.empty(shape, np.int64), np.empty(shape)
+    brackets(nodes, x, growth, index, share)
+    return index, share
 
 
 @kernel
 def gather(
-    values: Array, index: Array, lower: Array, upper: Array, floor: float, out: Array
+    b: int, values: Array, index: Array, share: Array, growth: Array, floor: float, out: Array
 ) -> None:
-    """Set ``out[g, row, i]`` to a weighted sum of ``values[row]`` at ``index[g, i]`` and above.
+    """Fill `out` (G, row, K) with each growth factor times `values` at member b's `brackets`.
 
     The first entry, which lies at the borrowing limit, is at least `floor`.
     """
+    at, up, factors = index[part(index, b)], share[part(share, b)], growth[part(growth, b)]
     for row in range(values.shape[0]):
         value = values[row]
-        for g in range(index.shape[0]):
-            for i in range(index.shape[1]):
-                j = np.uint64(index[g, i])
-                out[g, row, i] = lower[g, i] * value[j] + upper[g, i] * value[j + ONE]
+        for g in range(out.shape[0]):
+            for i in range(out.shape[2]):
+                j = np.uint64(at[g, i])
+                out[g, row, i] = factors[g] * (value[j] + up[g, i] * (value[j + ONE] - value[j]))
             out[g, row, 0] = max(out[g, row, 0], floor)

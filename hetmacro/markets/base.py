@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import field
 from typing import Any, Self
 
+import numpy as np
+
 from hetmacro import checks
 from hetmacro.agents.base import Agent
 from hetmacro.agents.family import Family
@@ -40,7 +42,10 @@ class Market(Parameters):
         if self.estates is not None:
             checks.choice("estates", self.estates, ["lost", "inherited"])
         for agent in self._population.agents:
-            dying = any(agent._risks(t).survival < 1 for t in range(getattr(agent, "ages", 1)))
+            dying = (
+                np.min(agent._profiles["survival"] if agent._finite else agent.survival, initial=1)
+                < 1
+            )
             glow = getattr(agent, "bequest_weight", 0)
             if (dying or glow) and not agent.annuities and self.estates is None:
                 raise ParameterError(

@@ -6,10 +6,11 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
-from hetmacro.agents.life.backward import lifetime_period, support
+from hetmacro.agents.life.backward import lifetime_period
 from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.population import Population
 from hetmacro.errors import ParameterError
+from hetmacro.shocks.discrete import support
 
 
 def pension_tax(agents: Any, prices: Any = None) -> float:

@@ -10,7 +10,7 @@ from hetmacro import progress
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.patience import require_moment, wealth_growth
-from hetmacro.agents.prices import INHERITANCE
+from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
 from hetmacro.markets.equilibrium import Equilibrium
@@ -69,8 +69,10 @@ class Search:
 
     def prices(self, r: float) -> dict[str, float]:
         """Return all prices at this interest rate."""
-        inherited = {INHERITANCE: self.inheritance} if self.market.estates == "inherited" else {}
-        return {"r": r, "w": self.market._wage(r), **inherited, **(self.market.prices or {})}
+        prices = {"r": r, "w": self.market._wage(r), **(self.market.prices or {})}
+        if self.market.estates == "inherited":
+            prices[LUMP_SUM] = prices.get(LUMP_SUM, 0.0) + self.inheritance
+        return prices
 
     def total(self, name: str) -> float:
         """Return an outcome's mean over all types."""

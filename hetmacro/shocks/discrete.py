@@ -89,3 +89,8 @@ def lognormal(sd: float, nodes: int, quadrature: str) -> tuple[Array, Array]:
         below = [normal.cdf(normal.inv_cdf(i / nodes) - sd) for i in range(1, nodes)]
         values = np.diff([0, *below, 1])
     return values / (values @ chances), chances.copy()
+
+
+def support(value: Any) -> tuple[Array, Array]:
+    """Return the values and chances of a number or a `Shock`."""
+    return value._support if isinstance(value, Shock) else (np.full(1, float(value)), np.ones(1))

@@ -13,7 +13,7 @@ from hetmacro.agents.choice import Choice
 from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.histogram import needed_span, tail_shares, too_short
 from hetmacro.agents.levels import pool
-from hetmacro.agents.life.backward import Life, lifetime_period, support
+from hetmacro.agents.life.backward import Life, lifetime_period
 from hetmacro.agents.life.forward import Ageing
 from hetmacro.agents.period import Period
 from hetmacro.agents.solution import Solution
@@ -23,6 +23,7 @@ from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.grids import histogram_offsets, proportional_offsets
 from hetmacro.parameters import FrozenMap
+from hetmacro.shocks.discrete import support
 
 if TYPE_CHECKING:
     from hetmacro.agents.life_cycle import LifeCycleConsumer
@@ -139,7 +140,11 @@ class LifeSolution(Solution):
         return [(1.0, self._life.choice(t))] if t < self.agent.ages else []
 
     def _anchor(self, **where: Any) -> Anchor:
-        return self._life.anchors[self._period_at(where.get("age"))]
+        anchors, t = self._life.anchors, self._period_at(where.get("age"))
+        value, duration = (
+            x.reshape(self.agent.ages, -1) for x in (anchors.value, anchors.duration)
+        )
+        return Anchor(anchors.node, value[t], duration[t])
 
     def euler_errors(self, cash: Any = None, **where: Any) -> Any:
         """Return Euler errors as `Solution.euler_errors` does; with no age, on an axis of ages."""
@@ -196,4 +201,4 @@ class LifeSolution(Solution):
             *support(agent.initial_income),
             agent.initial_income_sd,
         )
-        return Stream(life.policy, agent._lifetime, None, power, deaths, newborns)
+        return Stream(life.policy, None, power, deaths, newborns)

@@ -68,8 +68,8 @@ class CycleSolution(Solution):
         tolerance: float,
     ) -> None:
         period = beliefs.period(which, beliefs.z, beliefs.x)
-        backward = Backward(period, period, offsets, period.limit, period.limit, beliefs.outlook)
-        guess = None if earlier is None else earlier._guess(beliefs.space, backward.grid)
+        backward = Backward.perpetual(period, offsets, beliefs.outlook)
+        guess = None if earlier is None else earlier._guess(beliefs.space, backward.grids[0])
         policy = converge(backward, guess, tolerance, MAX_ITERATIONS)
         self._set(agent=period.agent, _beliefs=beliefs, _which=which)
         self._set(_policy=policy, _backward=backward)
