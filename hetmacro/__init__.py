@@ -5,6 +5,7 @@ The names listed in ``__all__`` are the public interface, with ``hetmacro.replic
 
 from hetmacro.agents.base import Agent
 from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.dynamics.settings import Shift
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
@@ -25,11 +26,13 @@ from hetmacro.markets.base import Market
 from hetmacro.markets.bond import BondMarket
 from hetmacro.markets.cycle.years import ImposedWealth
 from hetmacro.markets.firms import CobbDouglas
+from hetmacro.markets.government import Government
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.pensions import pension_tax
 from hetmacro.markets.rules import Rule
 from hetmacro.readers.data import read_life_table, read_profile, read_survey
 from hetmacro.series import business_cycle, hp_filter, time_aggregate
+from hetmacro.shocks.ar1 import AR1
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
@@ -37,6 +40,7 @@ from hetmacro.shocks.markov import MarkovChain
 __version__ = "0.1.0"
 
 __all__ = [
+    "AR1",
     "Agent",
     "AiyagariMarket",
     "AssetGrid",
@@ -47,6 +51,7 @@ __all__ = [
     "Distribution",
     "Employment",
     "FileError",
+    "Government",
     "HetmacroError",
     "ImposedWealth",
     "IndShockConsumer",
@@ -62,6 +67,7 @@ __all__ = [
     "ParameterError",
     "Population",
     "Rule",
+    "Shift",
     "Shock",
     "Solution",
     "Target",

@@ -5,6 +5,7 @@ import inspect
 import math
 import reprlib
 from collections.abc import Callable, Collection, Iterable
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
 
@@ -149,6 +150,18 @@ def known_names(owner: str, given: Iterable[str], known: Collection[str]) -> Non
     for name in given:
         if name not in known:
             raise ParameterError(f"{owner} has no parameter {name!r}. {suggest(name, known)}")
+
+
+def hook_names(cls: type, hooks: Collection[str]) -> None:
+    """Refuse a method of a subclass whose name is nearly that of a hook."""
+    left = [name for name in hooks if name not in vars(cls)]
+    for name, value in vars(cls).items():
+        if callable(value) and name not in hooks and not name.startswith("_"):
+            for meant in get_close_matches(name, left, n=1, cutoff=0.9):
+                raise ParameterError(
+                    f"{cls.__name__}.{name} would never be called. Did you mean the hook "
+                    f"{meant!r}? If it is a helper, start its name with an underscore."
+                )
 
 
 def callable_with(name: str, function: Any, *args: Any, **kwargs: Any) -> None:

@@ -152,6 +152,17 @@ class Parameters(Immutable):
     def _values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._fields}
 
+    def _parts(self) -> dict[str, Any]:
+        """Return what a dotted name can point to. `_changed` takes changes to these."""
+        return self._values()
+
+    def _changed(self, **parts: Any) -> Self:
+        return self.replace(**parts)
+
+    def _words(self) -> dict[str, tuple[tuple[Any, ...], Any]]:
+        """Return each part by the word that names it, with the steps that lead to it."""
+        return {name: ((name,), value) for name, value in self._parts().items()}
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self._values())
 

@@ -79,3 +79,25 @@ def benchmark():
 
 def goods_gap(x):
     return np.max(np.abs(x.C + x.I - x.Y - x.outside_income) / x.Y)
+
+
+class Miser(hm.MarkovConsumer):
+    taste: float = 0.05
+
+    def wealth_utility(self, assets, state):
+        return -self.taste * (assets + 1) ** -2
+
+
+LIFE = hm.LifeCycleConsumer(
+    discount=0.95,
+    risk_aversion=2,
+    ages=12,
+    retirement_age=9,
+    pension=0.5,
+    growth=[1.04] * 8 + [1.0] * 3,
+    survival=0.97,
+    permanent_sd=0.1,
+    transitory_sd=0.2,
+    nodes=3,
+    annuities=True,
+)

@@ -1,7 +1,6 @@
 """The base class of all households: their common parameters, and the hooks."""
 
 from collections.abc import Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -66,14 +65,7 @@ class Agent(Parameters):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        hooks = [name for name in HOOKS if name not in vars(cls)]
-        for name, value in vars(cls).items():
-            if callable(value) and name not in HOOKS and not name.startswith("_"):
-                for meant in get_close_matches(name, hooks, n=1, cutoff=0.9):
-                    raise ParameterError(
-                        f"{cls.__name__}.{name} would never be called. Did you mean the hook "
-                        f"{meant!r}? If it is a helper, start its name with an underscore."
-                    )
+        checks.hook_names(cls, HOOKS)
 
     def validate(self) -> None:
         """Check the parameters."""

@@ -83,7 +83,7 @@ class Passage:
             weights /= self.agent.population_growth
         return weights
 
-    def _births(self, cohort: float) -> float:
+    def births(self, cohort: float) -> float:
         """Return the newborns, as a share of a life cycle's `cohort`, or of the dead."""
         return cohort if self.stage.finite else (1 - self.risks.survival[0]) * (cohort > 0)
 
@@ -107,7 +107,7 @@ class Passage:
         before = masses[:-1] if chained else masses[:1]
         if stage.finite:
             before = stage.preceding(masses, earlier)
-        born = self._births(cohort) * newborn_moments(self.agent, np.array([power]))[0]
+        born = self.births(cohort) * newborn_moments(self.agent, np.array([power]))[0]
         arrival = self._arrival(self.weights(power), born)
         kernels.carry(arrival, self._decision, before, opening, masses[1:], assets)
         return Flow(opening, masses[1:], assets)
@@ -130,7 +130,7 @@ class Passage:
         moments = newborn_moments(self.agent, powers)
         return self.newborns[..., None, None] * np.array([moments.real, moments.imag])
 
-    @property
+    @cached_property
     def outcomes(self) -> Outcomes:
         """What households do in every cell, flat (B, P, T, K)."""
         return self.stage.policy.table(self.incoming)

@@ -9,13 +9,14 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.agents.base import Agent, solve_and_simulate
 from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.dynamics.methods import Dynamic
 from hetmacro.agents.levels import pool
 from hetmacro.agents.panel import Panel, simulate
 from hetmacro.agents.prices import price_table, refuse_unread
 from hetmacro.agents.solution import Solution, age_profile
 from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE
 from hetmacro.errors import ParameterError
-from hetmacro.parameters import Immutable, Parameters
+from hetmacro.parameters import Parameters
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,6 +77,10 @@ class Population(Parameters):
     def __len__(self) -> int:
         return len(self.agents)
 
+    def _words(self) -> dict[str, Any]:
+        pairs = enumerate(zip(self._shares, self.agents, strict=True))
+        return {name: (("agents", i), agent) for i, (name, agent) in pairs}
+
     @property
     def _shares(self) -> dict[str, float]:
         weights = np.array(self.weights or [1.0] * len(self))
@@ -103,7 +108,7 @@ class Population(Parameters):
         return solve_and_simulate(self, options)
 
 
-class PopulationSolution(Immutable):
+class PopulationSolution(Dynamic):
     """The solutions of all types. Index it by a type's name or number.
 
     Attributes
@@ -118,6 +123,10 @@ class PopulationSolution(Immutable):
         shares = population._shares
         types = dict(zip(shares, zip(shares.values(), solutions, strict=True), strict=True))
         self._set(population=population, _types=types)
+
+    @property
+    def _model(self) -> tuple[Any, dict[str, tuple[float, Solution]]]:
+        return self.population.replace(agents=[solution.agent for solution in self]), self._types
 
     def __iter__(self) -> Iterator[Solution]:
         return (solution for _, solution in self._types.values())

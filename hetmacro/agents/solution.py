@@ -7,21 +7,23 @@ from numpy.typing import ArrayLike
 
 from hetmacro import checks
 from hetmacro.agents.choice import Choice, Outcomes
+from hetmacro.agents.dynamics.methods import Dynamic
 from hetmacro.agents.value import Anchor, relative_value
 from hetmacro.arrays import Array, unwrap
 from hetmacro.errors import ParameterError
-from hetmacro.parameters import Immutable
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from hetmacro.agents.base import Agent
+    from hetmacro.agents.cells import Cells
     from hetmacro.agents.distribution import Distribution
     from hetmacro.agents.panel import Panel
+    from hetmacro.agents.stage import Stage
     from hetmacro.agents.stream import Stream
 
 
-class Solution(Immutable):
+class Solution(Dynamic):
     """A solved household, as returned by `Agent.solve` or found in a market's result.
 
     The queries `consumption`, `assets`, `hours`, `mpc`, `value` and `euler_errors` take cash on
@@ -47,6 +49,8 @@ class Solution(Immutable):
     """
 
     agent: "Agent"
+    prices: Any
+    _anchors: Any  # of every member of the steady state
 
     def _choice(self, **where: Any) -> Choice:
         """Return the policy that holds at an age or in a state of the economy."""
@@ -58,6 +62,17 @@ class Solution(Immutable):
 
     def _anchor(self, **where: Any) -> Anchor:
         raise NotImplementedError
+
+    @property
+    def _model(self) -> tuple[Any, dict[str, tuple[float, "Solution"]]]:
+        return self.agent, {"": (1.0, self)}
+
+    def _steady(self) -> tuple["Stage", "Cells", Array | None]:
+        """Return the policies, the stationary cells, and the offsets of their grid if any."""
+        raise ParameterError(
+            "Jacobians and transitions start from a steady state, and under aggregate risk there "
+            "is none. Use the result's impulse_response, or solve an AiyagariMarket."
+        )
 
     def _query(
         self, cash: ArrayLike, where: dict[str, Any]

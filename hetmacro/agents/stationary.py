@@ -34,6 +34,7 @@ from hetmacro.agents.patience import (
 )
 from hetmacro.agents.period import Period
 from hetmacro.agents.solution import Solution
+from hetmacro.agents.stage import Stage
 from hetmacro.agents.stream import Stream
 from hetmacro.agents.value import Anchor, perpetual_anchor
 from hetmacro.arrays import Array
@@ -74,6 +75,10 @@ class Household:
         """Move to other prices."""
         self.period = Period(self.agent, self.exogenous, prices)
         return self.period
+
+    def become(self, agent: "Agent") -> None:
+        """Take on other parameters, from the next `face` on."""
+        self.agent, self.exogenous = agent, Exogenous(agent)
 
     def growth_of_fortunes(self) -> float:
         """Return the factor that must be below 1 for mean wealth to be finite at these prices."""
@@ -157,10 +162,12 @@ class StationarySolution(Solution):
     _policy: Choice
     _backward: Backward
     _given: Cells | None
+    _offsets: Array
 
     def __init__(self, household: Household, cells: Cells | None = None) -> None:
         self._set(agent=household.agent, prices=FrozenMap(household.period.price_table))
         self._set(_policy=household.choice, _backward=household.backward, _given=cells)
+        self._set(_offsets=household.policy_offsets)
 
     def _choice(self, **where: Any) -> Choice:
         checks.known_names("This query", where, ["state", "permanent_income"])
@@ -174,15 +181,18 @@ class StationarySolution(Solution):
         return [(1.0, self._extended)]
 
     def _anchor(self, **where: Any) -> Anchor:
-        return self._perpetual_anchor
+        return self._anchors
 
     @cached_property
-    def _perpetual_anchor(self) -> Anchor:
+    def _anchors(self) -> Anchor:
         return perpetual_anchor(self._backward, self._policy)
 
     @cached_property
     def _cells(self) -> Cells:
         return self._settle(None) if self._given is None else self._given
+
+    def _steady(self) -> tuple[Stage, Cells, Array | None]:
+        return Stage.perpetual(self._policy, self._offsets), self._cells, self._cells.offsets
 
     def _settle(self, max_age: int | None) -> Cells:
         period = self._policy.period

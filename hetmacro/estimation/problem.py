@@ -10,9 +10,9 @@ from hetmacro import checks, progress
 from hetmacro.agents.warm import remembering
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
-from hetmacro.estimation.paths import assign, resolve
 from hetmacro.estimation.search import Exhausted, Point
 from hetmacro.estimation.target import Target
+from hetmacro.names import assign, resolve
 from hetmacro.parameters import Parameters
 
 

@@ -12,11 +12,21 @@ from hetmacro.agents.family import Family
 from hetmacro.agents.population import Population, PopulationSolution
 from hetmacro.agents.prices import further_prices
 from hetmacro.errors import ParameterError
-from hetmacro.parameters import Parameters
+from hetmacro.markets.equilibrium import Equilibrium
+from hetmacro.markets.government import Government
+from hetmacro.markets.newton import Newton
+from hetmacro.markets.variables import Variables
+from hetmacro.parameters import FrozenMap, Parameters
+
+HOOKS = ("unknowns", "set_prices", "aggregates", "conditions")
 
 
 class Market(Parameters):
-    """Households, and the way their prices are set. The base class of all markets.
+    """Households, and the way their prices are set. Subclass it for a new market.
+
+    State the `unknowns`, the prices that follow from them (`set_prices`) and as many `conditions`.
+    `solve` then finds the steady state, whose methods give impulse responses and transitions.
+    Every annotated attribute of a subclass is a parameter, and can be shocked.
 
     Parameters
     ----------
@@ -29,16 +39,34 @@ class Market(Parameters):
         are any. "lost" takes them out of the economy, as negative `outside_income`.
         "inherited", in a stationary market, pays them out to the living in proportion to
         permanent income, as income that they foresee.
+    government : Government, optional
+        Its instrument is one more unknown, and its budget one more condition.
+
+    Attributes
+    ----------
+    outcomes : dict
+        Set it in a subclass, without an annotation, to name functions of a household's columns.
+        The hooks can then read their means.
     """
 
     agents: Any = field(kw_only=False)
     prices: Mapping[str, float] | None = None
     estates: str | None = None
+    government: Government | None = None
+
+    outcomes = FrozenMap[Any]()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        checks.hook_names(cls, HOOKS)
 
     def validate(self) -> None:
         """Check the parameters."""
         checks.instance("agents", self.agents, Agent, tuple, Population)
         further_prices(self.prices)
+        if self.government is not None:
+            checks.instance("government", self.government, Government)
+            self.government._require_instrument(list(self.prices or ()))
         if self.estates is not None:
             checks.choice("estates", self.estates, ["lost", "inherited"])
         for agent in self._population.agents:
@@ -53,6 +81,60 @@ class Market(Parameters):
                     "told what becomes of estates. Give the agent annuities=True, or the market "
                     "estates='lost' or estates='inherited'."
                 )
+
+    def unknowns(self) -> dict[str, float]:
+        """The variables that adjust to meet the conditions, with guesses at the steady state."""
+        raise ParameterError(
+            f"{type(self).__name__} does not say what clears it. Subclass Market and write "
+            "unknowns, set_prices and conditions, or use an AiyagariMarket or a BondMarket."
+        )
+
+    def set_prices(self, x: Variables) -> dict[str, Any]:
+        """What follows from the unknowns before households act: `r`, `w` and any other variables.
+
+        Households' hooks can read each of them, and each unknown, as a price. A key such as
+        "agents.job_finding" sets a parameter of theirs.
+        """
+        return {}
+
+    def aggregates(self, x: Variables) -> dict[str, Any]:
+        """Further variables to report. Here `x` also has `A`, `C`, `L` and every column's mean."""
+        return {}
+
+    def conditions(self, x: Variables) -> dict[str, Any]:
+        """What must be zero at every date, by name. Here `x` has all variables."""
+        return {}
+
+    @checks.keywords
+    def solve(self, *, tolerance: float = 1e-8, max_iterations: int = 100) -> Equilibrium:
+        """Find the stationary equilibrium.
+
+        Grids that size themselves are refined until their estimated error in `r` is below 1e-5.
+        If no household faces risk, the most patient hold the assets, in equal amounts.
+
+        Parameters
+        ----------
+        tolerance : float
+            Where `r` is the only unknown, the largest gap between the assets held and those on
+            offer, relative to their size plus mean income. Otherwise, the largest relative error
+            in an unknown.
+        max_iterations : int
+            Steps allowed on each grid before `ConvergenceError` is raised.
+
+        Returns
+        -------
+        Equilibrium
+        """
+        checks.number("tolerance", tolerance, at_least=1e-11)
+        checks.integer("max_iterations", max_iterations, at_least=1)
+        return self._solve(tolerance, max_iterations)
+
+    def _solve(self, tolerance: float, max_iterations: int) -> Equilibrium:
+        return Newton(self).solve(tolerance, max_iterations)
+
+    def _unknowns_at(self, r: float) -> dict[str, float]:
+        """Return the unknowns of a built-in market in its steady state, given `r`."""
+        return {}
 
     def complete_markets(self) -> Self:
         """Return this market with all idiosyncratic risk insured, leaving one household.

@@ -9,7 +9,7 @@ from hetmacro import checks
 from hetmacro.agents.family import Family
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
-from hetmacro.markets.base import Market
+from hetmacro.markets.base import HOOKS, Market
 from hetmacro.markets.cycle.economy import Economy
 from hetmacro.markets.cycle.iteration import Iteration
 from hetmacro.markets.cycle.law import require_visits
@@ -65,6 +65,19 @@ class KrusellSmithMarket(Market):
                 "Life cycles and estates='inherited' need a stationary market: under aggregate "
                 "risk, households would have to forecast more than capital."
             )
+        if self.government is not None:
+            raise ParameterError(
+                "A government needs a stationary market: under aggregate risk, households would "
+                "have to forecast its debt and its instrument. Give taxes as columns of "
+                "productivity, or use an AiyagariMarket's impulse_response."
+            )
+        for hook in (
+            name for name in HOOKS if getattr(type(self), name) is not getattr(Market, name)
+        ):
+            raise ParameterError(
+                f"{type(self).__name__}.{hook} would never be called: under aggregate risk, prices "
+                "are the firm's marginal products. Subclass Market or AiyagariMarket."
+            )
         Economy(self).require_shocks()
 
     @property
@@ -85,7 +98,7 @@ class KrusellSmithMarket(Market):
         return self.replace(agents=family, rule=Rule(degree=3))
 
     @checks.keywords
-    def solve(
+    def solve(  # type: ignore[override]
         self,
         *,
         periods: int | None = None,

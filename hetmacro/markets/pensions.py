@@ -6,11 +6,27 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
+from hetmacro.agents.choice import Outcomes
 from hetmacro.agents.life.backward import lifetime_period
 from hetmacro.agents.life_cycle import LifeCycleConsumer
+from hetmacro.agents.period import Period
 from hetmacro.agents.population import Population
+from hetmacro.arrays import Array, plain
 from hetmacro.errors import ParameterError
 from hetmacro.shocks.discrete import support
+
+
+def _paid(period: Period) -> Array:
+    """Return pensions (B, P, T, 1), per unit of the wage and of permanent income."""
+    agent: Any = period.agent
+    state = period.state()
+    return plain(agent.pension * agent._units(state) * state.retired, period.shape)
+
+
+def pensions_paid(outcomes: Outcomes) -> Any:
+    """Return each household's pension, in the same unit."""
+    period = outcomes.choice.period
+    return _paid(period).ravel()[outcomes.cell] if period.agent._finite else 0.0
 
 
 def pension_tax(agents: Any, prices: Any = None) -> float:
@@ -42,16 +58,7 @@ def pension_tax(agents: Any, prices: Any = None) -> float:
             values, chances = support(agent.initial_income)
             growth = np.cumprod(np.append(1, agent._profiles["growth"] / agent.trend_growth))
             income = share * (values @ chances) * growth * agent._heads / agent.people_per_newborn
-            paid = (
-                agent.pension
-                * agent.hours
-                * period.average(
-                    period.state().transitory
-                    * period.state().employed
-                    / (1 - period.state().unemployment_rate)
-                )
-            )
-            pensions += income @ (paid * agent._retired)
+            pensions += income @ period.average(_paid(period))
             wages += income @ period.average(period.labor)
     if pensions and pensions >= wages:
         raise ParameterError(

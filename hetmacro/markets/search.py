@@ -15,22 +15,24 @@ from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
 from hetmacro.markets.equilibrium import Equilibrium
 from hetmacro.markets.pensions import with_pension_tax
+from hetmacro.markets.trial import FIRST_POINTS, Trial
 from hetmacro.numerics import rising_root
 
 if TYPE_CHECKING:
     from hetmacro.markets.stationary import StationaryMarket
 
-FIRST_POINTS = 400
 NUDGE = 1e-6  # the largest relative change in consumption that may close a market
 HIGHEST = 100.0  # stands in for a ceiling on the interest rate where there is none
 
 
-class Search:
+class Search(Trial):
     """The state of the search for the interest rate.
 
     Assets explode as r nears a `ceiling` set by patience, so the search is in x, the log odds of
     r between its bounds, in which the log excess demand for assets is close to a straight line.
     """
+
+    market: "StationaryMarket"
 
     def __init__(self, market: "StationaryMarket", exogenous: Any = None) -> None:
         self.market, self.floor, self.inheritance = market, market._lowest_rate, 0.0
@@ -242,16 +244,6 @@ class Search:
             self.equilibrium(),
         ) from None
 
-    def refine(self, points: int, tolerance: float, max_iterations: int) -> None:
-        """Clear the market on finer grids, which grow until they hold everybody."""
-        for household in self.households:
-            household.refine(points)
-        self.clear(tolerance, max_iterations)
-        while short := [household for household in self.households if household.too_short()]:
-            for household in short:
-                household.refit()
-            self.clear(tolerance, max_iterations)
-
     def equilibrium(self) -> Equilibrium:
         """Return the last trial as a result."""
         market, r = self.market, self.r
@@ -259,17 +251,12 @@ class Search:
         production = market._production(r, A, L, self.trend)
         received = sum(self.total(name) for name in ("wealth", "capital_income", "income"))
         outside = received - production.pop("owed")
-        pairs = zip(self.households, self.cells, strict=True)
-        solution = market._as_given([household.solution(cells) for household, cells in pairs])
-        return Equilibrium(
-            **{"r": r, "w": market._wage(r), "A": A, "L": L, "C": C, **production},
-            outside_income=outside,
-            pension_tax=self.pension_tax,
-            inheritance=self.inheritance,
-            solution=solution,
-            distribution=solution.distribution(),
-            market=market,
-        )
+        values = {"r": r, "w": market._wage(r), "A": A, "L": L, "C": C, "outside_income": outside}
+        if self.pension_tax:
+            values["pension_tax"] = self.pension_tax
+        if market.estates == "inherited":
+            values["inheritance"] = self.inheritance
+        return self._result(**values, **production)
 
 
 def _ceiling(growth: Callable[[float], float], floor: float) -> float:

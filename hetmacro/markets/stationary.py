@@ -1,20 +1,16 @@
 """Stationary markets: one interest rate, at which households hold the assets on offer."""
 
-import numpy as np
+from typing import Any
 
-from hetmacro import checks
 from hetmacro.agents.prices import refuse_unread
-from hetmacro.errors import ConvergenceError
-from hetmacro.markets.base import Market
+from hetmacro.markets.base import HOOKS, Market
 from hetmacro.markets.equilibrium import Equilibrium
-from hetmacro.markets.search import FIRST_POINTS, Search
-
-MOST_POINTS = 12_000
-GRID_ERROR = 8e-6  # the estimated error in r at which self-sized grids stop growing
+from hetmacro.markets.newton import Newton
+from hetmacro.markets.search import Search
 
 
 class StationaryMarket(Market):
-    """A market with one unknown, the interest rate."""
+    """A market whose own unknown is the interest rate, which `Search` finds from any start."""
 
     @property
     def _lowest_rate(self) -> float:
@@ -30,46 +26,31 @@ class StationaryMarket(Market):
         """Return K, Y and I, and as "owed" what production pays households, principal included."""
         raise NotImplementedError
 
-    @checks.keywords
-    def solve(self, *, tolerance: float = 1e-8, max_iterations: int = 100) -> Equilibrium:
-        """Find the stationary equilibrium.
+    @property
+    def _debt(self) -> float:
+        return 0.0 if self.government is None else self.government.debt
 
-        Grids that size themselves are refined until their estimated error in `r` is below 1e-5.
-        If no household faces risk, the most patient hold the assets, in equal amounts.
+    @property
+    def _guess(self) -> float:
+        """An interest rate that leaves even the most patient some impatience."""
+        discount = max(a._exogenous().columns["discount"].max() for a in self._population.agents)
+        return max(0.8 / discount + 0.2 - 1.002, self._lowest_rate + 0.005)
 
-        Parameters
-        ----------
-        tolerance : float
-            The largest gap between the assets held and those on offer, relative to their size
-            plus mean income.
-        max_iterations : int
-            Trial interest rates allowed on each grid before `ConvergenceError` is raised.
+    @staticmethod
+    def _owing(x: Any) -> Any:
+        return x.debt if "debt" in x._names else 0.0
 
-        Returns
-        -------
-        Equilibrium
-        """
-        checks.number("tolerance", tolerance, at_least=1e-11)
-        checks.integer("max_iterations", max_iterations, at_least=1)
+    def _solve(self, tolerance: float, max_iterations: int) -> Equilibrium:
+        if any(not getattr(self, hook).__module__.startswith("hetmacro") for hook in HOOKS):
+            return super()._solve(tolerance, max_iterations)
         search = Search(self)
         refuse_unread(self._population.agents, search.prices(search.r))
-        if all(household.riskless for household in search.households):
+        if search.riskless:
             search.without_risk()
-            return search.equilibrium()
-        search.clear(1e-3, max_iterations)
-        points, ratio = FIRST_POINTS, 4.0
-        while True:
-            coarser = search.r
-            search.refine(points, tolerance, max_iterations)
-            error = abs(search.r - coarser) / (ratio**2 - 1)  # errors fall with the squared gap
-            if error <= GRID_ERROR or all(a.grid.points for a in self._population.agents):
-                return search.equilibrium()
-            if points >= MOST_POINTS:
-                raise ConvergenceError(
-                    f"With {points} grid points r is still uncertain by {error:.1e}. To accept "
-                    "that, fix the number with grid=AssetGrid(points=...).",
-                    error,
-                    search.equilibrium(),
-                )
-            ratio = float(np.clip(1.2 * (error / GRID_ERROR) ** 0.5, 1.5, 4))
-            points = int(points * ratio)
+        else:
+            search.clear(1e-3, max_iterations)
+        if self.government is not None:  # go on from the economy with its debt but no taxes
+            guesses = self._unknowns_at(search.r)
+            guesses |= {"inheritance": search.inheritance} if self.estates == "inherited" else {}
+            return Newton(self, guesses).solve(tolerance, max_iterations)
+        return search.equilibrium() if search.riskless else search.finish(tolerance, max_iterations)

@@ -61,6 +61,18 @@ class Employment(Parameters):
         today = self.unemployment[:, None]
         return (self.unemployment - today * self.stay_unemployed) / (1 - today)
 
+    def _parts(self) -> dict[str, Any]:
+        """Return the two chances that describe the process, if there is no aggregate risk."""
+        if self.unemployment.size > 1:
+            return {}
+        return {"job_finding": 1 - self.stay_unemployed.item(), "job_loss": self._lose.item()}
+
+    def _changed(self, **parts: Any) -> "Employment":
+        given = self._parts() | parts
+        finding = checks.number("job_finding", given["job_finding"], above=0, at_most=1)
+        loss = checks.number("job_loss", given["job_loss"], at_least=0, at_most=1)
+        return self.replace(unemployment=loss / (loss + finding), stay_unemployed=1 - finding)
+
     @cached_property
     def transition(self) -> Array:
         """Chances indexed by aggregate state today and tomorrow, then status today and tomorrow.

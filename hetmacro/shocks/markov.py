@@ -55,6 +55,23 @@ class MarkovChain(Parameters):
     def _labels(self) -> tuple[str, ...]:
         return self.names or tuple(str(i) for i in range(len(self)))
 
+    def _parts(self) -> dict[str, Any]:
+        """Return the values, and the chances of leaving each state for each other."""
+        rows = zip(self._labels, self.transition.tolist(), strict=True)
+        moves = {
+            old: {new: x for new, x in zip(self._labels, row, strict=True) if new != old}
+            for old, row in rows
+        }
+        return {"values": self.values, "transition": moves}
+
+    def _changed(self, **parts: Any) -> "MarkovChain":
+        if moves := parts.get("transition"):  # the chance of staying makes up the rest
+            labels = self._labels
+            leaving = np.array([[moves[old].get(new, 0.0) for new in labels] for old in labels])
+            staying = 1 - leaving.sum(axis=1)
+            parts["transition"] = leaving + np.diag(np.where(abs(staying) < 1e-14, 0, staying))
+        return self.replace(**parts)
+
     def _columns(self, name: str) -> dict[str, Array]:
         """Return the named columns; plain values go by `name`."""
         return dict(self.values) if isinstance(self.values, Mapping) else {name: self.values}
@@ -181,7 +198,7 @@ class MarkovChain(Parameters):
         -------
         MarkovChain
         """
-        sd = _stationary_sd(persistence, states, stationary_sd, innovation_sd)
+        sd = stationary_sd_of(persistence, states, stationary_sd, innovation_sd)
         # The state counts the switches that are on, of states - 1 that each keep their position
         # with this probability.
         keep = (1 + persistence) / 2
@@ -221,7 +238,7 @@ class MarkovChain(Parameters):
         """
         from scipy.special import ndtr
 
-        sd = _stationary_sd(persistence, states, stationary_sd, innovation_sd)
+        sd = stationary_sd_of(persistence, states, stationary_sd, innovation_sd)
         nodes = checks.number("width", width, above=0) * np.linspace(-1, 1, states) * (states > 1)
         edges = np.concatenate([[-np.inf], (nodes[1:] + nodes[:-1]) / 2, [np.inf]])
         z = (edges - persistence * nodes[:, None]) / np.sqrt(1 - persistence**2)
@@ -240,9 +257,10 @@ def _pick(chances: Array, draws: Any) -> Array:
     return np.searchsorted(edges / edges[-1], draws, side="right")
 
 
-def _stationary_sd(
+def stationary_sd_of(
     persistence: float, states: int, stationary_sd: float | None, innovation_sd: float | None
 ) -> float:
+    """Check an AR(1) process, and return its long-run standard deviation."""
     checks.number("persistence", persistence, above=-1, below=1)
     checks.integer("states", states, at_least=1)
     if (stationary_sd is None) == (innovation_sd is None):

@@ -57,6 +57,10 @@ class Cohorts:
         self.prices, self.period = prices, lifetime_period(self.agent, dict(prices))
         return self.period
 
+    def become(self, agent: "LifeCycleConsumer") -> None:
+        """Take on other parameters, from the next `face` on."""
+        self.agent = agent
+
     def growth_of_fortunes(self) -> float:
         """Return 0: no fortune outlasts its owner."""
         return 0.0
@@ -139,6 +143,10 @@ class LifeSolution(Solution):
         t = self._period_at(where.get("age")) + 1
         return [(1.0, self._life.choice(t))] if t < self.agent.ages else []
 
+    @property
+    def _anchors(self) -> Anchor:
+        return self._life.anchors
+
     def _anchor(self, **where: Any) -> Anchor:
         anchors, t = self._life.anchors, self._period_at(where.get("age"))
         value, duration = (
@@ -170,6 +178,9 @@ class LifeSolution(Solution):
     @cached_property
     def _cells(self) -> Cells:
         return self._ageing.cells()
+
+    def _steady(self) -> tuple[Life, Cells, Array | None]:
+        return self._life, self._cells, self._ageing.offsets
 
     @checks.keywords
     def distribution(self, *, age: float | None = None, max_age: int | None = None) -> Distribution:

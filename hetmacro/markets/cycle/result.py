@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, limits
+from hetmacro.agents.dynamics.settings import horizon_of
 from hetmacro.agents.solution import euler_errors
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.accuracy import Accuracy
+from hetmacro.markets.cycle.impulses import mean_differences
 from hetmacro.markets.cycle.iteration import Iteration
 from hetmacro.markets.cycle.run import Run
 from hetmacro.markets.cycle.samples import Sampler, Samples
@@ -16,6 +18,8 @@ from hetmacro.markets.cycle.start import Start
 from hetmacro.markets.rules import Rule
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from hetmacro.markets.krusell_smith import KrusellSmithMarket
 
 
@@ -130,6 +134,57 @@ class CycleEquilibrium(Run):
             paths = [self.market._path(None, 0, row) for row in np.reshape(states, (count, -1))]
             first_states = [int(path[0]) for path in paths]
         return sampler.draw(count, periods, discard, first_states, paths, seed, self.dates[0])
+
+    @checks.keywords
+    def impulse_response(
+        self,
+        state: int | str,
+        *,
+        baseline: int | str | None = None,
+        before: int | str | None = None,
+        horizon: int = 100,
+        samples: int = 400,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """Return the generalized impulse response to finding the economy in a state at date 0.
+
+        It is the mean difference between pairs of runs that start from the same date of this
+        result, and share their later draws.
+
+        Parameters
+        ----------
+        state : int or str
+            The aggregate state at date 0.
+        baseline : int or str, optional
+            The state at date 0 of the run to compare with. By default it is drawn.
+        before : int or str, optional
+            Start only from dates that were in this state.
+        horizon, samples : int
+            The numbers of dates and of pairs.
+        seed : int
+
+        Returns
+        -------
+        DataFrame
+            By date, the differences in the columns of `history` and in those of the chain, which
+            are the shock to give a stationary equilibrium's `impulse_response`. Then "... s.e.".
+        """
+        import pandas as pd
+
+        given = {"state": state, "baseline": baseline, "before": before}
+        checks.instance("state", state, int, str, np.integer)
+        labels = self.market.productivity._labels
+        states = tuple(
+            None if x is None else checks.position(k, x, labels) for k, x in given.items()
+        )
+        sizes = horizon_of(horizon), checks.integer("samples", samples, at_least=2, at_most=10**6)
+        limits.require_memory("This impulse response", 40 * sizes[0] * sizes[1])
+        sampler, seed = (
+            Sampler(self._simulation, self._start, "settled"),
+            checks.integer("seed", seed),
+        )
+        table = mean_differences(sampler, states, *sizes, seed, self.dates[0])
+        return pd.DataFrame(table).rename_axis("date")
 
     def __repr__(self) -> str:
         mean = self._history["K"].mean()

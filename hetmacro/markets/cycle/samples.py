@@ -155,7 +155,11 @@ class Sampler:
         """Return the households at a random date of the solved run, and that run and date."""
         solved = self.solved
         usable = np.arange(-(-burn_in // solved.interval), len(solved.checkpoints))
-        which = rng.choice(usable) if usable.size else 0
+        return self.stored(rng.choice(usable) if usable.size else 0)
+
+    def stored(self, which: int) -> tuple[Crowd, Any]:
+        """Return the households at a checkpoint of the solved run, and that run and date."""
+        solved = self.solved
         old = [arrival.grid for arrival in solved.arrivals]
         masses = map(
             rebin, solved.method.histograms(solved.checkpoints[which], old), old, self.grids
@@ -169,9 +173,10 @@ class Sampler:
         masses = [x.in_shares(rebin(*held, grid), state) for held, grid, x in types]
         return self.method.populate(self.grids, masses)
 
-    def _run(
+    def run(
         self, crowd: Crowd, states: Array, before: int, origin: Any, share: float
     ) -> tuple[Simulation, Crowd]:
+        """Return a run along `states`, on grids that hold it, and its final crowd."""
         statistics = self.solved.beliefs.law.rule._statistics
         for _ in range(12):
             run = copy.copy(self.simulation)
@@ -250,7 +255,7 @@ class Sampler:
             states = (
                 paths[i] if paths else cycle.simulate(discard + periods, seed=stream, start=state)
             )
-            run, final = self._run(crowd, states, before, origin, 1 / count)
+            run, final = self.run(crowd, states, before, origin, 1 / count)
             if turn < 0:
                 self._refit(self._visited(run, final))
                 self._build()

@@ -1,0 +1,1 @@
+"""Households whose prices and parameters change over time, as they foresee."""
