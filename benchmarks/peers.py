@@ -1,9 +1,8 @@
 """Time a peer library on one fixed task: ``python peers.py TASK``.
 
-Run by race.py, in the peers' own environment. Prints one JSON line.
- The tasks are defined in docs/speed.md. Where a peer offers
-several ways to do a task, each is warmed up and timed, and the fastest is
-reported; ``options`` lists them all.
+Run by race.py, in the peers' own environment. Prints one JSON line. The tasks are defined in
+docs/speed.md. Where a peer offers several ways to do a task, each is warmed up and timed, and the
+fastest is reported; ``options`` lists them all.
 """
 
 import argparse
@@ -12,6 +11,7 @@ from functools import partial
 from importlib.metadata import version
 
 import numpy as np
+from hank_peer import hank
 from timing import measure
 
 # A task does its untimed set-up and returns {option name: timed function}.
@@ -309,6 +309,7 @@ TASKS = {  # task: (peer, timed repeats)
     aiyagari: ("sequence-jacobian", 7),
     jacobian: ("sequence-jacobian", 7),
     transition: ("sequence-jacobian", 7),
+    hank: ("sequence-jacobian", 3),
     buffer_stock: ("econ-ark", 7),
     life_cycle: ("econ-ark", 5),
     panel: ("econ-ark", 3),

@@ -4,6 +4,9 @@ A task does its untimed set-up and returns the function to time. Its answer has 
 the peer's, or some of them.
 """
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 
 import hetmacro as hm
@@ -12,12 +15,58 @@ from hetmacro.replications import life_cycle_mpc, wealth_and_mpc
 from hetmacro.replications.report import Report
 
 
-def aiyagari():
+def quarterly(cls=hm.MarkovConsumer, points=None):
+    logs = hm.MarkovChain.rouwenhorst(persistence=0.966, stationary_sd=0.5, states=7)
+    grid = hm.AssetGrid(points=points)
+    return hm.AiyagariMarket(cls(discount=0.98, productivity=logs.to_levels(), grid=grid))
+
+
+def aiyagari(**options):
     def run():
-        logs = hm.MarkovChain.rouwenhorst(persistence=0.966, stationary_sd=0.5, states=7)
-        worker = hm.MarkovConsumer(discount=0.98, productivity=logs.to_levels())
-        steady = hm.AiyagariMarket(worker).solve()
+        steady = quarterly(**options).solve()
         return {"r": steady.r, "K": steady.K}
+
+    return run
+
+
+def jacobian(**options):
+    solution, entries = (
+        quarterly(**options).solve().solution,
+        [(0, 0), (10, 10), (50, 20), (20, 50)],
+    )
+
+    def run():
+        J = solution.jacobian(horizon=300)
+        return {
+            f"d{letter}/d{price}": {f"{t},{s}": J[output][price][t, s] for t, s in entries}
+            for letter, output in zip("AC", J, strict=True)
+            for price in "rw"
+        }
+
+    return run
+
+
+def transition(**options):
+    steady = quarterly(**options).solve()
+
+    def run():
+        path = steady.transition({"firm.productivity": 1 + 0.01 * 0.8 ** np.arange(300)})
+        return {"dK": {t: path.A[t] - steady.A for t in (0, 5, 10, 20, 50)}}
+
+    return run
+
+
+def hank():
+    example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "hank.py"))
+
+    def run():
+        steady, cut = example["market"].solve(), {"surprise": example["cut"]}
+        paths = {"linear": steady.impulse_response(cut)}
+        paths["nonlinear"] = steady.transition(cut) - steady.to_frame().iloc[0]
+        return {"steady": {"r": steady.r, "Y": steady.Y}} | {
+            kind: {name: {t: path[name][t] for t in (0, 1, 4)} for name in ("Y", "inflation", "r")}
+            for kind, path in paths.items()
+        }
 
     return run
 
@@ -118,6 +167,9 @@ def beta_dist():
 CYCLE = {"mean_K": 7e-3, "bad": 1e-3, "good": 1e-3}
 TASKS = {
     aiyagari: ("aiyagari", {"r": 5e-4, "K": 5e-4}),
+    jacobian: ("jacobian", dict.fromkeys(["dA/dr", "dA/dw", "dC/dr", "dC/dw"], 2e-3)),
+    transition: ("transition", {"dK": 2e-3}),
+    hank: ("hank", {"steady": 2e-3, "linear": 5e-3, "nonlinear": 5e-3}),
     buffer_stock: ("buffer_stock", {"c": 3e-4}),
     panel: ("panel", {"mean_assets": 3e-3}),
     life_cycle: ("life_cycle", {"c(2)": 5e-4, "mean_assets": 0.04}),

@@ -83,7 +83,9 @@ def fitted_offsets(offsets: Array, mass: Array, span: float, income: float, poin
     even = np.full(crowded.size, 1 / crowded.size)
     if crowded.sum() == 0:  # everybody is at the limit
         return _spread(mesh, even, points)
-    return _spread(mesh, 0.7 * crowded / crowded.sum() + 0.3 * even, points)
+    # The MPC jumps where the limit stops binding, so the mass next to it needs nodes of its own.
+    near = np.diff(-1 / np.sqrt(1 + mesh / (0.01 * income))) * min(0.1, 10 * mass[0] / mass.sum())
+    return _spread(mesh, 0.7 * crowded / crowded.sum() + 0.3 * even + near, points)
 
 
 def place(limit: float, offsets: Array, *, kink: bool = False) -> Array:

@@ -101,3 +101,25 @@ LIFE = hm.LifeCycleConsumer(
     nodes=3,
     annuities=True,
 )
+
+
+class Capital(hm.Market):
+    """The economy of AiyagariMarket, as a user would write it."""
+
+    tfp: float = 1.0
+    depreciation: float = 0.08
+
+    def unknowns(self):
+        return {"k": 9.0}
+
+    def set_prices(self, x):
+        return {
+            "r": 0.36 * self.tfp * x.k**-0.64 - self.depreciation,
+            "w": 0.64 * self.tfp * x.k**0.36,
+        }
+
+    def aggregates(self, x):
+        return {"K": x.k * x.L, "Y": self.tfp * x.k**0.36 * x.L}
+
+    def conditions(self, x):
+        return {"capital": x.lag(x.A) / x.trend - x.K}

@@ -33,7 +33,9 @@ AGENTS = {
     "jobs": hm.KSConsumer(discount=0.94, employment=JOBS, hours=1, replacement_rate=0.3),
     "worker": hm.MultiTypeWorker(discount=0.94, employment=JOBS, home_income=0.3),
     "permanent": SAVER.replace(survival=0.94, annuities=True, nodes=3),
-    "spells": SAVER.replace(survival=0.94, annuities=True, nodes=3, unemployment=0, employment=JOBS),
+    "spells": SAVER.replace(
+        survival=0.94, annuities=True, nodes=3, unemployment=0, employment=JOBS
+    ),
     "life": LIFE,
     "life in debt": LIFE.replace(borrowing_limit="natural", population_growth=1.01),
     "bequests": LIFE.replace(annuities=False, bequest_weight=2, bequest_shift=0.5),
@@ -203,7 +205,9 @@ def test_groups_add_up_to_the_whole():
     path = solved("types").transition({"w": [0.8, 0.9]}, horizon=15)
     by_type = path.means("consumption", by="type")
     assert (by_type @ [0.5, 0.2, 0.3]).to_numpy() == pytest.approx(path.consumption)
-    assert by_type.loc[1, "2"] == pytest.approx(path.distribution_at(1).mean("consumption", by="type")["2"])
+    assert by_type.loc[1, "2"] == pytest.approx(
+        path.distribution_at(1).mean("consumption", by="type")["2"]
+    )
     path = solved("markov").transition({"w": [0.8, 0.9]}, horizon=15)
     halves = path.follow("consumption", by="assets", cuts=[0.5])
     assert halves.mean(axis=1).to_numpy() == pytest.approx(path.consumption)
@@ -230,7 +234,7 @@ def test_a_credit_crunch_is_foreseen_or_refused():
     lowest = [path.distribution_at(t).quantile("assets", 0) for t in (2, 3)]
     assert lowest[0] > -0.5
     assert lowest[1] >= 0.4
-    with pytest.raises(hm.ParameterError, match="At date 0.*cannot keep within"):
+    with pytest.raises(hm.ParameterError, match=r"At date 0.*cannot keep within"):
         solution.transition({"borrowing_limit": [0.4]}, horizon=8)
 
 
@@ -262,7 +266,11 @@ class Gift(hm.IndShockConsumer):
         (lambda s: solved("hours").intertemporal_mpcs(source="w"), "choice of hours"),
         (lambda s: ANNUAL.solve(r=0.05).jacobian(), "no stationary distribution"),
         (
-            lambda s: Gift(discount=0.9, permanent_sd=0.1, survival=0.9).solve(r=R).jacobian(inputs="gift"),
+            lambda s: (
+                Gift(discount=0.9, permanent_sd=0.1, survival=0.9)
+                .solve(r=R)
+                .jacobian(inputs="gift")
+            ),
             "not homogeneous",
         ),
     ],

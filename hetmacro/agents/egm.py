@@ -59,7 +59,9 @@ class Backward:
         self._returns = period.marginal_return(carried) * period.risks.transitory[..., None]
         transition = period.exogenous.transition
         if outlook is None:
-            self.moves = self._risks.survival[:, None, None] * discount[..., 0] * transition[0, 0]
+            self.moves: Array = (
+                self._risks.survival[:, None, None] * discount[..., 0] * transition[0, 0]
+            )
             returns = self._returns.reshape(size, 1, -1)
         else:
             by_state = np.empty((len(transition), 1, states, 1))

@@ -25,6 +25,7 @@ NO_CYCLE = MarkovChain([1.0], [[1.0]])
 RESERVED = frozenset(
     {"age", "assets", "capital_income", "cash", "consumption", "hours", "id", "income", "labor"}
     | {
+        "gain",
         "mass",
         "mpc",
         "period",

@@ -78,7 +78,8 @@ class Stage:
         returns = np.append(returns[1:], returns[-1])
         self.period = copy.copy(self.period)
         self.period.glow = Glow(
-            *(x.reshape(-1, 1, 1, 1) for x in (weight, returns)),  # type: ignore[call-arg]
+            weight.reshape(-1, 1, 1, 1),
+            returns.reshape(-1, 1, 1, 1),
             agent.bequest_shift,
             agent.bequest_curvature or agent.risk_aversion,
         )
@@ -120,22 +121,22 @@ class Stage:
     def _successor(self, b: int, later: "Stage") -> tuple["Stage", int]:
         return (later, b + 1) if self.finite else (self, b + 1) if b + 1 < self.size else (later, 0)
 
-    def solve(self, later: "Stage", correction: Array | None = None, stop: int = 0) -> None:
+    def solve(self, later: "Stage", correction: Array | None = None, known: Any = ()) -> None:
         """Find the policies. `correction` (B or 1, P, 1, A) is added to each.
 
-        Ages from `stop` on, if it is given, are known to have the later stage's policy.
+        `known` may hold the policies of the last few ages.
         """
         period, members = self.period, self.period.members
         holding = period.marginal_holding(self.grids[:, None, None])
         out = self.consumption = np.empty((*period.shape[:2], 1, self.offsets.size))
         with np.errstate(all="ignore"):
-            if stop:
-                out[stop:] = later.consumption[stop:]
+            if len(known):
+                out[-len(known) :] = known
             elif self.finite:
                 out[-1] = NEVER * (period.scale + self.grids[-1])
                 if holding is not None:
                     out[-1:] = np.fmin(out[-1], members[-1].inverse(holding[-1:]))
-            for b in reversed(range(stop or self.size - self.finite)):
+            for b in reversed(range(self.size - (len(known) or self.finite))):
                 after, n = self._successor(b, later)
                 own = None if holding is None else holding[b : b + 1]
                 policy = after.grid(n), after.consumption[n : n + 1]

@@ -41,7 +41,7 @@ def guide(nodes: Array) -> tuple[Array, Array, Array]:
             shifts[row] += ONE
         done = 0
         for j in range(size - 1):
-            end = np.int64(_key(nodes[row, j + 1], low, scale) >> shifts[row]) + 1
+            end: Any = np.int64(_key(nodes[row, j + 1], low, scale) >> shifts[row]) + 1
             for key in range(done, table.shape[1] if j == size - 2 else end):
                 table[row, key] = j
             done = end
@@ -109,7 +109,7 @@ def line(grid: Array, spending: Array, values: Array, work: Array) -> None:
 
 
 @inline
-def along(work: Array, values: Array, x: Array, scale: float, shift: float, out: Array) -> int:
+def along(work: Array, values: Array, x: Array, scale: float, shift: float, out: Array) -> Any:
     """Evaluate a `line` at the rising points ``scale * x + shift``.
 
     Those at or below its first node are left in `out` as they are. Return how many there are.

@@ -41,6 +41,7 @@ class Solver:
             )
         self._rows, self._columns = np.repeat(rows, size), np.repeat(columns, size)
         scaled = matrix * self._rows[:, None] * self._columns
+        _require_determinate(scaled, count)
         with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
             self._factors = lu_factor(scaled, check_finite=False)
         if not lapack.dgecon(self._factors[0], np.abs(scaled).sum(axis=0).max())[0] > least:
@@ -65,30 +66,27 @@ class Solver:
         return self._columns * lu_solve(self._factors, self._rows * gaps, check_finite=False)
 
 
-def require_determinate(matrix: Array, count: int) -> None:
+def _require_determinate(matrix: Array, count: int) -> None:
     """Refuse a system over dates that has many bounded solutions, or none (Onatski 2006).
 
-    Far from both ends its blocks are constant along diagonals. The determinant of their Fourier
-    series must not wind around zero. The test is skipped where they are too slow to fade.
+    Far from both ends its blocks are constant along diagonals, and the determinant of their
+    Fourier series must not wind around zero. Blocks that are slow to fade can feign a turn, so
+    each turn must also show as a singular value far below the others.
     """
     size = len(matrix) // count
     middle = size // 2
     column = matrix.reshape(count, size, count, size)[..., middle].transpose(1, 0, 2)
-    if size < 40 or (np.abs(column[[1, -2]]) > 0.05 * np.abs(column).max(axis=0)).any():
-        return
-    turns = set()
-    for reach in (middle - 1, 2 * middle // 3):
+    for reach in (middle - 1, 2 * middle // 3) if size >= 10 else ():
         terms = np.zeros((16 * size, count, count))
         terms[np.arange(-reach, reach)] = column[middle - reach : middle + reach]
-        angles = np.unwrap(np.angle(np.linalg.det(np.fft.rfft(terms, axis=0))))
-        turns.add(round((angles[-1] - angles[0]) / np.pi))
-    if len(turns) == 1 and (turn := turns.pop()):
-        raise ParameterError(
-            "Over an infinite horizon the system is singular: it has "
-            + (
-                "many bounded paths, as with too weak a policy rule"
-                if turn > 0
-                else "no bounded path"
-            )
-            + ". Check the rules, and the leads and lags."
-        )
+        waves = np.fft.rfft(terms, axis=0)
+        angles = np.unwrap(np.angle(np.linalg.det(waves) if count > 1 else waves[:, 0, 0]))
+        if turns := round((angles[-1] - angles[0]) / np.pi):
+            smallest = np.linalg.svd(matrix, compute_uv=False)[::-1]
+            if smallest[0] < 0.1 * smallest[min(abs(turns), size - 1)]:
+                paths = "many bounded paths" if turns > 0 else "no bounded path"
+                raise ParameterError(
+                    f"Over an infinite horizon the system is singular: it has {paths}. Check the "
+                    "leads and lags, that any policy rule is strong enough, and that somebody "
+                    "pays the interest on any debt."
+                )

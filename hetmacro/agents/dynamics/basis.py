@@ -58,14 +58,14 @@ class Basis:
             audit(period)
         return Stage(period, self.stage.offsets)
 
-    def step_back(self, stage: Stage, later: Stage | None = None, stop: int = 0) -> Stage:
+    def step_back(self, stage: Stage, later: Stage | None = None, known: Any = ()) -> Stage:
         """Solve a stage that comes before a solved one, by default the steady state."""
         later = copy.copy(later or self.stage)
         stage.bound(later)
         later.link(stage)
         if not stage.finite and stage.size > 1:
             stage.link(stage)
-        stage.solve(later, self.correction, stop)
+        stage.solve(later, self.correction, known)
         vars(stage).pop("backward", None)
         return stage
 

@@ -82,7 +82,8 @@ class Course:
             dates = list(run)
             at = dates[0] if finite else slice(dates[0], dates[-1] + 1)
             own = {name: values[at] for name, values in prices.items()}
-            self.stages.append(basis.dated(*agents[dates[0]], own, len(dates)))
+            agent, shocks = agents[dates[0]]
+            self.stages.append(basis.dated(agent, shocks, own, len(dates)))
         later = None
         for stage in reversed(self.stages):
             later = basis.step_back(stage, later)
@@ -122,13 +123,16 @@ class Course:
 
         def short(carried: Array) -> Array:
             most = period.cash(carried[:, None, None]) + period.wage
-            return most < limits[:, None, None, None] - 1e-9 * period.scale
+            return (limits[:, None, None, None] - most).clip(0) / period.scale
 
-        if short(passage.incoming[:, :1]).any():
-            failing = (passage.by_node(short(passage.incoming)) * flow.opening).sum(axis=(1, 2))
-            if failing.sum() > 1e-6:
+        if short(passage.incoming[:, :1]).max() > 1e-9:  # a lottery puts a trace of mass there
+            gaps = short(passage.incoming)
+            owed, failing = (
+                (passage.by_node(x) * flow.opening).sum(axis=(1, 2)) for x in (gaps, gaps > 0)
+            )
+            if owed.sum() > 1e-7:
                 raise InfeasibleError(
-                    f"At date {date + (0 if finite else np.argmax(failing > 0))}, "
+                    f"At date {date + (0 if finite else np.argmax(owed > 0))}, "
                     f"{failing.sum():.2g} of the households cannot keep within the borrowing limit "
                     "even by consuming nothing. Make the change smaller or more gradual."
                 )

@@ -97,8 +97,8 @@ class FakeNews:
             return stages, None
         if changed.finite:
             for away in range(1, self.count):  # those who will not live to see it do not react
-                stop = changed.size - away if away > 1 else 0
-                stages.append(basis.step_back(copy.copy(self.waiting(1)), stages[-1], stop))
+                known = basis.stage.consumption[changed.size - away + 1 :]
+                stages.append(basis.step_back(copy.copy(self.waiting(1)), stages[-1], known))
             return stages, None
         before = basis.step_back(copy.copy(self.waiting(self.count - 1)), changed)
         steady = basis.stage.consumption.ravel()
@@ -142,7 +142,7 @@ class FakeNews:
     def to_parameter(self, setting: Setting) -> Array:
         """Return the Jacobians with respect to a shift of a parameter."""
         basis, jobs = self.basis, self.basis.period.exogenous.jobs
-        rate = None if jobs is None else jobs.unemployment[0]
+        rate: Any = None if jobs is None else jobs.unemployment[0]
         sizes = [abs(x) for x in setting.places.values() if names.is_number(x)]
         step = STEP * max([0.1, *sizes])
 

@@ -121,7 +121,7 @@ class Journey:
             own = [part for setting in settings if (part := setting.of_type(i))]
             self.courses.append(Course(new, old, prices, own, origin.on(new), births * old.cohort))
 
-    def totals(self, measures: list[Measure], origins: list[Origin] | None = None) -> Array:
+    def totals(self, measures: list[Measure], origins: Any = None) -> Array:
         """Return each measure's total (measure, date), or that among some households followed."""
         pairs = zip(self.courses, origins or [None] * len(self.courses), strict=True)
         totals = sum(

@@ -124,7 +124,8 @@ class Tally(Measure):
         """Return the outcome of each household."""
         return plain(self.of(outcomes), outcomes.cell.shape)
 
-    def _checked_power(self, name: str, cells: Cells) -> float:
+    def power(self, name: str, cells: Cells) -> float:
+        """Return the power of permanent income that the outcome is proportional to."""
         return self._power if cells.scaled else 1.0
 
     def require_smooth(self, name: str, cells: Cells) -> None:

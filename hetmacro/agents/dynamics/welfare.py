@@ -151,7 +151,7 @@ class Baseline:
                     break
             else:
                 raise ConvergenceError("The value of more consumption did not converge.")
-            sums.append(total.reshape(-1, total.shape[-1]))
+            sums.append(np.concatenate(list(total)))
         return np.array(sums)
 
     def at(self, members: Array, carried: Array) -> tuple[Array, Array]:
@@ -195,7 +195,7 @@ def _require_comparable(course: Course) -> None:
     old = course.before.agent
     for agent in (course.basis.agent, *(stage.agent for stage in course.stages)):
         for name in YARDSTICKS:
-            if not np.array_equal(getattr(agent, name, None), getattr(old, name, None)):
+            if not np.array_equal(getattr(agent, name, 0), getattr(old, name, 0)):
                 raise ParameterError(
                     f"{name} changes on this transition, so its utility is not comparable with "
                     "that of the old steady state."

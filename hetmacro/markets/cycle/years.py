@@ -147,7 +147,7 @@ class Years:
     def modeled(self, kinds: list[str]) -> Iterator[list[Sample]]:
         """Yield for each chunk of years the sample of each kind of amount."""
         simulation, replay = self.simulation, self.simulation.replay(self.starts)
-        count = max(CHUNK // (self.starts.step * np.prod(simulation.opening_shape[1:])), 1)
+        count = max(CHUNK // (self.starts.step * int(np.prod(simulation.opening_shape[1:]))), 1)
         for first in range(0, len(self.dates), count):
             dates = self.dates[first : first + count]
             masses = np.array([next(replay)[1].sum(axis=2) for _ in dates])

@@ -62,7 +62,7 @@ class Nonlinear(Sequences):
         for setting in self.settings:
             for date in {setting.series.argmin(), setting.series.argmax()}:
                 try:
-                    names.assign(own, setting.at(date))
+                    names.assign(own, setting.at(int(date)))
                 except ParameterError as error:
                     raise ParameterError(f"At date {date}: {error}") from None
             for path, level in setting.places.items():

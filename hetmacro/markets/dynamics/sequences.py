@@ -17,7 +17,7 @@ from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.markets.equations import AGENTS, TOTALS, Equations, Values
 from hetmacro.markets.equilibrium import Equilibrium
-from hetmacro.markets.systems import Solver, magnitude, require_determinate
+from hetmacro.markets.systems import Solver, magnitude
 
 FIRST = ("K", "A", "r", "w", "Y", "C", "I", "L", "outside_income")  # the order of columns
 
@@ -148,32 +148,35 @@ class Sequences:
         from scipy.sparse import dia_array
 
         size, width, keys = self.length, 2 * self.reach + 1, list(self.sizes)
-        dates, mixed = np.arange(size), np.random.default_rng(0).random((len(keys), size))
-        moves = np.zeros((len(keys), len(keys) * width + 1, size + 2))
+        dates, steps = np.arange(size), [1e-5 * self.sizes[key] for key in keys]
+        moves, mixed = (
+            np.zeros((len(keys), len(keys) * width, size + 2)),
+            np.zeros((len(keys), size + 2)),
+        )
+        mixed[:, 1:-1] = np.random.default_rng(0).random((len(keys), size))
         for i in range(len(keys)):
-            moves[i, i * width + dates % width, dates + 1], moves[i, -1, 1:-1] = 1, mixed[i]
-        steps = {key: 1e-5 * self.sizes[key] for key in keys}
-        both = np.concatenate([moves, -moves], axis=1)
-        results = self._evaluate({key: steps[key] * both[i] for i, key in enumerate(keys)})
+            moves[i, i * width + dates % width, dates + 1] = 1
+        up, down, high, low = (
+            self._evaluate({key: step * x for key, step, x in zip(keys, steps, each, strict=True)})
+            for each in (moves, -moves, mixed, -mixed)
+        )
         offsets = np.arange(-self.reach, self.reach + 1)
         rows, found = dates - offsets[:, None], {}
         inside = (rows >= 0) & (rows < size)
-        for result, values in results.items():
-            change = np.subtract(*np.split(values[:, 1:-1], 2)) / 2
+        for result, values in up.items():
+            change, rest = (
+                (a[result] - b[result])[..., 1:-1] / 2 for a, b in ((up, down), (high, low))
+            )
             if not np.isfinite(change).all():
                 raise ParameterError(f"{result[1]!r} has no derivative at the steady state.")
-            noise, expected, own = 1e-15 * np.abs(values).max(), np.zeros(size), {}
-            for i in np.flatnonzero(np.abs(change[:-1]).reshape(len(keys), -1).max(axis=1) > noise):
+            noise, own = 1e-15 * np.abs(values).max(), {}
+            largest = np.abs(change).reshape(len(keys), -1).max(axis=1)
+            for i in np.flatnonzero(largest > noise).tolist():
                 bands = change[i * width + dates % width, rows.clip(0, size - 1)] * inside
                 used = bands.any(axis=1)
-                own[keys[i]] = dia_array(
-                    (bands[used] / steps[keys[i]], offsets[used]), (size, size)
-                )
-                expected += own[keys[i]] @ mixed[i] * steps[keys[i]]
-            if (
-                np.abs(expected - change[-1]).max()
-                > 1e-3 * np.abs(change).max() + 1e-13 + 100 * noise
-            ):
+                own[keys[i]] = dia_array((bands[used] / steps[i], offsets[used]), (size, size))
+                rest -= own[keys[i]] @ mixed[i, 1:-1] * steps[i]
+            if np.abs(rest).max() > 1e-3 * np.abs(change).max() + 1e-13 + 100 * noise:
                 raise self._mixing()
             found[result] = own
         return found
@@ -209,7 +212,7 @@ class Sequences:
             prices = {
                 k: d for k in self.levers if (d := derivatives["input", k].get(unknown)) is not None
             }
-            totals = {
+            totals: Values = {
                 name: sum(_times(jacobians[name][k], d) for k, d in prices.items())
                 for name in (self.needed if prices else ())
             }
@@ -219,9 +222,8 @@ class Sequences:
                 for name, response in totals.items():
                     if ("total", name) in row:
                         matrix[i, :, j] += _times(response.T, row["total", name].T).T[:size, :size]
-        matrix = matrix.reshape(count * size, -1)
-        require_determinate(matrix, count)
-        return Solver(matrix, list(self.unknowns), list(self.gaps), "Over time", 1e-11)
+        square = matrix.reshape(count * size, -1)
+        return Solver(square, list(self.unknowns), list(self.gaps), "Over time", 1e-11)
 
     def table(self, series: Values) -> Values:
         """Return the variables to report, in order, over the horizon."""

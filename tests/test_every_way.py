@@ -1,0 +1,76 @@
+"""Every kind of household, in every market and with every method."""
+
+import numpy as np
+import pytest
+
+import hetmacro as hm
+from tests.models import JOBS, LEISURE, LIFE, SAVER, Capital, Miser, TaxedWorker, goods_gap, skills
+
+BASE = {"discount": 0.9, "productivity": skills(0.8, states=3), "borrowing_limit": -0.1}
+AGENTS = {
+    "markov": hm.MarkovConsumer(**BASE),
+    "hours": hm.MarkovConsumer(**BASE, hours=LEISURE),
+    "ks": hm.KSConsumer(discount=0.9, employment=JOBS, hours=1, replacement_rate=0.3),
+    "worker": hm.MultiTypeWorker(discount=0.9, employment=JOBS, home_income=0.3),
+    "permanent": SAVER.replace(discount=0.95, survival=0.9, annuities=True, nodes=3),
+    "life": LIFE.replace(discount=0.98),
+    "subclass": TaxedWorker(**BASE),
+    "miser": Miser(**BASE, risk_aversion=2),
+    "types": hm.Population([hm.MarkovConsumer(**BASE), TaxedWorker(**BASE | {"discount": 0.85})]),
+}
+FIRM = hm.CobbDouglas(depreciation=0.15)
+GOVERNMENT = hm.Government(balance="labor_tax", spending=0.02, debt=0.1)
+MARKETS = {  # how to build each, and a parameter to shock
+    "aiyagari": (lambda agent: hm.AiyagariMarket(agent, FIRM), "firm.productivity"),
+    "bond": (lambda agent: hm.BondMarket(agent, government=GOVERNMENT), "w"),
+    "government": (lambda agent: hm.AiyagariMarket(agent, FIRM, government=GOVERNMENT), "spending"),
+    "subclass": (lambda agent: Capital(agent, depreciation=0.15), "tfp"),
+}
+
+
+@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize("name", AGENTS)
+def test_stationary_markets(name, market):
+    build, parameter = MARKETS[market]
+    steady = build(AGENTS[name]).solve()
+    assert steady.distribution.mean("assets") == pytest.approx(steady.A)
+    assert market == "subclass" or goods_gap(steady) < 1e-7
+    panel = steady.solution.simulate(
+        agents=20_000,
+        periods=1,
+        initial_assets="stationary",
+        power=None if name != "permanent" else 1,
+    )
+    assert panel.mass * panel.mean("consumption") == pytest.approx(steady.C, rel=0.02)
+
+    horizon = 50 if name == "life" else 100
+    shock = 1e-4 * 0.5 ** np.arange(horizon)
+    linear = steady.impulse_response({parameter: shock})
+    path = steady.transition({parameter: hm.Shift(shock)})
+    for column in ("C", "r", "Y"):
+        size = linear[column].abs().max() + 1e-6
+        assert np.abs(path[column] - getattr(steady, column) - linear[column]).max() < 0.02 * size
+    assert (path.welfare().mean_gain > 0) == (parameter != "spending")
+    process = hm.AR1(persistence=0.5, innovation_sd=1e-4)
+    sd = steady.moments({parameter: process}, horizon=horizon, reference="C").sd.C
+    assert sd == pytest.approx(np.linalg.norm(linear.C))
+
+
+@pytest.mark.parametrize("method", ["histogram", "panel"])
+@pytest.mark.parametrize("name", AGENTS)
+def test_aggregate_risk(name, method):
+    if name == "life":
+        with pytest.raises(hm.ParameterError, match="forecast more than capital"):
+            hm.KrusellSmithMarket(AGENTS[name], FIRM)
+        return
+    market = hm.KrusellSmithMarket(AGENTS[name], FIRM)
+    options = {"agents": 2000} if method == "panel" else {}
+    result = market.solve(periods=600, method=method, tolerance=1e-3, **options)
+    assert goods_gap(result.history) < 1e-9
+    assert result.history.K.mean() == pytest.approx(
+        hm.AiyagariMarket(AGENTS[name], FIRM).solve().K, rel=0.03
+    )
+    response = result.impulse_response("good", baseline="bad", horizon=3, samples=4)
+    assert response.Y[0] > 0.015 * result.history.Y.mean()
+    with pytest.raises(hm.ParameterError, match="forecast its debt"):
+        market.replace(government=GOVERNMENT)
