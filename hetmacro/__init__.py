@@ -33,6 +33,7 @@ from hetmacro.series import business_cycle, hp_filter, time_aggregate
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
+from hetmacro.sweeps.sweep import sweep
 
 __version__ = "0.1.0"
 
@@ -75,6 +76,7 @@ __all__ = [
     "read_life_table",
     "read_profile",
     "read_survey",
+    "sweep",
     "time_aggregate",
     "top_share",
 ]

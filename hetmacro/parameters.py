@@ -182,9 +182,11 @@ def _frozen_default(name: str, value: Any) -> Any:
 
 
 def _default(field: "dataclasses.Field[Any]") -> Any:
-    if field.default_factory is not dataclasses.MISSING:
+    # A class that was sent to another process holds copies of MISSING, so `is` would not find it.
+    if callable(field.default_factory):
         return field.default_factory()
-    return inspect.Parameter.empty if field.default is dataclasses.MISSING else field.default
+    missing = isinstance(field.default, type(dataclasses.MISSING))
+    return inspect.Parameter.empty if missing else field.default
 
 
 def _signature(fields: "dict[str, dataclasses.Field[Any]]") -> inspect.Signature:

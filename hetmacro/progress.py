@@ -13,6 +13,11 @@ def report(status: str) -> None:
         listener(status)
 
 
+def is_heard() -> bool:
+    """Return whether there is a listener."""
+    return _listener.get() is not None
+
+
 @contextmanager
 def listening(listener: Callable[[str], None]) -> Iterator[None]:
     """Send every status reported inside the block to `listener`."""

@@ -1,0 +1,1 @@
+"""A function over many points: in parallel, and stored as they finish."""

@@ -1,0 +1,94 @@
+"""Calls on this machine: in this process, or on joblib's worker processes."""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import Any
+
+from hetmacro.sweeps import worker
+
+# Takes an item's index and its result, which is a `WorkerDied` if the call ended its process.
+Finish = Callable[[int, Any], None]
+
+
+def in_turn(task: Callable[[Any], Any], items: Mapping[int, Any], finish: Finish) -> None:
+    """Call `task` on each item in this process."""
+    with worker.nesting(), worker.limit_threads():
+        for index, item in items.items():
+            finish(index, task(item))
+
+
+def on_processes(
+    task: Callable[[Any], Any], items: Mapping[int, Any], finish: Finish, workers: int | None
+) -> None:
+    """Call `task` on each item in other processes, which are gone when this returns or raises.
+
+    A dead worker breaks its whole pool, so each worker has a pool of its own, and one item at a
+    time. An item whose worker dies is tried once more, as the cause may lie outside it.
+    """
+    from joblib import cpu_count
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    packed = worker.pack("function, or a fixed argument,", task)
+    count = min(workers or cpu_count(), len(items))
+    waiting, retried = deque(items), set[int]()
+    pools: list[Any] = []
+    running: dict[Any, tuple[int, Any]] = {}
+    lifeline, held = multiprocessing.Pipe(duplex=False)
+
+    def free_pool() -> Any:
+        busy = [pool for _, pool in running.values()]
+        if len(pools) == len(busy):
+            options = {"initializer": _start, "initargs": (lifeline,), "env": worker.ONE_THREAD}
+            pools.append(ProcessPoolExecutor(1, **options))
+        return next(pool for pool in pools if pool not in busy)
+
+    def discard(pool: Any) -> None:
+        pool.shutdown()
+        pools.remove(pool)
+
+    try:
+        while waiting or running:
+            while waiting and len(running) < count:
+                item, pool = worker.pack(f"Point {waiting[0]}", items[waiting[0]]), free_pool()
+                try:
+                    future = pool.submit(worker.call, packed, item, worker.process())
+                except BrokenExecutor:  # it died while idle
+                    discard(pool)
+                else:
+                    running[future] = waiting.popleft(), pool
+            # Without a timeout, Windows would not deliver Ctrl-C.
+            for future in wait(running, 0.25, FIRST_COMPLETED).done:
+                index, pool = running.pop(future)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    finish(index, pickle.loads(future.result()))
+                    continue
+                discard(pool)
+                if index in retried:
+                    finish(index, worker.WorkerDied())
+                else:
+                    retried.add(index)
+                    waiting.appendleft(index)
+    finally:
+        unfinished = bool(waiting or running)
+        with lifeline, held, ThreadPoolExecutor(count) as closers:  # exits take a while each
+            for pool in pools:
+                closers.submit(pool.shutdown, kill_workers=unfinished)
+
+
+def _start(lifeline: Any) -> None:
+    """Leave Ctrl-C to the parent, and end with the parent even if that is killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,147 @@
+"""Finished points in an SQLite file, each in a transaction of its own.
+
+docs/sweeps.md specifies the format. Stores of every released version must stay readable.
+"""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hetmacro.errors import FileError
+from hetmacro.sweeps.table import Cell, Outcome
+
+VERSION = 1
+APPLICATION = int.from_bytes(b"hmsw")
+TABLES = {
+    "settings": "name TEXT PRIMARY KEY, digest TEXT NOT NULL",
+    "points": "key TEXT PRIMARY KEY, point TEXT NOT NULL, result TEXT NOT NULL, error TEXT",
+}
+FOREIGN = "is not the store of a sweep, and is left as it is. Give another path as store."
+DAMAGED = "Restore it from a copy, or give another path as store."
+
+
+class Store:
+    """The points of one function with one set of `settings`, which are digests by name."""
+
+    def __init__(self, path: str | os.PathLike[str], settings: dict[str, str]) -> None:
+        self.path, self.settings, self._claimed = Path(path).expanduser(), settings, False
+        with self._explaining():
+            if self.path.exists():
+                if not self.path.is_file():
+                    raise self._error(FOREIGN)
+                with self.path.open("rb") as file:  # SQLite would overwrite a file of one byte
+                    if file.read(16) not in (b"", b"SQLite format 3\0"):
+                        raise self._error(FOREIGN)
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(self.path.absolute(), timeout=60, isolation_level=None)
+
+    def close(self) -> None:
+        """Release the file."""
+        self._db.close()
+
+    def read(self) -> dict[str, Outcome]:
+        """Return the stored outcomes by key. A new or empty file is made a store."""
+        with self._transaction("DEFERRED"):
+            if not self._is_blank():
+                self._check_format()
+                self._check_settings()
+                rows = self._db.execute("SELECT key, result, error FROM points")
+                return {key: self._outcome(result, error) for key, result, error in rows}
+        with self._transaction():
+            if self._is_blank():  # unless another process was quicker
+                self._db.execute(f"PRAGMA application_id = {APPLICATION}")
+                self._db.execute(f"PRAGMA user_version = {VERSION}")
+                for name, columns in TABLES.items():
+                    self._db.execute(f"CREATE TABLE {name} ({columns})")
+        return {}
+
+    def check_writable(self) -> None:
+        """Refuse a read-only store now, and not after the first point."""
+        with self._transaction():
+            self._db.execute(f"PRAGMA user_version = {VERSION}")
+
+    def add(self, key: str, point: str, outcome: Outcome) -> None:
+        """Write a point to the disk. The first one ties the store to these settings."""
+        with self._transaction():
+            if not self._claimed and not self._check_settings():
+                self._db.executemany("INSERT INTO settings VALUES (?, ?)", self.settings.items())
+            row = key, point, json.dumps(outcome.columns), outcome.error
+            self._db.execute("INSERT OR REPLACE INTO points VALUES (?, ?, ?, ?)", row)
+        self._claimed = True
+
+    def _value(self, query: str) -> Any:
+        return self._db.execute(query).fetchone()[0]
+
+    def _is_blank(self) -> bool:
+        tables = self._value("SELECT count(*) FROM sqlite_master")
+        return tables == 0 and self._value("PRAGMA application_id") == 0
+
+    def _check_format(self) -> None:
+        if self._value("PRAGMA application_id") != APPLICATION:
+            raise self._error(FOREIGN)
+        if (version := self._value("PRAGMA user_version")) > VERSION:
+            raise self._error(
+                f"has format version {version}, but this hetmacro reads up to {VERSION}. "
+                "Upgrade hetmacro."
+            )
+        tables = self._db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+        whole = self.path.stat().st_size % self._value("PRAGMA page_size") == 0
+        complete = version > 0 and whole and TABLES.keys() <= {name for (name,) in tables}
+        if not complete or self._value("PRAGMA integrity_check(1)") != "ok":
+            raise self._error(f"is damaged. {DAMAGED}")
+
+    def _check_settings(self) -> bool:
+        """Refuse the points of other settings, and return whether there are any points."""
+        stored = dict(self._db.execute("SELECT name, digest FROM settings"))
+        count = self._value("SELECT count(*) FROM points")
+        if (stored or count) and stored != self.settings:
+            ours = self.settings
+            changed = [name for name in ours if stored.get(name, ours[name]) != ours[name]]
+            changed += [name for name in ours | stored if (name in ours) != (name in stored)]
+            listed = ", ".join(map(str, changed[:4])) + ", and more" * (len(changed) > 4)
+            raise self._error(
+                f"holds {count:,} point{'s' * (count != 1)} of another function or other "
+                f"settings. What differs: {listed}. Undo the change to resume; to start afresh, "
+                "give another path as store or delete the file."
+            )
+        return bool(stored)
+
+    def _outcome(self, result: Any, error: Any) -> Outcome:
+        try:
+            columns = json.loads(result)
+        except (TypeError, ValueError, RecursionError):
+            columns = None
+        if not (
+            isinstance(error, str | None)
+            and isinstance(columns, dict)
+            and all(isinstance(cells, list) and cells for cells in columns.values())
+            and all(isinstance(x, Cell) for cells in columns.values() for x in cells)
+            and len(set(map(len, columns.values()))) <= 1
+        ):
+            raise self._error(f"is damaged: a point's result cannot be read. {DAMAGED}")
+        return Outcome(columns, error)
+
+    @contextmanager
+    def _transaction(self, kind: str = "IMMEDIATE") -> Iterator[None]:
+        with self._explaining(), self._db:
+            self._db.execute(f"BEGIN {kind}")
+            yield
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, sqlite3.OperationalError) as error:
+            raise self._error(
+                f"cannot be used: {error}. Check its permissions and the space on its disk, or "
+                "give another path as store."
+            ) from None
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            raise self._error(f"is damaged: {error}. {DAMAGED}") from None
+
+    def _error(self, problem: str) -> FileError:
+        return FileError(f"{self.path} {problem}")
