@@ -10,6 +10,7 @@ from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.estimation.problem import Problem
 from hetmacro.estimation.search import Search, Stuck
+from hetmacro.estimation.starts import best, guesses
 from hetmacro.estimation.target import Target
 from hetmacro.parameters import FrozenMap, Immutable
 
@@ -33,7 +34,7 @@ class Estimate(Immutable):
     model, result
         The model at the estimates, and what its `solve` returned.
     evaluations : int
-        How many times the model was solved.
+        How many times the model was solved, in all searches that succeeded.
     """
 
     parameters: FrozenMap[float]
@@ -44,6 +45,7 @@ class Estimate(Immutable):
     result: Any
     evaluations: int
     _fit: dict[str, tuple[float, float]]
+    _starts: dict[str, list[Any]] | None = None
 
     def __init__(self, **values: Any) -> None:
         self._set(**values)
@@ -54,6 +56,16 @@ class Estimate(Immutable):
         import pandas as pd
 
         return pd.DataFrame.from_dict(self._fit, "index", columns=["target", "model"])
+
+    @property
+    def starts(self) -> "pd.DataFrame | None":
+        """Where the search from each start ended, or its error. None if `starts` was not given."""
+        import pandas as pd
+
+        if self._starts is None:
+            return None
+        errors = pd.Series(self._starts["error"], dtype=object)
+        return pd.DataFrame(self._starts).astype({"evaluations": "Int64"}).assign(error=errors)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row per parameter, with its estimate and any standard error."""
@@ -78,6 +90,8 @@ def estimate(
     efficient: bool = False,
     tolerance: float = 1e-4,
     max_evaluations: int = 400,
+    starts: Any = None,
+    sweep: Mapping[str, Any] | None = None,
 ) -> Estimate:
     """Choose parameters that meet the exact targets, and fit the others by least squares.
 
@@ -104,7 +118,12 @@ def estimate(
     tolerance : float
         The relative error allowed in an exact target. The others are settled to about the same.
     max_evaluations : int
-        Solves allowed before `ConvergenceError` is raised.
+        Solves allowed in one search before `ConvergenceError` is raised.
+    starts : dict of lists, list of dicts, or DataFrame, optional
+        Further first guesses, in the forms that `sweep` takes. The searches run in parallel, and
+        the estimate of the least distance is returned.
+    sweep : dict, optional
+        Keywords for the sweep over `starts`: workers, client, store, retry or progress.
 
     Returns
     -------
@@ -119,10 +138,19 @@ def estimate(
         if np.linalg.matrix_rank(fitted) < len(fitted):
             raise ParameterError("efficient=True needs a covariance that can be inverted.")
         problem.root = np.linalg.inv(np.linalg.cholesky(fitted))
+    if starts is not None:
+        first = guesses(problem, starts)
+        for start in first:
+            _bounds(bounds or {}, start)
+        arguments = {"model": model, "targets": targets, "solve": solve, "bounds": bounds}
+        arguments |= {"covariance": variance, "efficient": efficient}
+        arguments |= {"tolerance": tolerance, "max_evaluations": budget}
+        return Estimate(**best(estimate, problem, first, sweep or {}, arguments))
+    if sweep is not None:
+        raise ParameterError(f"sweep is {checks.show(sweep)}, but has no use without starts.")
+    guess = dict(zip(problem.names, problem.start.tolist(), strict=True))
     size = float(np.linalg.norm(problem.root @ problem.values[~exact])) or 1.0
-    search = Search(
-        problem.evaluate, problem.names, _bounds(bounds or {}, problem), size, tolerance
-    )
+    search = Search(problem.evaluate, problem.names, _bounds(bounds or {}, guess), size, tolerance)
     point: Any
     try:
         point, jacobian = search.minimize(problem.evaluate(problem.start))
@@ -171,11 +199,11 @@ def _covariance(given: Any, size: int) -> Array | None:
     return matrix
 
 
-def _bounds(given: Mapping[str, Any], problem: Problem) -> tuple[Array, Array]:
+def _bounds(given: Mapping[str, Any], guess: Mapping[str, float]) -> tuple[Array, Array]:
     checks.instance("bounds", given, Mapping)
-    checks.known_names("free", given, problem.names)
+    checks.known_names("free", given, guess)
     pairs = []
-    for name, start in zip(problem.names, problem.start, strict=True):
+    for name, start in guess.items():
         pair = given.get(name, (None, None))
         if np.shape(pair) != (2,):
             raise ParameterError(f"bounds[{name!r}] is {pair}, but must be (lowest, highest).")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+import hetmacro as hm
 from hetmacro.replications.report import Report
 from hetmacro.replications.wealth_and_mpc import economies, figures, groups
 
@@ -131,6 +132,28 @@ def _summary(found: Any, max_age: int | None = None) -> dict[str, float]:
     }
 
 
+def _estimated(options: dict[str, Any]) -> dict[str, float]:
+    return _summary(economies.beta_dist(**options), options.get("max_age"))
+
+
+def _summaries(variants: dict[Any, dict[str, Any]]) -> dict[Any, dict[str, float]]:
+    """Estimate β-dist with each set of options, in parallel."""
+    table = hm.sweep(_estimated, {"options": list(variants.values())}, progress=False)
+    for options, error in zip(table.pop("options"), table.pop("error"), strict=True):
+        if error is not None:
+            raise hm.HetmacroError(f"β-dist could not be estimated with {options}. {error}")
+    return dict(zip(variants, table.to_dict("records"), strict=True))
+
+
+def _changed(name: str, value: float) -> dict[str, Any]:
+    """Return the options of `beta_dist` for one of `SWEEPS`."""
+    if name == "return":
+        return {"r": value - 1}
+    if name == "growth":
+        return {"changes": dict.fromkeys(("growth", "trend_growth"), (1 + value) ** 0.25)}
+    return {"changes": {name: value}}
+
+
 def _add_summary(add: Any, summary: dict[str, float], mpc: float | None) -> None:
     add("discount", "discount", summary["discount"], digits=4)
     add("spread", "spread", summary["spread"], digits=4)
@@ -141,8 +164,9 @@ def _add_summary(add: Any, summary: dict[str, float], mpc: float | None) -> None
 
 def robustness(report: Report) -> None:
     """Report the variants of the supplement, each estimated again."""
-    for key, (label, measure, options, mpc) in VARIANTS.items():
-        summary = _summary(economies.beta_dist(measure, **options), options.get("max_age"))
+    found = _summaries({key: {"measure": x[1], **x[2]} for key, x in VARIANTS.items()})
+    for key, (label, measure, _, mpc) in VARIANTS.items():
+        summary = found[key]
         add = report.row("Robustness: β-dist estimated again", label, f"robustness.{key}")
         _add_summary(add, summary, mpc)
         fall = _summary(estimate(report, measure))["mpc"] - summary["mpc"]
@@ -157,6 +181,7 @@ def sensitivity(report: Report) -> None:
     """Estimate β-dist on net worth again, changing one parameter at a time."""
     usual = {"return": 1 + economies.interest("net_worth"), "growth": 0.0}
     baseline, sweeps = _summary(estimate(report, "net_worth")), {}
+    found = _summaries({(name, x): _changed(name, x) for name in SWEEPS for x in SWEEPS[name]})
     for name, values in SWEEPS.items():
         label = {"return": "gross return", "growth": "yearly growth"}.get(
             name, name.replace("_", " ")
@@ -165,10 +190,7 @@ def sensitivity(report: Report) -> None:
             usual[name] if name in usual else getattr(economies.consumer(), name): baseline
         }
         for value in values:
-            trend = dict.fromkeys(("growth", "trend_growth"), (1 + value) ** 0.25)
-            special: dict[str, Any] = {"return": {"r": value - 1}, "growth": {"changes": trend}}
-            found = economies.beta_dist(**special.get(name, {"changes": {name: value}}))
-            sweeps[label][value] = _summary(found)
+            sweeps[label][value] = found[name, value]
             add = report.row(
                 "Sensitivity: β-dist estimated again",
                 f"{label} {value:g}",
