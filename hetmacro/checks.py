@@ -151,7 +151,7 @@ def known_names(owner: str, given: Iterable[str], known: Collection[str]) -> Non
             raise ParameterError(f"{owner} has no parameter {name!r}. {suggest(name, known)}")
 
 
-def callable_with(name: str, function: Any, *args: Any, **kwargs: Any) -> None:
+def callable_with(name: str, function: Any, /, *args: Any, **kwargs: Any) -> None:
     """Refuse arguments that do not fit a function's signature."""
     try:
         inspect.signature(function).bind(*args, **kwargs)

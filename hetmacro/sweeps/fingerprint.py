@@ -62,9 +62,10 @@ class _Walk:
         self._queue: list[tuple[str, Any]] = []
         for name, value in roots.items():
             self._part(name, value)
-        for self._current, value in self._queue:  # which grows meanwhile
+        for label, value in self._queue:  # which grows meanwhile
+            self._current = label
             try:
-                self.parts[self._current] = self._digest(value)
+                self.parts[label] = self._digest(value)
             except RecursionError:
                 raise self._refusal(value, "it is nested too deeply") from None
 
