@@ -209,6 +209,16 @@ def test_workers_have_one_thread_and_a_crash_loses_no_other_point(monkeypatch):
     assert os.environ["OMP_NUM_THREADS"] == "2"
 
 
+def test_workers_see_what_is_assigned_to_a_module(tmp_path, monkeypatch):
+    text = "RATE, TAX = 1, {'low': 1}\ndef net(x):\n    return x * RATE - TAX['low']\n"
+    (tmp_path / "sweep_config.py").write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    import sweep_config
+
+    sweep_config.RATE, sweep_config.TAX["low"] = 10, 3
+    assert hm.sweep(sweep_config.net, {"x": [2]}, workers=2).value.tolist() == [17]
+
+
 def test_an_ordered_map_returns_objects_and_raises_errors():
     def make(x):
         return ANNUAL.replace(discount=x), lambda: x

@@ -73,12 +73,12 @@ def on_cluster(
     Dask moves the items of a dead worker to another, and gives up on those that have seen several
     deaths. Some may be bystanders, so each is then tried by itself.
     """
-    packed = worker.pack("function, or a fixed argument,", task)
+    job = worker.prepare(task, items)
     with _connected(client) as opened:
         try:
-            suspects = _run(opened, packed, items, finish, notice)
+            suspects = _run(opened, job, items, finish, notice)
             for index in suspects:
-                if _run(opened, packed, {index: items[index]}, finish, notice):
+                if _run(opened, job, {index: items[index]}, finish, notice):
                     finish(index, worker.WorkerDied())
         except _Lost as lost:
             raise HetmacroError(
@@ -93,7 +93,7 @@ class _Lost(Exception):
 
 def _run(
     client: Any,
-    packed: bytes,
+    job: worker.Job,
     items: Mapping[int, Any],
     finish: Finish,
     notice: Callable[[str], None],
@@ -120,7 +120,7 @@ def _run(
                 index, key = waiting.popleft(), f"sweep-{uuid.uuid4().hex}"
                 item = worker.pack(f"Point {index}", items[index])
                 with _asking():
-                    future = client.submit(worker.call, packed, item, worker.process(), key=key)
+                    future = client.submit(worker.call, job, item, key=key)
                 running[key] = index, future
                 future.add_done_callback(done.put)
             try:

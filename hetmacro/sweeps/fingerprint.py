@@ -48,14 +48,24 @@ def key(point: Mapping[str, Any]) -> str:
     return _hash(text for pair in parts.items() for text in pair)
 
 
+def variables(roots: Any) -> dict[tuple[str, str], Any]:
+    """Return the globals of the user's modules that code under `roots` uses, by module and name."""
+    return _Walk({"roots": roots}, strict=False).variables
+
+
 def _hash(texts: Iterable[str]) -> str:
     return hashlib.sha256("\0".join(texts).encode(errors="backslashreplace")).hexdigest()
 
 
 class _Walk:
-    """A walk over objects. Each function, class and global is a part, so a change has a name."""
+    """A walk over objects. Each function, class and global is a part, so a change has a name.
 
-    def __init__(self, roots: Mapping[str, Any]) -> None:
+    Unless it is `strict`, it passes over what it cannot look into.
+    """
+
+    def __init__(self, roots: Mapping[str, Any], strict: bool = True) -> None:
+        self._strict = strict
+        self.variables: dict[tuple[str, str], Any] = {}
         self.parts: dict[str, str] = {}
         self._seen: dict[int, tuple[str, Any]] = {}  # holds the object, so that its id stays unique
         self._globals: set[tuple[int, str]] = set()
@@ -67,7 +77,7 @@ class _Walk:
             try:
                 self.parts[label] = self._digest(value)
             except RecursionError:
-                raise self._refusal(value, "it is nested too deeply") from None
+                self._refuse(value, "it is nested too deeply")
 
     def _part(self, name: str, value: Any) -> str:
         label, count = name, 1
@@ -121,6 +131,8 @@ class _Walk:
         if self._library(module.__name__):
             return module.__name__
         contents = {name: x for name, x in sorted(vars(module).items()) if name[:2] != "__"}
+        for name in contents:
+            self._note(vars(module), name)
         return self._part(f"the module {module.__name__}", contents)
 
     def _class(self, cls: type) -> str:
@@ -160,20 +172,30 @@ class _Walk:
     def _global(self, scope: dict[str, Any], path: list[str]) -> tuple[str, Any]:
         """Return a global, or only the attribute that is used if it is a module of the user's."""
         name, value = path[0], scope[path[0]]
+        self._note(scope, name)
         for attribute in path[1:]:
             own = isinstance(value, types.ModuleType) and not library(value.__name__)
             if not (own and hasattr(value, attribute)):
                 break
+            self._note(vars(value), attribute)
             name, value = f"{name}.{attribute}", getattr(value, attribute)
         return name, value
+
+    def _note(self, scope: dict[str, Any], name: str) -> None:
+        module = scope.get("__name__", "__main__")
+        imported = getattr(sys.modules.get(module), "__dict__", None) is scope
+        if imported and module != "__main__" and name in scope and not library(module):
+            self.variables[module, name] = scope[name]
 
     def _import(self, scope: dict[str, Any], name: str, wanted: tuple[str, ...], level: int) -> Any:
         if level == 0 and self._library(name):
             return name
         try:
             module = __import__(name, scope, None, wanted, level)
-        except ImportError:
+        except Exception:  # the function will meet it too, if it gets that far
             return None
+        for each in wanted:
+            self._note(vars(module), each)
         return [getattr(module, each, None) for each in wanted] or module
 
     def _contents(self, value: Any) -> Any:
@@ -218,7 +240,8 @@ class _Walk:
             reducer = copyreg.dispatch_table.get(type(value))
             pieces: Any = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception as error:
-            raise self._refusal(value, str(error)) from None
+            self._refuse(value, str(error))
+            return None
         if isinstance(pieces, str):
             return self._library(getattr(value, "__module__", None)), pieces
         build, arguments, state, items, pairs = (*pieces, None, None, None)[:5]
@@ -226,12 +249,13 @@ class _Walk:
             state = {name: x for name, x in state.items() if not _is_cache(value, name)} or None
         return build, arguments, state, list(items or ()), list(pairs or ())
 
-    def _refusal(self, value: Any, reason: str) -> ParameterError:
-        return ParameterError(
-            f"A store cannot tell whether {self._current} has changed, because of "
-            f"{checks.show(value)}: {reason}. Make that object inside the function, or leave out "
-            "store."
-        )
+    def _refuse(self, value: Any, reason: str) -> None:
+        if self._strict:
+            raise ParameterError(
+                f"A store cannot tell whether {self._current} has changed, because of "
+                f"{checks.show(value)}: {reason}. Make that object inside the function, or leave "
+                "out store."
+            ) from None
 
 
 def _is_cache(owner: Any, name: str) -> bool:

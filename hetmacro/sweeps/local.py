@@ -35,7 +35,7 @@ def on_processes(
     from joblib import cpu_count
     from joblib.externals.loky import ProcessPoolExecutor
 
-    packed = worker.pack("function, or a fixed argument,", task)
+    job = worker.prepare(task, items)
     count = min(workers or cpu_count(), len(items))
     waiting, retried = deque(items), set[int]()
     pools: list[Any] = []
@@ -58,7 +58,7 @@ def on_processes(
             while waiting and len(running) < count:
                 item, pool = worker.pack(f"Point {waiting[0]}", items[waiting[0]]), free_pool()
                 try:
-                    future = pool.submit(worker.call, packed, item, worker.process())
+                    future = pool.submit(worker.call, job, item)
                 except BrokenExecutor:  # it died while idle
                     discard(pool)
                 else:

@@ -9,9 +9,11 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from hetmacro.errors import HetmacroError, ParameterError
+from hetmacro.sweeps import variables
 
 ONE_THREAD = dict.fromkeys(
     (
@@ -39,7 +41,22 @@ class WorkerDied(HetmacroError):
         super().__init__(message)
 
 
-def process() -> tuple[str, int]:
+@dataclass(frozen=True)
+class Job:
+    """What all calls of a sweep share."""
+
+    task: bytes
+    variables: tuple[tuple[tuple[str, str], bytes], ...]
+    sender: tuple[str, int]
+
+
+def prepare(task: Callable[[Any], Any], items: Any) -> Job:
+    """Return the job of calling `task` on `items` in other processes."""
+    packed = pack("function, or a fixed argument,", task)
+    return Job(packed, tuple(variables.collect((task, items)).items()), _process())
+
+
+def _process() -> tuple[str, int]:
     """Return an identity for this process."""
     return _IMPORT, os.getpid()
 
@@ -83,12 +100,15 @@ def pack(name: str, value: Any) -> bytes:
     return stream.getvalue()
 
 
-def call(function: bytes, argument: bytes, sender: tuple[str, int]) -> bytes:
+def call(job: Job, argument: bytes) -> bytes:
     """Make a packed call. It is unpacked afresh, so no call sees what another left behind."""
-    if not _is_worker and sender != process():  # a Dask worker can be a thread of the sender
+    remote = job.sender != _process()  # a Dask worker can be a thread of the sender
+    if remote and not _is_worker:
         _become_worker()
     try:
-        task, item = pickle.loads(function), pickle.loads(argument)
+        if remote:
+            variables.restore(job.variables)
+        task, item = pickle.loads(job.task), pickle.loads(argument)
     except Exception as error:
         raise ParameterError(
             f"A worker cannot load the function or its arguments: {error!r}. Install the same "
@@ -102,16 +122,16 @@ def _become_worker() -> None:
     global _is_worker
     import numba
 
-    variables = dict(ONE_THREAD)
+    limits = dict(ONE_THREAD)
     if os.environ.get("NUMBA_NUM_THREADS") != "1":
         try:
             numba.threading_layer()
         except ValueError:  # Numba has started no threads
             pass
         else:  # it would refuse to compile if the variable changed now
-            del variables["NUMBA_NUM_THREADS"]
+            del limits["NUMBA_NUM_THREADS"]
             numba.set_num_threads(1)
-    os.environ.update(variables)
+    os.environ.update(limits)
     numba.config.reload_config()
     limit_threads()
     _is_worker = True
