@@ -36,6 +36,7 @@ from hetmacro.shocks.ar1 import AR1
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
+from hetmacro.sweeps.sweep import sweep
 
 __version__ = "0.1.0"
 
@@ -81,6 +82,7 @@ __all__ = [
     "read_life_table",
     "read_profile",
     "read_survey",
+    "sweep",
     "time_aggregate",
     "top_share",
 ]

@@ -164,7 +164,7 @@ def hook_names(cls: type, hooks: Collection[str]) -> None:
                 )
 
 
-def callable_with(name: str, function: Any, *args: Any, **kwargs: Any) -> None:
+def callable_with(name: str, function: Any, /, *args: Any, **kwargs: Any) -> None:
     """Refuse arguments that do not fit a function's signature."""
     try:
         inspect.signature(function).bind(*args, **kwargs)

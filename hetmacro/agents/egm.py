@@ -62,7 +62,7 @@ class Backward:
             self.moves: Array = (
                 self._risks.survival[:, None, None] * discount[..., 0] * transition[0, 0]
             )
-            returns = self._returns.reshape(size, 1, -1)
+            returns: Array = self._returns.reshape(size, 1, -1)
         else:
             by_state = np.empty((len(transition), 1, states, 1))
             by_state[period.z, 0] = discount[:, :, 0]

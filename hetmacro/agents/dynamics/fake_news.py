@@ -7,6 +7,7 @@ each response leads to later. Over a life cycle, both end after as many periods 
 
 import copy
 from functools import cache
+from typing import Any
 
 import numpy as np
 
