@@ -1,6 +1,6 @@
 """One type's policy and shocks, in the form that the compiled simulation takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from hetmacro.arrays import Array, plain
 from hetmacro.errors import ParameterError
 from hetmacro.grids import place
 from hetmacro.kernels import panel as kernels
-from hetmacro.kernels.interpolate import locate
+from hetmacro.kernels.interpolate import guide, locate
 
 Start = tuple[Array, ...]  # assets carried in, state, permanent income, age
 PLAIN_BIRTHS = np.zeros(1), np.ones(1), np.ones(1), np.ones(1), 0.0
@@ -39,30 +39,28 @@ class Stream:
         self.alive, survival = np.cumprod(risks.survival), risks.survival[0]
         if power and survival < 1:
             require_weighting(period, power)
-        lives = np.cumsum(risks.weights(power or 0, period.risks.trend), axis=1)
-        self.mass = (1 - survival) / (1 - lives[0, -1]) if survival < 1 else 1.0
-        self._lives = self._survivors = lives / lives[:, -1:]
-        if deaths and risks.survival.min() < 1:
-            lives = np.where(risks.survival[:, None] < 1, lives, self._survivors)
-            self._lives = np.pad(lives, ((0, 0), (0, 1)), constant_values=1)
-        last = np.arange(risks.transitory.shape[1]) >= np.array(risks.slots)[:, None] - 1
+        lives = risks.weights(power or 0, period.risks.trend)
+        living = lives.sum(axis=1, keepdims=True)
+        self.mass = (1 - survival) / (1 - living.item(0)) if survival < 1 else 1.0
+        dying = (1 - living) * (risks.survival[:, None] < 1) * deaths
+        self._lives, self._survivors = (
+            kernels.chooser(np.hstack([lives, x * dying])) for x in (1, 0)
+        )
         wealth, wealth_odds, income, income_odds, sd = newborns
-        self._births = (
-            plain(wealth),
-            np.cumsum(wealth_odds),
-            plain(income),
-            np.cumsum(income_odds),
-            float(sd),
-        )
-        self._tables = (
-            self._nodes(),
-            plain(choice.grid, (period.shape[0], choice.grid.shape[-1])),
-            np.cumsum(period.exogenous.transition[0, 0], axis=1),
+        self._shocks = (
+            kernels.chooser(period.exogenous.transition[0, 0]),
+            kernels.chooser(risks.transitory),
             np.cumsum(period.exogenous.shares[0]),
-            np.where(last, 2, np.cumsum(risks.transitory, axis=1)),
-            risks.growth,
-            float(period.risks.trend),
+            risks.growth / period.risks.trend,
+            1 / risks.growth,
+            (plain(wealth), np.cumsum(wealth_odds), plain(income), np.cumsum(income_odds), float(sd)),
+            period.shape[0] - 1 if self.finite else 2**62,
         )
+        nodes = self._nodes()
+        lines = np.zeros((*period.shape[:3], nodes.shape[1], 2))
+        lines[..., 0] = grid = choice.grid[..., None, None, :]
+        lines[..., :-1, 1] = np.diff(grid) / np.diff(nodes).reshape(*period.shape[:3], -1)
+        self._policy = nodes, guide(nodes), lines.reshape(*nodes.shape, 2)
         self.levels = power is None and period.agent._scaled
         self.names = Outcomes(choice, np.zeros(0, int)).names
 
@@ -126,46 +124,54 @@ class Stream:
         ages = np.searchsorted(
             np.cumsum(alive) / alive.sum(), (rng.permutation(count) + 0.5) / count
         )
-        parts = []
+        order, parts = np.argsort(ages, kind="stable"), []  # so that a block's ages are alike
         for first in range(0, count, 512):
-            own = ages[first : first + 512]
-            start: Any = tuple(x[first : first + 512] for x in newborns)
-            carried, _, permanent, cell, _ = self._simulate(
-                key, first, own.max() + 1, start, self._survivors
-            )
-            state = cell // self.choice.period.shape[2] % self.choice.period.shape[1]
-            parts.append([x[own, np.arange(own.size)] for x in (carried, state, permanent)])
-        carried, state, permanent = map(np.concatenate, zip(*parts, strict=True))
-        return carried, state, permanent, plain(ages, dtype=np.int64)
+            own = ages[order[first : first + 512]]
+            people = self.people(tuple(x[: own.size] for x in newborns))
+            kept = self._simulate(key, first, (0, own.max() + 1), people, {0, 2, 5}, self._survivors)
+            parts.append([kept[i][own, np.arange(own.size)] for i in (0, 5, 2)])
+        carried, cell, level = (np.concatenate(x)[np.argsort(order)] for x in zip(*parts, strict=True))
+        _, states, slots, _ = self.choice.period.shape
+        return carried, cell // slots % states, level, ages
+
+    @staticmethod
+    def people(start: Start) -> tuple[Array, ...]:
+        """Return households of date 0 in the form that `run` moves on."""
+        assets, state, level, age = start
+        counts = (np.array(x, np.int64) for x in (state, age, 0 * age, 0 * age))
+        return np.array(assets, float), np.array(level, float), *counts
 
     def _simulate(
-        self, key: np.uint64, first: int, periods: int, start: Start, lives: Array
-    ) -> Any:
-        shape = periods, start[0].size
-        arrays = (
-            *(np.empty(shape) for _ in range(3)),
-            *(np.empty(shape, np.int64) for _ in range(2)),
+        self, key: np.uint64, first: int, dates: Any, people: Any, kept: set[int], lives: Any
+    ) -> tuple[Array, ...]:
+        out = tuple(
+            np.empty(((dates[1] - dates[0]) * (i in kept), people[0].size), float if i < 3 else np.int64)
+            for i in range(6)
         )
-        kernels.simulate(key, first, self.finite, self._tables, lives, self._births, start, *arrays)
-        return arrays
+        shocks = lives, *self._shocks
+        kernels.simulate(key, first, tuple(map(int, dates)), shocks, self._policy, people, out)
+        return out
 
-    def run(self, key: np.uint64, first: int, periods: int, start: Start) -> Callable[[str], Array]:
-        """Simulate a block of households, and return a function that gives its columns."""
-        carried, saved, permanent, cell, ages = self._simulate(
-            key, first, periods, start, self._lives
+    def run(
+        self, key: np.uint64, first: int, dates: Any, people: Any, names: Collection[str]
+    ) -> dict[str, Array]:
+        """Move a block of households through some dates, and return these columns of theirs."""
+        own = {"id": {4}, "weight": {3}, "permanent_income": {2}, "assets": {1}}
+        own |= {} if self.finite else {"age": {3}}
+        kept = {i for name in names for i in own.get(name, {0, 1, 5})}
+        kept |= {2} if self.levels and names else set()
+        carried, saved, level, ages, born, cell = self._simulate(
+            key, first, dates, people, kept, self._lives
         )
         outcomes = Outcomes(self.choice, cell.ravel(), carried.ravel(), assets=saved.ravel())
 
         def column(name: str) -> Array:
-            if name == "id":  # for now, the number of births in the place
-                return np.cumsum(ages == 0, axis=0)
             if name == "weight":  # each cohort is born smaller than the next
-                growth = getattr(self.choice.period.agent, "population_growth", 1.0)
-                alive = self.alive
+                growth, alive = getattr(self.choice.period.agent, "population_growth", 1.0), self.alive
                 return growth**-ages / np.average(growth ** -np.arange(alive.size), weights=alive)
-            if name == "permanent_income" or (name == "age" and not self.finite):
-                return ages if name == "age" else permanent
-            values = outcomes[name].reshape(ages.shape)
-            return values * permanent if name in LEVELS and self.levels else values
+            values = {"id": born, "age": ages, "permanent_income": level, "assets": saved}.get(name)
+            if name not in own or values is None:
+                values = outcomes[name].reshape(saved.shape)
+            return values * level if name in LEVELS and self.levels else values
 
-        return column
+        return {name: column(name) for name in names}

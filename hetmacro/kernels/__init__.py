@@ -1,18 +1,28 @@
 """All compiled code. Kernels take plain, writable, C-ordered arrays: one signature each."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
 
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
 _FAST = {"reassoc", "contract", "nsz"}
 
 
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile `function` on first use, and cache the result if any folder can be written to."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST} | options
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:
+        return numba.njit(function, **options)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on first use, and cache the result on disk."""
-    return numba.njit(function, fastmath=_FAST, forceinline=False, **_OPTIONS)
+    """Compile a function that Python calls."""
+    return compiled(function, forceinline=False, no_cfunc_wrapper=True)
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -20,4 +30,21 @@ def inline(function: Callable[..., Any]) -> Any:
 
     It is spared counting references to its arrays, which would cost more than its work.
     """
-    return numba.njit(function, fastmath=_FAST, forceinline=True, _nrt=False, **_OPTIONS)
+    return compiled(function, forceinline=True, _nrt=False, no_cfunc_wrapper=True)
+
+
+class _Notice(event.Listener):
+    """Says once why nothing seems to happen."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.given and started.data["dispatcher"].__module__.startswith(__name__):
+            self.given = True
+            print("hetmacro: compiling for this machine; later runs reuse it.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -5,11 +5,12 @@ with CRRA utility. This is about five times faster, and agrees with it to roundi
 """
 
 import math
+from functools import partial
 
-import numba
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.kernels import compiled
 
 _LOG = tuple(2 / n for n in range(21, 0, -2))  # log m = 2 artanh((m - 1) / (m + 1))
 _EXP = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
@@ -18,7 +19,7 @@ _LN2 = math.log(2)
 
 
 # The tricks with 2**52, whose low bits hold an integer, need sums to stay in their order.
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@partial(compiled, fastmath={"contract"})
 def powers(x: Array, exponent: float, out: Array) -> bool:
     """Fill `out` with ``x ** exponent``, and say whether all entries were in the safe range."""
     unsafe = 0

@@ -1,0 +1,41 @@
+"""Work shared among threads. Its results never depend on how many there are."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_own = threading.local()
+
+
+def count() -> int:
+    """Return how many threads to use: NUMBA_NUM_THREADS if it is set, or one for each core."""
+    given = os.environ.get("NUMBA_NUM_THREADS", "")
+    if given.isdigit():
+        return max(int(given), 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check() -> None:
+    """End a task of `each` whose result is no longer wanted, as after Ctrl-C."""
+    if (stop := getattr(_own, "stop", None)) is not None and stop.is_set():
+        raise KeyboardInterrupt
+
+
+def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Return ``[function(item) for item in items]``. A long task must call `check` often."""
+    tasks, stop = list(items), threading.Event()
+    if min(len(tasks), count()) < 2 or hasattr(_own, "stop"):
+        return [function(task) for task in tasks]
+    pool = ThreadPoolExecutor(min(len(tasks), count()), "hetmacro", setattr, (_own, "stop", stop))
+    try:
+        futures = [pool.submit(copy_context().run, function, task) for task in tasks]
+        return [future.result() for future in futures]
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
