@@ -33,6 +33,7 @@ from hetmacro.series import business_cycle, hp_filter, time_aggregate
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
+from hetmacro.storage.files import load, save
 
 __version__ = "0.1.0"
 
@@ -69,12 +70,14 @@ __all__ = [
     "estimate",
     "gini",
     "hp_filter",
+    "load",
     "lorenz",
     "pension_tax",
     "quantile",
     "read_life_table",
     "read_profile",
     "read_survey",
+    "save",
     "time_aggregate",
     "top_share",
 ]

@@ -9,19 +9,27 @@ if TYPE_CHECKING:
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.8, "linestyle": "--"}
 DATA: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 4, "linestyle": "none"}
+LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
+SIZE = (6.4, 4.4)
+
+
+def style(axes: Any) -> Any:
+    """Give axes the palette and an open frame, and return them."""
+    axes.set_prop_cycle(color=COLORS)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
 
 
 def canvas(title: str, x: Any, y: Any, rows: int = 1, columns: int = 1) -> tuple["Figure", Any]:
     """Return a figure and its axes, flattened if there are several. Labels may be lists."""
     from matplotlib.figure import Figure
 
-    size = (6.4, 4.4) if rows * columns == 1 else (4.2 * columns, 0.4 + 3.3 * rows)
+    size = SIZE if rows * columns == 1 else (4.2 * columns, 0.4 + 3.3 * rows)
     figure = Figure(figsize=size, layout="constrained")
     figure.suptitle(title)
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for i, axes in enumerate(panels):
-        axes.set_prop_cycle(color=COLORS)
-        axes.spines[["top", "right"]].set_visible(False)
+        style(axes)
         axes.set_xlabel(x if isinstance(x, str) else x[i])
         axes.set_ylabel(y if isinstance(y, str) else y[i])
     return figure, panels[0] if panels.size == 1 else panels
@@ -31,5 +39,5 @@ def finish(figure: "Figure") -> "Figure":
     """Add a legend to each panel that has labeled lines."""
     for axes in figure.axes:
         if axes.get_legend_handles_labels()[0]:
-            axes.legend(frameon=False, fontsize="small")
+            axes.legend(**LEGEND)
     return figure

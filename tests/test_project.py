@@ -20,6 +20,7 @@ LAYERS = {
     "markets": 2,
     "estimation": 3,
     "readers": 3,
+    "storage": 3,
     "": 4,
     "replications": 5,
     "cli": 6,
@@ -46,7 +47,8 @@ def test_imports_point_one_way():
 
 
 def test_heavy_libraries_load_on_first_use():
-    code = "import hetmacro, sys; print({'pandas', 'matplotlib', 'rich'} & set(sys.modules))"
+    heavy = {"pandas", "matplotlib", "rich", "xarray", "h5py"}
+    code = f"import hetmacro, sys; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

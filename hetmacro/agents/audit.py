@@ -11,6 +11,8 @@ PREFERENCES = ("utility", "marginal_utility", "inverse_marginal_utility", "hours
 
 def audit(period: Period, growing: bool = False) -> None:
     """Refuse hooks that contradict each other, or that cannot be scaled in a `growing` economy."""
+    if getattr(period.agent, "_audited", False):  # a loaded stand-in: its class passed when solved
+        return
     if period.agent._overrides(*PREFERENCES):
         _audit_preferences(period)
     if not type(period.agent).__module__.startswith("hetmacro"):

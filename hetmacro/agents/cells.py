@@ -26,6 +26,7 @@ class Cells:
     ahead: Callable[[int], tuple[Array, Array]] | None = None
     outcomes: Outcomes
     offsets: Array | None = None  # of the grid, if it is a stationary histogram
+    origin: Any = None  # what they were made from, so that they can be saved
     scaled = False  # whether the columns are ratios to permanent income
     power: float | None = None  # of permanent income, if the mass is weighted by it
 
@@ -49,7 +50,9 @@ class Cells:
     @classmethod
     def alike(cls, choice: Choice, carried: float) -> "Cells":
         """Return the cells of households that all carry in the same assets."""
-        return cls.on_grid(choice.table(np.array([carried])), choice.period.exogenous.shares.T)
+        cells = cls.on_grid(choice.table(np.array([carried])), choice.period.exogenous.shares.T)
+        cells.origin = carried
+        return cells
 
     def weighted(self, power: complex) -> Array:
         """Return each cell's mass, weighted by permanent income to `power`."""
@@ -60,6 +63,7 @@ class Cells:
         cells = Cells(self.names, self.column, mass)
         if self.steady is not None:
             cells.steady, cells.outcomes, cells.power = self.steady, self.outcomes, power
+            cells.origin = self.origin
         return cells
 
     def require_finite(self, values: Array, power: float = 0.0) -> None:

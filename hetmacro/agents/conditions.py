@@ -11,13 +11,16 @@ from hetmacro.agents.period import Period
 from hetmacro.agents.prices import refuse_unread
 from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE
 from hetmacro.arrays import Array
+from hetmacro.display import Chart, Result, Summary
 from hetmacro.errors import InfeasibleError, ParameterError
 from hetmacro.numerics import bracketed_roots
-from hetmacro.parameters import FrozenMap, Immutable
+from hetmacro.parameters import FrozenMap
+from hetmacro.plots import DATA, GUIDE
 from hetmacro.shocks.discrete import Shock
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
     from hetmacro.agents.base import Agent
 
@@ -36,7 +39,7 @@ MEANINGS = {
 }
 
 
-class Conditions(Immutable):
+class Conditions(Result):
     """The result of `IndShockConsumer.conditions`. Print it to read the report.
 
     Attributes
@@ -176,15 +179,22 @@ class Conditions(Immutable):
         rows = {name: (x, x < 1, MEANINGS[name]) for name, x in self.factors.items()}
         return pd.DataFrame.from_dict(rows, "index", columns=["factor", "holds", "meaning"])
 
-    def __repr__(self) -> str:
-        lines = [f"At {self._period.where}; a condition holds if its factor is below 1."]
-        for name, factor in self.factors.items():
-            verdict = "holds:" if factor < 1 else "FAILS; it would mean that"
-            lines.append(f"{name:29} {factor:.6f} {verdict} {MEANINGS[name]}")
-        for name in ("risky_share", "limiting_mpc", "maximum_mpc", "target_cash", "target_assets"):
-            if (value := getattr(self, name)) is not None:
-                lines.append(f"{name:29} {value:.6f}")
-        return "\n".join(lines)
+    def _summary(self) -> Summary:
+        names = ("risky_share", "limiting_mpc", "maximum_mpc", "target_cash", "target_assets")
+        rows = [
+            [name, x, f"{'holds:' if x < 1 else 'FAILS; it would mean that'} {MEANINGS[name]}"]
+            for name, x in self.factors.items()
+        ]
+        return Summary(
+            f"At {self._period.where}; a condition holds if its factor is below 1.",
+            {name: getattr(self, name) for name in names},
+            [[["condition", "factor", ""], *rows]],
+        )
+
+    def _draw(self, chart: Chart) -> "Axes":
+        chart.ax.axvline(1, **GUIDE)
+        chart.line(list(self.factors.values()), chart.rows(self.factors), **DATA)
+        return chart.label("factor: the condition holds below 1", "")
 
 
 def _risky_share(safe: float, excess: Array, chances: Array, rho: float) -> float:

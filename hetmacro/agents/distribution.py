@@ -9,15 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, inequality
+from hetmacro.agents import views
 from hetmacro.agents.cells import Cells, Part
 from hetmacro.agents.choice import LEVELS
 from hetmacro.agents.namespace import Namespace
 from hetmacro.arrays import Array, unwrap
+from hetmacro.display import Chart, Result, Summary
 from hetmacro.errors import HetmacroError, ParameterError
-from hetmacro.parameters import Immutable
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 Outcome = str | Callable[[Any], Any]
 
@@ -41,7 +43,7 @@ def interpolated_quantile(values: Array, shares: Array, at: Array) -> Array:
     )
 
 
-class Distribution(Immutable):
+class Distribution(Result):
     """A weighted cross-section of households.
 
     Wherever a method takes an outcome `of`, it may be the name of one of `columns`, or a function
@@ -353,5 +355,8 @@ class Distribution(Immutable):
         table |= {name: self._column(name) for name in self.columns}
         return pd.DataFrame({name: values[held] for name, values in table.items()})
 
-    def __repr__(self) -> str:
-        return f"<Distribution of {', '.join(self.columns)}>"
+    def _summary(self) -> Summary:
+        return views.distribution_summary(self)
+
+    def _draw(self, chart: Chart) -> "Axes":
+        return views.draw_distribution(chart, self)

@@ -1,5 +1,7 @@
 """The stationary cross-section of one type, under any weighting by permanent income."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hetmacro.agents.cells import Cells
@@ -9,6 +11,19 @@ from hetmacro.agents.passage import Passage
 from hetmacro.agents.patience import require_weighting
 from hetmacro.agents.stage import Stage
 from hetmacro.arrays import Array
+
+
+class LongRun(NamedTuple):
+    """The origin of stationary cells."""
+
+    forward: Forward
+    mass: Array
+    power: float
+    max_age: int | None
+
+    def cells(self) -> Cells:
+        """Return those cells."""
+        return long_run_cells(*self)
 
 
 def settled_mass(forward: Forward, power: float, max_age: int | None, guess: Array | None) -> Array:
@@ -51,5 +66,6 @@ def long_run_cells(forward: Forward, mass: Array, power: float, max_age: int | N
         cells.steady = period
     stage = Stage.perpetual(forward.choice, forward.choice.grid - forward.choice.grid[0])
     cells.offsets = forward.offsets
+    cells.origin = LongRun(forward, mass, power, max_age)
     cells.ahead = lambda n: Passage(stage, forward.offsets, stage.limits).consumption_ahead(n)
     return cells

@@ -7,17 +7,20 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array, read_only
+from hetmacro.display import Chart, Result, Summary, table_of
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.estimation.problem import Problem
 from hetmacro.estimation.search import Search, Stuck
 from hetmacro.estimation.target import Target
-from hetmacro.parameters import FrozenMap, Immutable
+from hetmacro.parameters import FrozenMap
+from hetmacro.plots import DATA
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
-class Estimate(Immutable):
+class Estimate(Result):
     """The result of `estimate`.
 
     Attributes
@@ -62,8 +65,15 @@ class Estimate(Immutable):
         columns = {"estimate": self.parameters, "standard_error": self.standard_errors}
         return pd.DataFrame({name: dict(x) for name, x in columns.items() if x is not None})
 
-    def __repr__(self) -> str:
-        return f"{self.to_frame()}\n\n{self.fit}\n\ndistance {self.distance:.6g}"
+    def _summary(self) -> Summary:
+        facts = {"distance": self.distance, "evaluations": self.evaluations}
+        return Summary("Estimate", facts, [table_of(self.to_frame()), table_of(self.fit)])
+
+    def _draw(self, chart: Chart) -> "Axes":
+        rows, (targets, fitted) = chart.rows(self._fit), zip(*self._fit.values(), strict=True)
+        chart.line(fitted, rows, "model", marker="o", markersize=9, linestyle="none", mfc="none")
+        chart.line(targets, rows, "target", **DATA)
+        return chart.label("value of the moment", "")
 
 
 @checks.keywords

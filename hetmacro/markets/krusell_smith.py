@@ -146,7 +146,9 @@ class KrusellSmithMarket(Market):
             crowd = Individuals(economy, 5000 if agents is None else agents, seed)
         iteration = Iteration(economy, crowd, path, burn_in)
         iteration.solve(tolerance, max_iterations)
-        return CycleEquilibrium(iteration)
+        options = {"periods": path.size, "burn_in": burn_in, "seed": seed, "method": method}
+        options |= {"agents": agents, "tolerance": tolerance, "max_iterations": max_iterations}
+        return CycleEquilibrium(iteration, options)
 
     def _path(self, periods: int | None, seed: int, states: Any) -> Array:
         cycle = self.productivity

@@ -16,6 +16,12 @@ from hetmacro.replications.report import Entry, Report
 
 LEGEND = "✓ agrees with the published figure, ✗ does not."
 LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # at the start of a row, it would be an argument of the line break before
+    "*": "{*}",
     "✓": r"$\surd$",
     "✗": r"$\times$",
     "²": "$^2$",
@@ -99,6 +105,16 @@ def _latex(text: str) -> str:
     return "".join(LATEX.get(character, character) for character in text)
 
 
+def _markdown(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]|$&]|<(?! )", r"\\\g<0>", text)
+
+
+def _csv(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if formula and not re.fullmatch(r"[-+]?[\d.]+%?", value) else value
+
+
 def write(report: Report, folder: Path) -> None:
     """Write each table as CSV, Markdown and LaTeX, each plot as PNG and PDF, and the notes."""
     for name, entries in _tables(report).items():
@@ -106,12 +122,13 @@ def write(report: Report, folder: Path) -> None:
         with stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
             fields = ("key", "row", "column", "value", "published", "within", "agrees")
             csv.writer(file).writerows(
-                [fields, *([getattr(e, f) for f in fields] for e in entries)]
+                [fields, *([_csv(getattr(e, f)) for f in fields] for e in entries)]
             )
         header, *lines = _layout(entries)
-        rows = [f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *lines)]
+        grid = (header, ["---"] * len(header), *lines)
+        rows = [f"| {' | '.join(map(_markdown, line))} |" for line in grid]
         stem.with_suffix(".md").write_text(
-            "\n".join([f"# {name}", "", *rows, "", LEGEND, ""]), "utf-8"
+            "\n".join([f"# {_markdown(name)}", "", *rows, "", LEGEND, ""]), "utf-8"
         )
         first, *rest = (" & ".join(map(_latex, line)) + r" \\" for line in (header, *lines))
         latex = [

@@ -1,7 +1,7 @@
 """A cohort's histogram, from birth to the last age."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,13 @@ def life_mesh(agent: Any) -> Mesh:
     low, high = values.min() + (mean - reach).min(), values.max() + (mean + reach).max()
     margin = 0.05 * (high - low) + 0.01
     return Mesh(low - margin, high + margin)
+
+
+class Cohort(NamedTuple):
+    """The origin of a life cycle's cells: one period of life, or with None all of them."""
+
+    ageing: "Ageing"
+    age: int | None
 
 
 class Ageing(Passage):
@@ -123,4 +130,5 @@ class Ageing(Passage):
         ).all():
             cells = Cells.of(outcomes, cells.weighted(0))  # type: ignore[assignment]
         cells.ahead = self.consumption_ahead
+        cells.origin = Cohort(self, age)
         return cells

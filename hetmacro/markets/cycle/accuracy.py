@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetmacro.arrays import Array, read_only
+from hetmacro.display import Chart, Result, Summary, table_of
 from hetmacro.markets.cycle.beliefs import Beliefs
 from hetmacro.markets.cycle.law import Law, Sample
 from hetmacro.markets.rules import CAPITAL
-from hetmacro.parameters import Immutable
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 FORECAST_YEARS = 25
 
 
-class Accuracy(Immutable):
+class Accuracy(Result):
     """Measures of a rule's accuracy, each computed when first read.
 
     R² flatters, because each forecast starts from the true capital stock. The errors of the rule
@@ -29,11 +30,19 @@ class Accuracy(Immutable):
     _sample: Sample
     _beliefs: Beliefs
     _euler: Callable[[], tuple[Array, Array]]
+    _dates: range
+    _log_K: Array
 
     def __init__(
-        self, law: Law, sample: Sample, beliefs: Beliefs, euler: Callable[[], tuple[Array, Array]]
+        self,
+        law: Law,
+        sample: Sample,
+        beliefs: Beliefs,
+        euler: Callable[[], tuple[Array, Array]],
+        dates: range,
     ) -> None:
         self._set(_law=law, _sample=sample, _beliefs=beliefs, _euler=euler)
+        self._set(_dates=dates, _log_K=sample.x[:, 0])
 
     @property
     def regressions(self) -> "pd.DataFrame":
@@ -71,7 +80,7 @@ class Accuracy(Immutable):
 
     @property
     def _den_haan(self) -> Array:
-        return 100 * np.abs(np.log(self.K_by_rule) - self._sample.x[:, 0])
+        return 100 * np.abs(np.log(self.K_by_rule) - self._log_K)
 
     @property
     def den_haan_max_percent(self) -> float:
@@ -128,16 +137,23 @@ class Accuracy(Immutable):
         errors, mass = self._euler_errors
         return float(100 * errors[mass >= 1e-9].max())
 
-    def __repr__(self) -> str:
-        lines = [
-            f"{variable}, {state}: R² {r_squared:.7f}, error sd {sd:.4f}%"
-            for (variable, state), r_squared, sd in self.regressions.itertuples()
-        ]
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the largest and the mean error, in percent, by each measure but R²."""
+        import pandas as pd
+
         errors = {"rule on its own": (self.den_haan_max_percent, self.den_haan_mean_percent)}
         for name, *pair in self.price_forecast_percent.itertuples():
             errors[f"{name.replace('_', ' ')} {FORECAST_YEARS} years ahead"] = tuple(pair)
         errors["Euler errors"] = self.euler_max_percent, self.euler_mean_percent
-        lines += [
-            f"{k}: at most {most:.4f}%, mean {mean:.4f}%" for k, (most, mean) in errors.items()
-        ]
-        return "\n".join(lines)
+        return pd.DataFrame.from_dict(errors, "index", columns=["max_percent", "mean_percent"])
+
+    def _summary(self) -> Summary:
+        fits = self.regressions.set_axis(["R²", "error sd, %"], axis=1)
+        fits["R²"] = fits["R²"].map("{:.7f}".format)
+        errors = self.to_frame().dropna().set_axis(["at most, %", "mean, %"], axis=1)
+        return Summary("Accuracy of the rule", {}, [table_of(fits), table_of(errors)])
+
+    def _draw(self, chart: Chart) -> "Axes":
+        chart.line(self._dates, np.exp(self._log_K), "simulated", linewidth=1)
+        chart.line(self._dates, self.K_by_rule, "rule on its own", linewidth=1, linestyle="--")
+        return chart.label("date", "capital, K")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents import views
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.egm import Backward, Outlook, converge, regrid, require_concave
 from hetmacro.agents.period import Period
@@ -13,6 +14,7 @@ from hetmacro.agents.solution import Solution
 from hetmacro.agents.stationary import MAX_ITERATIONS
 from hetmacro.agents.value import Anchor, perpetual_anchor
 from hetmacro.arrays import Array, plain
+from hetmacro.display import Summary, cell, listed
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.cycle import REACH
 from hetmacro.markets.cycle.economy import Economy
@@ -102,6 +104,32 @@ class CycleSolution(Solution):
         period = self._beliefs.period(self._which, np.array([z]), x[None])
         choice = Choice(period, self._policy.grid, self._between(self._policy.consumption, z, x))
         return self._with_gap(require_concave(choice), np.array([z]), x[None], gap)
+
+    def _policies(self) -> views.Policies:
+        beliefs = self._beliefs
+        labels, names = beliefs.economy.cycle._labels, beliefs.law.rule._statistics
+        return [
+            (
+                {"aggregate_state": labels[z], "K": np.exp(x[0])}
+                | dict(zip(names, x[1:], strict=True)),
+                self._at(z, x),
+            )
+            for z, x in zip(beliefs.z, beliefs.x, strict=True)
+        ]
+
+    def _sketch(self) -> views.Policies:
+        center, labels = self._beliefs.space.center, self._beliefs.economy.cycle._labels
+        K = float(f"{np.exp(center[0]):.4g}")
+        return [
+            ({"aggregate_state": x, "K": K}, self._choice(aggregate_state=x, K=K)) for x in labels
+        ]
+
+    def _summary(self) -> Summary:
+        space = self._beliefs.space
+        low, high = np.exp(space.center[0] + REACH * space.axes[0, 0] * np.array([-1, 1]))
+        facts = {"aggregate states": listed(self._beliefs.economy.cycle._labels)}
+        facts["K"] = f"from {cell(low)} to {cell(high)}"
+        return views.solution_summary(self, self._policy, facts)
 
     def _point(self, where: dict[str, Any]) -> tuple[int, Array]:
         beliefs, space = self._beliefs, self._beliefs.space

@@ -7,13 +7,14 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.agents.solution import euler_errors
 from hetmacro.arrays import Array
+from hetmacro.display import Summary, table_of
 from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.accuracy import Accuracy
 from hetmacro.markets.cycle.iteration import Iteration
 from hetmacro.markets.cycle.run import Run
 from hetmacro.markets.cycle.samples import Sampler, Samples
-from hetmacro.markets.cycle.start import Start
 from hetmacro.markets.rules import Rule
+from hetmacro.parameters import FrozenMap
 
 if TYPE_CHECKING:
     from hetmacro.markets.krusell_smith import KrusellSmithMarket
@@ -37,6 +38,8 @@ class CycleEquilibrium(Run):
         How far the distribution of wealth at the end of the path is from that at its start, as a
         share of total wealth. If it would not settle, reading the distribution gives a warning.
     market : KrusellSmithMarket
+    options : dict
+        The arguments of `solve`, but for the path, which is `states`.
     """
 
     rule: Rule
@@ -46,22 +49,22 @@ class CycleEquilibrium(Run):
     residual: float
     wealth_drift: float
     market: "KrusellSmithMarket"
-    _start: Start
+    options: FrozenMap[Any]
 
-    def __init__(self, iteration: Iteration) -> None:
+    def __init__(self, iteration: Iteration, options: dict[str, Any]) -> None:
         economy, simulation, law = iteration.economy, iteration.simulation, iteration.fitted
-        super().__init__(simulation, iteration.start.periods, iteration.burn_in)
+        super().__init__(simulation, iteration.start.periods, iteration.burn_in, options["seed"])
         self._set(
             rule=law.publish(economy.cycle, economy.elastic),
             accuracy=Accuracy(
-                law, iteration.sample(law.rule), simulation.beliefs, self._euler_errors
+                law, iteration.sample(law.rule), simulation.beliefs, self._euler_errors, self.dates
             ),
             solution=economy.market._as_given(simulation.solutions),
             iterations=iteration.rounds,
             residual=iteration.residual,
             wealth_drift=iteration.drift,
             market=economy.market,
-            _start=iteration.start,
+            options=FrozenMap(options),
             _unsettled=0.0 if iteration.carrying or iteration.steady else iteration.drift,
         )
 
@@ -118,7 +121,7 @@ class CycleEquilibrium(Run):
             first_states = [
                 checks.position("first_states", state, labels) for state in given
             ] or None
-        sampler = Sampler(self._simulation, self._start, start)
+        sampler = Sampler(self._simulation, self._steady, start)
         count, seed = checks.integer("count", count, at_least=1), checks.integer("seed", seed)
         paths = None
         if states is not None:
@@ -131,6 +134,8 @@ class CycleEquilibrium(Run):
             first_states = [int(path[0]) for path in paths]
         return sampler.draw(count, periods, discard, first_states, paths, seed, self.dates[0])
 
-    def __repr__(self) -> str:
-        mean = self._history["K"].mean()
-        return f"Equilibrium over {len(self.dates)} periods, mean K {mean:.6g}\n{self.rule}"
+    def _summary(self) -> Summary:
+        facts = {"seed": self.seed, "iterations": self.iterations, "residual": self.residual}
+        rule = self.rule.to_frame().join(self.accuracy.regressions["r_squared"].rename("R²"))
+        title = f"Equilibrium over {len(self.dates)} periods, and its rule"
+        return Summary(title, facts, [self._moments(), table_of(rule)])

@@ -3,31 +3,40 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hetmacro import checks, inequality, series
-from hetmacro.agents.cells import Cells
+from hetmacro.agents.cells import Cells, Part
 from hetmacro.agents.choice import Outcomes
 from hetmacro.agents.distribution import Distribution, Outcome, rank_edges
 from hetmacro.agents.joint import Mesh, ScaledCells
 from hetmacro.agents.levels import pool
 from hetmacro.agents.period import Period
 from hetmacro.arrays import Array, read_only
+from hetmacro.display import Chart, Result, Summary, Table
 from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.simulation import Simulation
 from hetmacro.markets.cycle.weighted import cursor
 from hetmacro.markets.cycle.years import ImposedWealth, Years
-from hetmacro.parameters import Immutable
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 CUTS = (0.2, 0.4, 0.6, 0.8, 0.95)
 
 
-class Run(Immutable):
+class Dated(NamedTuple):
+    """The origin of one type's cells at one date."""
+
+    run: "Run"
+    date: int
+    which: int
+
+
+class Run(Result):
     """An economy along one path of aggregate states.
 
     Few histograms are kept. Any other date's is replayed from them on request.
@@ -38,17 +47,22 @@ class Run(Immutable):
         The whole path, burn-in included.
     dates : range
         The dates after the burn-in.
+    seed : int
+        The seed that was given.
     """
 
     states: Array
     dates: range
+    seed: int
     _simulation: Simulation
     _steady: list[Period]
     _history: dict[str, Array]
     _shares: dict[Any, Array]
     _unsettled = 0.0  # how far wealth drifts over the path, if that calls for a warning
 
-    def __init__(self, simulation: Simulation, steady: list[Period], burn_in: int) -> None:
+    def __init__(
+        self, simulation: Simulation, steady: list[Period], burn_in: int, seed: int
+    ) -> None:
         economy, beliefs = simulation.economy, simulation.beliefs
         z, record = simulation.states[burn_in:], simulation.record[burn_in:-1]
         x, (gap, inflow, A) = record[:, :-3], record[:, -3:].T
@@ -60,6 +74,7 @@ class Run(Immutable):
         self._set(
             states=read_only(simulation.states),
             dates=range(burn_in, simulation.states.size),
+            seed=seed,
             _simulation=simulation,
             _steady=steady,
             _history=history | dict(zip(beliefs.law.rule._statistics, x.T[1:], strict=True)),
@@ -98,16 +113,15 @@ class Run(Immutable):
                 "the path. The distribution describes this path, not the long run. Raise periods.",
                 stacklevel=2,
             )
-        shares = self._simulation.economy.shares
         for date, types in self._outcomes(dates):
-            yield pool(
-                [
-                    (name, share, self._cells(i, date, outcomes, mass / share))
-                    for i, ((name, share), (outcomes, mass)) in enumerate(
-                        zip(shares.items(), types, strict=True)
-                    )
-                ]
-            )
+            yield pool(self._parts(date, types))
+
+    def _parts(self, date: int, types: list[tuple[Outcomes, Array]]) -> list[Part]:
+        pairs = zip(self._simulation.economy.shares.items(), types, strict=True)
+        return [
+            (name, share, self._cells(i, date, outcomes, mass / share))
+            for i, ((name, share), (outcomes, mass)) in enumerate(pairs)
+        ]
 
     def _cells(self, which: int, date: int, outcomes: Outcomes, mass: Array) -> Cells:
         steady = self._steady[which]
@@ -121,6 +135,7 @@ class Run(Immutable):
                 outcomes, masses, partial(Mesh.stationary, steady.risks), known={1: mass}
             )
         cells.steady = None if steady.exogenous.riskless else steady
+        cells.origin = Dated(self, date, which)
         return cells
 
     def distribution_at(self, date: int) -> Distribution:
@@ -248,5 +263,18 @@ class Run(Immutable):
             self._shares[of, *edges, wealth], columns=labels, copy=True
         ).rename_axis("year")
 
-    def __repr__(self) -> str:
-        return f"<Run of {len(self.dates)} periods>"
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the `history`."""
+        return self.history
+
+    def _moments(self) -> Table:
+        values = [self._history[name] for name in ("K", "L", "Y", "C", "I", "r", "w")]
+        rows = (["mean", *map(np.mean, values)], ["sd", *(x.std().round(12) for x in values)])
+        return [["", *"KLYCIrw"], *rows]
+
+    def _summary(self) -> Summary:
+        return Summary(f"Run of {len(self.dates)} periods", {"seed": self.seed}, [self._moments()])
+
+    def _draw(self, chart: Chart) -> "Axes":
+        chart.line(self.dates, self._history["K"], linewidth=1)
+        return chart.label("date", "capital, K")

@@ -9,29 +9,33 @@ import numpy as np
 from hetmacro import checks, progress, series
 from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.histogram import fit, rebin, too_short
+from hetmacro.agents.period import Period
 from hetmacro.arrays import Array
+from hetmacro.display import Chart, Result, Summary
 from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.beliefs import Beliefs, CycleSolution
 from hetmacro.markets.cycle.run import CUTS, Run
 from hetmacro.markets.cycle.simulation import Crowd, Histogram, Simulation
-from hetmacro.markets.cycle.start import Start, negligible
+from hetmacro.markets.cycle.start import negligible
 from hetmacro.markets.cycle.years import ImposedWealth
-from hetmacro.parameters import Immutable
+from hetmacro.plots import COLORS
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
-class Samples(Immutable):
+class Samples(Result):
     """Runs of one economy, as returned by a result's `samples`. Index it to get one.
 
     Each has `history`, `yearly`, `yearly_shares`, `distribution_at`, `track` and `inequality`.
     """
 
+    seed: int
     _runs: list[Run]
 
     def __init__(self, runs: list[Run]) -> None:
-        self._set(_runs=runs)
+        self._set(_runs=runs, seed=runs[0].seed)
 
     def __len__(self) -> int:
         return len(self._runs)
@@ -97,14 +101,29 @@ class Samples(Immutable):
             rows[of], rows[f"{of} s.e."] = series.across_samples(means.to_numpy())
         return pd.DataFrame.from_dict(rows, "index", columns=means.columns)
 
-    def __repr__(self) -> str:
-        return f"<{len(self)} samples of {len(self[0].dates)} periods>"
+    def to_frame(self) -> "pd.DataFrame":
+        """Return all histories, with a row per sample and date."""
+        import pandas as pd
+
+        return pd.concat({i: run.history for i, run in enumerate(self)}, names=["sample"])
+
+    def _summary(self) -> Summary:
+        names = ("K", "L", "Y", "C", "I", "r", "w")
+        means = [[i, *(run._history[k].mean() for k in names)] for i, run in enumerate(self)]
+        title = f"{len(self)} samples of {len(self[0].dates)} periods, with their means"
+        return Summary(title, {"seed": self.seed}, [[["sample", *names], *means]])
+
+    def _draw(self, chart: Chart) -> "Axes":
+        for run in self:
+            alpha = max(len(self) ** -0.5, 0.1)
+            chart.line(run.dates, run._history["K"], color=COLORS[0], linewidth=1, alpha=alpha)
+        return chart.label("date", "capital, K, in each sample")
 
 
 class Sampler:
     """Runs a solved economy on other paths. The rule stays; grids grow if a path needs it."""
 
-    def __init__(self, solved: Simulation, steady: Start, start: Any) -> None:
+    def __init__(self, solved: Simulation, steady: list[Period], start: Any) -> None:
         self.solved, self.steady, self.start, self.economy = solved, steady, start, solved.economy
         self.method = solved.method if self.economy.riskless else Histogram(self.economy)
         self.solutions, self.offsets = solved.solutions, solved.offsets
@@ -192,7 +211,7 @@ class Sampler:
                 masses = self._visited(run, final)
                 if not any(
                     too_short(*each, negligible(each[0]))
-                    for each in zip(self.steady.periods, self.offsets, masses, strict=True)
+                    for each in zip(self.steady, self.offsets, masses, strict=True)
                 ):
                     return run, final
                 self._refit(masses)
@@ -210,11 +229,11 @@ class Sampler:
     def _refit(self, masses: list[Array]) -> None:
         points = max(
             period.agent.grid.points or x.size
-            for period, x in zip(self.steady.periods, self.offsets, strict=True)
+            for period, x in zip(self.steady, self.offsets, strict=True)
         )
         self.offsets = [
             fit(*each, points, negligible(each[0]))
-            for each in zip(self.steady.periods, self.offsets, masses, strict=True)
+            for each in zip(self.steady, self.offsets, masses, strict=True)
         ]
 
     def draw(
@@ -255,7 +274,7 @@ class Sampler:
                 self._refit(self._visited(run, final))
                 self._build()
                 continue
-            runs.append(Run(run, self.steady.periods, discard))
+            runs.append(Run(run, self.steady, discard, seed))
             if not given and self.start == "consecutive":
                 ended = final, (run, states.size - 1)
         return Samples(runs)

@@ -1,0 +1,128 @@
+"""Tables: pandas DataFrames and Series."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.errors import ParameterError
+from hetmacro.storage.archive import Kind, Reader, Writer
+from hetmacro.storage.netcdf import Group
+from hetmacro.storage.tree import decode, encode
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NULLABLE = ("boolean", "Int8", "Int16", "Int32", "Int64", "Float32", "Float64", "string")
+
+
+def _is(name: str) -> Any:
+    return lambda x: "pandas" in sys.modules and isinstance(x, getattr(sys.modules["pandas"], name))
+
+
+def _plain(name: Any, items: list[Any]) -> Any:
+    """Return labels or cells as JSON, and refuse any that would not come back."""
+
+    def lost(node: Any) -> bool:
+        if isinstance(node, dict):
+            return isinstance(node.get("missing"), str) or lost(list(node.values()))
+        return isinstance(node, list) and any(map(lost, node))
+
+    nodes = encode(items)
+    for item in (item for item, node in zip(items, nodes, strict=True) if lost(node)):
+        raise ParameterError(
+            f"{checks.show(name)} in this table holds {checks.show(item)}, a "
+            f"{type(item).__name__}, which cannot be saved. Convert it to numbers or text."
+        )
+    return nodes
+
+
+def _write_column(group: Group, name: Any, values: Any, axis: str, index: bool) -> dict[str, Any]:
+    import pandas as pd
+
+    wanted = "_".join(map(str, name)) if isinstance(name, tuple) else name
+    variable = axis if index and axis not in group.arrays else group.free(wanted, [axis])
+    dtype, entry = values.dtype, dict[str, Any](variable=variable)
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and dtype != np.float16:
+        group.put(variable, axis, values.to_numpy(), str(name) * (name is not None))
+        return entry | {"dtype": "bool" if dtype.kind == "b" else "number"}
+    group.put(variable, axis, np.array([str(x) for x in values], str), str(name))
+    if isinstance(dtype, pd.CategoricalDtype):
+        entry["categories"] = _plain(name, dtype.categories.tolist())
+        codes = pd.Categorical(values).codes.tolist()
+        return entry | {"dtype": "category", "values": codes, "ordered": bool(dtype.ordered)}
+    items = [None if item is pd.NA else item for item in values.tolist()]
+    kind = str(dtype) if str(dtype) in (*NULLABLE, "str") else "object"
+    return entry | {"dtype": kind, "values": _plain(name, items)}
+
+
+def _read_column(group: Group, entry: dict[str, Any], size: int) -> Any:
+    import pandas as pd
+
+    dtype = checks.choice(
+        "dtype", entry["dtype"], ["bool", "number", "category", "object", "str", *NULLABLE]
+    )
+    if dtype in ("bool", "number"):
+        values = group.raw(entry["variable"], size)
+        return pd.Series(values.astype(bool) if dtype == "bool" else values)
+    items = list(decode(entry["values"], {}))
+    if dtype == "category":
+        categories = list(decode(entry["categories"], {}))
+        return pd.Series(pd.Categorical.from_codes(items, categories, bool(entry["ordered"])))
+    return pd.Series(items, range(size), None if dtype == "str" else dtype)
+
+
+def write_table(writer: Writer, group: Group, frame: "pd.DataFrame") -> None:
+    """Add a table's index and columns as variables along one axis."""
+    index, single = frame.index, frame.index.nlevels == 1
+    axis = group.free(index.name if single and index.name is not None else "row")
+    levels = [
+        _write_column(group, name, index.get_level_values(i), axis, single)
+        for i, name in enumerate(index.names)
+    ]
+    group.record |= {
+        "rows": len(frame),
+        "index": levels,
+        "index_names": _plain("The index", list(index.names)),
+        "columns": [_write_column(group, name, x, axis, False) for name, x in frame.items()],
+        "labels": _plain("A column's name", frame.columns.tolist()),
+        "label_names": _plain("A column's name", list(frame.columns.names)),
+        "attrs": encode(frame.attrs),
+    }
+
+
+def read_table(reader: Reader, group: Group) -> "pd.DataFrame":
+    """Return the table that `write_table` added."""
+    import pandas as pd
+
+    record, size = group.record, checks.integer("rows", group.record["rows"])
+    levels = [_read_column(group, entry, size) for entry in record["index"]]
+    index = pd.Index(levels[0]) if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+    columns = {i: _read_column(group, entry, size) for i, entry in enumerate(record["columns"])}
+    frame = pd.DataFrame(columns, range(len(index)))
+    frame.index = index.set_names(list(reader.value(group, "index_names")))
+    labels, names = (list(reader.value(group, key)) for key in ("labels", "label_names"))
+    if len(names) > 1:
+        frame.columns = pd.MultiIndex.from_tuples(labels, names=names)
+    else:
+        frame.columns = pd.Index(labels, name=names[0], tupleize_cols=False)
+    frame.attrs = reader.value(group, "attrs", dict)
+    return frame
+
+
+def _write_series(writer: Writer, group: Group, series: "pd.Series") -> None:
+    write_table(writer, group, series.to_frame("value"))
+    group.record["name"] = _plain("The name", [series.name])[0]
+
+
+def _read_series(reader: Reader, group: Group) -> "pd.Series":
+    series = read_table(reader, group)["value"]
+    series.name = reader.value(group, "name")
+    return series
+
+
+KINDS = {
+    "table": Kind(_is("DataFrame"), write_table, read_table),
+    "series": Kind(_is("Series"), _write_series, _read_series),
+}

@@ -1,0 +1,121 @@
+"""Stand-ins for users' classes and functions, which a file names but does not hold."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple, NoReturn
+
+from hetmacro.agents.base import Agent
+from hetmacro.errors import ParameterError
+from hetmacro.markets.base import Market
+from hetmacro.parameters import Parameters
+from hetmacro.storage.netcdf import require
+
+REPLAYED = ("income", "labor", "gross_return", "hours_worked")
+# These would carry a stand-in to parameters or prices of which its tables say nothing.
+SOLVING = ("replace", "solve", "simulate", "jacobian", "_solve", "_household")
+
+
+class MissingCodeError(ParameterError):
+    """A loaded result was asked for something that only the user's own code can give."""
+
+
+def refuse(name: str, part: str = "") -> NoReturn:
+    """Say that the code of a class or function is needed, and how to supply it."""
+    given = f"[{name}]" if name.isidentifier() else "{'parameter': value}"
+    raise MissingCodeError(
+        f"This needs the code of {name}{part}, which a saved file does not hold. Define or import "
+        f"it, and load again with hm.load(path, classes={given})."
+    )
+
+
+class Missing:
+    """Takes the place of a function or another object that was not stored. Any use raises."""
+
+    def __init__(self, name: str) -> None:
+        self.__name__ = name
+
+    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse."""
+        refuse(self.__name__)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        refuse(self.__name__)
+
+    def __repr__(self) -> str:
+        return f"<{self.__name__}, not saved>"
+
+
+class Subclass(NamedTuple):
+    """What a file says of a user's class."""
+
+    name: str
+    fields: tuple[str, ...]
+    methods: tuple[str, ...]  # all that it adds to hetmacro's class, or changes in it
+
+    @classmethod
+    def of(cls, own: type[Parameters], base: type[Parameters]) -> "Subclass":
+        """Describe a subclass of `base`."""
+        if (known := vars(own).get("_stands_for")) is not None:
+            return known
+        methods = (
+            name
+            for name in dir(own)
+            if not (name.startswith("__") or name == "_fields" or name in own._fields)
+            and inspect.getattr_static(own, name) is not inspect.getattr_static(base, name, None)
+            and (hasattr(base, name) or not name.startswith("_"))
+        )
+        return cls(own.__name__, tuple(own._fields), tuple(methods))
+
+
+def is_stand_in(value: Any) -> bool:
+    """Say whether a set of parameters lacks the code of its class."""
+    return hasattr(type(value), "_stands_for")
+
+
+def _refusing(name: str, method: str) -> Callable[..., Any]:
+    return lambda *args, **kwargs: refuse(name, f".{method}" * (method not in SOLVING))
+
+
+def _replaying(name: str, hook: str) -> Callable[..., Any]:
+    def replay(self: Any, *arguments: Any) -> Any:
+        tables = vars(self).get("_tables")
+        values = None if tables is None else tables.replay(hook, *arguments)
+        return refuse(name, f".{hook}") if values is None else values
+
+    return replay
+
+
+@cache
+def stand_in(base: type[Parameters], own: Subclass, states: bool) -> type[Parameters]:
+    """Return a class with the user's parameters, in which no changed method acts as the parent's.
+
+    An agent's budget hooks replay its `_tables`, and `states` returns its `_saved_states`.
+    """
+    for name in (own.name, *own.fields, *own.methods):
+        require(isinstance(name, str) and not name.startswith("__"), f"{name!r} is not a name")
+    for name in own.fields:
+        free = name in base._fields or not callable(getattr(base, name, None))
+        require(name.isidentifier() and free, f"{name!r} cannot be a parameter")
+    agent, body = issubclass(base, Agent), dict[str, Any]()
+    changed = {name for name in own.methods if hasattr(base, name)}
+    if changed - {"validate"} or (changed and issubclass(base, Agent | Market)):
+        body |= {name: _refusing(own.name, name) for name in SOLVING if hasattr(base, name)}
+    for name in set(own.methods) - {"validate"}:
+        if agent and name in REPLAYED:
+            body[name] = _replaying(own.name, name)
+        elif agent and name == "states" and states:
+            body[name] = lambda self: dict(self._saved_states)
+        else:
+            method = _refusing(own.name, name)
+            body[name] = method if callable(getattr(base, name, None)) else property(method)
+    body |= {
+        "__annotations__": dict.fromkeys(own.fields, Any),
+        "__doc__": f"A stand-in for {own.name}, with its parameters and without its code.",
+        "__module__": __name__,
+        "_stands_for": own,
+        "_audited": bool(changed),
+    }
+    return type(own.name, (base,), body)
