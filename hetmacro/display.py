@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_ROWS = 16
+AS_TEXT = '<div class="tex2jax_ignore mathjax_ignore">{}</div>'  # "$" is then not mathematics
 Table = Sequence[Sequence[Any]]  # a header, and then the rows
 
 
@@ -71,7 +72,7 @@ class Summary:
         return "\n".join(line.rstrip() for line in lines)
 
     def html(self) -> str:
-        """Return it for a notebook. The classes keep MathJax from reading ``$`` as mathematics."""
+        """Return it for a notebook."""
 
         def row(texts: Iterable[str], tags: Iterable[str], words: Iterable[bool]) -> str:
             cells = (
@@ -86,7 +87,7 @@ class Summary:
             head = row(header, ["th"] * len(header), words)
             body = "".join(row(texts, ["td"] * len(texts), words) for texts in rows)
             parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return AS_TEXT.format("".join(parts))
 
 
 class Chart:

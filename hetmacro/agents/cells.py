@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from hetmacro.agents.period import Period
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.interpolate import locate
+
+
+class Alike(NamedTuple):
+    """The origin of the cells of households that all carry in the same assets."""
+
+    choice: Choice
+    carried: float
 
 
 class Cells:
@@ -51,7 +58,7 @@ class Cells:
     def alike(cls, choice: Choice, carried: float) -> "Cells":
         """Return the cells of households that all carry in the same assets."""
         cells = cls.on_grid(choice.table(np.array([carried])), choice.period.exogenous.shares.T)
-        cells.origin = carried
+        cells.origin = Alike(choice, carried)
         return cells
 
     def weighted(self, power: complex) -> Array:
@@ -62,16 +69,15 @@ class Cells:
         """Return these ratios under a mass that is weighted by permanent income to `power`."""
         cells = Cells(self.names, self.column, mass)
         if self.steady is not None:
-            cells.steady, cells.outcomes, cells.power = self.steady, self.outcomes, power
-            cells.origin = self.origin
+            cells.steady, cells.origin, cells.power = self.steady, self.origin, power
         return cells
 
     def require_finite(self, values: Array, power: float = 0.0) -> None:
         """Refuse the mean of `values` times permanent income to `power`, if it is infinite."""
         if self.steady is None or values.dtype.kind != "f":
             return
-        rows = np.prod(self.outcomes.choice.period.shape)
-        size, wealth = np.abs(values).reshape(rows, -1), self.outcomes.carried[[-5, -1]]
+        rows = np.prod(self.steady.shape)
+        size, wealth = np.abs(values).reshape(rows, -1), self.column("wealth")[[-5, -1]]
         with np.errstate(all="ignore"):
             slopes = np.log(size[:, -1] / size[:, -5]) / np.log(wealth[1] / wealth[0])
         degree = round(float(slopes[np.isfinite(slopes)].max(initial=0)), 1)  # in great wealth

@@ -67,4 +67,5 @@ def record(model: Any, types: Mapping[str, tuple[float, Any]], **options: Any) -
     order = ("agents", "periods", "seed", "columns", "burn_in", "initial_assets", "power", "deaths")
     panel = simulate(types, *(options[name] for name in order))
     prices = next(iter(types.values()))[1].prices
+    options = {k: x.to_numpy() if hasattr(x, "to_numpy") else x for k, x in options.items()}
     return RecordedPanel(panel, Setup(model, prices, _freeze("options", options)))

@@ -6,22 +6,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks
+from hetmacro.agents import views
 from hetmacro.agents.choice import Choice, Outcomes
+from hetmacro.agents.dynamics.methods import Dynamic
 from hetmacro.agents.value import Anchor, relative_value
 from hetmacro.arrays import Array, unwrap
+from hetmacro.display import Chart, Summary
 from hetmacro.errors import ParameterError
-from hetmacro.parameters import Immutable
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
     from hetmacro.agents.base import Agent
+    from hetmacro.agents.cells import Cells
     from hetmacro.agents.distribution import Distribution
     from hetmacro.agents.panel import Panel
+    from hetmacro.agents.stage import Stage
     from hetmacro.agents.stream import Stream
 
 
-class Solution(Immutable):
+class Solution(Dynamic):
     """A solved household, as returned by `Agent.solve` or found in a market's result.
 
     The queries `consumption`, `assets`, `hours`, `mpc`, `value` and `euler_errors` take cash on
@@ -47,6 +52,8 @@ class Solution(Immutable):
     """
 
     agent: "Agent"
+    prices: Any
+    _anchors: Any  # of every member of the steady state
 
     def _choice(self, **where: Any) -> Choice:
         """Return the policy that holds at an age or in a state of the economy."""
@@ -58,6 +65,17 @@ class Solution(Immutable):
 
     def _anchor(self, **where: Any) -> Anchor:
         raise NotImplementedError
+
+    @property
+    def _model(self) -> tuple[Any, dict[str, tuple[float, "Solution"]]]:
+        return self.agent, {"": (1.0, self)}
+
+    def _steady(self) -> tuple["Stage", "Cells", Array | None]:
+        """Return the policies, the stationary cells, and the offsets of their grid if any."""
+        raise ParameterError(
+            "Jacobians and transitions start from a steady state, and under aggregate risk there "
+            "is none. Use the result's impulse_response, or solve an AiyagariMarket."
+        )
 
     def _query(
         self, cash: ArrayLike, where: dict[str, Any]
@@ -239,22 +257,37 @@ class Solution(Immutable):
         -------
         Panel
         """
-        from hetmacro.agents.panel import simulate
+        from hetmacro.agents.recorded import record
 
-        return simulate(
-            {"": (1.0, self)},
-            agents,
-            periods,
-            seed,
-            columns,
-            burn_in,
-            initial_assets,
-            power,
-            deaths,
+        return record(
+            *self._model,
+            agents=agents,
+            periods=periods,
+            seed=seed,
+            columns=columns,
+            burn_in=burn_in,
+            initial_assets=initial_assets,
+            power=power,
+            deaths=deaths,
         )
 
-    def __repr__(self) -> str:
-        return f"<Solution of {type(self.agent).__name__}>"
+    def _policies(self) -> views.Policies:
+        """Return every policy that is stored."""
+        return [({}, self._choice())]
+
+    def _sketch(self) -> views.Policies:
+        """Return the policies from which a plot takes some."""
+        return self._policies()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return cash, consumption, assets and the MPC at each node, state, and age or economy."""
+        return views.policy_frame(self._policies())
+
+    def _summary(self) -> Summary:
+        return views.solution_summary(self, self._policies()[0][1], self.prices)
+
+    def _draw(self, chart: Chart) -> "Axes":
+        return views.draw_policies(chart, {"": self})
 
 
 def euler_errors(outcomes: Outcomes, successors: list[tuple[float, Choice]]) -> Array:

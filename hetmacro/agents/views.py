@@ -8,6 +8,7 @@ import numpy as np
 
 from hetmacro.agents.choice import Choice, Outcomes
 from hetmacro.agents.egm import NEVER
+from hetmacro.agents.life.profiles import ByAge
 from hetmacro.arrays import Array
 from hetmacro.display import Chart, Summary, cell, listed
 from hetmacro.errors import ParameterError
@@ -54,14 +55,19 @@ def policy_frame(policies: Policies) -> "pd.DataFrame":
     return pd.concat(frames, ignore_index=True)
 
 
+def prices_shown(prices: Mapping[str, Any]) -> dict[str, Any]:
+    """Return prices without the long list of a rate that varies by age."""
+    return {name: "by age" if isinstance(x, ByAge) else x for name, x in prices.items()}
+
+
 def solution_summary(solution: "Solution", choice: Choice, facts: Mapping[str, Any]) -> Summary:
     """Return a solution's summary, with the `facts` of its kind first."""
-    exogenous, grid = choice.period.exogenous, choice.grid
+    exogenous, grid = choice.period.exogenous, choice.grid[..., : choice.solved]
     states = f"{len(exogenous.labels)}: {listed(exogenous.labels)}" if exogenous.factors else None
     nodes = f"{grid.shape[-1]} nodes from {cell(grid.min())} to {cell(grid.max())}"
     unit = ", per unit of permanent income" * solution.agent._scaled
     title = f"Solution of {type(solution.agent).__name__}"
-    return Summary(title, {**facts, "states": states, "assets": nodes + unit})
+    return Summary(title, {**prices_shown(facts), "states": states, "assets": nodes + unit})
 
 
 def draw_policies(chart: Chart, types: Mapping[str, "Solution"]) -> "Axes":

@@ -7,6 +7,7 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.dynamics.households import Moment
 from hetmacro.agents.levels import LevelDistribution
 from hetmacro.agents.life.forward import Cohort
 from hetmacro.agents.life.household import LifeSolution
@@ -18,6 +19,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.run import Dated, Run
 from hetmacro.storage.archive import Kind, Reader, Writer
 from hetmacro.storage.households import life_solution, stationary_solution
+from hetmacro.storage.journeys import read_moment, write_moment
 from hetmacro.storage.netcdf import Group, require, require_size
 from hetmacro.storage.tree import decode, encode
 
@@ -27,6 +29,8 @@ OWN = ("mass", "part", "selected", "part_mass", "mean_permanent_income", "log_p_
 def _write_source(writer: Writer, path: str, cells: Cells) -> dict[str, Any]:
     """Store the solution or run that some cells come from, and return how to get them from it."""
     origin = cells.origin
+    if isinstance(origin, Moment):
+        return write_moment(writer, path, cells)
     if isinstance(origin, Dated):
         return {"source": writer.put(origin.run, path), "date": origin.date, "type": origin.which}
     if isinstance(origin, Cohort):
@@ -38,7 +42,7 @@ def _write_source(writer: Writer, path: str, cells: Cells) -> dict[str, Any]:
     if origin is None:
         return {}
     whole = origin.cells() if isinstance(origin, LongRun) and cells.power is not None else cells
-    solution = stationary_solution(cells.outcomes.choice, whole)
+    solution = stationary_solution(whole.outcomes.choice, whole)
     return {"source": writer.find(whole) or writer.put(solution, path)}
 
 
@@ -99,14 +103,16 @@ def _read_distribution(reader: Reader, group: Group) -> Distribution:
             wealth = cells.column("wealth")
             same = cells.size == part["size"] and np.allclose(wealth, own["wealth"], 1e-6)
             require(same, f"the cells of {group.path} are not those of their source")
-            if masses is not None and part["power"] is not None:
-                cells = cells.reweighted(masses[place], checks.number("power", part["power"]))
+        elif "masses" in part:
+            cells = read_moment(reader, reader.groups[part["masses"]], own, part["size"])
         else:
             require(masses is not None, f"{group.path} has no masses")
             assert masses is not None
             cells = Cells(tuple(own), own.__getitem__, masses[place])
             if "setup" in part:
                 cells.origin = Setup(**decode(part["setup"], reader.given))
+        if masses is not None and part["power"] is not None:
+            cells = cells.reweighted(masses[place], checks.number("power", part["power"]))
         parts.append((str(part["name"]), checks.number("share", part["share"], at_least=0), cells))
     if not record["levels"]:
         return Distribution(parts, selected)

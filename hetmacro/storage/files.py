@@ -7,7 +7,16 @@ from typing import Any
 
 from hetmacro import checks
 from hetmacro.errors import FileError, ParameterError
-from hetmacro.storage import beliefs, cross_sections, frames, households, netcdf, results, runs
+from hetmacro.storage import (
+    beliefs,
+    cross_sections,
+    frames,
+    households,
+    journeys,
+    netcdf,
+    results,
+    runs,
+)
 from hetmacro.storage.archive import Reader, Writer
 from hetmacro.storage.missing import MissingCodeError
 from hetmacro.storage.tree import Mismatch, supplied
@@ -18,6 +27,7 @@ KINDS = {
     **cross_sections.KINDS,
     **beliefs.KINDS,
     **runs.KINDS,
+    **journeys.KINDS,
     **results.KINDS,
     **frames.KINDS,
 }

@@ -71,7 +71,7 @@ class Tables:
     def of(cls, periods: list[Period], moving: dict[str, Array]) -> "Tables":
         """Tabulate the agent of these periods. `moving` has nodes for r and w, or is empty."""
         first, agent = periods[0], periods[0].agent
-        if is_stand_in(agent):
+        if getattr(agent, "_audited", False):  # a stand-in, with hooks that it cannot call
             return vars(agent)["_tables"]
         dense = first.scale * np.logspace(-6, 8, 2801)
         nodes = moving | {"amount": first.scale * np.array([0.5, 1.0, 2.0, 8.0])}
@@ -127,8 +127,8 @@ class Tables:
 
     def replay(self, hook: str, *arguments: Any) -> Any:
         """Return what a hook gave for these arguments, or None if the tables do not say."""
-        x, state, *rest = arguments if hook in AXES else (None, *arguments)
-        prices = rest[0] if rest else None
+        given: Any = arguments if hook in AXES else (None, *arguments)
+        x, state, prices = given[0], given[1], given[2] if len(given) > 2 else None
         if hook not in self.values or (row := self._find(state, prices)) is None:
             return None
         table, weights = self.values[hook], []

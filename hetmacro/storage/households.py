@@ -6,7 +6,7 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
-from hetmacro.agents.cells import Cells
+from hetmacro.agents.cells import Alike, Cells
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.egm import Backward, require_concave
 from hetmacro.agents.exogenous import Exogenous
@@ -27,6 +27,7 @@ from hetmacro.storage.archive import Kind, Reader, Writer, restored
 from hetmacro.storage.netcdf import Group, require
 from hetmacro.storage.tree import encode
 
+NODES = "distance of the policy's nodes from the lowest"
 OFFSET = "distance of the histogram's nodes from the lowest"
 
 
@@ -63,10 +64,11 @@ def _read_problem(reader: Reader, group: Group, cls: type) -> tuple[Period, Froz
     return period, FrozenMap(prices)
 
 
-def stationary_solution(choice: Choice, cells: Cells | None, incoming: Any = None) -> Any:
-    """Return the solution that has this policy and these cells."""
+def stationary_solution(choice: Choice, cells: Cells | None, offsets: Any = None) -> Any:
+    """Return the solution that has this policy, on these offsets, and these cells."""
     period, grid = choice.period, choice.grid
-    incoming = period.grids(grid - grid[0])[1] if incoming is None else incoming
+    offsets = grid - grid[0] if offsets is None else offsets
+    incoming = period.grids(offsets * ((grid[-1] - grid[0]) / offsets[-1]))[1]
     backward = Backward(period, period.discount, grid[None], incoming[None], grid[:1])
     return restored(
         StationarySolution,
@@ -75,6 +77,7 @@ def stationary_solution(choice: Choice, cells: Cells | None, incoming: Any = Non
         _policy=choice,
         _backward=backward,
         _given=cells,
+        _offsets=offsets,
     )
 
 
@@ -83,7 +86,7 @@ def _write_stationary(writer: Writer, group: Group, solution: StationarySolution
     _write_problem(writer, group, choice.period, solution.prices)
     put_policy(group, choice, "", ())
     group.put("assets", "node", choice.grid, "end-of-period assets")
-    group.put("carried", "node", solution._backward.incoming[0], "grid of assets carried in")
+    group.put("node_offset", "node", solution._offsets, NODES)
     if solution.agent._scaled:
         far, note = solution._extended, "the policy above the last node"
         group.put("far_assets", "far_node", far.grid[far.solved :], note)
@@ -96,8 +99,8 @@ def _write_stationary(writer: Writer, group: Group, solution: StationarySolution
         group.put("offset", "bin", origin.forward.offsets, OFFSET)
         group.put("wealth", "bin", origin.forward.arrival.incoming, "assets carried in")
         group.put("mass", "state bin", origin.mass, "share of households, or of permanent income")
-    else:
-        group.record["wealth"] = float(cells.outcomes.carried[0])
+    elif isinstance(origin, Alike):
+        group.record["wealth"] = float(origin.carried)
 
 
 def _read_stationary(reader: Reader, group: Group) -> StationarySolution:
@@ -114,7 +117,9 @@ def _read_stationary(reader: Reader, group: Group) -> StationarySolution:
         cells = long_run_cells(forward, mass, checks.number("power", power), max_age)
     elif "wealth" in record:
         cells = Cells.alike(choice, checks.number("wealth", record["wealth"]))
-    solution = stationary_solution(choice, cells, group.grid("carried", grid.size))
+    offsets = group.offsets("node_offset")
+    require(offsets.size == grid.size, "node_offset does not match assets")
+    solution = stationary_solution(choice, cells, offsets)
     if period.agent._scaled:
         far = group.grid("far_assets", None)
         more = group.numbers("far_consumption", period.shape[1], far.size)[None, :, None]
@@ -138,7 +143,7 @@ def _write_life(writer: Writer, group: Group, solution: LifeSolution) -> None:
     put_policy(group, life.policy, "age", (life.size,))
     grids = np.broadcast_to(life.grids, (life.size, life.offsets.size))
     group.put("assets", "age node", grids, "end-of-period assets")
-    group.put("node_offset", "node", life.offsets, "distance of the policy's nodes from the lowest")
+    group.put("node_offset", "node", life.offsets, NODES)
     if ageing is not None:
         writer.note(ageing, group.path)
         wealth = np.broadcast_to(ageing.incoming, (life.size, ageing.offsets.size))

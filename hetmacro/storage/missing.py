@@ -13,7 +13,7 @@ from hetmacro.storage.netcdf import require
 
 REPLAYED = ("income", "labor", "gross_return", "hours_worked")
 # These would carry a stand-in to parameters or prices of which its tables say nothing.
-SOLVING = ("replace", "solve", "simulate", "jacobian", "_solve", "_household")
+SOLVING = ("replace", "solve", "simulate", "_solve", "_household")
 
 
 class MissingCodeError(ParameterError):

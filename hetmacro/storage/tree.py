@@ -9,6 +9,7 @@ import numpy as np
 
 from hetmacro import inequality
 from hetmacro.agents.base import Agent
+from hetmacro.agents.dynamics.settings import Shift
 from hetmacro.agents.family import Family
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
@@ -25,9 +26,11 @@ from hetmacro.markets.base import Market
 from hetmacro.markets.bond import BondMarket
 from hetmacro.markets.cycle.years import ImposedWealth
 from hetmacro.markets.firms import CobbDouglas
+from hetmacro.markets.government import Government
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.rules import Rule
 from hetmacro.parameters import Parameters
+from hetmacro.shocks.ar1 import AR1
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
@@ -35,7 +38,8 @@ from hetmacro.storage.missing import Missing, Subclass, is_stand_in, stand_in
 from hetmacro.storage.netcdf import Damaged, require
 
 # These names are part of the format: a class that is renamed keeps its entry.
-CLASSES: dict[str, type[Parameters]] = {
+CLASSES: dict[str, Any] = {
+    "AR1": AR1,
     "Agent": Agent,
     "AiyagariMarket": AiyagariMarket,
     "AssetGrid": AssetGrid,
@@ -44,6 +48,7 @@ CLASSES: dict[str, type[Parameters]] = {
     "CobbDouglas": CobbDouglas,
     "Employment": Employment,
     "Family": Family,
+    "Government": Government,
     "ImposedWealth": ImposedWealth,
     "IndShockConsumer": IndShockConsumer,
     "KSConsumer": KSConsumer,
@@ -57,6 +62,7 @@ CLASSES: dict[str, type[Parameters]] = {
     "Parameters": Parameters,
     "Population": Population,
     "Rule": Rule,
+    "Shift": Shift,
     "Shock": Shock,
 }
 NAMES: dict[type, str] = {cls: name for name, cls in CLASSES.items()}
@@ -186,7 +192,7 @@ def _instance(cls: Any, base: type, own: Subclass, values: Any, states: Any) -> 
     """Return an instance of the user's class, if that is still of the kind that was saved."""
     if not (isinstance(cls, type) and issubclass(cls, base) and issubclass(cls, Parameters)):
         raise Mismatch(f"{own.name} was a subclass of {base.__name__}")
-    now = Subclass.of(cls, base)  # type: ignore[arg-type]
+    now = Subclass.of(cls, base)
     for name in sorted({*own.methods} ^ {*now.methods}):
         if hasattr(base, name) and name != "validate":
             did = "defined" if name in own.methods else "did not define"

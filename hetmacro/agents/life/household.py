@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents import views
 from hetmacro.agents.audit import audit
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.choice import Choice
@@ -20,6 +21,7 @@ from hetmacro.agents.solution import Solution
 from hetmacro.agents.stream import Stream
 from hetmacro.agents.value import Anchor
 from hetmacro.arrays import Array
+from hetmacro.display import Summary
 from hetmacro.errors import ParameterError
 from hetmacro.grids import histogram_offsets, proportional_offsets
 from hetmacro.parameters import FrozenMap
@@ -56,6 +58,10 @@ class Cohorts:
         """Move to other prices."""
         self.prices, self.period = prices, lifetime_period(self.agent, dict(prices))
         return self.period
+
+    def become(self, agent: "LifeCycleConsumer") -> None:
+        """Take on other parameters, from the next `face` on."""
+        self.agent = agent
 
     def growth_of_fortunes(self) -> float:
         """Return 0: no fortune outlasts its owner."""
@@ -139,6 +145,10 @@ class LifeSolution(Solution):
         t = self._period_at(where.get("age")) + 1
         return [(1.0, self._life.choice(t))] if t < self.agent.ages else []
 
+    @property
+    def _anchors(self) -> Anchor:
+        return self._life.anchors
+
     def _anchor(self, **where: Any) -> Anchor:
         anchors, t = self._life.anchors, self._period_at(where.get("age"))
         value, duration = (
@@ -171,6 +181,9 @@ class LifeSolution(Solution):
     def _cells(self) -> Cells:
         return self._ageing.cells()
 
+    def _steady(self) -> tuple[Life, Cells, Array | None]:
+        return self._life, self._cells, self._ageing.offsets
+
     @checks.keywords
     def distribution(self, *, age: float | None = None, max_age: int | None = None) -> Distribution:
         """Return the cross-section of all ages, or the survivors at one `age`."""
@@ -185,6 +198,14 @@ class LifeSolution(Solution):
         if np.abs(self.agent._years - age).min() > 1e-6:
             return 0.0
         return self.agent._heads[self._period_at(age)] / self.agent.people_per_newborn
+
+    def _policies(self) -> views.Policies:
+        return [({"age": age}, self._life.choice(t)) for t, age in enumerate(self.agent._years)]
+
+    def _summary(self) -> Summary:
+        years = self.agent._years
+        ages = {"ages": f"{years.size}, from {years[0]:g} to {years[-1]:g}"}
+        return views.solution_summary(self, self._life.policy, {**self.prices, **ages})
 
     def _all_ages(self) -> Array:
         return self.agent._years

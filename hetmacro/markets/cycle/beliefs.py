@@ -112,7 +112,7 @@ class CycleSolution(Solution):
             (
                 {"aggregate_state": labels[z], "K": np.exp(x[0])}
                 | dict(zip(names, x[1:], strict=True)),
-                self._at(z, x),
+                self._at(int(z), x),
             )
             for z, x in zip(beliefs.z, beliefs.x, strict=True)
         ]
