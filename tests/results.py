@@ -31,7 +31,7 @@ class Bonds(hm.Market):
         return {"rate": 0.01}
 
     def set_prices(self, x):
-        return {"r": x.rate, "w": 1 - x.rate * self.supply}
+        return {"r": x.lag(x.rate), "w": 1 - x.lag(x.rate) * self.supply}
 
     def aggregates(self, x):
         return {"interest": x.rate * self.supply}

@@ -182,13 +182,13 @@ class Conditions(Result):
     def _summary(self) -> Summary:
         names = ("risky_share", "limiting_mpc", "maximum_mpc", "target_cash", "target_assets")
         rows = [
-            [name, x, f"{'holds:' if x < 1 else 'FAILS; it would mean that'} {MEANINGS[name]}"]
+            [name, f"{x:.6f} {'holds:' if x < 1 else 'FAILS; it would mean that'} {MEANINGS[name]}"]
             for name, x in self.factors.items()
         ]
         return Summary(
             f"At {self._period.where}; a condition holds if its factor is below 1.",
             {name: getattr(self, name) for name in names},
-            [[["condition", "factor", ""], *rows]],
+            [[["condition", "factor"], *rows]],
         )
 
     def _draw(self, chart: Chart) -> "Axes":

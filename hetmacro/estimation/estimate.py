@@ -13,7 +13,7 @@ from hetmacro.estimation.problem import Problem
 from hetmacro.estimation.search import Search, Stuck
 from hetmacro.estimation.target import Target
 from hetmacro.parameters import FrozenMap
-from hetmacro.plots import DATA
+from hetmacro.plots import DATA, GUIDE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,6 +71,7 @@ class Estimate(Result):
 
     def _draw(self, chart: Chart) -> "Axes":
         rows, (targets, fitted) = chart.rows(self._fit), zip(*self._fit.values(), strict=True)
+        chart.ax.axvline(0, **GUIDE)
         chart.line(fitted, rows, "model", marker="o", markersize=9, linestyle="none", mfc="none")
         chart.line(targets, rows, "target", **DATA)
         return chart.label("value of the moment", "")

@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents.audit import PREFERENCES
+from hetmacro.agents.choice import Choice
 from hetmacro.agents.egm import Backward
 from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.period import Period
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, plain
 from hetmacro.markets.cycle.beliefs import Beliefs, CycleSolution
 from hetmacro.markets.cycle.economy import Economy
 from hetmacro.markets.cycle.law import Law, term_names
+from hetmacro.markets.cycle.simulation import LABOR_GAP
 from hetmacro.markets.cycle.space import Space
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.rules import Rule
@@ -21,6 +24,8 @@ from hetmacro.storage.households import checked_policy, put_policy
 from hetmacro.storage.missing import Missing, is_stand_in
 from hetmacro.storage.netcdf import Group, require
 from hetmacro.storage.tree import Mismatch, encode, is_foreign
+
+GAPS = (-LABOR_GAP, 0.0, LABOR_GAP)
 
 
 class TabulatedBeliefs(Beliefs):
@@ -38,6 +43,20 @@ class TabulatedBeliefs(Beliefs):
         if not self.economy.elastic:
             return self._labor[z]
         return np.exp((self.space.weights(x) * self.table[z, :, -1]).sum(axis=-1))
+
+
+class TabulatedSolution(CycleSolution):
+    """A solution whose preferences have lost their code, where labor can be off its forecast."""
+
+    _by_gap: Array  # consumption at each of GAPS
+
+    def _with_gap(self, choice: Choice, z: Array, x: Array, gap: float) -> Choice:
+        if gap == 0:
+            return choice
+        u = gap / LABOR_GAP
+        values = np.tensordot([u * (u - 1) / 2, 1 - u * u, u * (u + 1) / 2], self._by_gap, 1)
+        values = self._between(values, z[0], x[0]) if z.size == 1 else values
+        return Choice(self._beliefs.period(self._which, z, x, gap), choice.grid, plain(values))
 
 
 def steady_period(economy: Economy, which: int, prices: dict[str, Any]) -> Period:
@@ -125,6 +144,11 @@ def _write_solution(writer: Writer, group: Group, solution: CycleSolution) -> No
     shape = beliefs.economy.size, len(beliefs.space.nodes)
     put_policy(group, choice, "aggregate_state point", shape)
     group.put("assets", "node", choice.grid, "end-of-period assets")
+    if beliefs.economy.elastic and is_foreign(solution.agent):
+        group.put("labor_gap", "labor_gap", GAPS, "log L less its forecast")
+        tables = [solution._with_gap(choice, beliefs.z, beliefs.x, x).consumption for x in GAPS]
+        values = np.reshape(tables, (len(GAPS), *group.arrays["consumption"].shape))
+        group.put("consumption_by_gap", "labor_gap aggregate_state point state node", values)
 
 
 def _read_solution(reader: Reader, group: Group) -> CycleSolution:
@@ -137,8 +161,13 @@ def _read_solution(reader: Reader, group: Group) -> CycleSolution:
     backward: Any = Missing(type(beliefs.law.rule).__name__)
     if not isinstance(beliefs, TabulatedBeliefs):
         backward = Backward.perpetual(period, grid - grid[0], beliefs.outlook)
+    cls, more = CycleSolution, {}
+    if economy.elastic and is_stand_in(period.agent) and period.agent._overrides(*PREFERENCES):
+        values = group.numbers("consumption_by_gap", len(GAPS), *group.arrays["consumption"].shape)
+        cls, more = TabulatedSolution, {"_by_gap": values.reshape(-1, *policy.consumption.shape)}
     return restored(
-        CycleSolution,
+        cls,
+        **more,
         agent=period.agent,
         _beliefs=beliefs,
         _which=which,

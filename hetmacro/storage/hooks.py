@@ -142,7 +142,7 @@ class Tables:
                 at = nodes.mean() * np.where(wage > 0, state.wage / np.where(wage > 0, wage, 1), 1)
             else:
                 at = np.asarray(prices[name], float)
-            if at.min() < nodes[0] - 1e-9 or at.max() > nodes[-1] + 1e-9:
+            if np.any((at < nodes[0] - 1e-9) | (at > nodes[-1] + 1e-9)):
                 return None
             weights.append(_polynomial(nodes, at))
         row = row % len(table)

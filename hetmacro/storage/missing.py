@@ -20,9 +20,9 @@ class MissingCodeError(ParameterError):
     """A loaded result was asked for something that only the user's own code can give."""
 
 
-def refuse(name: str, part: str = "") -> NoReturn:
+def refuse(name: str, part: str = "", key: str = "") -> NoReturn:
     """Say that the code of a class or function is needed, and how to supply it."""
-    given = f"[{name}]" if name.isidentifier() else "{'parameter': value}"
+    given = f"{{{key!r}: ...}}" if key else f"[{name}]"
     raise MissingCodeError(
         f"This needs the code of {name}{part}, which a saved file does not hold. Define or import "
         f"it, and load again with hm.load(path, classes={given})."
@@ -32,17 +32,17 @@ def refuse(name: str, part: str = "") -> NoReturn:
 class Missing:
     """Takes the place of a function or another object that was not stored. Any use raises."""
 
-    def __init__(self, name: str) -> None:
-        self.__name__ = name
+    def __init__(self, name: str, key: str = "") -> None:
+        self.__name__, self._key = name, key
 
     def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refuse."""
-        refuse(self.__name__)
+        refuse(self.__name__, key=self._key)
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):
             raise AttributeError(name)
-        refuse(self.__name__)
+        refuse(self.__name__, key=self._key)
 
     def __repr__(self) -> str:
         return f"<{self.__name__}, not saved>"

@@ -49,6 +49,8 @@ class Group:
         """Add a variable. Text is only for other programs: `load` takes names from the record."""
         array = np.asarray(values)
         if array.dtype.kind in "UO":
+            if array.size == 0:  # xarray would turn it into numbers
+                return
             texts = [_printable(str(item)) for item in array.ravel().tolist()]
             array = np.array(texts, object).reshape(array.shape)
         elif array.dtype == bool:

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -161,7 +162,12 @@ def decode(node: Any, given: Mapping[str, Any], key: str = "") -> Any:
     if "function" in node:
         return FUNCTIONS[node["function"]]
     if "missing" in node:
-        return given.get(key, given.get(node["missing"], Missing(str(node["missing"]))))
+        name = str(node["missing"])
+        found = given.get(key, given.get(name, Missing(name, key)))
+        if not key and callable(found) and getattr(found, "__name__", None) != name:
+            found = partial(found)  # in a list, a function goes by its name
+            found.__name__ = name
+        return found
     if "class" in node:
         return _decode_parameters(node, given)
     raise Damaged(f"a parameter has the unknown tags {list(node)}")
