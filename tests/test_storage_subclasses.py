@@ -181,7 +181,7 @@ def test_aggregate_risk_without_the_agent_the_rule_or_its_statistic(cls, hours, 
     where = {"state": 1, "aggregate_state": 0, "K": result.history["K"].mean()}
     assert_allclose(*(x.solution.consumption(2.0, **where) for x in (data, result)), error)
     assert_allclose(*(x.distribution_at(77).mean("income") for x in (data, result)), error)
-    with needs("Levels"):
+    with needs("Levels" if cls is Progressive else "SeparableKS"):
         data.solution.value(2.0, **where)
     whole = hm.load(path, classes=[cls, Levels, poor])
     assert_allclose(*(x.solution.value(2.0, **where) for x in (whole, result)), 1e-12)

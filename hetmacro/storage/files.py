@@ -117,7 +117,8 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[Any] | Mapping[str, 
     except MemoryError:
         raise FileError(f"{file} does not fit in memory. Open it on a larger machine.") from None
     except Exception as error:  # whatever is wrong in a file, the user must learn which file
-        detail = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        absent = isinstance(error, KeyError) and " " not in str(error)
+        detail = f"{error} is missing" if absent else str(error).rstrip(".")
         raise FileError(
             f"{file} is damaged, cut short or edited: {detail}. Restore it from a copy, or solve "
             "and save again."
