@@ -37,6 +37,7 @@ from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
 from hetmacro.storage.files import load, save
+from hetmacro.sweeps.sweep import sweep
 
 __version__ = "0.1.0"
 
@@ -84,6 +85,7 @@ __all__ = [
     "read_profile",
     "read_survey",
     "save",
+    "sweep",
     "time_aggregate",
     "top_share",
 ]

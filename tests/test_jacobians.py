@@ -234,7 +234,7 @@ def test_a_credit_crunch_is_foreseen_or_refused():
     lowest = [path.distribution_at(t).quantile("assets", 0) for t in (2, 3)]
     assert lowest[0] > -0.5
     assert lowest[1] >= 0.4
-    with pytest.raises(hm.ParameterError, match="At date 0.*cannot keep within"):
+    with pytest.raises(hm.ParameterError, match=r"At date 0.*cannot keep within"):
         solution.transition({"borrowing_limit": [0.4]}, horizon=8)
 
 

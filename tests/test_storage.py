@@ -151,6 +151,21 @@ def test_tables_keep_their_labels_and_types(again):
         again(pd.DataFrame({"when": pd.to_datetime(["2020-01-01"])}))
 
 
+def test_sweeps_and_estimates_from_several_starts(again):
+    options = {"workers": 1, "progress": False}
+    table = hm.sweep(lambda r: WORKER.solve(r=r).mpc(2, state=0), {"r": [0.01, -2]}, **options)
+    pd.testing.assert_frame_equal(again(table), table)
+    estimate = hm.estimate(
+        WORKER,
+        ["discount"],
+        [hm.Target.mean("assets", 1.0)],
+        solve={"r": 0.02},
+        starts={"discount": [0.9]},
+        sweep=options,
+    )
+    pd.testing.assert_frame_equal(again(estimate).starts, estimate.starts)
+
+
 def test_other_programs_see_labeled_variables(tmp_path):
     hm.save(made("cycle"), path := tmp_path / "cycle.nc")
     with xr.open_dataset(path, engine="h5netcdf") as root:

@@ -59,8 +59,10 @@ class Backward:
         self._returns = period.marginal_return(carried) * period.risks.transitory[..., None]
         transition = period.exogenous.transition
         if outlook is None:
-            self.moves = self._risks.survival[:, None, None] * discount[..., 0] * transition[0, 0]
-            returns = self._returns.reshape(size, 1, -1)
+            self.moves: Array = (
+                self._risks.survival[:, None, None] * discount[..., 0] * transition[0, 0]
+            )
+            returns: Array = self._returns.reshape(size, 1, -1)
         else:
             by_state = np.empty((len(transition), 1, states, 1))
             by_state[period.z, 0] = discount[:, :, 0]

@@ -146,14 +146,11 @@ def _write_estimate(writer: Writer, group: Group, estimate: Estimate) -> None:
         group.put(name, "moment", values)
     group.put("distance", "", estimate.distance)
     group.record |= {"parameters": list(estimate.parameters), "moments": list(estimate._fit)}
-    own = ("parameters", "standard_errors", "covariance", "distance", "_fit")
-    others = {name: value for name, value in vars(estimate).items() if name not in own}
-    group.record["results"] = {
-        name: writer.put(others.pop(name), group.where(name))
-        for name in list(others)
-        if writer.kind(others[name])
-    }
-    group.record["values"] = encode(others)
+    group.record |= {"model": encode(estimate.model), "starts": encode(estimate._starts)}
+    group.record["evaluations"] = int(estimate.evaluations)
+    stored = writer.kind(estimate.result) is not None  # a user's model may return anything
+    path = writer.put(estimate.result, group.where("result")) if stored else None
+    group.record |= {"result": path, "value": None if stored else encode(estimate.result)}
 
 
 def _read_estimate(reader: Reader, group: Group) -> Estimate:
@@ -164,6 +161,7 @@ def _read_estimate(reader: Reader, group: Group) -> Estimate:
 
     errors, size = "standard_error" in group.arrays, len(names)
     pairs = zip(*(group.numbers(name, len(moments)) for name in ("target", "fitted")), strict=True)
+    starts, path = reader.value(group, "starts"), group.record["result"]
     return restored(
         Estimate,
         parameters=named("estimate"),
@@ -171,8 +169,10 @@ def _read_estimate(reader: Reader, group: Group) -> Estimate:
         covariance=read_only(group.raw("covariance", size, size)) if errors else None,
         distance=float(group.numbers("distance")),
         _fit=dict(zip(moments, pairs, strict=True)),
-        **reader.value(group, "values", dict),
-        **{name: reader.get(path) for name, path in group.record["results"].items()},
+        _starts=starts and {name: list(column) for name, column in starts.items()},
+        model=reader.value(group, "model"),
+        evaluations=reader.value(group, "evaluations", int),
+        result=reader.value(group, "value") if path is None else reader.get(path),
     )
 
 
