@@ -36,6 +36,7 @@ from hetmacro.shocks.ar1 import AR1
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
+from hetmacro.storage.files import load, save
 from hetmacro.sweeps.sweep import sweep
 
 __version__ = "0.1.0"
@@ -76,12 +77,14 @@ __all__ = [
     "estimate",
     "gini",
     "hp_filter",
+    "load",
     "lorenz",
     "pension_tax",
     "quantile",
     "read_life_table",
     "read_profile",
     "read_survey",
+    "save",
     "sweep",
     "time_aggregate",
     "top_share",

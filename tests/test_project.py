@@ -20,6 +20,7 @@ LAYERS = {
     "markets": 2,
     "estimation": 3,
     "readers": 3,
+    "storage": 3,
     "sweeps": 3,
     "": 4,
     "replications": 5,
@@ -47,7 +48,7 @@ def test_imports_point_one_way():
 
 
 def test_heavy_libraries_load_on_first_use():
-    heavy = {"pandas", "matplotlib", "rich", "joblib", "dask", "distributed"}
+    heavy = {"pandas", "matplotlib", "rich", "joblib", "dask", "distributed", "xarray", "h5py"}
     code = f"import hetmacro, sys; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

@@ -7,19 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents import views
 from hetmacro.agents.base import Agent, solve_and_simulate
 from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.dynamics.methods import Dynamic
 from hetmacro.agents.levels import pool
-from hetmacro.agents.panel import Panel, simulate
+from hetmacro.agents.panel import Panel
 from hetmacro.agents.prices import price_table, refuse_unread
+from hetmacro.agents.recorded import record
 from hetmacro.agents.solution import Solution, age_profile
 from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE
+from hetmacro.display import Chart, Summary
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import Parameters
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 class Population(Parameters):
@@ -176,9 +180,31 @@ class PopulationSolution(Dynamic):
         deaths: bool = True,
     ) -> Panel:
         """Simulate as `Solution.simulate` does, with `agents` split between the types."""
-        return simulate(
-            self._types, agents, periods, seed, columns, burn_in, initial_assets, power, deaths
+        return record(
+            *self._model,
+            agents=agents,
+            periods=periods,
+            seed=seed,
+            columns=columns,
+            burn_in=burn_in,
+            initial_assets=initial_assets,
+            power=power,
+            deaths=deaths,
         )
 
-    def __repr__(self) -> str:
-        return f"<Solutions of the types {', '.join(self._types)}>"
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the table of each type's `Solution.to_frame`, after a column "type"."""
+        import pandas as pd
+
+        frames = {name: solution.to_frame() for name, (_, solution) in self._types.items()}
+        return pd.concat(frames, names=["type"]).reset_index("type").reset_index(drop=True)
+
+    def _summary(self) -> Summary:
+        rows = [[k, share, type(own.agent).__name__] for k, (share, own) in self._types.items()]
+        prices = views.prices_shown(getattr(self[0], "prices", {}))
+        return Summary(
+            f"Solutions of {len(self)} types", prices, [[["type", "share", "agent"], *rows]]
+        )
+
+    def _draw(self, chart: Chart) -> "Axes":
+        return views.draw_policies(chart, {name: own for name, (_, own) in self._types.items()})

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 from hetmacro import checks
 from hetmacro.agents.distribution import Distribution
+from hetmacro.display import Chart, Result, Summary
 from hetmacro.errors import UnknownNameError, suggest
-from hetmacro.parameters import FrozenMap, Immutable
+from hetmacro.parameters import FrozenMap
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
     from hetmacro.agents.dynamics.transition import Transition
     from hetmacro.markets.base import Market
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 AGGREGATES = ("r", "w", "K", "A", "L", "Y", "C", "I", "outside_income")
 
 
-class Equilibrium(Immutable):
+class Equilibrium(Result):
     """A stationary equilibrium. Each of the market's variables is an attribute.
 
     Attributes
@@ -162,9 +164,12 @@ class Equilibrium(Immutable):
 
         return pd.DataFrame([dict(self._values)])
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         size = 1e-8 * abs(self.C)  # below it, the rest of a budget is rounding
         shown = {
             k: x * (k != "outside_income" or abs(x) > size) + 0 for k, x in self._values.items()
         }
-        return f"Equilibrium({', '.join(f'{name}={x:.6g}' for name, x in shown.items())})"
+        return Summary(f"Equilibrium of {type(self.market).__name__}", shown)
+
+    def _draw(self, chart: Chart) -> "Axes":
+        return self.distribution._draw(chart)

@@ -1,11 +1,12 @@
 """All the types of a solution together: their totals, Jacobians and paths."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hetmacro import checks, limits
+from hetmacro.agents.cells import Cells
 from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.dynamics.basis import Basis, Origin
 from hetmacro.agents.dynamics.course import Course
@@ -100,6 +101,14 @@ class Households:
         return origins
 
 
+class Moment(NamedTuple):
+    """The origin of one type's cells at one date of a path."""
+
+    journey: "Journey"
+    which: int
+    date: int
+
+
 class Journey:
     """All types on one path, from the steady state `before` to the steady state `after`."""
 
@@ -113,6 +122,8 @@ class Journey:
         births: bool = True,
     ) -> None:
         self.before, self.after, self.start, self.births = before, after, start, births
+        self.given = prices, settings
+        self.setup: dict[str, Any] = {}  # what a market was asked, to be saved with the path
         origins = before.origins(start, births)
         self.horizon, self.courses = len(prices["r"]), list[Course]()
         for i, (old, new, origin) in enumerate(
@@ -131,11 +142,17 @@ class Journey:
             raise ConvergenceError("A path met NaN or infinity. Check the hooks and outcomes.")
         return np.asarray(totals)
 
+    def cells(self, which: int, date: int) -> tuple[Cells, Array, float]:
+        """Return what one type's `Course.cells` does."""
+        cells, node, heads = self.courses[which].cells(date)
+        cells.origin = Moment(self, which, date)
+        return cells, node, heads
+
     def distribution(self, date: int) -> Distribution:
         """Return the cross-section at a date."""
         parts = []
-        for course in self.courses:
-            cells, _, heads = course.cells(date)
+        for i, course in enumerate(self.courses):
+            cells, _, heads = self.cells(i, date)
             parts.append((course.basis.name, course.basis.share * heads, cells))
         total = sum(weight for _, weight, _ in parts)
         return pool([(name, weight / total, cells) for name, weight, cells in parts if weight > 0])

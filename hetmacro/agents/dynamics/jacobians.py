@@ -1,11 +1,20 @@
 """The result of `Solution.jacobian`."""
 
 from collections.abc import Iterator, Mapping
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.display import Chart, Result, Summary, listed
 from hetmacro.errors import ParameterError, suggest
-from hetmacro.parameters import FrozenMap, Immutable
+from hetmacro.parameters import FrozenMap
+from hetmacro.plots import GUIDE
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
 
 V = TypeVar("V")
 
@@ -25,7 +34,7 @@ class ByName(FrozenMap[V]):
         return self._items[key]
 
 
-class Jacobians(Immutable, Mapping[str, Mapping[str, Array]]):
+class Jacobians(Result, Mapping[str, Mapping[str, Array]]):
     """Matrices by output and input: ``J[output][input][t, s]`` is the response at t to news of s.
 
     Attributes
@@ -39,8 +48,12 @@ class Jacobians(Immutable, Mapping[str, Mapping[str, Array]]):
     horizon: int
     _values: Array  # (output, input, t, s)
     _table: ByName[ByName[Array]]
+    _model: Mapping[str, Any]  # the agents and prices
 
-    def __init__(self, outputs: list[str], inputs: list[str], values: Array) -> None:
+    def __init__(
+        self, outputs: list[str], inputs: list[str], values: Array, model: Mapping[str, Any]
+    ) -> None:
+        self._set(_model=model)
         values.flags.writeable = False
         rows = (ByName(dict(zip(inputs, row, strict=True))) for row in values)
         self._set(outputs=tuple(outputs), inputs=tuple(inputs), horizon=values.shape[-1])
@@ -55,6 +68,23 @@ class Jacobians(Immutable, Mapping[str, Mapping[str, Array]]):
     def __len__(self) -> int:
         return len(self.outputs)
 
-    def __repr__(self) -> str:
-        names = f"{', '.join(self.outputs)} with respect to {', '.join(self.inputs)}"
-        return f"<Jacobians of {names}, over {self.horizon} dates>"
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the matrices stacked, with a row per output, input and t, and a column per s."""
+        import pandas as pd
+
+        dates = pd.RangeIndex(self.horizon, name="s")
+        names = ["output", "input", "t"]
+        index = pd.MultiIndex.from_product([self.outputs, self.inputs, dates], names=names)
+        return pd.DataFrame(self._values.reshape(-1, self.horizon), index, dates, copy=True)
+
+    def _summary(self) -> Summary:
+        impact = [[name, *row] for name, row in zip(self, self._values[..., 0, 0], strict=True)]
+        facts = {"outputs": listed(self.outputs), "inputs": listed(self.inputs)}
+        table = [["at t = s = 0", *self.inputs], *impact]
+        return Summary(f"Jacobians over {self.horizon} dates", facts, [table])
+
+    def _draw(self, chart: Chart) -> "Axes":
+        chart.ax.axhline(0, **GUIDE)
+        for s in np.unique(np.arange(4) * self.horizon // 4):
+            chart.line(range(self.horizon), self._values[0, 0, :, s], f"s = {s}")
+        return chart.label("date t", f"response of {self.outputs[0]} to {self.inputs[0]} at s")

@@ -12,8 +12,8 @@ from hetmacro.agents.dynamics.measures import Measure, Tally
 from hetmacro.agents.dynamics.settings import HORIZON, Setting, horizon_of, places, read_paths
 from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.arrays import Array
+from hetmacro.display import Result
 from hetmacro.errors import ParameterError
-from hetmacro.parameters import Immutable
 
 if TYPE_CHECKING:
     from hetmacro.agents.dynamics.transition import Transition
@@ -39,7 +39,7 @@ def _price(setting: Setting) -> str:
     return path[1]
 
 
-class Dynamic(Immutable):
+class Dynamic(Result):
     """The methods that `Solution` and a population's solution share."""
 
     @property
@@ -83,7 +83,8 @@ class Dynamic(Immutable):
         measures = [Measure(outputs[k] if isinstance(outputs, Mapping) else k) for k in labels]
         settings = [Setting(k, places(people.model, k, small=True), np.zeros(0)) for k in given]
         moved = [s if s.root == "agents" else _price(s) for s in settings]
-        return Jacobians(labels, given, people.jacobians(measures, moved, horizon_of(horizon)))
+        values = people.jacobians(measures, moved, horizon_of(horizon))
+        return Jacobians(labels, given, values, people.model)
 
     @checks.keywords
     def intertemporal_mpcs(self, *, horizon: int = HORIZON, source: str = LUMP_SUM) -> Array:

@@ -11,7 +11,9 @@ from hetmacro.agents.dynamics.households import Journey
 from hetmacro.agents.dynamics.measures import Measure, Tally
 from hetmacro.agents.dynamics.welfare import Welfare, welfare
 from hetmacro.arrays import Array
+from hetmacro.display import AS_TEXT, Chart
 from hetmacro.errors import ParameterError
+from hetmacro.plots import COLORS
 
 HEADS = Tally(lambda outcomes: 1.0, power=0.0)
 
@@ -23,6 +25,28 @@ def by_date(columns: Any) -> pd.DataFrame:
 
 def _per_head(totals: Array, heads: Array) -> Array:
     return totals / np.where(heads > 0, heads, np.nan)
+
+
+class Plot(pd.plotting.PlotAccessor):
+    """Draws a transition's main picture if given nothing but axes, and is otherwise pandas' own."""
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        """Draw the first amounts in percent from their last values, and return the axes."""
+        named = any(isinstance(x, str | int) for x in args)
+        if named or len(args) + len(options) > 1 or options.keys() - {"ax"}:
+            return super().__call__(*args, **options)
+        chart = Chart(args[0] if args else options.get("ax"))
+        table = self._parent.select_dtypes("number")
+        last = table.iloc[-1]
+        # A rate, or an amount that ends near zero, has no meaningful percentage.
+        steady = (last.abs() > 0.1 * table.abs().max()) & (last.abs() > 1e-6 * last.abs().max())
+        shown = [name for name in table.columns[steady] if name not in ("r", "outside_income")]
+        if "K" in shown and "A" in shown:
+            shown.remove("A")
+        for name in (shown or list(table))[: len(COLORS)]:
+            values = 100 * (table[name] - last[name]) / abs(last[name]) if shown else table[name]
+            chart.line(table.index, values.to_numpy(), name)
+        return chart.label("date", "% above the last date" if shown else "level")
 
 
 class Transition(pd.DataFrame):
@@ -53,6 +77,19 @@ class Transition(pd.DataFrame):
 
     def __reduce__(self) -> Any:
         return pd.DataFrame, (pd.DataFrame(self),)
+
+    @property
+    def plot(self) -> Plot:
+        """``plot(ax=None)`` draws the main variables. With other arguments it is pandas' own."""
+        return Plot(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a copy as a plain DataFrame."""
+        return pd.DataFrame(self, copy=True)
+
+    def _repr_html_(self) -> str | None:
+        html = super()._repr_html_()
+        return html and AS_TEXT.format(html)
 
     def distribution_at(self, date: int) -> Distribution:
         """Return the cross-section at a date."""

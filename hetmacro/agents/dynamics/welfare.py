@@ -18,19 +18,21 @@ from hetmacro.agents.namespace import State
 from hetmacro.agents.stage import Stage
 from hetmacro.agents.value import Anchor, relative_value
 from hetmacro.arrays import Array, plain
+from hetmacro.display import Chart, Result, Summary
 from hetmacro.errors import ConvergenceError, ParameterError
-from hetmacro.parameters import Immutable
+from hetmacro.plots import GUIDE
 from hetmacro.shocks.discrete import support
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 NOTHING = 1e-9  # a gain that rounding could cause
 # Value under other preferences, or in other units, is not comparable.
 YARDSTICKS = ("discount", "risk_aversion", "trend_growth", "initial_income", "bequest_weight")
 
 
-class Welfare(Immutable):
+class Welfare(Result):
     """Who gains from a transition, as returned by its `welfare`.
 
     A gain is the fraction by which consumption would have to rise, at every date and in every
@@ -80,8 +82,22 @@ class Welfare(Immutable):
             raise ParameterError("Nobody is ever born, so there are no cohorts. Use by().")
         return pd.Series(self._cohorts, name="gain").rename_axis("born")
 
-    def __repr__(self) -> str:
-        return f"Welfare(mean_gain={self.mean_gain:.4%}, share_gaining={self.share_gaining:.2%})"
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the cells of `distribution`, each with its mass and its gain."""
+        return self.distribution.to_frame()
+
+    def _summary(self) -> Summary:
+        facts = {"mean_gain": f"{self.mean_gain:.4%}", "share_gaining": f"{self.share_gaining:.2%}"}
+        return Summary("Welfare, in consumption, of those alive at date 0", facts)
+
+    def _draw(self, chart: Chart) -> "Axes":
+        ranks, people = np.linspace(0.005, 0.995, 199), self.distribution
+        chart.ax.axhline(0, **GUIDE)
+        for name, group in (
+            people.groups("type") if "type" in people.columns else {None: people}
+        ).items():
+            chart.line(100 * ranks, 100 * group.quantile("gain", ranks), name)
+        return chart.label("percentile of the gain", "gain, % of consumption")
 
 
 def _everybody(stage: Stage, members: Array, carried: Array) -> tuple[Outcomes, Array]:
@@ -247,8 +263,8 @@ def _with_gain(cells: Cells, gain: Array) -> Cells:
 def welfare(journey: Journey, horizon: int) -> Welfare:
     """Return the gains of those alive at date 0, and of those born before the `horizon`."""
     parts, sums = [], dict[int, Array]()
-    for course in journey.courses:
-        (living, unborn), (cells, node, heads) = _gains(course), course.cells(0)
+    for i, course in enumerate(journey.courses):
+        (living, unborn), (cells, node, heads) = _gains(course), journey.cells(i, 0)
         cells, basis = _with_gain(cells, living.ravel()[node]), course.basis
         parts.append((basis.name, basis.share * heads, cells))
         age, mass = node // living[0].size, basis.share * heads * cells.weighted(0)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents import views
 from hetmacro.agents.audit import audit
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.choice import Choice
@@ -20,6 +21,7 @@ from hetmacro.agents.solution import Solution
 from hetmacro.agents.stream import Stream
 from hetmacro.agents.value import Anchor
 from hetmacro.arrays import Array
+from hetmacro.display import Summary
 from hetmacro.errors import ParameterError
 from hetmacro.grids import histogram_offsets, proportional_offsets
 from hetmacro.parameters import FrozenMap
@@ -196,6 +198,14 @@ class LifeSolution(Solution):
         if np.abs(self.agent._years - age).min() > 1e-6:
             return 0.0
         return self.agent._heads[self._period_at(age)] / self.agent.people_per_newborn
+
+    def _policies(self) -> views.Policies:
+        return [({"age": age}, self._life.choice(t)) for t, age in enumerate(self.agent._years)]
+
+    def _summary(self) -> Summary:
+        years = self.agent._years
+        ages = {"ages": f"{years.size}, from {years[0]:g} to {years[-1]:g}"}
+        return views.solution_summary(self, self._life.policy, {**self.prices, **ages})
 
     def _all_ages(self) -> Array:
         return self.agent._years

@@ -57,7 +57,7 @@ def mean_differences(
             path = _path(edges, first, draws[i, 1:])
             run, _ = sampler.run(sampler.stored(which)[0], path, z, None, 0.0)
             history, level = (
-                Run(run, sampler.steady.periods, 0)._history,
+                Run(run, sampler.steady, 0, seed)._history,
                 economy.growth[path].cumprod(),
             )
             table = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from hetmacro import checks, names, progress
 from hetmacro.agents.dynamics.households import Households, Journey
-from hetmacro.agents.dynamics.settings import Setting, read_paths
+from hetmacro.agents.dynamics.settings import Setting, Shift, read_paths
 from hetmacro.agents.dynamics.transition import Transition, by_date
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
@@ -170,4 +170,10 @@ def transition(
             )
     settings, horizon = read_paths(market, paths, horizon)
     steady = start if to is None else to.solve() if isinstance(to, Market) else to
-    return Nonlinear(start, steady, settings, horizon).run(tolerance, steps)
+    path = Nonlinear(start, steady, settings, horizon).run(tolerance, steps)
+    path._journey.setup = {
+        "market": start.market,
+        "to": None if to is None else market,
+        "paths": {s.name: Shift(s.series) if s.shift else s.series for s in settings},
+    }
+    return path
