@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, limits
 from hetmacro.arrays import Array
 from hetmacro.parameters import Parameters
 
@@ -34,7 +34,8 @@ class AssetGrid(Parameters):
     def validate(self) -> None:
         """Check the parameters."""
         if self.points is not None:
-            checks.integer("points", self.points, at_least=10)
+            points = checks.integer("points", self.points, at_least=10)
+            limits.require_at_most("points", points, limits.POINTS, 100 * points)
         if self.top is not None:
             checks.number("top", self.top, above=0)
 
@@ -120,8 +121,8 @@ def proportional_offsets(
     return _spread(mesh, share, points or max(int(share.sum()), 20))
 
 
-def place_each(limits: Array, offsets: Array, kink: bool, top: Any = None) -> Array:
+def place_each(lows: Array, offsets: Array, kink: bool, top: Any = None) -> Array:
     """Return `place` for each limit, or one row if all are alike. Rows may stretch to a `top`."""
-    stretch = np.ones(limits.size) if top is None else (top - limits) / offsets[-1]
-    size = 1 if (limits == limits[0]).all() and (stretch == stretch[0]).all() else limits.size
-    return np.array([place(limits[b], stretch[b] * offsets, kink=kink) for b in range(size)])
+    stretch = np.ones(lows.size) if top is None else (top - lows) / offsets[-1]
+    size = 1 if (lows == lows[0]).all() and (stretch == stretch[0]).all() else lows.size
+    return np.array([place(lows[b], stretch[b] * offsets, kink=kink) for b in range(size)])

@@ -6,6 +6,12 @@ from pathlib import Path
 
 from hetmacro.errors import ParameterError
 
+POINTS = 10**6  # of an asset grid
+STATES = 2000  # of a chain, or of all a household's chains together
+AGES = 10**4
+PERIODS = 10**8  # of a path of aggregate states
+AGENT_PERIODS = 10**12
+HORIZON = 10**4
 UNKNOWN_MEMORY = 2**36  # bytes assumed where the system does not say
 
 
@@ -28,3 +34,27 @@ def require_memory(request: str, numbers: float, remedy: str = "Ask for less") -
             f"{request} needs about {needed / 1e9:,.1f} GB of memory, but there are only "
             f"{available / 1e9:,.1f} GB. {remedy}."
         )
+
+
+def require_at_most(name: str, value: int, limit: int, numbers: float) -> None:
+    """Refuse a size above its limit, saying what the `numbers` that it needs would take."""
+    if value > limit:
+        raise ParameterError(
+            f"{name} is {value:,}, but must be at most {limit:,}. It would take about "
+            f"{8 * numbers / 1e9:,.3g} GB. Ask for less."
+        )
+    require_memory(f"{name} is {value:,}, which", numbers)
+
+
+def require_panel(agents: int, periods: int) -> None:
+    """Refuse a panel that is too long to simulate, or whose households do not fit in memory."""
+    if (size := int(agents) * int(periods)) > AGENT_PERIODS:
+        require_at_most("agents × periods", size, AGENT_PERIODS, size)
+    require_memory(
+        f"A panel of {agents:,} agents over {periods:,} periods", 12 * (agents + periods)
+    )
+
+
+def require_states(count: int) -> None:
+    """Refuse too many Markov states."""
+    require_at_most("The number of states", count, STATES, count**2 + 30_000 * count)

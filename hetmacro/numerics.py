@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hetmacro import threads
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError, InfeasibleError
 from hetmacro.kernels.powers import powers
@@ -88,6 +89,7 @@ def fixed_point(
     best, stalled, residual = np.inf, 0, np.nan
     before_leap = None
     while done < max_iterations:
+        threads.check()
         first = previous = x
         for _ in range(min(stride, max_iterations - done)):
             previous, x = x, step(x)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hetmacro import limits
 from hetmacro.agents.audit import audit_return
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.period import Period
@@ -31,9 +32,9 @@ class Outlook:
 class Backward:
     """The step back from a period's policy to the one before, with its fixed parts worked out.
 
-    `discount` and the `grids` of final assets are those of the period before, and `limits` are
-    this one's. Grids are (B, A), or (1, A) for all members. With an `outlook` the members are
-    aggregate conditions, and step together; otherwise they are ages or dates, and step singly.
+    `discount` and the `grids` of final assets are those of the period before, and `lows` are
+    this one's limits. Grids are (B, A), or (1, A) for all members. With an `outlook`, members are
+    aggregate conditions and step together; otherwise they are ages or dates, and step singly.
     """
 
     def __init__(
@@ -42,11 +43,11 @@ class Backward:
         discount: Array,
         grids: Array,
         incoming: Array,
-        limits: Array,
+        lows: Array,
         outlook: Outlook | None = None,
     ) -> None:
         self.period, self.grids, self.incoming, self.outlook = period, grids, incoming, outlook
-        self._limits, self._risks = limits, period.risks.table
+        self._limits, self._risks = lows, period.risks.table
         (size, states, slots, _), carried = period.shape, incoming[:, None, None]
         if not period.linear:
             audit_return(period, carried)
@@ -144,6 +145,12 @@ class Backward:
 def default_offsets(period: Period, points: int, limit: float, span: float | None = None) -> Array:
     """Return a policy grid: the user's, as far as it is given, and otherwise an ample one."""
     top, scale = period.agent.grid.top, period.scale
+    (members, states, slots, _), most = period.shape, period.agent.grid.points or points
+    limits.require_memory(
+        f"A grid of {most:,} points, in {members * states * slots:,} states and ages,",
+        members * states * most * (20 + 12 * slots),
+        "Use fewer points, states or nodes",
+    )
     kink = 0.0 if period.linear else -limit
     fine = period.agent._scaled and period.income.min() == 0  # consumption then bends at zero
     if top is not None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, limits
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.shocks.employment import Employment
@@ -179,6 +179,10 @@ class Exogenous:
         columns: Mapping[str, Array],
     ) -> None:
         (size, old), new = self.shares.shape, len(labels)
+        limits.require_states(old * new)
+        limits.require_memory(
+            f"{size} aggregate and {old * new} own states", 4 * (size * old * new) ** 2
+        )
         joint = self.transition[:, :, :, None, :, None] * transition[..., None, :, None, :]
         self.transition = joint.reshape(size, size, old * new, old * new)
         self.shares = (self.shares[:, :, None] * shares[..., None, :]).reshape(size, -1)

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hetmacro import limits
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.period import Period
 from hetmacro.arrays import Array, plain
@@ -146,6 +147,7 @@ class Forward:
     def _flows(self, weights: Array, which: slice = slice(None)) -> Array:
         """Return the band of flows between cells, through some growth factors with `weights`."""
         arrival, (low, high) = self.arrival, self._band
+        limits.require_memory("This distribution", (high - low + 1).sum(), "Use fewer grid points")
         flows = np.zeros((high - low + 1).sum())
         shocks = plain(self.period.exogenous.transition[0, 0]), self.period.risks.transitory
         growth = weights, arrival.index[which], arrival.share[which]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, limits
 from hetmacro.agents.exogenous import Exogenous, Risks, RiskTable
 from hetmacro.agents.ind_shock import PermanentIncomeAgent
 from hetmacro.agents.life.household import Cohorts
@@ -112,7 +112,9 @@ class LifeCycleConsumer(PermanentIncomeAgent):
     def _years(self) -> Array:
         """The age of each period."""
         checks.number("periods_per_year", self.periods_per_year, above=0)
-        periods = np.arange(checks.integer("ages", self.ages, at_least=1))
+        ages = checks.integer("ages", self.ages, at_least=1)
+        limits.require_at_most("ages", ages, limits.AGES, 20_000 * ages)
+        periods = np.arange(ages)
         years = self.first_age + periods / self.periods_per_year
         return years.astype(int) if (years % 1 == 0).all() else years
 

@@ -1,30 +1,41 @@
 """Panels of simulated households at constant prices."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, limits
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.simulation import Simulation
 from hetmacro.arrays import Array
-from hetmacro.errors import ParameterError
-from hetmacro.parameters import Immutable
+from hetmacro.display import Chart, Result, Summary, listed
+from hetmacro.parameters import FrozenMap, _freeze
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
-    from hetmacro.agents.solution import Solution
-
-BLOCK = 200_000  # household-periods simulated at a time, which bounds the working memory
+KEPT = 2**25  # numbers; a larger panel is simulated again for whatever is asked of it
 
 
-class Panel(Immutable):
+class Setup(NamedTuple):
+    """What it takes to simulate a panel again."""
+
+    model: Any
+    prices: Mapping[str, Any]
+    options: Mapping[str, Any]
+
+
+class Panel(Result):
     """Simulated households. ``panel["assets"]`` is an array of dates by households.
 
     A household that dies gives its place to a newborn with a new `id`. In the stationary
     cross-section of a growing population, a column `weight` makes the young count for more.
+
+    A panel above 256 MB keeps nothing until it is asked for. Its means and its cross-sections
+    then come from the same draws, with no more in memory than they need.
 
     Attributes
     ----------
@@ -33,23 +44,35 @@ class Panel(Immutable):
     mass : float
         In a panel simulated with a `power`, the long-run mean of permanent income to that power
         (one if nobody dies). Times the mean of a ratio, it gives the mean level.
+    model : Agent or Population
+    prices, options : dict
+        The prices at which it was solved, and the arguments of `simulate`.
+    seed : int
     """
 
     periods: range
     mass: float
-    _data: dict[str, Array]
+    model: Any
+    prices: FrozenMap[Any]
+    options: FrozenMap[Any]
+    seed: int
+    _data: Mapping[str, Array]
     _types: dict[str, tuple[float, int]]  # each type's share of the population, and its count
+    _setup: Setup
 
     def __init__(
         self,
-        data: dict[str, Array],
+        data: Mapping[str, Array],
         periods: range,
         types: dict[str, tuple[float, int]],
         mass: float,
+        setup: Setup,
     ) -> None:
-        for values in data.values():
+        for values in () if isinstance(data, Simulation) else data.values():
             values.flags.writeable = False
-        self._set(_data=data, periods=periods, _types=types, mass=mass)
+        self._set(_data=data, periods=periods, _types=types, mass=mass, _setup=setup)
+        self._set(model=setup.model, seed=setup.options["seed"])
+        self._set(prices=FrozenMap(setup.prices), options=FrozenMap(setup.options))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -57,7 +80,7 @@ class Panel(Immutable):
         return tuple(self._data)
 
     def __getitem__(self, name: str) -> Array:
-        return self._data[checks.choice("The column", name, self._data)]
+        return self._data[checks.choice("The column", name, self.columns)]
 
     @property
     def _weights(self) -> Array:
@@ -73,9 +96,13 @@ class Panel(Immutable):
         """
         if by not in (None, "period"):
             return self._cross_section(slice(None)).mean(of, by=by)
-        means = self[of] @ self._weights
-        if "weight" in self._data:
+        checks.choice("The column", of, self.columns)
+        if isinstance(self._data, Simulation) and of != "id":
+            means = self._data.means(of)
+        elif "weight" in self.columns:
             means = (self[of] * self["weight"]) @ self._weights / (self["weight"] @ self._weights)
+        else:
+            means = self[of] @ self._weights
         if by is None:
             return float(means.mean())
         import pandas as pd
@@ -94,12 +121,17 @@ class Panel(Immutable):
         return self._cross_section(slice(date - first, date - first + 1))
 
     def _cross_section(self, dates: slice) -> Distribution:
-        parts, start = [], 0
+        parts, start, periods = [], 0, self.periods[dates]
+        if isinstance(self._data, Simulation):
+            table = self._data.table(periods, self.columns)
+        else:
+            table = {name: values[dates] for name, values in self._data.items()}
         for name, (share, count) in self._types.items():
-            block = {k: v[dates, start : start + count].ravel() for k, v in self._data.items()}
-            mass = block.get("weight", np.ones(len(self.periods[dates]) * count))
+            block = {k: v[:, start : start + count].ravel() for k, v in table.items()}
+            mass = block.get("weight", np.ones(len(periods) * count))
             parts.append((name, share, Cells(self.columns, block.__getitem__, mass / mass.sum())))
             start += count
+        parts[0][2].origin = self._setup
         return Distribution(parts)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -107,82 +139,38 @@ class Panel(Immutable):
         import pandas as pd
 
         counts, dates = [count for _, count in self._types.values()], len(self.periods)
+        size = 3 * sum(counts) * dates * (len(self.columns) + 2)
+        limits.require_memory("This panel's frame", size, "Keep fewer columns, or raise burn_in")
         table: dict[str, Any] = {"id": np.repeat(np.arange(sum(counts)), dates)}
         table["period"] = np.tile(self.periods, sum(counts))
         if "" not in self._types:
             codes = np.repeat(np.arange(len(counts)), np.multiply(counts, dates))
             table["type"] = pd.Categorical.from_codes(codes, list(self._types))
-        if "id" not in self._data:  # without ids, a place may hold one household after another
+        if "id" not in self.columns:  # without ids, a place may hold one household after another
             table = {"place": table.pop("id"), **table}
         return pd.DataFrame(table | {name: x.T.ravel() for name, x in self._data.items()})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         places = sum(count for _, count in self._types.values())
-        return f"<Panel of {places} households over {len(self.periods)} periods>"
+        facts = {"seed": self.seed, "types": listed(self._types) or None}
+        facts |= {"columns": ", ".join(self.columns)}
+        return Summary(f"Panel of {places} households over {len(self.periods)} periods", facts)
+
+    def _draw(self, chart: Chart) -> "Axes":
+        names = [name for name in ("income", "consumption", "assets") if name in self.columns]
+        for name in names or [name for name in self.columns if name != "id"][:3] or ["id"]:
+            chart.line(self.periods, self.mean(name, by="period").to_numpy(), name)
+        unit = " per unit of permanent income" * (self.options["power"] is not None)
+        return chart.label("period", f"mean{unit}")
 
 
-def apportion(total: int, shares: list[float]) -> list[int]:
-    """Split `total` households between types, in proportion and at least one each."""
-    checks.integer("agents", total, at_least=len(shares))
-    ideal = np.multiply(shares, total)
-    counts = np.maximum(np.floor(ideal + 1e-9), 1).astype(int)
-    while (missing := total - counts.sum()) != 0:
-        if missing > 0:
-            counts[np.argmax(ideal - counts)] += 1
-        else:
-            counts[np.argmax(counts)] -= 1
-    return counts.tolist()
-
-
-def simulate(
-    types: Mapping[str, tuple[float, "Solution"]],
-    agents: int,
-    periods: int,
-    seed: int,
-    columns: Any,
-    burn_in: int,
-    initial: Any,
-    power: float | None,
-    deaths: bool,
-) -> Panel:
-    """Simulate each type on a random stream of its own."""
-    checks.integer("burn_in", burn_in, at_most=checks.integer("periods", periods, at_least=1) - 1)
-    power = None if power is None else checks.number("power", power)
-    shares = [share for share, _ in types.values()]
-    counts = apportion(agents, shares)
-    streams = [solution._stream(power, deaths) for _, solution in types.values()]
-    common = [name for name in streams[0].names if all(name in s.names for s in streams)]
-    scaled = power is None and any(solution.agent._scaled for _, solution in types.values())
-    offered = list(dict.fromkeys(["id", "age", *["permanent_income"] * scaled, *common]))
-    wanted = offered if columns is None else [columns] if isinstance(columns, str) else columns
-    checks.instance("columns", wanted, list, tuple)
-    names = [checks.choice("An entry of columns", name, offered) for name in wanted]
-    if np.ndim(initial):
-        initial = checks.vector("initial_assets", initial, agents)
-    if not names:
-        raise ParameterError(f"columns is empty. Choose from: {', '.join(offered)}.")
-
-    growing = any(getattr(s.agent, "population_growth", 1) != 1 for _, s in types.values())
-    names += ["weight"] * (growing and deaths and isinstance(initial, str))
-    data: dict[str, Array] = {}
-    seeds = np.random.SeedSequence(checks.integer("seed", seed)).spawn(len(streams))
-    width, base = max(BLOCK // periods, 32), 0
-    for stream, count, own in zip(streams, counts, seeds, strict=True):
-        given = initial[base : base + count] if np.ndim(initial) else initial
-        key, start = own.generate_state(1, np.uint64)[0], stream.start(given, count, own)
-        for first in range(0, count, width):
-            block = slice(first, min(first + width, count))
-            column = stream.run(key, first, periods, tuple(x[block] for x in start))
-            for name in names:
-                values = column(name)[burn_in:]
-                if name not in data:
-                    data[name] = np.empty((periods - burn_in, agents), values.dtype)
-                data[name][:, base + block.start : base + block.stop] = values
-        base += count
-    if "id" in data:
-        data["id"] -= data["id"][0].copy()
-        lives = data["id"][-1] + 1
-        data["id"] += np.cumsum(lives) - lives
-    masses = np.array([stream.mass for stream in streams]) * shares
-    sizes = dict(zip(types, zip(masses / masses.sum(), counts, strict=True), strict=True))
-    return Panel(data, range(burn_in, periods), sizes, float(masses.sum()))
+def simulate(model: Any, types: Mapping[str, tuple[float, Any]], **options: Any) -> Panel:
+    """Simulate the solved `types` of a model, with the `options` of `Solution.simulate`."""
+    run = Simulation(types, **options)
+    small = len(run) * len(run.periods) * run.agents <= KEPT
+    prices = next(iter(types.values()))[1].prices
+    options = {k: x.to_numpy() if hasattr(x, "to_numpy") else x for k, x in options.items()}
+    data = run.table(run.periods, run.names) if small else run
+    return Panel(
+        data, run.periods, run.sizes, run.mass, Setup(model, prices, _freeze("options", options))
+    )

@@ -12,9 +12,8 @@ from hetmacro.agents.base import Agent, solve_and_simulate
 from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.dynamics.methods import Dynamic
 from hetmacro.agents.levels import pool
-from hetmacro.agents.panel import Panel
+from hetmacro.agents.panel import Panel, simulate
 from hetmacro.agents.prices import price_table, refuse_unread
-from hetmacro.agents.recorded import record
 from hetmacro.agents.solution import Solution, age_profile
 from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE
 from hetmacro.display import Chart, Summary
@@ -180,7 +179,7 @@ class PopulationSolution(Dynamic):
         deaths: bool = True,
     ) -> Panel:
         """Simulate as `Solution.simulate` does, with `agents` split between the types."""
-        return record(
+        return simulate(
             *self._model,
             agents=agents,
             periods=periods,

@@ -9,6 +9,7 @@ from hetmacro import checks
 from hetmacro.agents import views
 from hetmacro.agents.choice import Choice, Outcomes
 from hetmacro.agents.dynamics.methods import Dynamic
+from hetmacro.agents.panel import Panel, simulate
 from hetmacro.agents.value import Anchor, relative_value
 from hetmacro.arrays import Array, unwrap
 from hetmacro.display import Chart, Summary
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from hetmacro.agents.base import Agent
     from hetmacro.agents.cells import Cells
     from hetmacro.agents.distribution import Distribution
-    from hetmacro.agents.panel import Panel
     from hetmacro.agents.stage import Stage
     from hetmacro.agents.stream import Stream
 
@@ -230,7 +230,7 @@ class Solution(Dynamic):
         initial_assets: Any = None,
         power: float | None = None,
         deaths: bool = True,
-    ) -> "Panel":
+    ) -> Panel:
         """Simulate individual households.
 
         Parameters
@@ -257,9 +257,7 @@ class Solution(Dynamic):
         -------
         Panel
         """
-        from hetmacro.agents.recorded import record
-
-        return record(
+        return simulate(
             *self._model,
             agents=agents,
             periods=periods,

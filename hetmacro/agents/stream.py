@@ -53,7 +53,13 @@ class Stream:
             np.cumsum(period.exogenous.shares[0]),
             risks.growth / period.risks.trend,
             1 / risks.growth,
-            (plain(wealth), np.cumsum(wealth_odds), plain(income), np.cumsum(income_odds), float(sd)),
+            (
+                plain(wealth),
+                np.cumsum(wealth_odds),
+                plain(income),
+                np.cumsum(income_odds),
+                float(sd),
+            ),
             period.shape[0] - 1 if self.finite else 2**62,
         )
         nodes = self._nodes()
@@ -128,9 +134,13 @@ class Stream:
         for first in range(0, count, 512):
             own = ages[order[first : first + 512]]
             people = self.people(tuple(x[: own.size] for x in newborns))
-            kept = self._simulate(key, first, (0, own.max() + 1), people, {0, 2, 5}, self._survivors)
+            kept = self._simulate(
+                key, first, (0, own.max() + 1), people, {0, 2, 5}, self._survivors
+            )
             parts.append([kept[i][own, np.arange(own.size)] for i in (0, 5, 2)])
-        carried, cell, level = (np.concatenate(x)[np.argsort(order)] for x in zip(*parts, strict=True))
+        carried, cell, level = (
+            np.concatenate(x)[np.argsort(order)] for x in zip(*parts, strict=True)
+        )
         _, states, slots, _ = self.choice.period.shape
         return carried, cell // slots % states, level, ages
 
@@ -145,7 +155,9 @@ class Stream:
         self, key: np.uint64, first: int, dates: Any, people: Any, kept: set[int], lives: Any
     ) -> tuple[Array, ...]:
         out = tuple(
-            np.empty(((dates[1] - dates[0]) * (i in kept), people[0].size), float if i < 3 else np.int64)
+            np.empty(
+                ((dates[1] - dates[0]) * (i in kept), people[0].size), float if i < 3 else np.int64
+            )
             for i in range(6)
         )
         shocks = lives, *self._shocks
@@ -167,7 +179,10 @@ class Stream:
 
         def column(name: str) -> Array:
             if name == "weight":  # each cohort is born smaller than the next
-                growth, alive = getattr(self.choice.period.agent, "population_growth", 1.0), self.alive
+                growth, alive = (
+                    getattr(self.choice.period.agent, "population_growth", 1.0),
+                    self.alive,
+                )
                 return growth**-ages / np.average(growth ** -np.arange(alive.size), weights=alive)
             values = {"id": born, "age": ages, "permanent_income": level, "assets": saved}.get(name)
             if name not in own or values is None:

@@ -1,7 +1,10 @@
 """Young's (2010) lottery, and the stationary histogram by elimination."""
 
+from typing import Any
+
 import numpy as np
 
+from hetmacro import threads
 from hetmacro.arrays import Array
 from hetmacro.kernels import kernel
 from hetmacro.kernels.interpolate import ONE
@@ -59,6 +62,44 @@ def fill_flows(
 
 
 @kernel
+def fold(flows: Array, band: Any, mass: Array, closed: bool, start: int, stop: int) -> int:
+    """Eliminate the cells from `start` down to above `stop`. Return any with none below."""
+    origin, low, first = band
+    for n in range(start, stop, -1):
+        row = flows[origin[n] + low[n] : origin[n] + n]
+        leaving = row.sum() if closed else 1 - flows[origin[n] + n]
+        if closed and abs(leaving) < 1e-100:  # there is no way down
+            mass[n] = 1
+            return n
+        scale = 1 / leaving
+        mass[n] *= scale
+        if mass[n] != 0:
+            for m in range(row.size):
+                mass[low[n] + m] += mass[n] * row[m]
+        for i in range(first[n], n):
+            factor = flows[origin[i] + n] * scale
+            flows[origin[i] + n] = factor
+            if factor != 0:
+                target = flows[origin[i] + low[n] : origin[i] + n]
+                for m in range(row.size):
+                    target[m] += factor * row[m]
+    return -1
+
+
+@kernel
+def unfold(flows: Array, band: Any, mass: Array, closed: bool, base: int) -> None:
+    """Find the masses above the cell `base`, from the flows that `fold` has left."""
+    origin, _, first = band
+    for n in range(base + 1, mass.size):
+        total = mass[n]
+        for i in range(first[n], n):
+            total += mass[i] * flows[origin[i] + n]
+        mass[n] = total
+        if closed and abs(total) > 1e100:
+            for i in range(n + 1):
+                mass[i] *= 1e-100
+
+
 def eliminate(
     flows: Array, origin: Array, low: Array, high: Array, mass: Array, closed: bool
 ) -> None:
@@ -68,38 +109,15 @@ def eliminate(
     `closed` system conserves mass and has no inflow; it is solved up to scale, without
     subtraction, after Grassmann, Taksar and Heyman (1985).
     """
-    size = mass.size
-    first = np.empty(size, np.int64)  # the lowest cell that flows into each cell
-    base, source = 0, size - 1
-    for n in range(size - 1, -1, -1):
-        while source > 0 and high[source - 1] >= n:
-            source -= 1
-        first[n] = source
-        row = flows[origin[n] + low[n] : origin[n] + n]
-        leaving = row.sum() if closed else 1 - flows[origin[n] + n]
-        if closed and abs(leaving) < 1e-100:  # no way down: the cells below are empty
-            base, mass[n] = n, 1
+    cells = np.arange(mass.size)
+    first = np.searchsorted(high, cells)  # the lowest cell that flows into each
+    band, base = (origin, low, first), -1
+    stride = int(5e8 / ((cells - low + 10.0) * (cells - first + 1)).max()) + 1  # for Ctrl-C
+    for start in range(mass.size - 1, -1, -stride):
+        threads.check()
+        if (base := fold(flows, band, mass, closed, start, max(start - stride, -1))) >= 0:
             break
-        scale = 1 / leaving
-        mass[n] *= scale
-        if mass[n] != 0:
-            for m in range(row.size):
-                mass[low[n] + m] += mass[n] * row[m]
-        for i in range(source, n):
-            factor = flows[origin[i] + n] * scale
-            flows[origin[i] + n] = factor
-            if factor != 0:
-                target = flows[origin[i] + low[n] : origin[i] + n]
-                for m in range(row.size):
-                    target[m] += factor * row[m]
-    for n in range(base + 1, size):
-        total = mass[n]
-        for i in range(first[n], n):
-            total += mass[i] * flows[origin[i] + n]
-        mass[n] = total
-        if closed and abs(total) > 1e100:
-            for i in range(n + 1):
-                mass[i] *= 1e-100
+    unfold(flows, band, mass, closed, max(base, 0))
 
 
 @kernel

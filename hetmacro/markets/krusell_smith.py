@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, limits
 from hetmacro.agents.family import Family
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
@@ -151,6 +151,7 @@ class KrusellSmithMarket(Market):
         burn_in = path.size // 11 if burn_in is None else burn_in
         checks.integer("burn_in", burn_in, at_most=path.size - 1)
         require_visits(self.rule, self.productivity, path[burn_in:])
+        limits.require_panel(checks.integer("agents", agents or 1), path.size)
         economy = Economy(self)
         crowd: Histogram | Individuals = Histogram(economy)
         if economy.riskless:  # one household per type is exact, where a lottery would spread them

@@ -1,14 +1,15 @@
 """Finite Markov chains."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import field
 from functools import cached_property, reduce
-from itertools import product
+from itertools import accumulate, product
 from typing import Any
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, limits
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import FrozenMap, Parameters
@@ -41,6 +42,7 @@ class MarkovChain(Parameters):
         else:
             self._set(values=_column("values", self.values, None))
             size = self.values.size
+        limits.require_states(size)
         transition = checks.probabilities("transition", self.transition, (size, size))
         if np.allclose(transition, self.transition, rtol=1e-14, atol=0):
             transition = np.array(self.transition, float)  # so that copies compare equal
@@ -129,7 +131,9 @@ class MarkovChain(Parameters):
             The number of the state at each date.
         """
         rng = np.random.default_rng(checks.integer("seed", seed))
-        draws = rng.random(checks.integer("periods", periods, at_least=1))
+        periods = checks.integer("periods", periods, at_least=1)
+        limits.require_at_most("periods", periods, limits.PERIODS, 30 * periods)
+        draws = rng.random(periods)
         if start is None:
             state = int(_pick(self.stationary, draws[0]))
         else:
@@ -158,6 +162,7 @@ class MarkovChain(Parameters):
             raise ParameterError("product needs chains, by name: product(skill=..., health=...).")
         for name, chain in chains.items():
             checks.instance(name, chain, MarkovChain)
+        limits.require_states(math.prod(map(len, chains.values())))
         states = np.indices([len(chain) for chain in chains.values()]).reshape(len(chains), -1)
         columns: dict[str, Array] = {}
         for (name, chain), state in zip(chains.items(), states, strict=True):
@@ -202,10 +207,10 @@ class MarkovChain(Parameters):
         # The state counts the switches that are on, of states - 1 that each keep their position
         # with this probability.
         keep = (1 + persistence) / 2
-        rows = [
-            reduce(np.convolve, [[1 - keep, keep]] * on + [[keep, 1 - keep]] * off, np.ones(1))
-            for on, off in enumerate(reversed(range(states)))
-        ]
+        counts = list(
+            accumulate([[1 - keep, keep]] * (states - 1), np.convolve, initial=np.ones(1))
+        )
+        rows = [np.convolve(on, off[::-1]) for on, off in zip(counts, counts[::-1], strict=True)]
         values = sd * np.sqrt(states - 1) * np.linspace(-1, 1, states)
         return cls(checks.number("mean", mean) + values, rows)
 
@@ -262,7 +267,7 @@ def stationary_sd_of(
 ) -> float:
     """Check an AR(1) process, and return its long-run standard deviation."""
     checks.number("persistence", persistence, above=-1, below=1)
-    checks.integer("states", states, at_least=1)
+    limits.require_states(checks.integer("states", states, at_least=1))
     if (stationary_sd is None) == (innovation_sd is None):
         raise ParameterError(
             f"stationary_sd is {stationary_sd} and innovation_sd is {innovation_sd}. "

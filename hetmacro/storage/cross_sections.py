@@ -12,8 +12,7 @@ from hetmacro.agents.levels import LevelDistribution
 from hetmacro.agents.life.forward import Cohort
 from hetmacro.agents.life.household import LifeSolution
 from hetmacro.agents.long_run import LongRun
-from hetmacro.agents.panel import Panel
-from hetmacro.agents.recorded import RecordedPanel, Setup
+from hetmacro.agents.panel import Panel, Setup
 from hetmacro.agents.stationary import StationarySolution
 from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.run import Dated, Run
@@ -121,7 +120,7 @@ def _read_distribution(reader: Reader, group: Group) -> Distribution:
     return LevelDistribution(parts, selected, bounds)
 
 
-def _write_panel(writer: Writer, group: Group, panel: RecordedPanel) -> None:
+def _write_panel(writer: Writer, group: Group, panel: Panel) -> None:
     counts = [count for _, count in panel._types.values()]
     group.put("period", "period", np.array(panel.periods))
     group.put("type", "place", np.repeat(np.arange(len(counts)), counts), "number of the type")
@@ -135,7 +134,7 @@ def _write_panel(writer: Writer, group: Group, panel: RecordedPanel) -> None:
     }
 
 
-def _read_panel(reader: Reader, group: Group) -> RecordedPanel:
+def _read_panel(reader: Reader, group: Group) -> Panel:
     record, dates = group.record, group.indices("period", np.inf, None)
     require((np.diff(dates) == 1).all(), "the panel's periods have gaps")
     types = {
@@ -143,13 +142,11 @@ def _read_panel(reader: Reader, group: Group) -> RecordedPanel:
         for name, share, n in record["types"]
     }
     data = group.columns(record["columns"], dates.size, sum(n for _, n in types.values()))
-    panel = Panel(
-        data, range(dates[0], dates[-1] + 1), types, checks.number("mass", record["mass"])
-    )
-    return RecordedPanel(panel, Setup(**reader.value(group, "setup", dict)))
+    setup, mass = Setup(**reader.value(group, "setup", dict)), checks.number("mass", record["mass"])
+    return Panel(data, range(dates[0], dates[-1] + 1), types, mass, setup)
 
 
 KINDS = {
     "distribution": Kind.of(Distribution, _write_distribution, _read_distribution),
-    "panel": Kind.of(RecordedPanel, _write_panel, _read_panel),
+    "panel": Kind.of(Panel, _write_panel, _read_panel),
 }

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, limits
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.distribution import Distribution
 from hetmacro.agents.dynamics.households import Households, Journey, Moment
-from hetmacro.agents.dynamics.settings import LONGEST, Setting
+from hetmacro.agents.dynamics.settings import Setting
 from hetmacro.agents.joint import FREQUENCIES, Joint, Mesh, ScaledCells
 from hetmacro.agents.population import PopulationSolution
 from hetmacro.agents.solution import Solution
@@ -66,7 +66,7 @@ def _read_journey(reader: Reader, group: Group) -> Journey:
     before, after = people(record["before"]), people(record["after"])
     after.require_like(before)
     prices = group.columns(record["prices"], None)
-    horizon = checks.integer("horizon", len(prices["w"]), at_least=1, at_most=2 * LONGEST)
+    horizon = checks.integer("horizon", len(prices["w"]), at_least=1, at_most=2 * limits.HORIZON)
     prices |= group.columns(record["prices_by_age"], horizon, after.bases[0].stage.size)
     settings = [Setting(*each) for each in reader.value(group, "parameters", tuple)]
     lengths = {len(x) for x in (*prices.values(), *(setting.series for setting in settings))}

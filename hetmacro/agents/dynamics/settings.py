@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from hetmacro import checks, names
+from hetmacro import checks, limits, names
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
 
 HORIZON = 300
-LONGEST = 10_000  # dates
 FADED = 0.01  # the share of its peak that a path may have left at its horizon
 SIZES = ("ages", "first_age", "periods_per_year", "nodes", "grid")
 
@@ -86,7 +85,9 @@ def places(model: Any, name: str, small: bool = False) -> dict[Path, Any]:
 def horizon_of(horizon: int | None, lengths: Any = ()) -> int:
     """Return the number of dates: the one given, or that of the longest path."""
     given = max(lengths, default=HORIZON) if horizon is None else horizon
-    return checks.integer("horizon", given, at_least=1, at_most=LONGEST)
+    dates = checks.integer("horizon", given, at_least=1)
+    limits.require_at_most("horizon", dates, limits.HORIZON, 4 * dates**2)
+    return dates
 
 
 def read_paths(

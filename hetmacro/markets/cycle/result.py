@@ -127,6 +127,9 @@ class CycleEquilibrium(Run):
             ] or None
         sampler = Sampler(self._simulation, self._steady, start)
         count, seed = checks.integer("count", count, at_least=1), checks.integer("seed", seed)
+        limits.require_memory(
+            f"{count:,} samples of {years:,} years", count * 40 * (periods + discard)
+        )
         paths = None
         if states is not None:
             if first_states or np.size(states) != count * (discard + periods):

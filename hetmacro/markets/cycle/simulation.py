@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hetmacro.agents.histogram import Arrival, rebin
-from hetmacro.agents.panel import apportion
+from hetmacro.agents.simulation import apportion
 from hetmacro.arrays import Array, plain, stack
 from hetmacro.errors import ParameterError
 from hetmacro.kernels import cycle as kernels
@@ -14,6 +14,7 @@ from hetmacro.markets.cycle.beliefs import CycleSolution
 from hetmacro.markets.cycle.economy import Economy
 
 LABOR_GAP = 0.02  # policies are tabulated with log labor this far either side of its forecast
+STEPS = 10**7  # cells moved in one compiled call, during which Ctrl-C must wait
 CHECKPOINTS = 220
 CHECKPOINT_BYTES = 100e6
 
@@ -217,7 +218,12 @@ class Simulation:
             self._tables,
             self._shocks,
         )
-        return self.method.kernel(start, stop, *fixed, record, opening, *crowd)
+        stride = max(STEPS // (crowd[0].size + self._tables[0].size // 4), 1)
+        for first in range(start, stop, stride):
+            last = min(first + stride, stop)
+            if (date := self.method.kernel(first, last, *fixed, record, opening, *crowd)) < last:
+                return date
+        return stop
 
     def _measure(self, statistics: dict[str, Any], crowd: Crowd, out: Array) -> None:
         wealth, weights = self.method.ranked(crowd, self.grid, self._order)
