@@ -129,5 +129,6 @@ if __name__ == "__main__":
     SAVED.mkdir(exist_ok=True)
     for name in MAKERS:
         if not (path := SAVED / f"{name}.nc").exists():
+            expected = numbers(name, made(name))  # first, so that any histogram is saved too
             hm.save(made(name), path)
-            path.with_suffix(".json").write_text(json.dumps(numbers(name, made(name)).tolist()))
+            path.with_suffix(".json").write_text(json.dumps(expected.tolist()))

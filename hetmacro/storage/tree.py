@@ -166,7 +166,7 @@ def decode(node: Any, given: Mapping[str, Any], key: str = "") -> Any:
         found = given.get(key, given.get(name, Missing(name, key)))
         if not key and callable(found) and getattr(found, "__name__", None) != name:
             found = partial(found)  # in a list, a function goes by its name
-            found.__name__ = name
+            vars(found)["__name__"] = name
         return found
     if "class" in node:
         return _decode_parameters(node, given)
