@@ -1,6 +1,7 @@
 """Parameters of nested models, by name."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -73,8 +74,14 @@ def find(model: Any, name: str, profiles: bool = False, remedy: str = "") -> dic
 
     found = {name: known[name]} if name in known else {k: v for k, v in known.items() if matches(k)}
     if not found:
-        short = dict.fromkeys(".".join(full.split(".")[-len(words) :]) for full in known)
-        raise ParameterError(f"The model has no number called {name!r}. {suggest(name, short)}")
+        if isinstance(model, Parameters) and model._values().get(words[0], 0) is None:
+            raise ParameterError(f"{name!r} cannot be set, since the model's {words[0]} is None.")
+        whole = [full for full in known if not full[-1].isdigit() and ".transition." not in full]
+        ends = {".".join(full.split(".")[-len(words) :]): full for full in whole}
+        close = get_close_matches(name, [*ends, *known], n=1)
+        raise ParameterError(
+            f"The model has no number called {name!r}. {suggest(name, close or whole)}"
+        )
     kinds = {
         tuple(step for step in path if not isinstance(step, int) and step != "values")
         for path, _ in found.values()

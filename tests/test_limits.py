@@ -98,7 +98,8 @@ def test_an_error_in_one_thread_stops_the_others(monkeypatch):
 def test_ctrl_c_ends_what_would_take_hours(endless):
     code = (
         "import signal, hetmacro as hm; signal.signal(signal.SIGINT, signal.default_int_handler); "
-        f"agent = hm.MarkovConsumer(discount=0.9, productivity={skills(states=2)!r}); print(flush=True); {endless}"
+        f"agent = hm.MarkovConsumer(discount=0.9, productivity={skills(states=2)!r}); "
+        f"print(flush=True); {endless}"
     ).replace("MarkovChain", "hm.MarkovChain")
     with subprocess.Popen([sys.executable, "-c", code], stdout=-1, stderr=-1, text=True) as process:
         try:

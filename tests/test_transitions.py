@@ -196,7 +196,7 @@ def test_hank_obeys_walras_and_needs_the_taylor_principle():
     path = steady.transition({"surprise": HANK["cut"] / 10})
     assert (path.C - path.Y).abs().max() < 1e-6
     assert (path.Y - steady.Y).to_numpy() == pytest.approx(linear.Y, abs=3e-3 * linear.Y[0])
-    with pytest.raises(hm.ParameterError, match="singular"):
+    with pytest.raises(hm.ParameterError, match="singular: it has many bounded paths"):
         HANK["market"].replace(taylor=0.6).solve().impulse_response({"surprise": HANK["cut"]})
 
 
@@ -242,6 +242,15 @@ def shocked(market):
         (lambda: solved(MARKET).transition(to=MARKET.replace(agents=QUARTERLY)), "same households"),
         (lambda: solved(MARKET).moments({TFP: 0.9}), "instance of AR1"),
         (lambda: benchmark().solution.jacobian(), "under aggregate risk there is none"),
+        (lambda: solved(MARKET).transition({TFP: pd.Series([1.1, 1], [5, 6])}), "from date 0"),
+        (lambda: solved(MARKET).transition({"government.debt": FADING}), "government is None"),
+        (lambda: solved(MARKET).transition({"tfp": FADING}), "Choose from.*firm.productivity"),
+        (
+            lambda: solved(MARKET).moments({TFP: hm.AR1(persistence=0.999, stationary_sd=1)}),
+            "0.999",
+        ),
+        (lambda: variant(set_prices=lambda self, x: {"r": x.tfp}).solve(), "write self.tfp"),
+        (lambda: variant(set_prices=lambda self, x: {"r": 0, "wage": 2}).solve(), "stay at 1"),
         (lambda: hm.Market(ANNUAL).solve(), "does not say what clears it"),
         (lambda: hm.Government(balance="labor_tax", labor_tax=1), "below 1"),
         (lambda: MARKET.replace(government=hm.Government(balance="debt")), "balance cannot be"),
@@ -297,3 +306,52 @@ def test_hours_respond_and_the_goods_market_clears():
     path = steady.transition({TFP: 1 + 0.02 * FADING})
     assert path.L[0] > 1.005 * steady.L
     assert max(goods_gap(path), path.outside_income.abs().max()) < 1e-6
+
+
+@pytest.mark.parametrize(("rate", "guess"), [(0.3, 0), (0.6, 0), (0.75, 0.6)])
+def test_a_high_tax_on_capital_is_found(rate, guess):
+    spending = (
+        MARKET.replace(government=hm.Government(balance="spending", capital_tax=rate))
+        .solve()
+        .spending
+    )
+    government = hm.Government(balance="capital_tax", spending=spending, capital_tax=guess)
+    assert MARKET.replace(government=government).solve().capital_tax == pytest.approx(
+        rate, abs=1e-3
+    )
+
+
+def test_a_small_open_economy_has_no_unknowns():
+    class Open(hm.Market):
+        world: float = 0.03
+
+        def unknowns(self):
+            return {}
+
+        def set_prices(self, x):
+            return {"r": self.world}
+
+    steady = Open(MARKET.agents).solve()
+    path, own = (
+        steady.transition({"world": 0.03 + 1e-4 * FADING}),
+        steady.solution.transition({"r": 0.03 + 1e-4 * FADING}),
+    )
+    assert path.A.to_numpy() == pytest.approx(own.assets)
+    linear = steady.impulse_response({"world": 1e-4 * FADING})
+    assert linear.A.to_numpy() == pytest.approx(path.A - steady.A, abs=0.01 * linear.A.max())
+
+
+@pytest.mark.parametrize("ages", [30, 50])
+def test_inheritances_survive_a_wild_trial_rate(ages):
+    agent = hm.LifeCycleConsumer(
+        discount=0.97,
+        risk_aversion=2,
+        ages=ages,
+        retirement_age=int(0.7 * ages),
+        pension=0.5,
+        survival=0.99,
+    )
+    assert (
+        abs(hm.AiyagariMarket(agent, ANNUAL_FIRM, estates="inherited").solve().outside_income)
+        < 1e-6
+    )

@@ -124,3 +124,21 @@ def test_utility_of_wealth_must_scale_with_permanent_income():
 
     with pytest.raises(hm.ParameterError, match="wealth_utility is not homogeneous"):
         Fixed(discount=0.9, permanent_sd=0.1).solve(r=0.02)
+
+
+def test_a_subsistence_level_does_not_stand_in_the_way():
+    class Needy(hm.MarkovConsumer):
+        def utility(self, c, state):
+            return np.log(c - 0.3)
+
+        def marginal_utility(self, c, state):
+            return 1 / (c - 0.3)
+
+        def inverse_marginal_utility(self, x, state):
+            return 1 / x + 0.3
+
+    old = Needy(**BASE).solve(r=0.02)
+    for change in (-0.01, 0.01):  # to first order, a hundredth more of everything
+        new = Needy(**BASE).solve(r=0.02, w=1 + change)
+        path = old.transition({"r": [1.02 * (1 + change) - 1]}, to=new, horizon=3)
+        assert path.welfare().mean_gain == pytest.approx(change, rel=0.01)

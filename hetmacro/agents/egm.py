@@ -177,11 +177,16 @@ def require_concave(choice: Choice) -> Choice:
         row, node = divmod(widths.argmin(), widths.shape[1])
         grids = np.atleast_2d(choice.grid)
         assets = grids[row // period.shape[1] % len(grids), node]
+        demands = {
+            "gross_return": "must not make the marginal return rise with assets",
+            "wealth_utility": "must be concave",
+            "marginal_utility": "must be positive and fall, down to the least that a household at "
+            "the borrowing limit can afford",
+        }
+        own = [hook for hook in demands if period.agent._overrides(hook)] or list(demands)
         raise ParameterError(
-            f"The endogenous grid is not increasing near assets of {assets:.4g}, so the problem "
-            f"is not concave there. {period.describe('gross_return')} must not make the marginal "
-            "return rise with assets, wealth_utility must be concave, and marginal_utility must "
-            "be positive and fall at every consumption that the borrowing limit allows."
+            f"The endogenous grid is not increasing near assets of {assets:.4g}, so the problem is "
+            f"not concave there: {'; '.join(f'{period.describe(x)} {demands[x]}' for x in own)}."
         )
     return choice
 

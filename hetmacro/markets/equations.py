@@ -75,13 +75,16 @@ class Equations:
             with np.errstate(all="ignore"):
                 result = getattr(market, hook)(*arguments)
         except UnknownNameError as error:
-            raise UnknownNameError(f"In {self.describe(hook)}: {error}") from None
+            own = (name for name in market._fields if f"variable {name!r}" in str(error))
+            hint = "".join(f" For the market's parameter, write self.{name}." for name in own)
+            raise UnknownNameError(f"In {self.describe(hook)}:{hint} {error}") from None
         except (TypeError, ValueError) as error:
             if isinstance(error, HetmacroError):
                 raise
             raise ParameterError(
                 f"{self.describe(hook)} failed: {error}. On a path, variables and shocked "
-                "parameters are whole arrays, so use NumPy: np.where in place of if."
+                "parameters are whole arrays, so use NumPy: np.where in place of if. For "
+                "another date, write x.lag(v) or x.lead(v)."
             ) from error
         if not isinstance(result, Mapping) or not all(isinstance(key, str) for key in result):
             raise ParameterError(
@@ -139,6 +142,11 @@ class Equations:
         if "r" not in values:
             raise ParameterError(
                 f"{self.describe('set_prices')} must give 'r', unless it is an unknown."
+            )
+        for name in {"wage", "W"} & values.keys() if "w" not in values else ():
+            raise ParameterError(
+                f"{self.describe('set_prices')} gives {name!r}, but households are paid 'w', which "
+                "would stay at 1. Rename it, or give 'w' too."
             )
         values.setdefault("w", 1.0)
         inputs = {name: x for name, x in values.items() if name not in fiscal}

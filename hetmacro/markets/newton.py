@@ -61,6 +61,11 @@ class Newton(Trial):
             raise InfeasibleError(
                 f"Households face r = {inputs['r']:.6g} and w = {inputs['w']:.6g}."
             )
+        for name in ("labor_tax", "capital_tax") if self.market.government else ():
+            if self.values[name] >= 1:
+                raise InfeasibleError(
+                    f"{name} would be {self.values[name]:.3g}, which is not below 1."
+                )
         changes = {
             path: inputs[name]
             for name in inputs
@@ -130,13 +135,15 @@ class Newton(Trial):
         """Clear the market on the current grids, until a step would change next to nothing."""
         precision = float(np.clip(tolerance / 100, 1e-10, 1e-9))
         gaps, size = self._gaps(self.u, precision), np.inf
+        if not self.names:
+            return
         for _ in range(max_iterations):
             fresh = self.jacobian is None
             if self.jacobian is None:
                 self.jacobian = self._differences(precision, gaps)
-            solve, scale = self._solver(self.jacobian), magnitude(self.u)
+            solve = self._solver(self.jacobian)
             step = -solve(gaps)
-            if (size := np.abs(step / scale).max()) <= tolerance:
+            if (size := np.abs(step / magnitude(self.u)).max()) <= tolerance:
                 self._gaps(self.u, precision)
                 return
             refusal = ""
@@ -146,7 +153,10 @@ class Newton(Trial):
                 except HetmacroError as error:
                     refusal = f" Beyond that: {error}"
                     continue
-                if np.abs(solve(new) / scale).max() < (1 - length / 4) * size:
+                # A step is trusted while the conditions move much as the Jacobian says.
+                scale = np.maximum(magnitude(self.u), magnitude(self.u + length * step))
+                miss = np.abs(solve(new - (1 - length) * gaps) / scale).max()
+                if miss < (0.3 if size > 0.01 else 0.7) * length * np.abs(step / scale).max():
                     move = length * step
                     surprise, along = new - gaps - self.jacobian @ move, move / scale**2
                     self.jacobian = self.jacobian + np.outer(surprise, along / (along @ move))
@@ -173,8 +183,9 @@ class Newton(Trial):
     def solve(self, tolerance: float, max_iterations: int) -> Equilibrium:
         """Find the equilibrium, and refuse one that is not locally unique."""
         self.clear(1e-7, max_iterations)
-        self.jacobian = self._differences(1e-10)
-        self._solver(self.jacobian, 1e-6)
+        if self.names:
+            self.jacobian = self._differences(1e-10)
+            self._solver(self.jacobian, 1e-6)
         self._gaps(self.u, 1e-9)
         return self.finish(tolerance, max_iterations)
 

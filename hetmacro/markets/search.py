@@ -12,7 +12,7 @@ from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.patience import require_moment, wealth_growth
 from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.arrays import Array
-from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
+from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.markets.equilibrium import Equilibrium
 from hetmacro.markets.pensions import with_pension_tax
 from hetmacro.markets.trial import FIRST_POINTS, Trial
@@ -101,20 +101,32 @@ class Search(Trial):
 
     def _excess(self, x: float, precision: float) -> float:
         """Return the excess demand for assets, with policies solved to `precision`."""
-        self.x, unit = x, self.households[0].period.scale
+        self.x = x
         progress.report(f"clearing the market, r = {self.r:.6f}")
-        try:  # what the living inherit must be what the dead leave
+        start, first = self.inheritance, self._households_at(self.inheritance, precision)
+        if self.market.estates != "inherited":
+            return self._measure()
+        unit, known = self.market._wage(self.r) * self.total("labor"), [first]
+
+        def surplus(gift: float) -> float:  # what the living inherit must be what the dead leave
+            return (
+                gift
+                - (known.pop() if known else self._households_at(gift * unit, precision)) / unit
+            )
+
+        try:
             rising_root(
-                lambda gift: gift - self._households_at(gift * unit, precision) / unit,
-                self.inheritance / unit,
+                surplus,
+                start / unit,
                 slope=0.9,
-                bounds=(-10, 1e3),
+                bounds=(min(start, 2 * first, 0.0) / unit - 0.01, start / unit + 20),
                 tolerance=max(100 * precision, 1e-10),
                 max_iterations=30,
                 what="Inheritance",
             )
-        except ConvergenceError as error:
-            if not isinstance(error.reached, float):
+        except HetmacroError as error:
+            self.inheritance = start
+            if not isinstance(getattr(error, "reached", None), float):
                 raise
             raise InfeasibleError(
                 f"At r = {self.r:.6g}, each generation leaves more than it inherits, without end."
@@ -231,9 +243,11 @@ class Search(Trial):
                 if household.agent.grid.top is not None:
                     household.too_short()
         if not -11.9 < self.x < 17.9:
-            end, amount = ("highest", "little") if self.x > 0 else ("lowest", "much")
+            end, amount = "the lowest possible", "much"
+            if self.x > 0:
+                end, amount = "above which great fortunes would grow without bound", "little"
             raise InfeasibleError(
-                f"No interest rate clears this market: at r = {self.r:.6g}, the {end} possible, "
+                f"No interest rate clears this market: at r = {self.r:.6g}, {end}, "
                 f"households hold {self.total('assets'):.6g}, which is still too {amount}. Check "
                 "borrowing_limit and the assets on offer. With next to no risk, the distribution "
                 "is not determined: use complete_markets()."

@@ -50,7 +50,9 @@ class StationaryMarket(Market):
         else:
             search.clear(1e-3, max_iterations)
         if self.government is not None:  # go on from the economy with its debt but no taxes
-            guesses = self._unknowns_at(search.r)
+            guesses = self._unknowns_at(
+                min(search.r, 0) + max(search.r, 0) / (1 - self.government.capital_tax)
+            )
             guesses |= {"inheritance": search.inheritance} if self.estates == "inherited" else {}
             return Newton(self, guesses).solve(tolerance, max_iterations)
         return search.equilibrium() if search.riskless else search.finish(tolerance, max_iterations)

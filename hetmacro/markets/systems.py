@@ -41,7 +41,7 @@ class Solver:
             )
         self._rows, self._columns = np.repeat(rows, size), np.repeat(columns, size)
         scaled = matrix * self._rows[:, None] * self._columns
-        _require_determinate(scaled, count)
+        _require_determinate(scaled, unknowns)
         with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
             self._factors = lu_factor(scaled, check_finite=False)
         if not lapack.dgecon(self._factors[0], np.abs(scaled).sum(axis=0).max())[0] > least:
@@ -66,14 +66,14 @@ class Solver:
         return self._columns * lu_solve(self._factors, self._rows * gaps, check_finite=False)
 
 
-def _require_determinate(matrix: Array, count: int) -> None:
+def _require_determinate(matrix: Array, unknowns: list[str]) -> None:
     """Refuse a system over dates that has many bounded solutions, or none (Onatski 2006).
 
     Far from both ends its blocks are constant along diagonals, and the determinant of their
     Fourier series must not wind around zero. Blocks that are slow to fade can feign a turn, so
     each turn must also show as a singular value far below the others.
     """
-    size = len(matrix) // count
+    count, size = len(unknowns), len(matrix) // len(unknowns)
     middle = size // 2
     column = matrix.reshape(count, size, count, size)[..., middle].transpose(1, 0, 2)
     for reach in (middle - 1, 2 * middle // 3) if size >= 10 else ():
@@ -81,12 +81,19 @@ def _require_determinate(matrix: Array, count: int) -> None:
         terms[np.arange(-reach, reach)] = column[middle - reach : middle + reach]
         waves = np.fft.rfft(terms, axis=0)
         angles = np.unwrap(np.angle(np.linalg.det(waves) if count > 1 else waves[:, 0, 0]))
-        if turns := round((angles[-1] - angles[0]) / np.pi):
-            smallest = np.linalg.svd(matrix, compute_uv=False)[::-1]
-            if smallest[0] < 0.1 * smallest[min(abs(turns), size - 1)]:
-                paths = "many bounded paths" if turns > 0 else "no bounded path"
-                raise ParameterError(
-                    f"Over an infinite horizon the system is singular: it has {paths}. Check the "
-                    "leads and lags, that any policy rule is strong enough, and that somebody "
-                    "pays the interest on any debt."
-                )
+        if not (turns := abs(round((angles[-1] - angles[0]) / np.pi))):
+            continue
+        _, values, right = np.linalg.svd(matrix)
+        if values[-1] < 0.1 * values[-1 - min(turns, size - 1)]:
+            which, date = divmod(int(np.abs(right[-1]).argmax()), size)
+            cause = (
+                f"many bounded paths, since nothing pins down {unknowns[which]} at first. Check "
+                "the leads and lags, and that any policy rule is strong enough"
+                if date < middle
+                else f"no bounded path, since {unknowns[which]} would explode. Check the leads and "
+                "lags and that somebody pays the interest on any debt, and clear the market for "
+                "assets in place of that for goods"
+            )
+            raise ParameterError(
+                f"Over an infinite horizon the system is singular: it has {cause}."
+            )

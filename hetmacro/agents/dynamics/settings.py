@@ -11,10 +11,21 @@ from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
+from hetmacro.shocks.ar1 import AR1
 
 HORIZON = 300
 FADED = 0.01  # the share of its peak that a path may have left at its horizon
 SIZES = ("ages", "first_age", "periods_per_year", "nodes", "grid")
+
+
+def _from_date_zero(name: str, path: Any) -> Any:
+    """Refuse a Series whose index says that it is not the dates from 0."""
+    if hasattr(path, "iloc") and list(path.index) != list(range(len(path))):
+        raise ParameterError(
+            f"The path of {name!r} has the index {checks.show(list(path.index))}, but a path runs "
+            "from date 0 with no gaps. Reindex it, or pass its to_numpy()."
+        )
+    return path
 
 
 class Shift(Parameters):
@@ -32,7 +43,9 @@ class Shift(Parameters):
 
     def validate(self) -> None:
         """Check the parameters."""
-        self._set(values=read_only(checks.vector("values", self.values)))
+        if names.is_number(self.values):
+            raise ParameterError(f"A Shift lists an amount for each date, as in [{self.values}].")
+        self._set(values=read_only(checks.vector("values", _from_date_zero("Shift", self.values))))
 
 
 @dataclass(frozen=True)
@@ -103,7 +116,12 @@ def read_paths(
                 f"The path of {name!r} is {path}, but must list a value for each date. For a "
                 "change that lasts for ever, use transition(to=...)."
             )
-        values = path.values if isinstance(path, Shift) else path
+        if isinstance(path, AR1):
+            raise ParameterError(
+                f"The path of {name!r} is an AR1, which is for moments(). List its values instead, "
+                "as in 0.01 * 0.9 ** np.arange(300)."
+            )
+        values = path.values if isinstance(path, Shift) else _from_date_zero(name, path)
         given[name] = checks.vector(f"The path of {name!r}", values)
     horizon, settings = horizon_of(horizon, map(len, given.values())), list[Setting]()
     for name, values in given.items():
@@ -129,8 +147,8 @@ def read_paths(
         if abs(series[-1] - rest) > FADED * np.abs(series - rest).max() + 1e-14 * abs(rest):
             raise ParameterError(
                 f"The path of {name!r} has not died out by the horizon of {horizon} dates: it ends "
-                f"at {series[-1]:.6g}, and would then jump to {rest:.6g}. Give a longer path or "
-                "horizon. For a change that lasts for ever, use transition(to=...)."
+                f"at {series[-1]:.6g}, and would then jump to {rest:.6g}. If it should, pass a "
+                "longer horizon. For a change that lasts for ever, use transition(to=...)."
                 + " This method takes deviations, not levels."
                 * deviations
             )

@@ -152,7 +152,9 @@ class Baseline:
         c = outcomes.consumption
         if self.basis.period.floor > 0:  # a lottery puts a trace of mass where nobody goes
             c = np.maximum(c, 1e-3 * self.basis.period.scale)
-        return np.array([x * c * outcomes.period.marginal(x * c) for x in scales])
+        with np.errstate(all="ignore"):  # less than a subsistence level has no utility
+            marginal = np.array([outcomes.period.marginal(x * c) for x in scales])
+        return np.where(marginal > 0, scales[:, None] * c * marginal, np.nan)
 
     def _later_slopes(self) -> Array:
         """Return the part of the slope that comes after each node of final assets."""
@@ -163,7 +165,7 @@ class Baseline:
             total = np.zeros(values.shape)
             for _ in range(1000):
                 total += passage.expectations(values, weights, 50, period.discount).sum(axis=0)
-                if (np.abs(values) <= 1e-9 * np.abs(total)).all():
+                if not (np.abs(values) > 1e-9 * np.abs(total)).any():
                     break
             else:
                 raise ConvergenceError("The value of more consumption did not converge.")
@@ -199,8 +201,10 @@ class Baseline:
             rates = np.diff(np.log(slopes), axis=0) / width
             rates = np.where(np.abs(rates) < 1e-12, 1e-12, rates)
             areas = slopes[:-1] * np.expm1(rates * width) / rates
-            totals = np.cumsum(areas, axis=0) - areas - areas[:zero].sum(axis=0)
-            segment = ((totals <= gap).sum(axis=0, keepdims=True) - 1).clip(0)
+            below, above = np.cumsum(areas[zero - 1 :: -1], 0), np.cumsum(areas[zero:-1], 0)
+            totals = np.concatenate([-below[::-1], 0 * gap[None], above])
+            segment = zero + (above <= gap).sum(axis=0) - (totals[1 : zero + 1] > gap).sum(axis=0)
+            segment = np.where(np.abs(gap) < NOTHING * slopes[zero], zero, segment)[None]
             total, slope, rate = (
                 np.take_along_axis(x, segment, 0)[0] for x in (totals, slopes, rates)
             )

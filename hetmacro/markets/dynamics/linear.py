@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hetmacro import checks
-from hetmacro.agents.dynamics.settings import HORIZON, Setting, read_paths
+from hetmacro.agents.dynamics.settings import FADED, HORIZON, Setting, horizon_of, read_paths
 from hetmacro.agents.dynamics.transition import by_date
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
@@ -43,7 +43,7 @@ class Linear(Sequences):
         """Return the variables' deviations under the settings with these numbers."""
         causes: dict[Key, Array] = {("shock", i): self.settings[i].series for i in numbers}
         direct = self._effects(causes)
-        gaps = np.concatenate([direct["gap", name][: self.horizon] for name in self.gaps])
+        gaps = np.ravel([direct["gap", name][: self.horizon] for name in self.gaps])
         for name, path in zip(
             self.unknowns, -self.solve(gaps).reshape(-1, self.horizon), strict=True
         ):
@@ -79,7 +79,13 @@ def moments(
     if horizon is None:
         slowest = max(0.5, *(abs(process.persistence) for process in shocks.values()))
         horizon = int(np.clip(100 + np.log(1e-3) / np.log(slowest), HORIZON, 10 * HORIZON))
-    dates = np.arange(checks.integer("horizon", horizon, at_least=lags + 1))
+    dates = np.arange(horizon_of(checks.integer("horizon", horizon, at_least=lags + 1)))
+    for name, x in shocks.items():
+        if abs(x.persistence) ** dates[-1] > FADED:
+            raise ParameterError(
+                f"The shock to {name!r} has persistence {x.persistence}, so it has not died out by "
+                f"the horizon of {horizon} dates. Raise horizon, or lower persistence."
+            )
     paths = {name: x._impact * x.persistence**dates for name, x in shocks.items()}
     system = Linear(steady, *read_paths(steady.market, paths, horizon, deviations=True))
     tables = [system.response([i]) for i in range(len(shocks))]

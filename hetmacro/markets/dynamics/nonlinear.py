@@ -81,7 +81,7 @@ class Nonlinear(Sequences):
         whole = {k: self.padded(totals.get(k, []), self.past[k], x) for k, x in self.totals.items()}
         values, gaps = self.conditions(self.dated, prices, whole.__getitem__)
         stacked = [gaps[name][1 : self.horizon + 1] - rest for name, rest in self.gaps.items()]
-        return {k: x[1:-1] for k, x in (whole | values).items()}, np.concatenate(stacked)
+        return {k: x[1:-1] for k, x in (whole | values).items()}, np.ravel(stacked)
 
     def _households(self, inputs: Values) -> tuple[Journey, Values]:
         for name in self.levers:
@@ -111,7 +111,7 @@ class Nonlinear(Sequences):
                 for name, row in self.jacobians.items()
             }
             gaps = self._gaps(prices, totals | expected)[1]
-            if not (size := np.abs(gaps / self.scale).max()) < least:
+            if not (size := np.abs(gaps / self.scale).max(initial=0)) < least:
                 return best if best is not u else trial
             best, least, trial = trial, size, trial - self.solve(gaps)
         return trial
@@ -128,7 +128,7 @@ class Nonlinear(Sequences):
                 prices = self._prices(u)
                 journey, totals = self._households(prices[1])
                 values, gaps = self._gaps(prices, totals)
-                if not np.isfinite(residual := np.abs(gaps / self.scale).max()):
+                if not np.isfinite(residual := np.abs(gaps / self.scale).max(initial=0)):
                     raise InfeasibleError("A condition is NaN or infinite.")
             except HetmacroError as error:
                 if u is good or (table is None and not isinstance(error, InfeasibleError)):

@@ -85,9 +85,11 @@ class Sequences:
         """Return the market with arrays over dates in place of these parameters."""
         return names.assign(self.market, parameters, check=False) if parameters else self.market
 
-    def prices(self, market: Any, unknowns: Values) -> tuple[Values, Values]:
+    def prices(
+        self, market: Any, unknowns: Values, batch: tuple[int, ...] = ()
+    ) -> tuple[Values, Values]:
         """Return what `Equations.prices` does, as whole arrays."""
-        shape = np.shape(next(iter(unknowns.values())))
+        shape = (*batch, self.length + 2)
         values, inputs = self.equations.prices(market, unknowns)
         return self._whole(values, shape), self._whole(inputs, shape)
 
@@ -130,7 +132,9 @@ class Sequences:
         }
         market = self.dated_market(parameters)
         prices = self.prices(
-            market, {k: x + changes["unknown", k] for k, x in self.unknowns.items()}
+            market,
+            {k: x + changes["unknown", k] for k, x in self.unknowns.items()},
+            changes["total", "A"].shape[:-1],
         )
         values, gaps = self.conditions(
             market, prices, lambda k: self.totals[k] + changes["total", k]
@@ -203,9 +207,11 @@ class Sequences:
         rows = [self.derivatives["gap", name] for name in self.gaps]
         return [name for name in self.totals if any(("total", name) in row for row in rows)]
 
-    def solver(self, jacobians: dict[str, dict[Any, Array]]) -> Solver:
+    def solver(self, jacobians: dict[str, dict[Any, Array]]) -> Callable[[Array], Array]:
         """Return the solver of the conditions' response to the unknowns, households' included."""
         count, size, derivatives = len(self.unknowns), self.horizon, self.derivatives
+        if count == 0:  # all prices are given
+            return np.copy
         self.people.require_room(self.length, 4 * count**2)
         matrix = np.zeros((count, size, count, size))
         for j, unknown in enumerate(("unknown", name) for name in self.unknowns):
