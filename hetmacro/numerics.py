@@ -1,5 +1,6 @@
 """Fixed points, roots and powers. Nothing here knows any economics."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from hetmacro import threads
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError, InfeasibleError
+from hetmacro.kernels.mixing import normal_equations, subtract_mix
 from hetmacro.kernels.powers import powers
 
 STRIDE = 8  # plain steps between leaps
@@ -52,8 +54,11 @@ class Anderson:
         self._steps = 0
         self._last: tuple[Array, Array] | None = None
 
-    def extrapolate(self, image: Array, residual: Array, weigh: Callable[[Array], Array]) -> Array:
-        """Return the mix of images whose mix of residuals is smallest after `weigh`."""
+    def extrapolate(self, image: Array, residual: Array, weights: Any) -> Array:
+        """Return the mix of images whose mix of residuals is smallest.
+
+        `weights` has an entry for each residual, or is a linear function of them.
+        """
         last, self._last = self._last, (image, residual)
         if last is None:
             return image
@@ -61,11 +66,13 @@ class Anderson:
         self._steps += 1
         np.subtract(image, last[0], out=self._images[slot])
         np.subtract(residual, last[1], out=self._residuals[slot])
-        changes = weigh(self._residuals[: self._steps])
-        gram = changes @ changes.T
-        ridge = np.diag(1e-11 * gram.diagonal() + 1e-300)
-        mix = np.linalg.solve(gram + ridge, changes @ weigh(residual))
-        return image - mix @ self._images[: self._steps]
+        changes = self._residuals[: self._steps]
+        if callable(weights):
+            changes, residual, weights = weights(changes), weights(residual), np.ones(image.size)
+        system, leap = np.empty((len(changes), len(changes) + 1)), image.copy()
+        normal_equations(changes, residual, weights, system)
+        subtract_mix(system, self._images[: self._steps], leap)
+        return leap
 
 
 def fixed_point(
@@ -94,13 +101,13 @@ def fixed_point(
         for _ in range(min(stride, max_iterations - done)):
             previous, x = x, step(x)
         done += stride
-        weights = np.ravel(1 / scale(x))
-        residual = float(np.max(np.abs(x - previous).ravel() * weights))
-        if not np.isfinite(residual) and before_leap is not None:
+        weights = (1 / scale(x)).ravel()
+        residual = float((np.abs(x - previous).ravel() * weights).max())
+        if not math.isfinite(residual) and before_leap is not None:
             x, before_leap, stride = before_leap, None, 2 * stride
             mixer.forget()
             continue
-        if not np.isfinite(residual):
+        if not math.isfinite(residual):
             raise ConvergenceError(
                 f"{what} met NaN or infinity within {done} iterations. Check the hooks over the "
                 "whole grid, or lower its top with grid=AssetGrid(top=...).",
@@ -115,7 +122,7 @@ def fixed_point(
             mixer.forget()
         before_leap = None
         if stride <= 512:
-            leap = mixer.extrapolate(x.ravel(), (x - first).ravel(), weights.__mul__)
+            leap = mixer.extrapolate(x.ravel(), (x - first).ravel(), weights)
             leap = leap.reshape(x.shape)
             if admissible(leap, x) or admissible(leap := x + 0.25 * (leap - x), x):
                 x, before_leap = leap, x

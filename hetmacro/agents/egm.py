@@ -15,6 +15,7 @@ from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.grids import policy_offsets
 from hetmacro.kernels.interpolate import gather, locate, shrunk, sweep
+from hetmacro.kernels.mixing import flattens
 from hetmacro.numerics import fixed_point, power
 
 NEVER = 1e25  # in mean incomes: cash below which a household with no future spends everything
@@ -223,12 +224,12 @@ def converge(
         slope = (c[..., -1] - c[..., -2]).min() / gaps[-1]
         shrinking = max(min(slope, 0.5), 1e-4, ROUNDING / tolerance)
         debts = 0.1 * abs(grid[0]) * ROUNDING / tolerance  # cash is rounded relative to these
-        return (np.abs(c) + least) * shrinking + debts
+        return np.abs(c) * shrinking + (least * shrinking + debts)
 
     def admissible(leap: Array, c: Array) -> bool:
         # A flat policy also solves the Euler equation, so no leap may flatten one by much.
-        rise, new = c[..., 1:] - c[..., :-1], leap[..., 1:] - leap[..., :-1]
-        flattened = (new - rise + 0.7 * np.abs(rise)).min() < -1e-12 * period.scale
+        rows = (-1, grid.size)
+        flattened = flattens(leap.reshape(rows), c.reshape(rows), 1e-12 * period.scale)
         return bool(not flattened and leap[..., 1].min() > period.floor)
 
     try:

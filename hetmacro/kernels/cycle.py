@@ -19,7 +19,7 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.kernels import inline, kernel
-from hetmacro.kernels.interpolate import ONE, search, walk
+from hetmacro.kernels.interpolate import ONE, combine, search, walk
 from hetmacro.kernels.panel import mix, pick, uniform
 
 REACH = 1.25  # how far capital may stray, in half-widths of its grid, before a run stops
@@ -109,19 +109,6 @@ def clear_labor(tables: Any, z: int, weights: Array, opening: Array) -> float:
         hired = np.exp(planned + gap)
         gap -= (supply[1] + gap * (slope + gap * bend) - hired) / (slope + 2 * gap * bend - hired)
     return gap
-
-
-@inline
-def combine(weights: Array, rows: Array, out: Array) -> None:
-    """Fill `out` with a weighted sum of at least five rows, five at a time as far as they go."""
-    for k in range(0, weights.size - 4, 5):
-        a, b, c, d, e = weights[k], weights[k + 1], weights[k + 2], weights[k + 3], weights[k + 4]
-        v, w, x, y, z = rows[k], rows[k + 1], rows[k + 2], rows[k + 3], rows[k + 4]
-        for n in range(out.size):
-            out[n] = (out[n] if k else 0.0) + a * v[n] + b * w[n] + c * x[n] + d * y[n] + e * z[n]
-    for k in range(weights.size // 5 * 5, weights.size):
-        for n in range(out.size):
-            out[n] += weights[k] * rows[k, n]
 
 
 @kernel

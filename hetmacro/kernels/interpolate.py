@@ -207,3 +207,20 @@ def gather(
                 j = np.uint64(at[g, i])
                 out[g, row, i] = factors[g] * (value[j] + up[g, i] * (value[j + ONE] - value[j]))
             out[g, row, 0] = max(out[g, row, 0], floor)
+
+
+@inline
+def combine(weights: Array, rows: Array, out: Array) -> None:
+    """Fill `out` with a weighted sum of rows, five to a pass so that it is seldom stored."""
+    last = weights.size - 1
+    for k in range(0, weights.size, 5):
+        i, j, m, n = min(k + 1, last), min(k + 2, last), min(k + 3, last), min(k + 4, last)
+        a, b, c = weights[k], weights[i] * (i > k), weights[j] * (j > i)
+        d, e = weights[m] * (m > j), weights[n] * (n > m)
+        v, w, x, y, z = rows[k], rows[i], rows[j], rows[m], rows[n]
+        if k == 0:
+            for s in range(out.size):
+                out[s] = a * v[s] + b * w[s] + c * x[s] + d * y[s] + e * z[s]
+        else:
+            for s in range(out.size):
+                out[s] += a * v[s] + b * w[s] + c * x[s] + d * y[s] + e * z[s]

@@ -16,7 +16,7 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.kernels import inline, kernel
-from hetmacro.kernels.interpolate import ONE, along, line, part
+from hetmacro.kernels.interpolate import ONE, along, combine, line, part
 
 
 @inline
@@ -75,12 +75,30 @@ def _arrive(arrival: Any, b: int, before: Array, carried: Array, out: Array) -> 
                     carried[p, j] += moving * (1 - up[g, k])
                     carried[p, j + ONE] += moving * up[g, k]
     for q in range(out.shape[0]):
-        for k in range(out.shape[1]):
-            out[q, k] = born[q, k]
-        for p in range(out.shape[0]):
-            chance = factor * transition[p, q]
-            for k in range(out.shape[1] if chance else 0):
-                out[q, k] += chance * source[p, k]
+        target = out[q]
+        combine(transition[:, q], source, target)
+        for k in range(target.size):
+            target[k] = factor * target[k] + born[q, k]
+
+
+@inline
+def _spread(final: Array, saved: Array, mass: Array, chance: float, out: Array) -> float:
+    """Add `chance` times `mass` to `out` by the lottery of `_split`, and return its savings."""
+    j, k, size, last = np.uint64(0), np.uint64(0), np.uint64(saved.size), np.uint64(final.size - 2)
+    while k < size:
+        low, high, heads, beyond = final[j], final[j + ONE], 0.0, 0.0
+        while k < size and (saved[k] < high or j == last):
+            heads += mass[k]
+            beyond += mass[k] * (min(saved[k], high) - low)
+            k += ONE
+        up = min(beyond / (high - low), heads)
+        out[j] += chance * (heads - up)
+        out[j + ONE] += chance * up
+        j += ONE
+    total = 0.0
+    for i in range(size):
+        total += mass[i] * saved[i]
+    return chance * total
 
 
 @kernel
@@ -93,8 +111,7 @@ def carry(
     """
     grid, spending, _, _, chances, final = decision
     work, carried = np.empty((2, grid.shape[1])), np.empty(opening.shape[1:])
-    size = final.shape[1]
-    saved, index, share = np.empty(size), np.empty(size, np.int64), np.empty(size)
+    saved = np.empty(final.shape[1])
     for b in range(len(opening)):
         _arrive(arrival, b, before[part(before, b)], carried, opening[b])
         total, nodes = 0.0, grid[part(grid, b)]
@@ -105,13 +122,7 @@ def carry(
             for t, chance in enumerate(chances[part(chances, b)]):
                 if chance > 0:
                     _save(decision, b, p, t, work, saved)
-                    _split(final[part(final, b)], saved, index, share)
-                    for k in range(size):
-                        j, moving = np.uint64(index[k]), chance * mass[k]
-                        out[j] += moving * (1 - share[k])
-                        out[j + ONE] += moving * share[k]
-                    for k in range(size):
-                        total += chance * mass[k] * saved[k]
+                    total += _spread(final[part(final, b)], saved, mass, chance, out)
         assets[b] = total
 
 
@@ -134,18 +145,17 @@ def expectations(arrival: Any, saving: Any, discount: Array, values: Array, out:
     (weights, index, share, transition, _), (chances, saved, up) = arrival, saving
     ages, states, size = values.shape
     mixed, step = np.empty(size), int(ages > 1)
-    out[:] = 0.0
     for n in range(len(out)):
+        out[n] = 0.0
         alive = ages - step * (n + 1)  # the ages that last that long
         for b in range(alive):
             own, at = weights[part(weights, b + step)], index[part(index, b + step)]
             for p in range(states):
                 target = mixed if at.size else out[n, b, p]
-                target[:] = 0.0
-                for q in range(states):
-                    chance = discount[b, p] * transition[p, q] * (1.0 if at.size else own[0])
-                    for k in range(size if chance else 0):
-                        target[k] += chance * values[b + step, q, k]
+                combine(transition[p], values[b + step], target)
+                factor = discount[b, p] * (1.0 if at.size else own[0])
+                for k in range(size):
+                    target[k] *= factor
                 for g in range(len(at)):
                     _blend(mixed, at[g], share[part(share, b + step)][g], own[g], out[n, b, p])
         values[:] = 0.0
@@ -153,3 +163,12 @@ def expectations(arrival: Any, saving: Any, discount: Array, values: Array, out:
             for p in range(states):
                 for t, chance in enumerate(chances[part(chances, b)]):
                     _blend(out[n, b, p], saved[b, p, t], up[b, p, t], chance, values[b, p])
+
+
+@kernel
+def cumulate(news: Array) -> None:
+    """Turn fake-news matrices (output, t, s) into Jacobians, by summing down their diagonals."""
+    for i in range(len(news)):
+        for t in range(1, news.shape[1]):
+            for s in range(news.shape[2] - 1):
+                news[i, t, s + 1] += news[i, t - 1, s]

@@ -19,27 +19,33 @@ from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.agents.stage import Stage
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
+from hetmacro.kernels.passage import cumulate
 
 STEP = 1e-6  # of the differences, relative to the input
 SKETCH = 96  # random sums by which responses are compared
-DISTINCT = 1e-7  # how far a response may be from a mix of the others, and still be left to them
+DISTINCT = 1e-6  # how far a response may be from a mix of the others, and still be left to them
 
 
-def skeleton(rows: Array) -> tuple[Array, Array | None]:
-    """Return a few rows that span all, and the weights (few, all) that rebuild each of them.
+def skeleton(rows: Array, steady: Array, scale: Array) -> tuple[Array, Array | None]:
+    """Return a few responses that span all, and the weights (few, all) that rebuild each of them.
 
-    Responses to distant news are much alike. This is an interpolative decomposition, by pivoted
-    QR on sums of the columns with fixed, irregular signs.
+    They are ``(rows - steady) / scale``. Those to distant news are much alike. This is an
+    interpolative decomposition, by pivoted QR on sums of the columns with fixed, irregular signs.
     """
     from scipy.linalg import qr, solve_triangular
 
     count, size = rows.shape
     if count <= SKETCH or size <= SKETCH:
         return np.arange(count), None
-    signs, whole = np.random.default_rng(0).choice([-1.0, 1.0], size), size - size % SKETCH
-    blocks = rows[:, :whole].reshape(count, -1, SKETCH)
-    sums = np.einsum("sbk,bk->ks", blocks, signs[:whole].reshape(-1, SKETCH))
-    sums[: size - whole] += (rows[:, whole:] * signs[whole:]).T
+    factors, whole = np.random.default_rng(0).choice([-1, 1], size) / scale, size - size % SKETCH
+
+    def sketch(x: Array) -> Array:
+        blocks = x[:, :whole].reshape(len(x), -1, SKETCH)
+        sums = np.einsum("sbk,bk->sk", blocks, factors[:whole].reshape(-1, SKETCH))
+        sums[:, : size - whole] += x[:, whole:] * factors[whole:]
+        return sums.T
+
+    sums = sketch(rows) - sketch(steady[None])
     root, order = qr(sums, mode="r", pivoting=True, check_finite=False)
     # Rounding in the differences sets a floor to what counts.
     rank = int((np.abs(root.diagonal()) > max(DISTINCT * abs(root[0, 0]), 1e-13)).sum()) or 1
@@ -102,12 +108,11 @@ class FakeNews:
                 stages.append(basis.step_back(copy.copy(self.waiting(1)), stages[-1], known))
             return stages, None
         before = basis.step_back(copy.copy(self.waiting(self.count - 1)), changed)
-        steady = basis.stage.consumption.ravel()
-        responses = before.consumption.reshape(before.size, -1) - steady
-        responses /= np.abs(steady) + 0.1 * basis.period.scale
+        policies, steady = before.consumption.reshape(before.size, -1), basis.stage.consumption.ravel()
         if len(before.grids) > 1:
-            responses = np.hstack([responses, before.limits[:, None] - basis.stage.limits])
-        rows, weights = skeleton(responses)
+            policies = np.column_stack([policies, before.limits])
+            steady = np.append(steady, basis.stage.limits)
+        rows, weights = skeleton(policies, steady, np.abs(steady) + 0.1 * basis.period.scale)
         rows = rows[::-1] if weights is None else rows
         few = copy.copy(self.waiting(rows.size))
         few.limits, few.consumption = before.limits[rows], before.consumption[rows]
@@ -128,8 +133,7 @@ class FakeNews:
                 news[1:] = self.expected(i) @ shifts[self.powers[i]].T
             out[i, : self.count, 0], rest = news[:, 0] / step, news[:, 1:] / step
             out[i, : self.count, 1 : self.count] = rest if weights is None else rest @ weights
-        for t in range(1, self.horizon):
-            out[:, t, 1:] += out[:, t - 1, :-1]
+        cumulate(out)
         return out
 
     def to_price(self, name: str) -> Array:

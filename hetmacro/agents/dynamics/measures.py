@@ -83,10 +83,8 @@ class Measure:
         else:  # it is linear in the assets carried in, so the two ends of their grid will do
             ends = passage.incoming[:, [0, -1]]
             up = (passage.incoming - ends[:, :1]) / np.diff(ends)
-            outcomes, mass = (
-                passage.stage.policy.table(ends),
-                mass @ np.stack([1 - up, up], axis=-1),
-            )
+            rows = mass.reshape(len(up), -1, up.shape[1]) @ np.stack([1 - up, up], axis=-1)
+            outcomes, mass = passage.stage.policy.table(ends), rows.reshape(*mass.shape[:2], 2)
         values = passage.by_node(self.values(outcomes, name))
         return (mass * np.where(mass != 0, values, 0)).sum(axis=(1, 2))
 

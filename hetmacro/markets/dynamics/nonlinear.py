@@ -114,6 +114,8 @@ class Nonlinear(Sequences):
             if not (size := np.abs(gaps / self.scale).max(initial=0)) < least:
                 return best if best is not u else trial
             best, least, trial = trial, size, trial - self.solve(gaps)
+            if size < 1e-6:  # what is left is of the order of its square
+                break
         return trial
 
     def run(self, tolerance: float, max_iterations: int) -> Transition:
@@ -145,7 +147,7 @@ class Nonlinear(Sequences):
                 self.require_faded({k: x - levels[k] for k, x in table.items()}, 1e-7, table)
                 return Transition._of(table, journey)
             image = self._step(u, prices[1], totals)
-            u = mixer.extrapolate(image, image - u, weights.__mul__)
+            u = mixer.extrapolate(image, image - u, weights)
         raise ConvergenceError(
             f"The transition did not converge in {max_iterations} steps: the residual is "
             f"{best:.2e}, above {tolerance:.2e}. Raise max_iterations or horizon, or make the "

@@ -1,0 +1,51 @@
+"""The arithmetic between the steps of a fixed-point iteration."""
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.kernels import kernel
+
+
+@kernel
+def normal_equations(rows: Array, target: Array, weights: Array, out: Array) -> None:
+    """Fill `out` (n, n + 1) with the weighted products of the rows with each other and `target`."""
+    count, work = len(rows), np.empty(target.size)
+    for a in range(count):
+        total = 0.0
+        for i in range(work.size):
+            work[i] = rows[a, i] * weights[i] * weights[i]
+            total += work[i] * target[i]
+        out[a, count] = total
+        for b in range(a + 1):
+            total = 0.0
+            for i in range(work.size):
+                total += work[i] * rows[b, i]
+            out[a, b] = out[b, a] = total
+
+
+@kernel
+def subtract_mix(system: Array, rows: Array, out: Array) -> None:
+    """Take from `out` the mix of `rows` that solves the `normal_equations`, with a slight ridge."""
+    count = len(rows)
+    for a in range(count):
+        system[a, a] += 1e-11 * system[a, a] + 1e-300
+    for a in range(count):  # the matrix is positive definite, so no pivots are needed
+        for b in range(count):
+            factor = system[b, a] / system[a, a] * (a != b)
+            for c in range(a, count + 1):
+                system[b, c] -= factor * system[a, c]
+    for a in range(count):
+        share = system[a, count] / system[a, a]
+        for i in range(out.size):
+            out[i] -= share * rows[a, i]
+
+
+@kernel
+def flattens(new: Array, old: Array, slack: float) -> bool:
+    """Say whether a step along any row of `new` falls short of that in `old` by over 70% of it."""
+    count = 0
+    for row in range(len(old)):
+        for i in range(old.shape[1] - 1):
+            rise = old[row, i + 1] - old[row, i]
+            count += not new[row, i + 1] - new[row, i] - rise + 0.7 * abs(rise) >= -slack
+    return count > 0
