@@ -8,15 +8,18 @@ import os
 import sys
 import tempfile
 import time
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from hetmacro import __version__, checks, progress
+from hetmacro import __version__, checks, progress, threads
 from hetmacro.errors import HetmacroError
 from hetmacro.replications import output
 from hetmacro.replications.report import Replication, Report
+from hetmacro.sweeps.ordered import ordered_map
 
 NAMES = (
     "krusell-smith",
@@ -26,6 +29,7 @@ NAMES = (
     "life-cycle-mpc",
     "income-dynamics",
 )
+LONGEST = ("wealth-and-mpc", "life-cycle-mpc")
 
 
 def load(name: str) -> Replication:
@@ -64,6 +68,13 @@ def _plan(name: str, only: list[str] | None) -> dict[str, list[str]]:
     return {name: list(dict.fromkeys(parts))}
 
 
+def _report(plan: dict[str, list[str]], seed: int, name: str) -> Report:
+    report = Report(seed)
+    for part in plan[name]:
+        load(name).parts[part](report)
+    return replace(report, results={})
+
+
 def _run(plan: dict[str, list[str]], seed: int) -> dict[str, Report]:
     reports = {name: Report(seed) for name in plan}
     with Progress(
@@ -76,6 +87,18 @@ def _run(plan: dict[str, list[str]], seed: int) -> dict[str, Report]:
         disable=not sys.stderr.isatty(),
     ) as bar:
         task = bar.add_task("", total=sum(map(len, plan.values())), status="")
+        if len(plan) > 1:  # a process for each paper, the longest first
+            names = sorted(plan, key=lambda name: name not in LONGEST)
+            bar.update(task, description="all")
+            found = ordered_map(
+                partial(_report, plan, seed),
+                names,
+                workers=threads.count(),
+                done=lambda name: bar.update(
+                    task, advance=len(plan[name]), status=f"{name} is done"
+                ),
+            )
+            return reports | dict(zip(names, found, strict=True))
         with progress.listening(lambda status: bar.update(task, status=status)):
             for name, parts in plan.items():
                 for part in parts:

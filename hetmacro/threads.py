@@ -10,6 +10,8 @@ from typing import TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
+LARGE = 10_000  # array entries, below which threads only wait on each other for the interpreter
+
 _own = threading.local()
 
 
@@ -27,10 +29,13 @@ def check() -> None:
         raise KeyboardInterrupt
 
 
-def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """Return ``[function(item) for item in items]``. A long task must call `check` often."""
+def each(function: Callable[[T], R], items: Iterable[T], size: float = LARGE) -> list[R]:
+    """Return ``[function(item) for item in items]``, on threads if its arrays' `size` is large.
+
+    A long task must call `check` often.
+    """
     tasks, stop = list(items), threading.Event()
-    if min(len(tasks), count()) < 2 or hasattr(_own, "stop"):
+    if size < LARGE or min(len(tasks), count()) < 2 or hasattr(_own, "stop"):
         return [function(task) for task in tasks]
     pool = ThreadPoolExecutor(min(len(tasks), count()), "hetmacro", setattr, (_own, "stop", stop))
     try:

@@ -111,8 +111,7 @@ class Simulation(Mapping[str, Array]):
                 yield slice(date - dates.start, stop - dates.start), columns
 
     def _each(self, task: Callable[[Any], Any]) -> list[Any]:
-        small = self.agents * self.periods.stop < BLOCK
-        return list(map(task, self.blocks)) if small else threads.each(task, self.blocks)
+        return threads.each(task, self.blocks, self.agents * self.periods.stop / 10)
 
     def _raw(self, dates: range, names: Collection[str]) -> dict[str, Array]:
         size = len(names) * len(dates) * self.agents

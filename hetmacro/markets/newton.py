@@ -109,10 +109,7 @@ class Newton(Trial):
                 held = u[-1] if own > growth.max() - 1e-9 else household.period.limit
                 self.cells.append(Cells.alike(household.solve(1e-10), held / household.expansion))
         else:
-            for household in self.households:
-                household.require_aggregates()
-                household.solve(precision)
-            self.cells = [household.settle() for household in self.households]
+            self._settle(precision)
         columns = [k for k in self.cells[0].names if all(k in cells.names for cells in self.cells)]
         given = self.market, self.values, self.inputs, columns, self._mean
         self.values, gaps = self.equations.conditions(*given)

@@ -88,10 +88,7 @@ class Search(Trial):
         self.inheritance = inheritance
         for household in self.households:
             household.face(self.prices(self.r))
-            household.require_aggregates()
-        for household in self.households:
-            household.solve(precision)
-        self.cells = [household.settle() for household in self.households]
+        self._settle(precision)
         if self.market.estates != "inherited":
             return 0.0
         types = list(zip(self.market._shares.values(), self.households, self.cells, strict=True))

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetmacro import threads
 from hetmacro.agents.cells import Cells
 from hetmacro.errors import ConvergenceError
 from hetmacro.markets.equilibrium import Equilibrium
@@ -40,6 +41,18 @@ class Trial:
     def riskless(self) -> bool:
         """Whether no household faces risk, so that the distribution is not determined."""
         return all(household.riskless for household in self.households)
+
+    def _settle(self, precision: float) -> None:
+        """Find every type's policy and histogram at the prices that it faces."""
+
+        def cells(household: Any) -> Cells:
+            household.solve(precision)
+            return household.settle()
+
+        for household in self.households:
+            household.require_aggregates()
+        size = min(h.points * np.prod(h.period.shape[1:]) for h in self.households)
+        self.cells = threads.each(cells, self.households, size)
 
     def _result(self, **values: Any) -> Equilibrium:
         pairs = zip(self.households, self.cells, strict=True)

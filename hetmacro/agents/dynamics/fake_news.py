@@ -108,7 +108,10 @@ class FakeNews:
                 stages.append(basis.step_back(copy.copy(self.waiting(1)), stages[-1], known))
             return stages, None
         before = basis.step_back(copy.copy(self.waiting(self.count - 1)), changed)
-        policies, steady = before.consumption.reshape(before.size, -1), basis.stage.consumption.ravel()
+        policies, steady = (
+            before.consumption.reshape(before.size, -1),
+            basis.stage.consumption.ravel(),
+        )
         if len(before.grids) > 1:
             policies = np.column_stack([policies, before.limits])
             steady = np.append(steady, basis.stage.limits)

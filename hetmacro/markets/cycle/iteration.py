@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetmacro import progress
+from hetmacro import progress, threads
 from hetmacro.agents.histogram import rebin, too_short
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError
@@ -64,17 +64,21 @@ class Iteration:
     def _grids(self, offsets: list[Array]) -> list[Array]:
         return [p.grids(nodes)[0] for p, nodes in zip(self.start.periods, offsets, strict=True)]
 
+    def _households(self, beliefs: Beliefs, precision: float) -> list[CycleSolution]:
+        grids = [self.start.policy_offsets(i, nodes[-1]) for i, nodes in enumerate(self.offsets)]
+        sizes = (np.prod(p.shape) * x.size for p, x in zip(self.start.periods, grids, strict=True))
+        return threads.each(
+            lambda i: CycleSolution(beliefs, i, grids[i], self.solutions[i], precision),
+            range(len(grids)),
+            min(sizes) * beliefs.z.size,
+        )
+
     def _simulate(self, statistics: Rule) -> None:
         """Solve the households and run the path, widening the range of capital until it holds."""
         precision = float(np.clip(1e-3 * self.residual, 1e-8, 1e-5))
         while True:
             beliefs = Beliefs(self.economy, self.law, self.space, self.labor)
-            solutions = [
-                CycleSolution(
-                    beliefs, i, self.start.policy_offsets(i, nodes[-1]), earlier, precision
-                )
-                for i, (nodes, earlier) in enumerate(zip(self.offsets, self.solutions, strict=True))
-            ]
+            solutions = self._households(beliefs, precision)
             self.solutions = list(solutions)
             self.simulation = Simulation(self.method, solutions, self.offsets, self.states)
             if (crowd := self.simulation.run(self.crowd, statistics._statistics)) is not None:
