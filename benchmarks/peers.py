@@ -14,6 +14,8 @@ import numpy as np
 from hank_peer import hank
 from timing import measure
 
+POINTS = {"points": None}  # of the asset grid, if not the task's own
+
 # A task does its untimed set-up and returns {option name: timed function}.
 
 # ---------------------------------------------------------- sequence-jacobian
@@ -44,7 +46,7 @@ def equilibrium(warm_start):
     from sequence_jacobian import grids
 
     e_grid, e_mass, Pi = grids.markov_rouwenhorst(0.966, 0.5, 7)
-    a_grid = grids.asset_grid(0.0, 1000.0, 500)
+    a_grid = grids.asset_grid(0.0, 1000.0, POINTS["points"] or 500)
     block = household(starting_point) if warm_start else household()
     guess = {
         "Va_guess": 1 / (e_grid[:, None] + 0.05 * a_grid),
@@ -185,7 +187,7 @@ def symulate(agent):
 
 def buffer_stock():
     def run(cls):
-        agent = cls(**INFINITE)
+        agent = cls(**INFINITE | {"aXtraCount": POINTS["points"] or 200})
         agent.solve()
         return {"c": {m: float(agent.solution[0].cFunc(m)) for m in (0.5, 1, 2, 5, 10)}}
 
@@ -321,8 +323,14 @@ def main():
     tasks = {task.__name__: task for task in TASKS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("task", choices=tasks)
-    task = tasks[parser.parse_args().task]
+    parser.add_argument("--points", type=int, help="of the asset grid")
+    parser.add_argument("--once", action="store_true", help="run the last option, with no warm-up")
+    options = parser.parse_args()
+    task, POINTS["points"] = tasks[options.task], options.points
     peer, repeats = TASKS[task]
+    if options.once:
+        list(task().values())[-1]()
+        return
     results = {name: measure(run, repeats) for name, run in task().items()}
     best = min(results, key=lambda name: results[name][0])
     cpu, answer = results[best]

@@ -9,10 +9,11 @@ import json
 import os
 import subprocess
 import sys
+import time
 from functools import cache
 from pathlib import Path
 
-from timing import measure, one_thread
+from timing import ONE_THREAD, measure, one_thread
 
 SLOW = ("life_cycle_estimates", "income_dynamics", "krusell_smith_panel")  # timed only twice
 HERE = Path(__file__).parent
@@ -36,8 +37,8 @@ def peer_python():
 
 
 @cache
-def peer(task):
-    printed = subprocess.check_output([peer_python(), HERE / "peers.py", task], text=True)
+def peer(task, *options):
+    printed = subprocess.check_output([peer_python(), HERE / "peers.py", task, *options], text=True)
     return json.loads(printed.splitlines()[-1])
 
 
@@ -47,11 +48,46 @@ def largest_gap(ours, theirs):
     return abs(ours / theirs - 1)
 
 
+def wall(command, repeats=1, **options):
+    """Return the least time that a new process takes."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True, **options)
+        seconds.append(time.perf_counter() - start)
+    return min(seconds)
+
+
+def cold_start():
+    theirs = wall([peer_python(), HERE / "peers.py", "aiyagari", "--once"], 4)
+    return wall([sys.executable, HERE / "cold.py"], 4), "sequence-jacobian", theirs
+
+
+def replicate_all():
+    theirs, free = (
+        peer("krusell_smith"),
+        {k: x for k, x in os.environ.items() if k not in ONE_THREAD},
+    )
+    command = [sys.executable, "-m", "hetmacro", "replicate", "all"]
+    return (
+        wall(command, env=free | {"NUMBA_NUM_THREADS": "2"}),
+        theirs["peer"],
+        theirs["cpu_seconds"],
+    )
+
+
+def show(name, seconds, rival, theirs, remark=""):
+    ratio = f"{theirs / seconds:7.2f} times faster"
+    print(
+        f"{name:21} {seconds:8.4f} s   {rival:17} {theirs:8.3f} s   {ratio}   {remark}", flush=True
+    )
+
+
 def main():
     one_thread()
     from tasks import TASKS
 
-    tasks = {task.__name__: task for task in TASKS}
+    tasks = {task.__name__: task for task in (*TASKS, cold_start, replicate_all)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="*", metavar="TASK", help=", ".join(tasks))
     names = parser.parse_args().tasks or list(tasks)
@@ -59,23 +95,18 @@ def main():
         parser.error(f"no task {unknown.pop()!r}; choose from {', '.join(tasks)}")
     agreed = True
     for name in names:
+        if tasks[name] not in TASKS:
+            show(name, *tasks[name]())
+            continue
         rival, allowed = TASKS[tasks[name]]
         theirs = peer(rival)
-        seconds, answer = measure(tasks[name](), 2 if name in SLOW else 5)
-        agrees = all(
-            largest_gap(answer[k], theirs["answer"][k]) <= gap for k, gap in allowed.items()
-        )
+        seconds, answer = measure(tasks[name](), 2 if name in SLOW else 7)
+        gaps = {key: largest_gap(answer[key], theirs["answer"][key]) for key in allowed}
+        agrees = all(gap <= allowed[key] for key, gap in gaps.items())
         agreed &= agrees
-        print(
-            f"{name:21} {seconds:8.4f} s   {theirs['peer']:17} {theirs['cpu_seconds']:8.3f} s   "
-            f"{theirs['cpu_seconds'] / seconds:7.2f} times faster   "
-            + (
-                "answers agree" * bool(allowed)
-                if agrees
-                else f"ANSWERS DIFFER: {answer} {theirs['answer']}"
-            ),
-            flush=True,
-        )
+        remark = f"answers agree to {max(gaps.values()):.2%}" if gaps else ""
+        remark = remark if agrees else f"ANSWERS DIFFER: {answer} {theirs['answer']}"
+        show(name, seconds, theirs["peer"], theirs["cpu_seconds"], remark)
     return 0 if agreed else 1
 
 

@@ -1,14 +1,47 @@
-"""How a life cycle's time and memory grow with ages and types: ``python benchmarks/scaling.py``."""
+"""How costs grow with size, subclassing and threads: ``python benchmarks/scaling.py``."""
 
+import os
+import subprocess
+import sys
+import tempfile
+import time
 import tracemalloc
 from functools import partial
 
+from race import HERE, wall
 from timing import measure, one_thread
 
+one_thread()
 
-def cross_section(ages, types):
-    import hetmacro as hm
+import tasks  # noqa: E402
 
+import hetmacro as hm  # noqa: E402
+
+MILLION = """
+import resource, tasks
+panel = tasks.consumer().simulate(r=0.03, agents=10**6, periods=200, columns=["assets"])
+panel.mean("assets"), panel.distribution().gini("assets")
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+"""
+
+
+class OwnIncome(hm.MarkovConsumer):
+    def income(self, state, prices):
+        return prices.w * state.productivity
+
+
+class OwnUtility(hm.MarkovConsumer):
+    def utility(self, c, state):
+        return super().utility(c, state)
+
+    def marginal_utility(self, c, state):
+        return 1 / c
+
+    def inverse_marginal_utility(self, x, state):
+        return 1 / x
+
+
+def life(ages=60, types=1):
     saver = hm.LifeCycleConsumer(
         discount=0.96,
         ages=ages,
@@ -20,17 +53,89 @@ def cross_section(ages, types):
     return people.solve(r=0.02).distribution().gini("wealth")
 
 
-def main():
+def economy(points=400, types=1):
+    worker = tasks.quarterly(points=points).agents
+    people = hm.Population.uniform(worker, "discount", center=0.98, spread=0.001, types=types)
+    return hm.AiyagariMarket(people).solve().r
+
+
+def panel(agents=10_000, periods=200):
+    return (
+        tasks.consumer()
+        .simulate(r=0.03, agents=agents, periods=periods, columns=["assets"])
+        .mean("assets")
+    )
+
+
+def cycle(periods=4000):
+    return hm.KrusellSmithMarket(hm.KSConsumer()).solve(periods=periods).rule
+
+
+def cost(run):
+    seconds, _ = measure(run, 3)
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak
+
+
+def on_threads(run):
+    """Return how much faster two threads are than one, and whether the answers are identical."""
+    seconds, answers = {"1": [], "2": []}, set()
+    for count in "12" * 5:
+        os.environ["NUMBA_NUM_THREADS"], start = count, time.perf_counter()
+        answers.add(run())
+        seconds[count].append(time.perf_counter() - start)
     one_thread()
-    costs = {}
-    for size in ((60, 1), (600, 1), (60, 10)):
-        seconds, _ = measure(partial(cross_section, *size), 3)
-        tracemalloc.start()
-        cross_section(*size)
-        costs[size] = seconds, tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        time, memory = (x / base for x, base in zip(costs[size], costs[60, 1], strict=True))
-        print(f"{size[0]:3} ages, {size[1]:2} types: time {time:4.1f} times, memory {memory:4.1f}")
+    return min(seconds["1"]) / min(seconds["2"]), len(answers) == 1
+
+
+def main():
+    for task, name, size in (
+        (economy, "points", 4000),
+        (economy, "types", 10),
+        (panel, "agents", 100_000),
+        (panel, "periods", 2000),
+        (cycle, "periods", 40_000),
+        (life, "ages", 600),
+        (life, "types", 10),
+    ):
+        slower, larger = (
+            x / y for x, y in zip(cost(partial(task, **{name: size})), cost(task), strict=True)
+        )
+        print(
+            f"{task.__name__}, ten times the {name}: time {slower:.1f} times, memory {larger:.1f}"
+        )
+    peak = subprocess.check_output([sys.executable, "-c", MILLION], cwd=HERE, text=True)
+    print(f"a million households over 200 periods: {peak.strip()} MB")
+    for task in (tasks.aiyagari, tasks.jacobian, tasks.transition):
+        runs = [task(cls=cls) for cls in (hm.MarkovConsumer, OwnIncome, OwnUtility)]
+        rounds = [[measure(run, 2)[0] for run in runs] for _ in range(5)]
+        own, income, utility = map(min, zip(*rounds, strict=True))
+        print(
+            f"{task.__name__}, a subclass: income {income / own:.2f} times, utility {utility / own:.2f}"
+        )
+    for name, run in {
+        "panel": partial(panel, 100_000),
+        "six types on 400 points": partial(economy, 400, 6),
+        "six types on 4,000 points": partial(economy, 4000, 6),
+    }.items():
+        print("{}, two threads: {:.2f} times faster, identical: {}".format(name, *on_threads(run)))
+    with tempfile.TemporaryDirectory() as empty:
+        command = [
+            sys.executable,
+            "-m",
+            "hetmacro",
+            "replicate",
+            "krusell-smith",
+            "--only",
+            "benchmark",
+        ]
+        first, later = (
+            wall(command, env=os.environ | {"NUMBA_CACHE_DIR": empty}) for _ in range(2)
+        )
+    print(f"the README's first run compiles for {first - later:.0f} s")
 
 
 if __name__ == "__main__":

@@ -100,10 +100,12 @@ def consumer(cls=hm.IndShockConsumer, **changes):
     return cls(**parameters | changes)
 
 
-def buffer_stock():
+def buffer_stock(**options):
     def run():
         cash = (0.5, 1, 2, 5, 10)
-        return {"c": dict(zip(cash, consumer().solve(r=0.03).consumption(cash), strict=True))}
+        return {
+            "c": dict(zip(cash, consumer(**options).solve(r=0.03).consumption(cash), strict=True))
+        }
 
     return run
 

@@ -22,6 +22,8 @@ def power(x: Any, exponent: float) -> Any:
         return 1.0 / x
     if exponent == -0.5:
         return 1 / np.sqrt(x)
+    if exponent == 4:
+        return np.square(np.square(x))
     if exponent == -1.5:
         return 1 / (x * np.sqrt(x))
     if exponent in (-2, -3, -4, -5):

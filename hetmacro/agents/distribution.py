@@ -16,6 +16,7 @@ from hetmacro.agents.namespace import Namespace
 from hetmacro.arrays import Array, unwrap
 from hetmacro.display import Chart, Result, Summary
 from hetmacro.errors import HetmacroError, ParameterError
+from hetmacro.numerics import power
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -281,7 +282,10 @@ class Distribution(Result):
         periods = checks.number("periods_per_year", periods_per_year, above=0)
         if checks.choice("order", order, ["mean_of_annualized", "annualized_mean"])[0] == "a":
             return 1 - (1 - self.mean("mpc")) ** periods
-        return 1 - float(self._weights @ (1 - self._column("mpc")).clip(0) ** periods) / self.share
+        return (
+            1
+            - float(self._weights @ power((1 - self._column("mpc")).clip(0), periods)) / self.share
+        )
 
     @checks.keywords
     def cheque(self, amount: float, *, periods: int = 4, proportional: bool = False) -> Array:

@@ -125,13 +125,14 @@ def scatter_many(mass: Array, chances: Array, index: Array, share: Array, out: A
     """Do as `scatter` does, for masses (row, node, column) that all move alike."""
     out[:] = 0.0
     for row in range(mass.shape[0]):
-        for t in range(chances.size):
-            for i in range(mass.shape[1]):
-                j = np.uint64(index[row, t, i])
-                up = chances[t] * share[row, t, i]
-                down = chances[t] - up
+        for i in range(mass.shape[1]):
+            t = 0
+            while t < chances.size:  # states that land in the same segment move together
+                j, up, total = np.uint64(index[row, t, i]), 0.0, 0.0
+                while t < chances.size and index[row, t, i] == j:
+                    up, total, t = up + chances[t] * share[row, t, i], total + chances[t], t + 1
                 for c in range(mass.shape[2]):
-                    out[row, j, c] += down * mass[row, i, c]
+                    out[row, j, c] += (total - up) * mass[row, i, c]
                     out[row, j + ONE, c] += up * mass[row, i, c]
 
 

@@ -1,14 +1,19 @@
 """A type's histogram along the path, weighted by powers of permanent income other than one."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
-from hetmacro.agents.histogram import advance_many, lottery
+from hetmacro.agents.histogram import advance_many
 from hetmacro.agents.patience import require_weighting
 from hetmacro.agents.period import Period
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
+from hetmacro.kernels.interpolate import shrunk
 from hetmacro.markets.cycle.simulation import Histogram, Simulation
 
+CHUNK = 16  # dates whose savings are looked up together
 FORGOTTEN = 0.003  # the warm-up lasts until only this share of its first households is left
 
 
@@ -66,16 +71,22 @@ class Cursor:
         parent, last = simulation.origin
         before = cursor(parent, self.which, self.steady, self.powers)
         before.at(last)
-        final = before._decide(last, arrival.grid)
+        (lottery,) = before._lotteries(np.array([last]), arrival.grid)
+        final = advance_many(before.mass, arrival.risks.transitory, *lottery)
         self.mass = arrival.arrive_many(
             final, self.weights, parent.states[last], simulation.states[0]
         )
 
-    def _decide(self, date: int, grid: Array) -> Array:
-        savings = self.simulation.table(
-            "savings", self.which, [date % self.simulation.states.size]
-        )[0]
-        return advance_many(self.mass, self.arrival.risks.transitory, *lottery(grid, savings))
+    def _lotteries(self, dates: Array, grid: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield the lottery (P, T, N) on `grid` of each date's savings."""
+        for first in range(0, dates.size, CHUNK):
+            savings = self.simulation.table("savings", self.which, dates[first : first + CHUNK])
+            index, share = shrunk(
+                grid[None], savings.reshape(-1, savings.shape[-1]), np.ones((1, 1))
+            )
+            yield from zip(
+                index.reshape(savings.shape), share.clip(0, 1).reshape(savings.shape), strict=True
+            )
 
     def at(self, date: int) -> Array:
         """Return the masses (P, K, power) at a date, after shocks arrive."""
@@ -83,10 +94,10 @@ class Cursor:
         earliest = date - self.warm_up if simulation.looped else 0
         if not earliest <= self.date <= date:
             self._start(earliest)
-        for now in range(int(self.date), date):
-            moves = simulation.states[[now % size, (now + 1) % size]]
-            self.mass = self.arrival.arrive_many(
-                self._decide(now, self.arrival.grid), self.weights, *moves
-            )
+        dates, arrival = np.arange(int(self.date), date + 1) % size, self.arrival
+        moves = pairwise(simulation.states[dates].tolist())
+        for lottery, move in zip(self._lotteries(dates[:-1], arrival.grid), moves, strict=True):
+            final = advance_many(self.mass, arrival.risks.transitory, *lottery)
+            self.mass = arrival.arrive_many(final, self.weights, *move)
         self.date, real = date, self.mass[:, :, 0]
         return real + 1j * self.mass[:, :, 1] if np.iscomplexobj(self.powers) else real
