@@ -69,7 +69,7 @@ def main():
         packed = len(re.findall(r"v(?:add|sub|mul|div|fn?madd\d+)pd.*[yz]mm", code))
         print(
             f"{kernel.__name__}: {each:.2f} ns, {each / cycle:.0f} cycles, "
-            f"{each / (touched * number):.1f} times its floor; {packed} wide arithmetic instructions"
+            f"{each / (touched * number):.1f} times its floor; {packed} vector operations"
         )
 
 

@@ -114,7 +114,7 @@ def main():
         rounds = [[measure(run, 2)[0] for run in runs] for _ in range(5)]
         own, income, utility = map(min, zip(*rounds, strict=True))
         print(
-            f"{task.__name__}, a subclass: income {income / own:.2f} times, utility {utility / own:.2f}"
+            f"{task.__name__}, subclasses: income {income / own:.2f}, utility {utility / own:.2f}"
         )
     for name, run in {
         "panel": partial(panel, 100_000),

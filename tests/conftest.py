@@ -1,6 +1,7 @@
 import os
 
 # Small matrices gain nothing from BLAS threads, and lose much when cores are shared.
+os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 from hypothesis import settings

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import hetmacro as hm
-from hetmacro.kernels import cycle, histogram, interpolate, panel
-from tests.models import ANNUAL, benchmark
+from hetmacro.kernels import cycle, histogram, interpolate, mixing, panel, passage
+from tests.models import ANNUAL, LIFE, benchmark
 
 ROOT = Path(__file__).parents[1]
 LAYERS = {
@@ -56,7 +56,10 @@ def test_heavy_libraries_load_on_first_use():
 def test_no_kernel_is_compiled_twice():
     benchmark()
     ANNUAL.simulate(r=0.01, agents=3, periods=2)
-    for module in (cycle, histogram, interpolate, panel):
+    for agent in (ANNUAL, LIFE):
+        agent.solve(r=0.01).jacobian(horizon=3)
+        agent.solve(r=0.01).transition({"w": [1.1, 1]}).welfare()
+    for module in (cycle, histogram, interpolate, mixing, panel, passage):
         for name, function in vars(module).items():
             if getattr(function, "targetoptions", {}).get("forceinline") is False:
                 real = [s for s in function.signatures if "complex" not in str(s)]
@@ -64,10 +67,10 @@ def test_no_kernel_is_compiled_twice():
 
 
 def test_public_names_are_documented():
-    text = "".join(page.read_text("utf-8") for page in PAGES)
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     for name in hm.__all__:
         assert inspect.getdoc(getattr(hm, name))
-        assert re.search(rf"\b{name}\b", text), name
+        assert re.search(rf"`{name}`", text), name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -86,3 +89,12 @@ def test_examples_run(script, capsys, tmp_path, monkeypatch):
     printed = capsys.readouterr().out
     assert re.search(r"\d", printed)
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_examples_are_short_and_use_public_names(script):
+    text = script.read_text("utf-8")
+    assert len(text.splitlines()) <= 80
+    assert not re.search(r"\._[a-z]|hetmacro\.(?!replications)", text)
+    classes = [node for node in ast.parse(text).body if isinstance(node, ast.ClassDef)]
+    assert all(node.end_lineno - node.lineno < 30 for node in classes)

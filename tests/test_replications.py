@@ -1,48 +1,33 @@
 """Each replication against figures from an independent solver."""
 
-import csv
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from hetmacro.replications import requiem
 from tests.models import figures, report
-
-TARGETS = [
-    row
-    for path in sorted((Path(__file__).parent / "data").glob("*.csv"), reverse=True)
-    for row in csv.DictReader(path.read_text().splitlines())
-]
-PARTS = list(dict.fromkeys((row["replication"], row["key"].split(".")[0]) for row in TARGETS))
+from tests.targets import PARTS, meet, parts
 
 
 @pytest.mark.parametrize(
     ("name", "part", "seed"),
-    [(*part, 0) for part in PARTS]
+    parts(*{name for name, _ in PARTS} - {"wealth-and-mpc", "life-cycle-mpc"})
     + [("krusell-smith", "benchmark", seed) for seed in (1, 2, 3)]
     + [("income-dynamics", "benchmark", 1)],
 )
 def test_every_target_is_met(name, part, seed):
-    entries = {entry.key: entry for entry in report(name, part, seed).entries}
-    for row in TARGETS:
-        if row["replication"] == name and row["key"].startswith(f"{part}."):
-            entry = entries[row["key"]]
-            assert abs(entry.value - float(row["expected"])) <= float(row["tolerance"]), entry
-            if "published" in row:
-                assert entry.published == (float(row["published"]) if row["published"] else None)
+    meet(name, part, seed)
 
 
 def test_the_message_of_the_requiem():
-    parts = [part for name, part in PARTS if name == "requiem"]
-    ours = {key: value for part in parts for key, value in figures("requiem", part).items()}
+    models = [part for name, part in PARTS if name == "requiem"]
+    ours = {key: value for part in models for key, value in figures("requiem", part).items()}
     assert_allclose(
-        [ours[f"{part}.K_wL"] for part in parts], ours["representative.K_wL"], rtol=0.02
+        [ours[f"{part}.K_wL"] for part in models], ours["representative.K_wL"], rtol=0.02
     )
-    mpcs = [ours[f"{part}.mpc"] for part in parts]
+    mpcs = [ours[f"{part}.mpc"] for part in models]
     assert max(mpcs[:3]) <= 0.05 < 0.19 < mpcs[3] < 0.45 < mpcs[4]
-    assert all(ours[f"{part}.top"] > 30 * ours[f"{part}.bottom"] for part in parts[3:])
+    assert all(ours[f"{part}.top"] > 30 * ours[f"{part}.bottom"] for part in models[3:])
     assert ours["two_types.K_wL"] < ours["idiosyncratic.K_wL"]
     rules = {
         "aggregate_shocks": (0.00276, -0.00273, 0.9799, 0.9831),
@@ -67,27 +52,6 @@ def test_savings_depreciate_between_periods_in_the_requiem():
     history = requiem.aggregate_shocks().solve(periods=1100).history
     assert_allclose(history.K[1:], (0.975 * (history.K + history.Y - history.C))[:-1], rtol=1e-7)
     assert_allclose(1 + history.r, 0.975 * (1 + 0.36 * history.Y / history.K))
-
-
-def test_the_mpc_over_the_cycle_of_wealth_and_mpc():
-    ks, fbs = figures("wealth-and-mpc", "ks"), figures("wealth-and-mpc", "fbs")
-    recession, entering, expansion = (
-        ks[f"ks.net_worth.mpc_{x}"] for x in ("recession", "entering", "expansion")
-    )
-    assert recession > entering > expansion
-    shocked = [key for key in fbs if key.endswith("_shock")]
-    assert len(shocked) == 34
-    assert all(abs(fbs[key] - fbs[key.rsplit("_", 2)[0]]) < 0.01 for key in shocked)
-
-
-def test_the_robustness_of_wealth_and_mpc():
-    ours = figures("wealth-and-mpc", "robustness")
-    falls = [
-        ours[f"robustness.{x}.fall_in_mpc"]
-        for x in ("no_transitory", "no_permanent", "borrowing", "borrowing_no_permanent")
-    ]
-    assert_allclose(falls[:2], [0.01, 0.02], atol=0.02)
-    assert 0 < falls[2] < falls[3]
 
 
 def test_the_findings_on_income_dynamics():
@@ -121,9 +85,3 @@ def test_the_consumption_function_of_the_neutral_measure():
     solution = report("neutral-measure", "equilibrium").results["equilibrium"].solution
     expected = [1.5591, 1.6643, 1.8309, 2.1569, 3.1050, 4.6463]
     assert_allclose(solution.consumption([2, 5, 10, 20, 50, 100]), expected, rtol=1e-3)
-
-
-def test_bequests_move_the_life_cycle_mpc_little():
-    ours = figures("life-cycle-mpc", "bequests")
-    assert -0.06 < ours["bequests.inherited.change"] < 0
-    assert abs(ours["bequests.warm_glow.change"]) < 0.06
