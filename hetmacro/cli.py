@@ -82,7 +82,7 @@ def _run(plan: dict[str, list[str]], seed: int) -> dict[str, Report]:
         BarColumn(20),
         TimeElapsedColumn(),
         TextColumn("{task.fields[status]}", markup=False),
-        console=Console(stderr=True),
+        console=Console(stderr=True, quiet=not sys.stderr.isatty()),
         transient=True,
         disable=not sys.stderr.isatty(),
     ) as bar:

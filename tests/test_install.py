@@ -1,4 +1,4 @@
-"""The package as users get it: a wheel, or a git URL, with no extras and away from the checkout."""
+"""The package as users get it: a wheel or a git URL, with no extras, away from the checkout."""
 
 import json
 import os
@@ -13,7 +13,10 @@ import hetmacro as hm
 
 ROOT = Path(__file__).parents[1]
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="uses POSIX modes")]
-LOG_UTILITY = "import hetmacro as hm; print(hm.LifeCycleConsumer(ages=2, discount=1).solve(r=0).consumption(3, age=0))"
+LOG_UTILITY = """
+import hetmacro as hm
+print(hm.LifeCycleConsumer(ages=2, discount=1).solve(r=0).consumption(3, age=0))
+"""
 
 
 def run(*command, **options):

@@ -153,6 +153,8 @@ def test_a_government_can_arrive_as_a_reform():
     path = solved(MARKET).transition(to=new, horizon=200)
     assert path.outside_income.abs().max() < 1e-6
     assert path.labor_tax[0] * path.w[0] * path.L[0] == pytest.approx(0.1 - 0.2, abs=1e-7)
+    with pytest.raises(hm.ParameterError, match="nobody would repay it"):
+        new.solve().transition(to=MARKET)
 
 
 def test_pensions_and_estates_stay_paid_for():

@@ -16,6 +16,7 @@ results = names["steady"].solution, names["boom"], names["cycle"]
 titles = "steady.solution.plot()", "boom.plot()", "cycle.plot()"
 for axes, result, title in zip(figure.subplots(1, 3), results, titles, strict=True):
     result.plot(ax=plots.style(axes)).set_title(title, family="monospace", fontsize="medium")
+figure.axes[0].legend(title="state", ncols=3, loc="lower right", **plots.LEGEND)
 figure.axes[1].set_xlim(0, 60)
 figure.axes[2].set_xlim(1000, 2000)
 figure.savefig(here / "readme.png", dpi=85)

@@ -15,7 +15,7 @@ def audit(period: Period, growing: bool = False) -> None:
         return
     if period.agent._overrides(*PREFERENCES):
         _audit_preferences(period)
-    if not type(period.agent).__module__.startswith("hetmacro"):
+    if not type(period.agent).__module__.startswith("hetmacro."):
         _audit_entrywise(period)
     if period.agent._scaled:
         _audit_budget_scales(period)

@@ -157,5 +157,5 @@ class Simulation(Mapping[str, Array]):
             return out * block[5]
 
         if ("mean", name) not in self._known:
-            self._known["mean", name] = np.divide(*sum(self._each(sums)))
+            self._known["mean", name] = np.divide(*np.sum(self._each(sums), axis=0))
         return self._known["mean", name].copy()

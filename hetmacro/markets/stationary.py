@@ -41,7 +41,7 @@ class StationaryMarket(Market):
         return x.debt if "debt" in x._names else 0.0
 
     def _solve(self, tolerance: float, max_iterations: int) -> Equilibrium:
-        if any(not getattr(self, hook).__module__.startswith("hetmacro") for hook in HOOKS):
+        if any(not getattr(self, hook).__module__.startswith("hetmacro.") for hook in HOOKS):
             return super()._solve(tolerance, max_iterations)
         search = Search(self)
         refuse_unread(self._population.agents, search.prices(search.r))

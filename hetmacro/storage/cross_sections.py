@@ -122,11 +122,12 @@ def _read_distribution(reader: Reader, group: Group) -> Distribution:
 
 def _write_panel(writer: Writer, group: Group, panel: Panel) -> None:
     counts = [count for _, count in panel._types.values()]
+    require_size(writer.path, 8 * len(panel.columns) * len(panel.periods) * sum(counts))
     group.put("period", "period", np.array(panel.periods))
     group.put("type", "place", np.repeat(np.arange(len(counts)), counts), "number of the type")
     group.put("place_weight", "place", panel._weights, "share of the population")
     group.record |= {
-        "columns": group.put_columns(panel._data, "period place"),
+        "columns": group.put_columns(dict(panel._data), "period place"),
         "types": [[name, float(share), int(n)] for name, (share, n) in panel._types.items()],
         "mass": panel.mass,
         "seed": encode(panel.seed),

@@ -31,8 +31,8 @@ def check_client(client: Any) -> None:
         from distributed import Client
     except ImportError:
         raise ParameterError(
-            f"client is {checks.show(client)}, but Dask is not installed. Install the extra, with "
-            "pip install 'hetmacro[dask]', or leave out client to use this machine's cores."
+            f"client is {checks.show(client)}, but Dask is not installed. Install hetmacro's extra "
+            "'dask' (pip install distributed), or leave out client to use this machine's cores."
         ) from None
     checks.instance("client", client, Client, str)
     if not (client.strip() if isinstance(client, str) else client.status == "running"):

@@ -54,7 +54,7 @@ class Basis:
             raise ParameterError("The number of exogenous states must be the same at every date.")
         size = self.stage.size if self.stage.finite else dates
         period = Period(agent, exogenous, prices, z=np.zeros(size, int))
-        if not type(agent).__module__.startswith("hetmacro"):
+        if not type(agent).__module__.startswith("hetmacro."):
             audit(period)
         return Stage(period, self.stage.offsets)
 

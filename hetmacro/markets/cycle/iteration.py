@@ -70,7 +70,7 @@ class Iteration:
         return threads.each(
             lambda i: CycleSolution(beliefs, i, grids[i], self.solutions[i], precision),
             range(len(grids)),
-            min(sizes) * beliefs.z.size,
+            float(min(sizes)) * beliefs.z.size,
         )
 
     def _simulate(self, statistics: Rule) -> None:

@@ -170,6 +170,11 @@ def transition(
                 f"to is a {type(market).__name__}, but a reform keeps the kind of market, "
                 f"{type(start.market).__name__}. Make it with steady.market.replace(...)."
             )
+    if market.government is None and start.market.government is not None and start.debt:
+        raise ParameterError(
+            f"The reform removes a government that owes {start.debt:g}, and nobody would repay it. "
+            "Keep the government, with debt=0."
+        )
     settings, horizon = read_paths(market, paths, horizon)
     steady = start if to is None else to.solve() if isinstance(to, Market) else to
     path = Nonlinear(start, steady, settings, horizon).run(tolerance, steps)
