@@ -158,7 +158,7 @@ def test_bad_input_is_refused(points, options, message):
 
 def test_a_missing_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(hm.ParameterError, match="extra .dask."):
+    with pytest.raises(hm.ParameterError, match="extra 'dask'"):
         hm.sweep(dict, {"x": [1]}, client=object())
 
 
