@@ -13,16 +13,11 @@ def main():
     one_thread()
     import tasks
 
-    import hetmacro as hm
     from hetmacro.plots import canvas, finish
 
     sides = {
         "aiyagari": ("K", "sequence-jacobian", lambda n: tasks.aiyagari(points=n)),
-        "buffer_stock": (
-            "c",
-            "HARK",
-            lambda n: tasks.buffer_stock(grid=hm.AssetGrid(points=n, top=50)),
-        ),
+        "buffer_stock": ("c", "HARK", tasks.buffer_stock),
     }
     errors = ["relative error in K", "largest relative error in consumption"]
     figure, panels = canvas("From 50 to 1,600 grid points", "CPU seconds", errors, 1, 2)

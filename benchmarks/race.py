@@ -16,6 +16,7 @@ from pathlib import Path
 from timing import ONE_THREAD, measure, one_thread
 
 SLOW = ("life_cycle_estimates", "income_dynamics", "krusell_smith_panel")  # timed only twice
+TURNS = 3
 HERE = Path(__file__).parent
 PEERS = [
     "econ-ark==0.17.2",
@@ -40,6 +41,15 @@ def peer_python():
 def peer(task, *options):
     printed = subprocess.check_output([peer_python(), HERE / "peers.py", task, *options], text=True)
     return json.loads(printed.splitlines()[-1])
+
+
+def take_turns(run, rival, slow):
+    """Return our best time and answer, and the peer's best run. Turns even out the load."""
+    if slow or rival == "krusell_smith":
+        return *measure(run, 2 if slow else 7), peer(rival)
+    turns = [(peer.__wrapped__(rival), measure(run, 5)) for _ in range(TURNS)]
+    theirs, ours = zip(*turns, strict=True)
+    return *min(ours, key=lambda x: x[0]), min(theirs, key=lambda x: x["cpu_seconds"])
 
 
 def largest_gap(ours, theirs):
@@ -99,8 +109,7 @@ def main():
             show(name, *tasks[name]())
             continue
         rival, allowed = TASKS[tasks[name]]
-        theirs = peer(rival)
-        seconds, answer = measure(tasks[name](), 2 if name in SLOW else 7)
+        seconds, answer, theirs = take_turns(tasks[name](), rival, name in SLOW)
         gaps = {key: largest_gap(answer[key], theirs["answer"][key]) for key in allowed}
         agrees = all(gap <= allowed[key] for key, gap in gaps.items())
         agreed &= agrees
