@@ -328,3 +328,29 @@ def test_several_starts_find_the_better_of_two_minima(tmp_path):
     ]:
         with pytest.raises(hm.ParameterError, match=message):
             fit(6, **changes)
+
+
+def test_series_in_a_dict_are_matched_by_label():
+    def split(x):
+        return {
+            "a": pd.Series({"low": 1, "high": 2}),
+            "b": pd.Series({"high": 20, "low": 10}),
+            "c": 3,
+        }
+
+    table = hm.sweep(split, {"x": [1]}, workers=1)
+    assert table[["index", "a", "b", "c"]].values.tolist() == [
+        ["low", 1, 10, 3],
+        ["high", 2, 20, 3],
+    ]
+
+
+def test_a_point_cannot_change_the_arguments_of_the_next():
+    def scale(x, data, rng):
+        data["values"] *= x
+        return {"total": data["values"].sum(), "draw": rng.random()}
+
+    fixed = {"data": {"values": np.ones(1)}, "rng": np.random.default_rng(0)}
+    serial, parallel = (hm.sweep(scale, {"x": [2, 3, 4]}, fixed=fixed, workers=n) for n in (1, 2))
+    assert serial.total.tolist() == [2, 3, 4]
+    assert serial.equals(parallel)

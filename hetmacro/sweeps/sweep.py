@@ -1,10 +1,15 @@
 """A function over many points, as one table."""
 
+import copy
 import os
+import random
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from hetmacro import checks
 from hetmacro.errors import ParameterError
@@ -111,9 +116,23 @@ def sweep(
 
 def _evaluate(function: Callable[..., Any], fixed: Point, point: Point) -> Outcome:
     try:
-        return Outcome(flatten(function(**point, **fixed)))
+        return Outcome(flatten(function(**_fresh(point | fixed))))
     except (Exception, SystemExit) as error:
         return failure(error)
+
+
+def _fresh(value: Any) -> Any:
+    """Copy what a call could change for the next. On a worker, unpickling does the same."""
+    if type(value) is dict:
+        return {key: _fresh(x) for key, x in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_fresh, value))
+    if isinstance(value, np.ndarray):
+        return value.copy("K") if value.flags.writeable else value
+    pandas = sys.modules.get("pandas")
+    tables = (pandas.Series, pandas.DataFrame) if pandas else ()
+    generators = np.random.Generator, np.random.RandomState, random.Random
+    return copy.deepcopy(value) if type(value) in (set, *tables, *generators) else value
 
 
 def _check(function: Any, fixed: Any, workers: Any, client: Any, store: Any) -> None:

@@ -35,7 +35,9 @@ def flatten(result: Any) -> Columns:
     if isinstance(result, int | float | str | np.generic | np.ndarray) and np.ndim(result) == 0:
         return {"value": [_cell("value", result)]}
     if isinstance(result, Mapping) and not hasattr(result, "to_frame"):
-        return _columns(result.items())
+        if not any(hasattr(x, "reindex") for x in result.values()):
+            return _columns(result.items())
+        result = _aligned(result)
     import pandas as pd
 
     if isinstance(result, pd.Series):
@@ -55,6 +57,20 @@ def flatten(result: Any) -> Columns:
         elif name is not None or level.dtype.kind not in "iu":  # mere row numbers say nothing
             labels.append(("index" if name is None else name, level))
     return _columns([*(x for x in labels if x[0] not in list(result.columns)), *result.items()])
+
+
+def _aligned(result: Mapping[Any, Any]) -> "pd.DataFrame":
+    """Return a dict that holds Series as a table, in which their labels are matched."""
+    import pandas as pd
+
+    try:
+        index = pd.concat([x for x in result.values() if hasattr(x, "reindex")], axis=1).index
+        return pd.DataFrame(dict(result), index)
+    except (ValueError, pd.errors.InvalidIndexError) as error:
+        raise ParameterError(
+            f"function returned a dict whose values do not form one table: {error}. Return a "
+            "DataFrame."
+        ) from None
 
 
 def _columns(items: Iterable[tuple[Any, Any]]) -> Columns:
