@@ -4,9 +4,8 @@ import numpy as np
 
 from hetmacro.agents.namespace import State
 from hetmacro.agents.period import Period
+from hetmacro.agents.witness import PREFERENCES
 from hetmacro.errors import ParameterError
-
-PREFERENCES = ("utility", "marginal_utility", "inverse_marginal_utility", "hours_worked")
 
 
 def audit(period: Period, growing: bool = False) -> None:
@@ -15,7 +14,7 @@ def audit(period: Period, growing: bool = False) -> None:
         return
     if period.agent._overrides(*PREFERENCES):
         _audit_preferences(period)
-    if not type(period.agent).__module__.startswith("hetmacro."):
+    if period.agent._custom:
         _audit_entrywise(period)
     if period.agent._scaled:
         _audit_budget_scales(period)

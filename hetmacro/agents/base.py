@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.audit import PREFERENCES
 from hetmacro.agents.exogenous import Exogenous, Risks
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.namespace import Prices, State
@@ -15,6 +14,7 @@ from hetmacro.agents.period import Period
 from hetmacro.agents.prices import price_table, refuse_unread
 from hetmacro.agents.solution import Solution
 from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE, Household, solve_stationary
+from hetmacro.agents.witness import PREFERENCES
 from hetmacro.errors import ParameterError
 from hetmacro.grids import AssetGrid
 from hetmacro.numerics import power
@@ -151,6 +151,12 @@ class Agent(Parameters):
     def _exogenous(self, unemployment: float | None = None) -> Exogenous:
         """Return the shocks of one date, at which `unemployment` may be off its long-run rate."""
         return Exogenous(self, unemployment=unemployment)
+
+    @property
+    def _custom(self) -> bool:
+        """Whether its class is a user's, with code that can be called: no loaded stand-in."""
+        own = type(self).__module__.startswith("hetmacro.")
+        return not (own or getattr(self, "_audited", False))
 
     def _overrides(self, *hooks: str) -> bool:
         return any(getattr(type(self), hook) is not getattr(Agent, hook) for hook in hooks)

@@ -30,6 +30,7 @@ class Choice:
     def spending(self) -> Array:
         """Consumption, less the pay for any hours chosen with it."""
         c = self.consumption
+        self.period.witness.check("hours_worked")
         return c - self.period.earnings(c) if self.period.elastic else c
 
     @cached_property

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hetmacro.agents.audit import PREFERENCES
 from hetmacro.agents.base import Agent
 from hetmacro.agents.exogenous import NO_CYCLE, Exogenous
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.namespace import Prices, State
 from hetmacro.agents.population import Population
+from hetmacro.agents.witness import PREFERENCES
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.shocks.markov import MarkovChain

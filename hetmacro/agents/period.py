@@ -17,6 +17,7 @@ from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.namespace import Prices, State
 from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.agents.tastes import Glow, Tastes
+from hetmacro.agents.witness import Witness
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import HetmacroError, InfeasibleError, ParameterError, UnknownNameError
 from hetmacro.grids import place
@@ -34,6 +35,7 @@ class Period(Tastes):
     """
 
     glow: Glow | None = None  # the utility of an estate left after this period
+    witness = Witness()
 
     def __init__(
         self,
@@ -72,6 +74,7 @@ class Period(Tastes):
         returns = self._call("gross_return", probe, self.state(), self.prices)
         self.linear = np.shape(returns)[-1:] in ((), (1,))
         self._returns = self._gross_return(probe[:1]) if self.linear else None
+        self.witness = Witness(self)
 
     def state(self, **changes: Any) -> State:
         """Return the states that the budget hooks see."""
@@ -98,6 +101,7 @@ class Period(Tastes):
 
     def hook(self, name: str, *arguments: Any) -> Array:
         """Call a hook, and return its finite result at the full shape."""
+        self.witness.check(name)
         result = self._call(name, *arguments)
         shape = self.shape
         if isinstance(arguments[0], np.ndarray):

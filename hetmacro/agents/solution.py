@@ -11,6 +11,7 @@ from hetmacro.agents.choice import Choice, Outcomes
 from hetmacro.agents.dynamics.methods import Dynamic
 from hetmacro.agents.panel import Panel, simulate
 from hetmacro.agents.value import Anchor, relative_value
+from hetmacro.agents.witness import PREFERENCES
 from hetmacro.arrays import Array, unwrap
 from hetmacro.display import Chart, Summary
 from hetmacro.errors import ParameterError
@@ -85,6 +86,7 @@ class Solution(Dynamic):
         state, level = where.pop("state", None), where.pop("permanent_income", 1.0)
         choice = self._choice(**where)
         period = choice.period
+        period.witness.check(*PREFERENCES)
         level = checks.numbers("permanent_income", level, above=0)
         if (level != 1).any() and not self.agent._scaled:
             raise ParameterError(f"{type(self.agent).__name__} has no permanent_income to set.")

@@ -63,6 +63,7 @@ class Writer:
     def hooks(self, group: Group, periods: list[Period], moving: dict[str, Array]) -> None:
         """Store the hooks of an agent that has code of the user's."""
         if tree.is_foreign(periods[0].agent):
+            periods[0].witness.check()
             Tables.of(periods, moving).write(self.group(group.where("hooks"), "hooks"))
 
 

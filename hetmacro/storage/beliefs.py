@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.audit import PREFERENCES
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.egm import Backward
 from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.period import Period
+from hetmacro.agents.witness import PREFERENCES
 from hetmacro.arrays import Array, plain
 from hetmacro.markets.cycle.beliefs import Beliefs, CycleSolution
 from hetmacro.markets.cycle.economy import Economy
@@ -70,6 +70,8 @@ def _write_hooks(writer: Writer, group: Group, beliefs: Beliefs) -> None:
     economy, space = beliefs.economy, beliefs.space
     if not any(map(is_foreign, economy.agents)):
         return
+    for witness in beliefs.witnesses.values():
+        witness.check()
     z = np.arange(economy.size)
     K, L = np.full(z.size, np.exp(space.center[0])), beliefs._labor
     reach = 1.5 * space.axes[0, 0] + (0.4 if economy.elastic else 0.15)

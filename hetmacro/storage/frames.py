@@ -32,8 +32,9 @@ def _plain(name: Any, items: list[Any]) -> Any:
     nodes = encode(items)
     for item in (item for item, node in zip(items, nodes, strict=True) if lost(node)):
         raise ParameterError(
-            f"{checks.show(name)} in this table holds {checks.show(item)}, a "
-            f"{type(item).__name__}, which cannot be saved. Convert it to numbers or text."
+            f"{'An unnamed index' if name is None else checks.show(name)} in this table holds "
+            f"{checks.show(item)}, a {type(item).__name__}, which cannot be saved. Convert it "
+            "to numbers or text."
         )
     return nodes
 

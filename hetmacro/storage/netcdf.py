@@ -264,7 +264,7 @@ def read(path: Path) -> dict[str, Group]:
         if source.read(8) != b"\x89HDF\r\n\x1a\n":
             raise FileError(
                 f"{path} is empty, cut short or not a NetCDF-4 file, so hm.load cannot open it. "
-                "Give a file that hm.save wrote."
+                "Give a file that hm.save wrote. To read a sweep's store, run that sweep again."
             )
         with h5py.File(source, "r") as file:
             _require_ours(path, file.attrs)

@@ -32,6 +32,7 @@ class Basis:
         self.name, self.share, self.solution = name, share, solution
         self.stage, self.cells, offsets = solution._steady()
         self.agent, self.period = self.stage.agent, self.stage.period
+        self.period.witness.check()
         self.prices = {LUMP_SUM: 0.0} | self.period.price_table
         self.cohort = 1 / self.agent.people_per_newborn if self.stage.finite else 1.0
         self.offsets = self._around_one_level() if offsets is None else offsets
@@ -54,7 +55,7 @@ class Basis:
             raise ParameterError("The number of exogenous states must be the same at every date.")
         size = self.stage.size if self.stage.finite else dates
         period = Period(agent, exogenous, prices, z=np.zeros(size, int))
-        if not type(agent).__module__.startswith("hetmacro."):
+        if agent._custom:
             audit(period)
         return Stage(period, self.stage.offsets)
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from hetmacro import names
-from hetmacro.agents.audit import PREFERENCES
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.choice import Choice, Outcomes
 from hetmacro.agents.dynamics.basis import Basis, Origin
@@ -20,6 +19,7 @@ from hetmacro.agents.joint import Mesh, ScaledCells
 from hetmacro.agents.life.forward import life_mesh
 from hetmacro.agents.passage import Flow, Passage
 from hetmacro.agents.stage import Stage
+from hetmacro.agents.witness import PREFERENCES
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import InfeasibleError, ParameterError
 

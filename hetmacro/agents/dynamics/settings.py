@@ -149,8 +149,11 @@ def read_paths(
                 f"The path of {name!r} has not died out by the horizon of {horizon} dates: it ends "
                 f"at {series[-1]:.6g}, and would then jump to {rest:.6g}. If it should, pass a "
                 "longer horizon. For a change that lasts for ever, use transition(to=...)."
-                + " This method takes deviations, not levels."
-                * deviations
+                + (
+                    " This method takes deviations, not levels."
+                    if deviations
+                    else " This method takes levels; put amounts to be added in hm.Shift."
+                )
             )
         settings.append(Setting(name, found, series, shift))
     return settings, horizon

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.audit import PREFERENCES
 from hetmacro.agents.cells import Cells
 from hetmacro.agents.choice import Outcomes
 from hetmacro.agents.distribution import Distribution, Outcome
@@ -17,6 +16,7 @@ from hetmacro.agents.levels import pool
 from hetmacro.agents.namespace import State
 from hetmacro.agents.stage import Stage
 from hetmacro.agents.value import Anchor, relative_value
+from hetmacro.agents.witness import PREFERENCES
 from hetmacro.arrays import Array, plain
 from hetmacro.display import Chart, Result, Summary
 from hetmacro.errors import ConvergenceError, ParameterError

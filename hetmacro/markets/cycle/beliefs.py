@@ -13,6 +13,7 @@ from hetmacro.agents.period import Period
 from hetmacro.agents.solution import Solution
 from hetmacro.agents.stationary import MAX_ITERATIONS
 from hetmacro.agents.value import Anchor, perpetual_anchor
+from hetmacro.agents.witness import Witness
 from hetmacro.arrays import Array, plain
 from hetmacro.display import Summary, cell, listed
 from hetmacro.errors import ParameterError
@@ -38,6 +39,11 @@ class Beliefs:
             weights.reshape(economy.size, -1, *weights.shape[1:]), economy.growth
         )
 
+    @cached_property
+    def witnesses(self) -> dict[int, Witness]:
+        """What each type's hooks gave in the first period that was made for it."""
+        return {}
+
     def labor(self, z: Array, x: Array) -> Array:
         """Return the labor that households expect."""
         return np.exp(self.law.predict(z, x)[..., -1]) if self.economy.elastic else self._labor[z]
@@ -50,7 +56,9 @@ class Beliefs:
 
     def period(self, which: int, z: Array, x: Array, gap: float = 0.0) -> Period:
         """Return a type's period, with log labor `gap` above what was expected."""
-        return self.economy.period(which, z, np.exp(x[:, 0]), self.labor(z, x) * np.exp(gap))
+        period = self.economy.period(which, z, np.exp(x[:, 0]), self.labor(z, x) * np.exp(gap))
+        self.witnesses.setdefault(which, period.witness).check()
+        return period
 
 
 class CycleSolution(Solution):

@@ -13,6 +13,7 @@ from hetmacro import names
 from hetmacro.agents.dynamics.households import Households
 from hetmacro.agents.dynamics.settings import FADED, Setting
 from hetmacro.agents.dynamics.transition import by_date
+from hetmacro.agents.witness import changed
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.markets.equations import AGENTS, TOTALS, Equations, Values
@@ -44,6 +45,9 @@ class Sequences:
         self.length = horizon + sum(self.equations.shifts)
         given = self.market, values, self.inputs, self.columns, self._steady_total
         self.values, self.gaps = self.equations.conditions(*given)
+        for name in self.values.keys() & steady._values.keys():
+            if not np.isclose(self.values[name], steady._values[name], 1e-4, 1e-4 * abs(steady.C)):
+                raise changed(f"The equation for {name} in {type(self.market).__name__}")
         self.reach = sum(self.equations.shifts)
         self.settings = [self._extended(setting) for setting in settings]
         self.levers = {name: self._lever(name) for name in self.inputs}

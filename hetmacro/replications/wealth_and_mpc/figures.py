@@ -62,7 +62,8 @@ def sensitivity(title: str, key: str, sweeps: Mapping[str, Mapping[float, Any]])
     figure, panels = canvas(f"{title}, re-estimated on net worth", list(sweeps), "", 2, 3)
     for axes, points in zip(panels, sweeps.values(), strict=True):
         axes.plot(sorted(points), [points[x][key] for x in sorted(points)], "o-")
-        axes.sharey(panels[0]) if axes is not panels[0] else None
+    for axes in panels[1:]:
+        axes.sharey(panels[0])
     panels[0].autoscale()
     return figure
 
