@@ -89,7 +89,9 @@ def test_tables_and_plots_agree_with_the_queries():
     assert_allclose(jacobians.to_frame().loc["assets", "w", :], jacobians["assets"]["w"])
     row = made("cycle_solution").to_frame().iloc[70]
     where = row[["aggregate_state", "K", "state"]].to_dict()
-    assert made("cycle_solution").mpc(row["cash"], **where) == pytest.approx(row["mpc"], 1e-2)
+    # At a node the slope may jump, and rounding picks the side.
+    sides = made("cycle_solution").mpc(row["cash"] * np.array([1 - 1e-9, 1 + 1e-9]), **where)
+    assert np.abs(sides / row["mpc"] - 1).min() < 1e-6
 
 
 def test_a_transition_keeps_the_plots_of_pandas():
