@@ -123,3 +123,58 @@ class Capital(hm.Market):
 
     def conditions(self, x):
         return {"capital": x.lag(x.A) / x.trend - x.K}
+
+
+class Separable(hm.MarkovConsumer):
+    def hours_worked(self, c, state):
+        return (state.wage / c) ** 0.5
+
+    def utility(self, c, state):
+        return np.log(c) - self.hours_worked(c, state) ** 3 / 3
+
+    def marginal_utility(self, c, state):
+        return 1 / c
+
+    def inverse_marginal_utility(self, x, state):
+        return 1 / x
+
+
+class Levels(hm.Rule):
+    def terms(self, x):
+        return {"1": 1.0, "log K": np.log(x.K), "K": x.K}
+
+
+def poor(wealth, weights):
+    return weights @ np.exp(-wealth)
+
+
+class Ailing(hm.LifeCycleConsumer):
+    health: hm.MarkovChain = hm.MarkovChain([0.5, 1.0], [[0.6, 0.4], [0.1, 0.9]])
+
+    def income(self, state, prices):
+        return super().income(state, prices) * state.health ** (state.age / 3)
+
+
+class Additive(hm.KSConsumer):
+    """Has the preferences of `Leisure` with log utility, but as hooks of its own."""
+
+    def utility(self, c, state):
+        share = self.hours.consumption_share
+        return share * np.log(c) + (1 - share) * np.log(1 - self.hours_worked(c, state))
+
+    def marginal_utility(self, c, state):
+        return self.hours.consumption_share / c
+
+    def inverse_marginal_utility(self, x, state):
+        return self.hours.consumption_share / x
+
+
+class Progressive(hm.KSConsumer):
+    def income(self, state, prices):
+        return super().income(state, prices) ** 0.9
+
+
+class Annotated(hm.MarkovConsumer):
+    """Holds a parameter of any type."""
+
+    notes: object = None

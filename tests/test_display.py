@@ -15,11 +15,11 @@ from numpy.testing import assert_allclose
 import hetmacro as hm
 from hetmacro.replications import output
 from hetmacro.replications.report import Entry, Report
-from tests.results import BUFFER, MAKERS, WORKER, made
+from tests.results import BUFFER, MAKERS, TABLES, WORKER, made
 
 matplotlib.use("agg")
 NAMES = ["<b>x</b> & y", r"$\frac$ 5%", "_hidden", '=1+1, "so"']
-RESULTS = {name: lambda name=name: made(name) for name in MAKERS if name != "table"} | {
+RESULTS = {name: lambda name=name: made(name) for name in MAKERS if name not in TABLES} | {
     "run": lambda: made("samples")[0],
     "accuracy": lambda: made("cycle").accuracy,
     "conditions": lambda: BUFFER.conditions(r=0.02),

@@ -16,21 +16,33 @@ import hetmacro as hm
 from hetmacro.parameters import Parameters
 from hetmacro.storage import netcdf, tree
 from tests.models import ANNUAL_FIRM, LEISURE
-from tests.results import AGEING, BOOM, BUFFER, GRID, MAKERS, SAVED, WORKER, cycle, made, numbers
+from tests.results import (
+    AGEING,
+    BOOM,
+    BUFFER,
+    CLASSES,
+    GRID,
+    MAKERS,
+    SAVED,
+    WORKER,
+    cycle,
+    made,
+    numbers,
+)
 
 
 @pytest.fixture
 def again(tmp_path):
-    def save_and_load(result):
+    def save_and_load(result, classes=()):
         hm.save(result, tmp_path / "result.nc")
-        return hm.load(tmp_path / "result.nc")
+        return hm.load(tmp_path / "result.nc", classes=classes)
 
     return save_and_load
 
 
 @pytest.mark.parametrize("name", MAKERS)
 def test_a_loaded_result_gives_the_same_numbers(name, again):
-    loaded = again(made(name))
+    loaded = again(made(name), CLASSES.get(name, ()))
     assert type(loaded) is type(made(name))
     assert repr(loaded) == repr(made(name))
     assert_allclose(numbers(name, loaded), numbers(name, made(name)), 1e-12, 1e-14)
@@ -39,7 +51,15 @@ def test_a_loaded_result_gives_the_same_numbers(name, again):
 @pytest.mark.parametrize("name", MAKERS)
 def test_files_of_version_1_still_open(name):
     expected = json.loads((SAVED / f"{name}.json").read_text())
-    assert_allclose(numbers(name, hm.load(SAVED / f"{name}.nc")), expected, 1e-6, 1e-9)
+    loaded = hm.load(SAVED / f"{name}.nc", classes=CLASSES.get(name, ()))
+    assert_allclose(numbers(name, loaded), expected, 1e-6, 1e-9)
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_files_of_version_1_still_open_without_their_classes(name):
+    expected = json.loads((SAVED / f"{name}.json").read_text())
+    loaded = hm.load(SAVED / f"{name}.nc")
+    assert_allclose(numbers(name, loaded), expected, 1e-4, 1e-9)  # hooks are replayed from tables
 
 
 def test_every_public_class_of_parameters_can_be_stored():

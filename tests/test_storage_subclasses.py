@@ -6,22 +6,19 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetmacro as hm
-from tests.models import ANNUAL_FIRM, LEISURE, Borrower, Cara, Miser, TaxedWorker
+from tests.models import (
+    ANNUAL_FIRM,
+    LEISURE,
+    Borrower,
+    Cara,
+    Levels,
+    Miser,
+    Progressive,
+    Separable,
+    TaxedWorker,
+    poor,
+)
 from tests.results import AGEING, BOOM, SAVED, TAXED, WORKER, Bonds, cycle, made
-
-
-class Separable(hm.MarkovConsumer):
-    def hours_worked(self, c, state):
-        return (state.wage / c) ** 0.5
-
-    def utility(self, c, state):
-        return np.log(c) - self.hours_worked(c, state) ** 3 / 3
-
-    def marginal_utility(self, c, state):
-        return 1 / c
-
-    def inverse_marginal_utility(self, x, state):
-        return 1 / x
 
 
 class SeparableKS(Separable, hm.KSConsumer):
@@ -39,25 +36,11 @@ class Frail(hm.LifeCycleConsumer):
         return 1 + prices.r - 0.01 * np.tanh(assets / state.permanent_income) * state.health
 
 
-class Progressive(hm.KSConsumer):
-    def income(self, state, prices):
-        return super().income(state, prices) ** 0.9
-
-
 class Scheduled(hm.MarkovConsumer):
     tax: object = None
 
     def income(self, state, prices):
         return prices.w * (state.productivity - self.tax(state.productivity))
-
-
-class Levels(hm.Rule):
-    def terms(self, x):
-        return {"1": 1.0, "log K": np.log(x.K), "K": x.K}
-
-
-def poor(wealth, weights):
-    return weights @ np.exp(-wealth)
 
 
 @pytest.fixture
