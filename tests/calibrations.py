@@ -1,6 +1,7 @@
 """Random, economically sensible economies: ``python -m tests.calibrations [COUNT [FIRST]]``.
 
-Each must give a result that passes the accounting and Euler checks, or a clear error.
+Each must give a result that passes the accounting and Euler checks, or a clear error. Since the
+economies are sensible, few may be refused: an engine that refused them all would pass the checks.
 """
 
 import sys
@@ -12,6 +13,9 @@ import numpy as np
 
 import hetmacro as hm
 from tests.models import Borrower, Miser, TaxedWorker, goods_gap, skills
+
+MOST_REFUSED = 0.03  # as a share of those drawn; about 1% have no stationary distribution
+MOST_UNCONVERGED = 0.01
 
 
 def household(rng, kind, year):
@@ -164,4 +168,7 @@ if __name__ == "__main__":
         "slowest:",
         dict(zip(slowest.seed, slowest.seconds.round(1), strict=True)),
     )
-    sys.exit(int(table.kind.isna().any() or (table.kind == "ConvergenceError").mean() > 0.01))
+    unconverged = table.kind == "ConvergenceError"
+    refused = (table.kind != "ok") & ~unconverged
+    too_many = refused.mean() > MOST_REFUSED or unconverged.mean() > MOST_UNCONVERGED
+    sys.exit(int(table.kind.isna().any() or too_many))
