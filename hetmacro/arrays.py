@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Numbers = float | Array
 
 
 def plain(values: Any, shape: tuple[int, ...] | None = None, dtype: type = np.float64) -> Array:

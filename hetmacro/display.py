@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from hetmacro import checks, plots
 from hetmacro.parameters import Immutable
@@ -12,6 +12,8 @@ from hetmacro.parameters import Immutable
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+R = TypeVar("R")
 
 MOST_ROWS = 16
 AS_TEXT = '<div class="tex2jax_ignore mathjax_ignore">{}</div>'  # "$" is then not mathematics
@@ -132,8 +134,16 @@ class Chart:
         return self.ax
 
 
-class Result(Immutable):
-    """A result that prints as a summary, has a view for notebooks, and draws itself."""
+class Result(Immutable, Generic[R]):
+    """A result that prints as a summary, has a view for notebooks, and draws itself.
+
+    It is a view of a frozen record of data, and its constructor solves nothing.
+    """
+
+    _record: R
+
+    def __init__(self, record: R) -> None:
+        self._set(_record=record)
 
     def _summary(self) -> Summary:
         raise NotImplementedError
@@ -161,3 +171,8 @@ class Result(Immutable):
         matplotlib.axes.Axes
         """
         return self._draw(Chart(ax))
+
+
+def record_of(result: Result[R]) -> R:
+    """Return the data of which a result is a view."""
+    return result._record  # noqa: SLF001

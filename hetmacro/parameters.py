@@ -51,7 +51,12 @@ class Immutable:
     __delattr__ = __setattr__
 
 
-def _freeze(name: str, value: Any) -> Any:
+def attach(immutable: Immutable, /, **values: object) -> None:
+    """Set attributes of an immutable object, for the code that builds it."""
+    vars(immutable).update(values)
+
+
+def freeze(name: str, value: Any) -> Any:
     """Return an immutable copy of `value`, and refuse NaN anywhere in it."""
     if isinstance(value, Real) and value != value:
         checks.number(name, value)
@@ -60,10 +65,13 @@ def _freeze(name: str, value: Any) -> Any:
             checks.numbers(name, value)
         return value.item() if value.ndim == 0 else read_only(value)
     if isinstance(value, list | range) or type(value) is tuple:
-        return tuple(_freeze(f"{name}[{i}]", item) for i, item in enumerate(value))
+        return tuple(freeze(f"{name}[{i}]", item) for i, item in enumerate(value))
     if isinstance(value, Mapping):
-        return FrozenMap({key: _freeze(f"{name}[{key!r}]", item) for key, item in value.items()})
+        return FrozenMap({key: freeze(f"{name}[{key!r}]", item) for key, item in value.items()})
     return value
+
+
+_freeze = freeze
 
 
 def _comparable(value: Any) -> Any:
@@ -134,7 +142,7 @@ class Parameters(Immutable):
                 value = checks.number(name, value)
             elif field.type in (bool, "bool"):
                 checks.instance(name, value, bool, np.bool_)
-            self.__dict__[name] = _freeze(name, value)
+            self.__dict__[name] = freeze(name, value)
         for base in reversed(type(self).__mro__):
             if "validate" in vars(base):
                 vars(base)["validate"](self)
@@ -183,12 +191,22 @@ class Parameters(Immutable):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+def values_of(parameters: Parameters) -> dict[str, Any]:
+    """Return the value of each parameter, by name."""
+    return parameters._values()  # noqa: SLF001
+
+
+def fields_of(cls: type[Parameters] | Parameters) -> "dict[str, dataclasses.Field[Any]]":
+    """Return the declaration of each parameter of a class or of its instance, by name."""
+    return cls._fields  # noqa: SLF001
+
+
 def _rebuild(cls: type[Parameters], values: dict[str, Any]) -> Parameters:
     return cls(**values)
 
 
 def _frozen_default(name: str, value: Any) -> Any:
-    frozen = _freeze(name, value)
+    frozen = freeze(name, value)
     return dataclasses.field(default_factory=lambda: frozen)
 
 

@@ -21,9 +21,14 @@ class AR1(Parameters):
 
     def validate(self) -> None:
         """Check the parameters."""
-        _ = self._impact
+        impact_of(self)
 
     @property
     def _impact(self) -> float:
-        sd = stationary_sd_of(self.persistence, 1, self.stationary_sd, self.innovation_sd)
-        return sd * (1 - self.persistence**2) ** 0.5
+        return impact_of(self)
+
+
+def impact_of(process: AR1) -> float:
+    """Return the standard deviation of the innovation, whichever of the two was given."""
+    sd = stationary_sd_of(process.persistence, 1, process.stationary_sd, process.innovation_sd)
+    return sd * (1 - process.persistence**2) ** 0.5

@@ -3,7 +3,7 @@
 from dataclasses import field
 from functools import cache, lru_cache
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from hetmacro.arrays import Array, read_only
 from hetmacro.parameters import Parameters
 
 QUADRATURES = ("gauss-hermite", "equiprobable")
+
+
+class Support(NamedTuple):
+    """The values that a shock can take, and chances that sum to exactly one."""
+
+    values: Array
+    chances: Array
 
 
 class Shock(Parameters):
@@ -39,12 +46,6 @@ class Shock(Parameters):
     def mean(self) -> float:
         """The expected value."""
         return float(self.values @ self.probabilities)
-
-    @property
-    def _support(self) -> tuple[Array, Array]:
-        """The values that can occur, and chances that sum to exactly one."""
-        possible = self.probabilities > 0
-        return self.values[possible], self.probabilities[possible] / self.probabilities.sum()
 
     @classmethod
     @checks.keywords
@@ -77,20 +78,25 @@ def _hermite(nodes: int) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=2048)
-def lognormal(sd: float, nodes: int, quadrature: str) -> tuple[Array, Array]:
+def lognormal(sd: float, nodes: int, quadrature: str) -> Support:
     """Return the values and chances of `Shock.lognormal`, for arguments already checked."""
     if sd == 0:
-        return np.ones(1), np.ones(1)
+        return Support(np.ones(1), np.ones(1))
     if quadrature == "gauss-hermite":
         points, chances = _hermite(nodes)
         values = np.exp(sd * points)
     else:
-        normal, chances = NormalDist(), np.full(nodes, 1 / nodes)
+        normal = NormalDist()
+        chances = np.full(nodes, 1 / nodes)
         below = [normal.cdf(normal.inv_cdf(i / nodes) - sd) for i in range(1, nodes)]
         values = np.diff([0, *below, 1])
-    return values / (values @ chances), chances.copy()
+    return Support(values / (values @ chances), chances.copy())
 
 
-def support(value: Any) -> tuple[Array, Array]:
-    """Return the values and chances of a number or a `Shock`."""
-    return value._support if isinstance(value, Shock) else (np.full(1, float(value)), np.ones(1))
+def support(value: float | Shock) -> Support:
+    """Return the values that can occur and their chances, for a number or a `Shock`."""
+    if not isinstance(value, Shock):
+        return Support(np.full(1, float(value)), np.ones(1))
+    chances = value.probabilities
+    possible = chances > 0
+    return Support(value.values[possible], chances[possible] / chances.sum())

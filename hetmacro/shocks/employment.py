@@ -10,7 +10,7 @@ from hetmacro import checks
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import Parameters
-from hetmacro.shocks.markov import MarkovChain
+from hetmacro.shocks.markov import MarkovChain, columns_of
 
 
 class Employment(Parameters):
@@ -155,36 +155,42 @@ class Employment(Parameters):
             With a single rate, for use in stationary markets.
         """
         checks.instance("cycle", cycle, MarkovChain)
-        matched = self._matched(cycle)
-        unemployed = cycle.stationary * matched.unemployment
-        staying = unemployed @ (cycle.transition * matched.stay_unemployed).sum(axis=1)
+        jobs = matched(self, cycle)
+        unemployed = cycle.stationary * jobs.unemployment
+        staying = unemployed @ (cycle.transition * jobs.stay_unemployed).sum(axis=1)
         rate = unemployed.sum()
         return Employment(unemployment=rate, stay_unemployed=staying / rate if rate else 0.0)
 
     def _matched(self, cycle: MarkovChain) -> "Employment":
-        """Return this process with its aggregate states in the order of `cycle`."""
-        size, order = self.unemployment.size, list(range(len(cycle)))
-        if size == 1:
-            order = [0] * len(cycle)
-        elif size != len(cycle) or (self.names and cycle.names and {*self.names} != {*cycle.names}):
-            raise ParameterError(
-                f"employment has the aggregate states {self.names or size}, but the market's "
-                f"productivity has {cycle.names or len(cycle)}. Give both the same states."
-            )
-        elif self.names and cycle.names:
-            order = [self.names.index(name) for name in cycle.names]
-        elif self.names:
-            level = cycle._columns("productivity").get("productivity", np.zeros(size))
-            if (level - level.mean()) @ self.unemployment > 1e-12:
-                raise ParameterError(
-                    f"employment names its states {self.names} but productivity names none, and "
-                    "matched by order, unemployment would be high when productivity is. Give the "
-                    "chain names=[...]."
-                )
-        return Employment(
-            unemployment=self.unemployment[order],
-            stay_unemployed=self.stay_unemployed[np.ix_(order, order)],
+        return matched(self, cycle)
+
+
+def matched(jobs: Employment, cycle: MarkovChain) -> Employment:
+    """Return the process `jobs` with its aggregate states in the order of `cycle`."""
+    size = jobs.unemployment.size
+    order = list(range(len(cycle)))
+    both_named = jobs.names and cycle.names
+    if size == 1:
+        order = [0] * len(cycle)
+    elif size != len(cycle) or (both_named and set(jobs.names) != set(cycle.names)):
+        raise ParameterError(
+            f"employment has the aggregate states {jobs.names or size}, but the market's "
+            f"productivity has {cycle.names or len(cycle)}. Give both the same states."
         )
+    elif both_named:
+        order = [jobs.names.index(name) for name in cycle.names]
+    elif jobs.names:
+        level = columns_of(cycle, "productivity").get("productivity", np.zeros(size))
+        if (level - level.mean()) @ jobs.unemployment > 1e-12:
+            raise ParameterError(
+                f"employment names its states {jobs.names} but productivity names none, and "
+                "matched by order, unemployment would be high when productivity is. Give the "
+                "chain names=[...]."
+            )
+    return Employment(
+        unemployment=jobs.unemployment[order],
+        stay_unemployed=jobs.stay_unemployed[np.ix_(order, order)],
+    )
 
 
 def _listed(value: Any) -> Any:

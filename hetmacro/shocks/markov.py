@@ -55,28 +55,27 @@ class MarkovChain(Parameters):
 
     @property
     def _labels(self) -> tuple[str, ...]:
-        return self.names or tuple(str(i) for i in range(len(self)))
+        return labels_of(self)
 
     def _parts(self) -> dict[str, Any]:
         """Return the values, and the chances of leaving each state for each other."""
-        rows = zip(self._labels, self.transition.tolist(), strict=True)
+        rows = zip(labels_of(self), self.transition.tolist(), strict=True)
         moves = {
-            old: {new: x for new, x in zip(self._labels, row, strict=True) if new != old}
+            old: {new: x for new, x in zip(labels_of(self), row, strict=True) if new != old}
             for old, row in rows
         }
         return {"values": self.values, "transition": moves}
 
     def _changed(self, **parts: Any) -> "MarkovChain":
         if moves := parts.get("transition"):  # the chance of staying makes up the rest
-            labels = self._labels
+            labels = labels_of(self)
             leaving = np.array([[moves[old].get(new, 0.0) for new in labels] for old in labels])
             staying = 1 - leaving.sum(axis=1)
             parts["transition"] = leaving + np.diag(np.where(abs(staying) < 1e-14, 0, staying))
         return self.replace(**parts)
 
     def _columns(self, name: str) -> dict[str, Array]:
-        """Return the named columns; plain values go by `name`."""
-        return dict(self.values) if isinstance(self.values, Mapping) else {name: self.values}
+        return columns_of(self, name)
 
     @cached_property
     def stationary(self) -> Array:
@@ -108,7 +107,7 @@ class MarkovChain(Parameters):
 
     def to_levels(self) -> "MarkovChain":
         """Return the chain of ``exp(values)``, scaled to a long-run mean of one."""
-        levels = {name: np.exp(logs - logs.max()) for name, logs in self._columns("").items()}
+        levels = {name: np.exp(logs - logs.max()) for name, logs in columns_of(self, "").items()}
         scaled = {name: x / (self.stationary @ x) for name, x in levels.items()}
         return self.replace(values=scaled if isinstance(self.values, Mapping) else scaled[""])
 
@@ -137,7 +136,7 @@ class MarkovChain(Parameters):
         if start is None:
             state = int(_pick(self.stationary, draws[0]))
         else:
-            state = checks.position("start", start, self._labels)
+            state = checks.position("start", start, labels_of(self))
         path = [state]
         for block in np.array_split(draws[1:], 1 + periods * len(self) // 1_000_000):
             successors = [_pick(row, block).tolist() for row in self.transition]
@@ -166,11 +165,11 @@ class MarkovChain(Parameters):
         states = np.indices([len(chain) for chain in chains.values()]).reshape(len(chains), -1)
         columns: dict[str, Array] = {}
         for (name, chain), state in zip(chains.items(), states, strict=True):
-            for column, values in chain._columns(name).items():
+            for column, values in columns_of(chain, name).items():
                 if column in columns:
                     raise ParameterError(f"Two chains have a column {column!r}. Rename one.")
                 columns[column] = values[state]
-        names = [", ".join(parts) for parts in product(*(c._labels for c in chains.values()))]
+        names = [", ".join(parts) for parts in product(*(labels_of(c) for c in chains.values()))]
         return cls(columns, reduce(np.kron, (c.transition for c in chains.values())), names=names)
 
     @classmethod
@@ -250,6 +249,16 @@ class MarkovChain(Parameters):
         # Each tail is taken from its own side, where small chances do not round to zero.
         transition = np.where(z[:, :-1] > 0, -np.diff(ndtr(-z)), np.diff(ndtr(z)))
         return cls(checks.number("mean", mean) + sd * nodes, transition)
+
+
+def labels_of(chain: MarkovChain) -> tuple[str, ...]:
+    """Return the names of the states, or their numbers as text if they have none."""
+    return chain.names or tuple(str(i) for i in range(len(chain)))
+
+
+def columns_of(chain: MarkovChain, name: str) -> dict[str, Array]:
+    """Return the named columns of values. Plain values go by `name`."""
+    return dict(chain.values) if isinstance(chain.values, Mapping) else {name: chain.values}
 
 
 def _column(name: str, values: Any, size: int | None) -> Array:
