@@ -4,13 +4,15 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Numbers = float | Array
 
 
-def plain(values: Any, shape: tuple[int, ...] | None = None, dtype: type = np.float64) -> Array:
+def plain(
+    values: ArrayLike, shape: tuple[int, ...] | None = None, dtype: type = np.float64
+) -> Array:
     """Return a writable C-ordered array. Any other kind makes Numba compile again."""
     if shape is not None and np.shape(values) != shape:
         filled: Array = np.empty(shape, dtype)
@@ -20,24 +22,23 @@ def plain(values: Any, shape: tuple[int, ...] | None = None, dtype: type = np.fl
     return array if array.flags.writeable else array.copy()
 
 
-def read_only(values: Any) -> Array:
+def read_only(values: ArrayLike) -> Array:
     """Return a copy that cannot be written to."""
     array = np.array(values)
     array.flags.writeable = False
     return array
 
 
-def unwrap(values: Array) -> Any:
+def unwrap(values: Numbers) -> Any:  # noqa: ANN401 (users know which they asked for)
     """Return a float for a zero-dimensional array, and any other array as it is."""
     return float(values) if np.ndim(values) == 0 else values
 
 
-def stack(arrays: Iterable[Any], fill: float = 0, dtype: type = np.float64) -> Array:
+def stack(arrays: Iterable[ArrayLike], fill: float = 0, dtype: type = np.float64) -> Array:
     """Stack arrays, padding each axis to the longest."""
     items = [np.asarray(array) for array in arrays]
-    out: Array = np.full(
-        (len(items), *map(max, zip(*(x.shape for x in items), strict=True))), fill, dtype
-    )
+    longest = [max(sizes) for sizes in zip(*(item.shape for item in items), strict=True)]
+    out: Array = np.full((len(items), *longest), fill, dtype)
     for row, item in zip(out, items, strict=True):
         row[tuple(slice(n) for n in item.shape)] = item
     return out

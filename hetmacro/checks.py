@@ -18,7 +18,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
     """Return a short text for a value in an error message."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -42,7 +42,7 @@ def _within(
 
 def number(
     name: str,
-    value: Any,
+    value: object,
     *,
     above: float | None = None,
     at_least: float | None = None,
@@ -62,7 +62,7 @@ def number(
     return x
 
 
-def integer(name: str, value: Any, *, at_least: int = 0, at_most: int | None = None) -> int:
+def integer(name: str, value: object, *, at_least: int = 0, at_most: int | None = None) -> int:
     """Return `value` as an int within the bounds."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise ParameterError(f"{name} is {show(value)}, but must be a whole number (an int).")
@@ -70,7 +70,7 @@ def integer(name: str, value: Any, *, at_least: int = 0, at_most: int | None = N
     return int(value)
 
 
-def numbers(name: str, values: Any, **bounds: float) -> Array:
+def numbers(name: str, values: object, **bounds: float) -> Array:
     """Return `values` as an array of finite floats within the bounds of `number`."""
     if np.ma.is_masked(values):
         raise ParameterError(f"{name} has masked entries. Drop them, with .compressed().")
@@ -89,7 +89,7 @@ def numbers(name: str, values: Any, **bounds: float) -> Array:
     return array
 
 
-def vector(name: str, values: Any, size: int | None = None, **bounds: float) -> Array:
+def vector(name: str, values: object, size: int | None = None, **bounds: float) -> Array:
     """Return `values` as a flat, non-empty array of finite floats."""
     array = numbers(name, values, **bounds)
     if array.ndim != 1 or array.size == 0 or size not in (None, array.size):
@@ -100,7 +100,7 @@ def vector(name: str, values: Any, size: int | None = None, **bounds: float) -> 
     return array
 
 
-def probabilities(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+def probabilities(name: str, values: object, shape: tuple[int, ...]) -> Array:
     """Return `values` as probabilities whose last axis sums to exactly one."""
     array = numbers(name, values, at_least=0)
     if array.shape != shape:
@@ -116,7 +116,7 @@ def probabilities(name: str, values: Any, shape: tuple[int, ...]) -> Array:
     return array / totals
 
 
-def labels(name: str, values: Any, size: int) -> tuple[str, ...]:
+def labels(name: str, values: object, size: int) -> tuple[str, ...]:
     """Return `values` as `size` different strings."""
     names = tuple(values) if isinstance(values, list | tuple | np.ndarray) else ()
     if not all(isinstance(v, str) for v in names) or not len(names) == len(set(names)) == size:
@@ -124,21 +124,21 @@ def labels(name: str, values: Any, size: int) -> tuple[str, ...]:
     return tuple(str(v) for v in names)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """Return `value`, which must be one of `options`."""
     if not isinstance(value, str) or value not in options:
         raise ParameterError(f"{name} cannot be {show(value)}. {suggest(value, options)}")
     return value
 
 
-def position(name: str, value: Any, names: Collection[str]) -> int:
+def position(name: str, value: object, names: Collection[str]) -> int:
     """Return the position in `names` that `value` gives, by name or by number."""
     if isinstance(value, str):
         return list(names).index(choice(name, value, names))
     return integer(name, value, at_most=len(names) - 1)
 
 
-def instance(name: str, value: Any, *kinds: type) -> None:
+def instance(name: str, value: object, *kinds: type) -> None:
     """Refuse a `value` that is of none of these classes."""
     if not isinstance(value, kinds):
         wanted = " or ".join(dict.fromkeys(kind.__name__ for kind in kinds))
@@ -157,14 +157,17 @@ def hook_names(cls: type, hooks: Collection[str]) -> None:
     left = [name for name in hooks if name not in vars(cls)]
     for name, value in vars(cls).items():
         if callable(value) and name not in hooks and not name.startswith("_"):
-            for meant in get_close_matches(name, left, n=1, cutoff=0.9):
+            close = get_close_matches(name, left, n=1, cutoff=0.9)
+            if close:
                 raise ParameterError(
                     f"{cls.__name__}.{name} would never be called. Did you mean the hook "
-                    f"{meant!r}? If it is a helper, start its name with an underscore."
+                    f"{close[0]!r}? If it is a helper, start its name with an underscore."
                 )
 
 
-def callable_with(name: str, function: Any, /, *args: Any, **kwargs: Any) -> None:
+def callable_with(
+    name: str, function: Callable[..., object], /, *args: object, **kwargs: object
+) -> None:
     """Refuse arguments that do not fit a function's signature."""
     try:
         inspect.signature(function).bind(*args, **kwargs)
@@ -190,17 +193,20 @@ def keywords(function: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
-def labeled(values: Any) -> Any:
+def labeled(values: T) -> T | dict[str, Any]:
     """Return a pandas Series with text labels as a dict, and anything else as it is."""
     if hasattr(values, "items") and all(isinstance(label, str) for label, _ in values.items()):
         return dict(values.items())
     return values
 
 
-def in_order(name: str, values: Any, order: Collection[str]) -> Any:
+def in_order(name: str, values: T, order: Collection[str]) -> T | list[Any]:
     """Return labeled `values` as a list in this order, and unlabeled ones as they are."""
-    if not isinstance(values := labeled(values), dict):
+    by_label = labeled(values)
+    if not isinstance(by_label, dict):
         return values
-    if set(values) != set(order):
-        raise ParameterError(f"{name} has the labels {list(values)}, but must have {list(order)}.")
-    return [values[label] for label in order]
+    if set(by_label) != set(order):
+        raise ParameterError(
+            f"{name} has the labels {list(by_label)}, but must have {list(order)}."
+        )
+    return [by_label[label] for label in order]

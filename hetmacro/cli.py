@@ -15,11 +15,12 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from hetmacro import __version__, checks, progress, threads
+from hetmacro import checks, progress, threads
 from hetmacro.errors import HetmacroError
 from hetmacro.replications import output
 from hetmacro.replications.report import Replication, Report
 from hetmacro.sweeps.ordered import ordered_map
+from hetmacro.version import __version__
 
 NAMES = (
     "krusell-smith",
@@ -34,7 +35,8 @@ LONGEST = ("wealth-and-mpc", "life-cycle-mpc")
 
 def load(name: str) -> Replication:
     """Return a replication by its name on the command line."""
-    return importlib.import_module(f"hetmacro.replications.{name.replace('-', '_')}")._REPLICATION
+    module = importlib.import_module(f"hetmacro.replications.{name.replace('-', '_')}")
+    return module.REPLICATION
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -109,7 +111,8 @@ def _run(plan: dict[str, list[str]], seed: int) -> dict[str, Report]:
 
 
 def _replicate(options: argparse.Namespace) -> None:
-    plan, several = _plan(options.name, options.only), options.name == "all"
+    plan = _plan(options.name, options.only)
+    several = options.name == "all"
     checks.integer("--seed", options.seed)
     folders = {name: options.out / name if several else options.out for name in plan if options.out}
     for folder in folders.values():  # fail now, not after the solve
@@ -138,7 +141,9 @@ def _replicate(options: argparse.Namespace) -> None:
 def _list() -> None:
     for name in NAMES:
         paper = load(name)
-        parts = (part + " (only if named)" * (part in paper.optional) for part in paper.parts)
+        parts = (
+            f"{part} (only if named)" if part in paper.optional else part for part in paper.parts
+        )
         print(f"{name}\n    {paper.title}\n    parts: {', '.join(parts)}")
     print("all\n    Every replication above")
 
@@ -149,7 +154,10 @@ def main(arguments: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         sys.stdout.reconfigure(encoding="utf-8")
     try:
-        _list() if options.command == "list" else _replicate(options)
+        if options.command == "list":
+            _list()
+        else:
+            _replicate(options)
     except HetmacroError as error:
         print(f"hetmacro: {error}", file=sys.stderr)
         return 1

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from numpy.typing import ArrayLike
 
 from hetmacro import checks, plots
 from hetmacro.parameters import Immutable
@@ -16,21 +18,23 @@ if TYPE_CHECKING:
 R = TypeVar("R")
 
 MOST_ROWS = 16
+ZERO_WIDTH_SPACE = "\u200b"
 AS_TEXT = '<div class="tex2jax_ignore mathjax_ignore">{}</div>'  # "$" is then not mathematics
-Table = Sequence[Sequence[Any]]  # a header, and then the rows
+Table = Sequence[Sequence[object]]  # a header, and then the rows
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     """Return a number to six digits, and anything else as one line of text."""
     if isinstance(value, Real) and not isinstance(value, Integral):
-        return f"{float(value) + 0:.6g}"
+        return f"{float(value) + 0:.6g}"  # adding zero drops the sign of -0.0
     return "" if value is None else " ".join(str(value).splitlines())
 
 
-def listed(names: Iterable[Any], most: int = 8) -> str:
+def listed(names: Iterable[object], most: int = 8) -> str:
     """Return the first of some names, and how many more there are."""
     texts = [cell(name) for name in names]
-    return "; ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
+    shown = "; ".join(texts[:most])
+    return f"{shown} and {len(texts) - most} more" if len(texts) > most else shown
 
 
 def table_of(frame: "pd.DataFrame") -> Table:
@@ -54,7 +58,7 @@ class Summary:
     """What a result says of itself: a title, named facts, and small tables."""
 
     title: str
-    facts: Mapping[str, Any] = field(default_factory=dict)
+    facts: Mapping[str, object] = field(default_factory=dict)
     tables: Sequence[Table] = ()
 
     def _facts(self) -> dict[str, str]:
@@ -84,7 +88,9 @@ class Summary:
             return f"<tr>{''.join(cells)}</tr>"
 
         facts = "".join(row(pair, ("th", "td"), (True, True)) for pair in self._facts().items())
-        parts = [f"<strong>{escape(self.title)}</strong>", f"<table>{facts}</table>" * bool(facts)]
+        parts = [f"<strong>{escape(self.title)}</strong>"]
+        if facts:
+            parts.append(f"<table>{facts}</table>")
         for (header, *rows), words in map(_texts, self.tables):
             head = row(header, ["th"] * len(header), words)
             body = "".join(row(texts, ["td"] * len(texts), words) for texts in rows)
@@ -103,17 +109,19 @@ class Chart:
 
             ax = plots.style(pyplot.figure(figsize=plots.SIZE, layout="constrained").subplots())
         checks.instance("ax", ax, Axes)
-        self.ax: Any = ax
+        self.ax: Axes = ax
 
-    def line(self, x: Any, y: Any, name: Any = None, **style: Any) -> None:
+    def line(self, x: ArrayLike, y: ArrayLike, name: object = None, **style: object) -> None:
         """Draw a line, with its name in the legend if it has one."""
-        (line,) = self.ax.plot(x, y, **style)
+        (line,) = self.ax.plot(x, y, **style)  # type: ignore[arg-type]
         if name is not None:
             # Matplotlib hides a label that starts with "_", and reads "$" as mathematics.
-            text = line.hetmacro_name = cell(name)
-            line.set_label("\u200b" * text.startswith("_") + text.replace("$", r"\$"))
+            text = cell(name)
+            line.hetmacro_name = text  # type: ignore[attr-defined]
+            label = text.replace("$", r"\$")
+            line.set_label(ZERO_WIDTH_SPACE + label if label.startswith("_") else label)
 
-    def rows(self, names: Iterable[Any]) -> range:
+    def rows(self, names: Iterable[object]) -> range:
         """Name the rows of a chart from the top down, and return their positions."""
         texts = [cell(name) for name in names]
         self.ax.set_yticks(range(len(texts)), texts, parse_math=False, usetex=False)

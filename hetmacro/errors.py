@@ -24,10 +24,12 @@ class ConvergenceError(HetmacroError):
         What the iteration had reached. It is not a solution.
     """
 
-    def __init__(self, message: str, residual: float = float("nan"), reached: Any = None) -> None:
+    def __init__(
+        self, message: str, residual: float = float("nan"), reached: object = None
+    ) -> None:
         super().__init__(message)
         self.residual = residual
-        self.reached = reached
+        self.reached: Any = reached
 
 
 class FileError(HetmacroError):

@@ -4,12 +4,10 @@ The functions return *offsets*, distances from the borrowing limit, and measure 
 units of mean income, so that no default depends on the units of the model.
 """
 
-from typing import Any
-
 import numpy as np
 
 from hetmacro import checks, limits
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, Numbers
 from hetmacro.parameters import Parameters
 
 _MESH = 2000  # points on which a density of nodes is tabulated
@@ -121,7 +119,7 @@ def proportional_offsets(
     return _spread(mesh, share, points or max(int(share.sum()), 20))
 
 
-def place_each(lows: Array, offsets: Array, kink: bool, top: Any = None) -> Array:
+def place_each(lows: Array, offsets: Array, kink: bool, top: Numbers | None = None) -> Array:
     """Return `place` for each limit, or one row if all are alike. Rows may stretch to a `top`."""
     stretch = np.ones(lows.size) if top is None else (top - lows) / offsets[-1]
     size = 1 if (lows == lows[0]).all() and (stretch == stretch[0]).all() else lows.size

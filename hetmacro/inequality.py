@@ -1,6 +1,6 @@
 """Weighted measures of inequality."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,22 +9,28 @@ from hetmacro import checks
 from hetmacro.arrays import Array, unwrap
 from hetmacro.errors import ParameterError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 QUINTILES = (0.2, 0.4, 0.6, 0.8)
+
+
+def _indexes_differ(values: object, weights: object) -> bool:
+    """Say whether both are pandas Series, with different labels."""
+    first: pd.Index = getattr(values, "index", None)
+    second: pd.Index = getattr(weights, "index", None)
+    return hasattr(first, "equals") and hasattr(second, "equals") and not first.equals(second)
 
 
 def _ranked(values: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
     """Return the values in rising order and their shares, without those of no weight."""
-    x, labels = (
-        checks.vector("values", values),
-        [getattr(v, "index", None) for v in (values, weights)],
-    )
-    if all(hasattr(index, "equals") for index in labels) and not labels[0].equals(labels[1]):  # type: ignore[union-attr]
+    x = checks.vector("values", values)
+    if _indexes_differ(values, weights):
         raise ParameterError("values and weights have different indexes. Align them first.")
-    w = (
-        np.ones(x.size)
-        if weights is None
-        else checks.vector("weights", weights, x.size, at_least=0)
-    )
+    if weights is None:
+        w = np.ones(x.size)
+    else:
+        w = checks.vector("weights", weights, x.size, at_least=0)
     if not w.any():
         raise ParameterError("weights are all zero. At least one must be positive.")
     x, w = x[w > 0], w[w > 0]
@@ -72,7 +78,7 @@ def gini(values: ArrayLike, weights: ArrayLike | None = None) -> float:
 
 
 @checks.keywords
-def lorenz(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = QUINTILES) -> Any:
+def lorenz(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = QUINTILES) -> Any:  # noqa: ANN401
     """Return the share of the total held by the poorest fraction `at` of the population.
 
     Parameters
@@ -92,7 +98,7 @@ def lorenz(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 
 
 
 @checks.keywords
-def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: ArrayLike = 0.1) -> Any:
+def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: ArrayLike = 0.1) -> Any:  # noqa: ANN401
     """Return the share of the total held by the richest fraction `top` of the population.
 
     Parameters
@@ -111,7 +117,7 @@ def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: ArrayLik
 
 
 @checks.keywords
-def quantile(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 0.5) -> Any:
+def quantile(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 0.5) -> Any:  # noqa: ANN401
     """Return the smallest value with at least the fraction `at` of the weight at or below it.
 
     Parameters

@@ -12,6 +12,7 @@ AGES = 10**4
 PERIODS = 10**8  # of a path of aggregate states
 AGENT_PERIODS = 10**12
 HORIZON = 10**4
+SMALL = 2**28  # bytes that are granted without asking the system
 UNKNOWN_MEMORY = 2**36  # bytes assumed where the system does not say
 
 
@@ -29,7 +30,10 @@ def memory() -> int:
 def require_memory(request: str, numbers: float, remedy: str = "Ask for less") -> None:
     """Refuse a request that would hold more `numbers` at once than fit in memory."""
     needed = 8 * numbers
-    if needed > 2**28 and needed > (available := memory()):
+    if needed <= SMALL:
+        return
+    available = memory()
+    if needed > available:
         raise ParameterError(
             f"{request} needs about {needed / 1e9:,.1f} GB of memory, but there are only "
             f"{available / 1e9:,.1f} GB. {remedy}."
@@ -48,7 +52,8 @@ def require_at_most(name: str, value: int, limit: int, numbers: float) -> None:
 
 def require_panel(agents: int, periods: int) -> None:
     """Refuse a panel that is too long to simulate, or whose households do not fit in memory."""
-    if (size := int(agents) * int(periods)) > AGENT_PERIODS:
+    size = int(agents) * int(periods)
+    if size > AGENT_PERIODS:
         require_at_most("agents × periods", size, AGENT_PERIODS, size)
     require_memory(
         f"A panel of {agents:,} agents over {periods:,} periods", 12 * (agents + periods)

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple, overload
 
 import numpy as np
 
 from hetmacro import threads
-from hetmacro.arrays import Array, plain
+from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.errors import ConvergenceError, InfeasibleError
 from hetmacro.kernels.mixing import normal_equations, subtract_mix
 from hetmacro.kernels.powers import powers
@@ -16,7 +16,11 @@ STRIDE = 8  # plain steps between leaps
 MEMORY = 6  # leaps that the next one draws on
 
 
-def power(x: Any, exponent: float) -> Any:
+@overload
+def power(x: Array, exponent: float) -> Array: ...
+@overload
+def power(x: float, exponent: float) -> float: ...
+def power(x: Numbers, exponent: float) -> Numbers:
     """Return ``x ** exponent``, avoiding the slow general routine for common exponents."""
     if exponent == -1:
         return 1.0 / x
@@ -56,22 +60,29 @@ class Anderson:
         self._steps = 0
         self._last: tuple[Array, Array] | None = None
 
-    def extrapolate(self, image: Array, residual: Array, weights: Any) -> Array:
+    def extrapolate(
+        self, image: Array, residual: Array, weights: Array | Callable[[Array], Array]
+    ) -> Array:
         """Return the mix of images whose mix of residuals is smallest.
 
         `weights` has an entry for each residual, or is a linear function of them.
         """
-        last, self._last = self._last, (image, residual)
+        last = self._last
+        self._last = image, residual
         if last is None:
             return image
+        last_image, last_residual = last
         slot = self._steps % len(self._images)
         self._steps += 1
-        np.subtract(image, last[0], out=self._images[slot])
-        np.subtract(residual, last[1], out=self._residuals[slot])
+        np.subtract(image, last_image, out=self._images[slot])
+        np.subtract(residual, last_residual, out=self._residuals[slot])
         changes = self._residuals[: self._steps]
         if callable(weights):
-            changes, residual, weights = weights(changes), weights(residual), np.ones(image.size)
-        system, leap = np.empty((len(changes), len(changes) + 1)), image.copy()
+            changes = weights(changes)
+            residual = weights(residual)
+            weights = np.ones(image.size)
+        system = np.empty((len(changes), len(changes) + 1))
+        leap = image.copy()
         normal_equations(changes, residual, weights, system)
         subtract_mix(system, self._images[: self._steps], leap)
         return leap
@@ -81,7 +92,7 @@ def fixed_point(
     step: Callable[[Array], Array],
     start: Array,
     *,
-    scale: Callable[[Array], Any],
+    scale: Callable[[Array], Array],
     admissible: Callable[[Array, Array], bool],
     tolerance: float,
     max_iterations: int,
@@ -93,9 +104,13 @@ def fixed_point(
     unless ``admissible(leap, x)``, and the plain stretches lengthen whenever the residual stops
     falling, so the worst case is plain iteration.
     """
-    x, done, stride = start, 0, STRIDE
+    x = start
+    done = 0
+    stride = STRIDE
     mixer = Anderson(start.size, memory=MEMORY)
-    best, stalled, residual = np.inf, 0, np.nan
+    residual = np.nan
+    best = np.inf  # the last residual that was clear progress
+    stalled = 0  # stretches since then
     before_leap = None
     while done < max_iterations:
         threads.check()
@@ -106,7 +121,9 @@ def fixed_point(
         weights = (1 / scale(x)).ravel()
         residual = float((np.abs(x - previous).ravel() * weights).max())
         if not math.isfinite(residual) and before_leap is not None:
-            x, before_leap, stride = before_leap, None, 2 * stride
+            x = before_leap
+            before_leap = None
+            stride *= 2
             mixer.forget()
             continue
         if not math.isfinite(residual):
@@ -118,16 +135,27 @@ def fixed_point(
             )
         if residual <= tolerance:
             return x
-        best, stalled = (residual, 0) if residual < 0.9 * best else (best, stalled + 1)
+        if residual < 0.9 * best:
+            best = residual
+            stalled = 0
+        else:
+            stalled += 1
         if stalled >= 8:
-            best, stalled, stride = residual, 0, 2 * stride
+            best = residual
+            stalled = 0
+            stride *= 2
             mixer.forget()
         before_leap = None
         if stride <= 512:
             leap = mixer.extrapolate(x.ravel(), (x - first).ravel(), weights)
             leap = leap.reshape(x.shape)
-            if admissible(leap, x) or admissible(leap := x + 0.25 * (leap - x), x):
-                x, before_leap = leap, x
+            accepted = admissible(leap, x)
+            if not accepted:
+                leap = x + 0.25 * (leap - x)
+                accepted = admissible(leap, x)
+            if accepted:
+                before_leap = x
+                x = leap
             else:
                 mixer.forget()
     raise ConvergenceError(
@@ -136,6 +164,11 @@ def fixed_point(
         residual,
         x,
     )
+
+
+class _Trial(NamedTuple):
+    x: float
+    value: float
 
 
 def rising_root(
@@ -155,35 +188,40 @@ def rising_root(
     `InfeasibleError` to mean "too high". That error is raised if no root lies below it.
     """
     low, high = bounds
-    x, last, value = start, None, np.nan
+    x = start
+    value = np.nan
+    last: _Trial | None = None
     refusal: InfeasibleError | None = None
     retreat = 1.0
     for _ in range(max_iterations):
         try:
             value = function(x)
         except InfeasibleError as error:
-            refusal, high = error, x
+            refusal = error
+            high = x
             if high - low < 1e-4:
                 raise
-            x, retreat = max(x - retreat, (low + high) / 2), 2 * retreat
+            x = max(x - retreat, (low + high) / 2)
+            retreat *= 2
             continue
         if abs(value) <= tolerance:
             return x, slope
         if not np.isfinite(value):
             break
         if value > 0:
-            high, refusal = x, None
+            high = x
+            refusal = None
         else:
             low = x
         if high - low < (1e-13 if refusal is None else 1e-4):
             break
         slow = False
         if last is not None:
-            secant = (value - last[1]) / (x - last[0])
+            secant = (value - last.value) / (x - last.x)
             slope = secant if secant > 0 else slope / 4
             bracketed = bounds[0] < low and high < bounds[1]
-            slow = bracketed and abs(value) > 0.7 * abs(last[1])
-        last = x, value
+            slow = bracketed and abs(value) > 0.7 * abs(last.value)
+        last = _Trial(x, value)
         x -= float(np.clip(value / slope, -2, 2))
         if slow or not low < x < high:
             x = (low + high) / 2

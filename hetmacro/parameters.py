@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Iterator, Mapping
+from inspect import Parameter
 from numbers import Real
 from typing import Any, NoReturn, Self, TypeVar, dataclass_transform
 
@@ -13,6 +14,8 @@ from hetmacro.arrays import read_only
 from hetmacro.errors import ParameterError
 
 V = TypeVar("V")
+P = TypeVar("P", bound="Parameters")
+Fields = dict[str, dataclasses.Field[object]]
 
 
 class FrozenError(ParameterError, dataclasses.FrozenInstanceError):
@@ -41,12 +44,14 @@ class FrozenMap(Mapping[str, V]):
 class Immutable:
     """An object whose attributes are set once, by `_set`."""
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: object) -> None:
         self.__dict__.update(values)
 
-    def __setattr__(self, name: str, value: Any = None) -> NoReturn:
-        remedy = f" Use .replace({name}=...) for a changed copy." * hasattr(self, "replace")
-        raise FrozenError(f"{type(self).__name__} is immutable, so {name} cannot change.{remedy}")
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        message = f"{type(self).__name__} is immutable, so {name} cannot change."
+        if hasattr(self, "replace"):
+            message += f" Use .replace({name}=...) for a changed copy."
+        raise FrozenError(message)
 
     __delattr__ = __setattr__
 
@@ -56,7 +61,7 @@ def attach(immutable: Immutable, /, **values: object) -> None:
     vars(immutable).update(values)
 
 
-def freeze(name: str, value: Any) -> Any:
+def freeze(name: str, value: object) -> Any:  # noqa: ANN401 (whatever a user gave)
     """Return an immutable copy of `value`, and refuse NaN anywhere in it."""
     if isinstance(value, Real) and value != value:
         checks.number(name, value)
@@ -74,7 +79,7 @@ def freeze(name: str, value: Any) -> Any:
 _freeze = freeze
 
 
-def _comparable(value: Any) -> Any:
+def _comparable(value: object) -> object:
     if isinstance(value, np.ndarray):
         return value.shape, tuple(value.ravel().tolist())
     if isinstance(value, tuple):
@@ -90,13 +95,13 @@ def _comparable(value: Any) -> Any:
 class Parameters(Immutable):
     """Base class that makes every annotated attribute a frozen, keyword-only parameter."""
 
-    _fields: "dict[str, dataclasses.Field[Any]]"
+    _fields: Fields
 
     def __init_subclass__(cls) -> None:
         annotations = dict(inspect.get_annotations(cls))
-        inherited = {
-            n: f for base in cls.__mro__[:0:-1] for n, f in vars(base).get("_fields", {}).items()
-        }
+        inherited: Fields = {}
+        for base in reversed(cls.__mro__[1:]):
+            inherited |= vars(base).get("_fields", {})
         for name, value in list(vars(cls).items()):
             if name in inherited:  # dataclasses would ignore an override without an annotation
                 annotations.setdefault(name, inherited[name].type)
@@ -112,13 +117,12 @@ class Parameters(Immutable):
             if name in vars(cls):
                 delattr(cls, name)
         cls.__doc__ = cls.__doc__ or f"A subclass of {cls.__mro__[1].__name__}."
-        options = {"init": False, "eq": False, "repr": False}
-        made: Any = dataclasses.dataclass(frozen=True, kw_only=True, **options)(cls)
+        dataclasses.dataclass(frozen=True, kw_only=True, init=False, eq=False, repr=False)(cls)
         del cls.__setattr__, cls.__delattr__  # the inherited ones name the remedy
-        cls._fields = {field.name: field for field in dataclasses.fields(made)}
+        cls._fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
         cls.__signature__ = _signature(cls._fields)  # type: ignore[attr-defined]
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         owner = type(self).__name__
         positional = [name for name, field in self._fields.items() if not field.kw_only]
         if len(args) > len(positional) or kwargs.keys() & set(positional[: len(args)]):
@@ -136,7 +140,7 @@ class Parameters(Immutable):
         given = dict(zip(positional, args, strict=False)) | kwargs
         for name, field in self._fields.items():
             value = given[name] if name in given else _default(field)
-            if value is inspect.Parameter.empty:
+            if value is Parameter.empty:
                 raise ParameterError(f"{owner} needs a value for {name}.")
             if field.type in (float, "float"):
                 value = checks.number(name, value)
@@ -153,31 +157,31 @@ class Parameters(Immutable):
         Every class's own version runs at construction, parents first.
         """
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """Return a copy with some parameters changed, validated afresh."""
         return type(self)(**(self._values() | changes))
 
     def _values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._fields}
 
-    def _parts(self) -> dict[str, Any]:
+    def _parts(self) -> dict[str, object]:
         """Return what a dotted name can point to. `_changed` takes changes to these."""
         return self._values()
 
-    def _changed(self, **parts: Any) -> Self:
+    def _changed(self, **parts: object) -> Self:
         return self.replace(**parts)
 
-    def _words(self) -> dict[str, tuple[tuple[Any, ...], Any]]:
+    def _words(self) -> dict[str, tuple[tuple[str | int, ...], object]]:
         """Return each part by the word that names it, with the steps that lead to it."""
         return {name: ((name,), value) for name, value in self._parts().items()}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _rebuild, (type(self), self._values())
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Parameters) or type(other) is not type(self):
             return NotImplemented
-        return bool(_comparable(self._values()) == _comparable(other._values()))
+        return bool(_comparable(self._values()) == _comparable(values_of(other)))
 
     def __hash__(self) -> int:
         return hash((type(self), _comparable(self._values())))
@@ -196,31 +200,47 @@ def values_of(parameters: Parameters) -> dict[str, Any]:
     return parameters._values()  # noqa: SLF001
 
 
-def fields_of(cls: type[Parameters] | Parameters) -> "dict[str, dataclasses.Field[Any]]":
+def fields_of(cls: type[Parameters] | Parameters) -> Fields:
     """Return the declaration of each parameter of a class or of its instance, by name."""
-    return cls._fields  # noqa: SLF001
+    return cls._fields
 
 
-def _rebuild(cls: type[Parameters], values: dict[str, Any]) -> Parameters:
+def parts_of(parameters: Parameters) -> dict[str, object]:
+    """Return what a dotted name can point to. `with_parts` takes changes to these."""
+    return parameters._parts()  # noqa: SLF001
+
+
+def with_parts(parameters: P, parts: Mapping[str, object]) -> P:
+    """Return a copy with some of its parts changed, validated afresh."""
+    return parameters._changed(**parts)  # noqa: SLF001
+
+
+def words_of(parameters: Parameters) -> dict[str, tuple[tuple[str | int, ...], object]]:
+    """Return each part by the word that names it, with the steps that lead to it."""
+    return parameters._words()  # noqa: SLF001
+
+
+# The stores of sweeps hold digests of the names of the next two functions, so keep them.
+def _rebuild(cls: type[Parameters], values: dict[str, object]) -> Parameters:
     return cls(**values)
 
 
-def _frozen_default(name: str, value: Any) -> Any:
+def _frozen_default(name: str, value: object) -> object:
     frozen = freeze(name, value)
     return dataclasses.field(default_factory=lambda: frozen)
 
 
-def _default(field: "dataclasses.Field[Any]") -> Any:
+def _default(field: dataclasses.Field[object]) -> object:
     # A class that was sent to another process holds copies of MISSING, so `is` would not find it.
     if callable(field.default_factory):
         return field.default_factory()
     missing = isinstance(field.default, type(dataclasses.MISSING))
-    return inspect.Parameter.empty if missing else field.default
+    return Parameter.empty if missing else field.default
 
 
-def _signature(fields: "dict[str, dataclasses.Field[Any]]") -> inspect.Signature:
-    kinds = {False: inspect.Parameter.POSITIONAL_OR_KEYWORD, True: inspect.Parameter.KEYWORD_ONLY}
-    ordered = sorted(fields.values(), key=lambda field: bool(field.kw_only))
-    return inspect.Signature(
-        [inspect.Parameter(f.name, kinds[bool(f.kw_only)], default=_default(f)) for f in ordered]
-    )
+def _signature(fields: Fields) -> inspect.Signature:
+    parameters = []
+    for field in sorted(fields.values(), key=lambda field: bool(field.kw_only)):
+        kind = Parameter.KEYWORD_ONLY if field.kw_only else Parameter.POSITIONAL_OR_KEYWORD
+        parameters.append(Parameter(field.name, kind, default=_default(field)))
+    return inspect.Signature(parameters)

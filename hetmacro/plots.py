@@ -1,8 +1,10 @@
 """The look of figures. Matplotlib is imported on first use, and its global state is left alone."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which color-blind readers can tell apart.
@@ -13,14 +15,16 @@ LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
 SIZE = (6.4, 4.4)
 
 
-def style(axes: Any) -> Any:
+def style(axes: "Axes") -> "Axes":
     """Give axes the palette and an open frame, and return them."""
     axes.set_prop_cycle(color=COLORS)
     axes.spines[["top", "right"]].set_visible(False)
     return axes
 
 
-def canvas(title: str, x: Any, y: Any, rows: int = 1, columns: int = 1) -> tuple["Figure", Any]:
+def canvas(
+    title: str, x: str | Sequence[str], y: str | Sequence[str], rows: int = 1, columns: int = 1
+) -> tuple["Figure", Any]:
     """Return a figure and its axes, flattened if there are several. Labels may be lists."""
     from matplotlib.figure import Figure
 

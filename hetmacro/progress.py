@@ -9,7 +9,8 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", def
 
 def report(status: str) -> None:
     """Pass a line of status to the listener, if there is one."""
-    if (listener := _listener.get()) is not None:
+    listener = _listener.get()
+    if listener is not None:
         listener(status)
 
 

@@ -1,9 +1,10 @@
 """Statistics of time series: aggregation, the Hodrick-Prescott filter, and the business cycle."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import checks
 from hetmacro.arrays import Array
@@ -12,10 +13,13 @@ from hetmacro.errors import ParameterError
 if TYPE_CHECKING:
     import pandas as pd
 
+TimeSeries: TypeAlias = "Array | pd.Series | pd.DataFrame"  # with a row per date
 FLAT = 1e-8  # a cycle with a smaller standard deviation, in relative terms, is rounding
 
 
-def _like(values: Array, model: Any, index: Any = None) -> Any:
+def _like(
+    values: Array, model: "pd.Series | pd.DataFrame", index: range | None = None
+) -> TimeSeries:
     """Return `values` as the kind of pandas object that `model` is, if it is one."""
     if not hasattr(model, "iloc"):
         return values
@@ -23,7 +27,7 @@ def _like(values: Array, model: Any, index: Any = None) -> Any:
     return type(model)(values, index=model.index if index is None else index, **labels)
 
 
-def _series(data: Any, least: int) -> Array:
+def _series(data: ArrayLike, least: int) -> Array:
     values = checks.numbers("data", data)
     if values.ndim not in (1, 2) or len(values) < least:
         raise ParameterError(
@@ -34,7 +38,7 @@ def _series(data: Any, least: int) -> Array:
 
 
 @checks.keywords
-def time_aggregate(data: Any, periods: int, *, how: str = "mean") -> Any:
+def time_aggregate(data: ArrayLike, periods: int, *, how: str = "mean") -> TimeSeries:
     """Combine each run of consecutive dates into one. Dates left over at the end are dropped.
 
     Parameters
@@ -62,7 +66,7 @@ def time_aggregate(data: Any, periods: int, *, how: str = "mean") -> Any:
 
 
 @checks.keywords
-def hp_filter(data: Any, smoothing: float) -> tuple[Any, Any]:
+def hp_filter(data: ArrayLike, smoothing: float) -> tuple[TimeSeries, TimeSeries]:
     """Split series into cycle and trend, as Hodrick and Prescott (1997) do.
 
     The trend minimizes the squared cycle plus `smoothing` times its squared second differences.
@@ -81,7 +85,8 @@ def hp_filter(data: Any, smoothing: float) -> tuple[Any, Any]:
     """
     from scipy.linalg import solveh_banded
 
-    values, weight = _series(data, 3), checks.number("smoothing", smoothing, at_least=0)
+    values = _series(data, 3)
+    weight = checks.number("smoothing", smoothing, at_least=0)
     ones = np.ones(len(values) - 2)
     bands = [np.convolve(ones, stencil) for stencil in ([0, 0, 1], [0, -2, -2], [1, 4, 1])]
     level = values.mean(axis=0)  # taken out first, so that a constant has no cycle at all
@@ -96,8 +101,10 @@ def _moments(cycles: Array, reference: int, lags: int) -> Array:
     rows = [100 * sd, sd / sd[reference] if sd[reference] else np.nan * sd]
     for lag in range(-lags, lags + 1):
         end = len(cycles) - abs(lag)
-        own, base = cycles[max(lag, 0) :][:end], cycles[max(-lag, 0) :, reference][:end]
-        own, base = own - own.mean(axis=0), base - base.mean()
+        own = cycles[max(lag, 0) :][:end]
+        base = cycles[max(-lag, 0) :, reference][:end]
+        own = own - own.mean(axis=0)
+        base = base - base.mean()
         spread = np.sqrt((own**2).sum(axis=0) * (base @ base))
         rows.append(base @ own / np.where(sd * sd[reference] > 0, spread, np.nan))
     return np.array(rows).T
@@ -113,9 +120,22 @@ def across_samples(values: Array) -> tuple[Array, Array]:
         return mean, np.sqrt(squares / (count - 1) / count)
 
 
+def _in_proportion(values: Array, names: list[str], ratios: Sequence[str]) -> Array:
+    """Return the log of each column, or for `ratios` the column over its mean."""
+    logged = ~np.isin(names, ratios)
+    without_log = np.array(names)[logged & (values.min(axis=0) <= 0)]
+    if without_log.size:
+        raise ParameterError(
+            f"{without_log[0]} is not always positive, so it has no log. List it in ratios."
+        )
+    logs = np.log(np.where(logged, values, 1))
+    mean = np.abs(values.mean(axis=0))
+    return np.where(logged, logs, values / np.where(mean > 0, mean, 1))
+
+
 @checks.keywords
 def business_cycle(
-    samples: Any,
+    samples: "pd.DataFrame | Sequence[pd.DataFrame]",
     *,
     smoothing: float,
     reference: str = "Y",
@@ -149,24 +169,16 @@ def business_cycle(
     """
     import pandas as pd
 
-    frames = samples if isinstance(samples, list | tuple) and samples else [samples]
+    frames: Sequence[pd.DataFrame] = (
+        samples if isinstance(samples, list | tuple) and samples else [samples]
+    )
     found = []
     for frame in frames:
         checks.instance("Each of samples", frame, pd.DataFrame)
         names = list(frames[0].columns)
         checks.known_names("A sample", [*names, reference, *ratios], list(frame.columns))
-        values, logged = (
-            _series(frame[names], checks.integer("lags", lags) + 4),
-            ~np.isin(names, ratios),
-        )
-        for name in np.array(names)[logged & (values.min(axis=0) <= 0)]:
-            raise ParameterError(
-                f"{name} is not always positive, so it has no log. List it in ratios."
-            )
-        mean = np.abs(values.mean(axis=0))
-        scaled = np.where(
-            logged, np.log(np.where(logged, values, 1)), values / np.where(mean > 0, mean, 1)
-        )
+        values = _series(frame[names], checks.integer("lags", lags) + 4)
+        scaled = _in_proportion(values, names, ratios)
         found.append(_moments(hp_filter(scaled, smoothing)[0], names.index(reference), lags))
     columns = ["volatility", "relative", *(f"corr({lag})" for lag in range(-lags, lags + 1))]
     mean, error = across_samples(np.array(found))

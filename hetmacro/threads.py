@@ -25,7 +25,8 @@ def count() -> int:
 
 def check() -> None:
     """End a task of `each` whose result is no longer wanted, as after Ctrl-C."""
-    if (stop := getattr(_own, "stop", None)) is not None and stop.is_set():
+    stop = getattr(_own, "stop", None)
+    if stop is not None and stop.is_set():
         raise KeyboardInterrupt
 
 
@@ -34,10 +35,16 @@ def each(function: Callable[[T], R], items: Iterable[T], size: float = LARGE) ->
 
     A long task must call `check` often.
     """
-    tasks, stop = list(items), threading.Event()
-    if size < LARGE or min(len(tasks), count()) < 2 or hasattr(_own, "stop"):
+    tasks = list(items)
+    nested = hasattr(_own, "stop")
+    if size < LARGE or nested or min(len(tasks), count()) < 2:
         return [function(task) for task in tasks]
-    pool = ThreadPoolExecutor(min(len(tasks), count()), "hetmacro", setattr, (_own, "stop", stop))
+    stop = threading.Event()
+
+    def start_thread() -> None:
+        _own.stop = stop
+
+    pool = ThreadPoolExecutor(min(len(tasks), count()), "hetmacro", initializer=start_thread)
     try:
         futures = [pool.submit(copy_context().run, function, task) for task in tasks]
         return [future.result() for future in futures]

@@ -157,7 +157,7 @@ def _errors_figure(solution: Any, seed: int) -> Any:
     return finish(figure)
 
 
-_REPLICATION = Replication(
+REPLICATION = Replication(
     "Harmenberg (2021), Aggregating heterogeneous-agent models with permanent income shocks",
     {"equilibrium": _equilibrium, "later_calibration": _later, "monte_carlo": _monte_carlo},
 )

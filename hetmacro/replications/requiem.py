@@ -147,7 +147,7 @@ def _consumption_figure(result: Any, K: float) -> Any:
     return finish(figure)
 
 
-_REPLICATION = Replication(
+REPLICATION = Replication(
     "Carroll (2000), Requiem for the representative consumer?",
     {"representative": _representative} | {n: partial(_model, n) for n in list(_PUBLISHED)[1:5]},
 )

@@ -38,7 +38,8 @@ class Shock(Parameters):
         """Check the parameters, and store them as read-only arrays."""
         values = checks.vector("values", self.values)
         given = self.probabilities
-        given = np.full(values.size, 1 / values.size) if given is None else given
+        if given is None:
+            given = np.full(values.size, 1 / values.size)
         checks.probabilities("probabilities", given, values.shape)
         self._set(values=read_only(values), probabilities=read_only(np.array(given, float)))
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import checks
 from hetmacro.arrays import Array, read_only
@@ -48,7 +49,9 @@ class Employment(Parameters):
             self._set(names=checks.labels("names", self.names, rates.size))
         names = self.names or range(rates.size)
         for event, chance in (("staying unemployed", stay), ("losing a job", self._lose)):
-            for i, j in np.argwhere((chance < -1e-12) | (chance > 1 + 1e-12)):
+            impossible = np.argwhere((chance < -1e-12) | (chance > 1 + 1e-12))
+            if impossible.size:
+                i, j = impossible[0]
                 raise ParameterError(
                     f"unemployment {rates.tolist()} and these spells imply that the probability "
                     f"of {event} is {chance[i, j]:.4g} when the aggregate state moves from "
@@ -61,13 +64,13 @@ class Employment(Parameters):
         today = self.unemployment[:, None]
         return (self.unemployment - today * self.stay_unemployed) / (1 - today)
 
-    def _parts(self) -> dict[str, Any]:
+    def _parts(self) -> dict[str, object]:
         """Return the two chances that describe the process, if there is no aggregate risk."""
         if self.unemployment.size > 1:
             return {}
         return {"job_finding": 1 - self.stay_unemployed.item(), "job_loss": self._lose.item()}
 
-    def _changed(self, **parts: Any) -> "Employment":
+    def _changed(self, **parts: object) -> "Employment":
         given = self._parts() | parts
         finding = checks.number("job_finding", given["job_finding"], above=0, at_most=1)
         loss = checks.number("job_loss", given["job_loss"], at_least=0, at_most=1)
@@ -87,8 +90,8 @@ class Employment(Parameters):
     def from_spells(
         cls,
         *,
-        unemployment: Any,
-        spells: Any,
+        unemployment: ArrayLike | Mapping[str, float],
+        spells: ArrayLike | Mapping[str, float],
         period: float = 1.0,
         turns: str = "scaled",
         rising: float = 1.25,
@@ -115,25 +118,28 @@ class Employment(Parameters):
         -------
         Employment
         """
-        unemployment, spells = checks.labeled(unemployment), checks.labeled(spells)
-        names = list(unemployment) if isinstance(unemployment, Mapping) else None
-        if isinstance(spells, Mapping):
-            if names is None or set(names) != set(spells):
+        given_rates: object = checks.labeled(unemployment)
+        given_spells: object = checks.labeled(spells)
+        names = None
+        if isinstance(given_rates, Mapping):
+            names = list(given_rates)
+            given_rates = list(given_rates.values())
+        if isinstance(given_spells, Mapping):
+            if names is None or set(names) != set(given_spells):
                 raise ParameterError(
-                    f"spells names the states {list(spells)}, but unemployment names "
+                    f"spells names the states {list(given_spells)}, but unemployment names "
                     f"{names or 'none'}. Use the same names in both."
                 )
-            spells = [spells[name] for name in names]
-        rates = [unemployment[name] for name in names] if names else unemployment
-        rates = checks.vector("unemployment", _listed(rates), at_least=0, below=1)
-        if np.isscalar(spells):
-            spells = [spells] * rates.size
-        lengths = checks.vector(
-            "spells", spells, rates.size, at_least=checks.number("period", period, above=0)
-        )
+            given_spells = [given_spells[name] for name in names]
+        rates = checks.vector("unemployment", _listed(given_rates), at_least=0, below=1)
+        if np.isscalar(given_spells):
+            given_spells = [given_spells] * rates.size
+        shortest = checks.number("period", period, above=0)
+        lengths = checks.vector("spells", given_spells, rates.size, at_least=shortest)
         change = rates - rates[:, None]
         factors = [
-            checks.number(*f, at_least=0) for f in (("rising", rising), ("falling", falling))
+            checks.number("rising", rising, at_least=0),
+            checks.number("falling", falling, at_least=0),
         ]
         stay = (1 - period / lengths) * np.select([change > 0, change < 0], factors, 1.0)
         if checks.choice("turns", turns, ["scaled", "minimal"]) == "minimal":
@@ -193,5 +199,5 @@ def matched(jobs: Employment, cycle: MarkovChain) -> Employment:
     )
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return [value] if np.isscalar(value) else value

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hetmacro import checks, limits
-from hetmacro.arrays import Array, read_only
+from hetmacro.arrays import Array, Numbers, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import FrozenMap, Parameters
 
@@ -57,17 +57,18 @@ class MarkovChain(Parameters):
     def _labels(self) -> tuple[str, ...]:
         return labels_of(self)
 
-    def _parts(self) -> dict[str, Any]:
+    def _parts(self) -> dict[str, object]:
         """Return the values, and the chances of leaving each state for each other."""
-        rows = zip(labels_of(self), self.transition.tolist(), strict=True)
+        labels = labels_of(self)
         moves = {
-            old: {new: x for new, x in zip(labels_of(self), row, strict=True) if new != old}
-            for old, row in rows
+            old: {new: chance for new, chance in zip(labels, row, strict=True) if new != old}
+            for old, row in zip(labels, self.transition.tolist(), strict=True)
         }
         return {"values": self.values, "transition": moves}
 
-    def _changed(self, **parts: Any) -> "MarkovChain":
-        if moves := parts.get("transition"):  # the chance of staying makes up the rest
+    def _changed(self, **parts: object) -> "MarkovChain":
+        moves = parts.get("transition")
+        if isinstance(moves, Mapping):  # the chance of staying makes up the rest
             labels = labels_of(self)
             leaving = np.array([[moves[old].get(new, 0.0) for new in labels] for old in labels])
             staying = 1 - leaving.sum(axis=1)
@@ -140,7 +141,9 @@ class MarkovChain(Parameters):
         path = [state]
         for block in np.array_split(draws[1:], 1 + periods * len(self) // 1_000_000):
             successors = [_pick(row, block).tolist() for row in self.transition]
-            path.extend(state := successors[state][t] for t in range(block.size))
+            for t in range(block.size):
+                state = successors[state][t]
+                path.append(state)
         return np.array(path)
 
     @classmethod
@@ -243,7 +246,9 @@ class MarkovChain(Parameters):
         from scipy.special import ndtr
 
         sd = stationary_sd_of(persistence, states, stationary_sd, innovation_sd)
-        nodes = checks.number("width", width, above=0) * np.linspace(-1, 1, states) * (states > 1)
+        nodes = checks.number("width", width, above=0) * np.linspace(-1, 1, states)
+        if states == 1:
+            nodes *= 0
         edges = np.concatenate([[-np.inf], (nodes[1:] + nodes[:-1]) / 2, [np.inf]])
         z = (edges - persistence * nodes[:, None]) / np.sqrt(1 - persistence**2)
         # Each tail is taken from its own side, where small chances do not round to zero.
@@ -261,12 +266,12 @@ def columns_of(chain: MarkovChain, name: str) -> dict[str, Array]:
     return dict(chain.values) if isinstance(chain.values, Mapping) else {name: chain.values}
 
 
-def _column(name: str, values: Any, size: int | None) -> Array:
+def _column(name: str, values: object, size: int | None) -> Array:
     column = checks.vector(name, values, size)
     return read_only(column.astype(bool) if np.asarray(values).dtype == bool else column)
 
 
-def _pick(chances: Array, draws: Any) -> Array:
+def _pick(chances: Array, draws: Numbers) -> Array:
     edges = np.cumsum(chances)
     return np.searchsorted(edges / edges[-1], draws, side="right")
 

@@ -4,6 +4,6 @@
 """
 
 from hetmacro.replications.income_dynamics.economies import benchmark, p, ps, stand_in_wealth
-from hetmacro.replications.income_dynamics.tables import REPLICATION as _REPLICATION  # noqa: F401
+from hetmacro.replications.income_dynamics.tables import REPLICATION  # noqa: F401
 
 __all__ = ["benchmark", "p", "ps", "stand_in_wealth"]

@@ -11,6 +11,6 @@ from hetmacro.replications.krusell_smith.economies import (
     stochastic_beta,
     two_moments,
 )
-from hetmacro.replications.krusell_smith.tables import REPLICATION as _REPLICATION  # noqa: F401
+from hetmacro.replications.krusell_smith.tables import REPLICATION  # noqa: F401
 
 __all__ = ["benchmark", "den_haan", "leisure", "risk_averse", "stochastic_beta", "two_moments"]

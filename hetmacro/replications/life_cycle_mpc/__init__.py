@@ -5,6 +5,6 @@ A `measure` of wealth is "net_worth" or "liquid". Money is in thousands of dolla
 
 from hetmacro.replications.life_cycle_mpc.calibration import RATE, consumer, population
 from hetmacro.replications.life_cycle_mpc.fitting import estimates
-from hetmacro.replications.life_cycle_mpc.tables import REPLICATION as _REPLICATION  # noqa: F401
+from hetmacro.replications.life_cycle_mpc.tables import REPLICATION  # noqa: F401
 
 __all__ = ["RATE", "consumer", "estimates", "population"]

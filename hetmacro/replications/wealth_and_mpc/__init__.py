@@ -13,7 +13,7 @@ from hetmacro.replications.wealth_and_mpc.economies import (
     ks_hetero,
     ks_jedc,
 )
-from hetmacro.replications.wealth_and_mpc.tables import REPLICATION as _REPLICATION  # noqa: F401
+from hetmacro.replications.wealth_and_mpc.tables import REPLICATION  # noqa: F401
 
 __all__ = [
     "beta_dist",
