@@ -14,8 +14,11 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import hetmacro as hm
+from hetmacro import version
+from hetmacro.sweeps import fingerprint
 from tests.models import ANNUAL
 
+RELEASED = Path(__file__).parent / "data" / "version-1.sweep"
 SCRIPT = """
 import dataclasses, enum, functools
 import numba, numpy as np, pandas as pd
@@ -195,7 +198,7 @@ def test_values_come_back_exactly_and_without_pickle(path, monkeypatch, capsys):
 
 
 def test_a_version_1_store_is_read(path, capsys):
-    shutil.copyfile(Path(__file__).parent / "data" / "version-1.sweep", path)
+    shutil.copyfile(RELEASED, path)
     values = [0.1 + 0.2, math.nan, 2**70, "β"]
     table = run(dict, {"x": [*values, 1j]}, path, fixed={"rows": [1, 2]})
     assert capsys.readouterr().err == "sweep: 5 of 5 points, 5 from the store, 1 failed\n"
@@ -216,6 +219,9 @@ os._exit(0)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
     assert path.stat().st_size > size  # the file is half written
+    for suffix in ("", "-journal"):
+        shutil.copyfile(f"{path}{suffix}", f"{path}.copy{suffix}")
+    assert_frame_equal(hm.load(f"{path}.copy"), first)
     assert_frame_equal(run(dict, {"x": [1, 2]}, path), first)
     assert "2 from the store" in capsys.readouterr().err
 
@@ -250,6 +256,8 @@ def test_a_foreign_newer_or_damaged_file_is_refused_and_kept(path, spoil, messag
     before = path.read_bytes()
     with pytest.raises(hm.FileError, match=rf"points\.sweep .*{message}"):
         run(dict, {"x": [1, 2]}, path)
+    with pytest.raises(hm.FileError, match=r"points\.sweep"):
+        hm.load(path)
     assert path.read_bytes() == before
 
 
@@ -258,3 +266,136 @@ def test_a_path_that_cannot_hold_a_store_is_refused(path):
     for place in (path.parent, path / "below"):
         with pytest.raises(hm.FileError, match=place.name):
             run(dict, {"x": [1]}, place)
+
+
+FIRM = hm.CobbDouglas(depreciation=0.08)
+CHAIN = hm.MarkovChain({"productivity": [0.5, 1.5]}, [[0.75, 0.25], [0.25, 0.75]], names=["a", "b"])
+FIRM_DIGEST = "242b14e99e00bd44942ae59cf5452061a2c0e131315e803b054743943b29820b"
+
+
+@pytest.mark.parametrize(
+    ("value", "digest"),
+    [
+        (FIRM, FIRM_DIGEST),
+        (CHAIN, "f7acdf34079e1840"),
+        (hm.MarkovConsumer(discount=0.95, productivity=CHAIN), "4307a1c4896e51e5"),
+        (hm.LifeCycleConsumer(discount=0.95, ages=5), "7134134aef4fa44a"),
+        (hm.KrusellSmithMarket(hm.KSConsumer()), "f14daa5efbaaf8e6"),
+        (hm.Target.mean("wealth", 3), "299ccffea1a4fe13"),
+        (hm.estimate, "b7f5be9f47bdfed1"),
+    ],
+)
+def test_hetmacros_objects_keep_the_digests_that_released_stores_hold(value, digest):
+    assert fingerprint.settings(dict, {"x": value})["fixed['x']"].startswith(digest)
+
+
+@pytest.fixture
+def upgrade(monkeypatch):
+    return lambda: monkeypatch.setattr(version, "__version__", "99.0")
+
+
+@pytest.fixture
+def released(path, upgrade):
+    """Return the sweep of a released store that was given a firm, under a later hetmacro."""
+    shutil.copyfile(RELEASED, path)
+    execute(path, f"INSERT INTO settings VALUES ('fixed[''firm'']', '{FIRM_DIGEST}')")
+    execute(path, "INSERT INTO settings VALUES ('the version of hetmacro', '0.1.0')")
+    upgrade()
+
+    def sweep(values, firm=FIRM, **options):
+        return run(dict, {"x": values}, path, fixed={"rows": [1, 2], "firm": firm}, **options)
+
+    return sweep
+
+
+def test_a_released_store_loads_under_a_later_version(released, path):
+    before = path.read_bytes()
+    table = hm.load(path)
+    assert path.read_bytes() == before
+    assert_frame_equal(table, released([0.1 + 0.2, math.nan, 2**70, "β", 1j], from_version="0.1.0"))
+
+
+def test_a_released_store_resumes_under_a_later_version_only_on_request(released, path, capsys):
+    before = path.read_bytes()
+    for options in ({}, {"from_version": "0.0.9"}):
+        with pytest.raises(hm.FileError, match=r"could differ.*99\.0.*pass from_version='0\.1\.0'"):
+            released(["β", 5], **options)
+    with pytest.raises(hm.FileError, match=r"differs: fixed\['firm'\]\. Undo the change"):
+        released(["β", 5], firm=hm.CobbDouglas(), from_version="0.1.0")
+    with pytest.raises(hm.FileError, match="undo the other changes and pass from_version"):
+        released(["β", 5], firm=hm.CobbDouglas())
+    assert path.read_bytes() == before
+    for stored in (1, 2):
+        released(["β", 5], from_version="0.1.0")
+        assert f"{stored} from the store" in capsys.readouterr().err
+    with pytest.raises(hm.FileError, match="from_version"):
+        released(["β", 5])
+
+
+def test_a_store_that_owes_nothing_to_hetmacro_resumes_under_any_version(path, upgrade, capsys):
+    shutil.copyfile(RELEASED, path)
+    upgrade()
+    run(dict, {"x": ["β"]}, path, fixed={"rows": [1, 2]})
+    assert "1 from the store" in capsys.readouterr().err
+
+
+def test_points_that_hold_agents_are_kept_across_versions_on_request(path, upgrade, capsys):
+    def function(agent):
+        print(agent.discount, end=" ")
+        return agent.discount
+
+    made_by = version.__version__
+    run(function, {"agent": [ANNUAL]}, path)
+    upgrade()
+    run(function, {"agent": [ANNUAL, ANNUAL.replace(discount=0.5)]}, path, from_version=made_by)
+    run(function, {"agent": [ANNUAL]}, path)
+    assert capsys.readouterr().out == "0.96 0.5 0.96 "
+
+
+def test_a_version_to_resume_from_must_be_that_of_the_store(path):
+    for given in (True, 0.1, "", ["0.1.0"]):
+        with pytest.raises(hm.ParameterError, match=r"from_version is .* as text"):
+            run(dict, {"x": [1]}, path, from_version=given)
+    with pytest.raises(hm.ParameterError, match="no use without store"):
+        run(dict, {"x": [1]}, None, from_version="0.0.9")
+    with pytest.raises(hm.FileError, match="holds no points"):
+        run(dict, {"x": [1]}, path, from_version="0.0.9")
+    assert hm.load(path).empty
+    run(dict, {"x": [1]}, path, fixed={"firm": FIRM})
+    with pytest.raises(hm.FileError, match=r"made by this hetmacro.*leave out from_version"):
+        run(dict, {"x": [1]}, path, fixed={"firm": FIRM}, from_version="0.0.9")
+
+
+def test_a_loaded_store_has_the_parameters_of_its_sweep(path):
+    values = [1, -0.0, 1e-300, -math.inf, True, None, "", "1", "a, y=2", "it's \"(\n", "β" * 28]
+    points = [{"x": x, "a b": i, "y": x} for i, x in enumerate(values)] + [{"z": 0.5}, {}]
+    table = run(lambda **point: {"y": [1, len(point)]}, points, path)
+    assert_frame_equal(hm.load(path), table)
+    assert repr(hm.load(path).x.tolist()) == repr(table.x.tolist())
+
+
+@pytest.mark.parametrize(
+    "value",
+    [ANNUAL, FIRM, hm.AssetGrid(points=10, top=2), "('" * 30, [FIRM] * 9, {"a=": (1, 2)}, 10**50],
+)
+def test_other_parameters_are_loaded_as_text(path, value):
+    run(lambda a, b, c: 0, [{"a": 1, "b": value, "c": 2.5}], path)
+    row = hm.load(path).iloc[0]
+    assert list(row.index) == ["a", "b", "c", "value", "error"]
+    assert (row.a, type(row.b), row.c) == (1, str, 2.5)
+
+
+@pytest.mark.parametrize("text", ["x=(1, y=2", "no name", "error=1", "x='open"])
+def test_a_point_that_cannot_be_split_is_loaded_whole(path, text):
+    run(lambda x: x, {"x": [1]}, path)
+    execute(path, "UPDATE points SET point = '{}'".format(text.replace("'", "''")))
+    assert hm.load(path).to_dict("list") == {"point": [text], "value": [1], "error": [None]}
+
+
+def test_loading_runs_nothing_that_a_store_holds(path, capsys):
+    run(lambda x: x, {"x": [1]}, path)
+    execute(path, "UPDATE points SET point = 'x=print(1)'")
+    assert (hm.load(path).x[0], capsys.readouterr().out) == ("print(1)", "")
+    execute(path, "UPDATE points SET point = x'00'")
+    with pytest.raises(hm.FileError, match="damaged"):
+        hm.load(path)

@@ -134,7 +134,8 @@ def estimate(
         Further first guesses, in the forms that `sweep` takes. The searches run in parallel, and
         the estimate of the least distance is returned.
     sweep : dict, optional
-        Keywords for the sweep over `starts`: workers, client, store, retry or progress.
+        Keywords for the sweep over `starts`: workers, client, store, retry, from_version or
+        progress.
 
     Returns
     -------

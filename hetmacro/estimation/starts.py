@@ -16,7 +16,7 @@ from hetmacro.sweeps.sweep import sweep
 if TYPE_CHECKING:
     import pandas as pd
 
-OPTIONS = ("workers", "client", "store", "retry", "progress")
+OPTIONS = ("workers", "client", "store", "retry", "from_version", "progress")
 
 
 def guesses(problem: Problem, starts: Any) -> list[dict[str, float]]:

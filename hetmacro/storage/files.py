@@ -78,7 +78,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
 
 @checks.keywords
 def load(path: str | os.PathLike[str], *, classes: Iterable[Any] | Mapping[str, Any] = ()) -> Any:
-    """Read a result that `save` wrote, without solving anything again.
+    """Read a result that `save` wrote, or the store of a sweep, without solving anything again.
 
     Nothing is unpickled, and nothing that the file names is imported or run.
 
@@ -94,7 +94,7 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[Any] | Mapping[str, 
     Returns
     -------
     object
-        A result of the class that was saved.
+        A result of the class that was saved. For a store, the DataFrame of its points.
 
     Raises
     ------
@@ -102,7 +102,11 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[Any] | Mapping[str, 
         If the file is missing, damaged, foreign, too large or of a newer format, or if one of
         `classes` has changed since it was saved.
     """
+    from hetmacro.sweeps import store  # it loads SQLite, which `import hetmacro` has no use for
+
     file, given = _path(path), supplied(classes)
+    if store.is_database(file):
+        return store.read_table(file)
     try:
         return Reader(KINDS, netcdf.read(file), given).get("/")
     except (FileError, Warning):

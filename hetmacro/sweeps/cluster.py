@@ -9,23 +9,35 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from hetmacro import checks
 from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.sweeps import worker
 from hetmacro.sweeps.local import Finish
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
-def active_client() -> Any:
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class _Call(NamedTuple):
+    item: int
+    future: "Future"
+
+
+def active_client() -> "Client | None":
     """Return the Dask client that the user has opened, or None."""
-    if distributed := sys.modules.get("distributed"):
+    distributed = sys.modules.get("distributed")
+    if distributed is not None:
         with suppress(ValueError):
             return distributed.Client.current()
     return None
 
 
-def check_client(client: Any) -> None:
+def check_client(client: "Client | str") -> None:
     """Refuse what is neither an open client nor an address."""
     try:
         from distributed import Client
@@ -42,7 +54,7 @@ def check_client(client: Any) -> None:
 
 
 @contextmanager
-def _connected(client: Any) -> Iterator[Any]:
+def _connected(client: "Client | str") -> Iterator["Client"]:
     from distributed import Client
 
     if not isinstance(client, str):
@@ -62,10 +74,10 @@ def _connected(client: Any) -> Iterator[Any]:
 
 
 def on_cluster(
-    task: Callable[[Any], Any],
-    items: Mapping[int, Any],
-    finish: Finish,
-    client: Any,
+    task: Callable[[T], R],
+    items: Mapping[int, T],
+    finish: Finish[R],
+    client: "Client | str",
     notice: Callable[[str], None],
 ) -> None:
     """Call `task` on each item on a cluster. `notice` is told when there are no workers.
@@ -92,10 +104,10 @@ class _Lost(Exception):
 
 
 def _run(
-    client: Any,
+    client: "Client",
     job: worker.Job,
-    items: Mapping[int, Any],
-    finish: Finish,
+    items: Mapping[int, T],
+    finish: Finish[R],
     notice: Callable[[str], None],
 ) -> list[int]:
     """Keep every thread busy, and return the items that Dask gave up on.
@@ -104,24 +116,29 @@ def _run(
     """
     from distributed import KilledWorker
 
-    waiting, suspects, running = deque(items), [], dict[str, tuple[int, Any]]()
-    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threads, counted = -1, -float("inf")
+    waiting = deque(items)
+    running: dict[str, _Call] = {}
+    done: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    suspects = []
+    threads = -1  # not counted yet
+    counted_at = -float("inf")
     try:
         while waiting or running:
-            if time.monotonic() > counted + 1:  # workers come and go
+            if time.monotonic() > counted_at + 1:  # workers come and go
+                before = threads
                 with _asking():
-                    before, threads = threads, sum(client.nthreads().values())
-                counted = time.monotonic()
-                if threads == 0 != before:
+                    threads = sum(client.nthreads().values())
+                counted_at = time.monotonic()
+                if threads == 0 and before != 0:
                     notice("waiting for a Dask worker to join")
             # One task waits on an empty cluster, so that an adaptive one grows.
             while waiting and len(running) < max(threads, 1):
-                index, key = waiting.popleft(), f"sweep-{uuid.uuid4().hex}"
+                index = waiting.popleft()
+                key = f"sweep-{uuid.uuid4().hex}"
                 item = worker.pack(f"Point {index}", items[index])
                 with _asking():
                     future = client.submit(worker.call, job, item, key=key)
-                running[key] = index, future
+                running[key] = _Call(index, future)
                 future.add_done_callback(done.put)
             try:
                 future = done.get(timeout=0.25)
@@ -130,13 +147,13 @@ def _run(
             except queue.Empty:
                 continue
             except KilledWorker:
-                suspects.append(running[future.key][0])
+                suspects.append(running[future.key].item)
             else:
-                finish(running[future.key][0], pickle.loads(result))
-            running.pop(future.key)[1].release()
+                finish(running[future.key].item, pickle.loads(result))
+            running.pop(future.key).future.release()
     finally:
-        for _, future in running.values():
-            future.release()
+        for call in running.values():
+            call.future.release()
     return suspects
 
 

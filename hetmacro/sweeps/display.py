@@ -2,9 +2,12 @@
 
 import sys
 import time
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 from hetmacro import progress
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 SECONDS_BETWEEN_LINES = 30
 
@@ -16,9 +19,12 @@ class Display:
     """
 
     def __init__(self, total: int, stored: int, failed: int, shown: bool) -> None:
-        self.total, self.stored, self.finished, self.failed = total, stored, stored, failed
+        self.total = total
+        self.stored = stored
+        self.finished = stored
+        self.failed = failed
         self.shown = shown and sys.stderr is not None and not progress.is_heard()
-        self._bar: Any = None
+        self._bar: Progress | None = None
         self._printed = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -47,7 +53,8 @@ class Display:
     def advance(self, failed: bool) -> None:
         """Count a point."""
         self.finished += 1
-        self.failed += failed
+        if failed:
+            self.failed += 1
         progress.report(self._status())
         if self._bar is not None:
             self._bar.update(self._task, completed=self.finished, description=self._status())
@@ -60,11 +67,12 @@ class Display:
         self._print(f"sweep: {text}")
 
     def _status(self) -> str:
-        return (
-            f"sweep: {self.finished:,} of {self.total:,} points"
-            + f", {self.stored:,} from the store" * (self.stored > 0)
-            + f", {self.failed:,} failed" * (self.failed > 0)
-        )
+        status = f"sweep: {self.finished:,} of {self.total:,} points"
+        if self.stored:
+            status += f", {self.stored:,} from the store"
+        if self.failed:
+            status += f", {self.failed:,} failed"
+        return status
 
     def _print(self, text: str) -> None:
         self._printed = time.monotonic()

@@ -4,7 +4,7 @@ Pickles will not do: theirs depend on file names, line numbers, the order of set
 identifiers of classes. The user's code is taken as bytecode, because a source file can differ from
 what is running. Libraries are taken by name and version.
 
-The digests of plain data are part of the store's format.
+The digests of plain data and of hetmacro's own parameters are part of the store's format.
 """
 
 import copyreg
@@ -20,9 +20,9 @@ from typing import Any
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, version
 from hetmacro.errors import ParameterError
-from hetmacro.sweeps.origins import global_names, imports, library
+from hetmacro.sweeps.origins import global_names, imports, is_lru_cache, library
 
 # What Python keeps on a class or a module for its own use, in part only after some event.
 BOOKKEEPING = frozenset(
@@ -32,23 +32,37 @@ BOOKKEEPING = frozenset(
         *("__firstlineno__", "__static_attributes__"),
     }
 )
+HETMACRO = "the version of hetmacro"  # the name of that setting
 IMMUTABLE_TYPE = 1 << 8  # the flag of a class written in C
+NUMPY_SCALARS = (np.float64, np.int64, np.bool_, np.str_)  # taken as Python's own
 LOCKS = (type(threading.Lock()), type(threading.RLock()))
 
 
-def settings(function: Callable[..., Any], fixed: Mapping[str, Any]) -> dict[str, str]:
-    """Return digests of the function, its fixed arguments and all they refer to, by name."""
+def settings(
+    function: Callable[..., object], fixed: Mapping[str, object], as_version: str | None = None
+) -> dict[str, str]:
+    """Return digests of the function, its fixed arguments and all they refer to, by name.
+
+    With `as_version`, they are those that this other version of hetmacro gives.
+    """
     named = {f"fixed[{name!r}]": fixed[name] for name in sorted(fixed)}
-    return _Walk({"function": function, **named}).parts
+    return _parts({"function": function, **named}, as_version)
 
 
-def key(point: Mapping[str, Any]) -> str:
+def key(point: Mapping[str, object], as_version: str | None = None) -> str:
     """Return the digest of a point, whatever the order of its names."""
-    parts = _Walk({f"points[{name!r}]": point[name] for name in sorted(point)}).parts
+    parts = _parts({f"points[{name!r}]": point[name] for name in sorted(point)}, as_version)
     return _hash(text for pair in parts.items() for text in pair)
 
 
-def variables(roots: Any) -> dict[tuple[str, str], Any]:
+def _parts(roots: Mapping[str, object], as_version: str | None) -> dict[str, str]:
+    parts = _Walk(roots).parts
+    if as_version is not None and HETMACRO in parts:
+        parts[HETMACRO] = as_version
+    return parts
+
+
+def variables(roots: object) -> dict[tuple[str, str], object]:
     """Return the globals of the user's modules that code under `roots` uses, by module and name."""
     return _Walk({"roots": roots}, strict=False).variables
 
@@ -63,13 +77,15 @@ class _Walk:
     Unless it is `strict`, it passes over what it cannot look into.
     """
 
-    def __init__(self, roots: Mapping[str, Any], strict: bool = True) -> None:
+    def __init__(self, roots: Mapping[str, object], strict: bool = True) -> None:
         self._strict = strict
-        self.variables: dict[tuple[str, str], Any] = {}
+        self.variables: dict[tuple[str, str], object] = {}
         self.parts: dict[str, str] = {}
-        self._seen: dict[int, tuple[str, Any]] = {}  # holds the object, so that its id stays unique
+        self._seen: dict[
+            int, tuple[str, object]
+        ] = {}  # holds the object, so that its id stays unique
         self._globals: set[tuple[int, str]] = set()
-        self._queue: list[tuple[str, Any]] = []
+        self._queue: list[tuple[str, object]] = []
         for name, value in roots.items():
             self._part(name, value)
         for label, value in self._queue:  # which grows meanwhile
@@ -79,8 +95,9 @@ class _Walk:
             except RecursionError:
                 self._refuse(value, "it is nested too deeply")
 
-    def _part(self, name: str, value: Any) -> str:
-        label, count = name, 1
+    def _part(self, name: str, value: object) -> str:
+        label = name
+        count = 1
         while label in self.parts:
             count += 1
             label = f"{name} ({count})"
@@ -88,25 +105,25 @@ class _Walk:
         self._queue.append((label, value))
         return label
 
-    def _digest(self, value: Any) -> str:
-        if type(value) in (np.float64, np.int64, np.bool_, np.str_):
+    def _digest(self, value: object) -> str:
+        if isinstance(value, np.generic) and type(value) in NUMPY_SCALARS:
             value = value.item()
         if value is None or type(value) in (bool, int, float, complex):
             return _hash([type(value).__name__, hex(value) if type(value) is int else repr(value)])
         if type(value) is str:
             return _hash(["str", value])
-        if type(value) in (bytes, bytearray):
+        if type(value) is bytes or type(value) is bytearray:
             return _hash(["bytes", hashlib.sha256(value).hexdigest()])
         if id(value) not in self._seen:
             self._seen[id(value)] = f"cycle {len(self._seen)}", value
             self._seen[id(value)] = _hash(self._describe(value)), value
         return self._seen[id(value)][0]
 
-    def _describe(self, value: Any) -> list[str]:
+    def _describe(self, value: object) -> list[str]:
         kind = type(value)
-        if kind in (list, tuple):
+        if type(value) is list or type(value) is tuple:
             return [kind.__name__, *map(self._digest, value)]
-        if kind in (dict, types.MappingProxyType):
+        if type(value) is dict or type(value) is types.MappingProxyType:
             return ["dict", *(self._digest(x) for pair in value.items() for x in pair)]
         if isinstance(value, set | frozenset):
             return ["set", self._digest(kind), *sorted(map(self._digest, value))]
@@ -120,12 +137,14 @@ class _Walk:
 
     def _library(self, module: str | None) -> str | None:
         """Return the package of a library's module, and note its version."""
-        if (found := library(module)) is None:
+        found = library(module)
+        if found is None:
             return None
-        package, _, version = found.partition(" ")
-        if version:
-            self.parts[f"the version of {package}"] = version
-        return package
+        if found.package == "hetmacro":
+            self.parts[HETMACRO] = version.__version__
+        elif found.version:
+            self.parts[f"the version of {found.package}"] = found.version
+        return found.package
 
     def _module(self, module: types.ModuleType) -> str:
         if self._library(module.__name__):
@@ -169,16 +188,18 @@ class _Walk:
         attributes = dict(vars(function))
         return [self._part(f"the function {code.co_qualname}", (code, state, attributes, imported))]
 
-    def _global(self, scope: dict[str, Any], path: list[str]) -> tuple[str, Any]:
+    def _global(self, scope: dict[str, Any], path: list[str]) -> tuple[str, object]:
         """Return a global, or only the attribute that is used if it is a module of the user's."""
-        name, value = path[0], scope[path[0]]
+        name = path[0]
+        value = scope[name]
         self._note(scope, name)
         for attribute in path[1:]:
             own = isinstance(value, types.ModuleType) and not library(value.__name__)
             if not (own and hasattr(value, attribute)):
                 break
             self._note(vars(value), attribute)
-            name, value = f"{name}.{attribute}", getattr(value, attribute)
+            name = f"{name}.{attribute}"
+            value = getattr(value, attribute)
         return name, value
 
     def _note(self, scope: dict[str, Any], name: str) -> None:
@@ -187,7 +208,9 @@ class _Walk:
         if imported and module != "__main__" and name in scope and not library(module):
             self.variables[module, name] = scope[name]
 
-    def _import(self, scope: dict[str, Any], name: str, wanted: tuple[str, ...], level: int) -> Any:
+    def _import(
+        self, scope: dict[str, Any], name: str, wanted: tuple[str, ...], level: int
+    ) -> object:
         if level == 0 and self._library(name):
             return name
         try:
@@ -198,14 +221,15 @@ class _Walk:
             self._note(vars(module), each)
         return [getattr(module, each, None) for each in wanted] or module
 
-    def _contents(self, value: Any) -> Any:
+    def _contents(self, value: Any) -> object:  # noqa: ANN401 (whatever a user's code holds)
         """Return what decides the behavior of an object, without its caches."""
-        pandas, numba = sys.modules.get("pandas"), sys.modules.get("numba.core.dispatcher")
+        pandas = sys.modules.get("pandas")
+        numba = sys.modules.get("numba.core.dispatcher")
         if isinstance(value, types.CodeType):
             counts = value.co_argcount, value.co_posonlyargcount, value.co_kwonlyargcount
             names = value.co_names, value.co_varnames, value.co_freevars, value.co_cellvars
             return value.co_code, value.co_exceptiontable, value.co_consts, counts, names
-        if type(value) in (np.ndarray, np.memmap):
+        if type(value) is np.ndarray or type(value) is np.memmap:
             data = value.tolist() if value.dtype.hasobject else value.tobytes()
             return str(value.dtype), value.shape, data
         if pandas and isinstance(value, pandas.DataFrame):
@@ -220,7 +244,7 @@ class _Walk:
             return value.fget, value.fset, value.fdel
         if isinstance(value, functools.cached_property):
             return value.func
-        if isinstance(value, staticmethod | classmethod | functools._lru_cache_wrapper):
+        if isinstance(value, staticmethod | classmethod) or is_lru_cache(value):
             return value.__wrapped__
         if numba and isinstance(value, numba.Dispatcher):
             return value.py_func, value.targetoptions.get("fastmath")
@@ -234,7 +258,7 @@ class _Walk:
             return None
         return self._reduced(value)
 
-    def _reduced(self, value: Any) -> Any:
+    def _reduced(self, value: object) -> object:
         """Return the pieces from which `copy` would build the object again."""
         try:
             reducer = copyreg.dispatch_table.get(type(value))
@@ -249,7 +273,7 @@ class _Walk:
             state = {name: x for name, x in state.items() if not _is_cache(value, name)} or None
         return build, arguments, state, list(items or ()), list(pairs or ())
 
-    def _refuse(self, value: Any, reason: str) -> None:
+    def _refuse(self, value: object, reason: str) -> None:
         if self._strict:
             raise ParameterError(
                 f"A store cannot tell whether {self._current} has changed, because of "
@@ -258,14 +282,14 @@ class _Walk:
             ) from None
 
 
-def _is_cache(owner: Any, name: str) -> bool:
+def _is_cache(owner: object, name: str) -> bool:
     if name == "_cache":  # where hetmacro's results keep what queries have computed
         return type(owner).__module__.startswith("hetmacro.")
     return isinstance(getattr(type(owner), str(name), None), functools.cached_property)
 
 
-def _importable(value: Any) -> bool:
-    found: Any = sys.modules.get(value.__module__)
+def _importable(value: type | types.FunctionType) -> bool:
+    found: object = sys.modules.get(value.__module__)
     for name in value.__qualname__.split("."):
         found = getattr(found, name, None)
     return found is value

@@ -7,17 +7,29 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from hetmacro.sweeps import worker
 
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+
+    from joblib.externals.loky import ProcessPoolExecutor
+
+T = TypeVar("T")
+R = TypeVar("R")
 # Takes an item's index and its result, which is a `WorkerDied` if the call ended its process.
-Finish = Callable[[int, Any], None]
+Finish = Callable[[int, R | worker.WorkerDied], None]
 
 
-def in_turn(task: Callable[[Any], Any], items: Mapping[int, Any], finish: Finish) -> None:
+class _Call(NamedTuple):
+    item: int
+    pool: "ProcessPoolExecutor"
+
+
+def in_turn(task: Callable[[T], R], items: Mapping[int, T], finish: Finish[R]) -> None:
     """Call `task` on each item in this process."""
     with worker.nesting(), worker.limit_threads():
         for index, item in items.items():
@@ -25,7 +37,7 @@ def in_turn(task: Callable[[Any], Any], items: Mapping[int, Any], finish: Finish
 
 
 def on_processes(
-    task: Callable[[Any], Any], items: Mapping[int, Any], finish: Finish, workers: int | None
+    task: Callable[[T], R], items: Mapping[int, T], finish: Finish[R], workers: int | None
 ) -> None:
     """Call `task` on each item in other processes, which are gone when this returns or raises.
 
@@ -37,32 +49,34 @@ def on_processes(
 
     job = worker.prepare(task, items)
     count = min(workers or cpu_count(), len(items))
-    waiting, retried = deque(items), set[int]()
-    pools: list[Any] = []
-    running: dict[Any, tuple[int, Any]] = {}
+    waiting = deque(items)
+    retried: set[int] = set()
+    pools: list[ProcessPoolExecutor] = []
+    running: dict[Future[bytes], _Call] = {}
     lifeline, held = multiprocessing.Pipe(duplex=False)
 
-    def free_pool() -> Any:
-        busy = [pool for _, pool in running.values()]
+    def free_pool() -> ProcessPoolExecutor:
+        busy = [call.pool for call in running.values()]
         if len(pools) == len(busy):
             options = {"initializer": _start, "initargs": (lifeline,), "env": worker.ONE_THREAD}
             pools.append(ProcessPoolExecutor(1, **options))
         return next(pool for pool in pools if pool not in busy)
 
-    def discard(pool: Any) -> None:
+    def discard(pool: ProcessPoolExecutor) -> None:
         pool.shutdown()
         pools.remove(pool)
 
     try:
         while waiting or running:
             while waiting and len(running) < count:
-                item, pool = worker.pack(f"Point {waiting[0]}", items[waiting[0]]), free_pool()
+                item = worker.pack(f"Point {waiting[0]}", items[waiting[0]])
+                pool = free_pool()
                 try:
                     future = pool.submit(worker.call, job, item)
                 except BrokenExecutor:  # it died while idle
                     discard(pool)
                 else:
-                    running[future] = waiting.popleft(), pool
+                    running[future] = _Call(waiting.popleft(), pool)
             # Without a timeout, Windows would not deliver Ctrl-C.
             for future in wait(running, 0.25, FIRST_COMPLETED).done:
                 index, pool = running.pop(future)
@@ -82,7 +96,7 @@ def on_processes(
                 closers.submit(pool.shutdown, kill_workers=unfinished)
 
 
-def _start(lifeline: Any) -> None:
+def _start(lifeline: "Connection") -> None:
     """Leave Ctrl-C to the parent, and end with the parent even if that is killed."""
 
     def watch() -> None:

@@ -1,7 +1,7 @@
 """An ordered map on several processes, for hetmacro's own use."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from hetmacro.sweeps import local, worker
 
@@ -21,9 +21,10 @@ def ordered_map(
     Items start in order, and `done` is called here with each as it finishes. The first error stops
     all workers and is raised. With one worker or one item, or inside a sweep, no process starts.
     """
-    numbered, results = dict(enumerate(items)), dict[int, R]()
+    numbered = dict(enumerate(items))
+    results: dict[int, R] = {}
 
-    def finish(index: int, result: Any) -> None:
+    def finish(index: int, result: R | worker.WorkerDied) -> None:
         if isinstance(result, worker.WorkerDied):
             raise result
         results[index] = result

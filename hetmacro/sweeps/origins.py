@@ -10,10 +10,18 @@ from functools import cache, lru_cache
 from itertools import takewhile
 from pathlib import Path
 from types import CodeType
+from typing import NamedTuple
+
+
+class Library(NamedTuple):
+    """An installed package. The standard library and hetmacro have no version here."""
+
+    package: str
+    version: str = ""
 
 
 @cache
-def library(module: str | None) -> str | None:
+def library(module: str | None) -> Library | None:
     """Return the package and version of an installed module, or None for the user's own."""
     top = (module or "__main__").partition(".")[0]
     if top == "__main__":
@@ -31,15 +39,13 @@ def library(module: str | None) -> str | None:
             installed = {"site-packages", "dist-packages"} & set(place.parts)
             if not (installed or any(place.is_relative_to(root) for root in roots)):
                 return None
-    if top in sys.stdlib_module_names:
-        return top
-    if top == "hetmacro":  # which need not be installed
-        return f"{top} {sys.modules[top].__version__}"
+    if top in sys.stdlib_module_names or top == "hetmacro":  # which need not be installed
+        return Library(top)
     try:
-        return f"{top} {importlib.metadata.version(top)}"
+        return Library(top, importlib.metadata.version(top))
     except importlib.metadata.PackageNotFoundError:
         owners = importlib.metadata.packages_distributions().get(top, [])
-        return " ".join([top, *sorted(map(importlib.metadata.version, owners))])
+        return Library(top, " ".join(sorted(map(importlib.metadata.version, owners))))
 
 
 def global_names(code: CodeType) -> Iterator[list[str]]:
@@ -66,3 +72,8 @@ def _instructions(code: CodeType) -> list[list[dis.Instruction]]:
     own = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     inner = (x for x in code.co_consts if isinstance(x, CodeType))
     return [own, *(steps for x in inner for steps in _instructions(x))]
+
+
+def is_lru_cache(value: object) -> bool:
+    """Say whether this is a function under `functools.cache` or `functools.lru_cache`."""
+    return isinstance(value, type(library))

@@ -3,19 +3,24 @@
 import inspect
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import checks
 from hetmacro.errors import ParameterError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MOST_POINTS = 1_000_000
-Point = dict[str, Any]
+Point = dict[str, object]
+Points: TypeAlias = "Mapping[str, Iterable[object]] | Sequence[Mapping[str, object]] | pd.DataFrame"
 
 
-def expand(name: str, given: Any) -> list[Point]:
+def expand(name: str, given: object) -> list[Point]:
     """Return a grid, a list of dicts or a DataFrame as a list of dicts."""
     import pandas as pd
 
@@ -47,17 +52,12 @@ def expand(name: str, given: Any) -> list[Point]:
     return points
 
 
-def names(points: list[Point]) -> list[str]:
+def names(points: Iterable[Mapping[str, object]]) -> list[str]:
     """Return every name that some point has, in order of appearance."""
     return list(dict.fromkeys(key for point in points for key in point))
 
 
-def describe(point: Mapping[str, Any]) -> str:
-    """Return a point as text."""
-    return ", ".join(f"{name}={checks.show(value)}" for name, value in point.items())
-
-
-def check_call(function: Callable[..., Any], points: list[Point], fixed: Point) -> None:
+def check_call(function: Callable[..., object], points: list[Point], fixed: Point) -> None:
     """Refuse names that do not fit the function, before any point is computed."""
     for name in names(points):
         if name in fixed:
@@ -72,19 +72,20 @@ def check_call(function: Callable[..., Any], points: list[Point], fixed: Point) 
         checks.callable_with("function", function, **dict.fromkeys(keys), **fixed)
 
 
-def _axis(name: str, values: Any) -> Any:
+def _axis(name: str, values: object) -> Collection[object]:
     listed = isinstance(values, Sequence) and not isinstance(values, str | bytes)
-    if not (listed or (hasattr(values, "tolist") and np.ndim(values) > 0)):
+    if not (listed or (hasattr(values, "tolist") and np.ndim(cast(ArrayLike, values)) > 0)):
         raise ParameterError(
             f"{name} is {checks.show(values)}, but must be a list of values. Put a single value "
             "in brackets."
         )
-    if _length(values) == 0:
+    axis = cast(Collection[object], values)
+    if _length(axis) == 0:
         raise ParameterError(f"{name} is empty, so the grid has no points. Give it a value.")
-    return values
+    return axis
 
 
-def _length(values: Any) -> int:
+def _length(values: Collection[object]) -> int:
     if isinstance(values, range) and values:  # len() overflows on a huge one
         return (values[-1] - values[0]) // values.step + 1
     return len(values)

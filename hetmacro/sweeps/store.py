@@ -7,34 +7,61 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+from hetmacro import version
 from hetmacro.errors import FileError
-from hetmacro.sweeps.table import Cell, Outcome
+from hetmacro.sweeps.descriptions import parse
+from hetmacro.sweeps.fingerprint import HETMACRO
+from hetmacro.sweeps.table import Cell, Outcome, assemble
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 VERSION = 1
 APPLICATION = int.from_bytes(b"hmsw")
+SQLITE = b"SQLite format 3\0"  # how the file begins
 TABLES = {
     "settings": "name TEXT PRIMARY KEY, digest TEXT NOT NULL",
     "points": "key TEXT PRIMARY KEY, point TEXT NOT NULL, result TEXT NOT NULL, error TEXT",
 }
-FOREIGN = "is not the store of a sweep, and is left as it is. Give another path as store."
-DAMAGED = "Restore it from a copy, or give another path as store."
+FOREIGN = "is not the store of a sweep, and is left as it is. Give another path."
+DAMAGED = "Restore it from a copy, or give another path."
+AFRESH = "to start afresh, give another path as store or delete the file."
+
+
+def is_database(path: Path) -> bool:
+    """Say whether a file begins as a store does."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(len(SQLITE)) == SQLITE
+    except OSError:
+        return False
+
+
+def read_table(path: Path) -> "pd.DataFrame":
+    """Return the table of all points in a store, whatever function and version made them."""
+    with closing(Store(path, settings={})) as store:
+        return store.table()
 
 
 class Store:
     """The points of one function with one set of `settings`, which are digests by name."""
 
     def __init__(self, path: str | os.PathLike[str], settings: dict[str, str]) -> None:
-        self.path, self.settings, self._claimed = Path(path).expanduser(), settings, False
+        self.path = Path(path).expanduser()
+        self.settings = settings
+        self._claimed = False
         with self._explaining():
             if self.path.exists():
                 if not self.path.is_file():
                     raise self._error(FOREIGN)
                 with self.path.open("rb") as file:  # SQLite would overwrite a file of one byte
-                    if file.read(16) not in (b"", b"SQLite format 3\0"):
+                    if file.read(len(SQLITE)) not in (b"", SQLITE):
                         raise self._error(FOREIGN)
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._db = sqlite3.connect(self.path.absolute(), timeout=60, isolation_level=None)
@@ -59,6 +86,19 @@ class Store:
                     self._db.execute(f"CREATE TABLE {name} ({columns})")
         return {}
 
+    def table(self) -> "pd.DataFrame":
+        """Return every point, in the order in which they finished, without a look at settings."""
+        with self._transaction("DEFERRED"):
+            self._check_format()
+            rows = self._db.execute("SELECT point, result, error FROM points ORDER BY rowid")
+            points, outcomes = [], []
+            for description, result, error in rows:
+                if not isinstance(description, str):
+                    raise self._error(f"is damaged: a point cannot be read. {DAMAGED}")
+                points.append(parse(description))
+                outcomes.append(self._outcome(result, error))
+        return assemble(points, outcomes)
+
     def check_writable(self) -> None:
         """Refuse a read-only store now, and not after the first point."""
         with self._transaction():
@@ -73,44 +113,58 @@ class Store:
             self._db.execute("INSERT OR REPLACE INTO points VALUES (?, ?, ?, ?)", row)
         self._claimed = True
 
-    def _value(self, query: str) -> Any:
+    def _number(self, query: str) -> int:
         return self._db.execute(query).fetchone()[0]
 
     def _is_blank(self) -> bool:
-        tables = self._value("SELECT count(*) FROM sqlite_master")
-        return tables == 0 and self._value("PRAGMA application_id") == 0
+        tables = self._number("SELECT count(*) FROM sqlite_master")
+        return tables == 0 and self._number("PRAGMA application_id") == 0
 
     def _check_format(self) -> None:
-        if self._value("PRAGMA application_id") != APPLICATION:
+        if self._number("PRAGMA application_id") != APPLICATION:
             raise self._error(FOREIGN)
-        if (version := self._value("PRAGMA user_version")) > VERSION:
+        written = self._number("PRAGMA user_version")
+        if written > VERSION:
             raise self._error(
-                f"has format version {version}, but this hetmacro reads up to {VERSION}. "
+                f"has format version {written}, but this hetmacro reads up to {VERSION}. "
                 "Upgrade hetmacro."
             )
         tables = self._db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
-        whole = self.path.stat().st_size % self._value("PRAGMA page_size") == 0
-        complete = version > 0 and whole and TABLES.keys() <= {name for (name,) in tables}
-        if not complete or self._value("PRAGMA integrity_check(1)") != "ok":
+        whole = self.path.stat().st_size % self._number("PRAGMA page_size") == 0
+        complete = written > 0 and whole and TABLES.keys() <= {name for (name,) in tables}
+        if not complete or self._db.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
             raise self._error(f"is damaged. {DAMAGED}")
 
     def _check_settings(self) -> bool:
         """Refuse the points of other settings, and return whether there are any points."""
         stored = dict(self._db.execute("SELECT name, digest FROM settings"))
-        count = self._value("SELECT count(*) FROM points")
+        count = self._number("SELECT count(*) FROM points")
         if (stored or count) and stored != self.settings:
-            ours = self.settings
-            changed = [name for name in ours if stored.get(name, ours[name]) != ours[name]]
-            changed += [name for name in ours | stored if (name in ours) != (name in stored)]
-            listed = ", ".join(map(str, changed[:4])) + ", and more" * (len(changed) > 4)
+            points = "1 point" if count == 1 else f"{count:,} points"
+            changed = _differences(stored, self.settings)
+            listed = ", ".join(map(str, changed[:4]))
+            if len(changed) > 4:
+                listed += ", and more"
             raise self._error(
-                f"holds {count:,} point{'s' * (count != 1)} of another function or other "
-                f"settings. What differs: {listed}. Undo the change to resume; to start afresh, "
-                "give another path as store or delete the file."
+                f"holds {points} of another function or other settings. What differs: {listed}. "
+                f"{self._way_to_resume(stored, changed)}; {AFRESH}"
             )
         return bool(stored)
 
-    def _outcome(self, result: Any, error: Any) -> Outcome:
+    def _way_to_resume(self, stored: dict[str, str], changed: list[str]) -> str:
+        if HETMACRO not in changed or HETMACRO not in stored or HETMACRO not in self.settings:
+            return "Undo the change to resume"
+        maker = stored[HETMACRO]
+        undo = "undo the other changes and " if len(changed) > 1 else ""
+        if maker == version.__version__:
+            return f"It was made by this hetmacro, {maker}. To resume, {undo}leave out from_version"
+        return (
+            f"It was made by hetmacro {maker}, whose results could differ from those of this "
+            f"version, {version.__version__}. To resume it all the same, {undo}pass "
+            f"from_version={maker!r} to sweep"
+        )
+
+    def _outcome(self, result: str, error: object) -> Outcome:
         try:
             columns = json.loads(result)
         except (TypeError, ValueError, RecursionError):
@@ -138,10 +192,16 @@ class Store:
         except (OSError, sqlite3.OperationalError) as error:
             raise self._error(
                 f"cannot be used: {error}. Check its permissions and the space on its disk, or "
-                "give another path as store."
+                "give another path."
             ) from None
         except (sqlite3.Error, UnicodeDecodeError) as error:
             raise self._error(f"is damaged: {error}. {DAMAGED}") from None
 
     def _error(self, problem: str) -> FileError:
         return FileError(f"{self.path} {problem}")
+
+
+def _differences(stored: dict[str, str], ours: dict[str, str]) -> list[str]:
+    """Return the names of the settings that have changed, and then those on one side only."""
+    changed = [name for name in ours if name in stored and stored[name] != ours[name]]
+    return changed + [name for name in ours | stored if (name in ours) != (name in stored)]

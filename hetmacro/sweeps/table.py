@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def failure(error: BaseException) -> Outcome:
     return Outcome({}, text.encode(errors="backslashreplace").decode())
 
 
-def flatten(result: Any) -> Columns:
+def flatten(result: object) -> Columns:
     """Return what the function returned as columns of plain values."""
     if isinstance(result, int | float | str | np.generic | np.ndarray) and np.ndim(result) == 0:
         return {"value": [_cell("value", result)]}
@@ -59,7 +59,7 @@ def flatten(result: Any) -> Columns:
     return _columns([*(x for x in labels if x[0] not in list(result.columns)), *result.items()])
 
 
-def _aligned(result: Mapping[Any, Any]) -> "pd.DataFrame":
+def _aligned(result: Mapping[object, object]) -> "pd.DataFrame":
     """Return a dict that holds Series as a table, in which their labels are matched."""
     import pandas as pd
 
@@ -73,26 +73,28 @@ def _aligned(result: Mapping[Any, Any]) -> "pd.DataFrame":
         ) from None
 
 
-def _columns(items: Iterable[tuple[Any, Any]]) -> Columns:
-    found: dict[str, Any] = {}
+def _columns(items: Iterable[tuple[object, object]]) -> Columns:
+    found: dict[str, Cell | list[Cell]] = {}
     for label, values in items:
         parts = label if isinstance(label, tuple) else (label,)
         name = ".".join(str(part) for part in parts if part != "")
         if name in found:
             raise ParameterError(f"function returned two columns named {name!r}. Rename one.")
         values = values.tolist() if hasattr(values, "tolist") else values
-        several = isinstance(values, list | tuple | range)
-        found[name] = [_cell(name, x) for x in values] if several else _cell(name, values)
+        if isinstance(values, list | tuple | range):
+            found[name] = [_cell(name, x) for x in values]
+        else:
+            found[name] = _cell(name, values)
     lengths = {name: len(x) for name, x in found.items() if isinstance(x, list)}
     if len(set(lengths.values())) > 1:
         raise ParameterError(f"function returned lists of lengths {lengths}. Make them equal.")
     rows = max(lengths.values(), default=1)
     if rows == 0:  # the point keeps a row in the table
-        return {name: [None if name in lengths else x] for name, x in found.items()}
-    return {name: x if name in lengths else [x] * rows for name, x in found.items()}
+        return {name: [None if isinstance(x, list) else x] for name, x in found.items()}
+    return {name: x if isinstance(x, list) else [x] * rows for name, x in found.items()}
 
 
-def _cell(name: str, value: Any) -> Cell:
+def _cell(name: str, value: object) -> Cell:
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
         value = value.item() if value.dtype.kind not in "mM" else value
     if value is None or isinstance(value, bool):
@@ -119,7 +121,7 @@ def assemble(points: list[Point], outcomes: list[Outcome]) -> "pd.DataFrame":
 
     rows = [max(map(len, outcome.columns.values()), default=1) for outcome in outcomes]
 
-    def repeated(values: Iterable[Any]) -> list[Any]:
+    def repeated(values: Iterable[object]) -> list[object]:
         return [x for x, count in zip(values, rows, strict=True) for _ in range(count)]
 
     table = {name: _series(repeated(p.get(name) for p in points)) for name in names(points)}
@@ -128,19 +130,22 @@ def assemble(points: list[Point], outcomes: list[Outcome]) -> "pd.DataFrame":
         title = name
         while title in table or title == "error" or (title != name and title in results):
             title = f"result_{title}"
-        pairs = zip(outcomes, rows, strict=True)
-        table[title] = _series([x for o, n in pairs for x in o.columns.get(name, [None] * n)])
+        cells: list[object] = []
+        for outcome, count in zip(outcomes, rows, strict=True):
+            cells += outcome.columns.get(name, [None] * count)
+        table[title] = _series(cells)
     table["error"] = pd.Series(repeated(outcome.error for outcome in outcomes), dtype=object)
     return pd.DataFrame(table)
 
 
-def _series(values: list[Any]) -> "pd.Series":
+def _series(values: list[object]) -> "pd.Series":
     """Return a column of the narrowest type that changes no value."""
     import pandas as pd
 
     values = [x.item() if isinstance(x, np.number | np.bool_ | np.str_) else x for x in values]
     kinds = {type(x) for x in values}
-    gaps, kinds = type(None) in kinds, kinds - {type(None)}
+    gaps = type(None) in kinds
+    kinds.discard(type(None))
     largest = max((abs(x) for x in values if type(x) is int), default=0)
     if kinds == {bool}:
         return pd.Series(values, dtype="boolean" if gaps else bool)

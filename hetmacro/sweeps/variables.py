@@ -8,7 +8,6 @@ import pickle
 import sys
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -19,13 +18,15 @@ from hetmacro.sweeps import fingerprint
 LARGEST = 2**20  # bytes in one variable, as they travel with every point
 
 
-def collect(roots: Any) -> dict[tuple[str, str], bytes]:
+def collect(roots: object) -> dict[tuple[str, str], bytes]:
     """Return the plain data that code under `roots` uses, by module and name."""
     found = {}
     for place, value in fingerprint.variables(roots).items():
         with suppress(RecursionError, pickle.PicklingError, AttributeError, TypeError):
-            if _is_plain(value) and len(data := pickle.dumps(value)) <= LARGEST:
-                found[place] = data
+            if _is_plain(value):
+                data = pickle.dumps(value)
+                if len(data) <= LARGEST:
+                    found[place] = data
     return found
 
 
@@ -35,19 +36,20 @@ def restore(variables: tuple[tuple[tuple[str, str], bytes], ...]) -> None:
     for (module, name), data in variables:
         # A module or class that is missing here is reported by the code that needs it.
         with suppress(ImportError, AttributeError):
-            scope, value = vars(importlib.import_module(module)), pickle.loads(data)
+            scope = vars(importlib.import_module(module))
+            value = pickle.loads(data)
             if name not in scope or not _same(scope[name], value):
                 scope[name] = value
 
 
-def _same(one: Any, other: Any) -> bool:
+def _same(one: object, other: object) -> bool:
     try:
         return fingerprint.key({"": one}) == fingerprint.key({"": other})
     except ParameterError:
         return False
 
 
-def _is_plain(value: Any) -> bool:
+def _is_plain(value: object) -> bool:
     if isinstance(value, list | tuple | set | frozenset):
         return all(map(_is_plain, value))
     if isinstance(value, dict):

@@ -6,14 +6,20 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.sweeps import variables
+from hetmacro.sweeps.origins import is_lru_cache
+
+if TYPE_CHECKING:
+    import cloudpickle
+
+T = TypeVar("T")
 
 ONE_THREAD = dict.fromkeys(
     (
@@ -50,7 +56,7 @@ class Job:
     sender: tuple[str, int]
 
 
-def prepare(task: Callable[[Any], Any], items: Any) -> Job:
+def prepare(task: Callable[[T], object], items: Mapping[int, T]) -> Job:
     """Return the job of calling `task` on `items` in other processes."""
     packed = pack("function, or a fixed argument,", task)
     return Job(packed, tuple(variables.collect((task, items)).items()), _process())
@@ -76,7 +82,7 @@ def nesting() -> Iterator[None]:
         _inside.reset(token)
 
 
-def limit_threads() -> Any:
+def limit_threads() -> AbstractContextManager[object]:
     """Give BLAS and OpenMP one thread, as their sums round differently on several.
 
     Used as a context manager, the result undoes that at the end of the block.
@@ -87,7 +93,7 @@ def limit_threads() -> Any:
     return threadpool_limits(1)
 
 
-def pack(name: str, value: Any) -> bytes:
+def pack(name: str, value: object) -> bytes:
     """Return `value` as bytes for another process, with the code of the user's script."""
     stream = io.BytesIO()
     try:
@@ -108,7 +114,8 @@ def call(job: Job, argument: bytes) -> bytes:
     try:
         if remote:
             variables.restore(job.variables)
-        task, item = pickle.loads(job.task), pickle.loads(argument)
+        task = pickle.loads(job.task)
+        item = pickle.loads(argument)
     except Exception as error:
         raise ParameterError(
             f"A worker cannot load the function or its arguments: {error!r}. Install the same "
@@ -138,16 +145,16 @@ def _become_worker() -> None:
 
 
 @functools.cache
-def _pickler() -> Any:
+def _pickler() -> "type[cloudpickle.Pickler]":
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):
         """Also sends two decorators that are common in scripts, which cloudpickle cannot."""
 
-        def reducer_override(self, value: Any) -> Any:
+        def reducer_override(self, value: object) -> object:
             if type(value) is functools.cached_property:
                 return type(value), (value.func,), {"attrname": value.attrname}
-            if isinstance(value, functools._lru_cache_wrapper):
+            if is_lru_cache(value):
                 cached: Any = value
                 module = sys.modules.get(cached.__module__)
                 found = getattr(module, cached.__qualname__, None) is value
@@ -158,5 +165,5 @@ def _pickler() -> Any:
     return Pickler
 
 
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _cached(function: Callable[..., T], options: dict[str, Any]) -> Callable[..., T]:
     return functools.lru_cache(**options)(function)
