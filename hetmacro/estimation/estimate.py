@@ -1,108 +1,38 @@
 """Choosing a model's parameters so that it matches targets."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import checks
-from hetmacro.arrays import Array, read_only
-from hetmacro.display import Chart, Result, Summary, table_of
+from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.estimation.problem import Problem
+from hetmacro.estimation.problem import Free, Model, Problem, Trial
+from hetmacro.estimation.result import Estimate, EstimateRecord
 from hetmacro.estimation.search import Search, Stuck
 from hetmacro.estimation.starts import best, guesses
 from hetmacro.estimation.target import Target
-from hetmacro.parameters import FrozenMap
-from hetmacro.plots import DATA, GUIDE
+from hetmacro.sweeps.points import Points
 
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
-
-
-class Estimate(Result):
-    """The result of `estimate`.
-
-    Attributes
-    ----------
-    parameters : dict
-        The estimates, by name.
-    standard_errors : dict or None
-        If the moments' covariance was given. They do not allow for a parameter at a bound.
-    covariance : ndarray or None
-        Of the estimates, in the order of `parameters`.
-    distance : float
-        The root of the weighted sum of squared errors in the targets that are not exact.
-    model, result
-        The model at the estimates, and what its `solve` returned.
-    evaluations : int
-        How many times the model was solved, in all searches that succeeded.
-    """
-
-    parameters: FrozenMap[float]
-    standard_errors: FrozenMap[float] | None
-    covariance: Array | None
-    distance: float
-    model: Any
-    result: Any
-    evaluations: int
-    _fit: dict[str, tuple[float, float]]
-    _starts: dict[str, list[Any]] | None = None
-
-    def __init__(self, **values: Any) -> None:
-        self._set(**values)
-
-    @property
-    def fit(self) -> "pd.DataFrame":
-        """Each moment's target, and its value in the model."""
-        import pandas as pd
-
-        return pd.DataFrame.from_dict(self._fit, "index", columns=["target", "model"])
-
-    @property
-    def starts(self) -> "pd.DataFrame | None":
-        """Where the search from each start ended, or its error. None if `starts` was not given."""
-        import pandas as pd
-
-        if self._starts is None:
-            return None
-        errors = pd.Series(self._starts["error"], dtype=object)
-        return pd.DataFrame(self._starts).astype({"evaluations": "Int64"}).assign(error=errors)
-
-    def to_frame(self) -> "pd.DataFrame":
-        """Return a row per parameter, with its estimate and any standard error."""
-        import pandas as pd
-
-        columns = {"estimate": self.parameters, "standard_error": self.standard_errors}
-        return pd.DataFrame({name: dict(x) for name, x in columns.items() if x is not None})
-
-    def _summary(self) -> Summary:
-        facts = {"distance": self.distance, "evaluations": self.evaluations}
-        return Summary("Estimate", facts, [table_of(self.to_frame()), table_of(self.fit)])
-
-    def _draw(self, chart: Chart) -> "Axes":
-        rows, (targets, fitted) = chart.rows(self._fit), zip(*self._fit.values(), strict=True)
-        chart.ax.axvline(0, **GUIDE)
-        chart.line(fitted, rows, "model", marker="o", markersize=9, linestyle="none", mfc="none")
-        chart.line(targets, rows, "target", **DATA)
-        return chart.label("value of the moment", "")
+Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 @checks.keywords
 def estimate(
-    model: Any,
-    free: Any,
+    model: Model,
+    free: Free,
     targets: list[Target],
     *,
-    solve: Mapping[str, Any] | None = None,
-    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
-    covariance: Any = None,
+    solve: Mapping[str, object] | None = None,
+    bounds: Bounds | None = None,
+    covariance: ArrayLike | None = None,
     efficient: bool = False,
     tolerance: float = 1e-4,
     max_evaluations: int = 400,
-    starts: Any = None,
-    sweep: Mapping[str, Any] | None = None,
+    starts: "Points | None" = None,
+    sweep: Mapping[str, object] | None = None,
 ) -> Estimate:
     """Choose parameters that meet the exact targets, and fit the others by least squares.
 
@@ -144,7 +74,8 @@ def estimate(
     checks.number("tolerance", tolerance, at_least=1e-9, below=1)
     budget = checks.integer("max_evaluations", max_evaluations, at_least=1)
     problem = Problem(model, free, targets, solve or {}, budget)
-    exact, variance = problem.exact, _covariance(covariance, problem.values.size)
+    exact = problem.exact
+    variance = _covariance(covariance, problem.values.size)
     if efficient:
         fitted = np.zeros((1, 1)) if variance is None else variance[np.ix_(~exact, ~exact)]
         if np.linalg.matrix_rank(fitted) < len(fitted):
@@ -154,48 +85,55 @@ def estimate(
         first = guesses(problem, starts)
         for start in first:
             _bounds(bounds or {}, start)
-        arguments = {"model": model, "targets": targets, "solve": solve, "bounds": bounds}
-        arguments |= {"covariance": variance, "efficient": efficient}
-        arguments |= {"tolerance": tolerance, "max_evaluations": budget}
-        return Estimate(**best(estimate, problem, first, sweep or {}, arguments))
+        arguments = {
+            "model": model,
+            "targets": targets,
+            "solve": solve,
+            "bounds": bounds,
+            "covariance": variance,
+            "efficient": efficient,
+            "tolerance": tolerance,
+            "max_evaluations": budget,
+        }
+        return Estimate(best(estimate, problem, first, sweep or {}, arguments))
     if sweep is not None:
         raise ParameterError(f"sweep is {checks.show(sweep)}, but has no use without starts.")
-    guess = dict(zip(problem.names, problem.start.tolist(), strict=True))
+    limits = _bounds(bounds or {}, problem.named(problem.start))
+    return Estimate(_search(problem, limits, tolerance, variance))
+
+
+def _search(
+    problem: Problem, bounds: tuple[Array, Array], tolerance: float, variance: Array | None
+) -> EstimateRecord:
+    """Search from the first guess.
+
+    The estimates' covariance is ``G V G'``, where ``V`` is the moments' `variance` and ``G`` the
+    derivative of the estimates with respect to the targets (the delta method).
+    """
+    exact = problem.exact
     size = float(np.linalg.norm(problem.root @ problem.values[~exact])) or 1.0
-    search = Search(problem.evaluate, problem.names, _bounds(bounds or {}, guess), size, tolerance)
-    point: Any
+    search = Search(problem.evaluate, problem.names, bounds, size, tolerance)
     try:
         point, jacobian = search.minimize(problem.evaluate(problem.start))
     except Stuck as stuck:
         raise _unreachable(problem, search, stuck) from None
+    trial = cast(Trial, point)
 
     moments = np.empty(exact.size)
-    moments[exact], moments[~exact] = point.moments[0], point.moments[1]()
+    moments[exact] = trial.exact_moments
+    moments[~exact] = trial.fitted_moments()
     if variance is not None:  # differences as wide as the sampling error, to span any grid steps
         units = np.where(exact, np.abs(problem.values), size) + 1e-300
-        width = (np.sqrt(variance.diagonal()) / units).max() * (
-            1 if exact.all() else np.abs(problem.root).max(initial=1)
-        )
-        jacobian = search.central(point, float(np.clip(width, search.probe, 0.1)))
+        width = (np.sqrt(variance.diagonal()) / units).max()
+        if not exact.all():
+            width *= np.abs(problem.root).max(initial=1)
+        jacobian = search.central(trial, float(np.clip(width, search.probe, 0.1)))
     response = _response(problem, search, jacobian, size)
-    spread = None if variance is None else response @ variance @ response.T
-
-    def named(values: Array) -> FrozenMap[float]:
-        return FrozenMap(dict(zip(problem.names, values.tolist(), strict=True)))
-
-    return Estimate(
-        parameters=named(point.x),
-        standard_errors=None if spread is None else named(np.sqrt(spread.diagonal())),
-        covariance=None if spread is None else read_only(spread),
-        distance=float(np.linalg.norm(point.residuals(True)[exact.sum() :])),
-        model=point.model,
-        result=point.result,
-        evaluations=problem.evaluations,
-        _fit=dict(zip(problem.labels, zip(problem.values, moments, strict=True), strict=True)),
-    )
+    covariance = None if variance is None else response @ variance @ response.T
+    return problem.record(trial, moments, float(np.linalg.norm(trial.fitted())), covariance)
 
 
-def _covariance(given: Any, size: int) -> Array | None:
+def _covariance(given: ArrayLike | None, size: int) -> Array | None:
     if given is None:
         return None
     matrix = checks.numbers("covariance", given)
@@ -211,15 +149,16 @@ def _covariance(given: Any, size: int) -> Array | None:
     return matrix
 
 
-def _bounds(given: Mapping[str, Any], guess: Mapping[str, float]) -> tuple[Array, Array]:
+def _bounds(given: Bounds, guess: Mapping[str, float]) -> tuple[Array, Array]:
     checks.instance("bounds", given, Mapping)
     checks.known_names("free", given, guess)
     pairs = []
     for name, start in guess.items():
         pair = given.get(name, (None, None))
-        if np.shape(pair) != (2,):
+        if np.shape(cast(ArrayLike, pair)) != (2,):
             raise ParameterError(f"bounds[{name!r}] is {pair}, but must be (lowest, highest).")
-        low, high = -np.inf if pair[0] is None else pair[0], np.inf if pair[1] is None else pair[1]
+        low = -np.inf if pair[0] is None else pair[0]
+        high = np.inf if pair[1] is None else pair[1]
         if not (low <= start <= high and low < high):
             raise ParameterError(f"{name} starts at {start}, outside its bounds {pair}. Move one.")
         pairs.append((low, high))
@@ -227,22 +166,20 @@ def _bounds(given: Mapping[str, Any], guess: Mapping[str, float]) -> tuple[Array
 
 
 def _unreachable(problem: Problem, search: Search, stuck: Stuck) -> HetmacroError:
-    point: Any = stuck.point
+    point = cast(Trial, stuck.point)
     worst = int(np.abs(point.exact).argmax())
-    label, value = (
-        np.array(problem.labels)[problem.exact][worst],
-        problem.values[problem.exact][worst],
-    )
-    at_bound = [
-        n for n, x, *ends in zip(problem.names, point.x, *search.bounds, strict=True) if x in ends
-    ]
+    label = np.array(problem.labels)[problem.exact][worst]
+    value = problem.values[problem.exact][worst]
+    closest = point.exact_moments[worst]
+    places = zip(problem.names, point.x, *search.bounds, strict=True)
+    at_bound = [name for name, x, low, high in places if x in (low, high)]
     if point.gap < 0.02 and not at_bound and stuck.refusal is None:
         return ConvergenceError(
-            f"The closest that {label} came to {value:.6g} is {point.moments[0][worst]:.6g}, at "
+            f"The closest that {label} came to {value:.6g} is {closest:.6g}, at "
             f"{problem.describe(point.x)}. It moves in small jumps, as statistics of a histogram "
             f"can. Accept that with tolerance={2 * point.gap:.1g}, or use more grid points.",
             point.gap,
-            dict(zip(problem.names, point.x.tolist(), strict=True)),
+            problem.named(point.x),
         )
     if at_bound:
         limit = f"{', '.join(at_bound)} is at its bound. Widen it, or change the target."
@@ -252,14 +189,18 @@ def _unreachable(problem: Problem, search: Search, stuck: Stuck) -> HetmacroErro
         limit = "No small change brings it closer. Free another parameter, or start elsewhere."
     return InfeasibleError(
         f"The target {value:.6g} for {label} cannot be reached: the closest is "
-        f"{point.moments[0][worst]:.6g}, at {problem.describe(point.x)}. {limit}"
+        f"{closest:.6g}, at {problem.describe(point.x)}. {limit}"
     )
 
 
 def _response(problem: Problem, search: Search, jacobian: Array, size: float) -> Array:
     """Return the derivative of the estimates with respect to the targets' values."""
-    exact, count, steps = problem.exact, int(problem.exact.sum()), search.steps
-    constraints, fitted = jacobian[:count] * steps, jacobian[count:] * steps / size
+    exact = problem.exact
+    count = int(exact.sum())
+    steps = search.steps
+    assert steps is not None
+    constraints = jacobian[:count] * steps
+    fitted = jacobian[count:] * steps / size
     scaled = np.vstack([constraints, fitted])
     norms = np.linalg.norm(scaled, axis=0)
     _, strengths, directions = np.linalg.svd(scaled / (norms + 1e-300))
@@ -277,5 +218,4 @@ def _response(problem: Problem, search: Search, jacobian: Array, size: float) ->
         (problem.squash(values + nudge) - problem.squash(values)) / nudge
     )
     system = np.block([[fitted.T @ fitted, constraints.T], [constraints, np.zeros((count, count))]])
-    assert steps is not None
     return steps[:, None] * np.linalg.solve(system, pulls)[: norms.size]

@@ -7,18 +7,23 @@ moments, and updates its derivatives by Broyden's rule. SciPy solves each bounde
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 
+LEAST_DAMPING = 1e-4
 
+
+@dataclass(frozen=True, eq=False)
 class Point:
     """Parameters, and the residuals there: `exact` ones to zero, and `fitted` ones on demand."""
 
-    def __init__(self, x: Array, exact: Array, fitted: Callable[[], Array]) -> None:
-        self.x, self.exact, self._fitted = x, exact, fitted
+    x: Array
+    exact: Array
+    fitted: Callable[[], Array]
 
     @property
     def gap(self) -> float:
@@ -27,7 +32,7 @@ class Point:
 
     def residuals(self, every: bool) -> Array:
         """Return the exact residuals, followed by the others if `every` one is wanted."""
-        return np.append(self.exact, self._fitted()) if every else self.exact
+        return np.append(self.exact, self.fitted()) if every else self.exact
 
 
 class Exhausted(ConvergenceError):
@@ -38,7 +43,8 @@ class Stuck(Exception):
     """The exact targets cannot be approached from `point`. `refusal` is what lay in the way."""
 
     def __init__(self, point: Point, refusal: HetmacroError | None) -> None:
-        self.point, self.refusal = point, refusal
+        self.point = point
+        self.refusal = refusal
 
 
 class Search:
@@ -52,8 +58,11 @@ class Search:
         size: float,
         tolerance: float,
     ) -> None:
-        self.evaluate, self.names, self.bounds = evaluate, names, bounds
-        self.size, self.tolerance = size, tolerance
+        self.evaluate = evaluate
+        self.names = names
+        self.bounds = bounds
+        self.size = size
+        self.tolerance = tolerance
         self.probe = max(10 * tolerance, 1e-4)  # the change in moments that a difference aims at
         self.refusal: HetmacroError | None = None
         self.steps: Array | None = None
@@ -74,7 +83,8 @@ class Search:
         """Return the Jacobian by one-sided differences, and tune their steps for next time."""
         if self.steps is None:
             self.steps = 0.01 * self.probe * np.where(point.x == 0, 1, np.abs(point.x))
-        base, columns = point.residuals(every), []
+        base = point.residuals(every)
+        columns = []
         scale = np.where(np.arange(base.size) < point.exact.size, 1, self.size)
         for i, unit in enumerate(np.eye(point.x.size)):
             nearby = (
@@ -97,12 +107,14 @@ class Search:
         """Return the Jacobian by central differences that move the moments by about `probe`."""
         assert self.steps is not None
         self.steps *= probe / self.probe
-        usual, self.probe = self.probe, probe
+        usual = self.probe
+        self.probe = probe
         for _ in range(2):  # which tunes the steps
-            self.differentiate(point, True)
-        steps, sides = self.steps.copy(), []
+            self.differentiate(point, every=True)
+        steps = self.steps.copy()
+        sides = []
         for first in (-1, 1):
-            sides.append(self.differentiate(point, True, first))
+            sides.append(self.differentiate(point, every=True, first=first))
             self.steps = steps.copy()
         self.probe = usual
         return (sides[0] + sides[1]) / 2
@@ -129,21 +141,21 @@ class Search:
 
     def restore(self, point: Point, jacobian: Array | None, patience: int) -> Point:
         """Return a nearby point that meets the exact targets, or raise `Stuck`."""
-        self.refusal, longest = None, np.inf
+        self.refusal = None
         for _ in range(patience):
             if point.gap <= self.tolerance:
                 return point
             fresh = jacobian is None
-            jacobian = self.differentiate(point, False) if jacobian is None else jacobian
+            jacobian = self.differentiate(point, every=False) if jacobian is None else jacobian
             step = self._step(point, jacobian, point.exact, 1.0)
             # Where a target explodes, its log is convex, so a full step from below overshoots.
-            reach = float(np.linalg.norm(jacobian @ step))
-            step *= min(1.0, longest / (reach + 1e-300), 0.5 if point.gap > 1 else 1.0)
+            if point.gap > 1:
+                step /= 2
             for _ in range(25 if fresh else 3):
                 trial = self._try(point.x + step)
                 if trial is not None and trial.gap < (1 - 1e-4) * point.gap:
                     jacobian = self._update(jacobian, trial.x - point.x, trial.exact - point.exact)
-                    point, longest = trial, np.inf
+                    point = trial
                     break
                 step /= 2
                 if np.linalg.norm(jacobian @ step) < 1e-4 * point.gap:
@@ -164,9 +176,11 @@ class Search:
             point = self.restore(point, None, 60)
         except Stuck as stuck:  # perhaps on a step of a staircase, which wider differences span
             point = self.restore(stuck.point, self.central(stuck.point, 0.03)[:count], 30)
-        jacobian, fresh, damping = self.differentiate(point, True), True, 1e-4
-        while point.residuals(True).size > count:
-            residuals = point.residuals(True)
+        jacobian = self.differentiate(point, every=True)
+        fresh = True  # whether it comes from differences here, and not from Broyden's rule
+        damping = LEAST_DAMPING
+        while point.residuals(every=True).size > count:
+            residuals = point.residuals(every=True)
             loss = residuals[count:] @ residuals[count:]
             step = self._step(
                 point, jacobian, np.append(0 * point.exact, residuals[count:]), damping
@@ -176,18 +190,23 @@ class Search:
             if moved <= self.tolerance * self.size + self.tolerance**0.5 * np.sqrt(loss):
                 if fresh:
                     break
-                jacobian, fresh, damping = self.differentiate(point, True), True, 1e-4
+                jacobian = self.differentiate(point, every=True)
+                fresh = True
+                damping = LEAST_DAMPING
                 continue
             trial = self._along(point, step, jacobian[:count])
             if trial is not None:
-                change = trial.residuals(True) - residuals
-                after = trial.residuals(True)[count:]
+                change = trial.residuals(every=True) - residuals
+                after = trial.residuals(every=True)[count:]
                 if after @ after < loss:
                     jacobian = self._update(jacobian, trial.x - point.x, change)
-                    point, fresh, damping = trial, False, max(damping / 10, 1e-4)
+                    point = trial
+                    fresh = False
+                    damping = max(damping / 10, LEAST_DAMPING)
                     continue
             if not fresh:
-                jacobian, fresh = self.differentiate(point, True), True
+                jacobian = self.differentiate(point, every=True)
+                fresh = True
             else:  # about halve the step
                 damping = max(
                     3 * damping, moved / self.size / self.probe / np.linalg.norm(step / self.steps)
@@ -198,9 +217,10 @@ class Search:
         """Return the point on the constraints nearest to a step along them, if there is one."""
         for _ in range(4):
             try:
-                if (trial := self._try(point.x + step)) is not None:
+                trial = self._try(point.x + step)
+                if trial is not None:
                     trial = self.restore(trial, constraints, 12)
-                    trial.residuals(True)
+                    trial.residuals(every=True)
                     return trial
             except Exhausted:
                 raise

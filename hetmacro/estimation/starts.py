@@ -1,16 +1,16 @@
 """The same search from several first guesses, as a sweep."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from hetmacro import checks
-from hetmacro.arrays import read_only
+from hetmacro.arrays import Array
+from hetmacro.display import record_of
 from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
 from hetmacro.estimation.problem import Problem
-from hetmacro.parameters import FrozenMap
-from hetmacro.sweeps.points import expand
+from hetmacro.estimation.result import Estimate, EstimateRecord
+from hetmacro.sweeps.points import Points, expand
 from hetmacro.sweeps.sweep import sweep
 
 if TYPE_CHECKING:
@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 OPTIONS = ("workers", "client", "store", "retry", "from_version", "progress")
 
 
-def guesses(problem: Problem, starts: Any) -> list[dict[str, float]]:
+def guesses(problem: Problem, starts: Points) -> list[dict[str, float]]:
     """Return the first guess and then `starts`, each completed from the first guess."""
-    found = [dict(zip(problem.names, problem.start.tolist(), strict=True))]
+    found = [problem.named(problem.start)]
     for i, start in enumerate(expand("starts", starts)):
         checks.known_names("free", start, problem.names)
         given = {name: checks.number(f"starts[{i}][{name!r}]", x) for name, x in start.items()}
@@ -30,13 +30,13 @@ def guesses(problem: Problem, starts: Any) -> list[dict[str, float]]:
 
 
 def best(
-    search: Callable[..., Any],
+    search: Callable[..., Estimate],
     problem: Problem,
     starts: list[dict[str, float]],
     options: Mapping[str, Any],
-    arguments: dict[str, Any],
-) -> dict[str, Any]:
-    """Return the attributes of the best estimate that `search` finds from any of `starts`.
+    arguments: Mapping[str, object],
+) -> EstimateRecord:
+    """Return the data of the best estimate that `search` finds from any of `starts`.
 
     Only numbers come back from a sweep, so the model is solved once more at that estimate.
     """
@@ -46,41 +46,34 @@ def best(
     table = sweep(_numbers, points, fixed={"search": search, **arguments}, **options)
     if table.error.notna().all():
         raise _failure(table.error)
-    row, names = table.loc[table.distance.idxmin()], problem.names
+    row = table.loc[table.distance.idxmin()]
+    names = problem.names
 
-    def taken(prefix: str) -> Any:
+    def taken(prefix: str) -> Array:
         return row[[name for name in table if name.startswith(f"{prefix}.")]].to_numpy(float)
 
-    def named(values: Any) -> FrozenMap[float]:
-        return FrozenMap(dict(zip(names, values.tolist(), strict=True)))
-
-    spread = taken("covariance").reshape(len(names), -1) if "covariance.0" in table else None
-    point = problem.evaluate(taken("estimate"))
+    covariance = taken("covariance").reshape(len(names), -1) if "covariance.0" in table else None
+    trial = problem.evaluate(taken("estimate"))
     columns = {f"start.{name}": [start[name] for start in starts] for name in names}
     shown = [*(f"estimate.{name}" for name in names), "distance", "evaluations"]
     columns |= {name: table[name].astype(float).tolist() for name in shown}
-    return {
-        "parameters": named(point.x),
-        "standard_errors": None if spread is None else named(np.sqrt(spread.diagonal())),
-        "covariance": None if spread is None else read_only(spread),
-        "distance": float(row.distance),
-        "model": point.model,
-        "result": point.result,
-        "evaluations": int(table.evaluations.sum()) + 1,
-        "_fit": dict(
-            zip(problem.labels, zip(problem.values, taken("moment"), strict=True), strict=True)
-        ),
-        "_starts": columns | {"error": table.error.tolist()},
-    }
+    return replace(
+        problem.record(trial, taken("moment"), float(row.distance), covariance),
+        evaluations=int(table.evaluations.sum()) + 1,
+        starts=columns | {"error": table.error.tolist()},
+    )
 
 
-def _numbers(start: Any, search: Callable[..., Any], **arguments: Any) -> dict[str, float]:
-    found = search(free=dict(start), **arguments)
-    spread = () if found.covariance is None else found.covariance.ravel()
+# The stores of sweeps hold a digest of this function's name, so keep it.
+def _numbers(
+    start: tuple[tuple[str, float], ...], search: Callable[..., Estimate], **arguments: object
+) -> dict[str, float]:
+    found = record_of(search(free=dict(start), **arguments))
+    covariance = () if found.covariance is None else found.covariance.ravel()
     return {
         **{f"estimate.{name}": x for name, x in found.parameters.items()},
-        **{f"moment.{i}": x for i, (_, x) in enumerate(found._fit.values())},
-        **{f"covariance.{i}": x for i, x in enumerate(spread)},
+        **{f"moment.{i}": x for i, x in enumerate(found.fitted)},
+        **{f"covariance.{i}": x for i, x in enumerate(covariance)},
         "distance": found.distance,
         "evaluations": found.evaluations,
     }

@@ -1,19 +1,30 @@
 """The moments that a model should match."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import field
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import checks, inequality
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import FrozenMap, Parameters
 
+Outcome = str | Callable[..., ArrayLike]  # a column of a distribution, or a function of its columns
 
-def _distribution(result: Any) -> Any:
+
+def _distribution(result: Any) -> Any:  # noqa: ANN401 (whatever a user's model returns)
     return result.distribution() if callable(result.distribution) else result.distribution
+
+
+class Options(TypedDict, total=False):
+    """The keywords of a `Target`."""
+
+    exact: bool
+    weight: float
+    name: str | None
 
 
 class Target(Parameters):
@@ -45,38 +56,28 @@ class Target(Parameters):
                 f"statistic is {checks.show(self.statistic)}, but must be a function of the solved "
                 "model, such as lambda steady: steady.K / steady.Y."
             )
-        if isinstance(value := checks.labeled(self.value), dict):
+        value = checks.labeled(self.value)
+        if isinstance(value, dict):
             checks.vector("value", list(value.values()))
             self._set(value=FrozenMap(value))
         else:
             self._set(value=read_only(checks.vector("value", np.atleast_1d(value))))
         checks.number("weight", self.weight, above=0)
 
-    @property
-    def _numbers(self) -> Array:
-        return (
-            np.array(list(self.value.values()), float)
-            if isinstance(self.value, Mapping)
-            else self.value
-        )
-
-    def _measure(self, result: Any, name: str) -> Array:
-        found = checks.labeled(self.statistic(result))
-        if isinstance(found, dict):
-            found = checks.in_order(
-                name, found, self.value if isinstance(self.value, Mapping) else found
-            )
-        return checks.vector(name, np.ravel(found), self._numbers.size)
-
     @classmethod
-    def mean(cls, of: Any, value: float, **options: Any) -> "Target":
+    def mean(cls, of: Outcome, value: float, **options: Unpack[Options]) -> "Target":
         """Return a target for the mean of an outcome in the distribution."""
         options.setdefault("name", f"mean {of}" if isinstance(of, str) else None)
         return cls(lambda result: _distribution(result).mean(of), value, **options)
 
     @classmethod
     def lorenz(
-        cls, shares: Any, *, at: Any = inequality.QUINTILES, of: Any = "wealth", **options: Any
+        cls,
+        shares: ArrayLike,
+        *,
+        at: ArrayLike = inequality.QUINTILES,
+        of: Outcome = "wealth",
+        **options: Unpack[Options],
     ) -> "Target":
         """Return a target for the `shares` (fractions of 1) held by the lowest fractions `at`."""
         at = checks.vector("at", np.atleast_1d(at), above=0, below=1)
@@ -88,3 +89,19 @@ class Target(Parameters):
             )
         options.setdefault("name", "Lorenz")
         return cls(lambda result: _distribution(result).lorenz(of, at), shares, **options)
+
+
+def wanted(target: Target) -> Array:
+    """Return the values that a target's moments should have."""
+    if isinstance(target.value, Mapping):
+        return np.array(list(target.value.values()), float)
+    return target.value
+
+
+def measure(target: Target, result: object, name: str) -> Array:
+    """Return a target's moments in a solved model. An error calls them `name`."""
+    found: Any = checks.labeled(target.statistic(result))
+    if isinstance(found, dict):
+        order = target.value if isinstance(target.value, Mapping) else found
+        found = checks.in_order(name, found, order)
+    return checks.vector(name, np.ravel(found), wanted(target).size)

@@ -13,8 +13,9 @@ from hetmacro.agents.dynamics.welfare import Welfare
 from hetmacro.agents.population import PopulationSolution
 from hetmacro.agents.solution import Solution
 from hetmacro.arrays import read_only
+from hetmacro.display import record_of
 from hetmacro.errors import HetmacroError
-from hetmacro.estimation.estimate import Estimate
+from hetmacro.estimation.result import Estimate, EstimateRecord
 from hetmacro.markets.base import Market
 from hetmacro.markets.equilibrium import Equilibrium
 from hetmacro.parameters import FrozenMap
@@ -139,14 +140,13 @@ def _write_estimate(writer: Writer, group: Group, estimate: Estimate) -> None:
     if estimate.standard_errors is not None:
         group.put("standard_error", "parameter", list(estimate.standard_errors.values()))
         group.put("covariance", "parameter other_parameter", estimate.covariance)
-    group.put("moment", "moment", list(estimate._fit))
-    for name, values in zip(
-        ("target", "fitted"), np.array([*estimate._fit.values()]).T, strict=True
-    ):
-        group.put(name, "moment", values)
+    record = record_of(estimate)
+    group.put("moment", "moment", list(record.moments))
+    group.put("target", "moment", record.targets)
+    group.put("fitted", "moment", record.fitted)
     group.put("distance", "", estimate.distance)
-    group.record |= {"parameters": list(estimate.parameters), "moments": list(estimate._fit)}
-    group.record |= {"model": encode(estimate.model), "starts": encode(estimate._starts)}
+    group.record |= {"parameters": list(estimate.parameters), "moments": list(record.moments)}
+    group.record |= {"model": encode(estimate.model), "starts": encode(record.starts)}
     group.record["evaluations"] = int(estimate.evaluations)
     stored = writer.kind(estimate.result) is not None  # a user's model may return anything
     path = writer.put(estimate.result, group.where("result")) if stored else None
@@ -160,20 +160,21 @@ def _read_estimate(reader: Reader, group: Group) -> Estimate:
         return FrozenMap(dict(zip(names, group.raw(variable, len(names)).tolist(), strict=True)))
 
     errors, size = "standard_error" in group.arrays, len(names)
-    pairs = zip(*(group.numbers(name, len(moments)) for name in ("target", "fitted")), strict=True)
     starts, path = reader.value(group, "starts"), group.record["result"]
-    return restored(
-        Estimate,
+    record = EstimateRecord(
         parameters=named("estimate"),
         standard_errors=named("standard_error") if errors else None,
         covariance=read_only(group.raw("covariance", size, size)) if errors else None,
         distance=float(group.numbers("distance")),
-        _fit=dict(zip(moments, pairs, strict=True)),
-        _starts=starts and {name: list(column) for name, column in starts.items()},
+        moments=tuple(moments),
+        targets=read_only(group.numbers("target", len(moments))),
+        fitted=read_only(group.numbers("fitted", len(moments))),
+        starts=starts and {name: list(column) for name, column in starts.items()},
         model=reader.value(group, "model"),
         evaluations=reader.value(group, "evaluations", int),
         result=reader.value(group, "value") if path is None else reader.get(path),
     )
+    return Estimate(record)
 
 
 KINDS = {
