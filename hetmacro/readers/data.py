@@ -7,16 +7,17 @@ only if the file's numbers leave it open.
 
 import re
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import checks, inequality
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import suggest
-from hetmacro.estimation.target import Target
+from hetmacro.estimation.target import Options, Outcome, Target
 from hetmacro.parameters import Immutable
-from hetmacro.readers.table import Table, key
+from hetmacro.readers.table import FilePath, Names, Table, key
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,17 +38,27 @@ def _open_ended(text: str) -> str:
     return re.sub(r"\s*(\+|(and|or) (over|older|above))\s*$", "", text.strip(), flags=re.IGNORECASE)
 
 
-def _by_age(
-    table: Table, age: tuple[str, ...], column: int
-) -> tuple[list[float], list[float], list[int]]:
-    """Return rising ages without gaps or repeats, a column's values, and their rows."""
+class _Entry(NamedTuple):
+    age: float
+    row: int  # its number in the file
+    value: float
+
+
+def _table_by_age(
+    path: FilePath, ages: Names, column: str | None, sheet: str | int | None, decimal: str | None
+) -> Table:
+    wanted = [ages] if column is None else [ages, (column or "",)]
+    return Table(path, wanted, sheet, decimal)
+
+
+def _by_age(table: Table, age: Names, column: int) -> list[_Entry]:
+    """Return a column's entries by rising age, refusing gaps and repeats."""
     ages = table.numbers(table.find(age), table.rows, _open_ended)
-    rows = sorted(
-        zip(ages, (n for n, _ in table.rows), table.numbers(column, table.rows), strict=True)
-    )
-    steps = np.diff([row[0] for row in rows])
+    rows = [row.number for row in table.rows]
+    entries = sorted(map(_Entry, ages, rows, table.numbers(column, table.rows)))
+    steps = np.diff([entry.age for entry in entries])
     step = min(steps[steps > 0].min(initial=1), 1)
-    for (before, first, _), (after, second, _) in pairwise(rows):
+    for (before, first, _), (after, second, _) in pairwise(entries):
         if after == before:
             raise table.error(f"age {after:g} is a duplicate of row {first}. Keep one.", second)
         if after - before > 1.2 * step:
@@ -56,13 +67,10 @@ def _by_age(
                 "in between.",
                 second,
             )
-    ages, numbers, values = map(list, zip(*rows, strict=True))
-    return ages, values, numbers
+    return entries
 
 
-def _value_column(
-    table: Table, age: tuple[str, ...], column: str | None, usual: tuple[str, ...]
-) -> int:
+def _value_column(table: Table, age: Names, column: str | None, usual: Names) -> int:
     keys = [key(name) for name in table.names]
     if column is not None or any(key(name) in keys for name in usual):
         return table.find(usual if column is None else (column,))
@@ -79,24 +87,22 @@ def _value_column(
     return others[0]
 
 
-def _series(ages: list[float], values: Any, name: str) -> "pd.Series":
+def _series(entries: list[_Entry], values: ArrayLike, name: str) -> "pd.Series":
     import pandas as pd
 
-    index = np.array(ages)
-    return pd.Series(
-        values,
-        pd.Index(index.astype(int) if (index % 1 == 0).all() else index, name="age"),
-        name=name,
-    )
+    ages = np.array([entry.age for entry in entries])
+    if (ages % 1 == 0).all():
+        ages = ages.astype(int)
+    return pd.Series(values, pd.Index(ages, name="age"), name=name)
 
 
 @checks.keywords
 def read_profile(
-    path: Any,
+    path: FilePath,
     column: str | None = None,
     *,
     age: str | None = None,
-    sheet: Any = None,
+    sheet: str | int | None = None,
     decimal: str | None = None,
 ) -> "pd.Series":
     """Read a column of values by age, for a profile of `LifeCycleConsumer`.
@@ -119,20 +125,21 @@ def read_profile(
         Indexed by rising age in years. A value with a percent sign is divided by 100.
     """
     ages = AGE if age is None else (age,)
-    table = Table(path, [ages] + [(column or "",)] * (column is not None), sheet, decimal)
+    table = _table_by_age(path, ages, column, sheet, decimal)
     which = _value_column(table, ages, column, ())
-    index, values, _ = _by_age(table, ages, which)
-    return _series(index, values, column or table.names[which].casefold())
+    entries = _by_age(table, ages, which)
+    values = [entry.value for entry in entries]
+    return _series(entries, values, column or table.names[which].casefold())
 
 
 @checks.keywords
 def read_life_table(
-    path: Any,
+    path: FilePath,
     column: str | None = None,
     *,
     periods_per_year: float = 1,
     age: str | None = None,
-    sheet: Any = None,
+    sheet: str | int | None = None,
     decimal: str | None = None,
 ) -> "pd.Series":
     """Read yearly death probabilities, and return the chance of surviving a period at each age.
@@ -153,23 +160,25 @@ def read_life_table(
     """
     checks.number("periods_per_year", periods_per_year, above=0)
     ages = AGE if age is None else (age,)
-    table = Table(path, [ages] + [(column or "",)] * (column is not None), sheet, decimal)
+    table = _table_by_age(path, ages, column, sheet, decimal)
     which = _value_column(table, ages, column, DEATH)
-    index, deaths, rows = _by_age(table, ages, which)
-    for q, row in zip(deaths, rows, strict=True):
+    entries = _by_age(table, ages, which)
+    for _, row, q in entries:
         if not 0 <= q <= 1:
             raise table.error(
                 f"{table.names[which]} is {q:g}, but a death probability lies between 0 and 1. "
                 "If it is in percent, add the % sign; if per thousand, divide it.",
                 row,
             )
-    if deaths[0] > 0.5 and deaths[0] > deaths[-1]:
+    youngest, oldest = entries[0], entries[-1]
+    if youngest.value > 0.5 and youngest.value > oldest.value:
         raise table.error(
-            f"{table.names[which]} is {deaths[0]:g} and falls with age, as a chance of survival "
-            "does. Give death probabilities, or read it with read_profile.",
-            rows[0],
+            f"{table.names[which]} is {youngest.value:g} and falls with age, as a chance of "
+            "survival does. Give death probabilities, or read it with read_profile.",
+            youngest.row,
         )
-    return _series(index, (1 - np.array(deaths)) ** (1 / periods_per_year), "survival")
+    deaths = np.array([entry.value for entry in entries])
+    return _series(entries, (1 - deaths) ** (1 / periods_per_year), "survival")
 
 
 class Survey(Immutable):
@@ -185,17 +194,23 @@ class Survey(Immutable):
     weights: Array
     mean: float
 
-    def __init__(self, values: Any, weights: Any) -> None:
+    def __init__(self, values: list[float], weights: list[float]) -> None:
         self._set(values=read_only(values), weights=read_only(weights))
         self._set(mean=float(np.average(values, weights=weights)))
 
-    def lorenz(self, at: Any = inequality.QUINTILES) -> Any:
+    def lorenz(self, at: ArrayLike = inequality.QUINTILES) -> Any:  # noqa: ANN401
         """Return the shares held by the poorest fractions `at`."""
         return inequality.lorenz(self.values, self.weights, at)
 
-    def target(self, at: Any = inequality.QUINTILES, **options: Any) -> Target:
-        """Return those shares as a target for `estimate`. `options` go to `Target.lorenz`."""
-        return Target.lorenz(self.lorenz(at), at=at, **options)
+    def target(
+        self,
+        at: ArrayLike = inequality.QUINTILES,
+        *,
+        of: Outcome = "wealth",
+        **options: Unpack[Options],
+    ) -> Target:
+        """Return those shares as a target for `estimate`. Keywords go to `Target.lorenz`."""
+        return Target.lorenz(self.lorenz(at), at=at, of=of, **options)
 
     def __repr__(self) -> str:
         return f"<Survey of {self.values.size} households, mean {self.mean:.6g}>"
@@ -203,7 +218,12 @@ class Survey(Immutable):
 
 @checks.keywords
 def read_survey(
-    path: Any, column: str, *, weight: Any = None, sheet: Any = None, decimal: str | None = None
+    path: FilePath,
+    column: str,
+    *,
+    weight: str | Literal[False] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
 ) -> Survey:
     """Read one row per household, with its sampling weight.
 
@@ -220,12 +240,14 @@ def read_survey(
     -------
     Survey
     """
+    if weight is False:
+        table = Table(path, [(column,)], sheet, decimal)
+        values = table.numbers(table.find((column,)), table.rows)
+        return Survey(values, [1.0] * len(values))
     names = WEIGHT if weight is None else (weight,)
-    table = Table(path, [(column,)] + [names] * (weight is not False), sheet, decimal)
+    table = Table(path, [(column,), names], sheet, decimal)
     values = table.numbers(table.find((column,)), table.rows)
-    weights = (
-        [1.0] * len(values) if weight is False else table.numbers(table.find(names), table.rows)
-    )
+    weights = table.numbers(table.find(names), table.rows)
     for (row, _), amount in zip(table.rows, weights, strict=True):
         if amount < 0:
             raise table.error(f"the weight is {amount:g}, but must not be negative.", row)

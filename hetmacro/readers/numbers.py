@@ -4,15 +4,15 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_GROUPED = r"[1-9]\d{0,2}(%s\d{2})*(%s\d{3})+"
-_FORMS = {
-    mark: re.compile(
-        rf"({_GROUPED % ((f'[{other} ]',) * 2)}|\d*)(\{mark}\d*)?([eE][-+]?\d+)?".replace(
-            r"\,", ","
-        )
-    )
-    for mark, other in (".,", ",.")
-}
+
+def _form(decimal: str, grouping: str) -> re.Pattern[str]:
+    """Return the pattern of a number whose digits may be grouped, as in 1,234.5 or 1,23,456."""
+    gap = f"[{grouping} ]"
+    grouped = rf"[1-9]\d{{0,2}}({gap}\d{{2}})*({gap}\d{{3}})+"
+    return re.compile(rf"({grouped}|\d*)([{decimal}]\d*)?([eE][-+]?\d+)?")
+
+
+_FORMS = {".": _form(".", ","), ",": _form(",", ".")}  # by decimal mark
 
 
 def tidy(text: str) -> tuple[str, float]:
@@ -22,13 +22,18 @@ def tidy(text: str) -> tuple[str, float]:
     text = "".join(c for c in text if unicodedata.category(c) not in ("Sc", "Cf")).strip()
     factor = 1.0
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
-        text, factor = text[1:-1].strip(), -1.0
+        factor = -1.0
+        text = text[1:-1].strip()
     if text.endswith("%"):
-        text, factor = text[:-1].strip(), factor / 100
+        factor /= 100
+        text = text[:-1].strip()
     if text.startswith(("-", "+")):
-        text, factor = text[1:].strip(), -factor if text[0] == "-" else factor
+        if text[0] == "-":
+            factor = -factor
+        text = text[1:].strip()
     elif text.endswith("-"):
-        text, factor = text[:-1].strip(), -factor
+        factor = -factor
+        text = text[:-1].strip()
     return text, factor
 
 
@@ -50,6 +55,8 @@ def marks_in(texts: Iterable[str]) -> dict[str, str]:
     """Return each decimal mark that some text can only be read with, and such a text."""
     found: dict[str, str] = {}
     for text in texts:
-        if ("." in text or "," in text) and len(options := readings(text)) == 1:
-            found.setdefault(next(iter(options)), text)
+        if "." in text or "," in text:
+            options = readings(text)
+            if len(options) == 1:
+                found.setdefault(next(iter(options)), text)
     return found

@@ -8,19 +8,28 @@ import os
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from hetmacro import checks
 from hetmacro.errors import FileError, suggest
 from hetmacro.readers.numbers import marks_in, readings
 
-Row = tuple[int, list[Any]]  # its number in the file, and its cells: text, or Excel's numbers
+Cell = str | float  # only a workbook holds numbers
+Names = tuple[str, ...]  # those that one column may go by
+FilePath = str | os.PathLike[str]
 TOTALS = ("total", "totals", "sum", "grandtotal", "mean", "average")
 
 
-def key(name: Any) -> str:
+class Row(NamedTuple):
+    """A row's number in the file, and its cells."""
+
+    number: int
+    cells: list[Cell]
+
+
+def key(name: object) -> str:
     """Return a column's name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
@@ -38,7 +47,7 @@ def _decode(data: bytes) -> str:
 
 def _split(text: str, delimiter: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    return [(reader.line_num, row) for row in reader]
+    return [Row(reader.line_num, list(row)) for row in reader]
 
 
 class Table:
@@ -47,37 +56,45 @@ class Table:
     Each entry of `wanted` lists the names that one column may go by.
     """
 
-    def __init__(self, path: Any, wanted: list[Any], sheet: Any, decimal: str | None) -> None:
+    def __init__(
+        self, path: FilePath, wanted: list[Names], sheet: str | int | None, decimal: str | None
+    ) -> None:
         checks.instance("path", path, str, os.PathLike)
         if decimal is not None:
             checks.choice("decimal", decimal, [".", ","])
-        self.path, self.decimal, self.wanted = path, decimal, wanted
+        self.path = path
+        self.decimal = decimal
+        self.wanted = wanted
         try:
             data = Path(path).expanduser().read_bytes()
         except OSError as error:
             raise self.error(f"cannot be opened: {error.strerror}.") from None
         layouts = self._workbook(data, sheet) if data.startswith(b"PK\3\4") else self._text(data)
-        found = {
-            name: at for name, rows in layouts.items() if (at := self._header(rows)) is not None
-        }
+        found = {}  # the rows from the header on, by sheet or by delimiter
+        for name, rows in layouts.items():
+            start = self._header(rows)
+            if start is not None:
+                found[name] = rows[start:]
         if not found:
             raise self._no_header(layouts.values())
         if len(found) > 1 and data.startswith(b"PK"):
             raise self.error(f"has such a table on the sheets {list(found)}. Choose with sheet=.")
-        self.layout = max(found, key=lambda name: len(layouts[name][found[name]][1]))
-        (_, header), *rows = layouts[self.layout][found[self.layout] :]
-        self.names = [str(name).strip() for name in header]
-        self.rows = self._body([row for row in rows if row[1] != header])
+        self.layout = max(found, key=lambda name: len(found[name][0].cells))
+        header, *rows = found[self.layout]
+        self.names = [str(name).strip() for name in header.cells]
+        self.rows = self._body([row for row in rows if row.cells != header.cells])
 
     def error(self, text: str, row: int | None = None) -> FileError:
         """Return an error that names the file, and the row if there is one."""
         return FileError(f"{self.path}, row {row}: {text}" if row else f"{self.path} {text}")
 
-    def _workbook(self, data: bytes, sheet: Any) -> dict[str, list[Row]]:
+    def _workbook(self, data: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
         import openpyxl
 
-        def cell(value: Any) -> Any:
-            return "" if value is None else value if type(value) in (int, float) else str(value)
+        def cell(value: object) -> Cell:
+            if type(value) is int or type(value) is float:
+                return value
+            return "" if value is None else str(value)
 
         try:
             book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
@@ -89,7 +106,7 @@ class Table:
         if sheet is not None:
             pages = [pages[checks.position("sheet", sheet, [page.title for page in pages])]]
         return {
-            page.title: [(n, [cell(v) for v in row]) for n, row in enumerate(page.values, 1)]
+            page.title: [Row(n, [cell(v) for v in row]) for n, row in enumerate(page.values, 1)]
             for page in pages
         }
 
@@ -117,7 +134,7 @@ class Table:
         return None
 
     def _no_header(self, layouts: Iterable[list[Row]]) -> FileError:
-        def words(cells: list[Any]) -> list[str]:
+        def words(cells: list[Cell]) -> list[str]:
             return [
                 c.strip() for c in cells if isinstance(c, str) and c.strip() and not readings(c)
             ]
@@ -135,16 +152,14 @@ class Table:
         for number, cells in rows:
             filled = [cell for cell in cells if str(cell).strip()]
             if filled and not re.match(r"#+(\s|$)", str(filled[0])):  # but "#N/A" is data
-                body.append((number, cells + [""] * (len(self.names) - len(cells))))
+                body.append(Row(number, cells + [""] * (len(self.names) - len(cells))))
         while body:
-            filled = [cell for cell in body[-1][1] if str(cell).strip()]
+            filled = [cell for cell in body[-1].cells if str(cell).strip()]
             prose = all(
                 isinstance(cell, str) and not readings(cell.rstrip("+ ")) for cell in filled
             )
-            if not (
-                key(filled[0]) in TOTALS
-                or (prose and (len(filled) < len(self.names) or " " in filled[0].strip()))
-            ):
+            is_note = prose and (len(filled) < len(self.names) or " " in str(filled[0]).strip())
+            if not (is_note or key(filled[0]) in TOTALS):
                 break
             body.pop()
         if not body:
@@ -158,7 +173,7 @@ class Table:
                 )
         return body
 
-    def find(self, names: tuple[str, ...]) -> int:
+    def find(self, names: Names) -> int:
         """Return the position of the column that goes by the first of these names present."""
         keys = [key(name) for name in self.names]
         name = next(name for name in names if key(name) in keys)
@@ -168,27 +183,25 @@ class Table:
 
     def _mark(self, texts: list[str]) -> str | None:
         """Return the decimal mark that the column shows, or else the rest of the table."""
-        everything = (cell for _, cells in self.rows for cell in cells if isinstance(cell, str))
         if self.decimal:
             return self.decimal
-        for marks in (marks_in(texts), None):
-            if marks := marks_in(everything) if marks is None else marks:
-                return next(iter(marks)) if len(marks) == 1 else None
+        everything = (cell for row in self.rows for cell in row.cells if isinstance(cell, str))
+        marks = marks_in(texts) or marks_in(everything)
+        if marks:
+            return next(iter(marks)) if len(marks) == 1 else None
         # Unquoted in a comma-separated file, a point is a decimal point.
         return "." if self.layout == "," and not any("," in text for text in texts) else None
 
-    def numbers(self, column: int, rows: list[Row], clean: Any = str) -> list[float]:
+    def numbers(
+        self, column: int, rows: list[Row], clean: Callable[[str], str] = str
+    ) -> list[float]:
         """Return a column as numbers. `clean` first edits each text."""
-        cells = [
-            (n, clean(row[column]) if isinstance(row[column], str) else row[column])
-            for n, row in rows
-        ]
-        mark, name = (
-            self._mark([cell for _, cell in cells if isinstance(cell, str)]),
-            self.names[column],
-        )
+        cells = [row.cells[column] for row in rows]
+        cells = [clean(cell) if isinstance(cell, str) else cell for cell in cells]
+        mark = self._mark([cell for cell in cells if isinstance(cell, str)])
+        name = self.names[column]
         values = []
-        for number, cell in cells:
+        for (number, _), cell in zip(rows, cells, strict=True):
             options = readings(cell) if isinstance(cell, str) else {mark or ".": float(cell)}
             meanings = {x for m, x in options.items() if mark in (m, None) and math.isfinite(x)}
             if len(meanings) > 1:
