@@ -4,7 +4,7 @@ The figures are those of the working paper of 2020. The first two functions retu
 """
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from hetmacro.arrays import Array
 from hetmacro.errors import InfeasibleError
 from hetmacro.plots import canvas, finish
 from hetmacro.replications.report import Replication, Report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["equilibrium", "later_calibration"]
 
@@ -44,16 +47,19 @@ def later_calibration() -> hm.AiyagariMarket:
     return _economy(0.99, 0.36, 0.00625, 0.2, (0.04 / 11) ** 0.5)
 
 
-def _solve(report: Report, name: str) -> Any:
-    market = globals()[name]()
+_ECONOMIES = {"equilibrium": equilibrium, "later_calibration": later_calibration}
+
+
+def _on_fine_grid(name: str) -> hm.AiyagariMarket:
+    market = _ECONOMIES[name]()
     # The default grid is ample for aggregates; percentiles of a histogram move in steps of a node.
-    fine = market.replace(agents=market.agents.replace(grid=hm.AssetGrid(points=2000)))
-    return report.once(name, fine.solve)
+    return market.replace(agents=market.agents.replace(grid=hm.AssetGrid(points=2000)))
 
 
-def _aggregates(report: Report, name: str, published: float | None) -> Any:
-    steady = _solve(report, name)
-    people, add = steady.distribution, report.row("Equilibrium", name.replace("_", " "), name)
+def _aggregates(report: Report, name: str, published: float | None) -> hm.Distribution:
+    steady = report.once(name, _on_fine_grid(name).solve)
+    people = steady.distribution
+    add = report.row("Equilibrium", name.replace("_", " "), name)
     add("K", "K", steady.K, published, 0.05)
     add("r", "r", steady.r, digits=6)
     add("R", "R", (1 + steady.r) / steady.market.agents.survival, digits=6)
@@ -69,11 +75,11 @@ def _aggregates(report: Report, name: str, published: float | None) -> Any:
         except InfeasibleError:
             add(key, column, np.inf)
             report.note("In the paper's calibration, permanent income has infinite variance.")
-    return steady
+    return people
 
 
 def _equilibrium(report: Report) -> None:
-    people = _aggregates(report, "equilibrium", None).distribution
+    people = _aggregates(report, "equilibrium", None)
     for name, power in _MEASURES.items():
         add = report.row(
             "Percentiles: assets over permanent income", name.replace("_", "-"), "equilibrium"
@@ -92,7 +98,7 @@ def _later(report: Report) -> None:
     )
 
 
-def _time_averages(solution: Any, periods: int, power: float | None, seed: int) -> Array:
+def _time_averages(solution: hm.Solution, periods: int, power: float | None, seed: int) -> Array:
     """Return the time-averaged assets of 1,000 households, a few at a time to save memory."""
     blocks = max(periods // 10_000, 1)
     panels = (
@@ -109,14 +115,26 @@ def _time_averages(solution: Any, periods: int, power: float | None, seed: int) 
     return np.concatenate([panel["assets"].mean(axis=0) for panel in panels])
 
 
-def _errors(solution: Any, periods: int, seed: int) -> list[float]:
-    """Return the standard errors of mean assets, neutral and standard, and the neutral mean."""
-    neutral, standard = (_time_averages(solution, periods, power, seed) for power in (1, None))
-    return [*(x.std(ddof=1) / np.sqrt(x.size) for x in (neutral, standard)), neutral.mean()]
+class _Errors(NamedTuple):
+    """The standard error of mean assets under each measure, and the neutral measure's mean."""
+
+    neutral: float
+    standard: float
+    mean: float
+
+
+def _errors(solution: hm.Solution, periods: int, seed: int) -> _Errors:
+    def standard_error(sample: Array) -> float:
+        return sample.std(ddof=1) / np.sqrt(sample.size)
+
+    neutral = _time_averages(solution, periods, 1, seed)
+    standard = _time_averages(solution, periods, None, seed)
+    return _Errors(standard_error(neutral), standard_error(standard), neutral.mean())
 
 
 def _monte_carlo(report: Report) -> None:
-    solution, runs = _solve(report, "equilibrium").solution, []
+    solution = report.once("equilibrium", _on_fine_grid("equilibrium").solve).solution
+    runs = []
     for repeat in range(_REPEATS):
         progress.report(f"repeat {repeat + 1} of {_REPEATS}")
         runs.append(_errors(solution, 10_000, report.seed * _REPEATS + repeat))
@@ -136,7 +154,7 @@ def _monte_carlo(report: Report) -> None:
     report.plots["figure_4_1_standard_errors"] = partial(_errors_figure, solution, report.seed)
 
 
-def _distributions_figure(people: hm.Distribution) -> Any:
+def _distributions_figure(people: hm.Distribution) -> "Figure":
     figure, axes = canvas(
         "Stationary distributions of wealth", "assets / permanent income", "density"
     )
@@ -147,12 +165,13 @@ def _distributions_figure(people: hm.Distribution) -> Any:
     return finish(figure)
 
 
-def _errors_figure(solution: Any, seed: int) -> Any:
+def _errors_figure(solution: hm.Solution, seed: int) -> "Figure":
     figure, axes = canvas(
         "Standard error of mean assets, 1,000 households", "periods", "standard error"
     )
     lengths = [1_000, 10_000, 100_000]
-    errors = np.array([_errors(solution, periods, seed)[:2] for periods in lengths])
+    runs = [_errors(solution, periods, seed) for periods in lengths]
+    errors = np.array([(run.neutral, run.standard) for run in runs])
     axes.loglog(lengths, errors, "o-", label=["neutral measure", "standard"])
     return finish(figure)
 

@@ -4,7 +4,6 @@ import csv
 import math
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from rich import box
@@ -89,7 +88,7 @@ def show(report: Report, title: str, console: Console) -> None:
         console.print(Text(f"\n{note}"), width=min(console.width, 100))
 
 
-def figures(report: Report) -> dict[str, dict[str, Any]]:
+def figures(report: Report) -> dict[str, dict[str, float | None]]:
     """Return each of our figures and the published one, by key."""
     return {
         entry.key: {
@@ -109,10 +108,11 @@ def _markdown(text: str) -> str:
     return re.sub(r"[\\`*_\[\]|$&]|<(?! )", r"\\\g<0>", text)
 
 
-def _csv(value: Any) -> Any:
+def _csv(value: object) -> object:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if formula and not re.fullmatch(r"[-+]?[\d.]+%?", value) else value
+    if not isinstance(value, str) or re.fullmatch(r"[-+]?[\d.]+%?", value):
+        return value
+    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
 def write(report: Report, folder: Path) -> None:

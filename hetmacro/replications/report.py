@@ -2,7 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+T = TypeVar("T")
+AddEntry = Callable[..., None]  # what `Report.row` returns
 
 
 @dataclass(frozen=True)
@@ -38,22 +44,22 @@ class Report:
     seed: int = 0
     entries: list[Entry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    plots: dict[str, Callable[[], Any]] = field(default_factory=dict)  # drawn only on request
+    plots: dict[str, Callable[[], "Figure"]] = field(default_factory=dict)  # drawn on request
     results: dict[str, Any] = field(default_factory=dict)
 
-    def once(self, name: str, compute: Callable[[], Any]) -> Any:
+    def once(self, name: str, compute: Callable[[], T]) -> T:
         """Return a result that several parts need, computing it only the first time."""
         if name not in self.results:
             self.results[name] = compute()
         return self.results[name]
 
-    def row(self, table: str, row: str, prefix: str) -> Callable[..., None]:
+    def row(self, table: str, row: str, prefix: str) -> AddEntry:
         """Return a function that adds entries to a row, under keys that start with `prefix`."""
 
         def add(
             key: str,
             column: str,
-            value: Any,
+            value: float | None,
             published: float | None = None,
             within: float | str | None = None,
             digits: int = 3,

@@ -3,15 +3,21 @@
 The first five functions return the paper's quarterly models, as markets.
 """
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 import hetmacro as hm
+from hetmacro.arrays import Array
 from hetmacro.plots import GUIDE, canvas, finish
 from hetmacro.replications.paths import solve_on_balanced_path
 from hetmacro.replications.report import Replication, Report
+from hetmacro.replications.results import CycleEquilibrium
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["aggregate_shocks", "idiosyncratic", "representative", "two_types", "two_types_log"]
 
@@ -24,7 +30,7 @@ class _Insured(hm.KSConsumer):
     risk_aversion: float = 3.0
     hours: Any = 1.0
 
-    def income(self, state: Any, prices: Any) -> Any:
+    def income(self, state: Any, prices: Any) -> Array:  # noqa: ANN401 (as users write it)
         u = state.unemployment_rate
         mean_wage = prices.w * state.hours * (1 - u)
         return mean_wage * np.where(state.employed, (1 - u / 2) / (1 - u), 0.5)
@@ -61,15 +67,32 @@ def _two_types(patient: hm.Agent) -> hm.KrusellSmithMarket:
     return hm.KrusellSmithMarket(people, _FIRM)
 
 
-# K/wL overall, in the bottom two thirds and in the top third; the annual MPC.
-_PUBLISHED: dict[str, tuple[Any, ...]] = {
-    "representative": ("1 representative agent", 3.906, None, None, 0.040),
-    "aggregate_shocks": ("2 aggregate shocks", 3.929, None, None, 0.043),
-    "idiosyncratic": ("3 idiosyncratic shocks", 3.984, 3.62, 4.71, 0.050),
-    "two_types": ("4 two types", 3.916, 0.35, 11.09, 0.197),
-    "two_types_log": ("5 two types, log utility", 3.909, 0.14, 11.56, 0.468),
-    "net_worth": ("US net worth, 1995", 6.2, 1.2, 10.8, None),
-    "liquid": ("US liquid assets, 1995", 1.5, 0.1, 2.9, None),
+_MODELS = {
+    "aggregate_shocks": aggregate_shocks,
+    "idiosyncratic": idiosyncratic,
+    "two_types": two_types,
+    "two_types_log": two_types_log,
+}
+
+
+class _Row(NamedTuple):
+    """A row of Table 1: K/wL overall and in two groups, and the annual MPC."""
+
+    label: str
+    whole: float
+    bottom: float | None  # two thirds
+    top: float | None  # third
+    mpc: float | None
+
+
+_PUBLISHED = {
+    "representative": _Row("1 representative agent", 3.906, None, None, 0.040),
+    "aggregate_shocks": _Row("2 aggregate shocks", 3.929, None, None, 0.043),
+    "idiosyncratic": _Row("3 idiosyncratic shocks", 3.984, 3.62, 4.71, 0.050),
+    "two_types": _Row("4 two types", 3.916, 0.35, 11.09, 0.197),
+    "two_types_log": _Row("5 two types, log utility", 3.909, 0.14, 11.56, 0.468),
+    "net_worth": _Row("US net worth, 1995", 6.2, 1.2, 10.8, None),
+    "liquid": _Row("US liquid assets, 1995", 1.5, 0.1, 2.9, None),
 }
 
 
@@ -86,11 +109,11 @@ def _statistics(distribution: hm.Distribution) -> dict[str, float]:
     return row | {"mpc": 4 * distribution.mean("mpc")}
 
 
-def _table_row(report: Report, name: str, ours: Any) -> None:
+def _table_row(report: Report, name: str, ours: Mapping[str, float]) -> None:
     label, whole, bottom, top, mpc = _PUBLISHED[name]
     add = report.row("Table 1: capital over annual labor income, and the annual MPC", label, name)
     add("K_wL", "K/wL", ours.get("K_wL"), whole, 0.02, 4)
-    if bottom is not None:
+    if bottom is not None and top is not None:
         add("bottom", "bottom 2/3", ours.get("bottom"), bottom, 0.05 * bottom)
         add("top", "top 1/3", ours.get("top"), top, 0.05 * top, 2)
     add("mpc", "MPC", ours.get("mpc"), mpc, 0.05 * (mpc or 0), 4)
@@ -103,7 +126,7 @@ def _representative(report: Report) -> None:
 
 
 def _model(name: str, report: Report) -> None:
-    market = globals()[name]()
+    market = _MODELS[name]()
     result = solve_on_balanced_path(market, report)
     history = result.history
     means = dict(result.track(_statistics, every=13).mean())
@@ -111,7 +134,7 @@ def _model(name: str, report: Report) -> None:
 
     productivity = history.Y / history.K**_FIRM.capital_share
     center = representative().solve().K * (productivity ** (1 / (1 - _FIRM.capital_share))).mean()
-    add = report.row("Rules: z' = a + b z near z = log(K/K*) = 0", _PUBLISHED[name][0], name)
+    add = report.row("Rules: z' = a + b z near z = log(K/K*) = 0", _PUBLISHED[name].label, name)
     for state in ("good", "bad"):
         low, at, high = np.log(result.rule.forecast(center * np.exp([-1e-4, 0, 1e-4]), state=state))
         add(f"{state}.intercept", f"a, {state}", at - np.log(center), digits=5)
@@ -119,7 +142,7 @@ def _model(name: str, report: Report) -> None:
     add("r_squared", "lowest R²", result.accuracy.r_squared.min(), 0.999, "above", 6)
     add("den_haan_max_percent", "rule alone, max %", result.accuracy.den_haan_max_percent, digits=2)
     if "patient" in means:
-        add = report.row("MPC by type", _PUBLISHED[name][0], name)
+        add = report.row("MPC by type", _PUBLISHED[name].label, name)
         for kind in ("patient", "impatient"):
             add(f"mpc_{kind}", kind, means[kind])
     if name == "idiosyncratic":
@@ -133,9 +156,10 @@ def _model(name: str, report: Report) -> None:
     )
 
 
-def _consumption_figure(result: Any, K: float) -> Any:
+def _consumption_figure(result: CycleEquilibrium, K: float) -> "Figure":
     good = result.history.query("state == 1").sort_values("K")
-    wage, cash = np.interp(K, good.K, good.w * good.L), np.linspace(0, 40, 801)
+    wage = np.interp(K, good.K, good.w * good.L)
+    cash = np.linspace(0, 40, 801)
     c = result.solution.consumption(cash * wage, state="unemployed", aggregate_state="good", K=K)
     figure, axes = canvas(
         "Consumption of the unemployed in good times, model 3",
@@ -149,5 +173,5 @@ def _consumption_figure(result: Any, K: float) -> Any:
 
 REPLICATION = Replication(
     "Carroll (2000), Requiem for the representative consumer?",
-    {"representative": _representative} | {n: partial(_model, n) for n in list(_PUBLISHED)[1:5]},
+    {"representative": _representative} | {name: partial(_model, name) for name in _MODELS},
 )

@@ -1,21 +1,30 @@
 """The calibration."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 import hetmacro as hm
-from hetmacro.markets.cycle.economy import Economy
+from hetmacro.arrays import Array
 from hetmacro.numerics import rising_root
 
+
+class Skill(NamedTuple):
+    """A type of worker."""
+
+    efficiency: float
+    employment: float  # the mean rate
+    variation: float  # the coefficient of variation of hours
+
+
 STATES = ("expansion", "recession")
-# Each skill type's efficiency, mean employment rate, and coefficient of variation of hours.
 TYPES = (
-    (0.509, 0.846, 0.284),
-    (0.787, 0.905, 0.245),
-    (1.0, 0.920, 0.220),
-    (1.290, 0.924, 0.199),
-    (2.081, 0.925, 0.156),
+    Skill(0.509, 0.846, 0.284),
+    Skill(0.787, 0.905, 0.245),
+    Skill(1.0, 0.920, 0.220),
+    Skill(1.290, 0.924, 0.199),
+    Skill(2.081, 0.925, 0.156),
 )
 GROUPS = np.array([0.2, 0.2, 0.2, 0.2, 0.15, 0.05])
 US_WEALTH = np.array([-0.6, 1.8, 5.7, 13.4, 25.8, 53.9]) / 100  # Survey of Consumer Finances, 1992
@@ -30,15 +39,26 @@ def _worker(efficiency: float, employment: float, variation: float) -> hm.MultiT
 
 
 def central_prices(market: hm.KrusellSmithMarket) -> tuple[float, float]:
-    """Return K*, at which the two states' mean return is ``1/β - 1``, and mean wages there."""
-    economy, z = Economy(market), np.arange(2)
-    L, wanted = economy.fixed_labor(1.0, 1.0), 1 / economy.agents[0].discount - 1
+    """Return K*, at which the two states' mean return is ``1/β - 1``, and mean wages there.
 
-    def prices(log_K: float) -> dict[str, Any]:
-        return economy.prices(z, np.full(2, np.exp(log_K)), L)
+    `market` is one of this paper's economies, whose types are equally numerous.
+    """
+    people = market.agents
+    workers = people.agents if isinstance(people, hm.Population) else [people]
+    labor = [w.efficiency * w.hours * (1 - w.employment.unemployment) for w in workers]
+    L = np.full(len(workers), 1 / len(workers)) @ labor
+    columns = market.productivity.values
+    share = columns.get("capital_share", market.firm.capital_share)
 
+    def output(K: float) -> Array:
+        return market.firm.productivity * columns["productivity"] * K**share * L ** (1 - share)
+
+    def mean_return(K: float) -> float:
+        return (share * output(K) / K - market.firm.depreciation).mean()
+
+    wanted = 1 / workers[0].discount - 1
     log_K, _ = rising_root(
-        lambda x: wanted - prices(x)["r"].mean(),
+        lambda x: wanted - mean_return(np.exp(x)),
         4.0,
         slope=0.02,
         bounds=(-20, 20),
@@ -46,15 +66,20 @@ def central_prices(market: hm.KrusellSmithMarket) -> tuple[float, float]:
         max_iterations=100,
         what="K*",
     )
-    return float(np.exp(log_K)), float((prices(log_K)["w"] * L).mean())
+    K = float(np.exp(log_K))
+    wage = (1 - share) * output(K) / L
+    return K, float((wage * L).mean())
 
 
-def _economy(types: Any, columns: dict[str, Any]) -> hm.KrusellSmithMarket:
-    workers = [_worker(*each) for each in types]
+def _economy(types: Sequence[Skill], columns: dict[str, list[float]]) -> hm.KrusellSmithMarket:
+    workers = [_worker(*skill) for skill in types]
     cycle = hm.MarkovChain(columns, [[0.9722, 0.0278], [0.0278, 0.9722]], names=STATES)
     firm = hm.CobbDouglas(capital_share=0.375, depreciation=1 - 0.9 ** (1 / 8))
-    market = hm.KrusellSmithMarket(workers, firm, productivity=cycle, periods_per_year=8)
-    home = 0.25 * central_prices(market)[1] / np.mean([rate for _, rate, _ in types])
+    market = hm.KrusellSmithMarket(
+        hm.Population(workers), firm, productivity=cycle, periods_per_year=8
+    )
+    _, wages = central_prices(market)
+    home = 0.25 * wages / np.mean([skill.employment for skill in types])
     workers = [worker.replace(home_income=home) for worker in workers]  # a quarter of mean earnings
     return market.replace(agents=workers[0] if len(workers) == 1 else hm.Population(workers))
 

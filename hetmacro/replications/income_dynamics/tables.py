@@ -1,7 +1,7 @@
 """The tables and figures, beside the published and the US ones."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,11 @@ from hetmacro.plots import GUIDE, canvas, finish
 from hetmacro.replications.income_dynamics import economies, published
 from hetmacro.replications.paths import balanced_path
 from hetmacro.replications.report import Replication, Report
+from hetmacro.replications.results import Samples
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 LABELS = {"benchmark": "benchmark", "p": "P", "ps": "PS", "psw": "PSW (stand-in wealth)"}
 GROUPS = {
@@ -31,13 +36,18 @@ HEADS = {"productivity": "Y/N", "labor_share": "labor share"} | GROUPS
 DESIGNS = {"young": "young", "long_run": "long run"}
 
 
-def _solve(report: Report, name: str) -> dict[str, Any]:
+class Tables(NamedTuple):
+    """The statistics of one set of samples."""
+
+    shares: "pd.DataFrame"
+    cycle: "pd.DataFrame"
+
+
+def _solve(report: Report, name: str) -> dict[str, Samples]:
     """Solve an economy, report its rule, and return its samples in both designs."""
     market = getattr(economies, name)()
-    result, center = (
-        market.solve(**balanced_path(report.seed, 4320, spell=36)),
-        economies.central_prices(market)[0],
-    )
+    result = market.solve(**balanced_path(report.seed, 4320, spell=36))
+    center, _ = economies.central_prices(market)
     add = report.row("Rules: x' = a + b x, with x = log(K/K*)", LABELS[name], name)
     for state, slope in result.rule.slope.items():
         add(
@@ -58,22 +68,29 @@ def _solve(report: Report, name: str) -> dict[str, Any]:
     }
 
 
-def _add_shares(report: Report, row: str, prefix: str, source: str | None, table: Any) -> None:
-    for of, number, theirs, gaps in (
-        ("income", 1, published.INCOME, (0.02, 1.0)),
-        ("wealth", 6, published.WEALTH, (0.03, 1.4)),
+def _add_shares(
+    report: Report, row: str, prefix: str, source: str, table: "pd.DataFrame | None"
+) -> None:
+    """Add the Ginis and shares of `table`, beside the published ones of `source` if it has any."""
+    for of, number, sources, gini_gap, share_gap in (
+        ("income", 1, published.INCOME, 0.02, 1.0),
+        ("wealth", 6, published.WEALTH, 0.03, 1.4),
     ):
         add = report.row(f"Table {number}: mean shares of {of}, in percent", row, prefix)
-        values = theirs.get(source or "", [None] * 7)
-        ours = [None] * 7 if table is None else table.loc[of] * [1, *[100] * 6]
-        keys = [f"{of}_gini", *(f"{group}_{of}_share" for group in GROUPS)]
-        for i, (key, column, value) in enumerate(
-            zip(keys, ["Gini", *GROUPS.values()], ours, strict=True)
-        ):
-            add(key, column, value, values[i], gaps[i > 0], 2 if i else 3)
+        blank = [None] * (1 + len(GROUPS))
+        their_gini, *their_shares = sources.get(source, blank)
+        gini, *shares = blank if table is None else table.loc[of]
+        add(f"{of}_gini", "Gini", gini, their_gini, gini_gap)
+        for (key, column), share, theirs in zip(GROUPS.items(), shares, their_shares, strict=True):
+            percent = None if share is None else 100 * share
+            add(f"{key}_{of}_share", column, percent, theirs, share_gap, 2)
 
 
-def _add_cycle(report: Report, row: str, prefix: str, source: str | None, table: Any) -> None:
+def _add_cycle(
+    report: Report, row: str, prefix: str, source: str, table: "pd.DataFrame | None"
+) -> None:
+    """Add volatilities and correlations in the same way."""
+
     def ours(series: str, column: str) -> float | None:
         return None if table is None or np.isnan(table[column][series]) else table[column][series]
 
@@ -81,34 +98,19 @@ def _add_cycle(report: Report, row: str, prefix: str, source: str | None, table:
         "Volatility: of output in percent, and of the rest relative to it", row, prefix
     )
     correlation = report.row("Correlation: with output", row, prefix)
-    volatility(
-        "output_volatility",
-        "Y",
-        ours("Y", "volatility"),
-        published.OUTPUT.get(source or ""),
-        0.35,
-        2,
-    )
-    theirs = (
-        x.get(source or "", [None] * len(SERIES))
-        for x in (published.VOLATILITY, published.CORRELATION)
-    )
-    for (key, series), relative, corr in zip(SERIES.items(), *theirs, strict=True):
+    output = published.OUTPUT.get(source)
+    volatility("output_volatility", "Y", ours("Y", "volatility"), output, 0.35, 2)
+    blank = [None] * len(SERIES)
+    relatives = published.VOLATILITY.get(source, blank)
+    correlations = published.CORRELATION.get(source, blank)
+    for (key, series), relative, corr in zip(SERIES.items(), relatives, correlations, strict=True):
+        head = HEADS.get(key, key)
         gap = 0.05 if key in ("C", "N", "productivity", "labor_share") else 0.12
-        volatility(
-            f"{key}_relative_volatility",
-            HEADS.get(key, key),
-            ours(series, "relative"),
-            relative,
-            gap,
-            2,
-        )
-        correlation(
-            f"{key}_correlation", HEADS.get(key, key), ours(series, "corr(0)"), corr, 0.06, 2
-        )
+        volatility(f"{key}_relative_volatility", head, ours(series, "relative"), relative, gap, 2)
+        correlation(f"{key}_correlation", head, ours(series, "corr(0)"), corr, 0.06, 2)
 
 
-def _add_lags(report: Report, table: Any) -> None:
+def _add_lags(report: Report, table: "pd.DataFrame") -> None:
     title = "Table 8: correlations of output at t with each series at t + k"
     for key, series in ({"Y": "Y"} | SERIES).items():
         for row, prefix, theirs in (
@@ -118,35 +120,25 @@ def _add_lags(report: Report, table: Any) -> None:
             add = report.row(title, f"{HEADS.get(key, key)}: {row}", prefix)
             for lag, value in enumerate(theirs[key], -2):
                 ours = None if prefix == "data" else table[f"corr({lag})"][series]
-                add(
-                    f"{key}_correlation_at_{lag}".replace("-", "minus_"),
-                    f"k = {lag}",
-                    ours,
-                    value,
-                    0.15,
-                    2,
-                )
+                name = f"{key}_correlation_at_{lag}".replace("-", "minus_")
+                add(name, f"k = {lag}", ours, value, 0.15, 2)
 
 
 def _part(name: str, report: Report) -> None:
     solved = "ps" if name == "psw" else name
     designs = report.once(solved, partial(_solve, report, solved))
     wealth = economies.stand_in_wealth() if name == "psw" else None
-    for add in (_add_shares, _add_cycle):
-        add(report, "US data", "data", "data", None)
+    _add_shares(report, "US data", "data", "data", None)
+    _add_cycle(report, "US data", "data", "data", None)
     for design, samples in designs.items():
-        tables = samples.inequality_table(wealth=wealth), samples.cycle_table(wealth=wealth)
-        for add, table in zip((_add_shares, _add_cycle), tables, strict=True):
-            add(
-                report,
-                f"{LABELS[name]}, {DESIGNS[design]}",
-                f"{name}.{design}",
-                name if design == "young" else None,
-                table,
-            )
+        tables = Tables(samples.inequality_table(wealth=wealth), samples.cycle_table(wealth=wealth))
+        row = f"{LABELS[name]}, {DESIGNS[design]}"
+        source = name if design == "young" else "unpublished"
+        _add_shares(report, row, f"{name}.{design}", source, tables.shares)
+        _add_cycle(report, row, f"{name}.{design}", source, tables.cycle)
         report.results.setdefault("tables", {}).setdefault(name, {})[design] = tables
         if (name, design) == ("ps", "young"):
-            _add_lags(report, tables[1])
+            _add_lags(report, tables.cycle)
     for number, kind in enumerate(("volatility", "correlation", "lorenz_curves"), 1):
         report.plots[f"figure_{number}_{kind}"] = partial(_figure, kind, report.results["tables"])
     for economy, note in NOTES:
@@ -185,13 +177,14 @@ NOTES = (
 )
 
 
-def _figure(kind: str, tables: dict[str, Any]) -> Any:
+def _figure(kind: str, tables: dict[str, dict[str, Tables]]) -> "Figure":
     title, x, y = {
         "volatility": ("Volatility of income shares", "income group", "relative to output"),
         "correlation": ("Correlation of income shares with output", "income group", "correlation"),
         "lorenz_curves": ("Lorenz curves of income", "% of households", "% of income"),
     }[kind]
-    figure, panels = canvas(title, x, y, 1 + (len(tables) > 2), min(len(tables), 2))
+    rows = 2 if len(tables) > 2 else 1
+    figure, panels = canvas(title, x, y, rows, columns=min(len(tables), 2))
     ranks = 100 * np.cumsum([0, *economies.GROUPS])
     for axes, (name, designs) in zip(np.atleast_1d(panels), tables.items(), strict=False):
         axes.set_title(LABELS[name], fontsize="medium")

@@ -1,21 +1,26 @@
 """The figures."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetmacro.plots import DATA, GUIDE, canvas, finish
+from hetmacro.replications.results import CycleEquilibrium
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-def _by_state(result: Any, axes: Any, column: str) -> None:
+def _by_state(result: CycleEquilibrium, axes: "Axes", column: str) -> None:
     history = result.history
     for state, name in enumerate(result.market.productivity.names):
         dates = history[history.state == state]
         axes.plot(dates.K, dates[column], ".", markersize=2, label=f"{name} times", rasterized=True)
 
 
-def capital(result: Any) -> Any:
+def capital(result: CycleEquilibrium) -> "Figure":
     """Draw tomorrow's capital against today's."""
     figure, axes = canvas("Capital tomorrow against capital today", "K", "K'")
     _by_state(result, axes, "A")
@@ -24,51 +29,51 @@ def capital(result: Any) -> Any:
     return finish(figure)
 
 
-def labor(result: Any) -> Any:
+def labor(result: CycleEquilibrium) -> "Figure":
     """Draw labor against capital."""
     figure, axes = canvas("Labor against capital, with leisure", "K", "L")
     _by_state(result, axes, "L")
     return finish(figure)
 
 
-def saving(result: Any, K: float = 11.7) -> Any:
+def saving(result: CycleEquilibrium, K: float = 11.7) -> "Figure":
     """Draw the saving rules in good times."""
     figure, panels = canvas(
         f"Saving rules in good times, K = {K}",
         "capital today",
         ["capital tomorrow", "change"],
-        1,
-        2,
+        columns=2,
     )
     good = result.history.query("state == 1").sort_values("K")
     r, w = (np.interp(K, good.K, good[price]) for price in ("r", "w"))
-    for axes, top, base in zip(panels, (5, 30), (0, 1), strict=True):
+    for axes, top, as_change in zip(panels, (5, 30), (False, True), strict=True):
         k = np.linspace(0, top, 300)
+        base = k if as_change else 0
         for status, hours in (("employed", result.market.agents.hours), ("unemployed", 0)):
             cash = (1 + r) * k + w * hours
             saved = result.solution.assets(cash, state=status, aggregate_state="good", K=K)
-            axes.plot(k, saved - base * k, label=status)
-        axes.plot(k, k - base * k, label="no change", **GUIDE)
+            axes.plot(k, saved - base, label=status)
+        axes.plot(k, k - base, label="no change", **GUIDE)
     return finish(figure)
 
 
-def rule_alone(result: Any) -> Any:
+def rule_alone(result: CycleEquilibrium) -> "Figure":
     """Draw the rule running on its own against simulated capital."""
     figure, (left, right) = canvas(
         "The rule running on its own",
         ["quarter (the last 300)", "quarter"],
         ["K", "error, %"],
-        1,
-        2,
+        columns=2,
     )
-    K, alone = result.history.K, result.accuracy.K_by_rule
+    K = result.history.K
+    alone = result.accuracy.K_by_rule
     left.plot(K.index[-300:], K.iloc[-300:], label="simulated")
     left.plot(K.index[-300:], alone[-300:], "--", label="rule, never reset")
     right.plot(K.index, 100 * np.log(alone / K), linewidth=0.5)
     return finish(figure)
 
 
-def lorenz(results: Mapping[str, Any], top_shares: Mapping[int, float]) -> Any:
+def lorenz(results: Mapping[str, CycleEquilibrium], top_shares: Mapping[int, float]) -> "Figure":
     """Draw Lorenz curves of wealth, averaged over time, with the data."""
     figure, axes = canvas("Lorenz curves of wealth", "% of households", "% of wealth")
     at = 1 - np.linspace(1, 0, 101) ** 2

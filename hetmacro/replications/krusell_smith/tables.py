@@ -1,11 +1,13 @@
 """The tables, beside the published figures."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from hetmacro.replications.krusell_smith import economies, figures
 from hetmacro.replications.paths import solve_on_balanced_path
-from hetmacro.replications.report import Replication, Report
+from hetmacro.replications.report import AddEntry, Replication, Report
+from hetmacro.replications.results import CycleEquilibrium
 
 LABELS = {
     "benchmark": "benchmark",
@@ -14,36 +16,62 @@ LABELS = {
     "leisure": "leisure",
     "den_haan": "Den Haan",
 }
-# Intercept, slope, R² and the sd of errors in percent, in good and then in bad times.
-RULES: dict[str, Any] = {
-    "benchmark": ((0.095, 0.962, 0.999998, 0.0028), (0.085, 0.965, 0.999998, 0.0036)),
-    "stochastic_beta": ((0.100, 0.961, 0.999991, 0.0056), (0.095, 0.961, 0.999985, 0.0077)),
-    "leisure": ((0.123, 0.951, None, None), (0.114, 0.953, None, None)),
-    "den_haan": ((0.1378, 0.9632, None, None), (0.1238, 0.9656, None, None)),
+
+
+class Fit(NamedTuple):
+    """What is published of a rule in one aggregate state."""
+
+    intercept: float | None = None
+    slope: float | None = None
+    r_squared: float | None = None
+    error_sd_percent: float | None = None
+
+
+class Wealth(NamedTuple):
+    """A row of Table 1."""
+
+    top_shares: dict[int, float]  # in percent, by the percent of households
+    negative_percent: float
+    gini: float
+
+
+class Series(NamedTuple):
+    """A row of Table 2."""
+
+    mean_K: float
+    corr_C_Y: float
+    sd_I: float
+    corr_Y_lag_4: float
+
+
+# In good and then in bad times.
+RULES = {
+    "benchmark": (Fit(0.095, 0.962, 0.999998, 0.0028), Fit(0.085, 0.965, 0.999998, 0.0036)),
+    "stochastic_beta": (Fit(0.100, 0.961, 0.999991, 0.0056), Fit(0.095, 0.961, 0.999985, 0.0077)),
+    "leisure": (Fit(0.123, 0.951), Fit(0.114, 0.953)),
+    "den_haan": (Fit(0.1378, 0.9632), Fit(0.1238, 0.9656)),
 }
-LABOR_RULE = {"good": (-0.544, -0.252, 0.992), "bad": (-0.592, -0.255, 0.988)}
-# Percent of wealth held by the top 10, 20 and 30% (and 5%), percent below zero, and the Gini.
-WEALTH: dict[str, Any] = {
-    "benchmark": ({5: 11, 10: 19, 20: 35, 30: 46}, 0, 0.25),
-    "stochastic_beta": ({10: 73, 20: 88, 30: 92}, 11, 0.82),
-    "data": ({10: 64, 20: 79, 30: 88}, 11, 0.79),
+LABOR_RULE = {"good": Fit(-0.544, -0.252, 0.992), "bad": Fit(-0.592, -0.255, 0.988)}
+WEALTH = {
+    "benchmark": Wealth({5: 11, 10: 19, 20: 35, 30: 46}, 0, 0.25),
+    "stochastic_beta": Wealth({10: 73, 20: 88, 30: 92}, 11, 0.82),
+    "data": Wealth({10: 64, 20: 79, 30: 88}, 11, 0.79),
 }
-# Mean K, corr(C, Y), sd(I), and the correlation of Y with Y four quarters back.
 SERIES = {
-    "benchmark": (11.61, 0.701, 0.030, 0.481),
-    "stochastic_beta": (11.78, 0.825, 0.027, 0.459),
-    "risk_averse": (12.32, 0.741, 0.033, 0.524),
-    "leisure": (11.58, 0.669, 0.027, 0.339),
-    "complete.benchmark": (11.54, 0.691, 0.031, 0.486),
-    "complete.risk_averse": (11.55, 0.725, 0.034, 0.551),
-    "complete.leisure": (11.56, 0.639, 0.027, 0.342),
+    "benchmark": Series(11.61, 0.701, 0.030, 0.481),
+    "stochastic_beta": Series(11.78, 0.825, 0.027, 0.459),
+    "risk_averse": Series(12.32, 0.741, 0.033, 0.524),
+    "leisure": Series(11.58, 0.669, 0.027, 0.339),
+    "complete.benchmark": Series(11.54, 0.691, 0.031, 0.486),
+    "complete.risk_averse": Series(11.55, 0.725, 0.034, 0.551),
+    "complete.leisure": Series(11.56, 0.639, 0.027, 0.342),
 }
 
 
-def _solve(report: Report, name: str) -> Any:
+def _solve(report: Report, name: str) -> CycleEquilibrium:
     """Solve an economy and report its rule. One seed gives every economy the same path."""
     result = report.once(name, lambda: solve_on_balanced_path(getattr(economies, name)(), report))
-    published = RULES.get(name, [[None] * 4] * 2)
+    published = RULES.get(name, (Fit(), Fit()))
     for state, (intercept, slope, r_squared, sd) in zip(("good", "bad"), published, strict=True):
         fit = result.accuracy.regressions.loc["log K'", state]
         add = report.row(
@@ -56,7 +84,9 @@ def _solve(report: Report, name: str) -> Any:
     return result
 
 
-def _wealth_row(report: Report, name: str, label: str, prefix: str, ours: Any) -> None:
+def _wealth_row(
+    report: Report, name: str, label: str, prefix: str, ours: Mapping[str, float]
+) -> None:
     tops, negative, gini = WEALTH[name]
     add = report.row("Table 1: the distribution of wealth, averaged over time", label, prefix)
     for top in (1, 5, 10, 20, 30):
@@ -65,22 +95,25 @@ def _wealth_row(report: Report, name: str, label: str, prefix: str, ours: Any) -
     add("gini", "Gini", ours.get("gini"), gini, 0.015)
 
 
-def _wealth(report: Report, name: str, result: Any) -> None:
+def _wealth(report: Report, name: str, result: CycleEquilibrium) -> None:
     means = result.inequality().mean()
     _wealth_row(report, "data", "US data", "data", {})
     _wealth_row(report, name, LABELS[name], name, {**(100 * means), "gini": means.gini})
     report.plots["lorenz_curves"] = lambda: figures.lorenz(
-        {LABELS[n]: report.results[n] for n in WEALTH if n in report.results}, WEALTH["data"][0]
+        {LABELS[n]: report.results[n] for n in WEALTH if n in report.results},
+        WEALTH["data"].top_shares,
     )
 
 
-def _series(report: Report, key: str, label: str, result: Any) -> None:
-    history, published = result.history, SERIES[key]
+def _series(report: Report, key: str, label: str, result: CycleEquilibrium) -> None:
+    history = result.history
+    published = SERIES[key]
     add = report.row("Table 2: aggregate series, in levels", label, key)
-    add("mean_K", "mean K", history.K.mean(), published[0], 0.075, 2)
-    add("corr_C_Y", "corr(C, Y)", (history.Y - history.I).corr(history.Y), published[1], 0.03)
-    add("sd_I", "sd(I)", history.I.std(), published[2], 0.001, 4)
-    add("corr_Y_lag_4", "corr(Y, Y 4 back)", history.Y.autocorr(4), published[3], 0.06)
+    add("mean_K", "mean K", history.K.mean(), published.mean_K, 0.075, 2)
+    consumption = history.Y - history.I
+    add("corr_C_Y", "corr(C, Y)", consumption.corr(history.Y), published.corr_C_Y, 0.03)
+    add("sd_I", "sd(I)", history.I.std(), published.sd_I, 0.001, 4)
+    add("corr_Y_lag_4", "corr(Y, Y 4 back)", history.Y.autocorr(4), published.corr_Y_lag_4, 0.06)
     report.note(
         "In Table 2, C is market consumption, Y − I. The path of shocks moves mean K by about 0.02 "
         "and the last column by about 0.04, and the paper's path is not known."
@@ -88,20 +121,18 @@ def _series(report: Report, key: str, label: str, result: Any) -> None:
 
 
 def _accuracy(
-    report: Report, key: str, label: str, result: Any, published: Any = (None, None)
-) -> Any:
+    report: Report,
+    key: str,
+    label: str,
+    result: CycleEquilibrium,
+    largest: float | None = None,
+    mean: float | None = None,
+) -> AddEntry:
+    """Report errors, beside the published `largest` and `mean` ones of the rule on its own."""
     accuracy = result.accuracy
     add = report.row("Accuracy: errors in percent", label, key)
-    add(
-        "den_haan_max_percent", "rule alone, max", accuracy.den_haan_max_percent, published[0], 0.05
-    )
-    add(
-        "den_haan_mean_percent",
-        "rule alone, mean",
-        accuracy.den_haan_mean_percent,
-        published[1],
-        0.01,
-    )
+    add("den_haan_max_percent", "rule alone, max", accuracy.den_haan_max_percent, largest, 0.05)
+    add("den_haan_mean_percent", "rule alone, mean", accuracy.den_haan_mean_percent, mean, 0.01)
     add("euler_mean_percent", "Euler, mean", accuracy.euler_mean_percent, digits=4)
     return add
 
@@ -143,8 +174,10 @@ def _risk_averse(report: Report) -> None:
     )
 
 
-def _labor_rule(report: Report, key: str, label: str, result: Any, published: Any) -> None:
-    for state, (intercept, slope, r_squared) in published.items():
+def _labor_rule(
+    report: Report, key: str, label: str, result: CycleEquilibrium, published: Mapping[str, Fit]
+) -> None:
+    for state, (intercept, slope, r_squared, _) in published.items():
         law = result.rule.to_frame().loc["log L", state]
         add = report.row("Labor rules: log L = d + e log K", f"{label}, {state}", f"{key}.{state}")
         if intercept is not None:
@@ -182,24 +215,13 @@ def _two_moments(report: Report) -> None:
     add("corr_Y_lag_4", "corr(Y, Y 4 back)", result.history.Y.autocorr(4))
     insured = solve_on_balanced_path(economies.den_haan().replace(rule=market.rule), report)
     add = report.row("Accuracy: errors in percent", "Den Haan, two moments", "two_moments.insured")
-    add(
-        "den_haan_max_percent",
-        "rule alone, max",
-        insured.accuracy.den_haan_max_percent,
-        0.156,
-        "below",
-    )
-    add(
-        "den_haan_mean_percent",
-        "rule alone, mean",
-        insured.accuracy.den_haan_mean_percent,
-        0.05,
-        "below",
-    )
+    errors = insured.accuracy
+    add("den_haan_max_percent", "rule alone, max", errors.den_haan_max_percent, 0.156, "below")
+    add("den_haan_mean_percent", "rule alone, mean", errors.den_haan_mean_percent, 0.05, "below")
     hours = solve_on_balanced_path(
         economies.leisure().replace(rule=market.rule.replace(degree=1)), report
     )
-    published = {"good": (None, None, 0.998), "bad": (None, None, 0.993)}
+    published = {"good": Fit(r_squared=0.998), "bad": Fit(r_squared=0.993)}
     _labor_rule(report, "two_moments.leisure", "leisure, with the sd", hours, published)
     report.note(
         "For the Den Haan economy the published errors are those of the log-linear rule of Maliar, "
@@ -208,7 +230,7 @@ def _two_moments(report: Report) -> None:
 
 
 def _den_haan(report: Report) -> None:
-    _accuracy(report, "den_haan", "Den Haan", _solve(report, "den_haan"), (0.156, 0.050))
+    _accuracy(report, "den_haan", "Den Haan", _solve(report, "den_haan"), largest=0.156, mean=0.050)
     report.note(
         "The Den Haan economy's published figures are from Maliar, Maliar and Valli (2010). The "
         "largest error of a rule depends much on the path of shocks."

@@ -1,7 +1,7 @@
 """Three education groups, from age 24 to 120 by quarters."""
 
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +9,24 @@ import hetmacro as hm
 from hetmacro import checks
 
 RATE = 1.04**0.25 - 1
-QUARTERS, WORKING = 385, 164
+QUARTERS = 385
+WORKING = 164  # quarters
 
-# Share at birth, first income, the cubic in age of yearly income growth, the factor at retirement,
-# and growth after it (Cagetti 2003).
-EDUCATION: dict[str, tuple[Any, ...]] = {
-    "dropout": (0.11, 5.0, (0.05252, -0.09987, 0.02238, 0.01047), 0.5601, -0.00856),
-    "high school": (0.55, 7.5, (0.04110, 0.00717, -0.14101, 0.07543), 0.4414, -0.01082),
-    "college": (0.34, 12.0, (0.03938, -0.01207, -0.06986, 0.03284), 0.3106, -0.00061),
+
+class Education(NamedTuple):
+    """A group's size and its profile of income (Cagetti 2003)."""
+
+    share_at_birth: float
+    first_income: float
+    growth_cubic: tuple[float, float, float, float]  # of yearly income growth, in age
+    retirement_factor: float
+    retired_growth: float
+
+
+EDUCATION = {
+    "dropout": Education(0.11, 5.0, (0.05252, -0.09987, 0.02238, 0.01047), 0.5601, -0.00856),
+    "high school": Education(0.55, 7.5, (0.04110, 0.00717, -0.14101, 0.07543), 0.4414, -0.01082),
+    "college": Education(0.34, 12.0, (0.03938, -0.01207, -0.06986, 0.03284), 0.3106, -0.00061),
 }
 # Yearly deaths per thousand women, US Social Security Administration, 2010 period life table.
 DEATHS = {
@@ -29,7 +39,16 @@ DEATHS = {
     55: 4.56,
     60: 6.70,
     65: 10.3,
-} | {70: 16.4, 75: 26.7, 80: 43.9, 85: 75.7, 90: 131, 95: 214, 100: 299, 110: 536, 119: 894}
+    70: 16.4,
+    75: 26.7,
+    80: 43.9,
+    85: 75.7,
+    90: 131,
+    95: 214,
+    100: 299,
+    110: 536,
+    119: 894,
+}
 # Mortality relative to that, at age 24 and then every tenth from 30 to 100 (Brown, Liebman and
 # Pollet 2002).
 MORTALITY = {
@@ -41,12 +60,13 @@ MORTALITY = {
 
 @cache
 def _untaxed(education: str) -> hm.LifeCycleConsumer:
-    _, income, cubic, drop, late = EDUCATION[education]
+    group = EDUCATION[education]
     quarter = np.arange(QUARTERS)
-    age, working = 24 + quarter[:-1] // 4, quarter < WORKING
-    yearly = np.polynomial.polynomial.polyval((np.minimum(age, 63) - 24) / 40, cubic)
-    growth = (1 + np.where(age < 65, yearly, late)) ** 0.25
-    growth[WORKING - 1] = drop
+    age = 24 + quarter[:-1] // 4
+    working = quarter < WORKING
+    yearly = np.polynomial.polynomial.polyval((np.minimum(age, 63) - 24) / 40, group.growth_cubic)
+    growth = (1 + np.where(age < 65, yearly, group.retired_growth)) ** 0.25
+    growth[WORKING - 1] = group.retirement_factor
     deaths = np.exp(np.interp(age, list(DEATHS), np.log(list(DEATHS.values())))) / 1000
     deaths *= np.interp(age, [24, *range(30, 101, 10)], MORTALITY[education])
     # The variances of the shocks that arrive in each quarter (after Sabelhaus and Song 2010).
@@ -66,7 +86,7 @@ def _untaxed(education: str) -> hm.LifeCycleConsumer:
         replacement_rate=0.15 * working,
         quadrature="equiprobable",
         initial_wealth=hm.Shock(np.array([0.17, 0.50, 0.83]) / (1 + RATE)),
-        initial_income=income,
+        initial_income=group.first_income,
         initial_income_sd=0.4,
         population_growth=1.01**0.25,
         trend_growth=1.015**0.25,
@@ -77,7 +97,8 @@ def _untaxed(education: str) -> hm.LifeCycleConsumer:
 @cache
 def _groups() -> hm.Population:
     agents = [_untaxed(education) for education in EDUCATION]
-    sizes = np.array([EDUCATION[name][0] * _untaxed(name).people_per_newborn for name in EDUCATION])
+    births = np.array([group.share_at_birth for group in EDUCATION.values()])
+    sizes = births * [agent.people_per_newborn for agent in agents]
     untaxed = hm.Population(agents, sizes / sizes.sum(), names=list(EDUCATION))
     tax = hm.pension_tax(untaxed)
     return untaxed.replace(agents=[agent.replace(pension_tax=tax) for agent in agents])
@@ -88,12 +109,13 @@ def consumer(education: str = "high school") -> hm.LifeCycleConsumer:
     return _groups().agents[checks.position("education", education, EDUCATION)]
 
 
-def population(center: float, spread: float = 0.0, **changes: Any) -> hm.Population:
+def population(center: float, spread: float = 0.0, **changes: object) -> hm.Population:
     """Return the education groups, each with eight uniform discount factors if there is a spread.
 
     `changes` replace parameters of every household. Solve it at ``r=RATE``.
     """
-    groups, agents, weights, names = _groups(), [], [], []
+    groups = _groups()
+    agents, weights, names = [], [], []
     for name, agent, weight in zip(groups.names, groups.agents, groups.weights, strict=True):
         count = 8 if spread else 1
         types = hm.Population.uniform(

@@ -4,14 +4,12 @@ A type's wealth depends only on its own discount factor. So the model is solved 
 few of them, and the estimation interpolates between those solutions.
 """
 
-from typing import Any
-
 import numpy as np
 
 import hetmacro as hm
 from hetmacro import progress
 from hetmacro.arrays import Array
-from hetmacro.estimation.estimate import Estimate
+from hetmacro.estimation.result import Estimate
 from hetmacro.inequality import QUINTILES
 from hetmacro.replications.life_cycle_mpc.calibration import RATE, population
 from hetmacro.replications.wealth_and_mpc import economies
@@ -34,13 +32,13 @@ def wealth_ratio(people: hm.Distribution) -> float:
 class Table:
     """Mean wealth within each range of `RANKS`, as a smooth function of the discount factor."""
 
-    def __init__(self, **changes: Any) -> None:
+    def __init__(self, **changes: object) -> None:
         from scipy.interpolate import CubicSpline
 
         rows = []
         for discount in DISCOUNTS:
             progress.report(f"tabulating wealth, discount {discount:.4f}")
-            people = population(discount, **changes).solve(r=RATE).distribution()
+            people = population(discount, 0.0, **changes).solve(r=RATE).distribution()
             rows.append(wealth_ratio(people) * np.diff(people.lorenz(at=RANKS)) / np.diff(RANKS))
         self.spline = CubicSpline(DISCOUNTS, np.log(np.maximum(rows, 0) + 0.01))
 
@@ -59,14 +57,15 @@ class Mixture:
     """The wealth of eight types, in a form that `hm.estimate` can solve."""
 
     def __init__(self, wealth: Array) -> None:
-        self.wealth, self.weights = wealth, np.tile(np.diff(RANKS), 8) / 8
+        self.wealth = wealth
+        self.weights = np.tile(np.diff(RANKS), 8) / 8
 
     def solve(self) -> "Mixture":
         """Return the mixture, which is its own solution."""
         return self
 
 
-def estimates(**changes: Any) -> dict[str, Estimate]:
+def estimates(**changes: object) -> dict[str, Estimate]:
     """Estimate β-point, and β-dist on net worth and on liquid assets.
 
     Parameters
@@ -79,7 +78,8 @@ def estimates(**changes: Any) -> dict[str, Estimate]:
     dict
         An `Estimate` for "point", "net_worth" and "liquid". Pass its parameters to `population`.
     """
-    table, found = Table(**changes), {}
+    table = Table(**changes)
+    found = {}
     for name, ratio in WEALTH.items():
         targets = [hm.Target(lambda x: x.wealth @ x.weights, ratio, exact=True, name="wealth")]
         guess = {"center": 0.98 / (1 + RATE)}

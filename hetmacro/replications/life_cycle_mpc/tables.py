@@ -1,30 +1,38 @@
 """The tables and figures, beside the published ones."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetmacro import progress
+from hetmacro.estimation.result import Estimate
 from hetmacro.plots import canvas, finish
 from hetmacro.replications.life_cycle_mpc import fitting
 from hetmacro.replications.life_cycle_mpc.calibration import RATE, consumer, population
+from hetmacro.replications.life_cycle_mpc.heirs import mpc_with_heirs
 from hetmacro.replications.report import Replication, Report
+from hetmacro.replications.results import PopulationSolution
 from hetmacro.replications.wealth_and_mpc import figures, groups, steady
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 AGES = (24, 25, 30, 40, 50, 60, 64, 70, 80, 90)
 
 
-def _fitted(report: Report, name: str) -> Any:
+def _fitted(report: Report, name: str) -> Estimate:
     return report.once("estimates", fitting.estimates)[name]
 
 
-def _solve(report: Report, name: str) -> Any:
+def _solve(report: Report, name: str) -> PopulationSolution:
     return population(**_fitted(report, name).parameters).solve(r=RATE)
 
 
 def _fit(name: str, report: Report) -> None:
-    label, source, solution = f"life {steady.LABELS[name]}", f"life.{name}", _solve(report, name)
+    label = f"life {steady.LABELS[name]}"
+    source = f"life.{name}"
+    solution = _solve(report, name)
     people = solution.distribution()
     progress.report("ranking households")
     column = groups.column(people, workers=lambda x: ~x.retired, each=True)
@@ -53,7 +61,9 @@ def _fit(name: str, report: Report) -> None:
         curves = steady.PATIENCE_CURVE | {"life cycle": (np.linspace(0.97, 1, 13), _ratio)}
         report.plots["figure_10_patience"] = partial(figures.capital_by_discount, curves)
     if name == "net_worth":
-        groups.add_spenders(report, label, name, people, (51, 32, 14, 0.28), 1.0)
+        groups.add_spenders(
+            report, label, name, people, groups.Spenders((51, 32, 14), 0.28), gift=1.0
+        )
         _by_age(report, solution)
         report.note(
             "A cheque of $1,000 is spent faster than the paper says; the cause is not known."
@@ -69,23 +79,22 @@ def _ratio(discount: float) -> float:
     return fitting.wealth_ratio(population(discount).solve(r=RATE).distribution())
 
 
-def _mpcs_at(solution: Any, age: float) -> dict[str, float]:
+def _mpcs_at(solution: PopulationSolution, age: float) -> dict[str, float]:
     cohort = solution.distribution(age=age)
     by_patience = list(cohort.groups("discount").values())
     kinds = {"everyone": cohort, "least patient": by_patience[0], "most patient": by_patience[-1]}
     return {kind: group.annual_mpc() for kind, group in kinds.items()}
 
 
-def _by_age(report: Report, solution: Any) -> None:
+def _by_age(report: Report, solution: PopulationSolution) -> None:
     mpcs = {age: _mpcs_at(solution, age) for age in range(24, 101)}
     for age in AGES:
         for kind, mpc in mpcs[age].items():
             prefix = "mpc" if kind == "everyone" else f"mpc_{kind.replace(' ', '_')}"
-            report.row("Ages: the annual MPC, β-dist on net worth", kind, "net_worth")(
-                f"{prefix}_at_{age}", str(age), mpc, digits=2
-            )
+            add = report.row("Ages: the annual MPC, β-dist on net worth", kind, "net_worth")
+            add(f"{prefix}_at_{age}", str(age), mpc, digits=2)
 
-    def draw() -> Any:
+    def draw() -> "Figure":
         figure, axes = canvas("The annual MPC by age", "age", "annual MPC")
         axes.plot(list(mpcs), [list(row.values()) for row in mpcs.values()], label=list(mpcs[24]))
         return finish(figure)
@@ -93,57 +102,9 @@ def _by_age(report: Report, solution: Any) -> None:
     report.plots["figure_12_mpc_by_age"] = draw
 
 
-def _mpc_with_heirs(solution: Any, seed: int, lives: int = 500) -> list[float]:
-    """Return the mean annual MPC if estates are lost, and if they go to households at random.
-
-    Nobody foresees an inheritance, so policies stay as they are. Each generation lives through the
-    same incomes, and inherits from the one before; the third is close to stationary.
-    """
-    rng, people = np.random.default_rng(seed), solution.population
-    ages, trend = people.agents[0]._years, people.agents[0].trend_growth
-    columns = ["income", "permanent_income", "wealth"]
-    panels = [
-        s.simulate(
-            agents=lives,
-            periods=ages.size,
-            deaths=False,
-            columns=columns,
-            seed=seed * len(people) + i,
-        )
-        for i, s in enumerate(solution)
-    ]
-    heads = np.array(
-        [
-            w * a._heads / a.people_per_newborn
-            for a, w in zip(people.agents, people.weights, strict=True)
-        ]
-    )
-    dying = heads * [np.append(1 - a._profiles["survival"], 1) for a in people.agents]
-    chance, gifts, means = dying.sum() / people.agents[0].population_growth, np.zeros(1), []
-    for generation in range(3):
-        progress.report(f"passing on estates, generation {generation + 1}")
-        estates, mpcs = np.empty((*heads.shape, lives)), np.empty(heads.shape)
-        for i, (policy, panel) in enumerate(zip(solution, panels, strict=True)):
-            windfalls = (rng.random((ages.size, lives)) < chance) * rng.choice(
-                gifts, (ages.size, lives)
-            )
-            wealth = panel["wealth"][0]
-            for t, age in enumerate(ages):
-                cash = (1 + RATE) * (wealth + windfalls[t]) + panel["income"][t]
-                outcomes, p, _ = policy._query(
-                    cash, {"age": age, "permanent_income": panel["permanent_income"][t]}
-                )
-                wealth = estates[i, t] = outcomes.assets * p / trend
-                mpcs[i, t] = 1 - np.mean((1 - outcomes.mpc) ** 4)
-        means.append(float((heads * mpcs).sum()))
-        who = rng.choice(dying.size, 100_000, p=dying.ravel() / dying.sum())
-        gifts = estates.reshape(-1, lives)[who, rng.integers(lives, size=who.size)]
-    return [means[0], means[-1]]
-
-
 def _bequests(report: Report) -> None:
     title = "Bequests: the annual MPC, β-dist on net worth"
-    lost, inherited = _mpc_with_heirs(_solve(report, "net_worth"), report.seed)
+    lost, inherited = mpc_with_heirs(_solve(report, "net_worth"), report.seed)
     add = report.row(title, "estates go to others at random", "bequests.inherited")
     add("mpc", "MPC", inherited)
     add("change", "change", inherited - lost)

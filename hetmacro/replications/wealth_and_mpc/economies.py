@@ -1,16 +1,20 @@
 """The calibration, the data that it is fitted to, and the estimates."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import hetmacro as hm
 from hetmacro import checks
-from hetmacro.estimation.estimate import Estimate
+from hetmacro.estimation.result import Estimate
 from hetmacro.inequality import QUINTILES
 from hetmacro.replications.krusell_smith.economies import stochastic_beta
 from hetmacro.replications.paths import balanced_path
+from hetmacro.replications.results import CycleEquilibrium
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 HOURS, UNEMPLOYMENT = 1 / 0.9, 0.07
 FIRM = hm.CobbDouglas()
@@ -70,7 +74,7 @@ def beta_point(measure: str = "net_worth") -> Estimate:
 def beta_dist(
     measure: str = "net_worth",
     *,
-    changes: Mapping[str, Any] | None = None,
+    changes: Mapping[str, object] | None = None,
     r: float | None = None,
     max_age: int | None = None,
 ) -> Estimate:
@@ -112,7 +116,7 @@ def beta_dist(
     return hm.estimate(people, guess, targets, solve={"r": r}, bounds={"spread": (0, None)})
 
 
-def _types(agent: hm.Agent, center: float, spread: float) -> Any:
+def _types(agent: hm.Agent, center: float, spread: float) -> hm.Agent | hm.Population:
     agent = agent.replace(grid=CYCLE_GRID)
     if spread == 0:
         return agent.replace(discount=center)
@@ -163,7 +167,7 @@ def estimate_under_shocks(measure: str = "net_worth", *, seed: int = 0) -> Estim
     It starts from the estimates without aggregate shocks, and meets the target for capital to 0.2%.
     """
 
-    def shares(result: Any) -> Any:
+    def shares(result: CycleEquilibrium) -> "pd.Series":
         return result.track(lambda d: dict(enumerate(d.lorenz(at=QUINTILES))), every=100).mean()
 
     targets = [

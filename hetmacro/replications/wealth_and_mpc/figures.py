@@ -1,22 +1,27 @@
 """The figures. Where the paper draws the survey's microdata, these draw the model's."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hetmacro.plots import DATA, GUIDE, canvas, finish
+import hetmacro as hm
+from hetmacro.arrays import Array
+from hetmacro.plots import DATA, GUIDE, LEGEND, canvas, finish
 from hetmacro.replications.wealth_and_mpc.economies import SURVEY
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 RANKS = 1 - np.linspace(1, 0, 201) ** 2
 
 
-def lorenz_curve(people: Any) -> Any:
+def lorenz_curve(people: hm.Distribution) -> Array:
     """Return the points of a Lorenz curve for `lorenz`."""
     return people.lorenz(at=RANKS)
 
 
-def lorenz(curves: Mapping[str, Any]) -> Any:
+def lorenz(curves: Mapping[str, Array]) -> "Figure":
     """Draw Lorenz curves of wealth against the survey's."""
     figure, axes = canvas("Lorenz curves of net worth", "% of households", "% of wealth")
     for label, curve in curves.items():
@@ -27,11 +32,16 @@ def lorenz(curves: Mapping[str, Any]) -> Any:
 
 
 def consumption(
-    title: str, functions: Mapping[str, Any], people: Mapping[str, Any], wage: float = 1.0
-) -> Any:
+    title: str,
+    functions: Mapping[str, Callable[[Array], Array]],
+    people: Mapping[str, hm.Distribution],
+    wage: float = 1.0,
+) -> "Figure":
     """Draw consumption functions over histograms of cash on hand, all in quarterly wages."""
     figure, axes = canvas(title, "cash on hand / permanent wage", "consumption / permanent wage")
-    cash, edges, behind = np.linspace(0, 20, 401), np.linspace(0, 20, 41), axes.twinx()
+    cash = np.linspace(0, 20, 401)
+    edges = np.linspace(0, 20, 41)
+    behind = axes.twinx()
     for label, function in functions.items():
         axes.plot(cash, function(wage * cash) / wage, label=label)
     for (label, distribution), color in zip(people.items(), ("0.4", "#E69F00"), strict=False):
@@ -41,14 +51,13 @@ def consumption(
         )
     behind.set(ylabel="% of households", ylim=(0, 1.3 * behind.get_ylim()[1]))
     behind.spines["top"].set_visible(False)
-    lines, bars = axes.get_legend_handles_labels(), behind.get_legend_handles_labels()
-    behind.legend(
-        lines[0] + bars[0], lines[1] + bars[1], frameon=False, fontsize="small", loc=(0.62, 0.15)
-    )
+    lines, line_labels = axes.get_legend_handles_labels()
+    bars, bar_labels = behind.get_legend_handles_labels()
+    behind.legend(lines + bars, line_labels + bar_labels, loc=(0.62, 0.15), **LEGEND)
     return figure
 
 
-def mpc_distribution(people: Mapping[str, Any]) -> Any:
+def mpc_distribution(people: Mapping[str, hm.Distribution]) -> "Figure":
     """Draw the cumulative distribution of annual MPCs."""
     figure, axes = canvas("The distribution of the annual MPC", "annual MPC", "share of households")
     annual = np.linspace(0, 1, 401)
@@ -57,7 +66,9 @@ def mpc_distribution(people: Mapping[str, Any]) -> Any:
     return finish(figure)
 
 
-def sensitivity(title: str, key: str, sweeps: Mapping[str, Mapping[float, Any]]) -> Any:
+def sensitivity(
+    title: str, key: str, sweeps: Mapping[str, Mapping[float, Mapping[str, float]]]
+) -> "Figure":
     """Draw one result against each of six parameters."""
     figure, panels = canvas(f"{title}, re-estimated on net worth", list(sweeps), "", 2, 3)
     for axes, points in zip(panels, sweeps.values(), strict=True):
@@ -68,7 +79,7 @@ def sensitivity(title: str, key: str, sweeps: Mapping[str, Mapping[float, Any]])
     return figure
 
 
-def capital_by_discount(curves: Mapping[str, Any]) -> Any:
+def capital_by_discount(curves: Mapping[str, tuple[Array, Callable[[float], float]]]) -> "Figure":
     """Draw the ratio of wealth to income against a common discount factor."""
     figure, axes = canvas(
         "Wealth against patience, at a fixed interest rate", "discount factor", "K/Y"

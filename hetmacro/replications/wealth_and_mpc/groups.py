@@ -1,10 +1,14 @@
 """A cross-section's column of Table 3, and the tables that every economy of the paper fills."""
 
-from typing import Any
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 import hetmacro as hm
+from hetmacro.arrays import Array
+from hetmacro.estimation.result import Estimate
 from hetmacro.replications.report import Report
 from hetmacro.replications.wealth_and_mpc import published
 
@@ -19,19 +23,37 @@ RANGES = {
     "60–80%": slice(1, 2),
     "bottom 20%": slice(0, 1),
 }
-ROWS = {"mpc": "overall"}
-for _ranking in ("ratio", "income"):
-    for _label in RANGES:
-        _key = _label.replace("%", "").replace(" ", "_").replace("–", "_")
-        ROWS[f"mpc_{_ranking}_{_key}"] = f"{_ranking} {_label}"
-ROWS |= {"mpc_employed": "employed", "mpc_unemployed": "unemployed"}
+ROWS = {
+    "mpc": "overall",
+    **{
+        f"mpc_{ranking}_{re.sub('[ –]', '_', label.removesuffix('%'))}": f"{ranking} {label}"
+        for ranking in ("ratio", "income")
+        for label in RANGES
+    },
+    "mpc_employed": "employed",
+    "mpc_unemployed": "unemployed",
+}
 TABLE_3 = (
     "Table 3: the annual MPC, by wealth ratio, income and employment; ranks count from the top"
 )
 
 
+Outcome = str | Callable[..., Array]  # a column of a distribution, or a function of its columns
+Column = Mapping[str, float]  # what `column` returns, or a mean of such
+
+
+class Spenders(NamedTuple):
+    """The percent of the top third by MPC in the three poorest quintiles, and a cheque's MPC."""
+
+    percents: tuple[float, float, float]
+    cheque_mpc: float
+
+
 def column(
-    people: hm.Distribution, income: Any = "income", workers: Any = None, each: bool = False
+    people: hm.Distribution,
+    income: Outcome = "income",
+    workers: Outcome | None = None,
+    each: bool = False,
 ) -> dict[str, float]:
     """Return annual MPCs by group, and the shares of wealth below the cuts.
 
@@ -64,7 +86,7 @@ def add_mpcs(
     table: str,
     label: str,
     prefix: str,
-    ours: Any,
+    ours: Column,
     source: str | None,
     suffix: str = "",
 ) -> None:
@@ -76,19 +98,26 @@ def add_mpcs(
         )
 
 
-def add_wealth(report: Report, label: str, prefix: str, ours: Any, source: str, data: Any) -> None:
+def add_wealth(
+    report: Report, label: str, prefix: str, ours: Column, source: str, data: Sequence[float]
+) -> None:
     """Add the shares of wealth, and their distance from the `data`."""
     keys = [f"poorest_{100 * cut:.0f}_percent" for cut in CUTS]
     add = report.row("Wealth: percent held by the poorest", label, prefix)
     for key, cut, value in zip(keys, CUTS, published.SHARES.get(source, [None] * 6), strict=True):
         add(key, f"{cut:.0%}", ours[key], value, 2 if cut < 0.85 else 3, 1)
     distance = np.linalg.norm(np.array([ours[key] for key in keys[:4]]) - 100 * np.array(data))
-    within = 8 if "jedc" in source else 4 if "point" in source else 1.5
-    theirs = published.ESTIMATES.get(source, [None] * 3)[2]
+    if "jedc" in source:
+        within: float = 8
+    elif "point" in source:
+        within = 4
+    else:
+        within = 1.5
+    theirs = published.ESTIMATES[source].lorenz_distance
     add("lorenz_distance", "Lorenz distance", distance, theirs, within, 2)
 
 
-def add_estimate(report: Report, label: str, prefix: str, estimate: Any, source: str) -> None:
+def add_estimate(report: Report, label: str, prefix: str, estimate: Estimate, source: str) -> None:
     """Add the estimated discount factors."""
     add = report.row("Estimates: quarterly discount factors", label, prefix)
     within = (0.002 if source.startswith("ks") else 0.001, 0.002)
@@ -100,7 +129,7 @@ def add_estimate(report: Report, label: str, prefix: str, estimate: Any, source:
 
 
 def add_spenders(
-    report: Report, label: str, prefix: str, people: hm.Distribution, theirs: Any, gift: float
+    report: Report, label: str, prefix: str, people: hm.Distribution, theirs: Spenders, gift: float
 ) -> None:
     """Add where the third with the highest MPCs stand in wealth, and the response to a cheque."""
     add = report.row(
@@ -108,13 +137,8 @@ def add_spenders(
     )
     spenders = list(people.groups("mpc", cuts=[2 / 3]).values())[1]
     below = spenders.cdf("wealth", people.quantile("wealth", CUTS[:3]))
-    for quintile, share in enumerate(np.diff(below, prepend=0), 1):
-        add(
-            f"spenders_in_quintile_{quintile}",
-            f"quintile {quintile}",
-            100 * share,
-            theirs[quintile - 1],
-            4,
-            1,
-        )
-    add("stimulus_mpc", "a cheque's MPC in a year", people.cheque(gift).sum(), theirs[3], 0.03)
+    shares = zip(np.diff(below, prepend=0), theirs.percents, strict=True)
+    for quintile, (share, percent) in enumerate(shares, 1):
+        add(f"spenders_in_quintile_{quintile}", f"quintile {quintile}", 100 * share, percent, 4, 1)
+    mpc = people.cheque(gift).sum()
+    add("stimulus_mpc", "a cheque's MPC in a year", mpc, theirs.cheque_mpc, 0.03)

@@ -1,5 +1,7 @@
 """Figures from the paper, and from its authors' replication archive."""
 
+from typing import NamedTuple
+
 # Annual MPCs in the order of `groups.ROWS`: Table 3, then Table 4's Krusell-Smith columns.
 # fmt: off
 MPC = {
@@ -58,19 +60,27 @@ MPC = {
 }
 # fmt: on
 
-# The middle discount factor, its spread, and the Lorenz distance.
+
+class Estimated(NamedTuple):
+    """The middle discount factor, its spread, and the Lorenz distance."""
+
+    discount: float | None
+    spread: float | None
+    lorenz_distance: float | None
+
+
 ESTIMATES = {
-    "point": (0.9894, None, None),
-    "net_worth": (0.9867, 0.0067, 2.08),
-    "liquid": (0.9637, 0.0133, 2.97),
-    "ks.jedc": (None, None, 70.70),
-    "ks.hetero": (None, None, 3.26),
-    "ks.point": (0.9894, None, 38.78),
-    "ks.net_worth": (0.984, 0.0102, 2.71),
-    "ks.liquid": (0.957, 0.021, 3.08),
-    "life.point": (0.9890, None, 16.03),
-    "life.net_worth": (0.9814, 0.0182, 0.56),
-    "life.liquid": (0.9659, 0.0349, 0.92),
+    "point": Estimated(0.9894, None, None),
+    "net_worth": Estimated(0.9867, 0.0067, 2.08),
+    "liquid": Estimated(0.9637, 0.0133, 2.97),
+    "ks.jedc": Estimated(None, None, 70.70),
+    "ks.hetero": Estimated(None, None, 3.26),
+    "ks.point": Estimated(0.9894, None, 38.78),
+    "ks.net_worth": Estimated(0.984, 0.0102, 2.71),
+    "ks.liquid": Estimated(0.957, 0.021, 3.08),
+    "life.point": Estimated(0.9890, None, 16.03),
+    "life.net_worth": Estimated(0.9814, 0.0182, 0.56),
+    "life.liquid": Estimated(0.9659, 0.0349, 0.92),
 }
 
 # Percent of wealth held by the poorest 20, 40, 60, 80, 90 and 99% in the authors' runs.

@@ -1,32 +1,62 @@
 """The parts without aggregate shocks."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 
 import hetmacro as hm
-from hetmacro.replications.report import Report
+from hetmacro.estimation.result import Estimate
+from hetmacro.replications.report import AddEntry, Report
 from hetmacro.replications.wealth_and_mpc import economies, figures, groups
 
-LABELS: dict[str, str] = {
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+K = TypeVar("K")
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `economies.beta_dist`."""
+
+    measure: str
+    changes: Mapping[str, object]
+    r: float
+    max_age: int
+
+
+class Variant(NamedTuple):
+    """A model of the supplement."""
+
+    label: str
+    measure: str  # of wealth
+    options: Options
+    published_mpc: float | None
+
+
+LABELS = {
     "point": "β-point",
     "net_worth": "β-dist net worth",
     "liquid": "β-dist liquid",
 }
-# Each variant: its label, the measure of wealth, what changes, and the published MPC.
-VARIANTS: dict[str, tuple[str, str, dict[str, Any], float | None]] = {
-    "liquid_less_risk": (
-        "liquid, transitory sd 0.1",
-        "liquid",
-        {"changes": {"transitory_sd": 0.1}},
-        0.40,
+VARIANTS = {
+    "liquid_less_risk": Variant(
+        "liquid, transitory sd 0.1", "liquid", {"changes": {"transitory_sd": 0.1}}, 0.40
     ),
-    "liquid_400_quarters": ("liquid, lives end at 400 quarters", "liquid", {"max_age": 400}, 0.43),
-    "no_transitory": ("no transitory shock", "net_worth", {"changes": {"transitory_sd": 0}}, None),
-    "no_permanent": ("no permanent shock", "net_worth", {"changes": {"permanent_sd": 0}}, None),
-    "borrowing": ("borrowing", "net_worth", {"changes": {"borrowing_limit": "natural"}}, 0.18),
-    "borrowing_no_permanent": (
+    "liquid_400_quarters": Variant(
+        "liquid, lives end at 400 quarters", "liquid", {"max_age": 400}, 0.43
+    ),
+    "no_transitory": Variant(
+        "no transitory shock", "net_worth", {"changes": {"transitory_sd": 0}}, None
+    ),
+    "no_permanent": Variant(
+        "no permanent shock", "net_worth", {"changes": {"permanent_sd": 0}}, None
+    ),
+    "borrowing": Variant(
+        "borrowing", "net_worth", {"changes": {"borrowing_limit": "natural"}}, 0.18
+    ),
+    "borrowing_no_permanent": Variant(
         "borrowing, no permanent shock",
         "net_worth",
         {"changes": {"borrowing_limit": -2, "permanent_sd": 0}},
@@ -45,7 +75,7 @@ SWEEPS = {
 PUBLISHED_SWEEPS = {("risk_aversion", 4): 0.28, ("transitory_sd", 0.8): 0.33}
 
 
-def estimate(report: Report, name: str) -> Any:
+def estimate(report: Report, name: str) -> Estimate:
     """Return one of the three estimates."""
     return report.once(
         name, economies.beta_point if name == "point" else partial(economies.beta_dist, name)
@@ -66,7 +96,8 @@ PATIENCE_CURVE = {"perpetual youth": (np.linspace(0.97, 0.9935, 30), capital_out
 
 def fit(name: str, report: Report) -> None:
     """Report an estimate and its column of Table 3."""
-    found, label = estimate(report, name), LABELS[name]
+    found = estimate(report, name)
+    label = LABELS[name]
     people = found.result.distribution()
     column = groups.column(people)
     groups.add_estimate(report, label, name, found, name)
@@ -86,9 +117,8 @@ def fit(name: str, report: Report) -> None:
             )
         report.plots["figure_10_patience"] = partial(figures.capital_by_discount, PATIENCE_CURVE)
     if name == "net_worth":
-        groups.add_spenders(
-            report, label, name, people, (50, 33, 15, 0.18), 0.1 * people.mean("income")
-        )
+        theirs = groups.Spenders((50, 33, 15), 0.18)
+        groups.add_spenders(report, label, name, people, theirs, gift=0.1 * people.mean("income"))
         report.plots["figure_2_consumption"] = partial(_consumption_figure, report)
         report.note(
             "The net-worth MPCs are 0.01 to 0.02 above the paper's. Its authors solve on about 20 "
@@ -101,7 +131,7 @@ def _key(value: float) -> str:
     return f"{value:g}".replace(".", "_")
 
 
-def _lorenz_figure(report: Report) -> Any:
+def _lorenz_figure(report: Report) -> "Figure":
     people = {
         LABELS[name]: estimate(report, name).result.distribution()
         for name in ("point", "net_worth")
@@ -112,7 +142,7 @@ def _lorenz_figure(report: Report) -> Any:
     return figures.lorenz({label: figures.lorenz_curve(d) for label, d in people.items()})
 
 
-def _consumption_figure(report: Report) -> Any:
+def _consumption_figure(report: Report) -> "Figure":
     point, types = (estimate(report, name).result for name in ("point", "net_worth"))
     solutions = {"least patient": types[0], "β-point": point, "most patient": types[-1]}
     functions = {label: solution.consumption for label, solution in solutions.items()}
@@ -121,7 +151,7 @@ def _consumption_figure(report: Report) -> Any:
     )
 
 
-def _summary(found: Any, max_age: int | None = None) -> dict[str, float]:
+def _summary(found: Estimate, max_age: int | None = None) -> dict[str, float]:
     people = found.result.distribution(max_age=max_age)
     return {
         "discount": found.parameters["center"],
@@ -132,11 +162,11 @@ def _summary(found: Any, max_age: int | None = None) -> dict[str, float]:
     }
 
 
-def _estimated(options: dict[str, Any]) -> dict[str, float]:
+def _estimated(options: Options) -> dict[str, float]:
     return _summary(economies.beta_dist(**options), options.get("max_age"))
 
 
-def _summaries(variants: dict[Any, dict[str, Any]]) -> dict[Any, dict[str, float]]:
+def _summaries(variants: dict[K, Options]) -> dict[K, dict[str, float]]:
     """Estimate β-dist with each set of options, in parallel."""
     table = hm.sweep(_estimated, {"options": list(variants.values())}, progress=False)
     for options, error in zip(table.pop("options"), table.pop("error"), strict=True):
@@ -145,7 +175,7 @@ def _summaries(variants: dict[Any, dict[str, Any]]) -> dict[Any, dict[str, float
     return dict(zip(variants, table.to_dict("records"), strict=True))
 
 
-def _changed(name: str, value: float) -> dict[str, Any]:
+def _changed(name: str, value: float) -> Options:
     """Return the options of `beta_dist` for one of `SWEEPS`."""
     if name == "return":
         return {"r": value - 1}
@@ -154,7 +184,7 @@ def _changed(name: str, value: float) -> dict[str, Any]:
     return {"changes": {name: value}}
 
 
-def _add_summary(add: Any, summary: dict[str, float], mpc: float | None) -> None:
+def _add_summary(add: AddEntry, summary: dict[str, float], mpc: float | None) -> None:
     add("discount", "discount", summary["discount"], digits=4)
     add("spread", "spread", summary["spread"], digits=4)
     add("lorenz_distance", "Lorenz distance", summary["lorenz_distance"], digits=2)
@@ -164,7 +194,7 @@ def _add_summary(add: Any, summary: dict[str, float], mpc: float | None) -> None
 
 def robustness(report: Report) -> None:
     """Report the variants of the supplement, each estimated again."""
-    found = _summaries({key: {"measure": x[1], **x[2]} for key, x in VARIANTS.items()})
+    found = _summaries({key: {"measure": x.measure, **x.options} for key, x in VARIANTS.items()})
     for key, (label, measure, _, mpc) in VARIANTS.items():
         summary = found[key]
         add = report.row("Robustness: β-dist estimated again", label, f"robustness.{key}")
@@ -180,7 +210,8 @@ def robustness(report: Report) -> None:
 def sensitivity(report: Report) -> None:
     """Estimate β-dist on net worth again, changing one parameter at a time."""
     usual = {"return": 1 + economies.interest("net_worth"), "growth": 0.0}
-    baseline, sweeps = _summary(estimate(report, "net_worth")), {}
+    baseline = _summary(estimate(report, "net_worth"))
+    sweeps = {}
     found = _summaries({(name, x): _changed(name, x) for name in SWEEPS for x in SWEEPS[name]})
     for name, values in SWEEPS.items():
         label = {"return": "gross return", "growth": "yearly growth"}.get(
