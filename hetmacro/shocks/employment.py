@@ -5,12 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import checks
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import Parameters
-from hetmacro.shocks.markov import MarkovChain
+from hetmacro.shocks.markov import MarkovChain, columns_of
 
 
 class Employment(Parameters):
@@ -48,7 +49,9 @@ class Employment(Parameters):
             self._set(names=checks.labels("names", self.names, rates.size))
         names = self.names or range(rates.size)
         for event, chance in (("staying unemployed", stay), ("losing a job", self._lose)):
-            for i, j in np.argwhere((chance < -1e-12) | (chance > 1 + 1e-12)):
+            impossible = np.argwhere((chance < -1e-12) | (chance > 1 + 1e-12))
+            if impossible.size:
+                i, j = impossible[0]
                 raise ParameterError(
                     f"unemployment {rates.tolist()} and these spells imply that the probability "
                     f"of {event} is {chance[i, j]:.4g} when the aggregate state moves from "
@@ -61,13 +64,13 @@ class Employment(Parameters):
         today = self.unemployment[:, None]
         return (self.unemployment - today * self.stay_unemployed) / (1 - today)
 
-    def _parts(self) -> dict[str, Any]:
+    def _parts(self) -> dict[str, object]:
         """Return the two chances that describe the process, if there is no aggregate risk."""
         if self.unemployment.size > 1:
             return {}
         return {"job_finding": 1 - self.stay_unemployed.item(), "job_loss": self._lose.item()}
 
-    def _changed(self, **parts: Any) -> "Employment":
+    def _changed(self, **parts: object) -> "Employment":
         given = self._parts() | parts
         finding = checks.number("job_finding", given["job_finding"], above=0, at_most=1)
         loss = checks.number("job_loss", given["job_loss"], at_least=0, at_most=1)
@@ -87,8 +90,8 @@ class Employment(Parameters):
     def from_spells(
         cls,
         *,
-        unemployment: Any,
-        spells: Any,
+        unemployment: ArrayLike | Mapping[str, float],
+        spells: ArrayLike | Mapping[str, float],
         period: float = 1.0,
         turns: str = "scaled",
         rising: float = 1.25,
@@ -115,25 +118,28 @@ class Employment(Parameters):
         -------
         Employment
         """
-        unemployment, spells = checks.labeled(unemployment), checks.labeled(spells)
-        names = list(unemployment) if isinstance(unemployment, Mapping) else None
-        if isinstance(spells, Mapping):
-            if names is None or set(names) != set(spells):
+        given_rates: object = checks.labeled(unemployment)
+        given_spells: object = checks.labeled(spells)
+        names = None
+        if isinstance(given_rates, Mapping):
+            names = list(given_rates)
+            given_rates = list(given_rates.values())
+        if isinstance(given_spells, Mapping):
+            if names is None or set(names) != set(given_spells):
                 raise ParameterError(
-                    f"spells names the states {list(spells)}, but unemployment names "
+                    f"spells names the states {list(given_spells)}, but unemployment names "
                     f"{names or 'none'}. Use the same names in both."
                 )
-            spells = [spells[name] for name in names]
-        rates = [unemployment[name] for name in names] if names else unemployment
-        rates = checks.vector("unemployment", _listed(rates), at_least=0, below=1)
-        if np.isscalar(spells):
-            spells = [spells] * rates.size
-        lengths = checks.vector(
-            "spells", spells, rates.size, at_least=checks.number("period", period, above=0)
-        )
+            given_spells = [given_spells[name] for name in names]
+        rates = checks.vector("unemployment", _listed(given_rates), at_least=0, below=1)
+        if np.isscalar(given_spells):
+            given_spells = [given_spells] * rates.size
+        shortest = checks.number("period", period, above=0)
+        lengths = checks.vector("spells", given_spells, rates.size, at_least=shortest)
         change = rates - rates[:, None]
         factors = [
-            checks.number(*f, at_least=0) for f in (("rising", rising), ("falling", falling))
+            checks.number("rising", rising, at_least=0),
+            checks.number("falling", falling, at_least=0),
         ]
         stay = (1 - period / lengths) * np.select([change > 0, change < 0], factors, 1.0)
         if checks.choice("turns", turns, ["scaled", "minimal"]) == "minimal":
@@ -155,37 +161,43 @@ class Employment(Parameters):
             With a single rate, for use in stationary markets.
         """
         checks.instance("cycle", cycle, MarkovChain)
-        matched = self._matched(cycle)
-        unemployed = cycle.stationary * matched.unemployment
-        staying = unemployed @ (cycle.transition * matched.stay_unemployed).sum(axis=1)
+        jobs = matched(self, cycle)
+        unemployed = cycle.stationary * jobs.unemployment
+        staying = unemployed @ (cycle.transition * jobs.stay_unemployed).sum(axis=1)
         rate = unemployed.sum()
         return Employment(unemployment=rate, stay_unemployed=staying / rate if rate else 0.0)
 
     def _matched(self, cycle: MarkovChain) -> "Employment":
-        """Return this process with its aggregate states in the order of `cycle`."""
-        size, order = self.unemployment.size, list(range(len(cycle)))
-        if size == 1:
-            order = [0] * len(cycle)
-        elif size != len(cycle) or (self.names and cycle.names and {*self.names} != {*cycle.names}):
-            raise ParameterError(
-                f"employment has the aggregate states {self.names or size}, but the market's "
-                f"productivity has {cycle.names or len(cycle)}. Give both the same states."
-            )
-        elif self.names and cycle.names:
-            order = [self.names.index(name) for name in cycle.names]
-        elif self.names:
-            level = cycle._columns("productivity").get("productivity", np.zeros(size))
-            if (level - level.mean()) @ self.unemployment > 1e-12:
-                raise ParameterError(
-                    f"employment names its states {self.names} but productivity names none, and "
-                    "matched by order, unemployment would be high when productivity is. Give the "
-                    "chain names=[...]."
-                )
-        return Employment(
-            unemployment=self.unemployment[order],
-            stay_unemployed=self.stay_unemployed[np.ix_(order, order)],
+        return matched(self, cycle)
+
+
+def matched(jobs: Employment, cycle: MarkovChain) -> Employment:
+    """Return the process `jobs` with its aggregate states in the order of `cycle`."""
+    size = jobs.unemployment.size
+    order = list(range(len(cycle)))
+    both_named = jobs.names and cycle.names
+    if size == 1:
+        order = [0] * len(cycle)
+    elif size != len(cycle) or (both_named and set(jobs.names) != set(cycle.names)):
+        raise ParameterError(
+            f"employment has the aggregate states {jobs.names or size}, but the market's "
+            f"productivity has {cycle.names or len(cycle)}. Give both the same states."
         )
+    elif both_named:
+        order = [jobs.names.index(name) for name in cycle.names]
+    elif jobs.names:
+        level = columns_of(cycle, "productivity").get("productivity", np.zeros(size))
+        if (level - level.mean()) @ jobs.unemployment > 1e-12:
+            raise ParameterError(
+                f"employment names its states {jobs.names} but productivity names none, and "
+                "matched by order, unemployment would be high when productivity is. Give the "
+                "chain names=[...]."
+            )
+    return Employment(
+        unemployment=jobs.unemployment[order],
+        stay_unemployed=jobs.stay_unemployed[np.ix_(order, order)],
+    )
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return [value] if np.isscalar(value) else value
