@@ -25,10 +25,10 @@ from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.base import Market
 from hetmacro.markets.bond import BondMarket
 from hetmacro.markets.cycle.years import ImposedWealth
-from hetmacro.markets.firms import CobbDouglas
-from hetmacro.markets.government import Government
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
-from hetmacro.markets.pensions import pension_tax
+from hetmacro.markets.parts.firms import CobbDouglas
+from hetmacro.markets.parts.government import Government
+from hetmacro.markets.parts.pensions import pension_tax
 from hetmacro.markets.rules import Rule
 from hetmacro.readers.data import read_life_table, read_profile, read_survey
 from hetmacro.series import business_cycle, hp_filter, time_aggregate

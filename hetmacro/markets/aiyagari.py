@@ -5,9 +5,9 @@ from typing import Any
 
 from hetmacro import checks
 from hetmacro.errors import InfeasibleError
-from hetmacro.markets.firms import CobbDouglas
+from hetmacro.markets.parts.firms import CobbDouglas
 from hetmacro.markets.stationary import StationaryMarket
-from hetmacro.markets.variables import Variables
+from hetmacro.markets.timing import Variables
 
 
 class AiyagariMarket(StationaryMarket):

@@ -12,10 +12,10 @@ from hetmacro.agents.family import Family
 from hetmacro.agents.population import Population, PopulationSolution
 from hetmacro.agents.prices import further_prices
 from hetmacro.errors import ParameterError
-from hetmacro.markets.equilibrium import Equilibrium
-from hetmacro.markets.government import Government
-from hetmacro.markets.newton import Newton
-from hetmacro.markets.variables import Variables
+from hetmacro.markets.parts.government import Government
+from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.steady.newton import Newton
+from hetmacro.markets.timing import Variables
 from hetmacro.parameters import FrozenMap, Parameters
 
 HOOKS = ("unknowns", "set_prices", "aggregates", "conditions")

@@ -5,7 +5,7 @@ from typing import Any
 from hetmacro import checks
 from hetmacro.errors import ParameterError
 from hetmacro.markets.stationary import StationaryMarket
-from hetmacro.markets.variables import Variables
+from hetmacro.markets.timing import Variables
 
 
 class BondMarket(StationaryMarket):

@@ -11,9 +11,9 @@ from hetmacro.agents.dynamics.measures import Measure, Tally
 from hetmacro.agents.dynamics.settings import places
 from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.errors import HetmacroError, ParameterError, UnknownNameError
-from hetmacro.markets.government import INSTRUMENTS
-from hetmacro.markets.pensions import pension_tax, pensions_paid
-from hetmacro.markets.variables import Variables
+from hetmacro.markets.parts.government import INSTRUMENTS
+from hetmacro.markets.parts.pensions import pension_tax, pensions_paid
+from hetmacro.markets.timing import Variables
 
 if TYPE_CHECKING:
     from hetmacro.markets.base import Market

@@ -15,7 +15,7 @@ from hetmacro.markets.cycle.iteration import Iteration
 from hetmacro.markets.cycle.law import require_visits
 from hetmacro.markets.cycle.result import CycleEquilibrium
 from hetmacro.markets.cycle.simulation import Histogram, Individuals
-from hetmacro.markets.firms import CobbDouglas
+from hetmacro.markets.parts.firms import CobbDouglas
 from hetmacro.markets.rules import Rule
 from hetmacro.shocks.markov import MarkovChain
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from hetmacro.agents.prices import refuse_unread
 from hetmacro.markets.base import HOOKS, Market
-from hetmacro.markets.equilibrium import Equilibrium
-from hetmacro.markets.newton import Newton
-from hetmacro.markets.search import Search
+from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.steady.newton import Newton
+from hetmacro.markets.steady.rate_search import Search
 
 
 class StationaryMarket(Market):

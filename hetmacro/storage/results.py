@@ -16,7 +16,7 @@ from hetmacro.arrays import read_only
 from hetmacro.errors import HetmacroError
 from hetmacro.estimation.estimate import Estimate
 from hetmacro.markets.base import Market
-from hetmacro.markets.equilibrium import Equilibrium
+from hetmacro.markets.results.equilibrium import Equilibrium
 from hetmacro.parameters import FrozenMap
 from hetmacro.storage.archive import Kind, Reader, Writer, restored
 from hetmacro.storage.frames import read_table, write_table
@@ -27,7 +27,7 @@ from hetmacro.storage.tree import Mismatch, encode, is_foreign
 
 def _equations(steady: Equilibrium) -> dict[str, float]:
     """Return what a market's hooks give in its steady state."""
-    from hetmacro.markets.dynamics.sequences import Sequences
+    from hetmacro.markets.paths.sequences import Sequences
 
     system = Sequences(steady, [], 1)
     gaps = {f"condition {name}": x for name, x in system.gaps.items()}

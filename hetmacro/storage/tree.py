@@ -26,9 +26,9 @@ from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.base import Market
 from hetmacro.markets.bond import BondMarket
 from hetmacro.markets.cycle.years import ImposedWealth
-from hetmacro.markets.firms import CobbDouglas
-from hetmacro.markets.government import Government
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
+from hetmacro.markets.parts.firms import CobbDouglas
+from hetmacro.markets.parts.government import Government
 from hetmacro.markets.rules import Rule
 from hetmacro.parameters import Parameters
 from hetmacro.shocks.ar1 import AR1

@@ -11,7 +11,7 @@ from hetmacro.agents.period import Period
 from hetmacro.agents.prices import further_prices
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
-from hetmacro.markets.firms import CobbDouglas
+from hetmacro.markets.parts.firms import CobbDouglas
 from hetmacro.shocks.markov import MarkovChain
 
 if TYPE_CHECKING:

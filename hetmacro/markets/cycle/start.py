@@ -14,7 +14,7 @@ from hetmacro.arrays import Array
 from hetmacro.errors import InfeasibleError
 from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.cycle.economy import Economy
-from hetmacro.markets.search import Search
+from hetmacro.markets.steady.rate_search import Search
 
 TRIAL_POINTS = 200
 POLICY_POINTS = 300  # at least, over the default span; those above the histogram are dropped

@@ -7,7 +7,7 @@ import numpy as np
 from hetmacro import threads
 from hetmacro.agents.cells import Cells
 from hetmacro.errors import ConvergenceError
-from hetmacro.markets.equilibrium import Equilibrium
+from hetmacro.markets.results.equilibrium import Equilibrium
 
 if TYPE_CHECKING:
     from hetmacro.markets.base import Market

@@ -94,7 +94,7 @@ class Equilibrium(Result):
         Transition
             A DataFrame of the market's variables in levels, by date.
         """
-        from hetmacro.markets.dynamics.nonlinear import transition
+        from hetmacro.markets.paths.nonlinear import transition
 
         checks.number("tolerance", tolerance, at_least=1e-12)
         checks.integer("max_iterations", max_iterations, at_least=1)
@@ -118,7 +118,7 @@ class Equilibrium(Result):
         DataFrame
             The deviations of the market's variables from their steady values, by date.
         """
-        from hetmacro.markets.dynamics.linear import impulse_response
+        from hetmacro.markets.paths.linear import impulse_response
 
         return impulse_response(self, shocks, horizon)
 
@@ -154,7 +154,7 @@ class Equilibrium(Result):
             value, which "relative" divides by the reference's. "corr(k)" is the correlation of
             the reference at t with the variable at t + k. What is undefined is NaN.
         """
-        from hetmacro.markets.dynamics.linear import moments
+        from hetmacro.markets.paths.linear import moments
 
         return moments(self, shocks, reference, checks.integer("lags", lags), smoothing, horizon)
 

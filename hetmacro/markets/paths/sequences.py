@@ -17,7 +17,7 @@ from hetmacro.agents.witness import changed
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.markets.equations import AGENTS, TOTALS, Equations, Values
-from hetmacro.markets.equilibrium import Equilibrium
+from hetmacro.markets.results.equilibrium import Equilibrium
 from hetmacro.markets.systems import Solver, magnitude
 
 FIRST = ("K", "A", "r", "w", "Y", "C", "I", "L", "outside_income")  # the order of columns

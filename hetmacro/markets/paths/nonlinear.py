@@ -12,9 +12,9 @@ from hetmacro.agents.dynamics.transition import Transition, by_date
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.markets.base import Market
-from hetmacro.markets.dynamics.sequences import Sequences
 from hetmacro.markets.equations import Values
-from hetmacro.markets.equilibrium import Equilibrium
+from hetmacro.markets.paths.sequences import Sequences
+from hetmacro.markets.results.equilibrium import Equilibrium
 from hetmacro.numerics import Anderson
 
 

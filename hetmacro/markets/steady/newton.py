@@ -10,9 +10,9 @@ from hetmacro.agents.patience import require_moment
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.markets.equations import AGENTS, TOTALS, Equations
-from hetmacro.markets.equilibrium import Equilibrium
+from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.steady.trial import Trial
 from hetmacro.markets.systems import Solver, magnitude
-from hetmacro.markets.trial import Trial
 
 if TYPE_CHECKING:
     from hetmacro.markets.base import Market

@@ -10,8 +10,8 @@ from hetmacro.agents.dynamics.settings import FADED, HORIZON, Setting, horizon_o
 from hetmacro.agents.dynamics.transition import by_date
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
-from hetmacro.markets.dynamics.sequences import Key, Sequences
-from hetmacro.markets.equilibrium import Equilibrium
+from hetmacro.markets.paths.sequences import Key, Sequences
+from hetmacro.markets.results.equilibrium import Equilibrium
 from hetmacro.shocks.ar1 import AR1
 
 

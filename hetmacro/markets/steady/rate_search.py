@@ -13,9 +13,9 @@ from hetmacro.agents.patience import require_moment, wealth_growth
 from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.markets.equilibrium import Equilibrium
-from hetmacro.markets.pensions import with_pension_tax
-from hetmacro.markets.trial import FIRST_POINTS, Trial
+from hetmacro.markets.parts.pensions import with_pension_tax
+from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.steady.trial import FIRST_POINTS, Trial
 from hetmacro.numerics import rising_root
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""What markets are built from, each part with its own equations."""

@@ -1,0 +1,1 @@
+"""The stationary equilibrium of any market."""
