@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetmacro as hm
+from hetmacro.markets.parts.people import types_of
 from tests.models import ANNUAL, ANNUAL_FIRM, LEISURE, Borrower, benchmark, goods_gap, skills
 
 KS, Worker = hm.KrusellSmithMarket, hm.KSConsumer
@@ -48,7 +49,7 @@ def test_defaults_are_within_0_15_percent_of_a_far_finer_grid_and_goods_clear(na
     market = ECONOMIES[name]
     result = market.solve(**SHORT)
     history = result.history
-    finer = [agent.replace(grid=hm.AssetGrid(points=2500)) for agent in market._population.agents]
+    finer = [agent.replace(grid=hm.AssetGrid(points=2500)) for agent in types_of(market.agents)]
     fine = market.replace(agents=finer, rule=result.rule).solve(**SHORT)
     assert_allclose(history.K, fine.history.K, rtol=0.0015)
     assert_allclose(history.K[1:], history.A[:-1], rtol=1e-12)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.filters.hp_filter import hpfilter
 
 import hetmacro as hm
+from hetmacro.markets.parts.people import types_of
 from hetmacro.replications import income_dynamics
 from hetmacro.replications.income_dynamics.economies import central_prices
 from tests.models import LEISURE, SAVER, benchmark, goods_gap, skills
@@ -48,7 +49,7 @@ def test_the_recipe_gives_the_printed_chances_and_the_calibration():
     markets = income_dynamics.benchmark(), income_dynamics.p(), income_dynamics.ps()
     assert_allclose([central_prices(m)[0] for m in markets], [111.400, 125.435, 131.970], atol=1e-3)
     assert_allclose(
-        [m._population.agents[0].home_income for m in markets], [0.9182, 1.0522, 1.1056], atol=1e-4
+        [types_of(m.agents)[0].home_income for m in markets], [0.9182, 1.0522, 1.1056], atol=1e-4
     )
     for worker in markets[1].agents.agents:
         today = np.column_stack(

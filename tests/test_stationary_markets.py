@@ -4,11 +4,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetmacro as hm
+from hetmacro.markets.parts.people import types_of
 from tests.models import (
     ANNUAL,
     ANNUAL_FIRM,
     JOBS,
     LEISURE,
+    LIFE,
     QUARTERLY,
     Borrower,
     Cara,
@@ -43,7 +45,7 @@ MARKETS = {
 def test_defaults_are_within_2e_5_of_a_far_finer_grid_and_goods_clear(name):
     market = MARKETS[name]
     steady = market.solve()
-    finer = [agent.replace(grid=hm.AssetGrid(points=5000)) for agent in market._population.agents]
+    finer = [agent.replace(grid=hm.AssetGrid(points=5000)) for agent in types_of(market.agents)]
     assert steady.r == pytest.approx(market.replace(agents=finer).solve().r, abs=2e-5)
     assert goods_gap(steady) < 2e-7
     if not ("taxed" in name or "kink" in name):
@@ -125,3 +127,85 @@ def test_markets_without_an_equilibrium_say_why():
         hm.AiyagariMarket(hm.KSConsumer(employment=JOBS, borrowing_limit=-1)).solve()
     with pytest.raises(hm.ParameterError, match="Lower discount"):
         hm.AiyagariMarket(ANNUAL.replace(discount=1.1)).solve()
+
+
+class OwnAiyagari(hm.Market):
+    """The hooks of AiyagariMarket, as a user would copy them."""
+
+    def unknowns(self):
+        return {"r": 0.02}
+
+    def _capital_per_worker(self, r):
+        return (0.36 / (r + 0.08)) ** (1 / 0.64)
+
+    def set_prices(self, x):
+        return {"w": 0.64 * self._capital_per_worker(x.r) ** 0.36}
+
+    def aggregates(self, x):
+        K = self._capital_per_worker(x.r) * x.L
+        Y = K**0.36 * x.L**0.64
+        investment = x.A - 0.92 * K
+        return {"K": K, "Y": Y, "I": investment, "outside_income": x.C + investment - Y}
+
+    def conditions(self, x):
+        return {"capital": x.lag(x.A) / x.trend - x.K}
+
+
+@pytest.mark.parametrize(
+    ("agent", "estates"),
+    [(ANNUAL, None), (hm.MarkovConsumer(discount=0.96), None), (LIFE, None)]
+    + [(ANNUAL.replace(survival=0.98), estates) for estates in ("lost", "inherited")],
+)
+def test_a_copy_of_the_aiyagari_hooks_gives_the_built_in_equilibrium(agent, estates):
+    own = OwnAiyagari(agent, estates=estates).solve().to_frame()
+    built_in = hm.AiyagariMarket(agent, ANNUAL_FIRM, estates=estates).solve().to_frame()
+    assert list(own) == list(built_in)
+    assert own.to_numpy() == pytest.approx(built_in.to_numpy(), rel=3e-4, abs=1e-6)
+
+
+def withholding(self, x):
+    return {"w": 0.9 * 0.64 * (0.36 / (x.r + 0.08)) ** (0.36 / 0.64)}
+
+
+def with_foreign_assets(self, x):
+    return {"capital": x.lag(x.A) - 1.5 - x.K}
+
+
+@pytest.mark.parametrize("built_in", [False, True], ids=["a subclass", "the built-in class"])
+@pytest.mark.parametrize(
+    ("hook", "changed", "wage_share", "abroad"),
+    [("set_prices", withholding, 0.9 * 0.64, 0), ("conditions", with_foreign_assets, 0.64, 1.5)],
+)
+def test_a_market_is_solved_through_its_hooks(
+    hook, changed, wage_share, abroad, built_in, monkeypatch
+):
+    if built_in:  # so that the search for the interest rate runs, and not Newton's method
+        monkeypatch.setattr(changed, "__module__", hm.AiyagariMarket.__module__)
+        monkeypatch.setattr(hm.AiyagariMarket, hook, changed)
+        market = hm.AiyagariMarket
+    else:
+        market = type("Changed", (hm.AiyagariMarket,), {hook: changed})
+    steady = market(ANNUAL, ANNUAL_FIRM).solve()
+    assert steady.w * steady.L == pytest.approx(wage_share * steady.Y)
+    assert steady.distribution.mean("assets") == pytest.approx(steady.K + abroad, rel=1e-6)
+    assert steady.solution.prices["w"] == steady.w
+
+
+@pytest.mark.parametrize(("timing", "kept"), [("within", 1.0), ("between", 0.92)])
+def test_investment_makes_up_for_depreciation_and_growth(timing, kept):
+    agent = LIFE.replace(population_growth=1.02)
+    steady = hm.AiyagariMarket(agent, ANNUAL_FIRM.replace(depreciation_timing=timing)).solve()
+    assert pytest.approx((0.08 + 0.02) * steady.K / kept, rel=1e-6) == steady.I
+
+
+def test_a_household_may_name_its_prices_and_parameters_as_the_market_names_its_variables():
+    class Helped(hm.MarkovConsumer):
+        population_growth: float = 1.02
+
+        def income(self, state, prices):
+            return prices.w * state.productivity + prices.A + prices.debt
+
+    agent = Helped(discount=0.96, productivity=skills())
+    steady = hm.AiyagariMarket(agent, ANNUAL_FIRM, prices={"A": 0.1, "debt": 0.2}).solve()
+    assert pytest.approx(steady.K) == steady.A
+    assert steady.outside_income == pytest.approx(0.3)

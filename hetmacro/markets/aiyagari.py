@@ -1,16 +1,28 @@
 """The production economy of Aiyagari (1994)."""
 
 from dataclasses import field
-from typing import Any
+
+import numpy as np
 
 from hetmacro import checks
 from hetmacro.errors import InfeasibleError
-from hetmacro.markets.parts.firms import CobbDouglas
-from hetmacro.markets.stationary import StationaryMarket
+from hetmacro.markets.base import Market
+from hetmacro.markets.equations import ClearingRate
+from hetmacro.markets.parts.firms import (
+    CobbDouglas,
+    capital_left,
+    capital_per_worker,
+    intact_share,
+    output,
+    wage,
+)
+from hetmacro.markets.parts.government import public_debt
+from hetmacro.markets.parts.part import Values
+from hetmacro.markets.parts.people import impatient_rate
 from hetmacro.markets.timing import Variables
 
 
-class AiyagariMarket(StationaryMarket):
+class AiyagariMarket(Market):
     """Households rent their assets and their labor to competitive firms.
 
     Parameters
@@ -27,40 +39,28 @@ class AiyagariMarket(StationaryMarket):
         """Check the parameters."""
         checks.instance("firm", self.firm, CobbDouglas)
 
+    @property
+    def _clearing_rate(self) -> ClearingRate:
+        return ClearingRate(unknown="r", lowest=-self.firm.depreciation)
+
     def unknowns(self) -> dict[str, float]:
         """The interest rate."""
-        return self._unknowns_at(self._guess)
+        return {"r": impatient_rate(self.agents, self._clearing_rate.lowest)}
 
-    def set_prices(self, x: Variables) -> dict[str, Any]:
+    def set_prices(self, x: Variables) -> Values:
         """The wage that goes with it."""
-        return {"w": self._wage(x.r)}
+        return {"w": wage(self.firm, capital_per_worker(self.firm, x.r), 1.0)}
 
-    def aggregates(self, x: Variables) -> dict[str, Any]:
+    def aggregates(self, x: Variables) -> Values:
         """The capital `K` that firms hire at those prices, `Y`, `I` and `outside_income`."""
-        K = self.firm._capital_per_worker(x.r) * x.L
-        Y, invested = self.firm._output(K, x.L), x.A - self._owing(x) - self.firm._left(K)
-        return {"K": K, "Y": Y, "I": invested, "outside_income": x.C + invested - Y}
-
-    def conditions(self, x: Variables) -> dict[str, Any]:
-        """Firms hire what households saved last period, beyond any government debt."""
-        return {"capital": self.firm._intact * x.lag(x.A - self._owing(x)) / x.trend - x.K}
-
-    def _unknowns_at(self, r: float) -> dict[str, float]:
-        return {"r": r}
-
-    @property
-    def _lowest_rate(self) -> float:
-        return -self.firm.depreciation
-
-    def _wage(self, r: float) -> float:
-        return self.firm._wage(self.firm._capital_per_worker(r), 1.0)
-
-    def _assets_on_offer(self, r: float, L: float, trend: float) -> float:
-        if L <= 0:
+        if np.all(x.L <= 0):
             raise InfeasibleError("Labor is 0, so nothing is produced. Check the hook labor().")
-        return self.firm._capital_per_worker(r) * L * trend / self.firm._intact + self._debt
+        K = capital_per_worker(self.firm, x.r) * x.L
+        Y = output(self.firm, K, x.L)
+        investment = x.A - public_debt(x) - capital_left(self.firm, K)
+        return {"K": K, "Y": Y, "I": investment, "outside_income": x.C + investment - Y}
 
-    def _production(self, r: float, A: float, L: float, trend: float) -> dict[str, float]:
-        K = self.firm._capital_per_worker(r) * L
-        Y, left = self.firm._output(K, L), self.firm._left(K)
-        return {"K": K, "Y": Y, "I": K * trend / self.firm._intact - left, "owed": Y + left}
+    def conditions(self, x: Variables) -> Values:
+        """Firms hire what households saved last period, beyond any government debt."""
+        saved = x.lag(x.A - public_debt(x))
+        return {"capital": intact_share(self.firm) * saved / x.trend - x.K}

@@ -4,21 +4,20 @@ from collections.abc import Mapping
 from dataclasses import field
 from typing import Any, Self
 
-import numpy as np
-
 from hetmacro import checks
 from hetmacro.agents.base import Agent
 from hetmacro.agents.family import Family
-from hetmacro.agents.population import Population, PopulationSolution
+from hetmacro.agents.population import Population
 from hetmacro.agents.prices import further_prices
 from hetmacro.errors import ParameterError
-from hetmacro.markets.parts.government import Government
-from hetmacro.markets.results.equilibrium import Equilibrium
-from hetmacro.markets.steady.newton import Newton
+from hetmacro.markets.equations import HOOKS, ClearingRate
+from hetmacro.markets.parts.estates import leaves_estates
+from hetmacro.markets.parts.government import Government, require_instrument
+from hetmacro.markets.parts.people import population_of
+from hetmacro.markets.results.equilibrium import Equilibrium, failures_as_results
+from hetmacro.markets.steady.solve import solve_steady
 from hetmacro.markets.timing import Variables
 from hetmacro.parameters import FrozenMap, Parameters
-
-HOOKS = ("unknowns", "set_prices", "aggregates", "conditions")
 
 
 class Market(Parameters):
@@ -66,21 +65,16 @@ class Market(Parameters):
         further_prices(self.prices)
         if self.government is not None:
             checks.instance("government", self.government, Government)
-            self.government._require_instrument(list(self.prices or ()))
+            require_instrument(self.government, self.prices or {})
         if self.estates is not None:
             checks.choice("estates", self.estates, ["lost", "inherited"])
-        for agent in self._population.agents:
-            dying = (
-                np.min(agent._profiles["survival"] if agent._finite else agent.survival, initial=1)
-                < 1
+        types = population_of(self.agents).agents
+        if self.estates is None and any(map(leaves_estates, types)):
+            raise ParameterError(
+                "Households die with assets and there are no annuities, so the market must be "
+                "told what becomes of estates. Give the agent annuities=True, or the market "
+                "estates='lost' or estates='inherited'."
             )
-            glow = getattr(agent, "bequest_weight", 0)
-            if (dying or glow) and not agent.annuities and self.estates is None:
-                raise ParameterError(
-                    "Households die with assets and there are no annuities, so the market must be "
-                    "told what becomes of estates. Give the agent annuities=True, or the market "
-                    "estates='lost' or estates='inherited'."
-                )
 
     def unknowns(self) -> dict[str, float]:
         """The variables that adjust to meet the conditions, with guesses at the steady state."""
@@ -127,14 +121,8 @@ class Market(Parameters):
         """
         checks.number("tolerance", tolerance, at_least=1e-11)
         checks.integer("max_iterations", max_iterations, at_least=1)
-        return self._solve(tolerance, max_iterations)
-
-    def _solve(self, tolerance: float, max_iterations: int) -> Equilibrium:
-        return Newton(self).solve(tolerance, max_iterations)
-
-    def _unknowns_at(self, r: float) -> dict[str, float]:
-        """Return the unknowns of a built-in market in its steady state, given `r`."""
-        return {}
+        with failures_as_results():
+            return Equilibrium(solve_steady(self, tolerance, max_iterations))
 
     def complete_markets(self) -> Self:
         """Return this market with all idiosyncratic risk insured, leaving one household.
@@ -143,21 +131,9 @@ class Market(Parameters):
         with a choice of hours only the employed work. The households must be immortal and have
         the same CRRA preferences.
         """
-        return self.replace(agents=Family.of(self._population, None))
+        return self.replace(agents=Family.of(population_of(self.agents), None))
 
     @property
-    def _population(self) -> Population:
-        if isinstance(self.agents, Population):
-            return self.agents
-        return Population([self.agents] if isinstance(self.agents, Agent) else self.agents)
-
-    @property
-    def _shares(self) -> dict[str, float]:
-        """Each type's share by name. A lone agent has the empty name."""
-        return {"": 1.0} if isinstance(self.agents, Agent) else self._population._shares
-
-    def _as_given(self, solutions: list[Any]) -> Any:
-        """Return one solution for a lone agent, and otherwise the population's."""
-        if isinstance(self.agents, Agent):
-            return solutions[0]
-        return PopulationSolution(self._population, solutions)
+    def _clearing_rate(self) -> ClearingRate | None:
+        """The interest rate, in a market where it is the only unknown."""
+        return None

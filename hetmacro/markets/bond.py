@@ -1,14 +1,16 @@
 """The endowment economy of Huggett (1993)."""
 
-from typing import Any
-
 from hetmacro import checks
 from hetmacro.errors import ParameterError
-from hetmacro.markets.stationary import StationaryMarket
+from hetmacro.markets.base import Market
+from hetmacro.markets.equations import ClearingRate
+from hetmacro.markets.parts.government import public_debt
+from hetmacro.markets.parts.part import Values
+from hetmacro.markets.parts.people import impatient_rate, shares_of, types_of
 from hetmacro.markets.timing import Variables
 
 
-class BondMarket(StationaryMarket):
+class BondMarket(Market):
     """Households trade a safe bond that is in fixed supply.
 
     Labor turns into goods at the rate `w`, so ``Y = w * L``, and `K` and `I` are zero. Interest
@@ -32,48 +34,41 @@ class BondMarket(StationaryMarket):
     def validate(self) -> None:
         """Check the parameters."""
         checks.number("w", self.w, above=0)
-        limits = [agent.borrowing_limit for agent in self._population.agents]
-        if "natural" not in limits:
-            least = sum(x * share for x, share in zip(limits, self._shares.values(), strict=True))
-            if self.supply + self._debt <= least:
-                raise ParameterError(
-                    f"supply is {self.supply:g}, but must exceed the mean borrowing_limit, "
-                    f"{least:g}: otherwise nobody can trade, and r is not determined. Raise "
-                    "supply, or allow borrowing with a negative borrowing_limit."
-                )
+        limits = [agent.borrowing_limit for agent in types_of(self.agents)]
+        if "natural" in limits:
+            return
+        shares = shares_of(self.agents).values()
+        least = sum(limit * share for limit, share in zip(limits, shares, strict=True))
+        debt = 0.0 if self.government is None else self.government.debt
+        if self.supply + debt <= least:
+            raise ParameterError(
+                f"supply is {self.supply:g}, but must exceed the mean borrowing_limit, "
+                f"{least:g}: otherwise nobody can trade, and r is not determined. Raise "
+                "supply, or allow borrowing with a negative borrowing_limit."
+            )
+
+    @property
+    def _clearing_rate(self) -> ClearingRate:
+        # A natural limit exists only where debt outgrows income.
+        floors = [
+            float(agent._risks(0).growth.min()) - 1
+            for agent in types_of(self.agents)
+            if agent.borrowing_limit == "natural" and not agent._finite
+        ]
+        return ClearingRate(unknown="r_next", lowest=max(floors, default=-0.99))
 
     def unknowns(self) -> dict[str, float]:
         """The rate on bonds bought today."""
-        return self._unknowns_at(self._guess)
+        return {"r_next": impatient_rate(self.agents, self._clearing_rate.lowest)}
 
-    def set_prices(self, x: Variables) -> dict[str, Any]:
+    def set_prices(self, x: Variables) -> Values:
         """The rate that was agreed last period, and the wage."""
         return {"r": x.lag(x.r_next), "w": self.w}
 
-    def aggregates(self, x: Variables) -> dict[str, Any]:
+    def aggregates(self, x: Variables) -> Values:
         """`K`, `Y`, `I` and `outside_income`."""
         return {"K": 0.0, "Y": x.w * x.L, "I": 0.0, "outside_income": x.C - x.w * x.L}
 
-    def conditions(self, x: Variables) -> dict[str, Any]:
+    def conditions(self, x: Variables) -> Values:
         """Households hold the supply, and any government debt."""
-        return {"bonds": x.A - self.supply - self._owing(x)}
-
-    def _unknowns_at(self, r: float) -> dict[str, float]:
-        return {"r_next": r}
-
-    @property
-    def _lowest_rate(self) -> float:
-        natural = [
-            a for a in self._population.agents if a.borrowing_limit == "natural" and not a._finite
-        ]
-        # A natural limit exists only where debt outgrows income.
-        return max((float(a._risks(0).growth.min()) - 1 for a in natural), default=-0.99)
-
-    def _wage(self, r: float) -> float:
-        return self.w
-
-    def _assets_on_offer(self, r: float, L: float, trend: float) -> float:
-        return self.supply + self._debt
-
-    def _production(self, r: float, A: float, L: float, trend: float) -> dict[str, float]:
-        return {"K": 0.0, "Y": self.w * L, "I": 0.0, "owed": self.w * L + self.supply}
+        return {"bonds": x.A - self.supply - public_debt(x)}

@@ -1,86 +1,268 @@
-"""A market's hooks, with the equations of its government, pensions and estates added."""
+"""A market's hooks and its parts, as one system of unknowns and conditions."""
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hetmacro import checks, names
-from hetmacro.agents.choice import Outcomes
+from hetmacro.agents.distribution import Outcome
 from hetmacro.agents.dynamics.measures import Measure, Tally
 from hetmacro.agents.dynamics.settings import places
 from hetmacro.agents.prices import LUMP_SUM
+from hetmacro.arrays import Numbers
 from hetmacro.errors import HetmacroError, ParameterError, UnknownNameError
-from hetmacro.markets.parts.government import INSTRUMENTS
-from hetmacro.markets.parts.pensions import pension_tax, pensions_paid
-from hetmacro.markets.timing import Variables
+from hetmacro.markets.parts import estates, pensions
+from hetmacro.markets.parts.government import Government, GovernmentBudget, policy_of
+from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Part, Values
+from hetmacro.markets.parts.people import People, trend_of
+from hetmacro.markets.timing import Timing, Variables
+from hetmacro.parameters import Parameters, fields_of
 
-if TYPE_CHECKING:
-    from hetmacro.markets.base import Market
-
-TOTALS = {"A": "assets", "C": "consumption", "L": "labor"}
-AGENTS = "agents."  # what set_prices returns under this prefix is a parameter of the households
-TAKEN = {*TOTALS, "lag", "lead", "steady", "trend", "market", "solution", "distribution"} | {
-    *("transition", "impulse_response", "moments", "to_frame", "plot")
+HOOKS = ("unknowns", "set_prices", "aggregates", "conditions")
+TOTALS = {"A": "assets", "C": "consumption", "L": "labor"}  # each is the mean of a column
+TAKEN = {  # by the `x` of a hook, or by an equilibrium
+    *TOTALS,
+    *("lag", "lead", "steady", "trend"),
+    *("market", "solution", "distribution"),
+    *("transition", "impulse_response", "moments", "to_frame", "plot"),
 }
+TOO_EARLY = (
+    " Households' totals are not yet known in set_prices: make what it needs an unknown, "
+    "and add a condition for it."
+)
 
-Values = dict[str, Any]
+
+class ClearingRate(NamedTuple):
+    """A market's only unknown, which is `r` in a steady state, and the lowest that it can be."""
+
+    unknown: str
+    lowest: float
 
 
-def _newborns_wealth(outcomes: Outcomes) -> Any:
-    agent: Any = outcomes.choice.period.agent
-    return outcomes.wealth * (outcomes["age"] == agent._years[0]) if agent._finite else 0.0
+class MarketHooks(Protocol):
+    """All that solvers know of a market. `Market` documents each member."""
+
+    @property
+    def agents(self) -> People:
+        """The households."""
+
+    @property
+    def prices(self) -> Mapping[str, float] | None:
+        """Constant prices beyond `r` and `w`."""
+
+    @property
+    def estates(self) -> str | None:
+        """What becomes of the assets of the dead."""
+
+    @property
+    def government(self) -> Government | None:
+        """The government, if there is one."""
+
+    @property
+    def outcomes(self) -> Mapping[str, Outcome]:
+        """Functions of a household's columns, whose means the hooks can read."""
+
+    @property
+    def _clearing_rate(self) -> ClearingRate | None: ...
+
+    def unknowns(self) -> dict[str, float]:
+        """The variables that adjust, with guesses at the steady state."""
+
+    def set_prices(self, x: Variables) -> Values:
+        """What follows from the unknowns before households act."""
+
+    def aggregates(self, x: Variables) -> Values:
+        """Further variables to report."""
+
+    def conditions(self, x: Variables) -> Values:
+        """What must be zero at every date."""
+
+
+class Evaluation(NamedTuple):
+    """A market's variables, with its aggregates, and the gap in each of its conditions."""
+
+    values: Values
+    gaps: Values
+
+
+def clearing_rate(market: MarketHooks) -> ClearingRate | None:
+    """Return what a market declares of its interest rate, if that is its only unknown."""
+    return market._clearing_rate  # noqa: SLF001
+
+
+def parts_of(market: MarketHooks) -> list[Part]:
+    """Return the parts that add unknowns and conditions to a market's own."""
+    parts: list[Part] = []
+    if market.government is not None:
+        parts.append(GovernmentBudget(market.government, market.prices or {}))
+    if pensions.has_retirees(market.agents):
+        parts.append(pensions.PensionBudget(market.agents, market.prices or {}))
+    if market.estates == "inherited":
+        parts.append(estates.Inheritance())
+    return parts
 
 
 class Equations:
-    """All unknowns and conditions of a market. `shifts` counts the leads and lags taken.
+    """All unknowns and conditions of a market, under one timing.
 
-    The methods take the market again, since on a path its parameters are arrays over dates.
+    An equilibrium is a value ``u`` of the unknowns at which every gap is zero::
+
+        prices = set_prices(u)
+        totals = the households' means at those prices
+        gaps = the parts' budgets, and conditions(prices, totals, aggregates(prices, totals))
+
+    Solvers call `prices`, solve the households in their own way, and call `conditions`.
+
+    Parameters
+    ----------
+    market : Market
+    timing : Timing
+    parts : list of Part, optional
+        By default all that the market has.
     """
 
-    def __init__(self, market: "Market") -> None:
-        self.market, self.government, self.shifts = market, market.government, list[int]()
-        own = self._named(market, "unknowns")
-        added: Values = {}
-        if self.government is not None:
-            name = self.government.balance
-            added[name] = (self.government._values() | dict(market.prices or {}))[name]
-        if any(agent._finite and agent._retired.any() for agent in market._population.agents):
-            added["pension_tax"] = pension_tax(market._population, market.prices)
-        if market.estates == "inherited":
-            added["inheritance"] = 0.0
-        self._own = len(own)
-        self.guesses = {
-            name: checks.number(f"The guess for {name}", guess)
-            for name, guess in self._joined("unknowns", added, own).items()
-        }
-        self._measures: dict[str, Measure] = {
-            "_newborns_wealth": Tally(_newborns_wealth),
-            "_pensions": Tally(pensions_paid),
-            "_insured_labor": Tally(lambda x: x.labor * x.choice.period.agent._finite),
-        }
+    def __init__(
+        self, market: MarketHooks, timing: Timing, parts: Sequence[Part] | None = None
+    ) -> None:
         checks.instance("outcomes", market.outcomes, Mapping)
-        self._measures |= {name: Measure(of) for name, of in market.outcomes.items()}
+        self.market = market
+        self.timing = timing
+        self.parts = parts_of(market) if parts is None else parts
+        self.trend = trend_of(market.agents)
+        self._given = self._joined("prices", policy_of(market.government), market.prices or {})
+        self._measures: dict[str, Measure] = {
+            estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth),
+            pensions.PENSIONS: Tally(pensions.pensions_paid),
+            pensions.INSURED_LABOR: Tally(pensions.insured_labor),
+            **{name: Measure(outcome) for name, outcome in market.outcomes.items()},
+        }
+
+    @cached_property
+    def guesses(self) -> dict[str, float]:
+        """A guess at the steady value of each unknown: first the parts', then the market's."""
+        added: Values = {part.unknown: part.guess for part in self.parts}
+        guesses = self._joined("unknowns", added, self._call("unknowns"))
+        return {name: checks.number(f"The guess for {name}", x) for name, x in guesses.items()}
+
+    def under(self, timing: Timing, market: MarketHooks) -> "Equations":
+        """Return these equations under another timing, in which parameters may be arrays.
+
+        `market` is a copy that holds those arrays. Its parts and guesses remain those of the steady
+        state.
+        """
+        equations = Equations(market, timing, self.parts)
+        equations.guesses = self.guesses
+        return equations
+
+    def prices(self, unknowns: Mapping[str, Numbers]) -> MarketPrices:
+        """Return all that follows from the unknowns before households act."""
+        values = self._with_given(unknowns)
+        known = values | {"trend": self.trend}
+        x = Variables(known, known.__getitem__, self.timing, remedy=TOO_EARLY)
+        values = self._joined("set_prices", values, self._call("set_prices", x))
+        self._require_factor_prices(values)
+        values.setdefault("w", 1.0)
+        inputs = dict(values)
+        inputs.setdefault(LUMP_SUM, 0.0)
+        for part in self.parts:
+            inputs = part.inputs(MarketPrices(values, inputs))
+        return MarketPrices(values, inputs)
+
+    def conditions(self, prices: MarketPrices, columns: Sequence[str], mean: Mean) -> Evaluation:
+        """Return all variables, and the gaps in the parts' budgets and in the market's conditions.
+
+        `mean` gives a total of the households, by the name of a variable or of one of `columns`.
+        """
+        own = self.own_conditions(prices, columns, mean)
+        unknowns = len(self.guesses) - len(self.parts)
+        if len(own.gaps) != unknowns:
+            raise ParameterError(
+                f"{self.describe('conditions')} gives {len(own.gaps)} conditions, but there are "
+                f"{unknowns} unknowns. They must be as many."
+            )
+        budgets = {part.condition: self.budget(part, prices, mean) for part in self.parts}
+        return Evaluation(own.values, self._joined("conditions", budgets, own.gaps))
+
+    def own_conditions(
+        self, prices: MarketPrices, columns: Sequence[str], mean: Mean
+    ) -> Evaluation:
+        """Return what `conditions` does, without the parts' budgets."""
+        aggregates = self._call("aggregates", self._variables(prices.values, columns, mean))
+        values = self._joined("aggregates", prices.values, aggregates)
+        return Evaluation(values, self._call("conditions", self._variables(values, columns, mean)))
+
+    def budget(self, part: Part, prices: MarketPrices, mean: Mean) -> Numbers:
+        """Return the gap in one part's budget."""
+        return part.budget(self._variables(prices.values, (), mean), prices.inputs, mean)
 
     def measure(self, name: str) -> Measure:
         """Return the households' outcome behind a variable."""
-        return self._measures.setdefault(name, Measure(TOTALS.get(name, name)))
+        if name not in self._measures:
+            self._measures[name] = Measure(TOTALS.get(name, name))
+        return self._measures[name]
+
+    def places(self, name: str) -> dict[names.Path, float]:
+        """Return where in the market lies an input that is a parameter of the households."""
+        found = places({"agents": self.market.agents}, name, small=True)
+        if any(name == AGENTS + part.unknown for part in self.parts):
+            return found
+        if not all(map(names.is_number, found.values())) or len({*found.values()}) > 1:
+            raise ParameterError(
+                f"{self.describe('set_prices')} sets {name!r}, which is ambiguous: it stands for "
+                "numbers that differ. Set each by its full name."
+            )
+        return found
 
     def describe(self, hook: str) -> str:
         """Return a hook's full name."""
         return f"{type(self.market).__name__}.{hook}"
 
-    def _named(self, market: "Market", hook: str, *arguments: Any) -> Values:
+    def _variables(self, values: Values, columns: Sequence[str], mean: Mean) -> Variables:
+        """Return the `x` of a formula that can read the households' totals."""
+        known = values | {"trend": self.trend}
+
+        def fetch(name: str) -> Numbers:
+            return known[name] if name in known else mean(name)
+
+        totals = (*TOTALS, "permanent_income", *columns, *self.market.outcomes)
+        return Variables((*known, *totals), fetch, self.timing)
+
+    def _with_given(self, unknowns: Mapping[str, Numbers]) -> Values:
+        """Return the given numbers and the unknowns, of which only an instrument may be both."""
+        both = self._given.keys() & unknowns.keys()
+        if self.market.government is not None:
+            both.discard(self.market.government.balance)
+        if both:
+            raise ParameterError(
+                f"{min(both)!r} is both an unknown and a given number. Rename one."
+            )
+        return {**self._given, **unknowns}
+
+    def _require_factor_prices(self, values: Values) -> None:
+        if "r" not in values:
+            raise ParameterError(
+                f"{self.describe('set_prices')} must give 'r', unless it is an unknown."
+            )
+        if "w" not in values and (misnamed := values.keys() & {"wage", "W"}):
+            raise ParameterError(
+                f"{self.describe('set_prices')} gives {min(misnamed)!r}, but households are paid "
+                "'w', which would stay at 1. Rename it, or give 'w' too."
+            )
+
+    def _call(self, hook: str, *arguments: Variables) -> Values:
+        """Call a hook, and say what is wrong with it if it fails."""
         try:
             with np.errstate(all="ignore"):
-                result = getattr(market, hook)(*arguments)
+                result = getattr(self.market, hook)(*arguments)
         except UnknownNameError as error:
-            own = (name for name in market._fields if f"variable {name!r}" in str(error))
-            hint = "".join(f" For the market's parameter, write self.{name}." for name in own)
-            raise UnknownNameError(f"In {self.describe(hook)}:{hint} {error}") from None
+            raise UnknownNameError(
+                f"In {self.describe(hook)}:{self._hint(error)} {error}"
+            ) from None
+        except HetmacroError:
+            raise
         except (TypeError, ValueError) as error:
-            if isinstance(error, HetmacroError):
-                raise
             raise ParameterError(
                 f"{self.describe(hook)} failed: {error}. On a path, variables and shocked "
                 "parameters are whole arrays, so use NumPy: np.where in place of if. For "
@@ -92,113 +274,18 @@ class Equations:
             )
         return dict(result)
 
-    def _joined(self, hook: str, old: Values, new: Values) -> Values:
+    def _hint(self, error: UnknownNameError) -> str:
+        """Return a remedy for a hook that looked among the variables for a parameter."""
+        assert isinstance(self.market, Parameters)
+        for name in fields_of(self.market):
+            if f"variable {name!r}" in str(error):
+                return f" For the market's parameter, write self.{name}."
+        return ""
+
+    def _joined(self, hook: str, old: Values, new: Mapping[str, Numbers]) -> Values:
         for name in new:
             if name in old or name in TAKEN or name.startswith("_"):
                 raise ParameterError(
                     f"{self.describe(hook)} gives {name!r}, a name in use. Rename it."
                 )
-        return old | new
-
-    def places(self, name: str) -> dict[names.Path, Any]:
-        """Return where in the market an input of the households' that is a parameter lies."""
-        found = places({"agents": self.market.agents}, name, small=True)
-        if name == AGENTS + "pension_tax" and "pension_tax" in self.guesses:
-            return found
-        if not all(map(names.is_number, found.values())) or len({*found.values()}) > 1:
-            raise ParameterError(
-                f"{self.describe('set_prices')} sets {name!r}, which is ambiguous: it stands for "
-                "numbers that differ. Set each by its full name."
-            )
-        return found
-
-    def _variables(
-        self, market: "Market", values: Values, more: Any = (), mean: Any = None
-    ) -> Variables:
-        agents = market._population.agents
-        first, *others = (
-            getattr(a, "trend_growth", 1.0) * getattr(a, "population_growth", 1.0) for a in agents
-        )
-        if any(np.any(trend != first) for trend in others):
-            raise ParameterError(
-                "trend_growth × population_growth differs. All types must share it."
-            )
-        known = values | {"trend": first}
-        x = Variables((*known, *more), lambda k: known[k] if k in known else mean(k), self.shifts)
-        x._set(**{"_remedy": ""} if mean else {})
-        return x
-
-    def prices(self, market: "Market", unknowns: Values) -> tuple[Values, Values]:
-        """Return all that follows from the unknowns, and what households take as given."""
-        fiscal = (*INSTRUMENTS, "debt") * (self.government is not None)
-        given = {name: getattr(market.government, name) for name in fiscal}
-        given = self._joined("prices", given, dict(market.prices or {}))
-        for name in given.keys() & unknowns.keys() - {self.government and self.government.balance}:
-            raise ParameterError(f"{name!r} is both an unknown and a given number. Rename one.")
-        values = given | unknowns
-        values = self._joined(
-            "set_prices", values, self._named(market, "set_prices", self._variables(market, values))
-        )
-        if "r" not in values:
-            raise ParameterError(
-                f"{self.describe('set_prices')} must give 'r', unless it is an unknown."
-            )
-        for name in {"wage", "W"} & values.keys() if "w" not in values else ():
-            raise ParameterError(
-                f"{self.describe('set_prices')} gives {name!r}, but households are paid 'w', which "
-                "would stay at 1. Rename it, or give 'w' too."
-            )
-        values.setdefault("w", 1.0)
-        inputs = {name: x for name, x in values.items() if name not in fiscal}
-        paid = inputs.pop("inheritance", 0.0) if market.estates == "inherited" else 0.0
-        if "pension_tax" in self.guesses:
-            inputs[AGENTS + "pension_tax"] = inputs.pop("pension_tax")
-        if fiscal:
-            inputs["r"] = values["r"] * (1 - values["capital_tax"])
-            inputs["w"] = values["w"] * (1 - values["labor_tax"])
-            paid = paid + values["transfer"]
-        inputs[LUMP_SUM] = inputs.get(LUMP_SUM, 0.0) + paid
-        return values, inputs
-
-    def conditions(
-        self,
-        market: "Market",
-        values: Values,
-        inputs: Values,
-        columns: Any,
-        mean: Callable[[str], Any],
-    ) -> tuple[Values, Values]:
-        """Return the variables with the aggregates added, and what should be zero.
-
-        `mean` gives a total of the households, by the name of a variable or of one of `columns`.
-        """
-        totals = (*TOTALS, "permanent_income", *columns, *market.outcomes)
-        x = self._variables(market, values, totals, mean)
-        values = self._joined("aggregates", values, self._named(market, "aggregates", x))
-        gaps = self._named(market, "conditions", x := self._variables(market, values, totals, mean))
-        if len(gaps) != self._own:
-            raise ParameterError(
-                f"{self.describe('conditions')} gives {len(gaps)} conditions, but there are "
-                f"{self._own} unknowns. They must be as many."
-            )
-        return values, self._joined("conditions", self._budgets(x, inputs, mean), gaps)
-
-    def _budgets(self, x: Any, inputs: Values, mean: Callable[[str], Any]) -> Values:
-        """Return the gaps in the budgets of the government, of pensions and of estates."""
-        gaps = {}
-        if self.government is not None:
-            taxes = x.labor_tax * x.w * x.L + x.capital_tax * x.r * x.lag(x.A) / x.trend
-            if self.government.hook_taxes:
-                owed = inputs["w"] * x.L + inputs[LUMP_SUM] * mean("permanent_income")
-                owed = owed + inputs["r"] * mean("wealth")
-                taxes = taxes + owed - mean("income") - mean("capital_income")
-            outlays = x.spending + x.transfer * mean("permanent_income")
-            gaps["government budget"] = (
-                taxes + x.debt - outlays - (1 + x.r) * x.lag(x.debt) / x.trend
-            )
-        if "pension_tax" in self.guesses:
-            gaps["pension budget"] = x.pension_tax * mean("_insured_labor") - mean("_pensions")
-        if self.market.estates == "inherited":
-            left = x.lag(x.A) / x.trend - mean("wealth") + mean("_newborns_wealth")
-            gaps["estates"] = x.inheritance * mean("permanent_income") - (1 + inputs["r"]) * left
-        return gaps
+        return {**old, **new}

@@ -9,13 +9,15 @@ from hetmacro import checks, limits
 from hetmacro.agents.family import Family
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
-from hetmacro.markets.base import HOOKS, Market
+from hetmacro.markets.base import Market
 from hetmacro.markets.cycle.economy import Economy
 from hetmacro.markets.cycle.iteration import Iteration
 from hetmacro.markets.cycle.law import require_visits
 from hetmacro.markets.cycle.result import CycleEquilibrium
 from hetmacro.markets.cycle.simulation import Histogram, Individuals
+from hetmacro.markets.equations import HOOKS
 from hetmacro.markets.parts.firms import CobbDouglas
+from hetmacro.markets.parts.people import population_of, types_of
 from hetmacro.markets.rules import Rule
 from hetmacro.shocks.markov import MarkovChain
 
@@ -55,12 +57,12 @@ class KrusellSmithMarket(Market):
         checks.instance("productivity", self.productivity, MarkovChain)
         checks.instance("rule", self.rule, Rule)
         checks.number("periods_per_year", self.periods_per_year, above=0)
-        if any(agent.borrowing_limit == "natural" for agent in self._population.agents):
+        if any(agent.borrowing_limit == "natural" for agent in types_of(self.agents)):
             raise ParameterError(
                 "borrowing_limit is 'natural', but under aggregate risk that depends on the worst "
                 "prices that could ever arise. Give a number."
             )
-        if self.estates == "inherited" or any(a._finite for a in self._population.agents):
+        if self.estates == "inherited" or any(a._finite for a in types_of(self.agents)):
             raise ParameterError(
                 "Life cycles and estates='inherited' need a stationary market: under aggregate "
                 "risk, households would have to forecast more than capital."
@@ -94,7 +96,7 @@ class KrusellSmithMarket(Market):
         Its rule is a cubic in log K, which is next to exact. Solve it with the same `seed` or
         `states` to get the same path of shocks.
         """
-        family = Family.of(self._population, self.productivity)
+        family = Family.of(population_of(self.agents), self.productivity)
         return self.replace(agents=family, rule=Rule(degree=3))
 
     @checks.keywords

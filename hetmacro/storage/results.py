@@ -13,10 +13,13 @@ from hetmacro.agents.dynamics.welfare import Welfare
 from hetmacro.agents.population import PopulationSolution
 from hetmacro.agents.solution import Solution
 from hetmacro.arrays import read_only
+from hetmacro.display import record_of
 from hetmacro.errors import HetmacroError
 from hetmacro.estimation.estimate import Estimate
 from hetmacro.markets.base import Market
+from hetmacro.markets.paths.sequences import steady_equations
 from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.parameters import FrozenMap
 from hetmacro.storage.archive import Kind, Reader, Writer, restored
 from hetmacro.storage.frames import read_table, write_table
@@ -25,45 +28,37 @@ from hetmacro.storage.netcdf import Group
 from hetmacro.storage.tree import Mismatch, encode, is_foreign
 
 
-def _equations(steady: Equilibrium) -> dict[str, float]:
-    """Return what a market's hooks give in its steady state."""
-    from hetmacro.markets.paths.sequences import Sequences
-
-    system = Sequences(steady, [], 1)
-    gaps = {f"condition {name}": x for name, x in system.gaps.items()}
-    return {name: float(x) for name, x in (system.totals | system.values | gaps).items()}
-
-
 def _write_equilibrium(writer: Writer, group: Group, result: Equilibrium) -> None:
-    values = {name: np.array(x, float) for name, x in result._values.items()}
+    steady = record_of(result)
+    values = {name: np.array(x, float) for name, x in steady.values.items()}
     group.record |= {
         "market": encode(result.market),
         "columns": group.put_columns(values, "", ["solution"]),
         "solution": writer.put(result.solution, group.where("solution")),
     }
-    if "_equations" in vars(result):
-        group.record["equations"] = encode(vars(result)["_equations"])
+    if steady.equations is not None:
+        group.record["equations"] = encode(steady.equations)
     elif is_foreign(result.market):
-        group.record["equations"] = encode(_equations(result))
+        group.record["equations"] = encode(steady_equations(steady))
 
 
 def _read_equilibrium(reader: Reader, group: Group) -> Equilibrium:
     solution = reader.get(group.record["solution"], Solution, PopulationSolution)
     values = {name: float(x) for name, x in group.columns(group.record["columns"]).items()}
-    taken = [name for name in values if name in ("solution", "distribution", "market", "_values")]
+    taken = [name for name in values if name in ("solution", "distribution", "market", "_record")]
     checks.known_names("An equilibrium", taken, ())
-    result = Equilibrium(reader.value(group, "market", Market), solution, values)
-    if is_foreign(result.market):
-        result._set(_equations=reader.value(group, "equations", dict))
-        if not is_stand_in(result.market):
-            _check_equations(result, vars(result)["_equations"])
+    market = reader.value(group, "market", Market)
+    equations = reader.value(group, "equations", dict) if is_foreign(market) else None
+    result = Equilibrium(EquilibriumRecord(market, solution, FrozenMap(values), equations))
+    if equations is not None and not is_stand_in(market):
+        _check_equations(result, equations)
     return result
 
 
 def _check_equations(result: Equilibrium, saved: dict[str, float]) -> None:
     name = type(result.market).__name__
     try:
-        now = _equations(result)
+        now = steady_equations(record_of(result))
     except MissingCodeError:
         raise
     except (HetmacroError, KeyError) as error:

@@ -13,6 +13,7 @@ from hetmacro.markets.cycle.result import CycleEquilibrium
 from hetmacro.markets.cycle.run import Run
 from hetmacro.markets.cycle.samples import Samples
 from hetmacro.markets.cycle.simulation import Histogram, Individuals, Simulation
+from hetmacro.markets.parts.people import solution_of
 from hetmacro.markets.rules import STATISTICS, Rule
 from hetmacro.parameters import FrozenMap
 from hetmacro.storage.archive import Kind, Reader, Writer, restored
@@ -212,7 +213,7 @@ def _read_equilibrium(reader: Reader, group: Group) -> CycleEquilibrium:
         market=market,
         rule=reader.value(group, "rule", Rule),
         accuracy=accuracy,
-        solution=market._as_given(simulation.solutions),
+        solution=solution_of(market.agents, simulation.solutions),
         options=FrozenMap(reader.value(group, "options", dict)),
         **{name: reader.value(group, name, int, float) for name in SCALARS},
     )

@@ -10,6 +10,7 @@ from hetmacro.arrays import Array, read_only
 from hetmacro.display import Chart, Result, Summary, table_of
 from hetmacro.markets.cycle.beliefs import Beliefs
 from hetmacro.markets.cycle.law import Law, Sample
+from hetmacro.markets.parts.firms import output
 from hetmacro.markets.rules import CAPITAL
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ class Accuracy(Result):
         actual = np.exp(sample.y[dates, -1]) if economy.elastic else expected
         products = []
         for K, L in ((np.exp(x[:, 0]), expected), (np.exp(sample.x[dates, 0]), actual)):
-            products.append(economy.by_state("_output", z, K, L) / np.array([K, L]))
+            products.append(economy.by_state(output, z, K, L) / np.array([K, L]))
         return 100 * np.abs(products[0] / products[1] - 1)
 
     @property

@@ -1,6 +1,6 @@
 """A market with aggregate risk, worked out state by state."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,9 +9,10 @@ from hetmacro.agents.exogenous import Exogenous
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.period import Period
 from hetmacro.agents.prices import further_prices
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, Numbers
 from hetmacro.errors import ParameterError
-from hetmacro.markets.parts.firms import CobbDouglas
+from hetmacro.markets.parts.firms import CobbDouglas, intact_share, net_return, wage
+from hetmacro.markets.parts.people import shares_of, types_of
 from hetmacro.shocks.markov import MarkovChain
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class Economy:
         self.firms, self.growth, self.further = split_columns(
             self.cycle, market.firm, market.prices
         )
-        self.agents, self.shares = market._population.agents, market._shares
+        self.agents, self.shares = types_of(market.agents), shares_of(market.agents)
         self.exogenous = [Exogenous(agent, self.cycle) for agent in self.agents]
         self.elastic = any(isinstance(agent.hours, Leisure) for agent in self.agents)
         self.risk_aversion = max(agent.risk_aversion for agent in self.agents)
@@ -57,25 +58,25 @@ class Economy:
         # K = carry[z] × last period's assets. The rule forecasts it at the usual carry, which
         # is known a period ahead, and tomorrow's state then shifts its log.
         trend = self.exogenous[0].risks.trend
-        self.carry = np.array([firm._intact for firm in self.firms]) / (trend * self.growth)
-        self.usual_carry = market.firm._intact / trend
+        self.carry = np.array([intact_share(firm) for firm in self.firms]) / (trend * self.growth)
+        self.usual_carry = intact_share(market.firm) / trend
         self.shift = np.log(self.carry / self.usual_carry)
         self.sizes = [
             share * process.risks.mean_income
             for share, process in zip(self.shares.values(), self.exogenous, strict=True)
         ]
 
-    def by_state(self, method: str, z: Array, *arguments: Array) -> Array:
-        """Return a method of the firm, at each entry's own aggregate state."""
+    def by_state(self, formula: Callable[..., Numbers], z: Array, *arguments: Array) -> Array:
+        """Return a formula of the firm, at each entry's own aggregate state."""
         result = np.empty(z.shape)
         for state, firm in enumerate(self.firms):
             here = z == state
-            result[here] = getattr(firm, method)(*(x[here] for x in arguments))
+            result[here] = formula(firm, *(x[here] for x in arguments))
         return result
 
     def prices(self, z: Array, K: Array, L: Array) -> dict[str, Any]:
         """Return all prices. `r` is the return on last period's assets."""
-        factors = {"r": self.by_state("_return", z, K, L), "w": self.by_state("_wage", z, K, L)}
+        factors = {"r": self.by_state(net_return, z, K, L), "w": self.by_state(wage, z, K, L)}
         return factors | {name: values[z] for name, values in self.further.items()}
 
     def period(self, which: int, z: Array, K: Array, L: Array) -> Period:

@@ -15,6 +15,7 @@ from hetmacro.markets.cycle.impulses import mean_differences
 from hetmacro.markets.cycle.iteration import Iteration
 from hetmacro.markets.cycle.run import Run
 from hetmacro.markets.cycle.samples import Sampler, Samples
+from hetmacro.markets.parts.people import solution_of
 from hetmacro.markets.rules import Rule
 from hetmacro.parameters import FrozenMap
 
@@ -63,7 +64,7 @@ class CycleEquilibrium(Run):
             accuracy=Accuracy(
                 law, iteration.sample(law.rule), simulation.beliefs, self._euler_errors, self.dates
             ),
-            solution=economy.market._as_given(simulation.solutions),
+            solution=solution_of(economy.market.agents, simulation.solutions),
             iterations=iteration.rounds,
             residual=iteration.residual,
             wealth_drift=iteration.drift,

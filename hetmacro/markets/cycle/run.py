@@ -20,6 +20,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.markets.cycle.simulation import Simulation
 from hetmacro.markets.cycle.weighted import cursor
 from hetmacro.markets.cycle.years import ImposedWealth, Years
+from hetmacro.markets.parts.firms import capital_left, output
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +68,7 @@ class Run(Result):
         z, record = simulation.states[burn_in:], simulation.record[burn_in:-1]
         x, (gap, inflow, A) = record[:, :-3], record[:, -3:].T
         K, L = np.exp(x[:, 0]), beliefs.labor(z, x) * np.exp(gap)
-        Y, left = economy.by_state("_output", z, K, L), economy.by_state("_left", z, K)
+        Y, left = economy.by_state(output, z, K, L), economy.by_state(capital_left, z, K)
         prices = economy.prices(z, K, L)
         history = {"state": z, "K": K, "A": A, "L": L, "Y": Y, "C": inflow - A, "I": A - left}
         history |= {"r": prices["r"], "w": prices["w"], "outside_income": inflow - Y - left}

@@ -14,7 +14,10 @@ from hetmacro.arrays import Array
 from hetmacro.errors import InfeasibleError
 from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.cycle.economy import Economy
-from hetmacro.markets.steady.rate_search import Search
+from hetmacro.markets.parts.firms import capital_left, capital_per_worker, output
+from hetmacro.markets.results.equilibrium import failures_as_results
+from hetmacro.markets.steady.rate_search import RateSearch
+from hetmacro.markets.steady.refine import refine
 
 TRIAL_POINTS = 200
 POLICY_POINTS = 300  # at least, over the default span; those above the histogram are dropped
@@ -62,6 +65,7 @@ class Start:
         return [fit(period, old, mass, points, negligible(period)) for period, old, mass in grids]
 
 
+@failures_as_results()
 def steady_start(economy: Economy) -> Start:
     """Solve the stationary economy roughly, and judge from it how fine the policy must be."""
     market, cycle = economy.market, economy.cycle
@@ -75,57 +79,57 @@ def steady_start(economy: Economy) -> Start:
         prices={name: float(cycle.stationary @ values) for name, values in economy.further.items()},
         estates=market.estates,
     )
-    search = Search(steady, [Exogenous(agent, cycle, average=True) for agent in economy.agents])
-    refuse_unread(economy.agents, search.prices(search.r), cycle=cycle, average=True)
-    for household in search.households if (economy.growth != 1).any() else ():
+    search = RateSearch(steady, [Exogenous(agent, cycle, average=True) for agent in economy.agents])
+    refuse_unread(economy.agents, search.household_prices(search.r), cycle=cycle, average=True)
+    for household in search.trial.households if (economy.growth != 1).any() else ():
         audit(household.period, growing=True)
     if economy.riskless:
         return _without_risk(search, steady)
     try:
         search.clear(1e-2, 100)
     except InfeasibleError:
-        if search.x < 17:
+        if search.log_odds < 17:
             raise
         return _without_risk(search, steady)  # too little risk to tell from none
-    coarse = steady.firm._capital_per_worker(search.r)
-    search.refine(TRIAL_POINTS, 1e-2, 100)
-    error = abs(np.log(steady.firm._capital_per_worker(search.r) / coarse)) / 3
-    L = search.total("labor")
+    coarse = capital_per_worker(steady.firm, search.r)
+    refine(search, TRIAL_POINTS, 1e-2, 100)
+    error = abs(np.log(capital_per_worker(steady.firm, search.r) / coarse)) / 3
+    L = search.trial.mean("L")
     return Start(
-        K=steady.firm._capital_per_worker(search.r) * L,
+        K=capital_per_worker(steady.firm, search.r) * L,
         L=L,
-        C=search.total("consumption"),
+        C=search.trial.mean("C"),
         r=search.r,
         mpc=_owners_mpc(search),
-        periods=[household.period for household in search.households],
-        offsets=[household.forward.offsets for household in search.households],
-        masses=[household.final_mass() for household in search.households],
+        periods=[household.period for household in search.trial.households],
+        offsets=[household.forward.offsets for household in search.trial.households],
+        masses=[household.final_mass() for household in search.trial.households],
         policy_points=int(
             np.clip(TRIAL_POINTS * (error / CAPITAL_ERROR) ** 0.5, POLICY_POINTS, 3000)
         ),
     )
 
 
-def _owners_mpc(search: Search) -> float:
+def _owners_mpc(search: RateSearch) -> float:
     weights = [
         share * cells.weighted(1) * np.abs(cells.column("assets"))
-        for share, cells in zip(search.market._shares.values(), search.cells, strict=True)
+        for share, cells in zip(search.trial.shares.values(), search.trial.cells, strict=True)
     ]
-    mpcs = np.concatenate([cells.column("mpc") for cells in search.cells])
+    mpcs = np.concatenate([cells.column("mpc") for cells in search.trial.cells])
     return float(np.average(mpcs, weights=np.concatenate(weights)))
 
 
-def _without_risk(search: Search, steady: AiyagariMarket) -> Start:
+def _without_risk(search: RateSearch, steady: AiyagariMarket) -> Start:
     """Return the steady state in which each type's households all hold the same assets."""
-    assets = search.without_risk()
-    periods = [household.period for household in search.households]
+    assets = search.clear_without_risk()
+    periods = [household.period for household in search.trial.households]
     offsets = [pilot_offsets(period, period.limit) for period in periods]
     masses = [
         rebin(period.exogenous.shares.T, np.array([held - period.limit]), nodes)
         for period, held, nodes in zip(periods, assets, offsets, strict=True)
     ]
-    L, C = search.total("labor"), search.total("consumption")
-    K = steady.firm._capital_per_worker(search.r) * L
+    L, C = search.trial.mean("L"), search.trial.mean("C")
+    K = capital_per_worker(steady.firm, search.r) * L
     return Start(K, L, C, search.r, _owners_mpc(search), periods, offsets, masses, POLICY_POINTS)
 
 
@@ -138,7 +142,7 @@ def first_rule(economy: Economy, start: Start, labor: Array) -> tuple[Array, flo
     z, K, moves = np.arange(economy.size), start.K * np.ones(economy.size), economy.cycle.transition
     shares, R = economy.cycle.stationary, 1 + max(start.r, 0.0)
     returns = economy.prices(z, K, labor)["r"]
-    resources = economy.by_state("_output", z, K, labor) + economy.by_state("_left", z, K)
+    resources = economy.by_state(output, z, K, labor) + economy.by_state(capital_left, z, K)
     tilt = start.C / economy.risk_aversion / R
     g = tilt * (shares @ (returns - economy.prices(z, K * 1.001, labor)["r"])) / (0.001 * start.K)
     b = (1 + R + g - np.sqrt((1 + R + g) ** 2 - 4 * R)) / 2

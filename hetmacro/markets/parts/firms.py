@@ -1,8 +1,7 @@
 """Production."""
 
-from typing import Any
-
 from hetmacro import checks
+from hetmacro.arrays import Numbers
 from hetmacro.parameters import Parameters
 
 
@@ -37,24 +36,33 @@ class CobbDouglas(Parameters):
         if self.depreciation_timing == "between":
             checks.number("depreciation", self.depreciation, below=1)
 
-    @property
-    def _intact(self) -> float:
-        """The share of last period's assets that is there to produce."""
-        return 1 - self.depreciation if self.depreciation_timing == "between" else 1.0
 
-    def _left(self, K: Any) -> Any:
-        """Return the capital that is left after production."""
-        return K * (1 - self.depreciation) / self._intact
+def intact_share(firm: CobbDouglas) -> float:
+    """Return the share ``s`` of last period's assets that is there to produce: 1, or ``1 - δ``."""
+    return 1 - firm.depreciation if firm.depreciation_timing == "between" else 1.0
 
-    def _output(self, K: Any, L: Any) -> Any:
-        return self.productivity * K**self.capital_share * L ** (1 - self.capital_share)
 
-    def _return(self, K: Any, L: Any) -> Any:
-        return self._intact * self.capital_share * self._output(K, L) / K - self.depreciation
+def capital_left(firm: CobbDouglas, K: Numbers) -> Numbers:
+    """Return the capital that is left after production, ``K (1 - δ) / s``."""
+    return K * (1 - firm.depreciation) / intact_share(firm)
 
-    def _wage(self, K: Any, L: Any) -> Any:
-        return (1 - self.capital_share) * self._output(K, L) / L
 
-    def _capital_per_worker(self, r: float) -> float:
-        rental = (r + self.depreciation) / self._intact
-        return (self.capital_share * self.productivity / rental) ** (1 / (1 - self.capital_share))
+def output(firm: CobbDouglas, K: Numbers, L: Numbers) -> Numbers:
+    """Return ``Y = productivity * K**α * L**(1 - α)``."""
+    return firm.productivity * K**firm.capital_share * L ** (1 - firm.capital_share)
+
+
+def net_return(firm: CobbDouglas, K: Numbers, L: Numbers) -> Numbers:
+    """Return the return on last period's assets, ``r = s α Y/K - δ``."""
+    return intact_share(firm) * firm.capital_share * output(firm, K, L) / K - firm.depreciation
+
+
+def wage(firm: CobbDouglas, K: Numbers, L: Numbers) -> Numbers:
+    """Return the marginal product of labor, ``w = (1 - α) Y/L``."""
+    return (1 - firm.capital_share) * output(firm, K, L) / L
+
+
+def capital_per_worker(firm: CobbDouglas, r: float) -> float:
+    """Return the ``K/L`` at which `net_return` is `r`."""
+    rental = (r + firm.depreciation) / intact_share(firm)
+    return (firm.capital_share * firm.productivity / rental) ** (1 / (1 - firm.capital_share))

@@ -1,10 +1,17 @@
 """Taxes, transfers, purchases and debt."""
 
+from collections.abc import Mapping
+
 from hetmacro import checks
+from hetmacro.agents.prices import LUMP_SUM
+from hetmacro.arrays import Numbers
 from hetmacro.errors import ParameterError
+from hetmacro.markets.parts.part import MarketPrices, Mean, Values, with_payment
+from hetmacro.markets.timing import Variables
 from hetmacro.parameters import Parameters
 
 INSTRUMENTS = ("labor_tax", "capital_tax", "transfer", "spending")
+POLICY = (*INSTRUMENTS, "debt")  # the variables that a government adds to a market
 
 
 class Government(Parameters):
@@ -44,10 +51,65 @@ class Government(Parameters):
         checks.number("labor_tax", self.labor_tax, below=1)
         checks.number("capital_tax", self.capital_tax, below=1)
 
-    def _require_instrument(self, prices: list[str]) -> None:
-        checks.choice("balance", self.balance, [*INSTRUMENTS, *prices])
-        if self.balance not in INSTRUMENTS and not self.hook_taxes:
-            raise ParameterError(
-                f"balance is {self.balance!r}, a price that only hooks read, but their taxes are "
-                "not in the budget. Add hook_taxes=True."
-            )
+
+def require_instrument(government: Government, prices: Mapping[str, float]) -> None:
+    """Refuse a `balance` that cannot move the budget, in a market with these further prices."""
+    checks.choice("balance", government.balance, [*INSTRUMENTS, *prices])
+    if government.balance not in INSTRUMENTS and not government.hook_taxes:
+        raise ParameterError(
+            f"balance is {government.balance!r}, a price that only hooks read, but their taxes are "
+            "not in the budget. Add hook_taxes=True."
+        )
+
+
+def policy_of(government: Government | None) -> Values:
+    """Return the given taxes, transfer, spending and debt, if there is a government."""
+    if government is None:
+        return {}
+    return {name: getattr(government, name) for name in POLICY}
+
+
+def public_debt(x: Variables) -> Numbers:
+    """Return the government's debt, which is zero without one."""
+    return x.debt if "debt" in x else 0.0
+
+
+class GovernmentBudget:
+    """The instrument that `balance` names adjusts to keep to the budget.
+
+    At every date::
+
+        taxes + debt = spending + transfer * E[p] + (1 + r) * lag(debt) / trend
+        taxes = labor_tax * w * L + capital_tax * r * lag(A) / trend
+
+    Here ``p`` is permanent income. With `hook_taxes`, taxes also hold whatever households are
+    owed at their prices and do not get.
+    """
+
+    condition = "government budget"
+
+    def __init__(self, government: Government, prices: Mapping[str, float]) -> None:
+        self.hook_taxes = government.hook_taxes
+        self.unknown = government.balance
+        if self.unknown in prices:
+            self.guess = prices[self.unknown]
+        else:
+            self.guess = getattr(government, self.unknown)
+
+    def inputs(self, prices: MarketPrices) -> Values:
+        """Return households' inputs with `r` and `w` after tax, and with the transfer."""
+        values = prices.values
+        inputs = {name: x for name, x in prices.inputs.items() if name not in POLICY}
+        inputs["r"] = values["r"] * (1 - values["capital_tax"])
+        inputs["w"] = values["w"] * (1 - values["labor_tax"])
+        return with_payment(inputs, values["transfer"])
+
+    def budget(self, x: Variables, inputs: Values, mean: Mean) -> Numbers:
+        """Return taxes and new debt, less outlays and old debt with its interest."""
+        taxes = x.labor_tax * x.w * x.L + x.capital_tax * x.r * x.lag(x.A) / x.trend
+        if self.hook_taxes:
+            earnings = inputs["w"] * x.L + inputs[LUMP_SUM] * mean("permanent_income")
+            owed = earnings + inputs["r"] * mean("wealth")
+            taxes = taxes + owed - mean("income") - mean("capital_income")
+        outlays = x.spending + x.transfer * mean("permanent_income")
+        return taxes + x.debt - outlays - (1 + x.r) * x.lag(x.debt) / x.trend

@@ -1,44 +1,77 @@
 """Perfect-foresight transitions, by quasi-Newton steps with the steady state's Jacobians."""
 
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro import checks, names, progress
+from hetmacro import names, progress
 from hetmacro.agents.dynamics.households import Households, Journey
-from hetmacro.agents.dynamics.settings import Setting, Shift, read_paths
-from hetmacro.agents.dynamics.transition import Transition, by_date
+from hetmacro.agents.dynamics.settings import Setting
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.markets.base import Market
-from hetmacro.markets.equations import Values
-from hetmacro.markets.paths.sequences import Sequences
-from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.equations import MarketHooks
+from hetmacro.markets.paths.derivatives import Key
+from hetmacro.markets.paths.record import PathRecord, TransitionRecord
+from hetmacro.markets.paths.sequences import DatedPrices, Paths, Sequences, steady_values
+from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.numerics import Anderson
+
+LOWEST = {"r": -1.0, "w": -1e-300}  # households' prices must be above these
+
+
+class PathTrial(NamedTuple):
+    """The economy on one path of the unknowns. `residual` is its largest relative gap."""
+
+    inputs: Paths
+    households: Journey
+    totals: Paths
+    values: Paths
+    residual: float
 
 
 class Nonlinear(Sequences):
-    """The way from the equilibrium `start` to the equilibrium `steady`."""
+    """The way from the equilibrium `start` to the equilibrium `steady`.
+
+    It solves ``H(U, Z) = 0`` for the unknowns ``U``, with the Jacobian of `steady`::
+
+        U <- U - inverse(dH/dU) @ H(U, Z)
+
+    Successive steps are mixed by Anderson's method.
+
+    Attributes
+    ----------
+    past : dict
+        The variables before date 0.
+    scale : array
+        The size of the terms in each condition, at each date.
+    """
 
     def __init__(
-        self, start: Equilibrium, steady: Equilibrium, settings: list[Setting], horizon: int
+        self,
+        start: EquilibriumRecord,
+        steady: EquilibriumRecord,
+        shocks: list[Setting],
+        horizon: int,
     ) -> None:
-        super().__init__(steady, settings, horizon)
+        super().__init__(steady, shocks, horizon)
         self.old = self.people if start is steady else Households(start.solution)
         self.people.require_like(self.old)
         self._require_same_demography()
-        self.past = dict(start._values) | start.market._unknowns_at(start.r)
-        if start is not steady:
-            self.past |= {k: self.old.total(self.equations.measure(k)) for k in self.totals}
-        else:
+        self.past = steady_values(start)
+        if start is steady:
             self.past |= self.totals | self.unknowns
-        self.dated = self._dated(start.market)
-        self.jacobians = self.household_jacobians(self.needed, shocks=False)
+        else:
+            for name in self.totals:
+                self.past[name] = self.old.total(self.equations.measure(name))
+        self.dated = self.dated_equations(self._moving_parameters(start.market))
+        self.jacobians = self.household_jacobians(self.totals_in_conditions, shocks=False)
         self.solve = self.solver(self.jacobians)
-        rows = (self.derivatives["gap", name].items() for name in self.gaps)
-        terms = [sum(abs(d.data).max(axis=1).sum() * self.sizes[k] for k, d in row) for row in rows]
-        self.scale = np.repeat(terms, horizon)
+        self.scale = np.repeat([self._size_of_terms(name) for name in self.gaps], horizon)
+
+    def _size_of_terms(self, condition: str) -> float:
+        row = self.derivatives[Key("gap", condition)]
+        return sum(abs(d.data).max(axis=1).sum() * self.sizes[key] for key, d in row.items())
 
     def _require_same_demography(self) -> None:
         for old, new in zip(self.old.bases, self.people.bases, strict=True):
@@ -49,138 +82,158 @@ class Nonlinear(Sequences):
                     "states, or follow the households at given prices."
                 )
 
-    def _dated(self, old: Market) -> Any:
-        """Return the market with arrays for the parameters that move, or that the reform moves."""
-        own, parameters = self.market, {}
-        before = dict(names.numbers(old).values()) if old is not own else {}
-        after = dict(names.numbers(own).values()) if old is not own else {}
-        for path in after:
-            if path[0] == "government" or (path[0] == "prices" and path[1] in self.past):
-                before[path] = self.past.get(path[1], 0.0)
-            if before.get(path, after[path]) != after[path]:
-                parameters[path] = self.padded([], before[path], after[path])
-        for setting in self.settings:
-            for date in {setting.series.argmin(), setting.series.argmax()}:
-                try:
-                    names.assign(own, setting.at(int(date)))
-                except ParameterError as error:
-                    raise ParameterError(f"At date {date}: {error}") from None
-            for path, level in setting.places.items():
+    def _moving_parameters(self, old: MarketHooks) -> dict[names.Path, Array]:
+        """Return a whole array for each parameter that a shock or the reform moves."""
+        moving = {}
+        before: dict[names.Path, float] = {}
+        if old is not self.market:
+            before = dict(names.numbers(old).values())
+            for path, level in names.numbers(self.market).values():
+                owner, name = path[0], path[-1]
+                if owner == "government" or (owner == "prices" and name in self.past):
+                    before[path] = self.past.get(name, 0.0)  # an instrument's own is only a guess
+                if before.get(path, level) != level:
+                    moving[path] = self.padded([], before[path], level)
+        for shock in self.shocks:
+            self._require_valid(shock)
+            for path, level in shock.places.items():
                 if names.is_number(level):
-                    dates = setting.value(path, setting.series)
-                    parameters[path] = self.padded(dates, before.get(path, level), level)
-        return self.dated_market(parameters)
+                    dates = shock.value(path, shock.series)
+                    moving[path] = self.padded(dates, before.get(path, level), level)
+        return moving
 
-    def _prices(self, u: Array) -> tuple[Values, Values]:
-        paths = zip(self.unknowns.items(), u.reshape(-1, self.horizon), strict=True)
-        unknowns = {k: self.padded(path, self.past.get(k, x), x) for (k, x), path in paths}
-        return self.prices(self.dated, unknowns)
+    def _require_valid(self, shock: Setting) -> None:
+        """Refuse a shock that takes a parameter out of its range, at its lowest or its highest."""
+        for date in {shock.series.argmin(), shock.series.argmax()}:
+            try:
+                names.assign(self.market, shock.at(int(date)))
+            except ParameterError as error:
+                raise ParameterError(f"At date {date}: {error}") from None
 
-    def _gaps(self, prices: tuple[Values, Values], totals: Values) -> tuple[Values, Array]:
+    def _prices(self, unknowns: Array) -> DatedPrices:
+        paths = zip(self.unknowns.items(), unknowns.reshape(-1, self.horizon), strict=True)
+        whole = {
+            name: self.padded(path, self.past.get(name, level), level)
+            for (name, level), path in paths
+        }
+        return self.prices(self.dated, whole)
+
+    def _gaps(self, prices: DatedPrices, totals: Paths) -> tuple[Paths, Array]:
         """Return the variables, and the conditions less their rounding in the steady state."""
-        whole = {k: self.padded(totals.get(k, []), self.past[k], x) for k, x in self.totals.items()}
-        values, gaps = self.conditions(self.dated, prices, whole.__getitem__)
-        stacked = [gaps[name][1 : self.horizon + 1] - rest for name, rest in self.gaps.items()]
-        return {k: x[1:-1] for k, x in (whole | values).items()}, np.ravel(stacked)
+        whole = {
+            name: self.padded(totals[name], self.past[name], level)
+            for name, level in self.totals.items()
+        }
+        found = self.conditions(self.dated, prices, whole.__getitem__)
+        values = {name: x[1:-1] for name, x in (whole | found.values).items()}
+        gaps = [found.gaps[name][1 : self.horizon + 1] - rest for name, rest in self.gaps.items()]
+        return values, np.ravel(gaps)
 
-    def _households(self, inputs: Values) -> tuple[Journey, Values]:
-        for name in self.levers:
-            low = {"r": -1.0, "w": -1e-300}.get(name, -np.inf)
-            for date in np.flatnonzero(~(np.isfinite(inputs[name]) & (inputs[name] > low))):
+    def _residual(self, gaps: Array) -> float:
+        return np.abs(gaps / self.scale).max(initial=0)
+
+    def _households(self, inputs: Paths) -> Journey:
+        """Solve the households along these whole arrays of their inputs."""
+        parameters = []
+        for name, given in self.household_inputs.items():
+            path = inputs[name]
+            possible = np.isfinite(path) & (path > LOWEST.get(name, -np.inf))
+            if not possible.all():
+                first = possible.argmin()
                 raise InfeasibleError(
-                    f"At date {date - 1}, households face {name} = {inputs[name][date]}."
+                    f"At date {first - 1}, households face {name} = {path[first]}."
                 )
-        prices = {k: inputs[k][1:-1] for k in self.people.prices}
-        set_ = [replace(x, series=inputs[k][1:-1]) for k, x in self.levers.items() if k != x]
-        journey = Journey(self.old, self.people, prices, [*self.settings, *set_])
-        totals = journey.totals([self.equations.measure(name) for name in self.totals])
-        return journey, dict(zip(self.totals, totals, strict=True))
+            if isinstance(given, Setting):
+                parameters.append(replace(given, series=path[1:-1]))
+        prices = {name: inputs[name][1:-1] for name in self.people.prices}
+        return Journey(self.old, self.people, prices, [*self.shocks, *parameters])
 
-    def _step(self, u: Array, inputs: Values, totals: Values) -> Array:
+    def _try(self, unknowns: Array) -> PathTrial:
+        """Follow the whole economy along a path of the unknowns."""
+        prices = self._prices(unknowns)
+        households = self._households(prices.inputs)
+        means = households.totals([self.equations.measure(name) for name in self.totals])
+        totals = dict(zip(self.totals, means, strict=True))
+        values, gaps = self._gaps(prices, totals)
+        residual = self._residual(gaps)
+        if not np.isfinite(residual):
+            raise InfeasibleError("A condition is NaN or infinite.")
+        return PathTrial(prices.inputs, households, totals, values, residual)
+
+    def _step(self, unknowns: Array, inputs: Paths, totals: Paths) -> Array:
         """Return the unknowns that clear the market, if households respond to first order.
 
         They start from these `totals` at these `inputs`. The market's own equations are cheap,
         so they are kept nonlinear.
         """
-        best, least, trial = u, np.inf, u
+        best = unknowns
+        least = np.inf
+        guess = unknowns
         for _ in range(5):
-            prices = self._prices(trial)
-            moved = {k: (prices[1][k] - x)[1:-1] for k, x in inputs.items()}
-            expected = {
-                name: totals[name] + sum(matrix @ moved[k] for k, matrix in row.items())
-                for name, row in self.jacobians.items()
+            prices = self._prices(guess)
+            moved: dict[str | int, Array] = {
+                name: (prices.inputs[name] - old)[1:-1] for name, old in inputs.items()
             }
-            gaps = self._gaps(prices, totals | expected)[1]
-            if not (size := np.abs(gaps / self.scale).max(initial=0)) < least:
-                return best if best is not u else trial
-            best, least, trial = trial, size, trial - self.solve(gaps)
-            if size < 1e-6:  # what is left is of the order of its square
+            expected = {
+                total: totals[total] + sum(matrix @ moved[name] for name, matrix in row.items())
+                for total, row in self.jacobians.items()
+            }
+            _, gaps = self._gaps(prices, totals | expected)
+            residual = self._residual(gaps)
+            if not residual < least:
+                return guess if best is unknowns else best
+            best = guess
+            least = residual
+            guess = guess - self.solve(gaps)
+            if residual < 1e-6:  # what is left is of the order of its square
                 break
-        return trial
+        return guess
 
-    def run(self, tolerance: float, max_iterations: int) -> Transition:
+    def _first_guess(self, at_rest: Array) -> Array:
+        """Return the new steady state after a reform, and otherwise one step from it."""
+        if self.old is not self.people:
+            return at_rest
+        inputs = {name: np.full(self.length + 2, x) for name, x in self.inputs.items()}
+        totals = {name: np.full(self.length, x) for name, x in self.totals.items()}
+        return self._step(at_rest, inputs, totals)
+
+    def run(self, tolerance: float, max_iterations: int) -> TransitionRecord:
         """Iterate until the conditions hold at every date."""
-        good = np.repeat(list(self.unknowns.values()), self.horizon)
-        weights = np.repeat([1 / self.sizes["unknown", k] for k in self.unknowns], self.horizon)
-        rest = {name: np.full(self.length, x) for name, x in self.totals.items()}
-        u = good if self.old is not self.people else self._step(good, self.inputs, rest)
-        mixer, best, table, refusal = Anderson(u.size, memory=8), np.inf, None, ""
+        sizes = [self.sizes[Key("unknown", name)] for name in self.unknowns]
+        weights = 1 / np.repeat(sizes, self.horizon)
+        good = np.repeat(list(self.unknowns.values()), self.horizon)  # the last that was no worse
+        unknowns = self._first_guess(good)
+        mixer = Anderson(unknowns.size, memory=8)
+        least = np.inf
+        table: Paths | None = None
+        refusal = ""
         for number in range(1, max_iterations + 1):
             try:
-                prices = self._prices(u)
-                journey, totals = self._households(prices[1])
-                values, gaps = self._gaps(prices, totals)
-                if not np.isfinite(residual := np.abs(gaps / self.scale).max(initial=0)):
-                    raise InfeasibleError("A condition is NaN or infinite.")
+                trial = self._try(unknowns)
             except HetmacroError as error:
-                if u is good or (table is None and not isinstance(error, InfeasibleError)):
+                if unknowns is good or (table is None and not isinstance(error, InfeasibleError)):
                     raise
-                residual, refusal = np.inf, f" A trial path was refused: {error}"
-            if not residual < 3 * best:  # go back toward the last path that was no worse
-                u = good if table is None and number > 3 else (u + good) / 2
+                trial = None
+                refusal = f" A trial path was refused: {error}"
+            if trial is None or not trial.residual < 3 * least:
+                unknowns = good if table is None and number > 3 else (unknowns + good) / 2
                 mixer.forget()
                 continue
-            progress.report(f"transition, step {number}: residual {residual:.1e}")
-            good, best, table = u, min(best, residual), self.table(values)
-            if residual <= tolerance:
-                levels = self.totals | self.values
-                self.require_faded({k: x - levels[k] for k, x in table.items()}, 1e-7, table)
-                return Transition._of(table, journey)
-            image = self._step(u, prices[1], totals)
-            u = mixer.extrapolate(image, image - u, weights)
+            progress.report(f"transition, step {number}: residual {trial.residual:.1e}")
+            good = unknowns
+            least = min(least, trial.residual)
+            table = self.table(trial.values)
+            if trial.residual <= tolerance:
+                levels = {**self.totals, **self.values}
+                deviations = {name: x - levels[name] for name, x in table.items()}
+                self.require_faded(deviations, 1e-7, table)
+                return TransitionRecord(table, trial.households)
+            image = self._step(unknowns, trial.inputs, trial.totals)
+            unknowns = mixer.extrapolate(image, image - unknowns, weights)
         raise ConvergenceError(
             f"The transition did not converge in {max_iterations} steps: the residual is "
-            f"{best:.2e}, above {tolerance:.2e}. Raise max_iterations or horizon, or make the "
+            f"{least:.2e}, above {tolerance:.2e}. Raise max_iterations or horizon, or make the "
             f"change smaller or more gradual.{refusal}",
-            best,
-            None if table is None else by_date(table),
+            least,
+            None if table is None else PathRecord(table),
         )
-
-
-def transition(
-    start: Equilibrium, paths: Any, to: Any, horizon: int | None, tolerance: float, steps: int
-) -> Transition:
-    """Return what `Equilibrium.transition` describes."""
-    market = start.market
-    if to is not None:
-        checks.instance("to", to, Market, Equilibrium)
-        market = to if isinstance(to, Market) else to.market
-        if type(market) is not type(start.market):
-            raise ParameterError(
-                f"to is a {type(market).__name__}, but a reform keeps the kind of market, "
-                f"{type(start.market).__name__}. Make it with steady.market.replace(...)."
-            )
-    if market.government is None and start.market.government is not None and start.debt:
-        raise ParameterError(
-            f"The reform removes a government that owes {start.debt:g}, and nobody would repay it. "
-            "Keep the government, with debt=0."
-        )
-    settings, horizon = read_paths(market, paths, horizon)
-    steady = start if to is None else to.solve() if isinstance(to, Market) else to
-    path = Nonlinear(start, steady, settings, horizon).run(tolerance, steps)
-    path._journey.setup = {
-        "market": start.market,
-        "to": None if to is None else market,
-        "paths": {s.name: Shift(s.series) if s.shift else s.series for s in settings},
-    }
-    return path

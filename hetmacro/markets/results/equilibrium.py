@@ -1,25 +1,44 @@
 """The result of a stationary market."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Protocol, cast, runtime_checkable
+
+from numpy.typing import ArrayLike
 
 from hetmacro import checks
 from hetmacro.agents.distribution import Distribution
-from hetmacro.display import Chart, Result, Summary
-from hetmacro.errors import UnknownNameError, suggest
-from hetmacro.parameters import FrozenMap
+from hetmacro.agents.dynamics.settings import Shift, read_paths
+from hetmacro.display import Chart, Result, Summary, record_of
+from hetmacro.errors import ConvergenceError, ParameterError, UnknownNameError, suggest
+from hetmacro.markets.equations import MarketHooks
+from hetmacro.markets.paths.linear import impulse_response
+from hetmacro.markets.paths.moments import second_moments
+from hetmacro.markets.paths.nonlinear import Nonlinear
+from hetmacro.markets.paths.record import PathRecord
+from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.parameters import attach
+from hetmacro.shocks.ar1 import AR1
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
     from hetmacro.agents.dynamics.transition import Transition
-    from hetmacro.markets.base import Market
-
-AGGREGATES = ("r", "w", "K", "A", "L", "Y", "C", "I", "outside_income")
 
 
-class Equilibrium(Result):
+@runtime_checkable
+class SolvableMarket(Protocol):
+    """What tells a `Market` from anything else that might be given as a reform."""
+
+    def unknowns(self) -> dict[str, float]:
+        """The variables that adjust to meet the conditions."""
+
+    def solve(self) -> "Equilibrium":
+        """Find the stationary equilibrium."""
+
+
+class Equilibrium(Result[EquilibriumRecord]):
     """A stationary equilibrium. Each of the market's variables is an attribute.
 
     Attributes
@@ -42,21 +61,22 @@ class Equilibrium(Result):
     market : Market
     """
 
+    # Their classes are the user's own, with whatever those add.
+    market: Any
     solution: Any
     distribution: Distribution
-    market: "Market"
-    _values: FrozenMap[float]
 
-    def __init__(self, market: "Market", solution: Any, values: Mapping[str, float]) -> None:
-        order = dict.fromkeys([*(name for name in AGGREGATES if name in values), *values])
-        self._set(market=market, solution=solution, distribution=solution.distribution())
-        self._set(**{"pension_tax": 0.0, "inheritance": 0.0, **values})
-        self._set(_values=FrozenMap({name: values[name] for name in order}))
+    def __init__(self, record: EquilibriumRecord) -> None:
+        super().__init__(record)
+        attach(self, market=record.market, solution=record.solution)
+        attach(self, distribution=record.solution.distribution())
+        attach(self, pension_tax=0.0, inheritance=0.0)
+        attach(self, **record.values)
 
     def __getattr__(self, name: str) -> float:
         if name.startswith("_"):
             raise AttributeError(name)
-        known = [*self._values, *(key for key in dir(self) if not key.startswith("_"))]
+        known = [*self._record.values, *(key for key in dir(self) if not key.startswith("_"))]
         raise UnknownNameError(
             f"This equilibrium has no {name!r}. {suggest(name, dict.fromkeys(known))}"
         )
@@ -64,9 +84,9 @@ class Equilibrium(Result):
     @checks.keywords
     def transition(
         self,
-        paths: Mapping[str, Any] | None = None,
+        paths: Mapping[str, ArrayLike | Shift] | None = None,
         *,
-        to: Any = None,
+        to: "SolvableMarket | Equilibrium | None" = None,
         horizon: int | None = None,
         tolerance: float = 1e-9,
         max_iterations: int = 60,
@@ -94,15 +114,28 @@ class Equilibrium(Result):
         Transition
             A DataFrame of the market's variables in levels, by date.
         """
-        from hetmacro.markets.paths.nonlinear import transition
+        from hetmacro.agents.dynamics.transition import Transition
 
         checks.number("tolerance", tolerance, at_least=1e-12)
         checks.integer("max_iterations", max_iterations, at_least=1)
-        return transition(self, paths, to, horizon, tolerance, max_iterations)
+        market = self.market if to is None else _reformed_market(self._record, to)
+        shocks, horizon = read_paths(market, paths, horizon)
+        destination = self if to is None else to
+        if not isinstance(destination, Equilibrium):
+            destination = destination.solve()
+        with failures_as_results():
+            system = Nonlinear(self._record, record_of(destination), shocks, horizon)
+            path = system.run(tolerance, max_iterations)
+        path.households.setup = {
+            "market": self.market,
+            "to": None if to is None else market,
+            "paths": {x.name: Shift(x.series) if x.shift else x.series for x in shocks},
+        }
+        return Transition._of(dict(path.variables), path.households)
 
     @checks.keywords
     def impulse_response(
-        self, shocks: Mapping[str, Any], *, horizon: int | None = None
+        self, shocks: Mapping[str, ArrayLike | Shift], *, horizon: int | None = None
     ) -> "pd.DataFrame":
         """Return the response to news at date 0, to first order.
 
@@ -118,14 +151,14 @@ class Equilibrium(Result):
         DataFrame
             The deviations of the market's variables from their steady values, by date.
         """
-        from hetmacro.markets.paths.linear import impulse_response
-
-        return impulse_response(self, shocks, horizon)
+        settings, horizon = read_paths(self.market, shocks, horizon, deviations=True)
+        with failures_as_results():
+            return _by_date(impulse_response(self._record, settings, horizon))
 
     @checks.keywords
     def moments(
         self,
-        shocks: Mapping[str, Any],
+        shocks: Mapping[str, AR1],
         *,
         reference: str | None = None,
         lags: int = 2,
@@ -154,22 +187,65 @@ class Equilibrium(Result):
             value, which "relative" divides by the reference's. "corr(k)" is the correlation of
             the reference at t with the variable at t + k. What is undefined is NaN.
         """
-        from hetmacro.markets.paths.linear import moments
+        import pandas as pd
 
-        return moments(self, shocks, reference, checks.integer("lags", lags), smoothing, horizon)
+        lags = checks.integer("lags", lags)
+        with failures_as_results():
+            moments = second_moments(self._record, shocks, reference, lags, smoothing, horizon)
+        return pd.DataFrame(moments.statistics, moments.variables)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the prices and aggregates as a table of one row."""
         import pandas as pd
 
-        return pd.DataFrame([dict(self._values)])
+        return pd.DataFrame([dict(self._record.values)])
 
     def _summary(self) -> Summary:
-        size = 1e-8 * abs(self.C)  # below it, the rest of a budget is rounding
-        shown = {
-            k: x * (k != "outside_income" or abs(x) > size) + 0 for k, x in self._values.items()
-        }
+        shown = dict(self._record.values)
+        rounding = 1e-8 * abs(self.C)
+        if "outside_income" in shown and abs(shown["outside_income"]) <= rounding:
+            shown["outside_income"] = 0.0
         return Summary(f"Equilibrium of {type(self.market).__name__}", shown)
 
     def _draw(self, chart: Chart) -> "Axes":
-        return self.distribution._draw(chart)
+        return self.distribution.plot(chart.ax)
+
+
+@contextmanager
+def failures_as_results() -> Iterator[None]:
+    """Turn the record that a failed solver had reached into the result that users know."""
+    try:
+        yield
+    except ConvergenceError as error:
+        if isinstance(error.reached, EquilibriumRecord):
+            error.reached = Equilibrium(error.reached)
+        elif isinstance(error.reached, PathRecord):
+            error.reached = _by_date(error.reached)
+        raise
+
+
+def _by_date(path: PathRecord) -> "pd.DataFrame":
+    from hetmacro.agents.dynamics.transition import by_date
+
+    return by_date(path.variables)
+
+
+def _reformed_market(start: EquilibriumRecord, to: object) -> MarketHooks:
+    """Return the market after a reform, if the economy can get there from `start`."""
+    market = to.market if isinstance(to, Equilibrium) else to
+    if isinstance(market, type) or not isinstance(market, SolvableMarket):
+        raise ParameterError(
+            f"to is {checks.show(to)}, but must be an instance of Market or Equilibrium."
+        )
+    if type(market) is not type(start.market):
+        raise ParameterError(
+            f"to is a {type(market).__name__}, but a reform keeps the kind of market, "
+            f"{type(start.market).__name__}. Make it with steady.market.replace(...)."
+        )
+    reformed = cast(MarketHooks, market)
+    if reformed.government is None and start.market.government is not None and start.values["debt"]:
+        raise ParameterError(
+            f"The reform removes a government that owes {start.values['debt']:g}, and nobody would "
+            "repay it. Keep the government, with debt=0."
+        )
+    return reformed

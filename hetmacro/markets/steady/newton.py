@@ -1,47 +1,69 @@
 """The stationary equilibrium of any market, by Newton's method on its unknowns."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro import names, progress
-from hetmacro.agents.cells import Cells
-from hetmacro.agents.patience import require_moment
+from hetmacro import progress
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.markets.equations import AGENTS, TOTALS, Equations
-from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.equations import TOTALS, Equations, MarketHooks
+from hetmacro.markets.parts.part import AGENTS, MarketPrices, Values
+from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.markets.steady.refine import refine_until_accurate
 from hetmacro.markets.steady.trial import Trial
-from hetmacro.markets.systems import Solver, magnitude
-
-if TYPE_CHECKING:
-    from hetmacro.markets.base import Market
+from hetmacro.markets.systems import LinearSystem, magnitude
+from hetmacro.markets.timing import Steady
 
 HELD = "the assets of the most patient"
 
 
-class Newton(Trial):
-    """Damped Newton steps with Broyden's updates, which step back from prices with no answer.
+class Inputs(NamedTuple):
+    """What households take as given: prices, and those parameters that the market sets."""
 
-    Without risk, the assets of the most patient are one more unknown, and that they neither save
-    nor dissave is one more condition.
+    prices: dict[str, float]
+    parameters: dict[str, float]
+
+
+class Newton:
+    """Damped Newton steps in the unknowns ``u``, which step back from prices with no answer.
+
+    With ``J`` the Jacobian of the gaps in the conditions, each step is::
+
+        u <- u - length * inverse(J) @ gaps(u)
+
+    ``J`` is found by differences, and then kept up to date by Broyden's rule. Without risk, the
+    assets of the most patient are one more unknown, and that they neither save nor dissave is one
+    more condition.
+
+    Parameters
+    ----------
+    market : Market
+    guesses : dict, optional
+        Values of some unknowns to start from, in place of the market's own guesses.
     """
 
-    def __init__(self, market: "Market", guesses: dict[str, float] | None = None) -> None:
-        self.market, self.equations = market, Equations(market)
-        start = self.equations.guesses | (guesses or {})
-        self.names, self.u = list(start), np.array(list(start.values()))
+    def __init__(self, market: MarketHooks, guesses: Mapping[str, float] | None = None) -> None:
+        self.market = market
+        self.equations = Equations(market, Steady())
+        start = {**self.equations.guesses, **(guesses or {})}
+        self.names = list(start)
+        self.unknowns: Array = np.array(list(start.values()))
         self.jacobian: Array | None = None
+        self.values: Values = {}  # the variables and the gaps, at the last trial
+        self.gaps: dict[str, float] = {}
         try:
-            agents, prices = self._inputs(self.u)
-            self.households = [agent._household(prices) for agent in agents]
-            if self.riskless:
+            inputs = self._inputs(self._prices(self.unknowns))
+            self.trial = Trial(market, self.equations, inputs.prices, inputs.parameters)
+            if self.trial.riskless:
                 self.names.append(HELD)
-                self.u = np.append(self.u, 10 * self.households[0].period.scale)
-            self._gaps(self.u, 1e-6)
+                self.unknowns = np.append(self.unknowns, 10 * self.trial.households[0].period.scale)
+            self._try(self.unknowns, 1e-6)
         except InfeasibleError as error:
             raise InfeasibleError(
-                f"At the first guess, {self._where(self.u)}: {error} Or start from another guess."
+                f"At the first guess, {self._where(self.unknowns)}: {error} Or start from another "
+                "guess."
             ) from None
 
     @property
@@ -49,33 +71,106 @@ class Newton(Trial):
         """The current interest rate."""
         return float(self.values["r"])
 
-    def _where(self, u: Array) -> str:
-        return ", ".join(f"{name} = {x:.6g}" for name, x in zip(self.names, u, strict=True))
+    def solve(self, tolerance: float, max_iterations: int) -> EquilibriumRecord:
+        """Find the equilibrium, and refuse one that is not locally unique."""
+        self.clear(1e-7, max_iterations)
+        if self.names:
+            self.jacobian = self._differences(1e-10)
+            self._system(self.jacobian, least=1e-6)
+        self._try(self.unknowns, 1e-9)
+        return refine_until_accurate(self, tolerance, max_iterations)
 
-    def _inputs(self, u: Array) -> tuple[Any, dict[str, float]]:
-        """Return the agents and their prices at these unknowns."""
-        unknowns = {name: x for name, x in zip(self.names, u, strict=True) if name != HELD}
-        self.values, self.inputs = self.equations.prices(self.market, unknowns)
-        inputs = self._numbers("set_prices", self.inputs)
+    def clear(self, tolerance: float, max_iterations: int) -> None:
+        """Clear the market on the current grids, until a step would change next to nothing."""
+        precision = float(np.clip(tolerance / 100, 1e-10, 1e-9))
+        gaps = self._try(self.unknowns, precision)
+        if not self.names:
+            return
+        size = np.inf
+        for _ in range(max_iterations):
+            fresh = self.jacobian is None
+            if self.jacobian is None:
+                self.jacobian = self._differences(precision, gaps)
+            system = self._system(self.jacobian)
+            step = -system.solve(gaps)
+            size = np.abs(step / magnitude(self.unknowns)).max()
+            if size <= tolerance:
+                self._try(self.unknowns, precision)
+                return
+            refusal = ""
+            for length in 0.5 ** np.arange(20 if fresh else 1):
+                move = length * step
+                try:
+                    new = self._try(self.unknowns + move, precision)
+                except HetmacroError as error:
+                    refusal = f" Beyond that: {error}"
+                    continue
+                # A step is trusted while the conditions move much as the Jacobian says.
+                scale = np.maximum(magnitude(self.unknowns), magnitude(self.unknowns + move))
+                miss = np.abs(system.solve(new - (1 - length) * gaps) / scale).max()
+                allowed = 0.3 if size > 0.01 else 0.7
+                if miss < allowed * np.abs(move / scale).max():
+                    self.jacobian = _broyden(self.jacobian, move, new - gaps, scale)
+                    self.unknowns = self.unknowns + move
+                    gaps = new
+                    break
+            else:
+                if fresh:
+                    cause = f"no step helps.{refusal} There may be no equilibrium"
+                    raise self._failure(size, cause)
+                self.jacobian = None
+        raise self._failure(size, f"{max_iterations} steps were not enough. Raise max_iterations")
+
+    def record(self) -> EquilibriumRecord:
+        """Return the last trial as an equilibrium."""
+        totals: Values = {name: self.trial.mean(name) for name in (*TOTALS, *self.market.outcomes)}
+        return self.trial.record(self._numbers("aggregates", self.values | totals))
+
+    def _try(self, unknowns: Array, precision: float) -> Array:
+        """Solve the households at these unknowns, and return the gaps in the conditions."""
+        progress.report(f"clearing the market, {self._where(unknowns)}")
+        trial = self.trial
+        prices = self._prices(unknowns)
+        inputs = self._inputs(prices)
+        trial.set_parameters(inputs.parameters)
+        trial.face(inputs.prices)
+        patience = {}
+        if trial.riskless:
+            growth = trial.growth_of_fortunes()
+            patience["patience"] = np.log(growth.max())
+            held = unknowns[self.names.index(HELD)]
+            trial.require_steady_income()
+            trial.settle_without_risk(trial.holdings(growth > growth.max() - 1e-9, held))
+        else:
+            trial.settle(precision)
+        self.values, gaps = self.equations.conditions(prices, trial.columns, trial.mean)
+        self.gaps = self._numbers("conditions", gaps) | patience
+        return np.array(list(self.gaps.values()))
+
+    def _prices(self, unknowns: Array) -> MarketPrices:
+        pairs = zip(self.names, unknowns, strict=True)
+        return self.equations.prices({name: x for name, x in pairs if name != HELD})
+
+    def _inputs(self, prices: MarketPrices) -> Inputs:
+        """Return what households take as given, if they can live with it."""
+        inputs = self._numbers("set_prices", prices.inputs)
         if inputs["r"] <= -1 or inputs["w"] < 0:
             raise InfeasibleError(
                 f"Households face r = {inputs['r']:.6g} and w = {inputs['w']:.6g}."
             )
-        for name in ("labor_tax", "capital_tax") if self.market.government else ():
-            if self.values[name] >= 1:
-                raise InfeasibleError(
-                    f"{name} would be {self.values[name]:.3g}, which is not below 1."
-                )
-        changes = {
-            path: inputs[name]
-            for name in inputs
-            if name.startswith(AGENTS)
-            for path in self.equations.places(name)
-        }
-        market = names.assign(self.market, changes) if changes else self.market
-        return market._population.agents, {k: x for k, x in inputs.items() if "." not in k}
+        if self.market.government is not None:
+            for name in ("labor_tax", "capital_tax"):
+                if prices.values[name] >= 1:
+                    raise InfeasibleError(
+                        f"{name} would be {prices.values[name]:.3g}, which is not below 1."
+                    )
+        return Inputs(
+            prices={name: x for name, x in inputs.items() if "." not in name},
+            parameters={name: x for name, x in inputs.items() if name.startswith(AGENTS)},
+        )
 
-    def _numbers(self, hook: str, values: dict[str, Any]) -> dict[str, float]:
+    def _numbers(self, hook: str, values: Values) -> dict[str, float]:
+        """Return what a hook gave, if each value is one finite number."""
         for name, value in values.items():
             if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
                 raise ParameterError(
@@ -87,106 +182,38 @@ class Newton(Trial):
                 )
         return {name: float(value) for name, value in values.items()}
 
-    def _mean(self, name: str) -> Any:
-        measure, types = self.equations.measure(name), self.market._shares.items()
-        pairs = zip(types, self.cells, strict=True)
-        return np.float64(sum(share * measure.steady(own, cells) for (own, share), cells in pairs))
-
-    def _gaps(self, u: Array, precision: float) -> Array:
-        """Solve the households at these unknowns, and return the conditions."""
-        progress.report(f"clearing the market, {self._where(u)}")
-        agents, prices = self._inputs(u)
-        for household, agent in zip(self.households, agents, strict=True):
-            if agent is not household.agent:
-                household.become(agent)
-            household.face(prices)
-        extra = {}
-        if self.riskless:
-            growth = np.array([household.growth_of_fortunes() for household in self.households])
-            extra["patience"], self.cells = np.log(growth.max()), []
-            for household, own in zip(self.households, growth, strict=True):
-                require_moment(household.period, 1, 0, level=True)
-                held = u[-1] if own > growth.max() - 1e-9 else household.period.limit
-                self.cells.append(Cells.alike(household.solve(1e-10), held / household.expansion))
-        else:
-            self._settle(precision)
-        columns = [k for k in self.cells[0].names if all(k in cells.names for cells in self.cells)]
-        given = self.market, self.values, self.inputs, columns, self._mean
-        self.values, gaps = self.equations.conditions(*given)
-        self.gaps = self._numbers("conditions", gaps) | extra
-        return np.array(list(self.gaps.values()))
-
     def _differences(self, precision: float, gaps: Array | None = None) -> Array:
         """Return the Jacobian by one-sided differences from `gaps`, or by central ones."""
         columns = []
-        for step in np.diag(1e-4 * magnitude(self.u)):
-            low = self._gaps(self.u - step, precision)
-            high = self._gaps(self.u + step, precision) if gaps is None else gaps
-            columns.append((high - low) / (step.sum() * (1 + (gaps is None))))
+        for step in np.diag(1e-4 * magnitude(self.unknowns)):
+            below = self._try(self.unknowns - step, precision)
+            if gaps is None:
+                above = self._try(self.unknowns + step, precision)
+                columns.append((above - below) / (2 * step.sum()))
+            else:
+                columns.append((gaps - below) / step.sum())
         return np.array(columns).T
 
-    def _solver(self, jacobian: Array, least: float = 1e-12) -> Solver:
-        return Solver(jacobian, self.names, list(self.gaps), f"At {self._where(self.u)}", least)
+    def _system(self, jacobian: Array, least: float = 1e-12) -> LinearSystem:
+        where = f"At {self._where(self.unknowns)}"
+        return LinearSystem(jacobian, self.names, list(self.gaps), where, least)
 
-    def clear(self, tolerance: float, max_iterations: int) -> None:
-        """Clear the market on the current grids, until a step would change next to nothing."""
-        precision = float(np.clip(tolerance / 100, 1e-10, 1e-9))
-        gaps, size = self._gaps(self.u, precision), np.inf
-        if not self.names:
-            return
-        for _ in range(max_iterations):
-            fresh = self.jacobian is None
-            if self.jacobian is None:
-                self.jacobian = self._differences(precision, gaps)
-            solve = self._solver(self.jacobian)
-            step = -solve(gaps)
-            if (size := np.abs(step / magnitude(self.u)).max()) <= tolerance:
-                self._gaps(self.u, precision)
-                return
-            refusal = ""
-            for length in 0.5 ** np.arange(20 if fresh else 1):
-                try:
-                    new = self._gaps(self.u + length * step, precision)
-                except HetmacroError as error:
-                    refusal = f" Beyond that: {error}"
-                    continue
-                # A step is trusted while the conditions move much as the Jacobian says.
-                scale = np.maximum(magnitude(self.u), magnitude(self.u + length * step))
-                miss = np.abs(solve(new - (1 - length) * gaps) / scale).max()
-                if miss < (0.3 if size > 0.01 else 0.7) * length * np.abs(step / scale).max():
-                    move = length * step
-                    surprise, along = new - gaps - self.jacobian @ move, move / scale**2
-                    self.jacobian = self.jacobian + np.outer(surprise, along / (along @ move))
-                    self.u, gaps = self.u + move, new
-                    break
-            else:
-                if fresh:
-                    raise self._failure(
-                        size, f"no step helps.{refusal} There may be no equilibrium"
-                    )
-                self.jacobian = None
-        raise self._failure(size, f"{max_iterations} steps were not enough. Raise max_iterations")
+    def _where(self, unknowns: Array) -> str:
+        return ", ".join(f"{name} = {x:.6g}" for name, x in zip(self.names, unknowns, strict=True))
 
     def _failure(self, size: float, cause: str) -> ConvergenceError:
-        self._gaps(self.u, 1e-7)
+        self._try(self.unknowns, 1e-7)
         gaps = ", ".join(f"{name} {gap:.3g}" for name, gap in self.gaps.items())
         return ConvergenceError(
-            f"The steady state did not converge. At {self._where(self.u)} the conditions are "
-            f"{gaps}, and {cause}, or start from another guess.",
+            f"The steady state did not converge. At {self._where(self.unknowns)} the conditions "
+            f"are {gaps}, and {cause}, or start from another guess.",
             size,
-            self.equilibrium(),
+            self.record(),
         )
 
-    def solve(self, tolerance: float, max_iterations: int) -> Equilibrium:
-        """Find the equilibrium, and refuse one that is not locally unique."""
-        self.clear(1e-7, max_iterations)
-        if self.names:
-            self.jacobian = self._differences(1e-10)
-            self._solver(self.jacobian, 1e-6)
-        self._gaps(self.u, 1e-9)
-        return self.finish(tolerance, max_iterations)
 
-    def equilibrium(self) -> Equilibrium:
-        """Return the last trial as a result."""
-        totals = {name: self._mean(name) for name in (*TOTALS, *self.market.outcomes)}
-        return self._result(**self._numbers("aggregates", self.values | totals))
+def _broyden(jacobian: Array, move: Array, change: Array, scale: Array) -> Array:
+    """Return the nearest Jacobian, in units of `scale`, under which `move` causes `change`."""
+    surprise = change - jacobian @ move
+    along = move / scale**2
+    return jacobian + np.outer(surprise, along / (along @ move))

@@ -1,222 +1,281 @@
 """The search for the interest rate that clears a stationary market."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import NoReturn
 
 import numpy as np
 
-from hetmacro import progress
-from hetmacro.agents.cells import Cells
+from hetmacro import names, progress
 from hetmacro.agents.exogenous import Exogenous
-from hetmacro.agents.patience import require_moment, wealth_growth
 from hetmacro.agents.prices import LUMP_SUM
-from hetmacro.arrays import Array
-from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.markets.parts.pensions import with_pension_tax
-from hetmacro.markets.results.equilibrium import Equilibrium
-from hetmacro.markets.steady.trial import FIRST_POINTS, Trial
+from hetmacro.arrays import Array, Numbers
+from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
+from hetmacro.markets.equations import TOTALS, Equations, MarketHooks, clearing_rate, parts_of
+from hetmacro.markets.parts.estates import Inheritance
+from hetmacro.markets.parts.government import GovernmentBudget
+from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean
+from hetmacro.markets.parts.pensions import PensionBudget, require_no_other_tax
+from hetmacro.markets.parts.people import types_of
+from hetmacro.markets.steady.record import AGGREGATES, EquilibriumRecord
+from hetmacro.markets.steady.refine import FIRST_POINTS
+from hetmacro.markets.steady.trial import Trial
+from hetmacro.markets.timing import Steady
 from hetmacro.numerics import rising_root
-
-if TYPE_CHECKING:
-    from hetmacro.markets.stationary import StationaryMarket
 
 NUDGE = 1e-6  # the largest relative change in consumption that may close a market
 HIGHEST = 100.0  # stands in for a ceiling on the interest rate where there is none
+LOG_ODDS = (-12.0, 18.0)  # how near to its floor and to its ceiling the rate may come
 
 
-class Search(Trial):
-    """The state of the search for the interest rate.
+class RateSearch:
+    """Secant steps in the interest rate, for a market that declares it as its only unknown.
 
-    Assets explode as r nears a `ceiling` set by patience, so the search is in x, the log odds of
-    r between its bounds, in which the log excess demand for assets is close to a straight line.
+    It finds the root of the excess demand for assets, in units of mean income ``y``::
+
+        excess = arcsinh(A / y) - arcsinh(assets on offer / y)
+
+    The assets on offer are the ``A`` at which the market's condition would hold. Assets explode as
+    r nears a `ceiling` set by patience, so steps are taken in the `log_odds` of r between its
+    bounds, in which the excess is close to a straight line.
+
+    Pensions and estates are in balance at every trial. A government only owes its debt: it levies
+    no tax and pays no transfer.
+
+    Parameters
+    ----------
+    market : Market
+    exogenous : list of Exogenous, optional
+        Each type's shocks, in place of its own.
+
+    Attributes
+    ----------
+    trial : Trial
+        The households at the current rate.
+    balancing : dict
+        The pension tax and the inheritance, where the market has them.
     """
 
-    market: "StationaryMarket"
+    def __init__(self, market: MarketHooks, exogenous: Sequence[Exogenous] | None = None) -> None:
+        rate = clearing_rate(market)
+        assert rate is not None
+        self.market = market
+        self.unknown = rate.unknown
+        self.floor = rate.lowest
+        self.equations = _equations_before_taxes(market)
+        self.balancing = {part.unknown: part.guess for part in self.equations.parts}
+        require_no_other_tax(market.agents, self.balancing.get(PensionBudget.unknown, 0.0))
 
-    def __init__(self, market: "StationaryMarket", exogenous: Any = None) -> None:
-        self.market, self.floor, self.inheritance = market, market._lowest_rate, 0.0
-        agents, self.pension_tax = with_pension_tax(market._population, market.prices)
-        patience = max(
-            Exogenous(a).columns["discount"].max() if a._finite else 0.96 for a in agents
-        )
-        guess = max(1 / patience - 1, self.floor + 0.02)
-        self.households = [
-            agent._household(self.prices(guess), process)
-            for agent, process in zip(agents, exogenous or [None] * len(agents), strict=True)
-        ]
-        trends = {household.expansion for household in self.households}
-        if len(trends) > 1:
-            raise ParameterError(
-                f"trend_growth × population_growth is {sorted(trends)}. All types must share it."
-            )
-        self.trend = trends.pop()
+        guess = max(1 / _patience(market) - 1, self.floor + 0.02)
+        prices = self._prices(guess)
+        parameters = {k: float(x) for k, x in prices.inputs.items() if k.startswith(AGENTS)}
+        self.trial = Trial(market, self.equations, self._seen(prices), parameters, exogenous)
+
         self.ceiling = _ceiling(self._growth_of_fortunes, self.floor)
         width = self.ceiling - self.floor
-        gap = self.ceiling - guess if self.ceiling == HIGHEST else min(0.2 * width, 0.01)
-        self.x, self.slope = float(np.log(width / gap - 1)), 0.7
-        for household in self.households:
-            household.face(self.prices(self.r))
-
-    def _growth_of_fortunes(self, r: float) -> float:
-        endless = [household for household in self.households if not household.agent._finite]
-        for household in endless:
-            household.face(self.prices(r))
-        return max((household.growth_of_fortunes() for household in endless), default=0.0)
+        margin = self.ceiling - guess if self.ceiling == HIGHEST else min(0.2 * width, 0.01)
+        self.log_odds = float(np.log(width / margin - 1))
+        self.slope = 0.7  # of the excess in the log odds
+        self.excess = np.nan
+        self._gap_per_asset: float | None = None
+        self._move_households()
 
     @property
     def r(self) -> float:
         """The current interest rate."""
-        return self.ceiling - (self.ceiling - self.floor) / (1 + float(np.exp(self.x)))
+        return self.ceiling - self._margin(self.log_odds)
 
-    def prices(self, r: float) -> dict[str, float]:
-        """Return all prices at this interest rate."""
-        prices = {"r": r, "w": self.market._wage(r), **(self.market.prices or {})}
-        if self.market.estates == "inherited":
-            prices[LUMP_SUM] = prices.get(LUMP_SUM, 0.0) + self.inheritance
-        return prices
+    def _margin(self, log_odds: float) -> float:
+        """Return how far below its ceiling the rate is."""
+        return (self.ceiling - self.floor) / (1 + float(np.exp(log_odds)))
 
-    def total(self, name: str) -> float:
-        """Return an outcome's mean over all types."""
-        pairs = zip(self.market._shares.values(), self.cells, strict=True)
-        return float(
-            sum(share * (cells.weighted(1) @ cells.column(name)) for share, cells in pairs)
-        )
+    def _prices(self, r: float) -> MarketPrices:
+        return self.equations.prices({**self.balancing, self.unknown: r})
 
-    def _households_at(self, inheritance: float, precision: float) -> float:
-        """Solve every type at the current rate, and return the estates per unit of income."""
-        self.inheritance = inheritance
-        for household in self.households:
-            household.face(self.prices(self.r))
-        self._settle(precision)
-        if self.market.estates != "inherited":
-            return 0.0
-        types = list(zip(self.market._shares.values(), self.households, self.cells, strict=True))
-        kept = self.total("wealth") - sum(share * h.imported for share, h, _ in types)
-        heirs = sum(share * cells.weighted(1).sum() for share, _, cells in types)
-        return (1 + self.r) * (self.total("assets") / self.trend - kept) / heirs
+    def _seen(self, prices: MarketPrices) -> dict[str, float]:
+        """Return the prices that households see: `r`, `w`, the constants and any inheritance."""
+        seen = {name: float(prices.inputs[name]) for name in ("r", "w")}
+        seen.update(self.market.prices or {})
+        if Inheritance.unknown in self.balancing:
+            seen[LUMP_SUM] = seen.get(LUMP_SUM, 0.0) + float(prices.inputs[LUMP_SUM])
+        return seen
 
-    def _excess(self, x: float, precision: float) -> float:
-        """Return the excess demand for assets, with policies solved to `precision`."""
-        self.x = x
+    def household_prices(self, r: float) -> dict[str, float]:
+        """Return the prices that households see at an interest rate."""
+        return self._seen(self._prices(r))
+
+    def _growth_of_fortunes(self, r: float) -> float:
+        endless = [h for h in self.trial.households if not h.agent._finite]
+        prices = self.household_prices(r)
+        for household in endless:
+            household.face(prices)
+        return max((household.growth_of_fortunes() for household in endless), default=0.0)
+
+    def _move_households(self) -> None:
+        """Set the prices that go with the current rate and inheritance."""
+        self.prices = self._prices(self.r)
+        self.trial.face(self._seen(self.prices))
+
+    def _gap(self, mean: Mean) -> float:
+        (gap,) = self.equations.own_conditions(self.prices, (), mean).gaps.values()
+        return float(gap)
+
+    def _surplus_assets(self, mean: Mean) -> float:
+        """Return the assets held less those on offer, given the households' totals.
+
+        The market's condition is linear in the assets held, so its slope is measured only once.
+        """
+        gap = self._gap(mean)
+        if self._gap_per_asset is None:
+            step = abs(float(mean("A"))) + abs(gap) + self._mean_income()
+
+            def richer(name: str) -> Numbers:
+                return mean(name) + step if name == "A" else mean(name)
+
+            self._gap_per_asset = (self._gap(richer) - gap) / step
+        return gap / self._gap_per_asset
+
+    def _mean_income(self) -> float:
+        households = self.trial.households
+        return sum(household.period.scale for household in households) / len(households)
+
+    def _measure_excess(self) -> float:
+        """Return the excess demand for assets in the last cross-sections."""
+        held = self.trial.mean("A")
+        offered = held - self._surplus_assets(self.trial.mean)
+        income = self._mean_income()
+        self.excess = float(np.arcsinh(held / income) - np.arcsinh(offered / income))
+        return self.excess
+
+    def _try(self, log_odds: float, precision: float) -> float:
+        """Return the excess demand for assets at a rate, with policies solved to `precision`."""
+        self.log_odds = log_odds
         progress.report(f"clearing the market, r = {self.r:.6f}")
-        start, first = self.inheritance, self._households_at(self.inheritance, precision)
-        if self.market.estates != "inherited":
-            return self._measure()
-        unit, known = self.market._wage(self.r) * self.total("labor"), [first]
+        self._move_households()
+        self.trial.settle(precision)
+        for part in self.equations.parts:
+            if isinstance(part, Inheritance):
+                self._balance(part, precision)
+        return self._measure_excess()
 
-        def surplus(gift: float) -> float:  # what the living inherit must be what the dead leave
-            return (
-                gift
-                - (known.pop() if known else self._households_at(gift * unit, precision)) / unit
-            )
+    def _balance(self, estates: Inheritance, precision: float) -> None:
+        """Find the inheritance that balances its budget at this rate, as a share of all wages."""
+        start = self.balancing[estates.unknown]
+        wages = float(self.prices.values["w"] * self.trial.mean("L"))
+
+        def overpaid() -> float:
+            gap = self.equations.budget(estates, self.prices, self.trial.mean)
+            return float(gap / self.trial.mean("permanent_income"))
+
+        at_start = [overpaid()]  # the households are already solved there
+        left = start - at_start[0]
+
+        def surplus(share: float) -> float:
+            if at_start:
+                return at_start.pop() / wages
+            self.balancing[estates.unknown] = share * wages
+            self._move_households()
+            self.trial.settle(precision)
+            return overpaid() / wages
 
         try:
             rising_root(
                 surplus,
-                start / unit,
+                start / wages,
                 slope=0.9,
-                bounds=(min(start, 2 * first, 0.0) / unit - 0.01, start / unit + 20),
+                bounds=(min(start, 2 * left, 0.0) / wages - 0.01, start / wages + 20),
                 tolerance=max(100 * precision, 1e-10),
                 max_iterations=30,
                 what="Inheritance",
             )
         except HetmacroError as error:
-            self.inheritance = start
-            if not isinstance(getattr(error, "reached", None), float):
+            self.balancing[estates.unknown] = start
+            if not _search_failed(error):
                 raise
             raise InfeasibleError(
                 f"At r = {self.r:.6g}, each generation leaves more than it inherits, without end."
             ) from error
-        return self._measure()
-
-    def _measure(self) -> float:
-        """Return the excess demand for assets in the last histograms."""
-        scale = sum(household.period.scale for household in self.households) / len(self.households)
-        offered = self.market._assets_on_offer(self.r, self.total("labor"), self.trend)
-        self.excess = float(np.arcsinh(self.total("assets") / scale) - np.arcsinh(offered / scale))
-        return self.excess
 
     def clear(self, tolerance: float, max_iterations: int) -> None:
         """Clear the market on the current grids."""
         noise = max(1e-4, tolerance)
 
-        def margin(x: float) -> float:
-            return (self.ceiling - self.floor) / (1 + float(np.exp(x)))
-
-        def solving(x: float) -> float:
+        def excess_at(log_odds: float) -> float:
             # Far from the root a rough policy will do, as long as the noise that it causes is
             # below the next residual. Near the ceiling, assets are far more sensitive to it.
             nonlocal noise
-            excess = self._excess(x, min(noise * min(margin(x), 0.01), 1e-5))
-            if abs(excess) > max(tolerance, 1e-11 / margin(x)):
+            margin = self._margin(log_odds)
+            excess = self._try(log_odds, min(noise * min(margin, 0.01), 1e-5))
+            if abs(excess) > max(tolerance, 1e-11 / margin):
                 noise = max(min(noise, 1e-4 * abs(excess)), tolerance)
                 return excess
             if noise <= 100 * tolerance:
                 return 0.0
             noise = tolerance
-            return solving(x)
+            return excess_at(log_odds)
 
-        search = partial(
-            rising_root,
-            tolerance=tolerance,
-            max_iterations=max_iterations,
-            what="The interest rate",
-        )
         try:
-            self.x, self.slope = search(solving, self.x, slope=self.slope, bounds=(-12.0, 18.0))
+            self.log_odds, self.slope = rising_root(
+                excess_at,
+                self.log_odds,
+                slope=self.slope,
+                bounds=LOG_ODDS,
+                tolerance=tolerance,
+                max_iterations=max_iterations,
+                what="The interest rate",
+            )
         except ConvergenceError as error:
-            if not isinstance(error.reached, float):  # it was a household that failed
+            if not _search_failed(error):
                 raise
             # Noise from a rough policy can close the bracket just short of the root.
             if noise > tolerance or not abs(self.excess) < 100 * tolerance:
                 self._explain(error)
-        if abs(self.excess) <= tolerance:
-            return
-        # With next to no risk, rounding in the policy moves assets by more than the tolerance. The
-        # last of the gap is then closed at this r, by scaling consumption within its own error.
-        unit = min(margin(self.x), 1.0)
+        if not abs(self.excess) <= tolerance:
+            self._close_last_gap(tolerance, max_iterations)
 
-        def nudging(amount: float) -> float:
-            for household in self.households:
-                household.nudge(1 - amount * unit)
-            self.cells = [household.settle() for household in self.households]
-            excess = self._measure()
+    def _close_last_gap(self, tolerance: float, max_iterations: int) -> None:
+        """Clear the market at this rate, by scaling consumption within its own error.
+
+        With next to no risk, rounding in the policy moves assets by more than the tolerance.
+        """
+        unit = min(self._margin(self.log_odds), 1.0)
+
+        def excess_at(cut: float) -> float:
+            self.trial.nudge(1 - cut * unit)
+            excess = self._measure_excess()
             return excess if abs(excess) > 1e-15 / unit else 0.0
 
         try:
-            search(nudging, 0.0, slope=0.3, bounds=(-NUDGE / unit, NUDGE / unit))
+            rising_root(
+                excess_at,
+                0.0,
+                slope=0.3,
+                bounds=(-NUDGE / unit, NUDGE / unit),
+                tolerance=tolerance,
+                max_iterations=max_iterations,
+                what="The interest rate",
+            )
         except ConvergenceError as error:
             self._explain(error)
 
-    def without_risk(self) -> list[float]:
+    def clear_without_risk(self) -> Array:
         """Move to the equilibrium of households without risk, and return each type's assets.
 
-        The most patient neither save nor dissave, which sets r. They hold equal amounts, one of
-        many ways to share the assets, and everybody else is at the borrowing limit.
+        The most patient neither save nor dissave, which puts r at its ceiling. They hold equal
+        amounts, one of many ways to share the assets, and all others are at the borrowing limit.
         """
-        self.x = np.inf
-        for household in self.households:
-            require_moment(household.period, 1, 0, level=True)
-        periods = [household.face(self.prices(self.r)) for household in self.households]
-        patient = np.array([wealth_growth(period) > 1 - 1e-9 for period in periods])
-        shares = np.array(list(self.market._shares.values()))
-        limits = np.array([period.limit for period in periods])
+        trial = self.trial
+        self.log_odds = np.inf
+        trial.require_steady_income()
+        self._move_households()
+        patient = trial.growth_of_fortunes() > 1 - 1e-9
+        unit = 1e3 * trial.households[0].period.scale
 
-        def holdings(amount: float) -> Array:
-            return np.where(patient, amount, limits)
+        def surplus(amount: float) -> float:
+            totals = trial.totals_at_rest(trial.holdings(patient, amount * unit))
+            return self._surplus_assets(totals.__getitem__) / unit
 
-        def excess(amount: float) -> float:
-            L = 0.0
-            for share, period, assets in zip(shares, periods, holdings(amount), strict=True):
-                c = period.afford(period.cash(assets / self.trend) - assets)
-                hours = period.agent.hours_worked(c, period.tastes) if period.elastic else 1.0
-                L += share * period.average(period.labor * hours)[0]
-            return shares @ holdings(amount) - self.market._assets_on_offer(self.r, L, self.trend)
-
-        unit = 1e3 * periods[0].scale
         amount, _ = rising_root(
-            lambda x: excess(x * unit) / unit,
+            surplus,
             0.0,
             slope=1.0,
             bounds=(-1e6, 1e6),
@@ -224,54 +283,73 @@ class Search(Trial):
             max_iterations=200,
             what="The assets of the most patient",
         )
-        assets = holdings(amount * unit)
-        for household in self.households:
+        assets = trial.holdings(patient, amount * unit)
+        for household in trial.households:
             household.refine(FIRST_POINTS)
-        self.cells = [
-            Cells.alike(household.solve(1e-10), held / self.trend)
-            for household, held in zip(self.households, assets, strict=True)
-        ]
-        return assets.tolist()
+        trial.settle_without_risk(assets)
+        return assets
 
-    def _explain(self, error: ConvergenceError) -> None:
+    def _explain(self, error: ConvergenceError) -> NoReturn:
         """Raise the truest account of why the search failed."""
         if error.residual < 0:
-            for household in self.households:
+            for household in self.trial.households:
                 if household.agent.grid.top is not None:
-                    household.too_short()
-        if not -11.9 < self.x < 17.9:
-            end, amount = "the lowest possible", "much"
-            if self.x > 0:
-                end, amount = "above which great fortunes would grow without bound", "little"
-            raise InfeasibleError(
-                f"No interest rate clears this market: at r = {self.r:.6g}, {end}, "
-                f"households hold {self.total('assets'):.6g}, which is still too {amount}. Check "
-                "borrowing_limit and the assets on offer. With next to no risk, the distribution "
-                "is not determined: use complete_markets()."
+                    household.too_short()  # it raises, since a user's top cannot grow
+        lowest, highest = LOG_ODDS
+        if lowest + 0.1 < self.log_odds < highest - 0.1:
+            raise ConvergenceError(
+                f"{error} The last trial was r = {self.r:.8g}. Raise max_iterations or tolerance.",
+                error.residual,
+                self.record(),
             ) from None
-        raise ConvergenceError(
-            f"{error} The last trial was r = {self.r:.8g}. Raise max_iterations or tolerance.",
-            error.residual,
-            self.equilibrium(),
+        if self.log_odds > 0:
+            end = "above which great fortunes would grow without bound"
+            amount = "little"
+        else:
+            end = "the lowest possible"
+            amount = "much"
+        raise InfeasibleError(
+            f"No interest rate clears this market: at r = {self.r:.6g}, {end}, "
+            f"households hold {self.trial.mean('A'):.6g}, which is still too {amount}. Check "
+            "borrowing_limit and the assets on offer. With next to no risk, the distribution "
+            "is not determined: use complete_markets()."
         ) from None
 
-    def equilibrium(self) -> Equilibrium:
-        """Return the last trial as a result."""
-        market, r = self.market, self.r
-        A, L, C = (self.total(name) for name in ("assets", "labor", "consumption"))
-        production = market._production(r, A, L, self.trend)
-        received = sum(self.total(name) for name in ("wealth", "capital_income", "income"))
-        outside = received - production.pop("owed")
-        values = {"r": r, "w": market._wage(r), "A": A, "L": L, "C": C, "outside_income": outside}
-        if self.pension_tax:
-            values["pension_tax"] = self.pension_tax
-        if market.estates == "inherited":
-            values["inheritance"] = self.inheritance
-        return self._result(**values, **production)
+    def record(self) -> EquilibriumRecord:
+        """Return the last trial as an equilibrium."""
+        values = self.equations.own_conditions(self._prices(self.r), (), self.trial.mean).values
+        values |= {name: self.trial.mean(name) for name in TOTALS}
+        reported = {name: float(values[name]) for name in (*AGGREGATES, *self.balancing)}
+        if reported.get(PensionBudget.unknown) == 0:
+            del reported[PensionBudget.unknown]
+        return self.trial.record(reported)
+
+
+def _equations_before_taxes(market: MarketHooks) -> Equations:
+    """Return a market's equations with no government budget, and no further prices.
+
+    Those prices are for households alone, so their names are free to be anything.
+    """
+    parts = [part for part in parts_of(market) if not isinstance(part, GovernmentBudget)]
+    bare = names.assign(market, {("prices",): None}, check=False)
+    return Equations(bare, Steady(), parts)
+
+
+def _patience(market: MarketHooks) -> float:
+    """Return a discount factor for a rough first r. With no last age, any will do."""
+    return max(
+        Exogenous(agent).columns["discount"].max() if agent._finite else 0.96
+        for agent in types_of(market.agents)
+    )
+
+
+def _search_failed(error: HetmacroError) -> bool:
+    """Say whether an error is that of `rising_root` itself, and not of a household."""
+    return isinstance(error, ConvergenceError) and isinstance(error.reached, float)
 
 
 def _ceiling(growth: Callable[[float], float], floor: float) -> float:
-    """Return the interest rate at which great fortunes start to grow without bound."""
+    """Return the interest rate at which the `growth` factor of great fortunes reaches 1."""
     low = floor + 1e-4
     if growth(low) >= 1:
         raise InfeasibleError(
@@ -280,8 +358,8 @@ def _ceiling(growth: Callable[[float], float], floor: float) -> float:
         )
     if growth(HIGHEST) < 1:  # death or the return hook keeps wealth finite at any rate
         return HIGHEST
-    x, _ = rising_root(
-        lambda x: float(np.log(growth(float(np.expm1(x))))),
+    log_return, _ = rising_root(
+        lambda log_return: float(np.log(growth(float(np.expm1(log_return))))),
         max(0.02, float(np.log1p(low))),
         slope=1.0,
         bounds=(float(np.log1p(low)), float(np.log1p(HIGHEST))),
@@ -289,4 +367,4 @@ def _ceiling(growth: Callable[[float], float], floor: float) -> float:
         max_iterations=200,
         what="The highest interest rate",
     )
-    return float(np.expm1(x))
+    return float(np.expm1(log_return))

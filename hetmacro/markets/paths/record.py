@@ -1,0 +1,30 @@
+"""A market's path over time, and its second moments, as data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hetmacro.agents.dynamics.households import Journey
+from hetmacro.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class PathRecord:
+    """Each variable by date from 0, in levels or as deviations from the steady state."""
+
+    variables: Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class TransitionRecord:
+    """Each variable by date from 0, in levels, and the households along the way."""
+
+    variables: Mapping[str, Array]
+    households: Journey
+
+
+@dataclass(frozen=True, eq=False)
+class MomentsRecord:
+    """Statistics by name, each with an entry for each of the `variables`."""
+
+    variables: list[str]
+    statistics: Mapping[str, Array]

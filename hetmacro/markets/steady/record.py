@@ -1,0 +1,32 @@
+"""A stationary equilibrium, as data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hetmacro.agents.population import PopulationSolution
+from hetmacro.agents.solution import Solution
+from hetmacro.markets.equations import MarketHooks
+
+AGGREGATES = ("r", "w", "K", "A", "L", "Y", "C", "I", "outside_income")
+
+
+@dataclass(frozen=True, eq=False)
+class EquilibriumRecord:
+    """All that a stationary equilibrium holds.
+
+    Attributes
+    ----------
+    market : Market
+    solution : Solution or PopulationSolution
+        The households at the equilibrium's prices.
+    values : dict
+        The variables, in the order in which they are reported.
+    equations : dict, optional
+        What the hooks of a user's market gave when the equilibrium was saved, as
+        `steady_equations` returns it. Only one that was loaded has this.
+    """
+
+    market: MarketHooks
+    solution: Solution | PopulationSolution
+    values: Mapping[str, float]
+    equations: Mapping[str, float] | None = None

@@ -1,0 +1,39 @@
+"""Which search finds a market's stationary equilibrium."""
+
+from hetmacro.agents.prices import refuse_unread
+from hetmacro.markets.equations import HOOKS, MarketHooks, clearing_rate
+from hetmacro.markets.parts.people import types_of
+from hetmacro.markets.steady.newton import Newton
+from hetmacro.markets.steady.rate_search import RateSearch
+from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.markets.steady.refine import refine_until_accurate
+
+
+def solve_steady(market: MarketHooks, tolerance: float, max_iterations: int) -> EquilibriumRecord:
+    """Find a stationary equilibrium through the market's hooks.
+
+    Newton's method takes any market, from its own guesses. Where the interest rate is the only
+    unknown, the rate search needs no guess and is several times faster. A government adds an
+    unknown, so the search then gives Newton's method its start.
+    """
+    rate = clearing_rate(market)
+    if rate is None or _has_own_hooks(market):
+        return Newton(market).solve(tolerance, max_iterations)
+    search = RateSearch(market)
+    refuse_unread(types_of(market.agents), search.household_prices(search.r))
+    if search.trial.riskless:
+        search.clear_without_risk()
+    else:
+        search.clear(1e-3, max_iterations)
+    if market.government is not None:
+        before_tax = search.r / (1 - market.government.capital_tax) if search.r > 0 else search.r
+        guesses = search.balancing | {rate.unknown: before_tax}
+        return Newton(market, guesses).solve(tolerance, max_iterations)
+    if search.trial.riskless:
+        return search.record()
+    return refine_until_accurate(search, tolerance, max_iterations)
+
+
+def _has_own_hooks(market: MarketHooks) -> bool:
+    """Say whether a user has changed a hook, so that what the class declares may not hold."""
+    return any(not getattr(market, hook).__module__.startswith("hetmacro.") for hook in HOOKS)
