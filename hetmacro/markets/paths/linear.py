@@ -1,0 +1,64 @@
+"""Impulse responses, to first order."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from hetmacro.agents.dynamics.settings import Setting
+from hetmacro.arrays import Array
+from hetmacro.markets.paths.derivatives import Key, Series
+from hetmacro.markets.paths.record import PathRecord
+from hetmacro.markets.paths.sequences import Sequences
+from hetmacro.markets.steady.record import EquilibriumRecord
+
+
+class Linear(Sequences):
+    """The system ``H(U, Z) = 0`` to first order (Auclert et al. 2021).
+
+    The unknowns ``U`` respond to small shocks ``dZ`` by::
+
+        dU = -inverse(dH/dU) @ dH/dZ @ dZ
+    """
+
+    def __init__(self, steady: EquilibriumRecord, shocks: list[Setting], horizon: int) -> None:
+        super().__init__(steady, shocks, horizon)
+        self.jacobians = self.household_jacobians(list(self.totals), shocks=True)
+        self.solve = self.solver(self.jacobians)
+
+    def response(self, numbers: Iterable[int]) -> PathRecord:
+        """Return the variables' deviations under the shocks with these numbers."""
+        causes = {Key("shock", number): self.shocks[number].series for number in numbers}
+        direct = self._effects(causes)
+        gaps = np.ravel([direct[Key("gap", name)][: self.horizon] for name in self.gaps])
+        paths = -self.solve(gaps).reshape(-1, self.horizon)
+        for name, path in zip(self.unknowns, paths, strict=True):
+            causes[Key("unknown", name)] = self.padded(path, 0, 0)[1:-1]
+        effects = self._effects(causes)
+        totals = {name: effects[Key("total", name)] for name in self.totals}
+        values = {name: effects[Key("value", name)] for name in self.values}
+        table = self.table(totals | values)
+        self.require_faded(table, 0.0, table)
+        return PathRecord(table)
+
+    def _effects(self, causes: Series) -> Series:
+        """Return all deviations, given those of some shocks and unknowns."""
+        moved: dict[str | int, Array] = {
+            name: self._effect(Key("input", name), causes) for name in self.household_inputs
+        }
+        moved |= {cause.name: x for cause, x in causes.items() if cause.kind == "shock"}
+        known = dict(causes)
+        for total, row in self.jacobians.items():
+            terms = (matrix @ moved[name] for name, matrix in row.items() if name in moved)
+            known[Key("total", total)] = sum(terms, np.zeros(self.length))
+        return known | {result: self._effect(result, known) for result in self.derivatives}
+
+    def _effect(self, result: Key, causes: Series) -> Array:
+        """Return the deviation in one thing that the market's equations give."""
+        row = self.derivatives[result]
+        terms = (matrix @ causes[cause] for cause, matrix in row.items() if cause in causes)
+        return sum(terms, np.zeros(self.length))
+
+
+def impulse_response(steady: EquilibriumRecord, shocks: list[Setting], horizon: int) -> PathRecord:
+    """Return the deviations from the steady state that all these shocks cause together."""
+    return Linear(steady, shocks, horizon).response(range(len(shocks)))

@@ -1,0 +1,239 @@
+"""Perfect-foresight transitions, by quasi-Newton steps with the steady state's Jacobians."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro import names, progress
+from hetmacro.agents.dynamics.households import Households, Journey
+from hetmacro.agents.dynamics.settings import Setting
+from hetmacro.arrays import Array
+from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
+from hetmacro.markets.equations import MarketHooks
+from hetmacro.markets.paths.derivatives import Key
+from hetmacro.markets.paths.record import PathRecord, TransitionRecord
+from hetmacro.markets.paths.sequences import DatedPrices, Paths, Sequences, steady_values
+from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.numerics import Anderson
+
+LOWEST = {"r": -1.0, "w": -1e-300}  # households' prices must be above these
+
+
+class PathTrial(NamedTuple):
+    """The economy on one path of the unknowns. `residual` is its largest relative gap."""
+
+    inputs: Paths
+    households: Journey
+    totals: Paths
+    values: Paths
+    residual: float
+
+
+class Nonlinear(Sequences):
+    """The way from the equilibrium `start` to the equilibrium `steady`.
+
+    It solves ``H(U, Z) = 0`` for the unknowns ``U``, with the Jacobian of `steady`::
+
+        U <- U - inverse(dH/dU) @ H(U, Z)
+
+    Successive steps are mixed by Anderson's method.
+
+    Attributes
+    ----------
+    past : dict
+        The variables before date 0.
+    scale : array
+        The size of the terms in each condition, at each date.
+    """
+
+    def __init__(
+        self,
+        start: EquilibriumRecord,
+        steady: EquilibriumRecord,
+        shocks: list[Setting],
+        horizon: int,
+    ) -> None:
+        super().__init__(steady, shocks, horizon)
+        self.old = self.people if start is steady else Households(start.solution)
+        self.people.require_like(self.old)
+        self._require_same_demography()
+        self.past = steady_values(start)
+        if start is steady:
+            self.past |= self.totals | self.unknowns
+        else:
+            for name in self.totals:
+                self.past[name] = self.old.total(self.equations.measure(name))
+        self.dated = self.dated_equations(self._moving_parameters(start.market))
+        self.jacobians = self.household_jacobians(self.totals_in_conditions, shocks=False)
+        self.solve = self.solver(self.jacobians)
+        self.scale = np.repeat([self._size_of_terms(name) for name in self.gaps], horizon)
+
+    def _size_of_terms(self, condition: str) -> float:
+        row = self.derivatives[Key("gap", condition)]
+        return sum(abs(d.data).max(axis=1).sum() * self.sizes[key] for key, d in row.items())
+
+    def _require_same_demography(self) -> None:
+        for old, new in zip(self.old.bases, self.people.bases, strict=True):
+            if old.stage.finite and not np.allclose(old.agent._heads, new.agent._heads, 1e-12, 0):
+                raise ParameterError(
+                    "The reform changes survival or population_growth over the life cycle, so the "
+                    "two steady states are per head of different populations. Compare the steady "
+                    "states, or follow the households at given prices."
+                )
+
+    def _moving_parameters(self, old: MarketHooks) -> dict[names.Path, Array]:
+        """Return a whole array for each parameter that a shock or the reform moves."""
+        moving = {}
+        before: dict[names.Path, float] = {}
+        if old is not self.market:
+            before = dict(names.numbers(old).values())
+            for path, level in names.numbers(self.market).values():
+                owner, name = path[0], path[-1]
+                if owner == "government" or (owner == "prices" and name in self.past):
+                    before[path] = self.past.get(name, 0.0)  # an instrument's own is only a guess
+                if before.get(path, level) != level:
+                    moving[path] = self.padded([], before[path], level)
+        for shock in self.shocks:
+            self._require_valid(shock)
+            for path, level in shock.places.items():
+                if names.is_number(level):
+                    dates = shock.value(path, shock.series)
+                    moving[path] = self.padded(dates, before.get(path, level), level)
+        return moving
+
+    def _require_valid(self, shock: Setting) -> None:
+        """Refuse a shock that takes a parameter out of its range, at its lowest or its highest."""
+        for date in {shock.series.argmin(), shock.series.argmax()}:
+            try:
+                names.assign(self.market, shock.at(int(date)))
+            except ParameterError as error:
+                raise ParameterError(f"At date {date}: {error}") from None
+
+    def _prices(self, unknowns: Array) -> DatedPrices:
+        paths = zip(self.unknowns.items(), unknowns.reshape(-1, self.horizon), strict=True)
+        whole = {
+            name: self.padded(path, self.past.get(name, level), level)
+            for (name, level), path in paths
+        }
+        return self.prices(self.dated, whole)
+
+    def _gaps(self, prices: DatedPrices, totals: Paths) -> tuple[Paths, Array]:
+        """Return the variables, and the conditions less their rounding in the steady state."""
+        whole = {
+            name: self.padded(totals[name], self.past[name], level)
+            for name, level in self.totals.items()
+        }
+        found = self.conditions(self.dated, prices, whole.__getitem__)
+        values = {name: x[1:-1] for name, x in (whole | found.values).items()}
+        gaps = [found.gaps[name][1 : self.horizon + 1] - rest for name, rest in self.gaps.items()]
+        return values, np.ravel(gaps)
+
+    def _residual(self, gaps: Array) -> float:
+        return np.abs(gaps / self.scale).max(initial=0)
+
+    def _households(self, inputs: Paths) -> Journey:
+        """Solve the households along these whole arrays of their inputs."""
+        parameters = []
+        for name, given in self.household_inputs.items():
+            path = inputs[name]
+            possible = np.isfinite(path) & (path > LOWEST.get(name, -np.inf))
+            if not possible.all():
+                first = possible.argmin()
+                raise InfeasibleError(
+                    f"At date {first - 1}, households face {name} = {path[first]}."
+                )
+            if isinstance(given, Setting):
+                parameters.append(replace(given, series=path[1:-1]))
+        prices = {name: inputs[name][1:-1] for name in self.people.prices}
+        return Journey(self.old, self.people, prices, [*self.shocks, *parameters])
+
+    def _try(self, unknowns: Array) -> PathTrial:
+        """Follow the whole economy along a path of the unknowns."""
+        prices = self._prices(unknowns)
+        households = self._households(prices.inputs)
+        means = households.totals([self.equations.measure(name) for name in self.totals])
+        totals = dict(zip(self.totals, means, strict=True))
+        values, gaps = self._gaps(prices, totals)
+        residual = self._residual(gaps)
+        if not np.isfinite(residual):
+            raise InfeasibleError("A condition is NaN or infinite.")
+        return PathTrial(prices.inputs, households, totals, values, residual)
+
+    def _step(self, unknowns: Array, inputs: Paths, totals: Paths) -> Array:
+        """Return the unknowns that clear the market, if households respond to first order.
+
+        They start from these `totals` at these `inputs`. The market's own equations are cheap,
+        so they are kept nonlinear.
+        """
+        best = unknowns
+        least = np.inf
+        guess = unknowns
+        for _ in range(5):
+            prices = self._prices(guess)
+            moved: dict[str | int, Array] = {
+                name: (prices.inputs[name] - old)[1:-1] for name, old in inputs.items()
+            }
+            expected = {
+                total: totals[total] + sum(matrix @ moved[name] for name, matrix in row.items())
+                for total, row in self.jacobians.items()
+            }
+            _, gaps = self._gaps(prices, totals | expected)
+            residual = self._residual(gaps)
+            if not residual < least:
+                return guess if best is unknowns else best
+            best = guess
+            least = residual
+            guess = guess - self.solve(gaps)
+            if residual < 1e-6:  # what is left is of the order of its square
+                break
+        return guess
+
+    def _first_guess(self, at_rest: Array) -> Array:
+        """Return the new steady state after a reform, and otherwise one step from it."""
+        if self.old is not self.people:
+            return at_rest
+        inputs = {name: np.full(self.length + 2, x) for name, x in self.inputs.items()}
+        totals = {name: np.full(self.length, x) for name, x in self.totals.items()}
+        return self._step(at_rest, inputs, totals)
+
+    def run(self, tolerance: float, max_iterations: int) -> TransitionRecord:
+        """Iterate until the conditions hold at every date."""
+        sizes = [self.sizes[Key("unknown", name)] for name in self.unknowns]
+        weights = 1 / np.repeat(sizes, self.horizon)
+        good = np.repeat(list(self.unknowns.values()), self.horizon)  # the last that was no worse
+        unknowns = self._first_guess(good)
+        mixer = Anderson(unknowns.size, memory=8)
+        least = np.inf
+        table: Paths | None = None
+        refusal = ""
+        for number in range(1, max_iterations + 1):
+            try:
+                trial = self._try(unknowns)
+            except HetmacroError as error:
+                if unknowns is good or (table is None and not isinstance(error, InfeasibleError)):
+                    raise
+                trial = None
+                refusal = f" A trial path was refused: {error}"
+            if trial is None or not trial.residual < 3 * least:
+                unknowns = good if table is None and number > 3 else (unknowns + good) / 2
+                mixer.forget()
+                continue
+            progress.report(f"transition, step {number}: residual {trial.residual:.1e}")
+            good = unknowns
+            least = min(least, trial.residual)
+            table = self.table(trial.values)
+            if trial.residual <= tolerance:
+                levels = {**self.totals, **self.values}
+                deviations = {name: x - levels[name] for name, x in table.items()}
+                self.require_faded(deviations, 1e-7, table)
+                return TransitionRecord(table, trial.households)
+            image = self._step(unknowns, trial.inputs, trial.totals)
+            unknowns = mixer.extrapolate(image, image - unknowns, weights)
+        raise ConvergenceError(
+            f"The transition did not converge in {max_iterations} steps: the residual is "
+            f"{least:.2e}, above {tolerance:.2e}. Raise max_iterations or horizon, or make the "
+            f"change smaller or more gradual.{refusal}",
+            least,
+            None if table is None else PathRecord(table),
+        )

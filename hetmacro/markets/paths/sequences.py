@@ -1,0 +1,302 @@
+"""A market's equations at every date, and their derivatives at the steady state.
+
+A whole array over dates has the old steady state first and the new one last, as `Dates` takes it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro import names
+from hetmacro.agents.dynamics.households import Households
+from hetmacro.agents.dynamics.settings import FADED, Setting
+from hetmacro.agents.witness import changed
+from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.errors import ConvergenceError, ParameterError
+from hetmacro.markets.equations import TOTALS, Equations, clearing_rate
+from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
+from hetmacro.markets.paths.derivatives import (
+    Derivatives,
+    Key,
+    Series,
+    banded_derivatives,
+    mixes_dates,
+    times_banded,
+)
+from hetmacro.markets.paths.record import PathRecord
+from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.markets.systems import LinearSystem, magnitude
+from hetmacro.markets.timing import Dates, Steady
+
+FIRST = ("K", "A", "r", "w", "Y", "C", "I", "L", "outside_income")  # the order of columns
+
+Paths = dict[str, Array]
+Jacobians = dict[str, dict[str | int, Array]]  # by total, and then by input or by shock's number
+
+
+class DatedPrices(NamedTuple):
+    """A `MarketPrices` of whole arrays over dates."""
+
+    values: Paths
+    inputs: Paths
+
+
+class DatedEvaluation(NamedTuple):
+    """An `Evaluation` of whole arrays over dates."""
+
+    values: Paths
+    gaps: Paths
+
+
+def steady_values(steady: EquilibriumRecord) -> dict[str, float]:
+    """Return an equilibrium's variables, and any interest rate that it reports only as `r`."""
+    rate = clearing_rate(steady.market)
+    unreported = {} if rate is None else {rate.unknown: steady.values["r"]}
+    return {**unreported, **steady.values}
+
+
+def steady_equations(steady: EquilibriumRecord) -> dict[str, float]:
+    """Return what a market's hooks give in its steady state: totals, variables and conditions."""
+    system = Sequences(steady, [], 1)
+    gaps = {f"condition {name}": gap for name, gap in system.gaps.items()}
+    return {name: float(x) for name, x in {**system.totals, **system.values, **gaps}.items()}
+
+
+class Sequences:
+    """The system that a path to the equilibrium `steady` must solve, over `horizon` dates.
+
+    With ``U`` the paths of the unknowns and ``Z`` those of the shocks, it is ``H(U, Z) = 0``::
+
+        H(U, Z) = gaps(U, Z, totals(inputs(U, Z), Z))
+
+    The market's equations give the inputs and the gaps, and the households give the totals.
+
+    Attributes
+    ----------
+    length : int
+        The dates for which households are followed: more than `horizon` if prices lag behind
+        unknowns.
+    unknowns, totals, inputs, values, gaps : dict
+        Each in the steady state.
+    shocks : list of Setting
+        The paths of parameters, over `length` dates.
+    household_inputs : dict
+        The inputs that matter to households, as they take them: a price as its name, and a
+        parameter as a `Setting`.
+    """
+
+    def __init__(self, steady: EquilibriumRecord, shocks: list[Setting], horizon: int) -> None:
+        self.market = steady.market
+        self.horizon = horizon
+        timing = Steady()
+        self.equations = Equations(steady.market, timing)
+        guesses = self.equations.guesses
+        self.people = Households(steady.solution)
+        known = {"pension_tax": 0.0} | steady_values(steady)
+        self.unknowns: dict[str, float] = {name: np.float64(known[name]) for name in guesses}
+        first, *others = (basis.cells.names for basis in self.people.bases)
+        self.columns = [name for name in first if all(name in other for other in others)]
+        self.totals: dict[str, float] = {}
+        for name in (*TOTALS, *self.market.outcomes):
+            self._steady_total(name)
+
+        prices = self.equations.prices(self.unknowns)
+        self.inputs = prices.inputs
+        self.length = horizon + timing.reach
+        self.values, self.gaps = self.equations.conditions(prices, self.columns, self._steady_total)
+        self.reach = timing.reach
+        self._require_same_hooks(steady)
+        self.shocks = [self._extended(shock) for shock in shocks]
+        self.household_inputs = self._household_inputs()
+
+    def _steady_total(self, name: str) -> float:
+        if name not in self.totals:
+            self.totals[name] = np.float64(self.people.total(self.equations.measure(name)))
+        return self.totals[name]
+
+    def _require_same_hooks(self, steady: EquilibriumRecord) -> None:
+        noise = 1e-4 * abs(steady.values["C"])
+        for name, value in self.values.items():
+            if name in steady.values and not np.isclose(value, steady.values[name], 1e-4, noise):
+                raise changed(f"The equation for {name} in {type(self.market).__name__}")
+
+    def _extended(self, shock: Setting) -> Setting:
+        """Return a shock over all `length` dates, if the market leaves its parameter free."""
+        taken = {
+            path
+            for name in self.inputs
+            if name.startswith(AGENTS)
+            for path in self.equations.places(name)
+        }
+        if (government := self.market.government) is not None:
+            taken |= {("government", government.balance), ("prices", government.balance)}
+        if taken & shock.places.keys():
+            raise ParameterError(f"{shock.name!r} cannot be given a path: the market sets it.")
+        rest = 0.0 if shock.shift else next(iter(shock.places.values()))
+        series = np.append(shock.series, np.full(self.length - self.horizon, rest))
+        return replace(shock, series=series)
+
+    def _household_inputs(self) -> dict[str, str | Setting]:
+        inputs: dict[str, str | Setting] = {}
+        for name, value in self.inputs.items():
+            if name.startswith(AGENTS):
+                places = dict.fromkeys(self.equations.places(name), float(value))
+                inputs[name] = Setting(name, places, np.zeros(0), shift=False)
+            elif self.people.reads(name):
+                inputs[name] = name
+        return inputs
+
+    def padded(self, dates: Array | Sequence[float], before: float, after: float) -> Array:
+        """Return values at the first dates as a whole array over dates."""
+        return np.concatenate([[before], dates, np.full(self.length + 1 - len(dates), after)])
+
+    def dated_equations(self, parameters: Mapping[names.Path, Numbers]) -> Equations:
+        """Return the equations over dates, with whole arrays in place of these parameters."""
+        market = names.assign(self.market, parameters, check=False) if parameters else self.market
+        return self.equations.under(Dates(), market)
+
+    def prices(
+        self, equations: Equations, unknowns: Paths, batch: tuple[int, ...] = ()
+    ) -> DatedPrices:
+        """Return what `Equations.prices` does, as whole arrays."""
+        shape = (*batch, self.length + 2)
+        prices = equations.prices(unknowns)
+        return DatedPrices(self._whole(prices.values, shape), self._whole(prices.inputs, shape))
+
+    def conditions(self, equations: Equations, prices: DatedPrices, mean: Mean) -> DatedEvaluation:
+        """Return what `Equations.conditions` does, as whole arrays."""
+        shape = prices.values["r"].shape
+        given = MarketPrices(dict(prices.values), dict(prices.inputs))
+        found = equations.conditions(given, self.columns, mean)
+        return DatedEvaluation(self._whole(found.values, shape), self._whole(found.gaps, shape))
+
+    def _whole(self, values: Values, shape: tuple[int, ...]) -> Paths:
+        try:
+            return {name: plain(x, shape) for name, x in values.items()}
+        except ValueError:
+            raise mixes_dates(self.market) from None
+
+    @cached_property
+    def sizes(self) -> dict[Key, float]:
+        """The magnitude of everything that the equations take."""
+        sizes = {Key("unknown", name): magnitude(x) for name, x in self.unknowns.items()}
+        for name, total in self.totals.items():
+            sizes[Key("total", name)] = abs(total) + abs(self.totals["C"])
+        for number, shock in enumerate(self.shocks):
+            levels = [x for x in shock.places.values() if names.is_number(x)]
+            sizes[Key("shock", number)] = magnitude(max(levels, default=0.0))
+        return sizes
+
+    def _evaluate(self, changes: Series) -> Series:
+        """Return everything that the equations give, off the steady state by these amounts."""
+        parameters = {
+            path: level + changes[Key("shock", number)]
+            for number, shock in enumerate(self.shocks)
+            for path, level in shock.places.items()
+            if names.is_number(level)
+        }
+        unknowns = {name: x + changes[Key("unknown", name)] for name, x in self.unknowns.items()}
+
+        def total(name: str) -> Array:
+            return self.totals[name] + changes[Key("total", name)]
+
+        equations = self.dated_equations(parameters)
+        prices = self.prices(equations, unknowns, batch=total("A").shape[:-1])
+        found = self.conditions(equations, prices, total)
+        return {
+            **{Key("input", name): prices.inputs[name] for name in self.household_inputs},
+            **{Key("value", name): x for name, x in found.values.items()},
+            **{Key("gap", name): x for name, x in found.gaps.items()},
+        }
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        """The derivatives over dates of all that the equations give, in all that they take."""
+        refusal = mixes_dates(self.market)
+        return banded_derivatives(self._evaluate, self.sizes, self.length, self.reach, refusal)
+
+    @cached_property
+    def totals_in_conditions(self) -> list[str]:
+        """The totals that the conditions respond to."""
+        rows = [self.derivatives[Key("gap", name)] for name in self.gaps]
+        return [name for name in self.totals if any(Key("total", name) in row for row in rows)]
+
+    def household_jacobians(self, totals: list[str], shocks: bool) -> Jacobians:
+        """Return these totals' Jacobians in each input that can move.
+
+        With `shocks`, also those in the agents' shocked parameters.
+        """
+        moved: dict[str | int, str | Setting] = {
+            name: given
+            for name, given in self.household_inputs.items()
+            if self.derivatives[Key("input", name)]
+        }
+        if shocks:
+            moved |= {i: shock for i, shock in enumerate(self.shocks) if shock.root == "agents"}
+        measures = [self.equations.measure(name) for name in totals]
+        matrices = self.people.jacobians(measures, list(moved.values()), self.length)
+        rows = zip(totals, matrices, strict=True)
+        return {total: dict(zip(moved, row, strict=True)) for total, row in rows}
+
+    def solver(self, jacobians: Jacobians) -> Callable[[Array], Array]:
+        """Return the function that divides by ``dH/dU``, given the households' Jacobians ``J``.
+
+        By the chain rule, ``dH/dU = dgaps/dU + dgaps/dtotals @ J @ dinputs/dU``.
+        """
+        count = len(self.unknowns)
+        dates = self.horizon
+        if count == 0:  # all prices are given
+            return np.copy
+        self.people.require_room(self.length, 4 * count**2)
+        matrix = np.zeros((count, dates, count, dates))
+        for j, name in enumerate(self.unknowns):
+            unknown = Key("unknown", name)
+            responses = self._responses(jacobians, unknown)
+            for i, condition in enumerate(self.gaps):
+                row = self.derivatives[Key("gap", condition)]
+                if unknown in row:
+                    matrix[i, :, j] = row[unknown].toarray()[:dates, :dates]
+                for total, response in responses.items():
+                    if total in row:
+                        matrix[i, :, j] += times_banded(response.T, row[total].T).T[:dates, :dates]
+        square = matrix.reshape(count * dates, -1)
+        return LinearSystem(square, list(self.unknowns), list(self.gaps), "Over time", 1e-11).solve
+
+    def _responses(self, jacobians: Jacobians, unknown: Key) -> Series:
+        """Return ``J @ dinputs/dU`` in one unknown, for each total that the conditions need."""
+        responses: Series = {}
+        for name in self.household_inputs:
+            derivative = self.derivatives[Key("input", name)].get(unknown)
+            if derivative is None:
+                continue
+            for total in self.totals_in_conditions:
+                key = Key("total", total)
+                response = times_banded(jacobians[total][name], derivative)
+                responses[key] = responses.get(key, 0) + response
+        return responses
+
+    def table(self, series: Paths) -> Paths:
+        """Return the variables to report, in order, over the horizon."""
+        shown = [*self.values, *TOTALS, *self.market.outcomes]
+        first = [name for name in FIRST if name in shown]
+        return {name: series[name][: self.horizon] for name in (*first, *shown)}
+
+    def require_faded(self, deviations: Paths, noise: float, reached: Paths) -> None:
+        """Refuse a path whose unknowns or assets are still away from rest at the horizon."""
+        sizes = {name: self.sizes[Key("unknown", name)] for name in self.unknowns}
+        sizes |= {name: self.sizes[Key("total", name)] for name in ("A", "C")}
+        distances = {name: np.abs(deviations[name]) / size for name, size in sizes.items()}
+        noise += 1e-5 * max(distance.max() for distance in distances.values())
+        for name, distance in distances.items():
+            if distance[-1] > FADED * distance.max() + noise:
+                left = distance[-1] / distance.max()
+                raise ConvergenceError(
+                    f"The path has not died out by its horizon of {self.horizon} dates: {name} is "
+                    f"still {left:.1%} as far from the steady state as at its peak. "
+                    "Raise horizon. If that does not help, the economy does not return.",
+                    left,
+                    PathRecord(reached),
+                )

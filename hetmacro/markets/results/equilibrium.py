@@ -1,0 +1,251 @@
+"""The result of a stationary market."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Protocol, cast, runtime_checkable
+
+from numpy.typing import ArrayLike
+
+from hetmacro import checks
+from hetmacro.agents.distribution import Distribution
+from hetmacro.agents.dynamics.settings import Shift, read_paths
+from hetmacro.display import Chart, Result, Summary, record_of
+from hetmacro.errors import ConvergenceError, ParameterError, UnknownNameError, suggest
+from hetmacro.markets.equations import MarketHooks
+from hetmacro.markets.paths.linear import impulse_response
+from hetmacro.markets.paths.moments import second_moments
+from hetmacro.markets.paths.nonlinear import Nonlinear
+from hetmacro.markets.paths.record import PathRecord
+from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.parameters import attach
+from hetmacro.shocks.ar1 import AR1
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from hetmacro.agents.dynamics.transition import Transition
+
+
+@runtime_checkable
+class SolvableMarket(Protocol):
+    """What tells a `Market` from anything else that might be given as a reform."""
+
+    def unknowns(self) -> dict[str, float]:
+        """The variables that adjust to meet the conditions."""
+
+    def solve(self) -> "Equilibrium":
+        """Find the stationary equilibrium."""
+
+
+class Equilibrium(Result[EquilibriumRecord]):
+    """A stationary equilibrium. Each of the market's variables is an attribute.
+
+    Attributes
+    ----------
+    r, w : float
+        The net return on assets, and the wage, before any government's taxes.
+    A, L, C : float
+        Households' end-of-period assets, efficiency units of labor, and consumption.
+    K, Y, I : float
+        In the built-in markets: capital in production, output, and gross investment.
+    outside_income : float
+        In those markets, what households get beyond factor payments, computed from their
+        budgets, so that ``C + I = Y + outside_income``. A government's purchases count against it.
+    pension_tax, inheritance : float
+        The tax on wages that pays for pensions, and what the living inherit per unit of permanent
+        income. Each is zero where it does not apply.
+    solution : Solution or PopulationSolution
+        The households at these prices.
+    distribution : Distribution
+    market : Market
+    """
+
+    # Their classes are the user's own, with whatever those add.
+    market: Any
+    solution: Any
+    distribution: Distribution
+
+    def __init__(self, record: EquilibriumRecord) -> None:
+        super().__init__(record)
+        attach(self, market=record.market, solution=record.solution)
+        attach(self, distribution=record.solution.distribution())
+        attach(self, pension_tax=0.0, inheritance=0.0)
+        attach(self, **record.values)
+
+    def __getattr__(self, name: str) -> float:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        known = [*self._record.values, *(key for key in dir(self) if not key.startswith("_"))]
+        raise UnknownNameError(
+            f"This equilibrium has no {name!r}. {suggest(name, dict.fromkeys(known))}"
+        )
+
+    @checks.keywords
+    def transition(
+        self,
+        paths: Mapping[str, ArrayLike | Shift] | None = None,
+        *,
+        to: "SolvableMarket | Equilibrium | None" = None,
+        horizon: int | None = None,
+        tolerance: float = 1e-9,
+        max_iterations: int = 60,
+    ) -> "Transition":
+        """Find the path of the economy after news at date 0, under perfect foresight.
+
+        Parameters
+        ----------
+        paths : dict, optional
+            The levels of parameters from date 0, by name, such as "firm.productivity" or
+            "agents.discount"; or a `Shift`. After its path, each is at its long-run value.
+        to : Market or Equilibrium, optional
+            A reform: the same market with other parameters, which hold for ever from date 0,
+            except as `paths` says.
+        horizon : int, optional
+            The number of dates, by whose end the economy must be back at rest. By default that of
+            the longest path, or 300.
+        tolerance : float
+            The largest gap in a condition, relative to the size of its terms.
+        max_iterations : int
+            Quasi-Newton steps allowed before `ConvergenceError` is raised.
+
+        Returns
+        -------
+        Transition
+            A DataFrame of the market's variables in levels, by date.
+        """
+        from hetmacro.agents.dynamics.transition import Transition
+
+        checks.number("tolerance", tolerance, at_least=1e-12)
+        checks.integer("max_iterations", max_iterations, at_least=1)
+        market = self.market if to is None else _reformed_market(self._record, to)
+        shocks, horizon = read_paths(market, paths, horizon)
+        destination = self if to is None else to
+        if not isinstance(destination, Equilibrium):
+            destination = destination.solve()
+        with failures_as_results():
+            system = Nonlinear(self._record, record_of(destination), shocks, horizon)
+            path = system.run(tolerance, max_iterations)
+        path.households.setup = {
+            "market": self.market,
+            "to": None if to is None else market,
+            "paths": {x.name: Shift(x.series) if x.shift else x.series for x in shocks},
+        }
+        return Transition._of(dict(path.variables), path.households)
+
+    @checks.keywords
+    def impulse_response(
+        self, shocks: Mapping[str, ArrayLike | Shift], *, horizon: int | None = None
+    ) -> "pd.DataFrame":
+        """Return the response to news at date 0, to first order.
+
+        Parameters
+        ----------
+        shocks : dict
+            The deviations of parameters from their steady values, from date 0, by name.
+        horizon : int, optional
+            As for `transition`.
+
+        Returns
+        -------
+        DataFrame
+            The deviations of the market's variables from their steady values, by date.
+        """
+        settings, horizon = read_paths(self.market, shocks, horizon, deviations=True)
+        with failures_as_results():
+            return _by_date(impulse_response(self._record, settings, horizon))
+
+    @checks.keywords
+    def moments(
+        self,
+        shocks: Mapping[str, AR1],
+        *,
+        reference: str | None = None,
+        lags: int = 2,
+        smoothing: float | None = None,
+        horizon: int | None = None,
+    ) -> "pd.DataFrame":
+        """Return the second moments that recurring shocks imply, to first order.
+
+        Parameters
+        ----------
+        shocks : dict
+            An `AR1` for each parameter that moves, by name. They are independent.
+        reference : str, optional
+            The variable that the others are compared with: "Y", or without one "C".
+        lags : int
+            The furthest lead and lag.
+        smoothing : float, optional
+            If given, the moments are those of the cycle that `hp_filter` leaves.
+        horizon : int, optional
+            That of the impulse responses. By default 300, or longer for persistent shocks.
+
+        Returns
+        -------
+        DataFrame
+            A row per variable. "sd" is in its own units and "volatility" in percent of its steady
+            value, which "relative" divides by the reference's. "corr(k)" is the correlation of
+            the reference at t with the variable at t + k. What is undefined is NaN.
+        """
+        import pandas as pd
+
+        lags = checks.integer("lags", lags)
+        with failures_as_results():
+            moments = second_moments(self._record, shocks, reference, lags, smoothing, horizon)
+        return pd.DataFrame(moments.statistics, moments.variables)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the prices and aggregates as a table of one row."""
+        import pandas as pd
+
+        return pd.DataFrame([dict(self._record.values)])
+
+    def _summary(self) -> Summary:
+        shown = dict(self._record.values)
+        rounding = 1e-8 * abs(self.C)
+        if "outside_income" in shown and abs(shown["outside_income"]) <= rounding:
+            shown["outside_income"] = 0.0
+        return Summary(f"Equilibrium of {type(self.market).__name__}", shown)
+
+    def _draw(self, chart: Chart) -> "Axes":
+        return self.distribution.plot(chart.ax)
+
+
+@contextmanager
+def failures_as_results() -> Iterator[None]:
+    """Turn the record that a failed solver had reached into the result that users know."""
+    try:
+        yield
+    except ConvergenceError as error:
+        if isinstance(error.reached, EquilibriumRecord):
+            error.reached = Equilibrium(error.reached)
+        elif isinstance(error.reached, PathRecord):
+            error.reached = _by_date(error.reached)
+        raise
+
+
+def _by_date(path: PathRecord) -> "pd.DataFrame":
+    from hetmacro.agents.dynamics.transition import by_date
+
+    return by_date(path.variables)
+
+
+def _reformed_market(start: EquilibriumRecord, to: object) -> MarketHooks:
+    """Return the market after a reform, if the economy can get there from `start`."""
+    market = to.market if isinstance(to, Equilibrium) else to
+    if isinstance(market, type) or not isinstance(market, SolvableMarket):
+        raise ParameterError(
+            f"to is {checks.show(to)}, but must be an instance of Market or Equilibrium."
+        )
+    if type(market) is not type(start.market):
+        raise ParameterError(
+            f"to is a {type(market).__name__}, but a reform keeps the kind of market, "
+            f"{type(start.market).__name__}. Make it with steady.market.replace(...)."
+        )
+    reformed = cast(MarketHooks, market)
+    if reformed.government is None and start.market.government is not None and start.values["debt"]:
+        raise ParameterError(
+            f"The reform removes a government that owes {start.values['debt']:g}, and nobody would "
+            "repay it. Keep the government, with debt=0."
+        )
+    return reformed
