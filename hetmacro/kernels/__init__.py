@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numba
 from numba.core import event
@@ -10,8 +10,10 @@ from numba.core import event
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _FAST = {"reassoc", "contract", "nsz"}
 
+Function = TypeVar("Function", bound=Callable[..., object])
 
-def compiled(function: Callable[..., Any], **options: Any) -> Any:
+
+def compiled(function: Function, **options: object) -> Function:
     """Compile `function` on first use, and cache the result if any folder can be written to."""
     options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST} | options
     try:
@@ -20,12 +22,12 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
         return numba.njit(function, **options)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     return compiled(function, forceinline=False, no_cfunc_wrapper=True)
 
 
-def inline(function: Callable[..., Any]) -> Any:
+def inline(function: Function) -> Function:
     """Compile `function`, which allocates nothing, into the kernels that call it.
 
     It is spared counting references to its arrays, which would cost more than its work.
@@ -38,12 +40,12 @@ class _Notice(event.Listener):
 
     given = False
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         if not self.given and started.data["dispatcher"].__module__.startswith(__name__):
             self.given = True
             print("hetmacro: compiling for this machine; later runs reuse it.", file=sys.stderr)
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         pass
 
 

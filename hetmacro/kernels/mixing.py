@@ -9,7 +9,8 @@ from hetmacro.kernels import kernel
 @kernel
 def normal_equations(rows: Array, target: Array, weights: Array, out: Array) -> None:
     """Fill `out` (n, n + 1) with the weighted products of the rows with each other and `target`."""
-    count, work = len(rows), np.empty(target.size)
+    count = len(rows)
+    work = np.empty(target.size)
     for a in range(count):
         total = 0.0
         for i in range(work.size):
@@ -31,7 +32,7 @@ def subtract_mix(system: Array, rows: Array, out: Array) -> None:
         system[a, a] += 1e-11 * system[a, a] + 1e-300
     for a in range(count):  # the matrix is positive definite, so no pivots are needed
         for b in range(count):
-            factor = system[b, a] / system[a, a] * (a != b)
+            factor = 0.0 if a == b else system[b, a] / system[a, a]
             for c in range(a, count + 1):
                 system[b, c] -= factor * system[a, c]
     for a in range(count):

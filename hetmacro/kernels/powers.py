@@ -32,12 +32,14 @@ def powers(x: Array, exponent: float, out: Array) -> bool:
         octave = np.uint64((shifted >> np.uint64(52)) | np.uint64(0x4330000000000000)).view(
             np.float64
         )
-        s, series = (mantissa - 1) / (mantissa + 1), 0.0
+        s = (mantissa - 1) / (mantissa + 1)
+        series = 0.0
         for term in _LOG:
             series = series * (s * s) + term
         log2 = exponent * ((octave - (2.0**52 + 1023)) + s * series * (1 / _LN2))
         whole = np.floor(log2 + 0.5)
-        rest, series = (log2 - whole) * _LN2, 0.0
+        rest = (log2 - whole) * _LN2
+        series = 0.0
         for term in _EXP:
             series = series * rest + term
         scale = np.uint64(np.float64(whole + (2.0**52 + 1023)).view(np.uint64) << np.uint64(52))

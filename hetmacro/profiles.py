@@ -12,9 +12,9 @@ from hetmacro.errors import ParameterError
 from hetmacro.parameters import FrozenMap, Parameters
 
 
-def frozen_profile(name: str, profile: Any) -> Any:
+def frozen_profile(name: str, profile: object) -> object:
     """Return a pandas Series as an immutable mapping from age, and anything else as it is."""
-    if not hasattr(profile, "items"):
+    if not (hasattr(profile, "items") and hasattr(profile, "keys")):
         return profile
     ages = checks.vector(f"The ages of {name}", list(profile.keys())).tolist()
     if len(set(ages)) < len(ages):
@@ -23,7 +23,7 @@ def frozen_profile(name: str, profile: Any) -> Any:
     return FrozenMap(dict(zip(ages, (value for _, value in profile.items()), strict=True)))
 
 
-def by_period(name: str, profile: Any, ages: Array, **bounds: float) -> Array:
+def by_period(name: str, profile: object, ages: Array, **bounds: float) -> Array:
     """Return a profile's value at each of `ages`. An entry for a whole year serves all of it."""
     if isinstance(profile, Mapping):
         table = {round(age, 6): value for age, value in profile.items()}
@@ -39,7 +39,7 @@ def by_period(name: str, profile: Any, ages: Array, **bounds: float) -> Array:
         return np.array([table[age] for age in keys], float)
     if np.ndim(np.array(profile, dtype=object)) == 0:
         return np.full(ages.size, checks.number(name, profile, **bounds))
-    if ages.size == len(profile) == 0:
+    if ages.size == 0 and np.array(profile, dtype=object).size == 0:
         return np.zeros(0)
     return checks.vector(name, profile, ages.size, **bounds)
 

@@ -1,0 +1,66 @@
+"""Consumption far above the grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.engine.existence import limiting_mpc
+from hetmacro.engine.period import Period
+from hetmacro.engine.policy import SavingPolicy
+
+NODES = 240  # added to the policy, each about 12% above the last
+
+
+def _human_wealth(period: Period, wealth: float) -> Array | None:
+    """Return the present value of income in each state, if one return discounts it to a limit."""
+    risks = period.risks
+    returns = period.budget.marginal_return(wealth)
+    ratio = risks.growth_chances[0] @ risks.growth[0] / returns.flat[0]
+    if np.ptp(returns) > 0 or np.ptp(period.preferences.discount) > 0 or ratio >= 1:
+        return None
+    moves = ratio * period.states.transition[0, 0]
+    income = period.budget.income[0, :, :, 0] @ risks.transitory[0]
+    return np.linalg.solve(np.eye(len(moves)) - moves, moves @ income)
+
+
+def extended(policy: SavingPolicy) -> SavingPolicy:
+    """Return a stationary policy with further nodes, on which it approaches its analytic limit.
+
+    The limit is ``c = k (a + h)``, with ``k = κ / (1 - κ)`` from the limiting MPC κ, and human
+    wealth h. The slope's excess over k fades as a power of wealth, at the rate that closes the
+    gap from that line, or where h is infinite, at the rate seen on the last nodes.
+    """
+    period = policy.period
+    grid = policy.grid[0]
+    c = policy.consumption[0, :, 0]
+    wealth = grid - grid[0] + period.scale
+    mpc = limiting_mpc(period)
+    k = mpc / (1 - mpc)
+    excess = np.diff(c) / np.diff(wealth) - k[:, None]
+    middle = np.sqrt(wealth[1:] * wealth[:-1])
+    earlier = -1 - min(4, wealth.size - 2)
+    factor = np.logspace(0, 12, NODES + 1)[1:]
+    with np.errstate(all="ignore"):
+        fading = np.log(excess[:, earlier] / excess[:, -1]) / np.log(middle[-1] / middle[earlier])
+        fading = np.nan_to_num(fading).clip(0.02, 0.999)
+        slope = excess[:, -1] * (middle[-1] / wealth[-1]) ** fading
+        human = _human_wealth(period, wealth[-1])
+        if human is not None:
+            gap = k * (grid[-1] + human) - c[:, -1]
+            closing = (gap > 0) & (slope > 0) & (k > 0)
+            fading = np.where(closing, 1 + slope * wealth[-1] / gap, fading)
+        rate = 1 - fading[:, None]
+        bend = slope[:, None].clip(0) * np.expm1(rate * np.log(factor)) / rate
+    far_grid = grid[-1] + wealth[-1] * (factor - 1)
+    far_consumption = c[:, -1:] + wealth[-1] * (k[:, None] * (factor - 1) + bend)
+    return with_further_nodes(policy, far_grid, far_consumption)
+
+
+def with_further_nodes(policy: SavingPolicy, grid: Array, consumption: Array) -> SavingPolicy:
+    """Return a stationary policy with these nodes above its own. `consumption` is (P, node)."""
+    return replace(
+        policy,
+        grid=np.append(policy.grid, grid)[None],
+        consumption=np.concatenate([policy.consumption, consumption[None, :, None]], axis=-1),
+    )

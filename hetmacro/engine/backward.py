@@ -1,0 +1,214 @@
+"""The two drivers of policies: to a fixed point, and along a sequence.
+
+Both repeat one step. From tomorrow's policy, walk back through tomorrow's stages to the value of
+today's savings, and through today's last stages to today's policy.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hetmacro.arrays import Array, plain
+from hetmacro.engine.batch import one_row_if_alike, only, rows
+from hetmacro.engine.layout import layout
+from hetmacro.engine.period import Period
+from hetmacro.engine.policy import SavingPolicy, require_concave
+from hetmacro.engine.stage import Span, Stage, Step, Value
+from hetmacro.errors import ConvergenceError, ParameterError
+from hetmacro.kernels.mixing import flattens
+from hetmacro.numerics import fixed_point
+
+ROUNDING = 3e-14  # a relative step that rounding alone can cause
+
+
+def steps_back(stages: Sequence[Stage], spans: Sequence[Span]) -> list[Step]:
+    """Return the steps back through some stages, from the last to the first."""
+    steps = [stage.backward(span) for stage, span in zip(stages, spans, strict=True)]
+    return [step for step in reversed(steps) if step is not None]
+
+
+def step_back(steps: list[Step], value: Value, at: slice) -> Value:
+    """Return the value before these steps."""
+    for step in steps:
+        value = step(value, at)
+    return value
+
+
+class Tomorrow:
+    """A period up to its decision: from its policy, to the value of the savings before it."""
+
+    def __init__(self, period: Period, before: Array, grid: Array, above_limit: Array) -> None:
+        stages = period.before_decision
+        spans = layout(period, before, grid, above_limit)
+        _require_rising_cash(period, spans[len(stages)].before)
+        self._envelope = period.decision.envelope(spans[len(stages)])
+        self._steps = steps_back(stages, spans[: len(stages)])
+
+    def value(self, policy: Array, at: slice) -> Value:
+        """Return the value, given these members' policy."""
+        return step_back(self._steps, self._envelope(policy, at), at)
+
+
+class Today:
+    """A period from its decision on: from the value that `Tomorrow` gives, to its policy."""
+
+    def __init__(self, period: Period, grid: Array, exact: bool = False) -> None:
+        stages = period.after_decision
+        self._grid = grid
+        self._decision = period.decision
+        self._steps = steps_back(stages, [Span(grid, grid, period.preferences, exact)] * len(stages))
+
+    def value(self, tomorrow: Value, at: slice) -> Value:
+        """Return the value of savings, as the decision sees it."""
+        return step_back(self._steps, tomorrow, at)
+
+    def policy(self, tomorrow: Value, at: slice) -> Array:
+        """Return these members' policy."""
+        return self._decision.decide(step_back(self._steps, tomorrow, at), at)
+
+    def last_policy(self, shape: tuple[int, ...], at: slice) -> Array:
+        """Return the policy of a member that nothing follows."""
+        value = self.value(Value(np.zeros(shape)), at)
+        return self._decision.decide_last(value, at, rows(self._grid, at))
+
+
+def stationary_policy(
+    period: Period,
+    grid: Array,
+    above_limit: Array,
+    guess: Array | None,
+    tolerance: float,
+    max_iterations: int,
+) -> SavingPolicy:
+    """Return the policy c on `grid` (1, A) that reproduces itself: ``c = step(c)``.
+
+    The error shrinks each step by about the MPC of the richest, so the last step must be that
+    much smaller than `tolerance`. Anderson's method mixes policies, in units of consumption.
+    """
+    tomorrow = Tomorrow(period, grid, grid, above_limit)
+    today = Today(period, grid)
+    everybody = period.everybody
+    if guess is None:
+        shape = *period.shape[:2], 1, grid.size
+        guess = plain(0.5 * period.scale + 0.03 * (grid[0] - grid[0, 0]), shape)
+    control = _ErrorControl(period, grid[0], tolerance)
+    try:
+        with np.errstate(all="ignore"):
+            consumption = fixed_point(
+                lambda policy: plain(today.policy(tomorrow.value(policy, everybody), everybody)),
+                guess,
+                scale=control.scale,
+                admissible=control.admissible,
+                tolerance=tolerance,
+                max_iterations=max_iterations,
+                what=f"The policy of {period.traits.name} at {period.where}",
+            )
+    except ConvergenceError as error:
+        reached = np.asarray(error.reached)
+        if np.isfinite(reached).all():
+            require_concave(SavingPolicy(period, grid, reached, above_limit))
+        error.reached = {"assets": grid[0], "consumption": reached[:, :, 0].squeeze()}
+        raise
+    return require_concave(SavingPolicy(period, grid, consumption, above_limit))
+
+
+def policy_along(
+    period: Period,
+    grid: Array,
+    above_limit: Array,
+    later: SavingPolicy | None,
+    correction: Array | None = None,
+    known: Array | None = None,
+) -> SavingPolicy:
+    """Return each member's policy from its successor's: ``c[t] = step(c[t + 1])``.
+
+    `later` is the batch that follows; without one, a life cycle is followed by itself. A
+    `correction` is added to every policy, and those of the last few members may be `known`.
+    """
+    consumption = np.empty((*period.shape[:2], 1, grid.shape[1]))
+    policy = SavingPolicy(period, grid, consumption, above_limit)
+    later = later or policy
+    today = Today(period, grid)
+    tomorrows: dict[SavingPolicy, Tomorrow] = {}
+    unknown = period.size
+    if known is not None:
+        unknown -= len(known)
+        consumption[unknown:] = known
+    calendar = period.calendar
+    with np.errstate(all="ignore"):
+        for member in reversed(range(unknown)):
+            at = only(member)
+            successor = calendar.successor(member, period.size)
+            if successor is None:
+                consumption[at] = today.last_policy(consumption[at].shape, at)
+                continue
+            following = later if successor.in_later else policy
+            if following not in tomorrows:
+                tomorrows[following] = _after(policy, following)
+            ahead = only(successor.member)
+            chosen = today.policy(tomorrows[following].value(following.consumption[ahead], ahead), at)
+            if correction is None:
+                consumption[at] = chosen
+            else:
+                np.add(chosen, correction, out=consumption[at])
+    return policy
+
+
+def grids_before(later: SavingPolicy, earlier: SavingPolicy) -> Array:
+    """Return the grid on which the member before each of `later`'s has ended."""
+    if len(later.grid) == len(earlier.grid) == 1 and np.array_equal(later.grid, earlier.grid):
+        return earlier.grid
+    own, before = (
+        np.broadcast_to(policy.grid, (policy.period.size, policy.grid.shape[1]))
+        for policy in (later, earlier)
+    )
+    return one_row_if_alike(later.period.calendar.preceding(own, before))
+
+
+def _after(earlier: SavingPolicy, later: SavingPolicy) -> Tomorrow:
+    return Tomorrow(later.period, grids_before(later, earlier), later.grid, later.above_limit)
+
+
+class _ErrorControl:
+    """How `fixed_point` measures a step of the policy, and which of its leaps are safe."""
+
+    def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
+        self._floor = period.preferences.floor
+        self._slack = 1e-12 * period.scale
+        self._last_gap = grid[-1] - grid[-2]
+        self._rounding = ROUNDING / tolerance
+        self._debts = 0.1 * abs(grid[0]) * self._rounding  # cash is rounded relative to these
+        # Consuming next to nothing is almost a fixed point too, so a step counts relative to
+        # consumption itself, unless that may pass through zero.
+        self._least = 1e-3 * period.scale if self._floor < 0 else 0.0
+
+    def scale(self, c: Array) -> Array:
+        slope = (c[..., -1] - c[..., -2]).min() / self._last_gap
+        shrinking = max(min(slope, 0.5), 1e-4, self._rounding)
+        return np.abs(c) * shrinking + (self._least * shrinking + self._debts)
+
+    def admissible(self, leap: Array, c: Array) -> bool:
+        # A flat policy also solves the Euler equation, so no leap may flatten one by much.
+        by_row = (-1, c.shape[-1])
+        if flattens(leap.reshape(by_row), c.reshape(by_row), self._slack):
+            return False
+        return bool(leap[..., 1].min() > self._floor)
+
+
+def _require_rising_cash(period: Period, grid: Array) -> None:
+    """Refuse a return under which cash falls or jumps, since no Euler equation would see it."""
+    if period.budget.linear:
+        return
+    carried = grid[:, None, None]
+    slopes = np.diff(period.budget.cash(carried)) / np.diff(carried)
+    marginal = period.budget.marginal_return(carried)
+    low = np.minimum(marginal[..., :-1], marginal[..., 1:])
+    high = np.maximum(marginal[..., :-1], marginal[..., 1:])
+    wrong = (slopes <= 0) | (slopes > high + 0.01) | (slopes < low - 0.01)
+    if wrong.any():
+        member, _, _, node = np.argwhere(wrong)[0]
+        raise ParameterError(
+            f"{period.traits.describe('gross_return')} makes cash on hand fall or jump near assets "
+            f"of {grid[member % len(grid), node]:.4g}. gross_return times assets must be "
+            "continuous and increasing: apply a new rate only to the assets beyond its threshold."
+        )

@@ -1,0 +1,132 @@
+"""A batch of periods that are worked on together: dates, ages or aggregate conditions.
+
+Each period is a *member*, and members lie along the first axis of every table. A table with one
+row serves them all. The other axes are P Markov states, T transitory states, G growth factors,
+and nodes of assets: A for a policy, and K for any other grid.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hetmacro.arrays import Array, Numbers
+
+Pick = Callable[[Numbers], Numbers]  # takes some members or households out of a table
+
+
+def rows(table: Array, at: slice) -> Array:
+    """Return some members' rows of a table."""
+    return table if len(table) == 1 else table[at]
+
+
+def row(table: Array, member: int) -> Array:
+    """Return one member's row of a table. The last row serves all later members."""
+    return table[min(member, len(table) - 1)]
+
+
+def only(member: int) -> slice:
+    """Return the slice that holds one member."""
+    return slice(member, member + 1)
+
+
+def pick_members(at: slice) -> Pick:
+    """Return what takes these members out of a table, and leaves a number as it is."""
+    return lambda table: rows(table, at) if isinstance(table, np.ndarray) else table
+
+
+def pick_households(shape: tuple[int, ...], cell: Array) -> Pick:
+    """Return what takes an entry for each household out of a table that broadcasts to `shape`."""
+
+    def pick(table: Numbers) -> Numbers:
+        if np.size(table) == 1:
+            return np.ravel(table)[0]
+        return np.broadcast_to(table, shape).ravel()[cell]
+
+    return pick
+
+
+def factor_of(table: Array) -> Callable[[slice], Numbers]:
+    """Return the rows of a table by member, as one number if all agree, which multiplies faster."""
+    if table.min() == table.max():
+        constant = float(table.flat[0])
+        return lambda at: constant
+    return lambda at: rows(table, at)
+
+
+def possible_draws(chances: Array) -> Callable[[slice], int]:
+    """Return the most draws that any of some members has. Draws with no chance come last."""
+    counts = np.count_nonzero(chances, axis=1).tolist()
+    if len(counts) == 1:
+        return lambda at: counts[0]
+    return lambda at: max(counts[at])
+
+
+def one_row_if_alike(table: Array) -> Array:
+    """Return a table as one row, if all its rows are the same."""
+    return table[:1] if (table == table[0]).all() else table
+
+
+class Successor(NamedTuple):
+    """The member that comes next, and whether it is one of the later batch."""
+
+    member: int
+    in_later: bool
+
+
+class Calendar(Protocol):
+    """How the members of a batch follow one another, and those of the batches around it."""
+
+    def successor(self, member: int, size: int) -> Successor | None:
+        """Return what follows a member, if anything does."""
+
+    def preceding(self, own: Array, earlier: Array) -> Array:
+        """Return the entry of the member before each, from tables with a row per member."""
+
+    def following(self, own: Array, later: Array, end: float) -> Array:
+        """Return the entry of the member after each, or `end` if there is none."""
+
+    def dates(self, size: int) -> Array:
+        """Return the date of each member, from 0."""
+
+
+class Dates:
+    """Members are consecutive dates of an infinite horizon. The later batch follows the last."""
+
+    def successor(self, member: int, size: int) -> Successor:
+        """Return the next date."""
+        if member + 1 < size:
+            return Successor(member + 1, in_later=False)
+        return Successor(0, in_later=True)
+
+    def preceding(self, own: Array, earlier: Array) -> Array:
+        """Return the entry of the date before each."""
+        return np.concatenate([earlier[-1:], own[:-1]])
+
+    def following(self, own: Array, later: Array, end: float) -> Array:
+        """Return the entry of the date after each."""
+        return np.append(own[1:], later[0])
+
+    def dates(self, size: int) -> Array:
+        """Return a date for each member."""
+        return np.arange(size)
+
+
+class Ages:
+    """Members are the ages alive at one date. Each is followed by the later batch's next age."""
+
+    def successor(self, member: int, size: int) -> Successor | None:
+        """Return the next age, unless this is the last."""
+        return Successor(member + 1, in_later=True) if member + 1 < size else None
+
+    def preceding(self, own: Array, earlier: Array) -> Array:
+        """Return the entry of the age before each. Nobody moves on to the first, so any will do."""
+        return np.concatenate([earlier[:1], earlier[:-1]])
+
+    def following(self, own: Array, later: Array, end: float) -> Array:
+        """Return the entry of the age after each."""
+        return np.append(later[1:], end)
+
+    def dates(self, size: int) -> Array:
+        """Return the same date for all."""
+        return np.zeros(size, int)

@@ -1,0 +1,86 @@
+"""Borrowing limits that can be repaid."""
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.engine.period import Period
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.errors import InfeasibleError, ParameterError
+
+
+def steady_limit(period: Period) -> float:
+    """Return the lowest assets allowed, if prices stay as they are for ever."""
+    limit = period.traits.borrowing_limit
+    if limit is None:
+        return _natural_limit(period)
+    budget = period.budget
+    lowest = float(period.lowest(np.array([limit])).min())
+    slack = budget.cash(lowest) + budget.wage - limit
+    if slack.min() < -1e-12 * (period.scale + abs(limit)):
+        poorest = (budget.income + budget.wage).flat[slack.argmin()]
+        raise InfeasibleError(
+            f"borrowing_limit = {limit:.6g} cannot be {'repaid' if limit < 0 else 'kept up'} at "
+            f"{period.where}: a household at the limit with income {poorest:.6g} falls short by "
+            f"{-slack.min():.3g}. Move the limit toward zero, raise the lowest income, or use "
+            "borrowing_limit='natural'."
+        )
+    return limit
+
+
+def _natural_limit(period: Period) -> float:
+    """Return minus the debt whose interest, after the worst shocks, takes a whole income."""
+    budget = period.budget
+    worst = -float(period.lowest(np.array([-1.0])).min())  # what they make of a unit of debt
+    interest = budget.return_on_debt * worst - 1
+    means = budget.income + budget.wage
+    growing = interest > 0
+    if not growing.any() and means.min() > 0:
+        raise ParameterError(
+            f"borrowing_limit is 'natural', but at {period.where} debt does not outgrow "
+            "income, so any amount could be rolled over. Give a number."
+        )
+    return -min((means[growing] / interest[growing]).tolist(), default=0.0)
+
+
+def _needed(period: Period, limits: Array) -> Array:
+    """Return the least assets before each member with which it is sure to keep its limit."""
+    needed = limits
+    for stage in reversed(period.stages):
+        needed = stage.needs(needed)
+    return needed
+
+
+def limits_along(period: Period, later: SavingPolicy | None) -> Array:
+    """Return each member's limit: the given one, or what can be repaid if that is less debt.
+
+    `later` is the policy that follows. Without one, a life cycle is followed by itself.
+    """
+    given = period.traits.borrowing_limit
+    least = np.full(period.size, -np.inf if given is None else given)
+    if period.traits.lifetime is not None:
+        least[-1] = 0  # nobody may end life in debt
+    if period.preferences.bequest is not None:
+        least = np.maximum(least, period.preferences.bequest.lowest_assets)
+    needed_later = None if later is None else _needed(later.period, later.limits)
+    limits = np.where(np.isfinite(least), least, 0.0)
+    for _ in range(period.size):  # each round carries a limit back by one more member
+        own = _needed(period, limits)
+        needed = period.calendar.following(own, own if needed_later is None else needed_later, -np.inf)
+        tightened = np.where(needed > least + 1e-12 * period.scale, needed, least)
+        if (tightened == limits).all():
+            break
+        limits = tightened
+    return limits
+
+
+def require_newborns_can_pay(period: Period, limit: float) -> None:
+    """Refuse a life cycle whose poorest newborn cannot keep the first age's `limit`."""
+    poorest = period.traits.newborns.assets.values.min()
+    cash = period.budget.cash(poorest)[0].min()
+    if cash < limit - 1e-12 * period.scale:
+        given = period.traits.borrowing_limit
+        raise InfeasibleError(
+            f"A newborn with initial_wealth {poorest:g} can have cash of {cash:.6g}, but must "
+            f"keep {limit:.6g}. Raise initial_wealth or lower borrowing_limit "
+            f"({'natural' if given is None else f'{given:g}'})."
+        )

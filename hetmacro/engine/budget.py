@@ -1,0 +1,103 @@
+"""What a household has to spend: ``cash = gross_return × wealth + income``."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.batch import Pick, pick_households, pick_members
+from hetmacro.kernels.policy import Cash
+from hetmacro.namespace import Lazy, Prices, State
+
+LUMP_SUM = "lump_sum"  # the price that is added to income, per unit of permanent income
+
+# A hook that checks its result and gives it the shape that is passed first.
+ReturnHook = Callable[[tuple[int, ...], Array, State, Prices], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """The budget hooks at given prices, in tables (B, P, T, 1) or for a flat list of households."""
+
+    shape: tuple[int, ...]
+    income: Array  # with no chosen hours of work
+    wage: Numbers  # the pay for an hour that is chosen; otherwise 0
+    windfall: Numbers  # wealth per unit carried in: annuities, less dilution by aggregate growth
+    returns: Array | None  # gross, if they do not depend on wealth
+    return_hook: ReturnHook
+    states: Mapping[str, Numbers]
+    prices: Mapping[str, Numbers]
+    scale: float  # mean income, roughly: the unit in which grids and tolerances are set
+
+    @property
+    def linear(self) -> bool:
+        """Whether cash is linear in the assets carried in."""
+        return self.returns is not None
+
+    def _picked(self, pick: Pick, shape: tuple[int, ...]) -> Self:
+        return replace(
+            self,
+            shape=shape,
+            income=np.asarray(pick(self.income)),
+            wage=pick(self.wage),
+            windfall=pick(self.windfall),
+            returns=None if self.returns is None else np.asarray(pick(self.returns)),
+            states=Lazy(self.states, lambda name: pick(self.states[name])),
+            prices=Lazy(self.prices, lambda name: pick(self.prices[name])),
+        )
+
+    def select(self, at: slice) -> Self:
+        """Return the budget of some members."""
+        return self._picked(pick_members(at), self.income[at].shape)
+
+    def of_households(self, cell: Array) -> Self:
+        """Return the budget of a flat list of households. `cell` numbers (B, P, T)."""
+        return self._picked(pick_households(self.shape, cell), cell.shape)
+
+    def _gross_return(self, wealth: Array) -> Array:
+        if self.returns is not None:
+            return self.returns
+        return self.return_hook(self.shape, wealth, State(self.states), Prices(self.prices))
+
+    def cash(self, carried: Numbers) -> Array:
+        """Return cash on hand, before any chosen earnings, from the assets carried in."""
+        wealth = np.atleast_1d(carried) * self.windfall
+        return self._gross_return(wealth) * wealth + self.income
+
+    def marginal_return(self, carried: Numbers) -> Array:
+        """Return the derivative of cash on hand with respect to the assets carried in."""
+        if self.returns is not None:
+            return self.returns * self.windfall
+        # The step is relative, so that it never crosses a kink at zero.
+        carried = np.atleast_1d(carried)
+        wealth = np.where(carried == 0, 1e-9 * self.scale, carried) * self.windfall
+        up = self._gross_return(wealth * (1 + 1e-5))
+        down = self._gross_return(wealth * (1 - 1e-5))
+        return ((up + down) / 2 + (up - down) / 2e-5) * self.windfall
+
+    @cached_property
+    def return_on_debt(self) -> Array:
+        """The marginal return on an ordinary debt."""
+        return self.marginal_return(-self.scale)
+
+    @cached_property
+    def return_on_savings(self) -> Array:
+        """The marginal return on ordinary savings."""
+        return self.marginal_return(self.scale)
+
+    @cached_property
+    def return_on_fortunes(self) -> Array:
+        """The marginal return on great wealth."""
+        return self.marginal_return(1e6 * self.scale)
+
+    def on_grid(self, carried: Array) -> Cash:
+        """Return cash on hand on a grid (B or 1, K), in the form that kernels take."""
+        points = carried[:, None, None]
+        shape = self.shape[:3]
+        if not self.linear:
+            return Cash(plain(self.cash(points)), np.ones(shape), np.zeros(shape))
+        slope = self.marginal_return(points).reshape(shape)
+        return Cash(plain(points), plain(slope), plain(self.income.reshape(shape)))

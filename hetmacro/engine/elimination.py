@@ -1,0 +1,167 @@
+"""The stationary mass as the exact solution of ``mass = mass @ flows + newborns``.
+
+Cells are numbered ``node * states + state``. Assets move little in a period, so flows lie in a band.
+"""
+
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hetmacro import limits, threads
+from hetmacro.arrays import Array
+from hetmacro.engine import fused
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.moves import Weighting
+from hetmacro.kernels.elimination import Band, fill_flows, fold, unfold
+from hetmacro.kernels.interpolate import Segments
+from hetmacro.kernels.loops import Arrival
+
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
+
+
+def long_run(law: LawOfMotion, power: complex | Array) -> Weighting:
+    """Return the weighting of a stationary mass. Without deaths, it is scaled to keep its size."""
+    return Weighting(power, conserved=not law.period.risks.mortal)
+
+
+def band_between(low: Array, high: Array) -> Band:
+    """Return a band that holds each cell, and its flows to the cells from `low` to `high`."""
+    cells = np.arange(low.size)
+    low = np.minimum.accumulate(np.minimum(low, cells)[::-1])[::-1].copy()
+    high = np.maximum.accumulate(np.maximum(high, cells))
+    origin = np.cumsum(high - low + 1) - 1 - high
+    return Band(origin, low, high, np.searchsorted(high, cells))
+
+
+def eliminate(flows: Array, band: Band, mass: Array, closed: bool) -> None:
+    """Solve ``x = x @ flows + mass`` in place, and use up the flows.
+
+    Both bounds of the band rise, so elimination from the last cell fills in nothing outside them.
+    A `closed` system conserves mass and has no inflow; it is solved up to scale, without
+    subtraction, after Grassmann, Taksar and Heyman (1985).
+    """
+    cells = np.arange(mass.size)
+    costliest = ((cells - band.low + 10.0) * (cells - band.first + 1)).max()
+    stride = int(5e8 / costliest) + 1  # keeps each compiled call short, for Ctrl-C
+    base = -1
+    for start in range(mass.size - 1, -1, -stride):
+        threads.check()
+        base = fold(flows, band, mass, closed, start, max(start - stride, -1))
+        if base >= 0:
+            break
+    unfold(flows, band, mass, closed, max(base, 0))
+
+
+class Elimination:
+    """The flows of one period that follows itself, built from its moves."""
+
+    def __init__(self, law: LawOfMotion) -> None:
+        self._law = law
+
+    def _matrix(self, power: complex) -> "coo_array":
+        moves = self._law.moves.weighted(long_run(self._law, power))
+        matrices = (move.matrix(*self._law.shape) for move in (*moves.decision, *moves.arrival))
+        return reduce(lambda first, second: first @ second, matrices).tocoo()
+
+    @cached_property
+    def band(self) -> Band:
+        """Where the flows lie."""
+        matrix = self._matrix(0)
+        low = np.arange(matrix.shape[0])
+        high = low.copy()
+        np.minimum.at(low, matrix.row, matrix.col)
+        np.maximum.at(high, matrix.row, matrix.col)
+        return band_between(low, high)
+
+    @property
+    def work(self) -> float:
+        """The multiplications that one elimination takes, roughly."""
+        cells = np.arange(self.band.low.size)
+        return float(((cells - self.band.low + 10.0) * (cells - self.band.first)).sum())
+
+    def _no_flows(self, dtype: type = float) -> Array:
+        size = (self.band.high - self.band.low + 1).sum()
+        limits.require_memory("This distribution", size, "Use fewer grid points")
+        return np.zeros(size, dtype)
+
+    def _flows(self, power: complex) -> Array:
+        matrix = self._matrix(power)
+        flows = self._no_flows(matrix.dtype)
+        np.add.at(flows, self.band.origin[matrix.row] + matrix.col, matrix.data)
+        return flows
+
+    @cached_property
+    def _newborns(self) -> Array:
+        return self._law.moves.arrive(np.zeros(self._law.shape))
+
+    def mass(self, power: complex) -> Array:
+        """Return the stationary mass (P, K), weighted by permanent income to `power`."""
+        flows = self._flows(power)
+        mass = np.array(self._newborns.T, flows.dtype, order="C")
+        closed = not self._law.period.risks.mortal
+        eliminate(flows, self.band, mass.ravel(), closed)
+        return (mass / mass.sum() if closed else mass).T.copy()
+
+
+class FusedElimination(Elimination):
+    """The same for a household with one asset, whose flows a kernel adds up."""
+
+    def _arrival(self, power: complex) -> Arrival:
+        moves = self._law.moves.weighted(long_run(self._law, power))
+        return fused.arrival_of(moves, self._law.shape)
+
+    @cached_property
+    def _saved(self) -> Segments:
+        lottery = fused.saving_of(self._law.moves).lottery
+        return Segments(lottery.node[0], lottery.share[0])
+
+    @cached_property
+    def _unweighted(self) -> Arrival:
+        return fused.arrival_of(self._law.moves, self._law.shape)
+
+    @cached_property
+    def _grown(self) -> Segments:
+        if self._unweighted.node.size:
+            return Segments(self._unweighted.node[0], self._unweighted.share[0])
+        nodes = np.arange(self._law.shape[1])[None]
+        below = nodes.clip(max=nodes.size - 2)  # a lottery in which everybody stays
+        return Segments(below, (nodes - below).astype(float))
+
+    @cached_property
+    def band(self) -> Band:
+        """Where the flows lie."""
+        states, size = self._law.shape
+        nodes = np.arange(size)
+        low = self._grown.node.min(axis=0)[self._saved.node.min(axis=(0, 1))]
+        high = self._grown.node.max(axis=0)[self._saved.node.max(axis=(0, 1)) + 1] + 1
+        first = np.minimum(low, nodes) * states
+        last = (np.maximum(high, nodes) + 1) * states - 1
+        return band_between(np.repeat(first, states), np.repeat(last, states))
+
+    def _through(self, weights: Array, factors: slice) -> Array:
+        """Return the flows through some growth factors, which have these weights."""
+        flows = self._no_flows()
+        grown = Segments(self._grown.node[factors], self._grown.share[factors])
+        transitory = self._law.period.risks.transitory[0]
+        transition = self._unweighted.transition[0]
+        fill_flows(transitory, self._saved, weights, grown, transition, self.band.origin, flows)
+        return flows
+
+    @cached_property
+    def _by_factor(self) -> Array:
+        factors = range(len(self._grown.node))
+        return np.array([self._through(np.ones(1), slice(g, g + 1)) for g in factors])
+
+    def _flows(self, power: complex) -> Array:
+        weights = self._arrival(power).weights[0]
+        if not np.iscomplexobj(weights):
+            return self._through(weights, slice(None))
+        parts = np.column_stack([weights.real, weights.imag])
+        return (self._by_factor.T @ parts).view(complex)[:, 0]
+
+
+def elimination_for(law: LawOfMotion) -> Elimination:
+    """Return the fastest way to eliminate under this law."""
+    return FusedElimination(law) if fused.is_fused(law.period) else Elimination(law)

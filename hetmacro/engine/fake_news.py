@@ -1,0 +1,230 @@
+"""The driver of sequence-space Jacobians: the fake-news algorithm of Auclert et al. (2021).
+
+Policies depend on the time left until a change, not on the date. So one backward walk from a
+change gives the response to news of it at every distance s, and one set of expectations says what
+each response leads to t periods later. Together they make the fake-news matrix F, and
+``J[t, s] = F[t, s] + J[t − 1, s − 1]``. Over a life cycle, both end after as many periods as
+there are ages.
+"""
+
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro import names
+from hetmacro.arrays import Array
+from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.forward import expected_later, mass_along
+from hetmacro.engine.inputs import InputPath
+from hetmacro.engine.moves import Weighting
+from hetmacro.engine.period import Period
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.steady_type import SteadyType
+from hetmacro.engine.totals import Measure
+from hetmacro.errors import ParameterError
+from hetmacro.kernels.loops import cumulate
+
+STEP = 1e-6  # of the differences, relative to the input
+SKETCH = 96  # random sums by which responses are compared
+DISTINCT = 1e-6  # how far a response may be from a mix of the others, and still be left to them
+
+
+class Skeleton(NamedTuple):
+    """A few responses that span all, and the weights (few, all) that rebuild each of them."""
+
+    rows: Array
+    weights: Array
+
+
+def skeleton(responses: Array, steady: Array, scale: Array) -> Skeleton | None:
+    """Return the skeleton of ``(responses - steady) / scale``, unless it would save nothing.
+
+    Responses to distant news are much alike. This is an interpolative decomposition, by pivoted
+    QR on sums of the columns with fixed, irregular signs.
+    """
+    from scipy.linalg import qr, solve_triangular
+
+    count, size = responses.shape
+    if count <= SKETCH or size <= SKETCH:
+        return None
+    factors = np.random.default_rng(0).choice([-1, 1], size) / scale
+    whole = size - size % SKETCH
+
+    def sketch(rows: Array) -> Array:
+        blocks = rows[:, :whole].reshape(len(rows), -1, SKETCH)
+        sums = np.einsum("sbk,bk->sk", blocks, factors[:whole].reshape(-1, SKETCH))
+        sums[:, : size - whole] += rows[:, whole:] * factors[whole:]
+        return sums.T
+
+    sums = sketch(responses) - sketch(steady[None])
+    root, order = qr(sums, mode="r", pivoting=True, check_finite=False)
+    least = max(DISTINCT * abs(root[0, 0]), 1e-13)  # rounding in the differences sets a floor
+    rank = max(int((np.abs(root.diagonal()) > least).sum()), 1)
+    if rank > SKETCH - 12:
+        return None
+    weights = np.zeros((rank, count))
+    if root[0, 0]:
+        weights[:, order] = solve_triangular(root[:rank, :rank], root[:rank], check_finite=False)
+    return Skeleton(order[:rank], weights)
+
+
+class News(NamedTuple):
+    """The policies when a change is 0, 1, ... dates away, or from 1 on a skeleton of them."""
+
+    policies: list[SavingPolicy]
+    weights: Array | None = None
+
+
+class Effects(NamedTuple):
+    """What one date under each of some policies does to the stationary households."""
+
+    totals: Array  # (measure, policy)
+    masses: dict[float, Array]  # by power of permanent income, (policy, cell) as the date ends
+
+
+class FakeNews:
+    """One type's steady state, ready to give the Jacobians (measure, t, s) of some measures."""
+
+    def __init__(self, steady: SteadyType, measures: list[Measure], horizon: int) -> None:
+        self.steady = steady
+        self.measures = measures
+        self.horizon = horizon
+        self.powers = [measure.power(steady.name, steady.cells) for measure in measures]
+        for measure in measures:
+            measure.require_smooth(steady.name, steady.cells)
+        self.count = horizon if steady.lifetime is None else min(horizon, steady.period.size)
+        self.before = {}  # the mass that each member starts from, by power
+        for power in set(self.powers):
+            ended = steady.initial.on_grid(power, steady.above_limit)
+            self.before[power] = steady.period.calendar.preceding(ended, ended)
+        self.base = self._effects(steady.policy)
+        self.law = steady.law(steady.policy)
+        by_node = (self.law.by_node(m.values(self.law.outcomes, steady.name)) for m in measures)
+        self.values = [np.nan_to_num(values, posinf=0, neginf=0) for values in by_node]
+        self.expected = cache(self._expected)
+        self.waiting = cache(self._waiting)
+
+    def _effects(self, policy: SavingPolicy) -> Effects:
+        steady = self.steady
+        law = steady.law(policy)
+        masses = {
+            power: mass_along(law, Weighting(power, steady.births), before, chained=False)
+            for power, before in self.before.items()
+        }
+        pairs = zip(self.measures, self.powers, strict=True)
+        totals = np.array([m.totals(law, masses[power], steady.name) for m, power in pairs])
+        dates = policy.period.calendar.dates(policy.period.size)[-1] + 1
+        return Effects(
+            totals.reshape(len(totals), dates, -1).sum(axis=2),
+            {power: own.final.reshape(dates, -1) for power, own in masses.items()},
+        )
+
+    def _expected(self, which: int) -> Array:
+        """Return what each cell leads one to expect of a measure, 1 to count − 1 periods on."""
+        values = self.values[which].copy()
+        expected = expected_later(self.law, Weighting(self.powers[which]), values, self.count - 1)
+        return expected.reshape(self.count - 1, values.size)
+
+    def _waiting(self, dates: int) -> Period:
+        """Return so many dates at the steady state's prices."""
+        return self.steady.dated(self.steady.problem, self.steady.prices, dates)
+
+    def _news_over_life(self, changed: SavingPolicy) -> News:
+        steady = self.steady
+        policies = [changed]
+        period = steady.dated(steady.problem, steady.prices, later=changed.period)
+        for away in range(1, self.count):  # those who will not live to see it do not react
+            known = steady.policy.consumption[period.size - away + 1 :]
+            policies.append(steady.step_back(period, policies[-1], known))
+            period = self.waiting(1)
+        return News(policies)
+
+    def _news_over_dates(self, changed: SavingPolicy) -> News:
+        steady = self.steady
+        before = steady.step_back(self.waiting(self.count - 1), changed)
+        responses = before.consumption.reshape(self.count - 1, -1)
+        at_rest = steady.policy.consumption.ravel()
+        if len(before.grid) > 1:
+            responses = np.column_stack([responses, before.limits])
+            at_rest = np.append(at_rest, steady.policy.limits)
+        few = skeleton(responses, at_rest, np.abs(at_rest) + 0.1 * steady.period.scale)
+        rows = np.arange(self.count - 1)[::-1] if few is None else few.rows  # the nearest first
+        kept = replace(
+            before,
+            period=self.waiting(rows.size),
+            grid=before.grid[rows] if len(before.grid) > 1 else before.grid,
+            consumption=before.consumption[rows],
+        )
+        return News([changed, kept], None if few is None else few.weights[:, ::-1])
+
+    def _news(self, changed: Period) -> News:
+        policy = self.steady.step_back(changed)
+        if self.count == 1:
+            return News([policy])
+        if self.steady.lifetime is None:
+            return self._news_over_dates(policy)
+        return self._news_over_life(policy)
+
+    def _jacobians(self, changed: Period, step: float, price: bool = False) -> Array:
+        """Return the Jacobians, from a date at which one input is `step` off its level."""
+        news = self._news(changed)
+        effects = [self._effects(policy) for policy in news.policies]
+        on_impact = np.hstack([effect.totals for effect in effects]) - self.base.totals
+        shifts = {
+            power: np.vstack([effect.masses[power] for effect in effects]) - at_rest
+            for power, at_rest in self.base.masses.items()
+        }
+        out = np.zeros((len(self.measures), self.horizon, self.horizon))
+        for i, values in enumerate(self.values):
+            fake = np.zeros((self.count, on_impact.shape[1]))
+            fake[0] = on_impact[i]
+            # A price only moves assets, so it does nothing later to what is the same for any.
+            if not price or np.ptp(values, axis=2).max() > 1e-14 * np.abs(values).max():
+                fake[1:] = self.expected(i) @ shifts[self.powers[i]].T
+            fake /= step
+            distant = fake[:, 1:] if news.weights is None else fake[:, 1:] @ news.weights
+            out[i, : self.count, 0] = fake[:, 0]
+            out[i, : self.count, 1 : self.count] = distant
+        cumulate(out)
+        return out
+
+    def to_price(self, name: str) -> Array:
+        """Return the Jacobians with respect to a price."""
+        steady = self.steady
+        level = steady.prices[name]
+        sizes = {LUMP_SUM: steady.period.scale, "r": 1.0}
+        step = STEP * (sizes[name] if name in sizes else float(abs(level)) or 1.0)
+        changed = steady.dated(steady.problem, steady.prices | {name: level + step})
+        return self._jacobians(changed, step, price=True)
+
+    def to_parameter(self, moved: InputPath) -> Array:
+        """Return the Jacobians with respect to a shift of a parameter."""
+        steady = self.steady
+        jobs = steady.period.states.jobs
+        rate = None if jobs is None else jobs.unemployment[0]
+        sizes = [abs(level) for level in moved.places.values() if names.is_number(level)]
+        step = STEP * max([0.1, *sizes])
+
+        def shifted(amount: float) -> Period:
+            changes = {path: names.shifted(level, amount) for path, level in moved.places.items()}
+            problem = steady.problem.changed(changes).with_unemployment(rate)
+            return steady.dated(problem, steady.prices)
+
+        try:
+            changed = shifted(step)
+        except ParameterError:  # it is at its upper bound
+            step = -step
+            changed = shifted(step)
+        direct = self._jacobians(changed, step)
+        new_jobs = changed.states.jobs
+        if jobs is None or rate is None or new_jobs is None or new_jobs == jobs:
+            return direct
+        # Hooks and newborns see the unemployment rate, which remembers every earlier flow.
+        stay, lose = jobs.transition[0, 0, :, 0]
+        impact = np.dot([rate, 1 - rate], new_jobs.transition[0, 0, :, 0] - [stay, lose]) / step
+        dates = np.arange(self.horizon)
+        rate_by_date = np.tril(impact * (stay - lose) ** np.abs(dates[:, None] - dates))
+        higher = steady.dated(steady.problem.with_unemployment(rate + STEP), steady.prices)
+        return direct + self._jacobians(higher, STEP) @ rate_by_date

@@ -1,0 +1,138 @@
+"""The two drivers of mass: to its stationary state, and along a sequence. And their transpose."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine import fused
+from hetmacro.engine.batch import row
+from hetmacro.engine.elimination import elimination_for, long_run
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.moves import Moves, Weighting
+from hetmacro.errors import ConvergenceError
+from hetmacro.kernels import loops
+from hetmacro.kernels.interpolate import Segments
+from hetmacro.numerics import fixed_point
+
+
+def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = None) -> Array:
+    """Return the opening mass D that reproduces itself: ``D = arrive(decide(D))``.
+
+    It is weighted by permanent income to `power`. Elimination is exact, and its cost is known in
+    advance. Iteration from a guess is often cheaper, so it is tried first, for no longer than
+    elimination would take.
+    """
+    period = law.period
+    elimination = elimination_for(law)
+    draws = period.shape[2] + period.risks.growth.shape[1]
+    affordable = int(elimination.work / (10 * np.prod(law.shape) * draws + 50_000))
+    if affordable < 100:
+        return elimination.mass(power)
+    if guess is None:
+        guess = np.outer(period.states.shares[0], np.ones(law.shape[1]))
+        guess /= guess.sum()
+    moves = law.moves.weighted(long_run(law, power))
+    size = 1 + law.above_limit / period.scale  # a rich cell matters for its wealth too
+    try:
+        mass = fixed_point(
+            lambda mass: moves.arrive(moves.decide(mass)),
+            guess,
+            scale=lambda mass: np.broadcast_to((mass @ size).sum() / size / mass.size, mass.shape),
+            admissible=lambda leap, mass: bool(leap.min() > -1e-3 * mass.max()),
+            tolerance=1e-10,
+            max_iterations=affordable,
+            what="The distribution",
+        ).clip(0)
+    except ConvergenceError:
+        return elimination.mass(power)
+    return mass if period.risks.mortal else mass / mass.sum()
+
+
+def stationary_masses(law: LawOfMotion, powers: Array) -> Array:
+    """Return the stationary masses (P, K, power)."""
+    if not np.iscomplexobj(powers):
+        return np.stack([stationary_mass(law, power) for power in powers], axis=-1)
+    elimination = elimination_for(law)
+    return np.stack([elimination.mass(power) for power in powers], axis=-1)
+
+
+class Masses(NamedTuple):
+    """Each member's mass (B, P, K) as it opens and as it ends, and its total savings."""
+
+    opening: Array
+    final: Array
+    assets: Array
+
+
+def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: bool) -> Masses:
+    """Return ``opening[t] = arrive(final[t - 1])`` and ``final[t] = decide(opening[t])``.
+
+    If `chained`, the first member starts from the mass `before` (1, P, K), and each later one
+    from the member before it. Otherwise `before` has a row for each, or one for all.
+    """
+    size = law.period.size
+    opening = np.empty((size, *law.shape))
+    ended = np.empty((size + 1, *law.shape))  # first the mass before, and then each member's
+    assets = np.empty(size)
+    if chained:
+        ended[0] = before[0]
+        before = ended[:-1]
+    masses = Masses(opening, ended[1:], assets)
+    moves = law.moves.weighted(weighting)
+    if fused.is_fused(law.period):
+        arrival = fused.arrival_of(moves, law.shape)
+        loops.carry(arrival, fused.saving_of(moves).saving, before, *masses)
+        return masses
+    for member in range(size):
+        opening[member] = moves.arrive(row(before, member), member)
+        masses.final[member] = moves.decide(opening[member], member)
+        assets[member] = masses.final[member].sum(axis=0) @ row(law.final, member)
+    return masses
+
+
+def openings(moves: Moves, final: Array, members: Iterable[int]) -> Iterator[Array]:
+    """Do the same for one mass under several powers, and yield it as each member opens."""
+    opening = None
+    last = 0
+    for member in members:
+        if opening is not None:
+            final = moves.decide(opening, last)
+        opening = moves.arrive(final, member)
+        last = member
+        yield opening
+
+
+def expected_later(
+    law: LawOfMotion, weighting: Weighting, values: Array, count: int, discount: Numbers = 1.0
+) -> Array:
+    """Return what final assets lead one to expect 1 to `count` periods on, at constant prices.
+
+    `values` (B, P, K) is the outcome by opening cell. It is left as that expected `count` periods
+    on. This is the transpose of `mass_along`.
+    """
+    size = law.period.size
+    out = np.empty((count, *values.shape))
+    factors = plain(discount, (*values.shape[:2], 1, 1)).reshape(values.shape[:2])
+    moves = law.moves.weighted(weighting)
+    if fused.is_fused(law.period):
+        lottery = fused.saving_of(moves).lottery
+        saved = Segments(lottery.node, lottery.share)
+        arrival = fused.arrival_of(moves, law.shape)
+        loops.expectations(arrival, lottery.weights, saved, factors, values, out)
+        return out
+    out[:] = 0.0
+    for ahead in out:
+        for member in range(size):
+            if (successor := law.period.calendar.successor(member, size)) is not None:
+                expected = values[successor.member]
+                for move in reversed(moves.arrival):
+                    expected = move.expect(expected, successor.member)
+                ahead[member] = factors[member, :, None] * expected
+        for member in range(size):
+            expected = ahead[member]
+            for move in reversed(moves.decision):
+                expected = move.expect(expected, member)
+            values[member] = expected
+    return out

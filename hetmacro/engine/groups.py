@@ -1,0 +1,245 @@
+"""A group of households of any types, and its statistics. `Distribution` is its public face."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetmacro import checks, inequality
+from hetmacro.arrays import Array, Numbers, unwrap
+from hetmacro.engine.cross_section import CrossSection, Part
+from hetmacro.engine.outcomes import LEVELS
+from hetmacro.engine.permanent_income import Sample
+from hetmacro.errors import HetmacroError, ParameterError
+from hetmacro.namespace import Lazy, Namespace
+
+Outcome = str | Callable[[Namespace], ArrayLike]  # a column's name, or a function of the columns
+CONTINUOUS = ("wealth", "assets", "cash", "consumption", "mpc")
+
+
+def rank_edges(cuts: ArrayLike) -> tuple[Array, list[str]]:
+    """Return the ranks from 0 to 1 that bound the groups between `cuts`, and the groups' names."""
+    edges = np.concatenate([[0], checks.vector("cuts", np.atleast_1d(cuts)), [1]])
+    if np.diff(edges).min() <= 0:
+        raise ParameterError(f"cuts is {checks.show(cuts)}, but must rise between 0 and 1.")
+    return edges, [f"{100 * low:.4g}-{100 * high:.4g}%" for low, high in pairwise(edges)]
+
+
+def interpolated_quantile(sample: Sample, at: Array) -> Array:
+    """Return quantiles as if each value stood for a range around it, but the lowest and zero."""
+    distinct, where = np.unique(sample.values, return_inverse=True)
+    mass = np.bincount(where, sample.weights)
+    half = np.where((distinct == 0) | (distinct == distinct[0]), mass / 2, 0)
+    middle = np.cumsum(mass) - mass / 2
+    ranks = np.column_stack([middle - half, middle + half]).ravel()
+    return np.interp(at, ranks, np.repeat(distinct, 2))
+
+
+class Piece(NamedTuple):
+    """One part of a group."""
+
+    name: str
+    cells: CrossSection
+    place: slice  # among all the group's cells
+    fraction: Array  # of each cell's mass that the group holds, with the type's share
+
+
+class Group:
+    """The `selected` fraction of each cell of some parts. Groups of them may share a `cache`."""
+
+    def __init__(
+        self, parts: list[Part], selected: Numbers = 1.0, cache: dict[str, Array] | None = None
+    ) -> None:
+        self.parts = parts
+        self.selected = np.broadcast_to(selected, sum(part.cells.size for part in parts))
+        self._cache = {} if cache is None else cache
+
+    @cached_property
+    def stored_columns(self) -> tuple[str, ...]:
+        """The names of the outcomes that the cells of all types have."""
+        first = self.parts[0].cells.columns
+        return tuple(name for name in first if all(name in p.cells.columns for p in self.parts))
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The names of all outcomes."""
+        return (*self.stored_columns, "type") if self.parts[0].name else self.stored_columns
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each cell's share of the whole population."""
+        masses = [part.share * part.cells.weighted(0) for part in self.parts]
+        return self.selected * np.concatenate(masses)
+
+    @property
+    def share(self) -> float:
+        """The share of the whole population that this group makes up."""
+        return float(self.weights.sum())
+
+    def pieces(self) -> Iterator[Piece]:
+        """Yield each part's cells, with their place and selected fractions."""
+        start = 0
+        for part in self.parts:
+            place = slice(start, start + part.cells.size)
+            yield Piece(part.name, part.cells, place, part.share * self.selected[place])
+            start = place.stop
+
+    def column(self, name: str) -> Array:
+        """Return a column over all cells."""
+        if name == "type" and "type" in self.columns:
+            sizes = [part.cells.size for part in self.parts]
+            return np.repeat([part.name for part in self.parts], sizes)
+        if checks.choice("The column", name, self.columns) not in self._cache:
+            self._cache[name] = np.concatenate([part.cells.columns[name] for part in self.parts])
+        return self._cache[name]
+
+    def values(self, of: Outcome) -> Array:
+        """Return an outcome in each cell."""
+        if not callable(of):
+            return self.column(of)
+        return self._evaluate(of, self.column, self.selected.shape)
+
+    def _evaluate(
+        self,
+        of: Callable[[Namespace], ArrayLike],
+        column: Callable[[str], Array],
+        shape: tuple[int, ...],
+    ) -> Array:
+        """Call a function of the columns, which must treat each household by itself."""
+        some = np.s_[..., :: max(shape[-1] // 3, 2)]
+        try:
+            with np.errstate(all="ignore"):
+                values = np.broadcast_to(of(Namespace(Lazy(self.columns, column))), shape)
+                again = of(Namespace(Lazy(self.columns, lambda name: column(name)[some])))
+        except HetmacroError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise ParameterError(
+                f"The outcome {checks.show(of)} failed: {error}. It gets whole columns, so use "
+                "NumPy: np.where in place of if, & in place of and."
+            ) from error
+        numeric = values.dtype.kind in "biuf"
+        if numeric and not np.allclose(values[some], again, 1e-9, 0, equal_nan=True):
+            raise ParameterError(
+                f"The outcome {checks.show(of)} mixes households, as x.assets.mean() does, without "
+                "their weights. Compute such a number first, with the distribution's own methods."
+            )
+        return values
+
+    def sample(self, of: Outcome) -> Sample:
+        """Return an outcome and its shares, over the cells that hold anybody."""
+        held = self.weights > 0
+        values = self.values(of)
+        if values.dtype.kind not in "biuf" or np.isnan(values[held]).any():
+            raise ParameterError(f"The outcome {checks.show(of)} is not a number for everybody.")
+        return Sample(values[held].astype(float), self.weights[held] / self.weights.sum())
+
+    def sample_of_total(self, of: Outcome) -> Sample:
+        """Return the same, for shares of the outcome's total."""
+        return self.sample(of)
+
+    def _require_finite(self, values: Array, power: float = 0.0) -> None:
+        """Refuse a mean that the tails make infinite, if the group reaches into them."""
+        for piece in self.pieces():
+            if piece.fraction[-1] > 0:
+                piece.cells.require_finite(values[piece.place], power)
+
+    def mean(self, of: Outcome) -> float:
+        """Return the mean of an outcome."""
+        values, shares = self.sample(of)
+        self._require_finite(self.values(of))
+        return float(values @ shares)
+
+    def variance(self, of: Outcome) -> float:
+        """Return the variance of an outcome."""
+        values, shares = self.sample(of)
+        self._require_finite(self.values(of) ** 2.0)
+        return float((values - values @ shares) ** 2 @ shares)
+
+    def quantile(self, of: Outcome, at: ArrayLike) -> Numbers:
+        """Return quantiles of an outcome. A histogram's wealth is interpolated between nodes."""
+        sample = self.sample(of)
+        if of == "wealth" and all(part.cells.future or part.cells.steady for part in self.parts):
+            ranks = checks.numbers("at", at, at_least=0, at_most=1)
+            return unwrap(interpolated_quantile(sample, ranks))
+        return inequality.quantile(sample.values, sample.weights, at=at)
+
+    def narrowed(self, fraction: Numbers) -> "Group":
+        """Return a fraction of each cell."""
+        return Group(self.parts, self.selected * fraction, self._cache)
+
+    def selection(self, condition: Outcome) -> "Group":
+        """Return those for whom an outcome is true, who may be nobody."""
+        return self.narrowed(require_truth(condition, self.values(condition)))
+
+    def groups(self, by: Outcome, cuts: ArrayLike | None = None) -> dict[object, "Group"]:
+        """Return a group for each value of an outcome, or for each range of its ranks."""
+        if cuts is not None:
+            edges, labels = rank_edges(cuts)
+            return dict(zip(labels, self._ranked(by, edges), strict=True))
+        values = self.values(by)
+        present = values[self.weights > 0]
+        distinct = dict.fromkeys((present if by == "type" else np.unique(present)).tolist())
+        if len(distinct) > 500 or by in CONTINUOUS:
+            raise ParameterError(
+                f"{checks.show(by)} varies continuously. Give cuts=[0.2, 0.4, 0.6, 0.8], say."
+            )
+        return {value: self.narrowed(values == value) for value in distinct}
+
+    def _ranked(self, by: Outcome, edges: Array) -> list["Group"]:
+        """Return the groups between these ranks. Those who tie on a cut are split."""
+        values = self.values(by)
+        shares = self.weights / self.weights.sum()
+        cuts = edges[1:-1]
+        levels = np.atleast_1d(inequality.quantile(*self.sample(by), at=cuts))
+        below: list[Numbers] = [0.0]  # the fraction of each cell that ranks below each edge
+        for cut, level in zip(cuts, levels, strict=True):
+            under = values < level
+            tied = values == level
+            below.append(under + tied * np.clip((cut - shares @ under) / (shares @ tied), 0, 1))
+        return [self.narrowed(high - low) for low, high in pairwise([*below, 1.0])]
+
+    def spending(self, amount: float, periods: int, proportional: bool) -> Array:
+        """Return the extra consumption by date out of a gift, and then the total paid out."""
+        return self._spending_of(amount, self.weights, periods)
+
+    def _spending_of(self, amount: float, weights: Array, periods: int) -> Array:
+        gift = np.full((1, 1), amount)
+        totals = [p.cells.respond(gift, weights[None, p.place], periods) for p in self.pieces()]
+        return np.sum(totals, axis=0)
+
+    def ratios(self, power: float) -> "Group":
+        """Return the amounts per unit of permanent income p, weighted by ``p**power``."""
+        if "permanent_income" not in self.columns:
+            return self
+        p = self.column("permanent_income")
+        masses = self.weights * p**power
+        parts = []
+        for piece in self.pieces():
+            columns = {
+                name: values / p[piece.place] if name in LEVELS else values
+                for name, values in piece.cells.columns.items()
+                if name != "permanent_income"
+            }
+            parts.append(Part(piece.name, 1.0, CrossSection(columns, masses[piece.place])))
+        return Group(parts)
+
+    def table(self) -> dict[str, Array]:
+        """Return the mass and the outcomes of each cell that holds anybody."""
+        held = self.weights > 0
+        columns = {"mass": self.weights / self.weights.sum()}
+        columns |= {name: self.column(name) for name in self.columns}
+        return {name: values[held] for name, values in columns.items()}
+
+
+def require_truth(condition: Outcome, values: Array) -> Array:
+    """Refuse the values of a condition unless they are true or false."""
+    if values.dtype != bool:
+        raise ParameterError(
+            f"The condition {checks.show(condition)} must be true or false, as is "
+            "lambda x: x.wealth < 1."
+        )
+    return values

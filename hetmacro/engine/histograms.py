@@ -1,0 +1,250 @@
+"""One type's histogram at constant prices, as a record from which its cross-section follows."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.engine import resolution
+from hetmacro.engine.cross_section import CrossSection, over_transitory, spread_on_grid
+from hetmacro.engine.existence import require_weighting
+from hetmacro.engine.forward import mass_along, openings, stationary_mass, stationary_masses
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.moves import Weighting, complex_mass, rebin
+from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.period import PriceTable, Problem
+from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
+from hetmacro.engine.policy import SavingPolicy
+
+EMPTY = 1e-11  # a node with less than this share of its cohort, and of its wealth, is dropped
+
+
+class SteadyPolicy(NamedTuple):
+    """A policy at constant prices, with the problem and the prices as they were given."""
+
+    problem: Problem
+    prices: PriceTable
+    policy: SavingPolicy
+
+
+class HistogramGrid(NamedTuple):
+    """Where to look for a histogram, and what to start from."""
+
+    above_limit: Array
+    guess: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class LongRun:
+    """The stationary mass (P, K) of an infinite horizon, weighted by income to `power`.
+
+    With `max_age`, newborns also replace those who reach that many periods.
+    """
+
+    solved: SteadyPolicy
+    law: LawOfMotion
+    mass: Array
+    power: float = 1.0
+    max_age: int | None = None
+
+    @classmethod
+    def find(
+        cls,
+        solved: SteadyPolicy,
+        grid: HistogramGrid | None,
+        power: float = 1.0,
+        max_age: int | None = None,
+    ) -> "LongRun":
+        """Return the histogram on this grid, or on a pilot."""
+        period = solved.policy.period
+        limit = solved.policy.limits[0]
+        grid = grid or HistogramGrid(resolution.pilot_grid(period, limit))
+        law = LawOfMotion(solved.policy, resolution.reaching_top(period, grid.above_limit, limit))
+        if max_age is None:
+            mass = stationary_mass(law, power, grid.guess)
+        else:
+            mass = _younger_than(law, np.array([power]), max_age)[..., 0]
+        return cls(solved, law, mass, power, max_age)
+
+    @property
+    def grid(self) -> HistogramGrid:
+        """Its own grid, with itself as the guess."""
+        return HistogramGrid(self.law.above_limit, self.mass)
+
+    @property
+    def held(self) -> Array:
+        """The mass whose wealth the grid must hold. When counting heads, only they count."""
+        if self.power:
+            return self.mass
+        return self.mass / (self.law.above_limit + self.law.period.scale)
+
+    def refitted(self, points: int) -> HistogramGrid:
+        """Return a grid of so many points that suits it."""
+        old = self.law.above_limit
+        new = resolution.refitted_grid(self.law.period, old, self.held, points)
+        return HistogramGrid(new, rebin(self.mass, old, new))
+
+    def _masses(self, powers: Powers) -> Array:
+        if powers == (self.power,):
+            return self.mass[..., None]
+        if self.max_age is not None:
+            return _younger_than(self.law, np.array(powers), self.max_age)
+        require_weighting(self.law.period, powers[-1])
+        return stationary_masses(self.law, np.array(powers))
+
+    @cached_property
+    def cross_section(self) -> CrossSection:
+        """Everybody."""
+        period = self.law.period
+        outcomes = self.law.outcomes
+        if period.risks.spreads:
+            cells = CrossSection.of(outcomes, spread_on_grid(outcomes, self._masses))
+        else:
+            cells = CrossSection.of(outcomes, over_transitory(period, self.mass))
+        steady = period if self.max_age is None else None
+        return replace(cells, steady=steady, future=self.law, source=self)
+
+
+def _younger_than(law: LawOfMotion, powers: Array, max_age: int) -> Array:
+    """Add up the cohorts younger than `max_age`, each of which is the one before, a period on."""
+    survival = law.period.risks.survival[0]
+    births = Weighting(powers, births=1 / (1 - survival**max_age))
+    newborns = law.moves.weighted(births).arrive(np.zeros((*law.shape, 2, powers.size)))
+    moves = law.moves.weighted(Weighting(powers, births=0))
+    older = openings(moves, moves.decide(newborns), repeat(0, max_age - 1))
+    return complex_mass(sum(older, newborns), powers)
+
+
+@dataclass(frozen=True, eq=False)
+class Alike:
+    """Households without risk, who all carry in the same assets."""
+
+    solved: SteadyPolicy
+    carried: float
+
+    @cached_property
+    def cross_section(self) -> CrossSection:
+        """Everybody."""
+        period = self.solved.policy.period
+        outcomes = Outcomes.on_grid(self.solved.policy, np.array([[self.carried]]))
+        mass = over_transitory(period, period.states.shares.T)
+        return replace(CrossSection.of(outcomes, mass), source=self)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """A life cycle's mass (age, P, K) among the survivors of each age, by heads and by income."""
+
+    solved: SteadyPolicy
+    law: LawOfMotion
+    heads: Array
+    income: Array
+    _known: dict[Powers, Array] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def find(cls, solved: SteadyPolicy, grid: HistogramGrid | None) -> "Cohorts":
+        """Return the histograms on this grid, or on a pilot."""
+        policy = solved.policy
+        if grid is None:
+            grid = HistogramGrid(resolution.life_pilot_grid(policy.period, policy.above_limit[-1]))
+        law = LawOfMotion(policy, grid.above_limit)
+        return cls(solved, law, heads=_from_birth(law, 0.0), income=_from_birth(law, 1.0))
+
+    @property
+    def grid(self) -> HistogramGrid:
+        """Its own grid."""
+        return HistogramGrid(self.law.above_limit)
+
+    @property
+    def held(self) -> Array:
+        """The mass (P, K) whose wealth the grid must hold. Every age counts alike."""
+        return (self.income / self.income.sum(axis=(1, 2), keepdims=True)).mean(axis=0)
+
+    def refitted(self, points: int) -> HistogramGrid:
+        """Return a grid of so many points that suits it."""
+        law = self.law
+        return HistogramGrid(resolution.refitted_grid(law.period, law.above_limit, self.held, points))
+
+    @cached_property
+    def _occupied(self) -> Array:
+        """The nodes that hold anybody, numbered over (age, P, K)."""
+        wealth = self.income * (1 + self.law.above_limit / self.law.period.scale)
+        share = np.maximum(self.heads, wealth / wealth.sum(axis=(1, 2), keepdims=True))
+        return np.flatnonzero(share > EMPTY)
+
+    def _masses(self, powers: Powers) -> Array:
+        """Return the masses (occupied node, power), less the last Fourier terms if they vanish."""
+        if powers in ((0,), (1,)):
+            return (self.income if powers[0] else self.heads).ravel()[self._occupied, None]
+        if powers not in self._known:
+            at_birth = self.law.period.traits.newborns.income_moments(np.array(powers))
+            last = np.flatnonzero(np.abs(at_birth) > 1e-5).max(initial=0)
+            self._known[powers] = self._walk(np.array(powers[: last + 1]))
+        return self._known[powers]
+
+    def _walk(self, powers: Array) -> Array:
+        law = self.law
+        ages = law.period.size
+        size = self.heads[0].size
+        firsts = np.searchsorted(self._occupied, size * np.arange(1, ages))
+        occupied = np.split(self._occupied % size, firsts)
+        moves = law.moves.weighted(Weighting(powers, deaths=False))
+        masses = openings(moves, np.zeros((*law.shape, 2, powers.size)), range(ages))
+        kept = [mass.reshape(size, 2, -1)[own] for mass, own in zip(masses, occupied, strict=True)]
+        return complex_mass(np.concatenate(kept), powers)
+
+    @cached_property
+    def cross_section(self) -> CrossSection:
+        """Everybody."""
+        return self.at_age(None)
+
+    def at_age(self, age: int | None) -> CrossSection:
+        """Return the survivors in one period of life, or with None all ages."""
+        law = self.law
+        period = law.period
+        lifetime = period.traits.lifetime
+        assert lifetime is not None
+        _, states, slots, _ = period.shape
+        size = law.above_limit.size
+        span = slice(None)
+        cohort = lifetime.heads / lifetime.people_per_newborn
+        if age is not None:
+            span = slice(*np.searchsorted(self._occupied, np.array([age, age + 1]) * states * size))
+            cohort = np.ones(period.size)
+        row, k = np.divmod(self._occupied[span], size)
+        member = row // states
+        chances = period.risks.transitory[member]
+        node, slot = np.nonzero(chances)
+        carried = law.incoming[member % len(law.incoming), k]
+        outcomes = Outcomes(law.policy, (row * slots)[node] + slot, carried[node])
+        newborns = period.traits.newborns
+        spread = IncomeSpread(
+            lambda powers: self._masses(powers)[span],
+            lambda: IncomeBins.over_life(period.risks, newborns),
+            node,
+            chances[node, slot] * cohort[member][node],
+        )
+        on_trend = (period.risks.growth[1:] == period.risks.trend).all()
+        all_alike = on_trend and (newborns.income_moments(np.arange(3.0)) == 1).all()
+        cells = CrossSection.of(outcomes, spread.weighted(0) if all_alike else spread)
+        return replace(cells, future=law, source=Cohort(self, age))
+
+
+class Cohort(NamedTuple):
+    """The source of a life cycle's cross-section: one period of life, or with None all of them."""
+
+    cohorts: Cohorts
+    age: int | None
+
+
+def _from_birth(law: LawOfMotion, power: float) -> Array:
+    nobody = np.zeros((1, *law.shape))
+    return mass_along(law, Weighting(power, deaths=False), nobody, chained=True).opening
+
+
+def is_too_short(histogram: LongRun | Cohorts) -> bool:
+    """Say whether a histogram's grid must grow."""
+    return resolution.too_short(histogram.law.period, histogram.law.above_limit, histogram.held)

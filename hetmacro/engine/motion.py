@@ -1,0 +1,75 @@
+"""The law of motion of a histogram: a solved period's moves, on the histogram's grids."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.engine.layout import grids_from, layout
+from hetmacro.engine.moves import Moves
+from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.policy import SavingPolicy
+
+
+class LawOfMotion:
+    """What a policy does to histograms whose nodes lie this far `above_limit`.
+
+    Parameters
+    ----------
+    policy : SavingPolicy
+    above_limit : ndarray
+    limits_before : ndarray, optional
+        Those of the member before each. By default the batch follows itself.
+    limits : ndarray, optional
+        Where the grids of end-of-period assets start. By default at the policy's own limits.
+    came_from : int
+        Under aggregate risk, the state of the period before.
+    """
+
+    def __init__(
+        self,
+        policy: SavingPolicy,
+        above_limit: Array,
+        limits_before: Array | None = None,
+        limits: Array | None = None,
+        came_from: int = 0,
+    ) -> None:
+        period = policy.period
+        limits = policy.limits if limits is None else limits
+        if limits_before is None:
+            limits_before = period.calendar.preceding(limits, limits)
+        self.policy = policy
+        self.period = period
+        self.above_limit = above_limit
+        self.final = grids_from(period, limits, above_limit)
+        before = grids_from(period, limits_before, above_limit)
+        self._spans = layout(period, before, self.final, above_limit, came_from)
+        self.incoming = self._spans[period.opening_at].before  # the grid of the opening mass
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of one member's mass, (P, K)."""
+        return self.period.shape[1], self.above_limit.size
+
+    @cached_property
+    def moves(self) -> Moves:
+        """Each stage's move, if it has one."""
+        choices = self.policy.choices
+        spans = zip(self.period.stages, self._spans, strict=True)
+        moves = [stage.move(choices, span) for stage, span in spans]
+        opening = self.period.opening_at
+        return Moves.fused(
+            [move for move in moves[:opening] if move is not None],
+            [move for move in moves[opening:] if move is not None],
+        )
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        """What households do in every cell, flat (B, P, T, K)."""
+        return Outcomes.on_grid(self.policy, self.incoming)
+
+    def by_node(self, values: Array) -> Array:
+        """Return the means (B, P, K) of flat outcomes over the transitory states."""
+        chances = self.period.risks.transitory[:, None, :, None]
+        cells = np.reshape(values, (*self.period.shape[:3], -1))
+        return (chances * np.where(chances > 0, cells, 0)).sum(axis=2)

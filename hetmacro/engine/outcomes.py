@@ -1,0 +1,208 @@
+"""What households do under a policy: the columns of distributions and panels."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.budget import Budget
+from hetmacro.engine.period import Period
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.preferences import Preferences
+from hetmacro.kernels.interpolate import Segments, locate
+
+# The columns that are amounts, and so in proportion to permanent income.
+LEVELS = ("wealth", "capital_income", "income", "cash", "consumption", "assets", "labor")
+
+
+def column_names(period: Period) -> tuple[str, ...]:
+    """Return the columns on offer."""
+    names = list(LEVELS)
+    if period.preferences.chooses_hours:
+        names.append("hours")
+    names += ["mpc", "state", *period.states.columns, *period.risks.columns]
+    if period.traits.lifetime is not None:
+        names += ["age", "retired"]
+    return tuple(names)
+
+
+class Outcomes:
+    """What a flat list of households do, per unit of permanent income. Columns are lazy.
+
+    `cell` numbers each household's (B, P, T). Either the assets `carried` in or `cash` may be
+    left out. End-of-period `assets` may be given where they are known.
+    """
+
+    def __init__(
+        self,
+        policy: SavingPolicy,
+        cell: Array,
+        carried: Array | None = None,
+        cash: Array | None = None,
+        assets: Array | None = None,
+    ) -> None:
+        self.policy = policy
+        self.period = policy.period
+        self.cell = cell
+        self.carried = carried
+        self._cash = cash
+        self._assets = assets
+
+    @classmethod
+    def on_grid(cls, policy: SavingPolicy, carried: Array) -> Self:
+        """Return the outcomes on a grid of assets carried in, (B or 1, K), flat (B, P, T, K)."""
+        shape = policy.period.shape[:3]
+        points = carried[:, None, None]
+        cell = np.repeat(np.arange(np.prod(shape)), carried.shape[1])
+        everybody = plain(points, (*shape, carried.shape[1])).ravel()
+        return cls(policy, cell, everybody, policy.period.budget.cash(points).ravel())
+
+    @classmethod
+    def at_cash(cls, policy: SavingPolicy, row: Array, cash: Array) -> Self:
+        """Return the outcomes of households with this cash, in these rows (B, P) of the policy."""
+        return cls(policy, row * policy.period.shape[2], cash=cash)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns on offer."""
+        return column_names(self.period)
+
+    def __getitem__(self, name: str) -> Array:
+        checks.choice("The column", name, self.names)
+        states = self.period.budget.states
+        if name in states and name != "hours":
+            return np.broadcast_to(states[name], self.period.shape).ravel()[self.cell]
+        return getattr(self, name)
+
+    @cached_property
+    def budget(self) -> Budget:
+        """Each household's budget."""
+        return self.period.budget.of_households(self.cell)
+
+    @cached_property
+    def preferences(self) -> Preferences:
+        """Each household's preferences."""
+        return self.period.preferences.of_households(self.row)
+
+    @cached_property
+    def row(self) -> Array:
+        """Each household's row of the policy."""
+        return plain(self.cell // self.period.shape[2], dtype=np.int64)
+
+    @property
+    def member(self) -> Array:
+        """Each household's member of the batch."""
+        return self.row // self.period.shape[1]
+
+    @property
+    def state(self) -> Array:
+        """The number of the Markov state."""
+        return self.row % self.period.shape[1]
+
+    @cached_property
+    def segment(self) -> Segments:
+        """Each household's segment of the policy, and its place along it."""
+        return locate(self.policy.nodes, self.row, plain(self.cash))
+
+    @property
+    def wealth(self) -> Array:
+        """Assets at the start of the period, with any share of the estates of the dead."""
+        assert self.carried is not None
+        return self.carried * self.budget.windfall
+
+    @cached_property
+    def cash(self) -> Array:
+        """Cash on hand, before any chosen earnings."""
+        if self._cash is not None:
+            return self._cash
+        assert self.carried is not None
+        return self.budget.cash(self.carried)
+
+    @property
+    def capital_income(self) -> Array:
+        """The net return on wealth."""
+        return self.cash - self.budget.income - self.wealth
+
+    @cached_property
+    def _grid_start(self) -> Array | int:
+        """Where each household's grid starts, in the flattened grids."""
+        members, nodes = self.policy.grid.shape
+        return 0 if members == 1 else self.member * nodes
+
+    @cached_property
+    def wanted(self) -> Array:
+        """End-of-period assets, with the policy extended below the borrowing limit."""
+        grid = self.policy.grid.ravel()
+        below = self.segment.node + self._grid_start
+        return grid[below] + self.segment.share * (grid[below + 1] - grid[below])
+
+    @property
+    def limit(self) -> Numbers:
+        """The borrowing limit."""
+        return self.policy.grid.ravel()[self._grid_start]
+
+    @cached_property
+    def assets(self) -> Array:
+        """End-of-period assets."""
+        return np.maximum(self.wanted, self.limit) if self._assets is None else self._assets
+
+    @property
+    def constrained(self) -> Array:
+        """Whether the borrowing limit binds."""
+        return self.segment.share < 0
+
+    def _consumption_at_limit(self, extra: float = 0.0) -> Array:
+        """Return what the constrained consume, with `extra` cash."""
+        constrained = self.constrained
+        spending = (self.cash - self.limit)[constrained] + extra
+        if not self.period.preferences.chooses_hours:
+            return spending
+        return self.period.preferences.of_households(self.row[constrained]).afford(spending)
+
+    @cached_property
+    def consumption(self) -> Array:
+        """Consumption."""
+        if self._assets is not None and not self.period.preferences.chooses_hours:
+            return self.cash - self._assets
+        at_nodes = self.policy.consumption.ravel()
+        below = self.row * self.policy.grid.shape[1] + self.segment.node
+        result = at_nodes[below] + self.segment.share * (at_nodes[below + 1] - at_nodes[below])
+        result[self.constrained] = self._consumption_at_limit()
+        return result
+
+    @cached_property
+    def hours(self) -> Array:
+        """Chosen hours, read off the budget so that it holds exactly."""
+        paid = self.budget.wage > 0
+        earnings = (self.consumption + self.assets - self.cash).clip(0)
+        return np.where(paid, earnings / np.where(paid, self.budget.wage, 1), 0.0)
+
+    @property
+    def income(self) -> Array:
+        """Everything received besides the return on wealth."""
+        if self.period.preferences.chooses_hours:
+            return self.budget.income + self.budget.wage * self.hours
+        return self.budget.income + np.zeros(self.cell.shape)
+
+    @property
+    def labor(self) -> Array:
+        """Efficiency units of labor."""
+        labor = self.period.labor.ravel()[self.cell]
+        return labor * self.hours if self.period.preferences.chooses_hours else labor
+
+    @cached_property
+    def mpc(self) -> Array:
+        """The slope of consumption in cash on hand."""
+        slopes = self.policy.slopes
+        node, share = self.segment
+        off_middle = share.clip(0, 1) - 0.5
+        result = slopes.middle[self.row, node] + off_middle * slopes.change[self.row, node]
+        if self.period.preferences.chooses_hours:
+            step = 1e-6 * self.period.scale
+            more = self._consumption_at_limit(step)
+            result[self.constrained] = (more - self.consumption[self.constrained]) / step
+        else:
+            result[self.constrained] = 1.0
+        return result

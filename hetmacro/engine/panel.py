@@ -1,0 +1,263 @@
+"""The driver of panels: one type's households, drawn through its stages date by date."""
+
+from collections.abc import Collection
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array, plain
+from hetmacro.engine import fused
+from hetmacro.engine.existence import require_weighting
+from hetmacro.engine.outcomes import LEVELS, Outcomes, column_names
+from hetmacro.engine.people import Draws, People, Slot, replace_by_newborns
+from hetmacro.engine.period import Period
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.solved import AtConstantPrices
+from hetmacro.errors import ParameterError
+from hetmacro.kernels import panel as kernels
+from hetmacro.kernels.panel import History, Households
+
+SLOTS = {
+    "fate": Slot(kernels.FATE, lowest_bit=32, bits=32),
+    "transitory": Slot(kernels.FATE, lowest_bit=0, bits=32),
+    "state": Slot(kernels.STATE),
+    "birth assets": Slot(kernels.BIRTH_ASSETS),
+    "birth income": Slot(kernels.BIRTH_INCOME),
+    "birth radius": Slot(kernels.BIRTH_RADIUS),
+    "birth angle": Slot(kernels.BIRTH_ANGLE),
+}
+AMOUNTS = ("carried", "assets", "permanent_income")  # the tables of a history that hold floats
+
+
+class Start(NamedTuple):
+    """Households before date 0. A state of -1 and an amount of NaN are to be drawn."""
+
+    assets: Array
+    permanent_income: Array
+    state: Array
+    age: Array
+
+    @classmethod
+    def newborn(cls, count: int) -> "Start":
+        """Return households of whom nothing is known yet."""
+        unknown = np.full(count, np.nan)
+        return cls(unknown, unknown, np.full(count, -1), np.zeros(count, np.int64))
+
+    def some(self, which: slice) -> "Start":
+        """Return some of them."""
+        return Start(*(values[which] for values in self))
+
+    def households(self) -> Households:
+        """Return a copy that can be moved on."""
+        return Households(
+            assets=np.array(self.assets, float),
+            permanent_income=np.array(self.permanent_income, float),
+            state=np.array(self.state, np.int64),
+            age=np.array(self.age, np.int64),
+            births=np.zeros(self.age.size, np.int64),
+            cell=np.zeros(self.age.size, np.int64),
+        )
+
+
+class Stream(NamedTuple):
+    """Where a block's random numbers come from."""
+
+    key: np.uint64
+    first: int  # the number of its first household, within its type
+
+
+def surviving(period: Period, power: float, deaths: bool = True) -> Array:
+    """Return the share of households that live on into each member, under tilted draws."""
+    risks = period.risks
+    growth = (risks.growth_chances * (risks.growth / risks.trend) ** power).sum(axis=1)
+    return np.where((risks.survival < 1) & deaths, risks.survival * growth, 1.0)
+
+
+def draw_dates(
+    policy: SavingPolicy,
+    stream: Stream,
+    dates: range,
+    power: float,
+    deaths: bool,
+    block: Households,
+    out: History,
+) -> None:
+    """Take a block of households through each stage of each date, and fill in their history.
+
+    At date 0 they have just arrived, so they skip the stages that lead to the opening.
+    """
+    period = policy.period
+    _, states, slots, _ = period.shape
+    count = block.assets.size
+    counters = kernels.COUNTERS * (stream.first + np.arange(count))
+    survivors = surviving(period, power, deaths)
+    member = np.zeros(count, np.int64)
+    people = People(*block[:5], member=member, transitory=np.zeros(count, np.int64))
+    for row, date in enumerate(dates):
+        random = Draws(stream.key, date, counters, SLOTS, survivors, power)
+        if date == 0:
+            _complete(people, period, random)
+        else:
+            people.age += 1
+        people.member[:] = np.minimum(people.age, period.size - 1)
+        for stage in period.stages[period.opening_at if date == 0 else 0 :]:
+            if stage is period.decision:
+                carried = people.assets.copy()
+            stage.draw(policy.choices, people, random)
+        block.cell[:] = (people.member * states + people.state) * slots + people.transitory
+        now = History(carried, block.assets, block.permanent_income, block.age, block.births, block.cell)
+        for table, values in zip(out, now, strict=True):
+            if len(table):
+                table[row] = values
+
+
+def _complete(people: People, period: Period, random: Draws) -> None:
+    """Draw what is not known of the households of date 0, as for newborns."""
+    given = Start(people.assets.copy(), people.permanent_income.copy(), people.state.copy(), people.age)
+    everybody = np.ones(people.age.size, bool)
+    replace_by_newborns(people, everybody, period.traits.newborns, period.states.shares[0], random)
+    np.copyto(people.assets, given.assets, where=~np.isnan(given.assets))
+    known = ~np.isnan(given.permanent_income)
+    np.copyto(people.permanent_income, given.permanent_income, where=known)
+    np.copyto(people.state, given.state, where=given.state >= 0)
+
+
+class TypePanel:
+    """One type, ready to be simulated. `power` and `deaths` are as for `Solution.simulate`."""
+
+    def __init__(self, solved: AtConstantPrices, power: float | None, deaths: bool) -> None:
+        period = solved.policy.period
+        self.solved = solved
+        self.policy = solved.policy
+        self.period = period
+        self.lifetime = period.traits.lifetime
+        self.power = power
+        self.deaths = deaths
+        self.levels = power is None and period.traits.scaled
+        self.names = column_names(period)
+        self.mass = 1.0  # the long-run mean of permanent income to the power
+        if self.lifetime is not None and power:
+            raise ParameterError(
+                f"power is {power}, but a life-cycle panel has levels or, with power=0, ratios. "
+                "For other weights use distribution().ratios(power)."
+            )
+        if self.lifetime is None and period.risks.mortal:
+            if power:
+                require_weighting(period, power)
+            self.mass = float(period.risks.mean_income(power or 0))
+        self._lines = fused.saving_lines(self.policy) if fused.is_fused(period) else None
+        self._births = fused.panel_births(period)
+        self._shocks = cache(lambda deaths: fused.panel_shocks(period, power or 0, deaths))
+
+    def _history(
+        self, stream: Stream, dates: range, block: Households, kept: Collection[str], deaths: bool
+    ) -> History:
+        """Move a block through some dates, and return the `kept` tables of its history."""
+        tables = {}
+        for name in History._fields:
+            shape = len(dates) if name in kept else 0, block.assets.size
+            tables[name] = np.empty(shape, float if name in AMOUNTS else np.int64)
+        out = History(**tables)
+        if self._lines is None:
+            draw_dates(self.policy, stream, dates, self.power or 0, deaths, block, out)
+        else:
+            given = self._shocks(deaths), self._births, self._lines
+            kernels.simulate(stream.key, stream.first, dates.start, dates.stop, *given, block, out)
+        return out
+
+    def start(self, initial: object, count: int, seed: np.random.SeedSequence) -> Start:
+        """Return the households of date 0, from the `initial_assets` of `Solution.simulate`."""
+        if not isinstance(initial, str):
+            return self._holding(initial, count)
+        checks.choice("initial_assets", initial, ["stationary"])
+        rng = np.random.default_rng(seed)
+        return self._stationary(count, rng) if self.lifetime is None else self._all_ages(count, rng)
+
+    def _holding(self, initial: object, count: int) -> Start:
+        period = self.period
+        limit = self.policy.limits[0]
+        lowest = -np.inf
+        if self.lifetime is None:
+            lowest = float(period.lowest(np.array([limit])).min())
+        if initial is None and lowest <= 0:
+            return Start.newborn(count)
+        given = lowest if initial is None else initial
+        assets = checks.numbers("initial_assets", given, at_least=lowest)
+        if self.lifetime is not None and period.budget.cash(assets.min())[0].min() < limit:
+            raise ParameterError(f"initial_assets of {assets.min():g} cannot be repaid. Raise them.")
+        return Start.newborn(count)._replace(assets=plain(assets, (count,)))
+
+    def _stationary(self, count: int, rng: np.random.Generator) -> Start:
+        if self.power is None and self.period.risks.spreads:
+            raise ParameterError(
+                "initial_assets='stationary' draws ratios to permanent income, not levels. "
+                "Add power=0 or power=1, or use a burn_in."
+            )
+        cells = self.solved.cross_section()
+        mass = cells.weighted(self.power or 0)
+        drawn = rng.choice(mass.size, count, p=mass / mass.sum())
+        carried = cells.columns["wealth"][drawn] / self.period.budget.windfall
+        return Start.newborn(count)._replace(assets=carried, state=cells.columns["state"][drawn])
+
+    @property
+    def _alive(self) -> Array:
+        """The share of a cohort that reaches each age."""
+        return np.cumprod(self.period.risks.survival)
+
+    def _all_ages(self, count: int, rng: np.random.Generator) -> Start:
+        """Return households of every age, each the survivor of a life simulated up to it."""
+        key = rng.integers(2**63, dtype=np.uint64)
+        ranks = (rng.permutation(count) + 0.5) / count
+        ages = np.searchsorted(np.cumsum(self._alive) / self._alive.sum(), ranks)
+        start = Start(np.empty(count), np.empty(count), np.empty(count, np.int64), ages)
+        order = np.argsort(ages, kind="stable")  # so that a block's ages are alike
+        _, states, slots, _ = self.period.shape
+        kept = "carried", "permanent_income", "cell"
+        for first in range(0, count, 512):
+            who = order[first : first + 512]
+            block = Start.newborn(who.size).households()
+            life = self._history(Stream(key, first), range(ages[who].max() + 1), block, kept, False)
+            at_own_age = ages[who], np.arange(who.size)
+            start.assets[who] = life.carried[at_own_age]
+            start.permanent_income[who] = life.permanent_income[at_own_age]
+            start.state[who] = life.cell[at_own_age] // slots % states
+        return start
+
+    def run(
+        self, stream: Stream, dates: range, block: Households, names: Collection[str]
+    ) -> dict[str, Array]:
+        """Move a block of households through some dates, and return these columns of theirs."""
+        # The columns that need only one table of the history.
+        direct = {"id": "births", "weight": "age", "assets": "assets"}
+        direct["permanent_income"] = "permanent_income"
+        if self.lifetime is None:
+            direct["age"] = "age"
+        kept = {direct[name] for name in names if name in direct}
+        if not direct.keys() >= set(names):
+            kept |= {"carried", "assets", "cell"}
+        if self.levels and names:
+            kept.add("permanent_income")
+        history = self._history(stream, dates, block, kept, self.deaths)
+        outcomes = Outcomes(
+            self.policy, history.cell.ravel(), history.carried.ravel(), assets=history.assets.ravel()
+        )
+
+        def column(name: str) -> Array:
+            if name == "weight":
+                return self._cohort_weights(history.age)
+            if name in direct:
+                values = getattr(history, direct[name])
+            else:
+                values = outcomes[name].reshape(history.cell.shape)
+            return values * history.permanent_income if name in LEVELS and self.levels else values
+
+        return {name: column(name) for name in names}
+
+    def _cohort_weights(self, ages: Array) -> Array:
+        """Return what households of these ages count for, if each cohort outnumbers the last."""
+        if self.lifetime is None:
+            return np.ones(ages.shape)
+        growth = self.lifetime.population_growth
+        return growth**-ages / np.average(growth ** -np.arange(self.period.size), weights=self._alive)

@@ -1,0 +1,195 @@
+"""All the types of a model together: their totals, their Jacobians and their paths."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro import checks, limits
+from hetmacro.arrays import Array
+from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.cross_section import Part
+from hetmacro.engine.fake_news import FakeNews
+from hetmacro.engine.groups import Group
+from hetmacro.engine.inputs import InputPath
+from hetmacro.engine.levels import pool
+from hetmacro.engine.solved import SolvedTypes
+from hetmacro.engine.steady_type import InitialMass, SteadyType
+from hetmacro.engine.totals import Measure
+from hetmacro.engine.type_path import Snapshot, TypePath
+from hetmacro.errors import ConvergenceError, ParameterError
+
+
+class SteadyPopulation:
+    """The steady states of a model's types."""
+
+    def __init__(self, solved: SolvedTypes) -> None:
+        records = solved.steady(
+            "Jacobians and transitions start from a steady state, and under aggregate risk there "
+            "is none. Use the result's impulse_response, or solve an AiyagariMarket."
+        )
+        self.solved = solved
+        self.types = [SteadyType(name, share, record) for name, (share, record) in records.items()]
+        self.prices = self.types[0].prices
+        given = self.types[0].record.solved.prices
+        # What the names of inputs point into.
+        self.model = {"prices": {LUMP_SUM: 0.0, **given}, "agents": solved.model}
+
+    def total(self, measure: Measure) -> float:
+        """Return an outcome's stationary mean."""
+        return sum(own.share * measure.steady(own.name, own.cells) for own in self.types)
+
+    def reads(self, price: str) -> bool:
+        """Say whether a price matters to any type."""
+        return any(own.reads(price) for own in self.types)
+
+    def require_room(self, horizon: int, squares: int = 0) -> None:
+        """Refuse a horizon too long to hold each date's arrays, and so many matrices of dates."""
+        cells = sum(own.policy.consumption.size + 4 * own.cells.size for own in self.types)
+        limits.require_memory(f"A horizon of {horizon}", horizon * (cells + squares * horizon))
+
+    def jacobians(
+        self, measures: list[Measure], inputs: Sequence[str | InputPath], horizon: int
+    ) -> Array:
+        """Return (measure, input, t, s). An input is a price's name, or an agents' parameter."""
+        self.require_room(horizon, len(measures) * (len(inputs) + 2))
+        out = np.zeros((len(measures), len(inputs), horizon, horizon))
+        if out.size == 0:
+            return out
+        for number, own in enumerate(self.types):
+            news = FakeNews(own, measures, horizon)
+            for i, given in enumerate(inputs):
+                if isinstance(given, str):
+                    if own.reads(given):
+                        out[:, i] += own.share * news.to_price(given)
+                elif moved := given.of_type(number):
+                    out[:, i] += own.share * news.to_parameter(moved)
+        if not np.isfinite(out.sum()):
+            raise ConvergenceError("A Jacobian met NaN or infinity. Check the hooks and outcomes.")
+        return out
+
+    def _outline(self) -> dict[str, object]:
+        types = self.types
+        return {
+            "types": [own.name for own in types],
+            "types' shares": [round(own.share, 12) for own in types],
+            "ages": [own.lifetime is not None and own.lifetime.years.tolist() for own in types],
+            "exogenous states": [own.period.states.labels for own in types],
+            "units of permanent income": [own.period.traits.scaled for own in types],
+        }
+
+    def require_like(self, before: "SteadyPopulation") -> None:
+        """Refuse an earlier steady state that is not one of the same people."""
+        earlier = before._outline()
+        for what, now in self._outline().items():
+            if now != earlier[what]:
+                raise ParameterError(
+                    f"The {what} are {checks.show(earlier[what])} before the change and "
+                    f"{checks.show(now)} after it, but a transition follows the same households."
+                )
+
+    def initial_masses(self, start: Group | float | None, births: bool) -> list[InitialMass]:
+        """Return each type's households before a path, per head of the type."""
+        if start is None:
+            return [own.initial for own in self.types]
+        if not isinstance(start, Group):
+            return [own.holding(start) for own in self.types]
+        found = []
+        for own in self.types:
+            initial = own.among(start)
+            if not births:
+                found.append(initial.scaled(1 / own.share) if "type" in start.columns else initial)
+                continue
+            heads = initial.heads()
+            if not heads.min() > 0:
+                raise ParameterError(
+                    "start has nobody of some age or type, so it is not a whole population. To "
+                    "follow only these households, pass births=False."
+                )
+            wanted = 1.0 if own.lifetime is None else own.births * own.lifetime.heads
+            found.append(initial.scaled((wanted / heads)[initial.member]))
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class PopulationPath:
+    """All types on one path between two steady states. It is walked when first asked about."""
+
+    before: SteadyPopulation
+    after: SteadyPopulation
+    prices: Mapping[str, Array]
+    inputs: list[InputPath]
+    start: Group | float | None = None  # by default, the stationary households
+    births: bool = True
+    setup: Mapping[str, object] = field(default_factory=dict)  # what a market was asked
+    given_grids: list[Array] | None = None  # of the histograms, if they are not to size themselves
+
+    @property
+    def horizon(self) -> int:
+        """The number of dates."""
+        return len(self.prices["r"])
+
+    def heading_after(self, masses: list[InitialMass]) -> list[InitialMass]:
+        """Return households of the steady state before, as they set out for the one after."""
+        pairs = zip(masses, self.after.types, strict=True)
+        return [replace(initial, policy=own.policy) for initial, own in pairs]
+
+    @cached_property
+    def types(self) -> list[TypePath]:
+        """Each type's path."""
+        initial = self.heading_after(self.before.initial_masses(self.start, self.births))
+        paths = []
+        for i, (old, new) in enumerate(zip(self.before.types, self.after.types, strict=True)):
+            inputs = [own for moved in self.inputs if (own := moved.of_type(i))]
+            births = old.births if self.births else 0.0
+            paths.append(TypePath(old, new, self.prices, inputs, initial[i], births))
+            if self.given_grids is not None:
+                paths[i].above_limit = self.given_grids[i]
+        return paths
+
+    @property
+    def grids(self) -> list[Array]:
+        """The nodes of each type's histogram, above its limit."""
+        if self.given_grids is not None and "types" not in vars(self):
+            return self.given_grids
+        return [path.above_limit for path in self.types]
+
+    def totals(self, measures: list[Measure], followed: list[InitialMass] | None = None) -> Array:
+        """Return each measure's total (measure, date), or that among some households followed."""
+        totals = np.zeros((len(measures), self.horizon))
+        for i, path in enumerate(self.types):
+            totals += path.after.share * path.totals(measures, followed[i] if followed else None)
+        if not np.isfinite(totals).all():
+            raise ConvergenceError("A path met NaN or infinity. Check the hooks and outcomes.")
+        return totals
+
+    def snapshots(self, date: int) -> list[Snapshot]:
+        """Return each type's households at a date."""
+        found = []
+        for which, path in enumerate(self.types):
+            snapshot = path.snapshot(date)
+            cells = replace(snapshot.cells, source=OnPath(self, which, date))
+            found.append(snapshot._replace(cells=cells))
+        return found
+
+    def pooled(self, snapshots: list[Snapshot]) -> Group:
+        """Return the households of all types together."""
+        pairs = list(zip(self.after.types, snapshots, strict=True))
+        total = sum(own.share * snapshot.heads for own, snapshot in pairs)
+        return pool(
+            [
+                Part(own.name, own.share * snapshot.heads / total, snapshot.cells)
+                for own, snapshot in pairs
+                if snapshot.heads > 0
+            ]
+        )
+
+
+class OnPath(NamedTuple):
+    """The source of one type's cross-section at one date of a path."""
+
+    path: PopulationPath
+    which: int
+    date: int

@@ -1,0 +1,210 @@
+"""An agent compiled at given prices: a list of stages. And what drivers know of the agent."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.batch import Ages, Calendar, Dates, rows
+from hetmacro.engine.budget import Budget
+from hetmacro.engine.exogenous import Lifetime, MarkovStates, Newborns, Outlook, Risks
+from hetmacro.engine.preferences import Preferences
+from hetmacro.engine.stage import Decision, Stage
+from hetmacro.grids import AssetGrid
+from hetmacro.names import Path
+from hetmacro.parameters import Parameters
+from hetmacro.profiles import ByAge
+
+PriceTable = Mapping[str, Numbers | ByAge]  # each a number, or an entry for each member
+
+
+class Traits(NamedTuple):
+    """What holds of a type of household at any prices."""
+
+    name: str
+    grid: AssetGrid
+    borrowing_limit: float | None  # None for the natural limit
+    scaled: bool  # whether amounts are per unit of permanent income
+    lifetime: Lifetime | None  # None for an infinite horizon
+    newborns: Newborns
+    leaves_estates: bool  # whether some die with assets that no annuity takes
+    own_hooks: frozenset[str]  # those that differ from the base class's
+
+    def describe(self, hook: str) -> str:
+        """Return a hook's full name, for error messages."""
+        return f"the hook {self.name}.{hook}"
+
+
+class Probe(Protocol):
+    """What a user's hooks gave when a period was compiled."""
+
+    def check(self, *hooks: str) -> None:
+        """Refuse to go on if one of these hooks, by default any, now gives other values."""
+
+
+def describe_prices(prices: Mapping[str, Numbers]) -> str:
+    """Return prices for an error message."""
+    parts = []
+    for name, values in prices.items():
+        upper = f" to {np.max(values):.6g}" if np.ptp(values) else ""
+        parts.append(f"{name} = {np.min(values):.6g}{upper}")
+    return ", ".join(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A batch of periods. Drivers loop over its `stages`; results read its other tables."""
+
+    stages: tuple[Stage, ...]
+    traits: Traits
+    budget: Budget
+    preferences: Preferences
+    labor: Array  # (B, P, T, 1): efficiency units; per hour, if hours are a choice
+    states: MarkovStates
+    risks: Risks
+    aggregate_states: Array  # (B or 1,)
+    prices: Mapping[str, Numbers]
+    prices_read: frozenset[str]
+    probe: Probe
+
+    @cached_property
+    def _decision_at(self) -> int:
+        return next(i for i, stage in enumerate(self.stages) if isinstance(stage, Decision))
+
+    @property
+    def decision(self) -> Decision:
+        """The stage at which the household saves."""
+        stage = self.stages[self._decision_at]
+        assert isinstance(stage, Decision)
+        return stage
+
+    @property
+    def before_decision(self) -> tuple[Stage, ...]:
+        """The stages that come before it."""
+        return self.stages[: self._decision_at]
+
+    @property
+    def after_decision(self) -> tuple[Stage, ...]:
+        """And those that come after it."""
+        return self.stages[self._decision_at + 1 :]
+
+    @cached_property
+    def opening_at(self) -> int:
+        """How many stages lead to the opening mass, and are skipped by a panel's first date."""
+        return next(i for i, stage in enumerate(self.stages) if stage.opens)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(B, P, T, 1)."""
+        return self.budget.shape
+
+    @property
+    def size(self) -> int:
+        """The number of members."""
+        return self.budget.shape[0]
+
+    @property
+    def everybody(self) -> slice:
+        """All members."""
+        return slice(0, self.size)
+
+    @property
+    def scale(self) -> float:
+        """Mean income, roughly: the unit in which grids and tolerances are set."""
+        return self.budget.scale
+
+    @property
+    def calendar(self) -> Calendar:
+        """How the members follow one another."""
+        return Dates() if self.traits.lifetime is None else Ages()
+
+    @property
+    def where(self) -> str:
+        """The prices, for error messages."""
+        return describe_prices(self.prices)
+
+    def average(self, values: Array) -> Array:
+        """Return each member's mean of a table (B, P, T, 1) over the exogenous states."""
+        return exogenous_mean(values, self.states.shares[self.aggregate_states], self.risks)
+
+    def lowest(self, limits_before: Array) -> Array:
+        """Return the lowest assets with which each member can come to its decision."""
+        lowest = limits_before
+        for stage in self.before_decision:
+            lowest = stage.lowest(lowest)
+        return lowest
+
+    def scaling(self, after: Array, degree: float, power: complex) -> Array:
+        """Return `Stage.scaling` through the whole period."""
+        for stage in reversed(self.stages):
+            after = stage.scaling(after, degree, power)
+        return after
+
+    def select(self, at: slice) -> Self:
+        """Return the period of some members."""
+        if self.size == 1:
+            return self
+        return replace(
+            self,
+            stages=tuple(stage.select(at) for stage in self.stages),
+            budget=self.budget.select(at),
+            preferences=self.preferences.select(at),
+            labor=self.labor[at],
+            risks=self.risks.select(at),
+            aggregate_states=rows(self.aggregate_states, at),
+        )
+
+
+def exogenous_mean(values: Array, shares: Array, risks: Risks) -> Array:
+    """Return each member's mean of a table (B, P, T, 1), if Markov states have these shares."""
+    by_state = (values[..., 0] * risks.transitory[:, None]).sum(axis=-1)
+    return (by_state * shares).sum(axis=1)
+
+
+class Problem(Protocol):
+    """All that drivers and results know of an agent."""
+
+    @property
+    def agent(self) -> Parameters:
+        """The user's own object, to be handed back and to have its parameters named."""
+
+    @property
+    def traits(self) -> Traits:
+        """What holds at any prices."""
+
+    @property
+    def states(self) -> MarkovStates:
+        """Its Markov states."""
+
+    @property
+    def risks(self) -> Risks:
+        """Its shocks without memory."""
+
+    def period(
+        self,
+        prices: PriceTable,
+        *,
+        dates: int = 1,
+        later: Period | None = None,
+        outlook: Outlook | None = None,
+    ) -> Period:
+        """Compile the agent at these prices.
+
+        The members are a life cycle's ages, those of an `outlook`, or so many `dates`. An estate
+        earns the return of the `later` period, by default this one's.
+        """
+
+    def changed(self, parameters: Mapping[Path, object]) -> Self:
+        """Return the problem with other values of some parameters."""
+
+    def with_unemployment(self, rate: float | None) -> Self:
+        """Return the problem at a date when unemployment is off its long-run rate."""
+
+    def audit(self, period: Period, *, growing: bool = False) -> None:
+        """Refuse hooks that contradict each other, or cannot be scaled in a `growing` economy."""
+
+    def require_code(self) -> None:
+        """Refuse to solve an agent that was loaded without the code of its class."""

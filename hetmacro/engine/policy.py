@@ -1,0 +1,104 @@
+"""A solved period."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hetmacro.arrays import Array, plain
+from hetmacro.engine.batch import rows
+from hetmacro.engine.period import Period
+from hetmacro.engine.stage import Choices
+from hetmacro.errors import ConvergenceError, ParameterError
+
+NEVER = 1e25  # in mean incomes: cash below which a household with no future spends everything
+
+
+class Slopes(NamedTuple):
+    """The MPC on each segment of a policy."""
+
+    middle: Array
+    change: Array  # from one end of the segment to the other
+
+
+@dataclass(frozen=True, eq=False)
+class SavingPolicy:
+    """A policy on the endogenous grid: who ends with ``grid[i]`` consumes ``consumption[..., i]``.
+
+    Between nodes it is linear in cash on hand. Below the first, the borrowing limit binds.
+    """
+
+    period: Period
+    grid: Array  # (B or 1, A)
+    consumption: Array  # (B, P, 1, A)
+    above_limit: Array  # the pattern of the solved nodes. Any further nodes only extend the policy
+
+    @property
+    def solved(self) -> int:
+        """The number of nodes that were solved for."""
+        return self.above_limit.size
+
+    @property
+    def limits(self) -> Array:
+        """Each member's borrowing limit."""
+        return np.broadcast_to(self.grid[:, 0], self.period.size)
+
+    @cached_property
+    def choices(self) -> Choices:
+        """The policy as stages take it."""
+        self.period.probe.check("hours_worked")
+        spending = self.period.preferences.spending(self.consumption)
+        return Choices(self.grid, self.consumption, spending)
+
+    @cached_property
+    def nodes(self) -> Array:
+        """Cash on hand at each node, with a row per member and Markov state."""
+        cash = self.choices.spending + self.grid[:, None, None]
+        return plain(cash).reshape(-1, self.grid.shape[1])
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        """The MPCs. The change is the milder of those toward either side, to keep kinks sharp."""
+        width = np.diff(self.nodes)
+        slope = np.diff(self.consumption.reshape(self.nodes.shape)) / width
+        bend = np.diff(slope) / (width[:, 1:] + width[:, :-1]) * 2
+        left = np.pad(bend, ((0, 0), (1, 0)))
+        right = np.pad(bend, ((0, 0), (0, 1)))
+        return Slopes(slope, width * np.median([left, right, np.zeros_like(left)], axis=0))
+
+    def select(self, at: slice) -> Self:
+        """Return the policy of some members."""
+        period = self.period.select(at)
+        return replace(
+            self, period=period, grid=rows(self.grid, at), consumption=self.consumption[at]
+        )
+
+
+DEMANDS = {
+    "gross_return": "must not make the marginal return rise with assets",
+    "wealth_utility": "must be concave",
+    "marginal_utility": "must be positive and fall, down to the least that a household at the "
+    "borrowing limit can afford",
+}
+
+
+def require_concave(policy: SavingPolicy) -> SavingPolicy:
+    """Refuse a policy whose endogenous grid folds back, or which is not finite."""
+    period = policy.period
+    if not np.isfinite(policy.nodes).all():
+        raise ConvergenceError(
+            f"The policy has NaN or infinity at {period.where}. Check the hooks over the whole "
+            "grid, or lower its top with grid=AssetGrid(top=...)."
+        )
+    widths = np.diff(policy.nodes)
+    if widths.min() <= 0:
+        row, node = divmod(widths.argmin(), widths.shape[1])
+        assets = policy.grid[row // period.shape[1] % len(policy.grid), node]
+        suspects = [hook for hook in DEMANDS if hook in period.traits.own_hooks] or list(DEMANDS)
+        demands = "; ".join(f"{period.traits.describe(hook)} {DEMANDS[hook]}" for hook in suspects)
+        raise ParameterError(
+            f"The endogenous grid is not increasing near assets of {assets:.4g}, so the problem is "
+            f"not concave there: {demands}."
+        )
+    return policy

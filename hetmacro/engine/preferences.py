@@ -1,0 +1,185 @@
+"""Utility, hours of work and bequests, bound to the states that they depend on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.batch import Pick, pick_households, pick_members
+from hetmacro.namespace import Lazy, State
+from hetmacro.numerics import bracketed_roots
+
+PREFERENCE_HOOKS = ("utility", "marginal_utility", "inverse_marginal_utility", "hours_worked")
+
+Hook = Callable[[Array, State], Array]
+
+
+class PreferenceHooks(NamedTuple):
+    """An agent's preferences, as functions of an amount and the states."""
+
+    utility: Hook
+    marginal_utility: Hook
+    inverse_marginal_utility: Hook
+    hours_worked: Hook
+    # It checks its result, and gives it the shape that is passed first.
+    wealth_utility: Callable[[tuple[int, ...], Array, State], Array] | None
+
+
+class Bequest(NamedTuple):
+    """A warm glow ``weight × (returns × assets + shift)^(1 − curvature) / (1 − curvature)``."""
+
+    weight: Numbers  # by age, with the chance of dying after it
+    returns: Numbers
+    shift: float
+    curvature: float
+
+    def _estate(self, assets: Array) -> Array:
+        least = 10.0 ** -min(30, 150 / self.curvature)
+        return np.maximum(self.returns * assets + self.shift, least)
+
+    def marginal(self, assets: Array) -> Array:
+        """Return its derivative in end-of-period assets."""
+        return self.weight * self.returns * self._estate(assets) ** -self.curvature
+
+    def level(self, assets: Array) -> Array:
+        """Return its level."""
+        estate = self._estate(assets)
+        exponent = 1 - self.curvature
+        return self.weight * (estate**exponent / exponent if exponent else np.log(estate))
+
+    @property
+    def lowest_assets(self) -> Array:
+        """The assets at each age that leave an estate of nothing, if it counts at all."""
+        return np.where(self.weight > 0, -self.shift / self.returns, -np.inf).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Preferences:
+    """Preferences in tables (B, P, 1, 1), or for a flat list of households."""
+
+    shape: tuple[int, ...]
+    hooks: PreferenceHooks
+    states: Mapping[str, Numbers]  # with "discount", and "wage" if hours are a choice
+    risk_aversion: float
+    consumption_share: float | None  # in the bundle with leisure, if hours are a choice
+    scale: float  # mean income, roughly
+    bequest: Bequest | None = None
+
+    @cached_property
+    def _state(self) -> State:
+        return State(self.states)
+
+    @property
+    def discount(self) -> Array:
+        """Today's discount factor on tomorrow."""
+        return self._state.discount
+
+    @property
+    def chooses_hours(self) -> bool:
+        """Whether hours of work are a choice."""
+        return self.consumption_share is not None
+
+    @property
+    def likes_wealth(self) -> bool:
+        """Whether wealth gives utility during life."""
+        return self.hooks.wealth_utility is not None
+
+    def _picked(self, pick: Pick, shape: tuple[int, ...]) -> Self:
+        bequest = self.bequest
+        if bequest is not None:
+            bequest = bequest._replace(weight=pick(bequest.weight), returns=pick(bequest.returns))
+        states = Lazy(self.states, lambda name: pick(self.states[name]))
+        return replace(self, shape=shape, states=states, bequest=bequest)
+
+    def select(self, at: slice) -> Self:
+        """Return the preferences of some members."""
+        size = len(range(self.shape[0])[at])
+        return self._picked(pick_members(at), (size, *self.shape[1:]))
+
+    def of_households(self, row: Array) -> Self:
+        """Return the preferences of a flat list of households. `row` numbers (B, P)."""
+        return self._picked(pick_households(self.shape, row), row.shape)
+
+    @cached_property
+    def by_member(self) -> Callable[[slice], "Preferences"]:
+        """`select` for the inner loops, which ask for one member or for all."""
+        size = self.shape[0]
+        if not any(np.ndim(table) and np.shape(table)[0] > 1 for table in self.states.values()):
+            return lambda at: self
+        members = [self.select(slice(member, member + 1)) for member in range(size)]
+        return lambda at: self if at.stop - at.start == size else members[at.start]
+
+    def utility(self, c: Array) -> Array:
+        """Return the utility of consumption, with that of the leisure that goes with it."""
+        return self.hooks.utility(c, self._state)
+
+    def marginal(self, c: Array) -> Array:
+        """Return marginal utility."""
+        return self.hooks.marginal_utility(c, self._state)
+
+    def inverse(self, marginal: Array) -> Array:
+        """Return the consumption that has this marginal utility."""
+        return self.hooks.inverse_marginal_utility(marginal, self._state)
+
+    @cached_property
+    def floor(self) -> float:
+        """The consumption that stands in for zero, where marginal utility is infinite there."""
+        with np.errstate(all="ignore"):
+            at_zero = self.marginal(np.zeros(self.shape))
+        if np.isfinite(at_zero).all():
+            return -np.inf
+        return self.scale * 10.0 ** -min(30, 150 / self.risk_aversion)
+
+    def hours(self, c: Array) -> Numbers:
+        """Return the hours chosen with consumption `c`, or 1 if there is no choice."""
+        return self.hooks.hours_worked(c, self._state) if self.chooses_hours else 1.0
+
+    def earnings(self, c: Array) -> Numbers:
+        """Return the pay for the hours chosen with consumption `c`."""
+        return self._state.wage * self.hours(c) if self.chooses_hours else 0.0
+
+    def spending(self, c: Array) -> Array:
+        """Return what consumption costs, net of those earnings."""
+        return c - self.earnings(c) if self.chooses_hours else c
+
+    def afford(self, spending: Array) -> Array:
+        """Return the consumption that costs `spending`."""
+        if not self.chooses_hours:
+            return spending
+        wage = self._state.wage
+
+        def excess(c: Array) -> Array:
+            return self.spending(c) - spending
+
+        with np.errstate(all="ignore"):
+            least = np.maximum(spending, 1e-30 * self.scale) + np.zeros_like(wage)
+            high = least + wage
+            while (short := (excess(high) < -1e-12 * high) & np.isfinite(high)).any():
+                high = np.where(short, 4 * high, high)  # more than one unit of hours
+            low = np.maximum(least, high / 8)
+            while (over := (excess(low) > 0) & (low > least)).any():
+                low = np.where(over, np.maximum(least, low / 8), low)
+            return bracketed_roots(excess, low, high)
+
+    def wealth_utility(self, assets: Array) -> Numbers:
+        """Return the utility of holding end-of-period assets during life."""
+        hook = self.hooks.wealth_utility
+        return 0.0 if hook is None else hook(self.shape, assets, self._state)
+
+    def holding(self, assets: Array) -> Numbers:
+        """Return the utility that end-of-period assets give as wealth and as an estate."""
+        estate = 0.0 if self.bequest is None else self.discount * self.bequest.level(assets)
+        return estate + self.wealth_utility(assets)
+
+    def marginal_holding(self, assets: Array) -> Array | None:
+        """Return the derivative of `holding`, or None if assets give no utility."""
+        estate = None if self.bequest is None else self.discount * self.bequest.marginal(assets)
+        if not self.likes_wealth:
+            return estate
+        step = 1e-4 * (np.abs(assets) + self.scale)  # upward, as the hook may end at the limit
+        here, near, far = (self.wealth_utility(assets + n * step) for n in range(3))
+        slope = (4 * (near - here) - (far - here)) / (2 * step)
+        return slope if estate is None else estate + slope

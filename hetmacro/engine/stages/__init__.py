@@ -1,0 +1,1 @@
+"""The events of which a period is made."""

@@ -1,0 +1,156 @@
+"""The choice between consuming and saving, and the value of what is saved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetmacro.arrays import Array, plain
+from hetmacro.engine.batch import factor_of, possible_draws, rows
+from hetmacro.engine.budget import Budget
+from hetmacro.engine.moves import SavingLottery
+from hetmacro.engine.people import Draws, People
+from hetmacro.engine.policy import NEVER
+from hetmacro.engine.preferences import Preferences
+from hetmacro.engine.stage import Choices, Decision, Span, Stage, Step, Value
+from hetmacro.kernels.interpolate import locate
+from hetmacro.kernels.policy import Saving, consume
+
+
+@dataclass(frozen=True, eq=False)
+class Save(Decision):
+    """The household splits its cash: ``V(k) = max u(cash(k) − a) + W(a)``, with ``a ≥ limit``.
+
+    k is the assets carried in, and W the value of end-of-period assets a. The method is the
+    endogenous grid of Carroll (2006): invert the Euler equation ``u'(c) = W'(a)`` at each a, and
+    cash on hand is then ``c + a``. By the envelope theorem, ``V'(k) = cash'(k) u'(c)``.
+    """
+
+    budget: Budget
+    preferences: Preferences
+    transitory: Array  # (B or 1, T): chances, by which states that cannot occur are skipped
+
+    def decide(self, after: Value, at: slice) -> Array:
+        """Return the consumption that goes with each level of end-of-period assets."""
+        assert after.slope is not None
+        return self.preferences.by_member(at).inverse(after.slope)
+
+    def decide_last(self, after: Value, at: slice, grid: Array) -> Array:
+        """Return that consumption. Where assets are worthless, no amount of cash leaves any."""
+        assert after.slope is not None
+        never = NEVER * (self.budget.scale + grid[:, None, None])
+        return np.where(after.slope == 0, never, np.fmin(never, self.decide(after, at)))
+
+    def envelope(self, span: Span) -> Callable[[Array, slice], Value]:
+        """Return what gives the marginal value of the assets carried in."""
+        return _Envelope(self, span)
+
+    def move(self, choices: Choices, span: Span) -> SavingLottery:
+        """Return the lottery onto the grid of end-of-period assets."""
+        cash = self.budget.on_grid(span.before)
+        saving = Saving(choices.grid, plain(choices.spending), cash, self.transitory, span.after)
+        return SavingLottery(saving, split=self.transitory.shape[1] > 1)
+
+    def draw(self, choices: Choices, people: People, random: Draws) -> None:
+        """Let each household save as the policy says."""
+        _, states, slots, _ = self.budget.shape
+        row = people.member * states + people.state
+        cash = self.budget.of_households(row * slots + people.transitory).cash(people.assets)
+        nodes = (choices.spending + choices.grid[:, None, None]).reshape(-1, choices.grid.shape[1])
+        node, share = locate(nodes, row, cash)
+        member = np.minimum(people.member, len(choices.grid) - 1)
+        below = choices.grid[member, node]
+        people.assets[:] = below + share.clip(0) * (choices.grid[member, node + 1] - below)
+
+    def scaling(self, after: Array, degree: float, power: complex) -> Array:
+        """Multiply by the return on great wealth. What the rich consume of it is left aside."""
+        return self.budget.return_on_fortunes**degree * after if degree else after
+
+    def needs(self, after: Array) -> Array:
+        """Return the assets with which the poorest can keep `after`, by consuming nothing."""
+        budget = self.budget
+        short = after[:, None, None, None] - (budget.income + budget.wage)
+        returns = np.where(short < 0, budget.return_on_debt, budget.return_on_savings)
+        return (short / returns).max(axis=(1, 2, 3))
+
+
+class _Envelope:
+    """``V'(k) = cash'(k) u'(c)`` on the grid of assets carried in, given the policy."""
+
+    def __init__(self, stage: Save, span: Span) -> None:
+        self._budget = stage.budget
+        self._preferences = stage.preferences
+        self._span = span
+        self._cash = stage.budget.on_grid(span.before)
+        self._draws = possible_draws(stage.transitory)
+        self._returns = factor_of(stage.budget.marginal_return(span.before[:, None, None]))
+        # Consumption at the borrowing limit, where that takes a search for hours.
+        self._at_limit = np.empty((0, 0, 0, 2**30))
+        if stage.preferences.chooses_hours:
+            self._at_limit = np.empty((*stage.budget.shape[:3], 0))
+
+    def _find_hours_at_limit(self, points: int) -> None:
+        cash = self._budget.cash(self._span.before[:, None, None, :points])
+        self._at_limit = plain(self._preferences.afford(cash - self._span.after[:, None, None, :1]))
+
+    def __call__(self, consumption: Array, at: slice) -> Value:
+        preferences = self._preferences.by_member(at)
+        draws = self._draws(at)
+        out = np.empty((*consumption.shape[:2], draws, self._span.before.shape[1]))
+        constrained = consume(
+            at.start,
+            self._span.after,
+            preferences.spending(consumption),
+            consumption,
+            *self._cash,
+            self._at_limit,
+            self._preferences.floor,
+            out,
+        )
+        if constrained > self._at_limit.shape[3]:
+            self._find_hours_at_limit(2 * constrained)
+            return self(consumption, at)
+        returns = self._returns(at)
+        if isinstance(returns, np.ndarray):
+            returns = returns[:, :, :draws]
+        return Value(returns * preferences.marginal(out))
+
+
+@dataclass(frozen=True, eq=False)
+class Discount(Stage):
+    """Savings are worth ``W(a) = h(a) + β V(a)``.
+
+    V is their value as the next period starts, β today's discount factor, and h any utility from
+    holding them, as wealth or as an estate.
+    """
+
+    preferences: Preferences
+
+    def backward(self, span: Span) -> Step:
+        """Return the step from V to W."""
+        assets = span.after[:, None, None]
+        discount = factor_of(self.preferences.discount)
+        holding = self.preferences.marginal_holding(assets)
+
+        def step(after: Value, at: slice) -> Value:
+            slope = level = None
+            if after.slope is not None:
+                slope = discount(at) * after.slope
+                if holding is not None:
+                    slope = slope + rows(holding, at)
+            if after.level is not None:
+                held = self.preferences.select(at).holding(rows(assets, at))
+                level = discount(at) * after.level + held
+            return Value(slope, level)
+
+        return step
+
+    def move(self, choices: Choices, span: Span) -> None:
+        """Move nobody."""
+
+    def draw(self, choices: Choices, people: People, random: Draws) -> None:
+        """Change nobody."""
+
+    def scaling(self, after: Array, degree: float, power: complex) -> Array:
+        """Leave wealth as it is."""
+        return after

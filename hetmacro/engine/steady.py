@@ -1,0 +1,175 @@
+"""One type at constant prices, solved from coarse grids to fine ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array, plain
+from hetmacro.engine import existence, resolution, warm
+from hetmacro.engine.backward import policy_along, stationary_policy
+from hetmacro.engine.borrowing import limits_along, require_newborns_can_pay, steady_limit
+from hetmacro.engine.cross_section import CrossSection
+from hetmacro.engine.exogenous import is_riskless
+from hetmacro.engine.histograms import (
+    Alike,
+    Cohorts,
+    HistogramGrid,
+    LongRun,
+    SteadyPolicy,
+    is_too_short,
+)
+from hetmacro.engine.layout import grids_from
+from hetmacro.engine.period import Period, PriceTable, Problem
+from hetmacro.engine.policy import SavingPolicy, require_concave
+from hetmacro.engine.solved import AtConstantPrices, at_constant_prices
+from hetmacro.kernels.interpolate import locate
+
+
+def regrid(policy: SavingPolicy, above_limit: Array) -> Array:
+    """Return a policy's consumption at other distances from the limit."""
+    own = policy.grid - policy.grid[0, 0]
+    node, share = locate(own, np.zeros(above_limit.size, np.int64), plain(above_limit))
+    values = policy.consumption
+    return plain(values[..., node] * (1 - share) + values[..., node + 1] * share)
+
+
+def perpetual_policy(
+    period: Period,
+    above_limit: Array,
+    guess: SavingPolicy | None,
+    tolerance: float,
+    max_iterations: int = resolution.MAX_ITERATIONS,
+) -> SavingPolicy:
+    """Return the policy of a period that follows itself."""
+    limit = steady_limit(period)
+    grid = grids_from(period, np.array([limit]), above_limit, period.traits.grid.top)
+    start = None if guess is None else regrid(guess, grid[0] - limit)
+    return stationary_policy(period, grid, above_limit, start, tolerance, max_iterations)
+
+
+def life_policy(period: Period, points: int) -> SavingPolicy:
+    """Return the policy of every age. There is nothing to iterate on."""
+    limits = limits_along(period, None)
+    require_newborns_can_pay(period, limits[0])
+    above_limit = resolution.policy_grid(period, points, limits.min())
+    grid = grids_from(period, limits, above_limit, period.traits.grid.top)
+    return require_concave(policy_along(period, grid, above_limit, None))
+
+
+class SteadySolver:
+    """One type's grids, with its last policy and histogram as the guesses for the next prices.
+
+    It starts on coarse grids, whose answers only serve as guesses; `refine` moves on.
+    """
+
+    def __init__(self, problem: Problem, prices: PriceTable) -> None:
+        problem.require_code()
+        self.problem = problem
+        self.at_prices(prices)
+        problem.audit(self.period)
+        self._ages = problem.traits.lifetime is not None
+        # The young always differ from the old.
+        self.riskless = not self._ages and is_riskless(problem.states, problem.risks)
+        coarse = resolution.COARSE_POINTS
+        self.points = min(coarse, problem.traits.grid.points or coarse)
+        self.policy: SavingPolicy | None = None
+        self.histogram: LongRun | Cohorts | Alike | None = None
+        self._converged: SavingPolicy | None = None
+        self._policy_grid: Array | None = None
+        self._histogram_grid: HistogramGrid | None = None
+
+    def at_prices(self, prices: PriceTable, problem: Problem | None = None) -> Period:
+        """Move to other prices, and to another `problem` if its parameters move with them."""
+        self.problem = problem or self.problem
+        self.prices = prices
+        self.period = self.problem.period(prices)
+        return self.period
+
+    def growth_of_fortunes(self) -> float:
+        """Return the factor that must be below 1 for mean wealth to be finite at these prices."""
+        return 0.0 if self._ages else existence.wealth_growth(self.period)
+
+    def require_aggregates(self) -> None:
+        """Refuse prices at which labor or wealth is infinite. No fortune outlasts a life cycle."""
+        if not self._ages:
+            existence.require_aggregates(self.period)
+
+    def solve(self, tolerance: float, max_iterations: int = resolution.MAX_ITERATIONS) -> None:
+        """Find the policy at the current prices."""
+        period = self.period
+        if self._ages:
+            self.policy = life_policy(period, self.points)
+            return
+        limit = steady_limit(period)
+        existence.require_solution(period)
+        if self._policy_grid is None:
+            self._policy_grid = resolution.policy_grid(period, self.points, limit)
+        self.policy = self._converged = perpetual_policy(
+            period, self._policy_grid, self.policy, tolerance, max_iterations
+        )
+
+    def nudge(self, factor: float) -> None:
+        """Scale the consumption of a policy that was iterated on, within its own error."""
+        if self._converged is not None:
+            self.policy = replace(self._converged, consumption=factor * self._converged.consumption)
+
+    @property
+    def _solved(self) -> SteadyPolicy:
+        assert self.policy is not None
+        return SteadyPolicy(self.problem, self.prices, self.policy)
+
+    def settle(self) -> CrossSection:
+        """Find the stationary histogram under the current policy, on the current grid."""
+        kind = Cohorts if self._ages else LongRun
+        self.histogram = histogram = kind.find(self._solved, self._histogram_grid)
+        self._histogram_grid = histogram.grid
+        return histogram.cross_section
+
+    def settle_alike(self, carried: float) -> CrossSection:
+        """Let households without risk all carry in the same assets."""
+        self.histogram = Alike(self._solved, carried)
+        return self.histogram.cross_section
+
+    def refine(self, points: int) -> None:
+        """Move to grids of this many points, unless the user fixed the number."""
+        self.points = self.problem.traits.grid.points or points
+        self._policy_grid = None
+        self.refit()
+
+    def refit(self) -> None:
+        """Fit the histogram's grid to the last histogram."""
+        if isinstance(self.histogram, LongRun | Cohorts):
+            self._histogram_grid = self.histogram.refitted(self.points)
+
+    def too_short(self) -> bool:
+        """Say whether the last histogram's grid must grow."""
+        return isinstance(self.histogram, LongRun | Cohorts) and is_too_short(self.histogram)
+
+    def record(self) -> AtConstantPrices:
+        """Return the current policy, with the last histogram if there is one."""
+        return at_constant_prices(self._solved, self.histogram)
+
+
+def solve_at_prices(
+    problem: Problem, prices: PriceTable, tolerance: float, max_iterations: int
+) -> AtConstantPrices:
+    """Return a type's policy. An infinite horizon starts from a coarse grid, or from a guess."""
+    if problem.traits.lifetime is not None:
+        solver = SteadySolver(problem, prices)
+        solver.refine(resolution.LIFE_POINTS)
+        solver.solve(tolerance)
+        return solver.record()
+    checks.number("tolerance", tolerance, at_least=1e-10)
+    checks.integer("max_iterations", max_iterations, at_least=1)
+    solver = SteadySolver(problem, prices)
+    earlier = warm.recall()
+    if earlier is not None and earlier.period.shape[1] == solver.period.shape[1]:
+        solver.policy = earlier
+    else:
+        solver.solve(max(tolerance, 1e-4), max_iterations)
+    solver.refine(resolution.POLICY_POINTS)
+    solver.solve(tolerance, max_iterations)
+    record = solver.record()
+    warm.keep(record.policy)
+    return record

@@ -1,0 +1,190 @@
+"""One type's steady state as the point that paths leave or lead to, and who is there at first."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.backward import policy_along
+from hetmacro.engine.borrowing import limits_along
+from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.groups import Group
+from hetmacro.engine.histograms import Alike
+from hetmacro.engine.layout import grids_from
+from hetmacro.engine.levels import LevelGroup
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.moves import split_between
+from hetmacro.engine.period import Period, PriceTable, Problem
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.solved import AtConstantPrices
+from hetmacro.errors import ParameterError
+from hetmacro.grids import histogram_offsets
+
+RISKLESS_POINTS = 400  # of the histogram on a path of households without risk
+
+
+@dataclass(frozen=True, eq=False)
+class InitialMass:
+    """Households as they end the date before a path: flat, with a `mass` by power of income."""
+
+    policy: SavingPolicy  # of the steady state that the path leads to
+    member: Array  # their period of life, or 0
+    state: Array
+    assets: Array
+    mass: Callable[[complex], Array]
+
+    @cached_property
+    def limits(self) -> Array:
+        """Where each member's grid must start, to hold them."""
+        limits = self.policy.limits.copy()
+        if (self.assets < limits[self.member]).any():
+            held = self.mass(1) > 0
+            np.minimum.at(limits, self.member[held], self.assets[held])
+        return limits
+
+    def scaled(self, factors: Numbers) -> "InitialMass":
+        """Return these households, with their masses multiplied."""
+        return replace(self, mass=lambda power: factors * self.mass(power))
+
+    def heads(self) -> Array:
+        """Return the number of households of each member."""
+        return np.bincount(self.member, self.mass(0), self.policy.period.size)
+
+    def on_grid(self, power: complex, above_limit: Array) -> Array:
+        """Return the mass (B, P, K)."""
+        period = self.policy.period
+        grids = grids_from(period, self.limits, above_limit)
+        mass = self.mass(power if power.imag else power.real)
+        node, share = split_between(grids, self.assets, self.member % len(grids))
+        out = np.zeros((*period.shape[:2], above_limit.size), mass.dtype)
+        np.add.at(out, (self.member, self.state, node), mass * (1 - share))
+        np.add.at(out, (self.member, self.state, node + 1), mass * share)
+        return out
+
+
+class SteadyType:
+    """A type's stationary policy and cross-section, and the grids that its paths use."""
+
+    def __init__(self, name: str, share: float, record: AtConstantPrices) -> None:
+        self.name = name
+        self.share = share
+        self.record = record
+        self.problem = record.problem
+        self.policy = record.policy
+        self.period = record.policy.period
+        self.lifetime = self.period.traits.lifetime
+        histogram = record.histogram
+        self.cells = histogram.cross_section
+        self.period.probe.check()
+        self.prices: dict[str, Numbers] = {LUMP_SUM: 0.0, **self.period.prices}
+        self.births = 1.0 if self.lifetime is None else 1 / self.lifetime.people_per_newborn
+        if isinstance(histogram, Alike):
+            self.above_limit = self._around_one_level()
+        else:
+            self.above_limit = histogram.law.above_limit
+
+    def _around_one_level(self) -> Array:
+        """Return a grid with a node at the assets that households without risk all hold."""
+        scale = self.period.scale
+        held = self.cells.households.assets[0] - self.policy.limits[0]
+        nodes = histogram_offsets(20 * (held + scale), scale, RISKLESS_POINTS)
+        return nodes if held < nodes[1] else nodes * held / nodes[nodes >= held][0]
+
+    def reads(self, price: str) -> bool:
+        """Say whether a price matters to this type."""
+        return price in ("r", LUMP_SUM) or price in self.period.prices_read
+
+    def dated(
+        self, problem: Problem, prices: PriceTable, dates: int = 1, later: Period | None = None
+    ) -> Period:
+        """Return one date of a life cycle, or several of an infinite horizon.
+
+        By default the steady state comes after it.
+        """
+        if problem.states.shares.shape != self.period.states.shares.shape:
+            raise ParameterError("The number of exogenous states must be the same at every date.")
+        period = problem.period(prices, dates=dates, later=later or self.period)
+        problem.audit(period)
+        return period
+
+    def _policy_before(
+        self, period: Period, later: SavingPolicy, correction: Array | None, known: Array | None
+    ) -> SavingPolicy:
+        above_limit = self.policy.above_limit
+        grid = grids_from(period, limits_along(period, later), above_limit, period.traits.grid.top)
+        return policy_along(period, grid, above_limit, later, correction, known)
+
+    def step_back(
+        self, period: Period, later: SavingPolicy | None = None, known: Array | None = None
+    ) -> SavingPolicy:
+        """Solve a batch that comes before a solved one, by default the steady state."""
+        return self._policy_before(period, later or self.policy, self._correction, known)
+
+    @cached_property
+    def _correction(self) -> Array | None:
+        """What one more step would take off the policy, which stopped short of its fixed point.
+
+        With it added back at every date, nothing moves unless something changes.
+        """
+        if self.lifetime is not None:
+            return None
+        once_more = self._policy_before(self.period, self.policy, None, None)
+        return self.policy.consumption - once_more.consumption
+
+    def law(self, policy: SavingPolicy) -> LawOfMotion:
+        """Return the law of a batch whose members all have steady grids on both sides."""
+        return LawOfMotion(policy, self.above_limit, limits=self.policy.limits)
+
+    @cached_property
+    def initial(self) -> InitialMass:
+        """The stationary cross-section at the end of a period."""
+        people = self.cells.households
+        return InitialMass(
+            self.policy, people.member, people.state, people.assets, self.cells.weighted
+        )
+
+    def holding(self, assets: float) -> InitialMass:
+        """Return the stationary cross-section, with everybody's assets set to one amount."""
+        return replace(self.initial, assets=np.full(self.initial.assets.size, assets))
+
+    def _members_at(self, ages: Array) -> Array:
+        assert self.lifetime is not None
+        periods = (ages - self.lifetime.years[0]) * self.lifetime.periods_per_year
+        member = np.round(periods).astype(int)
+        if np.abs(periods - member.clip(0, self.period.size - 1)).max(initial=0) > 1e-6:
+            raise ParameterError("start has ages that this model does not. Use the same ages.")
+        return member
+
+    def among(self, start: Group) -> InitialMass:
+        """Return this type's households in a distribution, with the mass that they have there."""
+        chosen = start.weights > 0
+        if self.name and "type" in start.columns:
+            types = start.column("type")
+            checks.choice("The type that start must have", self.name, np.unique(types).tolist())
+            chosen &= types == self.name
+        own = np.flatnonzero(chosen)
+        for name in ("assets", "state") if self.lifetime is None else ("assets", "state", "age"):
+            if name not in start.columns:
+                raise ParameterError(f"start has no column {name!r}, so it cannot start this model.")
+        member = np.zeros(own.size, int)
+        if self.lifetime is not None:
+            member = self._members_at(start.column("age")[own])
+        state = start.column("state")[own].astype(int)
+        if state.max(initial=0) >= self.period.shape[1]:
+            raise ParameterError(f"start has more states than this model's {self.period.shape[1]}.")
+        p = start.column("permanent_income")[own] if "permanent_income" in start.columns else 1.0
+
+        def mass(power: complex) -> Array:
+            if not isinstance(start, LevelGroup):
+                return start.weights[own] * p**power
+            if power.imag and start.bounded:
+                raise ParameterError(
+                    "start is a group chosen by a level, so its path has means but no whole "
+                    "distribution of levels. Use means(), or ratios() of a distribution."
+                )
+            return start.mass(power)[own]
+
+        return InitialMass(self.policy, member, state, start.column("assets")[own] / p, mass)

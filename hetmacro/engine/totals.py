@@ -1,0 +1,152 @@
+"""The totals of households' outcomes, in a steady state and along a path."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.cross_section import CrossSection, Part
+from hetmacro.engine.existence import require_aggregates
+from hetmacro.engine.forward import Masses
+from hetmacro.engine.groups import Outcome
+from hetmacro.engine.levels import PROPORTIONAL, LevelGroup, pool
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.outcomes import Outcomes
+from hetmacro.errors import ParameterError
+from hetmacro.namespace import Lazy, Namespace
+
+
+class Measure:
+    """An outcome whose total is wanted. The methods take the `name` of a type."""
+
+    def values(self, outcomes: Outcomes, name: str) -> Array:
+        """Return the outcome of each household, at a permanent income of 1."""
+        raise NotImplementedError
+
+    def power(self, name: str, cells: CrossSection) -> float:
+        """Return the power of permanent income that the outcome is proportional to."""
+        raise NotImplementedError
+
+    def require_smooth(self, name: str, cells: CrossSection) -> None:
+        """Refuse an outcome that has no derivative on a grid."""
+
+    def steady(self, name: str, cells: CrossSection) -> float:
+        """Return the outcome's mean over one type's stationary cells."""
+        mass = cells.weighted(self.power(name, cells))
+        return float(mass[mass > 0] @ self.values(cells.households, name)[mass > 0])
+
+    def totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
+        """Return the outcome's total over each member of a batch."""
+        return _total(law.by_node(self.values(law.outcomes, name)), masses.opening)
+
+
+def _total(values: Array, mass: Array) -> Array:
+    return (mass * np.where(mass != 0, values, 0)).sum(axis=(1, 2))
+
+
+class Tally(Measure):
+    """An outcome that the library computes from `Outcomes`, with its known power."""
+
+    def __init__(self, function: Callable[[Outcomes], Numbers], power: float = 1.0) -> None:
+        self._function = function
+        self._power = power
+
+    def values(self, outcomes: Outcomes, name: str) -> Array:
+        """Return the outcome of each household."""
+        return plain(self._function(outcomes), outcomes.cell.shape)
+
+    def power(self, name: str, cells: CrossSection) -> float:
+        """Return the known power."""
+        return self._power if cells.scaled else 1.0
+
+
+HEADS = Tally(lambda outcomes: 1.0, power=0.0)
+
+
+class Mean(Measure):
+    """An outcome as users give it: a column's name, or a function of the columns."""
+
+    def __init__(self, of: Outcome) -> None:
+        if not callable(of):
+            checks.instance("An outcome that is not a function", of, str)
+        self.of = of
+        self._powers: dict[str, float] = {}
+
+    def values(self, outcomes: Outcomes, name: str) -> Array:
+        """Return the outcome of each household, at a permanent income of 1."""
+        extra = {"type": name, "permanent_income": 1.0}
+
+        def column(key: str) -> Array:
+            return np.full(outcomes.cell.size, extra[key]) if key in extra else outcomes[key]
+
+        with np.errstate(all="ignore"):
+            if not callable(self.of):
+                return plain(column(self.of))
+            columns = Namespace(Lazy((*outcomes.names, *extra), column))
+            return plain(self.of(columns), outcomes.cell.shape)
+
+    def power(self, name: str, cells: CrossSection) -> float:
+        """Return its power. The first call for a type checks it on the stationary `cells`."""
+        if name not in self._powers:
+            self._powers[name] = self._checked_power(name, cells)
+        return self._powers[name]
+
+    def _checked_power(self, name: str, cells: CrossSection) -> float:
+        if self.of in PROPORTIONAL:
+            if cells.steady is not None:
+                require_aggregates(cells.steady)
+            return 1.0
+        people = pool([Part(name or "0", 1.0, cells)])
+        people.mean(self.of)
+        if not isinstance(people, LevelGroup):
+            return 1.0
+        form = people.form(self.of)
+        if form.degree is None or form.on_log:
+            raise ParameterError(
+                f"The outcome {checks.show(self.of)} is not proportional to a power of permanent "
+                "income, so its path cannot be followed with that divided out. Use a ratio or a "
+                "level, or read it from a transition's distribution_at(date)."
+            )
+        return form.degree
+
+    def totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
+        """Return the totals, by a shortcut where there is one."""
+        period = law.period
+        if self.of == "assets":
+            return masses.assets
+        curved = period.preferences.chooses_hours or not period.budget.linear
+        if curved or callable(self.of) or self.of == "mpc":
+            return super().totals(law, masses, name)
+        if self.of == "consumption":
+            return Mean("cash").totals(law, masses, name) - masses.assets
+        # It is linear in the assets carried in, so the two ends of their grid will do.
+        ends = law.incoming[:, [0, -1]]
+        up = (law.incoming - ends[:, :1]) / np.diff(ends)
+        by_grid = masses.opening.reshape(len(up), -1, up.shape[1])
+        on_ends = (by_grid @ np.stack([1 - up, up], axis=-1)).reshape(*period.shape[:2], 2)
+        return _total(law.by_node(self.values(Outcomes.on_grid(law.policy, ends), name)), on_ends)
+
+    def require_smooth(self, name: str, cells: CrossSection) -> None:
+        """Refuse an outcome that jumps as cash changes: a grid hides those who cross the jump."""
+        if self.of != "mpc" and not callable(self.of):
+            return
+        before = cells.households
+        mass = cells.weighted(self.power(name, cells))
+
+        def slopes(step: float) -> Array:
+            cash = before.cash + step * before.period.scale
+            after = Outcomes(before.policy, before.cell, before.carried, cash)
+            with np.errstate(all="ignore"):
+                change = self.values(after, name) - self.values(before, name)
+            return np.abs(np.where(mass > 0, change, 0)) / step
+
+        wide = slopes(0.03)
+        jumping = wide > 10 * slopes(1e-7) + 1e-6 * (mass @ wide)
+        allowed = 0.1 * (mass @ wide) + 1e-9 * abs(self.steady(name, cells))
+        if self.of == "mpc" or mass @ (wide * jumping) > allowed:
+            raise ParameterError(
+                f"The outcome {checks.show(self.of)} jumps as a household's cash changes, so on a "
+                "grid it has no derivative. Write it in terms of x.wealth, the assets carried in, "
+                "or make it smooth, or take its means() on a transition."
+            )

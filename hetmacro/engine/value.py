@@ -1,0 +1,229 @@
+"""Lifetime utility without iterating on it, and errors in the Euler equation.
+
+By the Euler equation, the slope of the value of final assets is the marginal utility of the
+consumption that goes with them. Consumption is linear between nodes, so that slope has an exact
+integral, even where value is infinite at the limit. One number per state remains: the value at
+an *anchor* node, which the Bellman equation at that node gives.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro.arrays import Array, plain
+from hetmacro.engine.backward import Today, grids_before, step_back, steps_back
+from hetmacro.engine.batch import row
+from hetmacro.engine.layout import exact_layout
+from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.period import Period
+from hetmacro.engine.policy import NEVER, SavingPolicy
+from hetmacro.engine.stage import Value
+from hetmacro.errors import ParameterError
+from hetmacro.numerics import spectral_radius
+
+TINY_POWER = 1e-20  # a derivative in the power of income is taken by this imaginary step
+CHUNK = 2**17  # cells of tomorrow that are evaluated together
+
+
+class Anchor(NamedTuple):
+    """The value of ending the period at one node, (B, P)."""
+
+    node: int
+    value: Array
+    duration: Array  # under log utility, the discounted periods after this: the weight of log p
+
+
+def anchor_node(policy: SavingPolicy) -> int:
+    """Return a node among ordinary households, or at the top if utility fades to zero there.
+
+    The value of the rich is then tiny, and is accurate only if it is not a difference.
+    """
+    grid = policy.grid[0]
+    top = grid.size - 2
+    typical = max(grid[0], 0) + 3 * policy.period.scale
+    node = int(np.clip(np.searchsorted(grid, typical), 1, top))
+    utility = np.abs(policy.period.preferences.utility(policy.consumption[..., [node, top]]))
+    return top if (utility[..., 1] < 0.1 * utility[..., 0]).all() else node
+
+
+def _gain(saved: Array, spent: Array, utility: Array, marginal: Array, scale: Array) -> Array:
+    """Integrate marginal utility over `saved`, along which spending and utility rise as given."""
+    return np.where(np.abs(spent) > 1e-9 * np.abs(scale), utility / spent, marginal) * saved
+
+
+def relative_value(outcomes: Outcomes, anchor: int) -> Array:
+    """Return each household's value, less that of ending the period at the `anchor` node."""
+    policy = outcomes.policy
+    period = policy.period
+    shape = policy.nodes.shape
+    with np.errstate(all="ignore"):
+        # By row of the policy and segment:
+        utility = period.preferences.utility(policy.consumption).reshape(shape)
+        marginal = period.preferences.marginal(policy.consumption).reshape(shape)[:, 1:]
+        upper = policy.consumption.reshape(shape)[:, 1:]
+        spent = np.diff(policy.choices.spending.reshape(shape))
+        saved = plain(np.diff(policy.grid)[:, None], (*period.shape[:2], shape[1] - 1))
+        saved = saved.reshape(spent.shape)
+        gains = _gain(saved, spent, np.diff(utility), marginal, upper)
+        gains[upper[:, 0] > 0.1 * NEVER * period.scale] = 0  # assets with no future
+        at_nodes = np.zeros(shape)  # summed outward, since the first gain can be enormous
+        at_nodes[:, anchor + 1 :] = np.cumsum(gains[:, anchor:], axis=1)
+        at_nodes[:, :anchor] = -np.cumsum(gains[:, :anchor][:, ::-1], axis=1)[:, ::-1]
+
+        # By household:
+        own = outcomes.preferences.utility(outcomes.consumption)
+        node, share = outcomes.segment
+        segment = outcomes.row, node
+        next_node = outcomes.row, node + 1
+        to_next_node = _gain(
+            (1 - share) * saved[segment],
+            (1 - share) * spent[segment],
+            utility[next_node] - own,
+            marginal[segment],
+            upper[segment],
+        )
+        at_limit = at_nodes[outcomes.row, 0]
+        return own + np.where(share <= 0, at_limit, at_nodes[next_node] - to_next_node)
+
+
+def _expected(period: Period, assets: Array, value_at: Callable[[Array], Value]) -> Value:
+    """Return the value of final `assets` (B or 1, n) before a period, with no interpolation.
+
+    `value_at` gives the value at its decision, of any assets carried in.
+    """
+    spans, carried = exact_layout(period, assets)
+    with np.errstate(all="ignore"):
+        steps = steps_back(period.before_decision, spans)
+        return step_back(steps, value_at(carried), period.everybody)
+
+
+class Bellman(NamedTuple):
+    """Value before a period: ``flow + scaling @ anchor.value + drift @ (1 + anchor.duration)``."""
+
+    flow: Array  # the mean value relative to the period's anchor
+    scaling: Array  # chances of surviving into each state, times what growth does to value
+    drift: Array  # the same chances times log growth, where that adds to value
+
+
+def _bellman(policy: SavingPolicy, node: int, assets: Array, identity: Array) -> Bellman:
+    """Return the terms for final `assets` (B or 1, 1). `identity` has a column for each anchor."""
+    period = policy.period
+    rho = period.preferences.risk_aversion
+
+    def level(carried: Array) -> Value:
+        values = relative_value(Outcomes.on_grid(policy, carried), node)
+        return Value(level=values.reshape(*period.shape[:3], -1))
+
+    flow = _expected(period, assets, level).level
+    assert flow is not None
+    scaling = period.scaling(identity, 0, 1 - rho)
+    drift = np.zeros(scaling.shape)
+    if rho == 1:
+        drift = period.scaling(identity, 0, 1j * TINY_POWER).imag / TINY_POWER
+    return Bellman(flow[:, :, 0, 0], scaling[:, :, 0], drift[:, :, 0])
+
+
+def _holding(policy: SavingPolicy, node: int) -> Array:
+    """Return the value (B, P) that the anchor's assets would have if nothing came after."""
+    period = policy.period
+    nothing = Value(level=np.zeros((*period.shape[:2], 1, 1)))
+    level = Today(period, policy.grid[:, [node]]).value(nothing, period.everybody).level
+    assert level is not None
+    return level.reshape(period.shape[:2])
+
+
+def _discount(period: Period) -> Array:
+    return np.broadcast_to(period.preferences.discount[:, :, 0, 0], period.shape[:2])
+
+
+def stationary_anchor(policy: SavingPolicy) -> Anchor:
+    """Return the anchor of a policy that holds for ever, by one linear solve."""
+    period = policy.period
+    node = anchor_node(policy)
+    shape = period.shape[:2]
+    size = shape[0] * shape[1]
+    identity = np.eye(size)
+    terms = _bellman(policy, node, policy.grid[:, [node]], identity.reshape(*shape, 1, size))
+    discount = _discount(period).ravel()
+    moves = discount[:, None] * terms.scaling.reshape(size, size)
+    factor = spectral_radius(moves)
+    if factor >= 1:
+        raise ParameterError(
+            f"discount × survival × E[growth^(1 − risk_aversion)] = {factor:.6g} is not below 1, "
+            "so the lifetime utility of living on one's income is not finite and value is not "
+            f"available. Lower discount ({discount.max():.6g})."
+        )
+    duration = np.linalg.solve(identity - moves, moves.sum(axis=1))
+    tomorrow = terms.flow.ravel() + terms.drift.reshape(size, size) @ (1 + duration)
+    value = np.linalg.solve(identity - moves, _holding(policy, node).ravel() + discount * tomorrow)
+    return Anchor(node, value.reshape(shape), duration.reshape(shape))
+
+
+def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None) -> Anchor:
+    """Return each member's anchor from its successor's. `ahead` is that of `later`, if another."""
+    period = policy.period
+    node = anchor_node(policy) if ahead is None else ahead.node
+    discount = _discount(period)
+    anchor = Anchor(node, _holding(policy, node), np.zeros(period.shape[:2]))
+    if (bequest := period.preferences.bequest) is not None:
+        anchor.duration[:] = discount * np.reshape(bequest.weight, (-1, 1))
+    identity = np.eye(period.shape[1])[None, :, None]
+    known: dict[SavingPolicy, Bellman] = {}
+    for member in reversed(range(period.size)):
+        successor = period.calendar.successor(member, period.size)
+        if successor is None:
+            continue
+        following = later if successor.in_later else policy
+        after = ahead if successor.in_later and ahead is not None else anchor
+        if following not in known:
+            assets = grids_before(following, policy)[:, [node]]
+            known[following] = _bellman(following, node, assets, identity)
+        flow, scaling, drift = (row(term, successor.member) for term in known[following])
+        lasting = 1 + after.duration[successor.member]
+        tomorrow = flow + scaling @ after.value[successor.member] + drift @ lasting
+        anchor.value[member] += discount[member] * tomorrow
+        anchor.duration[member] += discount[member] * (scaling @ lasting)
+    return anchor
+
+
+def _marginal_value(today: Period, later: SavingPolicy | None, assets: Array) -> Array:
+    """Return W'(a) in each Markov state, (P, n), with tomorrow's policy taken off the grid."""
+    tomorrow = Value(np.zeros((1, today.shape[1], 1, assets.size)))
+    if later is not None:
+        period = later.period
+
+        def slope(carried: Array) -> Value:
+            c = Outcomes.on_grid(later, carried).consumption.reshape(*period.shape[:3], -1)
+            marginal = period.preferences.marginal(np.maximum(c, period.preferences.floor))
+            return Value(period.budget.marginal_return(carried[:, None, None]) * marginal)
+
+        tomorrow = _expected(period, assets[None], slope)
+    value = Today(today, assets[None], exact=True).value(tomorrow, today.everybody)
+    assert value.slope is not None
+    return value.slope[0, :, 0]
+
+
+def euler_errors(outcomes: Outcomes, later: SavingPolicy | None) -> Array:
+    """Return ``|c* / c − 1|`` for each household of one member, where ``u'(c*) = W'(a)``."""
+    today = outcomes.period
+    preferences = today.preferences
+    assets = outcomes.assets
+    marginal = np.zeros(assets.size)
+    if later is None and preferences.bequest is None and not preferences.likes_wealth:
+        return marginal  # with no future there is no Euler equation
+    tomorrow = today if later is None else later.period
+    step = max(CHUNK // (int(np.prod(tomorrow.shape)) * tomorrow.risks.growth.shape[1]), 64)
+    state = outcomes.state
+    with np.errstate(all="ignore"):
+        for first in range(0, assets.size, step):
+            some = slice(first, first + step)
+            by_state = _marginal_value(today, later, assets[some])
+            marginal[some] = by_state[state[some], np.arange(by_state.shape[1])]
+        c = np.maximum(outcomes.consumption, preferences.floor)
+        gap = (outcomes.preferences.inverse(marginal) - c) / np.abs(c)
+    # At the limit, or at a kink in the return, the Euler equation is only an inequality.
+    node, share = outcomes.segment
+    grid = outcomes.policy.grid[0]
+    at_kink = (grid[node] < 0) & (grid[node + 1] > 0) & (not today.budget.linear)
+    return np.where(at_kink, 0.0, np.where(share <= 0, (-gap).clip(0), np.abs(gap)))

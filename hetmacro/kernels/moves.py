@@ -1,0 +1,146 @@
+"""Young's (2010) lottery, which splits mass between two nodes so as to keep its mean.
+
+A lottery is a `node` and a `share` for each point: that share goes to the node after.
+"""
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.kernels import inline, kernel
+from hetmacro.kernels.interpolate import ONE, part
+from hetmacro.kernels.policy import Saving, line, save
+
+
+@inline
+def spread(mass: Array, weights: Array, node: Array, share: Array, out: Array) -> None:
+    """Fill `out` with one row of `mass`, moved by each draw's lottery (draw, K) with its weight."""
+    for k in range(out.size):
+        out[k] = 0.0
+    for draw in range(weights.size):
+        weight = weights[draw]
+        if weight == 0:
+            continue
+        for k in range(mass.size):
+            j = np.uint64(node[draw, k])
+            moving = weight * mass[k]
+            up = moving * share[draw, k]
+            out[j] += moving - up
+            out[j + ONE] += up
+
+
+@inline
+def blend(values: Array, node: Array, share: Array, weight: float, out: Array) -> None:
+    """Add `weight` times the mean of `values` under one lottery: the transpose of `spread`."""
+    if weight == 0:
+        return
+    for k in range(out.size):
+        j = np.uint64(node[k])
+        out[k] += weight * (values[j] + share[k] * (values[j + ONE] - values[j]))
+
+
+@kernel
+def scatter(mass: Array, weights: Array, node: Array, share: Array, out: Array) -> None:
+    """Do as `spread` does for each row, with lotteries (row or 1, draw, K)."""
+    for row in range(len(mass)):
+        own = part(node, row)
+        spread(mass[row], weights, node[own], share[own], out[row])
+
+
+@kernel
+def scatter_many(mass: Array, weights: Array, node: Array, share: Array, out: Array) -> None:
+    """Do as `scatter` does, for masses (row, K, column) that all move alike."""
+    out[:] = 0.0
+    for row in range(mass.shape[0]):
+        below = node[part(node, row)]
+        above = share[part(share, row)]
+        for k in range(mass.shape[1]):
+            draw = 0
+            while draw < weights.size:  # draws that land in the same segment move together
+                j = np.uint64(below[draw, k])
+                up = total = 0.0
+                while draw < weights.size and below[draw, k] == j:
+                    up += weights[draw] * above[draw, k]
+                    total += weights[draw]
+                    draw += 1
+                for c in range(mass.shape[2]):
+                    out[row, j, c] += (total - up) * mass[row, k, c]
+                    out[row, j + ONE, c] += up * mass[row, k, c]
+
+
+@kernel
+def scatter_powers(mass: Array, weights: Array, node: Array, share: Array, out: Array) -> None:
+    """Do as `scatter` does, for masses (row, K, 2, power) and weights (draw, 2, power).
+
+    The axis of length 2 holds the real and imaginary parts.
+    """
+    out[:] = 0.0
+    for row in range(mass.shape[0]):
+        own = part(node, row)
+        for draw in range(weights.shape[0]):
+            for k in range(mass.shape[1]):
+                j = np.uint64(node[own, draw, k])
+                up = share[own, draw, k]
+                for f in range(mass.shape[3]):
+                    x = mass[row, k, 0, f]
+                    y = mass[row, k, 1, f]
+                    real = x * weights[draw, 0, f] - y * weights[draw, 1, f]
+                    imaginary = x * weights[draw, 1, f] + y * weights[draw, 0, f]
+                    out[row, j, 0, f] += (1 - up) * real
+                    out[row, j, 1, f] += (1 - up) * imaginary
+                    out[row, j + ONE, 0, f] += up * real
+                    out[row, j + ONE, 1, f] += up * imaginary
+
+
+@inline
+def _lottery(final: Array, saved: Array, node: Array, share: Array) -> None:
+    """Find the lottery of rising `saved`. Below the grid it keeps the mean, with shares below 0."""
+    j = np.uint64(0)
+    last = np.uint64(final.size - 2)
+    for k in range(saved.size):
+        while saved[k] >= final[j + ONE] and j < last:
+            j += ONE
+        node[k] = j
+        share[k] = min((saved[k] - final[j]) / (final[j + ONE] - final[j]), 1.0)
+
+
+@kernel
+def saving_lotteries(saving: Saving, node: Array, share: Array) -> None:
+    """Fill in the lottery on end-of-period assets, (member, P, T, K), of each state that occurs."""
+    work = np.empty((2, saving.grid.shape[1]))
+    saved = np.empty(node.shape[3])
+    for b in range(node.shape[0]):
+        grid = saving.grid[part(saving.grid, b)]
+        final = saving.final[part(saving.final, b)]
+        for p in range(node.shape[1]):
+            line(grid, saving.spending[b, p, 0], grid, work)
+            for t in range(node.shape[2]):
+                if saving.chances[part(saving.chances, b), t] > 0:
+                    save(saving, b, p, t, work, saved)
+                    _lottery(final, saved, node[b, p, t], share[b, p, t])
+
+
+@inline
+def spread_savings(final: Array, saved: Array, mass: Array, chance: float, out: Array) -> float:
+    """Add `chance` times `mass` to `out` by a saving lottery that is never stored.
+
+    Return the total that it saves.
+    """
+    j = k = np.uint64(0)
+    size = np.uint64(saved.size)
+    last = np.uint64(final.size - 2)
+    while k < size:
+        low = final[j]
+        high = final[j + ONE]
+        heads = beyond = 0.0
+        while k < size and (saved[k] < high or j == last):
+            heads += mass[k]
+            beyond += mass[k] * (min(saved[k], high) - low)
+            k += ONE
+        up = min(beyond / (high - low), heads)
+        out[j] += chance * (heads - up)
+        out[j + ONE] += chance * up
+        j += ONE
+    total = 0.0
+    for i in range(size):
+        total += mass[i] * saved[i]
+    return chance * total
