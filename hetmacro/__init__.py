@@ -3,34 +3,46 @@
 The names listed in ``__all__`` are the public interface, with ``hetmacro.replications``.
 """
 
+from typing import TYPE_CHECKING
+
 from hetmacro.agents.base import Agent
-from hetmacro.agents.distribution import Distribution
-from hetmacro.agents.dynamics.settings import Shift
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
-from hetmacro.agents.life.profiles import ByAge
 from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.markov import MarkovConsumer
-from hetmacro.agents.panel import Panel
 from hetmacro.agents.population import Population
-from hetmacro.agents.solution import Solution
 from hetmacro.agents.worker import MultiTypeWorker
 from hetmacro.errors import ConvergenceError, FileError, HetmacroError, ParameterError
 from hetmacro.estimation.estimate import estimate
+from hetmacro.estimation.result import Estimate
 from hetmacro.estimation.target import Target
 from hetmacro.grids import AssetGrid
 from hetmacro.inequality import gini, lorenz, quantile, top_share
 from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.base import Market
 from hetmacro.markets.bond import BondMarket
-from hetmacro.markets.cycle.years import ImposedWealth
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.parts.firms import CobbDouglas
 from hetmacro.markets.parts.government import Government
 from hetmacro.markets.parts.pensions import pension_tax
-from hetmacro.markets.rules import Rule
+from hetmacro.markets.parts.rules import Rule
+from hetmacro.markets.results.accuracy import Accuracy
+from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.results.risk import CycleEquilibrium
+from hetmacro.markets.results.run import Run
+from hetmacro.markets.results.samples import Samples
+from hetmacro.markets.risk.years import ImposedWealth
+from hetmacro.profiles import ByAge
 from hetmacro.readers.data import read_life_table, read_profile, read_survey
+from hetmacro.results.distribution import Distribution
+from hetmacro.results.jacobians import Jacobians
+from hetmacro.results.panel import Panel
+from hetmacro.results.paths import Shift
+from hetmacro.results.patience import Conditions
+from hetmacro.results.population import PopulationSolution
+from hetmacro.results.solution import Solution
+from hetmacro.results.welfare import Welfare
 from hetmacro.series import business_cycle, hp_filter, time_aggregate
 from hetmacro.shocks.ar1 import AR1
 from hetmacro.shocks.discrete import Shock
@@ -38,25 +50,33 @@ from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
 from hetmacro.storage.files import load, save
 from hetmacro.sweeps.sweep import sweep
+from hetmacro.version import __version__ as __version__
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from hetmacro.results.transition import Transition
 
 __all__ = [
     "AR1",
+    "Accuracy",
     "Agent",
     "AiyagariMarket",
     "AssetGrid",
     "BondMarket",
     "ByAge",
     "CobbDouglas",
+    "Conditions",
     "ConvergenceError",
+    "CycleEquilibrium",
     "Distribution",
     "Employment",
+    "Equilibrium",
+    "Estimate",
     "FileError",
     "Government",
     "HetmacroError",
     "ImposedWealth",
     "IndShockConsumer",
+    "Jacobians",
     "KSConsumer",
     "KrusellSmithMarket",
     "Leisure",
@@ -68,11 +88,16 @@ __all__ = [
     "Panel",
     "ParameterError",
     "Population",
+    "PopulationSolution",
     "Rule",
+    "Run",
+    "Samples",
     "Shift",
     "Shock",
     "Solution",
     "Target",
+    "Transition",
+    "Welfare",
     "business_cycle",
     "estimate",
     "gini",
@@ -89,3 +114,11 @@ __all__ = [
     "time_aggregate",
     "top_share",
 ]
+
+
+def __getattr__(name: str) -> type:
+    if name != "Transition":
+        raise AttributeError(f"module 'hetmacro' has no attribute {name!r}")
+    from hetmacro.results.transition import Transition  # a DataFrame, so it needs pandas
+
+    return Transition

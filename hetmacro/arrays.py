@@ -29,7 +29,7 @@ def read_only(values: ArrayLike) -> Array:
     return array
 
 
-def unwrap(values: Numbers) -> Any:  # noqa: ANN401 (users know which they asked for)
+def unwrap(values: Numbers) -> Any:
     """Return a float for a zero-dimensional array, and any other array as it is."""
     return float(values) if np.ndim(values) == 0 else values
 

@@ -78,7 +78,7 @@ def gini(values: ArrayLike, weights: ArrayLike | None = None) -> float:
 
 
 @checks.keywords
-def lorenz(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = QUINTILES) -> Any:  # noqa: ANN401
+def lorenz(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = QUINTILES) -> Any:
     """Return the share of the total held by the poorest fraction `at` of the population.
 
     Parameters
@@ -98,7 +98,7 @@ def lorenz(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 
 
 
 @checks.keywords
-def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: ArrayLike = 0.1) -> Any:  # noqa: ANN401
+def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: ArrayLike = 0.1) -> Any:
     """Return the share of the total held by the richest fraction `top` of the population.
 
     Parameters
@@ -117,7 +117,7 @@ def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: ArrayLik
 
 
 @checks.keywords
-def quantile(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 0.5) -> Any:  # noqa: ANN401
+def quantile(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 0.5) -> Any:
     """Return the smallest value with at least the fraction `at` of the weight at or below it.
 
     Parameters

@@ -61,7 +61,7 @@ def attach(immutable: Immutable, /, **values: object) -> None:
     vars(immutable).update(values)
 
 
-def freeze(name: str, value: object) -> Any:  # noqa: ANN401 (whatever a user gave)
+def freeze(name: str, value: object) -> Any:
     """Return an immutable copy of `value`, and refuse NaN anywhere in it."""
     if isinstance(value, Real) and value != value:
         checks.number(name, value)
@@ -197,7 +197,7 @@ class Parameters(Immutable):
 
 def values_of(parameters: Parameters) -> dict[str, Any]:
     """Return the value of each parameter, by name."""
-    return parameters._values()  # noqa: SLF001
+    return parameters._values()
 
 
 def fields_of(cls: type[Parameters] | Parameters) -> Fields:
@@ -207,17 +207,17 @@ def fields_of(cls: type[Parameters] | Parameters) -> Fields:
 
 def parts_of(parameters: Parameters) -> dict[str, object]:
     """Return what a dotted name can point to. `with_parts` takes changes to these."""
-    return parameters._parts()  # noqa: SLF001
+    return parameters._parts()
 
 
 def with_parts(parameters: P, parts: Mapping[str, object]) -> P:
     """Return a copy with some of its parts changed, validated afresh."""
-    return parameters._changed(**parts)  # noqa: SLF001
+    return parameters._changed(**parts)
 
 
 def words_of(parameters: Parameters) -> dict[str, tuple[tuple[str | int, ...], object]]:
     """Return each part by the word that names it, with the steps that lead to it."""
-    return parameters._words()  # noqa: SLF001
+    return parameters._words()
 
 
 # The stores of sweeps hold digests of the names of the next two functions, so keep them.

@@ -1,28 +1,43 @@
 """The base class of all households: their common parameters, and the hooks."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.exogenous import Exogenous, Risks
-from hetmacro.agents.leisure import Leisure
-from hetmacro.agents.namespace import Prices, State
-from hetmacro.agents.panel import Panel
-from hetmacro.agents.period import Period
-from hetmacro.agents.prices import price_table, refuse_unread
-from hetmacro.agents.solution import Solution
-from hetmacro.agents.stationary import MAX_ITERATIONS, TOLERANCE, Household, solve_stationary
-from hetmacro.agents.witness import PREFERENCES
+from hetmacro.agents.compile.features import Features
+from hetmacro.agents.compile.prices import price_table, refuse_unread
+from hetmacro.agents.compile.problem import AgentProblem
+from hetmacro.agents.leisure import (
+    Leisure,
+    bundle_with,
+    consumption_in_bundle,
+    leisure_with,
+    marginal_of_bundle,
+)
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.exogenous import Risks
+from hetmacro.engine.panel_run import PanelOptions
+from hetmacro.engine.preferences import PREFERENCE_HOOKS
+from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
+from hetmacro.engine.solved import AtConstantPrices, SolvedTypes
+from hetmacro.engine.steady import solve_at_prices
 from hetmacro.errors import ParameterError
 from hetmacro.grids import AssetGrid
+from hetmacro.namespace import Prices, State
 from hetmacro.numerics import power
-from hetmacro.parameters import Parameters
+from hetmacro.parameters import Parameters, values_of
+from hetmacro.profiles import ByAge
+from hetmacro.results.panel import Panel
+from hetmacro.results.solution import Solution
 from hetmacro.shocks.employment import Employment
-from hetmacro.shocks.markov import MarkovChain
+from hetmacro.shocks.markov import MarkovChain, columns_of
 
-HOOKS = ("states", "income", "labor", "gross_return", "wealth_utility", *PREFERENCES)
+HOOKS = ("states", "income", "labor", "gross_return", "wealth_utility", *PREFERENCE_HOOKS)
+SOLVING = ("r", "w", "prices", "tolerance", "max_iterations")
+
+V = TypeVar("V")
 
 
 class Agent(Parameters):
@@ -59,10 +74,6 @@ class Agent(Parameters):
     annuities: bool = False
     grid: AssetGrid = AssetGrid()
 
-    _finite = False  # whether life has a last period
-    _sees_cycle = False  # whether hooks may read state.aggregate_state; -1 is their average
-    _scaled = False  # whether amounts are held per unit of permanent income
-
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         checks.hook_names(cls, HOOKS)
@@ -70,7 +81,7 @@ class Agent(Parameters):
     def validate(self) -> None:
         """Check the parameters."""
         if isinstance(self.discount, MarkovChain):
-            columns = self.discount._columns("discount")
+            columns = columns_of(self.discount, "discount")
             checks.choice("A column of discount", "discount", columns)
             checks.numbers("discount", columns["discount"], above=0)
         else:
@@ -99,73 +110,70 @@ class Agent(Parameters):
         By default these are the parameters that hold a `MarkovChain` or an `Employment`. A chain
         with named columns gives hooks a state for each column.
         """
-        values = self._values().items()
-        return {k: v for k, v in values if isinstance(v, MarkovChain | Employment)}
+        values = values_of(self).items()
+        return {name: x for name, x in values if isinstance(x, MarkovChain | Employment)}
 
-    def income(self, state: State, prices: Prices) -> Any:
+    def income(self, state: State, prices: Prices) -> Array:
         """Everything received in a period besides the return on assets. By default, wages."""
         return prices.w * self.labor(state)
 
-    def labor(self, state: State) -> Any:
+    def labor(self, state: State) -> Array:
         """Efficiency units of labor supplied. Their mean is a market's `L`."""
         return state.hours * state.permanent_income
 
-    def gross_return(self, assets: Any, state: State, prices: Prices) -> Any:
+    def gross_return(self, assets: Array, state: State, prices: Prices) -> Array:
         """What each unit of the `assets` carried in pays, principal included."""
         return 1 + prices.r
 
-    def utility(self, c: Any, state: State) -> Any:
+    def utility(self, c: Array, state: State) -> Array:
         """A period's utility from consumption `c`."""
         with np.errstate(divide="ignore", over="ignore"):
             c = np.asarray(c, dtype=float)
             if isinstance(self.hours, Leisure):
-                c = self.hours._bundle(c, state.wage)
+                c = bundle_with(self.hours, c, state.wage)
             if self.risk_aversion == 1:
                 return np.log(c)
             return power(c, 1 - self.risk_aversion) / (1 - self.risk_aversion)
 
-    def marginal_utility(self, c: Any, state: State) -> Any:
+    def marginal_utility(self, c: Array, state: State) -> Array:
         """The derivative of utility with respect to consumption, at given hours."""
         if isinstance(self.hours, Leisure):
-            return self.hours._marginal(c, state.wage, self.risk_aversion)
+            return marginal_of_bundle(self.hours, c, state.wage, self.risk_aversion)
         return power(c, -self.risk_aversion)
 
-    def inverse_marginal_utility(self, x: Any, state: State) -> Any:
+    def inverse_marginal_utility(self, x: Array, state: State) -> Array:
         """The consumption at which marginal utility is `x`."""
         if isinstance(self.hours, Leisure):
-            return self.hours._inverse(x, state.wage, self.risk_aversion)
+            return consumption_in_bundle(self.hours, x, state.wage, self.risk_aversion)
         return power(x, -1 / self.risk_aversion)
 
-    def wealth_utility(self, assets: Any, state: State) -> Any:
+    def wealth_utility(self, assets: Array, state: State) -> Numbers:
         """A period's further utility from the `assets` held at its end. By default, none."""
         return 0.0
 
-    def hours_worked(self, c: Any, state: State) -> Any:
+    def hours_worked(self, c: Array, state: State) -> Array:
         """Where hours are a choice: those that go with consumption `c` at ``state.wage``."""
-        return 1 - self.hours._leisure(c, state.wage)
+        return 1 - leisure_with(self.hours, c, state.wage)
 
-    def _risks(self, age: int) -> Risks:
-        """Return the shocks, other than Markov states, that arrive at this age."""
-        return Risks(survival=self.survival)
+    def __features__(self) -> Features:
+        """Return what the class makes of its parameters. Built-in subclasses add to it."""
+        cls = type(self)
+        own_hooks = (hook for hook in HOOKS if getattr(cls, hook) is not getattr(Agent, hook))
+        return Features(
+            risks=self._risks(),
+            own_hooks=frozenset(own_hooks),
+            users_code=not cls.__module__.startswith("hetmacro."),
+        )
 
-    def _exogenous(self, unemployment: float | None = None) -> Exogenous:
-        """Return the shocks of one date, at which `unemployment` may be off its long-run rate."""
-        return Exogenous(self, unemployment=unemployment)
-
-    @property
-    def _custom(self) -> bool:
-        """Whether its class is a user's, with code that can be called: no loaded stand-in."""
-        own = type(self).__module__.startswith("hetmacro.")
-        return not (own or getattr(self, "_audited", False))
-
-    def _overrides(self, *hooks: str) -> bool:
-        return any(getattr(type(self), hook) is not getattr(Agent, hook) for hook in hooks)
+    def _risks(self) -> Risks:
+        """Return the shocks other than Markov states."""
+        return Risks(survival=np.array([self.survival], float))
 
     @checks.keywords
     def solve(
         self,
         *,
-        r: Any,
+        r: float | ByAge,
         w: float = 1.0,
         prices: Mapping[str, float] | None = None,
         tolerance: float = TOLERANCE,
@@ -190,35 +198,34 @@ class Agent(Parameters):
         -------
         Solution
         """
-        table = price_table(r, w, prices, self._finite)
-        refuse_unread([self], table)
-        return self._solve(table, tolerance, max_iterations)
-
-    def _household(self, prices: dict[str, Any], exogenous: Exogenous | None = None) -> Any:
-        """Return what a stationary market keeps of this type from one trial price to the next."""
-        return Household(Period(self, exogenous or Exogenous(self), prices))
-
-    def _solve(self, prices: dict[str, Any], tolerance: float, max_iterations: int) -> Any:
-        return solve_stationary(self, prices, tolerance, max_iterations)
+        (solved,) = solve_each([self], r, w, prices, tolerance, max_iterations)
+        return Solution(SolvedTypes.lone(solved))
 
     def simulate(self, **options: Any) -> Panel:
         """Solve and simulate a panel. Takes the arguments of `solve` and `Solution.simulate`."""
-        return solve_and_simulate(self, options)
+        solving, simulating = split_options(options)
+        return self.solve(**solving).simulate(**simulating)
 
 
-def solve_and_simulate(model: Any, options: dict[str, Any]) -> Panel:
-    """Split `options` between the model's `solve` and the solution's `simulate`."""
-    solving = ("r", "w", "prices", "tolerance", "max_iterations")
-    simulating = (
-        "agents",
-        "periods",
-        "seed",
-        "columns",
-        "burn_in",
-        "initial_assets",
-        "power",
-        "deaths",
-    )
-    checks.known_names("simulate()", options, solving + simulating)
-    solution = model.solve(**{k: v for k, v in options.items() if k in solving})
-    return solution.simulate(**{k: v for k, v in options.items() if k not in solving})
+def solve_each(
+    agents: Sequence[Agent],
+    r: float | ByAge,
+    w: float,
+    prices: Mapping[str, float] | None,
+    tolerance: float,
+    max_iterations: int,
+) -> list[AtConstantPrices]:
+    """Solve some agents at the same prices, which are as users give them."""
+    problems = [AgentProblem(agent) for agent in agents]
+    all_age = all(problem.traits.lifetime is not None for problem in problems)
+    table = price_table(r, w, prices, all_age)
+    refuse_unread(problems, table)
+    return [solve_at_prices(problem, table, tolerance, max_iterations) for problem in problems]
+
+
+def split_options(options: dict[str, V]) -> tuple[dict[str, V], dict[str, V]]:
+    """Return the arguments of `simulate` that are for solving, and the others."""
+    checks.known_names("simulate()", options, (*SOLVING, *PanelOptions._fields))
+    solving = {name: value for name, value in options.items() if name in SOLVING}
+    simulating = {name: value for name, value in options.items() if name not in SOLVING}
+    return solving, simulating

@@ -1,19 +1,50 @@
 """The representative household that complete markets make of a population."""
 
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.agents.base import Agent
-from hetmacro.agents.exogenous import NO_CYCLE, Exogenous
-from hetmacro.agents.leisure import Leisure
-from hetmacro.agents.namespace import Prices, State
-from hetmacro.agents.population import Population
-from hetmacro.agents.witness import PREFERENCES
+from hetmacro.agents.compile.features import Features
+from hetmacro.agents.compile.problem import AgentProblem
+from hetmacro.agents.compile.states import NO_CYCLE, Surroundings
+from hetmacro.agents.leisure import Leisure, consumption_in_bundle, leisure_with
+from hetmacro.agents.population import Population, type_shares
 from hetmacro.arrays import Array
+from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.errors import ConvergenceError, ParameterError
+from hetmacro.namespace import Lazy, Prices, State, names_in
+from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
+
+
+class MemberType(NamedTuple):
+    """One type's shares and states (aggregate state, own state). The last row is the average."""
+
+    agent: Agent
+    shares: Array
+    columns: dict[str, Array]
+
+
+def _obstacle(agents: tuple[Agent, ...]) -> str | None:
+    """Return why these types have no representative household, if they have none."""
+    features = [agent.__features__() for agent in agents]
+    leisure = {agent.hours if isinstance(agent.hours, Leisure) else None for agent in agents}
+    unshared = {*PREFERENCE_HOOKS, "gross_return", "wealth_utility"}
+    if any(isinstance(agent.discount, MarkovChain) for agent in agents):
+        return "discount is a chain"
+    if len({agent.discount for agent in agents}) > 1:
+        return "the types differ in discount"
+    if len({agent.risk_aversion for agent in agents}) > 1:
+        return "the types differ in risk_aversion"
+    if len(leisure) > 1:
+        return "the types differ in their taste for leisure"
+    if any(own.scaled or own.risks.mortal for own in features):
+        return "households die or have permanent income"
+    if any(own.own_hooks & unshared for own in features):
+        return "a subclass has its own utility or return"
+    return None
 
 
 class Family(Agent):
@@ -26,75 +57,72 @@ class Family(Agent):
     members: Population
     cycle: MarkovChain | None = None
 
-    _sees_cycle = True
-
     @classmethod
     def of(cls, members: Population, cycle: MarkovChain | None) -> "Family":
         """Return the family of a population, or say why there is none."""
-        agents, first = members.agents, members.agents[0]
-        leisure = {agent.hours if isinstance(agent.hours, Leisure) else None for agent in agents}
-        obstacles = {
-            "discount is a chain": any(isinstance(a.discount, MarkovChain) for a in agents),
-            "the types differ in discount": len({a.discount for a in agents}) > 1,
-            "the types differ in risk_aversion": len({a.risk_aversion for a in agents}) > 1,
-            "the types differ in their taste for leisure": len(leisure) > 1,
-            "households die or have permanent income": any(
-                a._scaled or a.survival != 1 for a in agents
-            ),
-            "a subclass has its own utility or return": any(
-                a._overrides(*PREFERENCES, "gross_return", "wealth_utility") for a in agents
-            ),
-        }
-        for obstacle in (text for text, present in obstacles.items() if present):
+        agents = members.agents
+        if obstacle := _obstacle(agents):
             raise ParameterError(
                 f"There is no representative household, because {obstacle}. Complete markets "
                 "need immortal households with the same CRRA preferences and return."
             )
+        first = agents[0]
         limits = [agent.borrowing_limit for agent in agents]
         return cls(
             members=members,
             cycle=cycle,
             discount=first.discount,
             risk_aversion=first.risk_aversion,
-            hours=leisure.pop() or 1.0,
+            hours=first.hours if isinstance(first.hours, Leisure) else 1.0,
             borrowing_limit="natural" if "natural" in limits else min(limits),
         )
 
-    def states(self) -> dict[str, Any]:
+    def __features__(self) -> Features:
+        return super().__features__()._replace(sees_cycle=True)
+
+    def states(self) -> dict[str, MarkovChain | Employment]:
         """None: all idiosyncratic risk is pooled."""
         return {}
 
     @cached_property
-    def _types(self) -> list[tuple[Agent, Array, dict[str, Array]]]:
-        """Each type's shares and states by aggregate state; the last row is their average."""
+    def _types(self) -> list[MemberType]:
+        cycle = self.cycle or NO_CYCLE
         types = []
-        for agent, share in zip(self.members.agents, self.members._shares.values(), strict=True):
-            both = [Exogenous(agent, self.cycle or NO_CYCLE, average=a) for a in (False, True)]
-            columns = {name: np.vstack([x.columns[name] for x in both]) for name in both[0].columns}
-            types.append((agent, share * np.vstack([x.shares for x in both]), columns))
+        for agent, share in zip(
+            self.members.agents, type_shares(self.members).values(), strict=True
+        ):
+            by_state = AgentProblem(agent, Surroundings(cycle)).states
+            average = AgentProblem(agent, Surroundings(cycle, average=True)).states
+            columns = {
+                name: np.vstack([values, average.columns[name]])
+                for name, values in by_state.columns.items()
+            }
+            shares = share * np.vstack([by_state.shares, average.shares])
+            types.append(MemberType(agent, shares, columns))
         return types
 
     def _each(self, hook: str, state: State, hours: float, *prices: Prices) -> Array:
         """Return a hook for every member, at these `hours` unless theirs are fixed."""
-        z, results = state.aggregate_state, []
+        z = state.aggregate_state
+        results = []
         for agent, shares, columns in self._types:
-            own = {name: values[z] for name, values in columns.items()}
-            own |= {"permanent_income": 1.0}
+            own: dict[str, object] = {name: values[z] for name, values in columns.items()}
+            own["permanent_income"] = 1.0
             own["hours"] = hours if isinstance(agent.hours, Leisure) else agent.hours
-            results.append(getattr(agent, hook)(State._of(own), *prices) + 0 * shares[z])
+            results.append(getattr(agent, hook)(State(own), *prices) + np.zeros(shares[z].shape))
         return np.concatenate(results, axis=-1)
 
     def _mean(self, values: Array, state: State) -> Array:
-        shares = np.hstack([shares for _, shares, _ in self._types])
+        shares = np.hstack([own.shares for own in self._types])
         return (shares[state.aggregate_state] * values).sum(axis=-1)
 
-    def labor(self, state: State) -> Any:
+    def labor(self, state: State) -> Array:
         """The members' mean labor."""
         return self._mean(self._each("labor", state, state.hours), state)
 
-    def income(self, state: State, prices: Prices) -> Any:
+    def income(self, state: State, prices: Prices) -> Array:
         """The members' mean income."""
-        own = Prices(prices._names, lambda name: np.asarray(getattr(prices, name))[..., None])
+        own = Prices(Lazy(names_in(prices), lambda name: np.asarray(prices[name])[..., None]))
         incomes = self._each("income", state, state.hours, own)
         if isinstance(self.hours, Leisure):
             pay = incomes - self._each("income", state, 0.0, own)
@@ -107,22 +135,25 @@ class Family(Agent):
 
     @cached_property
     def _relative_wages(self) -> Array:
-        rows = State._of({"aggregate_state": np.arange(len(self._types[0][1]))})
+        rows = State({"aggregate_state": np.arange(len(self._types[0].shares))})
         efficiency = self._each("labor", rows, 1.0)
         return efficiency / self._mean(efficiency, rows)[:, None]
 
-    def _share_out(self, x: Any, state: State) -> tuple[Array, Array]:
+    def _share_out(self, x: Array, state: State) -> tuple[Array, Array]:
         """Return each member's consumption and wage, at a common marginal utility `x`."""
         wages = np.asarray(state.wage)[..., None] * self._relative_wages[state.aggregate_state]
-        return self.hours._inverse(np.asarray(x)[..., None], wages, self.risk_aversion), wages
+        marginal = np.asarray(x)[..., None]
+        return np.asarray(
+            consumption_in_bundle(self.hours, marginal, wages, self.risk_aversion)
+        ), wages
 
-    def inverse_marginal_utility(self, x: Any, state: State) -> Any:
+    def inverse_marginal_utility(self, x: Array, state: State) -> Array:
         """Mean consumption, when everybody's marginal utility is `x`."""
         if not isinstance(self.hours, Leisure) or self.risk_aversion == 1:
             return super().inverse_marginal_utility(x, state)
         return self._mean(self._share_out(x, state)[0], state)
 
-    def marginal_utility(self, c: Any, state: State) -> Any:
+    def marginal_utility(self, c: Array, state: State) -> Array:
         """The common marginal utility, found by secant steps where members consume unequally."""
         x = super().marginal_utility(c, state)
         if not isinstance(self.hours, Leisure) or self.risk_aversion == 1:
@@ -139,14 +170,14 @@ class Family(Agent):
                 slope = np.where(np.abs(step) > 1e-9, (last - gap) / step, slope)
         raise ConvergenceError("Sharing out consumption did not converge.", np.nanmax(np.abs(gap)))
 
-    def hours_worked(self, c: Any, state: State) -> Any:
+    def hours_worked(self, c: Array, state: State) -> Array:
         """The members' hours, weighted by their wages."""
         shared, wages = self._share_out(self.marginal_utility(c, state), state)
-        return self._mean(wages * (1 - self.hours._leisure(shared, wages)), state) / state.wage
+        return self._mean(wages * (1 - leisure_with(self.hours, shared, wages)), state) / state.wage
 
-    def utility(self, c: Any, state: State) -> Any:
+    def utility(self, c: Array, state: State) -> Array:
         """The members' mean utility."""
         if not isinstance(self.hours, Leisure):
             return super().utility(c, state)
         shared, wages = self._share_out(self.marginal_utility(c, state), state)
-        return self._mean(super().utility(shared, State._of({"wage": wages})), state)
+        return self._mean(super().utility(shared, State({"wage": wages})), state)

@@ -7,13 +7,16 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
-from hetmacro.agents.conditions import Conditions
-from hetmacro.agents.exogenous import Risks
+from hetmacro.agents.compile.features import Features
+from hetmacro.agents.compile.prices import price_table, refuse_unread
+from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.leisure import Leisure
-from hetmacro.agents.namespace import Prices, State
-from hetmacro.agents.prices import price_table
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.exogenous import Risks
 from hetmacro.errors import ParameterError
-from hetmacro.shocks.discrete import QUADRATURES, Shock, lognormal
+from hetmacro.namespace import Prices, State
+from hetmacro.results.patience import Conditions, patience_of
+from hetmacro.shocks.discrete import QUADRATURES, Shock, Support, lognormal, support
 from hetmacro.shocks.employment import Employment
 
 
@@ -30,8 +33,6 @@ class PermanentIncomeAgent(Agent):
     replacement_rate: Any = 0.0
     nodes: Any = 7
     quadrature: str = "gauss-hermite"
-
-    _scaled = True
 
     def validate(self) -> None:
         """Check the parameters."""
@@ -67,7 +68,7 @@ class PermanentIncomeAgent(Agent):
                 "employed would have negative income. Lower replacement_rate."
             )
 
-    def _profile(self, name: str, **bounds: float) -> Any:
+    def _profile(self, name: str, **bounds: float) -> Numbers:
         """Return a checked parameter that a life cycle lets vary by age."""
         return checks.number(name, getattr(self, name), **bounds)
 
@@ -75,31 +76,34 @@ class PermanentIncomeAgent(Agent):
     def _node_counts(self) -> tuple[int, int]:
         return self.nodes if isinstance(self.nodes, tuple) else (self.nodes, self.nodes)
 
-    def _support(self, which: int, sd: float, shock: Shock | None) -> Any:
-        return shock._support if shock else lognormal(sd, self._node_counts[which], self.quadrature)
+    def __features__(self) -> Features:
+        return super().__features__()._replace(scaled=True)
 
-    def _hours_when_employed(self, state: State) -> Any:
+    def _support(self, nodes: int, sd: float, shock: Shock | None) -> Support:
+        return support(shock) if shock else lognormal(sd, nodes, self.quadrature)
+
+    def _hours_when_employed(self, state: State) -> Array:
         return state.hours / (1 - state.unemployment_rate)
 
-    def _benefit(self, state: State) -> Any:
+    def _benefit(self, state: State) -> Array:
         return self.replacement_rate
 
-    def _units(self, state: State) -> Any:
+    def _units(self, state: State) -> Array:
         units = state.permanent_income * state.transitory
         return units * state.employed * self._hours_when_employed(state)
 
-    def _earned(self, units: Any, state: State, prices: Prices) -> Any:
-        u, benefit = state.unemployment_rate, self._benefit(state)
-        tax = benefit * u / (1 - u) / self._hours_when_employed(state)
-        return prices.w * np.where(
-            state.employed, (1 - tax) * units, benefit * state.permanent_income
-        )
+    def _earned(self, units: Array, state: State, prices: Prices) -> Array:
+        unemployment = state.unemployment_rate
+        benefit = self._benefit(state)
+        tax = benefit * unemployment / (1 - unemployment) / self._hours_when_employed(state)
+        out_of_work = benefit * state.permanent_income
+        return prices.w * np.where(state.employed, (1 - tax) * units, out_of_work)
 
-    def labor(self, state: State) -> Any:
+    def labor(self, state: State) -> Array:
         """Permanent income times the transitory shock, for the employed."""
         return self._units(state)
 
-    def income(self, state: State, prices: Prices) -> Any:
+    def income(self, state: State, prices: Prices) -> Array:
         """Wages, less the tax that pays for the benefit; or the benefit."""
         return self._earned(self.labor(state), state, prices)
 
@@ -145,25 +149,30 @@ class IndShockConsumer(PermanentIncomeAgent):
             if self.unemployment:
                 raise ParameterError("Both unemployment and employment are given. Drop one.")
 
-    def _hours_when_employed(self, state: State) -> Any:
+    def _hours_when_employed(self, state: State) -> Array:
         return state.hours if self.employment else super()._hours_when_employed(state)
 
-    def _risks(self, age: int) -> Risks:
-        factors, odds = self._support(0, self.permanent_sd, self.permanent_shock)
-        values, chances = self._support(1, self.transitory_sd, self.transitory_shock)
+    def _risks(self) -> Risks:
+        permanent_nodes, transitory_nodes = self._node_counts
+        factors, odds = self._support(permanent_nodes, self.permanent_sd, self.permanent_shock)
+        values, chances = self._support(transitory_nodes, self.transitory_sd, self.transitory_shock)
         columns = {"transitory": values}
         if not self.employment:  # which would be a Markov state
-            rate, idle = self.unemployment, int(self.unemployment > 0)
-            chances = np.append([rate] * idle, (1 - rate) * chances)
-            columns["transitory"] = np.append([0.0] * idle, values)
-            columns["employed"] = np.arange(chances.size) >= idle
-            columns["unemployment_rate"] = np.full(chances.size, float(rate))
+            rate = float(self.unemployment)
+            employed = np.ones(values.size, bool)
+            if rate > 0:  # the unemployed come first
+                chances = np.append(rate, (1 - rate) * chances)
+                columns["transitory"] = np.append(0.0, values)
+                employed = np.append(False, employed)
+            columns["employed"] = employed
+            columns["unemployment_rate"] = np.full(chances.size, rate)
+        growth = self.growth * factors / (factors @ odds)
         return Risks(
-            survival=self.survival,
-            transitory=chances,
-            columns=columns,
-            growth=self.growth * factors / (factors @ odds),
-            growth_chances=odds,
+            survival=np.array([self.survival], float),
+            growth=growth[None],
+            growth_chances=odds[None],
+            transitory=chances[None],
+            columns={name: column[None] for name, column in columns.items()},
             trend=self.trend_growth,
         )
 
@@ -190,4 +199,7 @@ class IndShockConsumer(PermanentIncomeAgent):
         -------
         Conditions
         """
-        return Conditions(self, price_table(r, w, prices), risky_return)
+        problem = AgentProblem(self)
+        table = price_table(r, w, prices)
+        refuse_unread([problem], table)
+        return Conditions(patience_of(problem, table, risky_return))

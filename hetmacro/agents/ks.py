@@ -6,7 +6,8 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
-from hetmacro.agents.namespace import Prices, State
+from hetmacro.arrays import Array
+from hetmacro.namespace import Prices, State
 from hetmacro.shocks.employment import Employment
 
 
@@ -46,11 +47,11 @@ class KSConsumer(Agent):
         checks.number("home_income", self.home_income, at_least=0)
         checks.number("replacement_rate", self.replacement_rate, at_least=0)
 
-    def labor(self, state: State) -> Any:
+    def labor(self, state: State) -> Array:
         """Hours if employed, and otherwise nothing."""
         return state.hours * state.employed
 
-    def income(self, state: State, prices: Prices) -> Any:
+    def income(self, state: State, prices: Prices) -> Array:
         """Wages less the insurance tax if employed; otherwise the benefit and home income."""
         benefit = self.replacement_rate * prices.w
         tax = benefit * state.unemployment_rate / (1 - state.unemployment_rate)

@@ -1,10 +1,9 @@
 """Preferences under which hours are a choice."""
 
-from typing import Any
-
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.arrays import Array, Numbers
 from hetmacro.numerics import power
 from hetmacro.parameters import Parameters
 
@@ -27,29 +26,39 @@ class Leisure(Parameters):
         """Check the parameters."""
         checks.number("consumption_share", self.consumption_share, above=0, below=1)
 
-    def _per_good(self, wage: Any) -> Any:
-        """Return leisure per unit of consumption, for those who work."""
-        return (1 / self.consumption_share - 1) / np.where(wage > 0, wage, 1.0)
 
-    def _leisure(self, c: Any, wage: Any) -> Any:
-        return np.where(wage > 0, np.minimum(self._per_good(wage) * c, 1.0), 1.0)
+def _leisure_per_good(hours: Leisure, wage: Numbers) -> Array:
+    """Return leisure per unit of consumption for those who work: ``(1 − θ) / (θ wage)``."""
+    return (1 / hours.consumption_share - 1) / np.where(wage > 0, wage, 1.0)
 
-    def _bundle(self, c: Any, wage: Any) -> Any:
-        leisure = self._leisure(c, wage)
-        return leisure * power(c / np.maximum(leisure, 1e-300), self.consumption_share)
 
-    def _marginal(self, c: Any, wage: Any, risk_aversion: float) -> Any:
-        if risk_aversion == 1:
-            return self.consumption_share / c
-        return self.consumption_share / c * power(self._bundle(c, wage), 1 - risk_aversion)
+def leisure_with(hours: Leisure, c: Numbers, wage: Numbers) -> Array:
+    """Return the leisure that goes with consumption `c`."""
+    return np.where(wage > 0, np.minimum(_leisure_per_good(hours, wage) * c, 1.0), 1.0)
 
-    def _inverse(self, x: Any, wage: Any, risk_aversion: float) -> Any:
-        share = self.consumption_share
-        if risk_aversion == 1:
-            return share / x
-        per_good = self._per_good(wage)
-        working = power(
-            x / share * per_good ** ((share - 1) * (1 - risk_aversion)), -1 / risk_aversion
-        )
-        idle = power(x / share, 1 / (share * (1 - risk_aversion) - 1))
-        return np.where((wage > 0) & (per_good * working < 1), working, idle)
+
+def bundle_with(hours: Leisure, c: Numbers, wage: Numbers) -> Array:
+    """Return ``c**θ * leisure**(1 − θ)``."""
+    leisure = leisure_with(hours, c, wage)
+    return leisure * power(c / np.maximum(leisure, 1e-300), hours.consumption_share)
+
+
+def marginal_of_bundle(hours: Leisure, c: Numbers, wage: Numbers, risk_aversion: float) -> Numbers:
+    """Return the marginal utility of consumption, ``θ / c × bundle**(1 − ρ)``."""
+    if risk_aversion == 1:
+        return hours.consumption_share / c
+    return hours.consumption_share / c * power(bundle_with(hours, c, wage), 1 - risk_aversion)
+
+
+def consumption_in_bundle(
+    hours: Leisure, marginal: Numbers, wage: Numbers, risk_aversion: float
+) -> Numbers:
+    """Return the consumption that has this marginal utility."""
+    share = hours.consumption_share
+    if risk_aversion == 1:
+        return share / marginal
+    per_good = _leisure_per_good(hours, wage)
+    from_leisure = per_good ** ((share - 1) * (1 - risk_aversion))
+    working = power(marginal / share * from_leisure, -1 / risk_aversion)
+    idle = power(marginal / share, 1 / (share * (1 - risk_aversion) - 1))
+    return np.where((wage > 0) & (per_good * working < 1), working, idle)

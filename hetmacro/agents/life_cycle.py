@@ -1,23 +1,31 @@
 """The household with a finite life."""
 
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hetmacro import checks, limits
-from hetmacro.agents.exogenous import Exogenous, Risks, RiskTable
+from hetmacro.agents.compile.features import BequestMotive, Features
 from hetmacro.agents.ind_shock import PermanentIncomeAgent
-from hetmacro.agents.life.household import Cohorts
-from hetmacro.agents.life.profiles import by_period, frozen_profile
-from hetmacro.agents.namespace import Prices, State
 from hetmacro.arrays import Array, padded
+from hetmacro.engine.exogenous import Lifetime, Newborns, Risks
 from hetmacro.errors import ParameterError
-from hetmacro.shocks.discrete import Shock
+from hetmacro.namespace import Prices, State
+from hetmacro.profiles import by_period, frozen_profile
+from hetmacro.shocks.discrete import Shock, support
 
 MOVES = ("growth", "survival", "permanent_sd")  # these describe the move to the next age
 LEVELS = ("transitory_sd", "unemployment", "replacement_rate")
 RISKS = ("permanent_sd", "transitory_sd", "unemployment")
+
+
+class ShockByAge(NamedTuple):
+    """A shock's values and chances (age, node). A short row repeats its last with no chance."""
+
+    values: Array
+    chances: Array
+    nodes: Array  # how many each age has
 
 
 class LifeCycleConsumer(PermanentIncomeAgent):
@@ -76,8 +84,6 @@ class LifeCycleConsumer(PermanentIncomeAgent):
     bequest_shift: float = 0.0
     bequest_curvature: float | None = None
 
-    _finite = True
-
     def validate(self) -> None:
         """Check the parameters."""
         for name in ("pension", "initial_income_sd", "bequest_weight", "bequest_shift"):
@@ -127,10 +133,11 @@ class LifeCycleConsumer(PermanentIncomeAgent):
     def _profile(self, name: str, **bounds: float) -> Array:
         """Return a parameter by period."""
         self._set(**{name: frozen_profile(name, getattr(self, name))})
-        given, moving = getattr(self, name), name in MOVES
+        given = getattr(self, name)
+        moving = name in MOVES
         values = by_period(name, given, self._years[:-1] if moving else self._years, **bounds)
         if name in RISKS and np.isscalar(given):
-            values[self._retired[moving:]] = 0
+            values[self._retired[1:] if moving else self._retired] = 0
         return values
 
     @cached_property
@@ -150,84 +157,91 @@ class LifeCycleConsumer(PermanentIncomeAgent):
         """
         return float(self._heads.sum())
 
-    def _shocks(self, which: int, sds: Array, shock: Shock | None, drawn: Array) -> Any:
-        """Return a shock's values and chances (age, node), and how many nodes each age has."""
-        keys = list(zip(sds.tolist(), drawn.tolist(), strict=True))
-        kinds = {key: i for i, key in enumerate(dict.fromkeys(keys))}
-        supports = [self._support(which, sd, shock if own else None) for sd, own in kinds]
-        rows, sizes = [kinds[key] for key in keys], np.array([x.size for x, _ in supports])
-        values, chances = (padded(part) for part in zip(*supports, strict=True))
+    def _shocks(self, nodes: int, sds: Array, shock: Shock | None, drawn: Array) -> ShockByAge:
+        """Return a shock at every age. The user's own `shock` applies where it is `drawn`."""
+        by_age = list(zip(sds.tolist(), drawn.tolist(), strict=True))
+        kinds = {kind: number for number, kind in enumerate(dict.fromkeys(by_age))}
+        supports = [self._support(nodes, sd, shock if own else None) for sd, own in kinds]
+        sizes = np.array([each.values.size for each in supports])
+        values = padded([each.values for each in supports])
+        chances = padded([each.chances for each in supports])
         chances *= np.arange(sizes.max()) < sizes[:, None]
-        return values[rows], chances[rows], sizes[rows]
+        rows = [kinds[kind] for kind in by_age]
+        return ShockByAge(values[rows], chances[rows], sizes[rows])
 
-    @cached_property
-    def _all_risks(self) -> Risks:
-        """The shocks that arrive at every age, as one batch."""
-        at, working = self._profiles, ~self._retired
-        growth, survival, sd = (np.append(name != "permanent_sd", at[name]) for name in MOVES)
-        moving = working & (np.arange(self.ages) > 0)
-        factors, odds, counts = self._shocks(0, sd, self.permanent_shock, moving)
-        values, chances, sizes = self._shocks(
-            1, at["transitory_sd"], self.transitory_shock, working
+    def _risks(self) -> Risks:
+        """Return the shocks that arrive at every age. Nothing grows on the way to the first."""
+        profiles = self._profiles
+        working = ~self._retired
+        permanent_nodes, transitory_nodes = self._node_counts
+        growth = np.append(1.0, profiles["growth"])
+        permanent_sd = np.append(0.0, profiles["permanent_sd"])
+        arriving = working & (np.arange(self.ages) > 0)
+        permanent = self._shocks(permanent_nodes, permanent_sd, self.permanent_shock, arriving)
+        mean = (permanent.values * permanent.chances).sum(axis=1, keepdims=True)
+        transitory = self._shocks(
+            transitory_nodes, profiles["transitory_sd"], self.transitory_shock, working
         )
-        rate = at["unemployment"][:, None]
-        slots = sizes + (rate[:, 0] > 0)
-        node = np.arange(slots.max()) - (rate > 0)  # the unemployed, if there are any, come first
-        pick = np.arange(self.ages)[:, None], node.clip(0, sizes[:, None] - 1)
-        chances = np.where(node < 0, rate, (1 - rate) * chances[pick] * (node < sizes[:, None]))
-        columns = {"transitory": values[pick] * (node >= 0), "employed": node >= 0}
-        columns["unemployment_rate"] = rate * np.ones(node.shape)
-        facts = {
-            "age": self._years,
-            "retired": ~working,
-            "replacement_rate": at["replacement_rate"],
-        }
-        factors = growth[:, None] * factors / (factors * odds).sum(axis=1, keepdims=True)
+
+        # The unemployed, if there are any, come first, as the node -1.
+        rate = profiles["unemployment"][:, None]
+        nodes = transitory.nodes[:, None]
+        node = np.arange((nodes + (rate > 0)).max()) - (rate > 0)
+        employed = node >= 0
+        pick = np.arange(self.ages)[:, None], node.clip(0, nodes - 1)
+        in_work = (1 - rate) * transitory.chances[pick] * (node < nodes)
         return Risks(
-            survival=survival.reshape(-1, 1, 1, 1),
-            transitory=chances[:, None],
-            columns={name: column[:, None] for name, column in columns.items()},
-            facts={name: column.reshape(-1, 1, 1, 1) for name, column in facts.items()},
+            survival=np.append(1.0, profiles["survival"]),
+            growth=growth[:, None] * permanent.values / mean,
+            growth_chances=permanent.chances,
+            transitory=np.where(employed, in_work, rate),
+            columns={
+                "transitory": transitory.values[pick] * employed,
+                "employed": employed,
+                "unemployment_rate": rate * np.ones(node.shape),
+            },
+            facts={
+                "age": self._years,
+                "retired": self._retired,
+                "replacement_rate": profiles["replacement_rate"],
+            },
             trend=self.trend_growth,
-            by_age=RiskTable(survival, chances, factors, odds, slots.tolist(), counts.tolist()),
         )
 
-    def _risks(self, age: int) -> Risks:
-        batch = self._all_risks
-        table, slots, factors = batch.table, batch.table.slots[age], batch.table.factors[age]
-        return Risks(
-            survival=float(table.survival[age]),
-            transitory=table.transitory[age, :slots],
-            columns={name: column[age, 0, :slots] for name, column in batch.columns.items()},
-            growth=table.growth[age, :factors],
-            growth_chances=table.growth_chances[age, :factors],
-            trend=batch.trend,
-            facts={name: column.item(age) for name, column in batch.facts.items()},
+    def __features__(self) -> Features:
+        lifetime = Lifetime(
+            years=self._years,
+            periods_per_year=self.periods_per_year,
+            retired=self._retired,
+            heads=self._heads,
+            population_growth=self.population_growth,
+            pension=partial(_pension, self),
         )
+        newborns = Newborns(
+            support(self.initial_wealth), support(self.initial_income), self.initial_income_sd
+        )
+        bequest = None
+        if self.bequest_weight:
+            curvature = self.bequest_curvature or self.risk_aversion
+            bequest = BequestMotive(self.bequest_weight, self.bequest_shift, curvature)
+        features = super().__features__()
+        return features._replace(lifetime=lifetime, newborns=newborns, bequest=bequest)
 
-    def _exogenous(self, unemployment: float | None = None) -> Exogenous:
-        return Exogenous(self, unemployment=unemployment, risks=self._all_risks)
-
-    def _benefit(self, state: State) -> Any:
+    def _benefit(self, state: State) -> Array:
         return state.replacement_rate
 
-    def labor(self, state: State) -> Any:
+    def labor(self, state: State) -> Array:
         """Permanent income times the transitory shock, for the employed who have not retired."""
         return self._units(state) * ~state.retired
 
-    def income(self, state: State, prices: Prices) -> Any:
+    def income(self, state: State, prices: Prices) -> Array:
         """Wages less taxes, or the benefit; from retirement on, the pension."""
         gross = super().income(state, prices)
         taxed = gross - self.pension_tax * prices.w * self.labor(state)
-        return np.where(
-            state.retired, self.pension * self._earned(self._units(state), state, prices), taxed
-        )
+        pension = self.pension * self._earned(self._units(state), state, prices)
+        return np.where(state.retired, pension, taxed)
 
-    def _household(self, prices: dict[str, Any], exogenous: Any = None) -> Cohorts:
-        return Cohorts(self, prices)
 
-    def _solve(self, prices: dict[str, Any], tolerance: float, max_iterations: int) -> Any:
-        cohorts = Cohorts(self, prices)
-        cohorts.refine(400)
-        cohorts.solve(tolerance)
-        return cohorts.solution()
+def _pension(agent: LifeCycleConsumer, state: State) -> Array:
+    """Return the pension, per unit of the wage."""
+    return agent.pension * agent._units(state) * state.retired

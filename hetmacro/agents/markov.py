@@ -5,9 +5,10 @@ from typing import Any
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
-from hetmacro.agents.namespace import State
+from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
-from hetmacro.shocks.markov import MarkovChain
+from hetmacro.namespace import State
+from hetmacro.shocks.markov import MarkovChain, columns_of
 
 
 class MarkovConsumer(Agent):
@@ -31,7 +32,7 @@ class MarkovConsumer(Agent):
             checks.instance("productivity", self.productivity, MarkovChain, Real)
             checks.number("productivity", self.productivity, at_least=0)
         elif type(self).labor is MarkovConsumer.labor:
-            columns = self.productivity._columns("productivity")
+            columns = columns_of(self.productivity, "productivity")
             levels = columns[checks.choice("A column of productivity", "productivity", columns)]
             if levels.min() < 0:
                 raise ParameterError(
@@ -39,6 +40,6 @@ class MarkovConsumer(Agent):
                     "negative. If the values are logs, use productivity=chain.to_levels()."
                 )
 
-    def labor(self, state: State) -> Any:
+    def labor(self, state: State) -> Array:
         """Productivity times hours."""
         return state.productivity * state.hours

@@ -6,7 +6,8 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
-from hetmacro.agents.namespace import Prices, State
+from hetmacro.arrays import Array
+from hetmacro.namespace import Prices, State
 from hetmacro.shocks.employment import Employment
 
 
@@ -44,10 +45,10 @@ class MultiTypeWorker(Agent):
         checks.instance("employment", self.employment, Employment)
         checks.number("home_income", self.home_income, at_least=0)
 
-    def labor(self, state: State) -> Any:
+    def labor(self, state: State) -> Array:
         """Efficiency times hours if employed, and otherwise nothing."""
         return self.efficiency * state.hours * state.employed
 
-    def income(self, state: State, prices: Prices) -> Any:
+    def income(self, state: State, prices: Prices) -> Array:
         """Wages if employed, and otherwise home production."""
         return np.where(state.employed, prices.w * self.labor(state), self.home_income)

@@ -56,7 +56,9 @@ class Today:
         stages = period.after_decision
         self._grid = grid
         self._decision = period.decision
-        self._steps = steps_back(stages, [Span(grid, grid, period.preferences, exact)] * len(stages))
+        self._steps = steps_back(
+            stages, [Span(grid, grid, period.preferences, exact)] * len(stages)
+        )
 
     def value(self, tomorrow: Value, at: slice) -> Value:
         """Return the value of savings, as the decision sees it."""
@@ -146,7 +148,9 @@ def policy_along(
             if following not in tomorrows:
                 tomorrows[following] = _after(policy, following)
             ahead = only(successor.member)
-            chosen = today.policy(tomorrows[following].value(following.consumption[ahead], ahead), at)
+            chosen = today.policy(
+                tomorrows[following].value(following.consumption[ahead], ahead), at
+            )
             if correction is None:
                 consumption[at] = chosen
             else:

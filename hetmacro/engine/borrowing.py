@@ -65,7 +65,9 @@ def limits_along(period: Period, later: SavingPolicy | None) -> Array:
     limits = np.where(np.isfinite(least), least, 0.0)
     for _ in range(period.size):  # each round carries a limit back by one more member
         own = _needed(period, limits)
-        needed = period.calendar.following(own, own if needed_later is None else needed_later, -np.inf)
+        needed = period.calendar.following(
+            own, own if needed_later is None else needed_later, -np.inf
+        )
         tightened = np.where(needed > least + 1e-12 * period.scale, needed, least)
         if (tightened == limits).all():
             break

@@ -166,7 +166,9 @@ class Cohorts:
     def refitted(self, points: int) -> HistogramGrid:
         """Return a grid of so many points that suits it."""
         law = self.law
-        return HistogramGrid(resolution.refitted_grid(law.period, law.above_limit, self.held, points))
+        return HistogramGrid(
+            resolution.refitted_grid(law.period, law.above_limit, self.held, points)
+        )
 
     @cached_property
     def _occupied(self) -> Array:

@@ -107,7 +107,9 @@ def draw_dates(
                 carried = people.assets.copy()
             stage.draw(policy.choices, people, random)
         block.cell[:] = (people.member * states + people.state) * slots + people.transitory
-        now = History(carried, block.assets, block.permanent_income, block.age, block.births, block.cell)
+        now = History(
+            carried, block.assets, block.permanent_income, block.age, block.births, block.cell
+        )
         for table, values in zip(out, now, strict=True):
             if len(table):
                 table[row] = values
@@ -115,7 +117,9 @@ def draw_dates(
 
 def _complete(people: People, period: Period, random: Draws) -> None:
     """Draw what is not known of the households of date 0, as for newborns."""
-    given = Start(people.assets.copy(), people.permanent_income.copy(), people.state.copy(), people.age)
+    given = Start(
+        people.assets.copy(), people.permanent_income.copy(), people.state.copy(), people.age
+    )
     everybody = np.ones(people.age.size, bool)
     replace_by_newborns(people, everybody, period.traits.newborns, period.states.shares[0], random)
     np.copyto(people.assets, given.assets, where=~np.isnan(given.assets))
@@ -186,7 +190,9 @@ class TypePanel:
         given = lowest if initial is None else initial
         assets = checks.numbers("initial_assets", given, at_least=lowest)
         if self.lifetime is not None and period.budget.cash(assets.min())[0].min() < limit:
-            raise ParameterError(f"initial_assets of {assets.min():g} cannot be repaid. Raise them.")
+            raise ParameterError(
+                f"initial_assets of {assets.min():g} cannot be repaid. Raise them."
+            )
         return Start.newborn(count)._replace(assets=plain(assets, (count,)))
 
     def _stationary(self, count: int, rng: np.random.Generator) -> Start:
@@ -241,7 +247,10 @@ class TypePanel:
             kept.add("permanent_income")
         history = self._history(stream, dates, block, kept, self.deaths)
         outcomes = Outcomes(
-            self.policy, history.cell.ravel(), history.carried.ravel(), assets=history.assets.ravel()
+            self.policy,
+            history.cell.ravel(),
+            history.carried.ravel(),
+            assets=history.assets.ravel(),
         )
 
         def column(name: str) -> Array:
@@ -260,4 +269,6 @@ class TypePanel:
         if self.lifetime is None:
             return np.ones(ages.shape)
         growth = self.lifetime.population_growth
-        return growth**-ages / np.average(growth ** -np.arange(self.period.size), weights=self._alive)
+        return growth**-ages / np.average(
+            growth ** -np.arange(self.period.size), weights=self._alive
+        )

@@ -165,7 +165,9 @@ class PanelRun(Mapping[str, Array]):
             "Use the panel's mean() or distribution(), keep fewer columns, or raise burn_in",
         )
         first = self._blocks[0]
-        one = first.panel.run(first.stream, range(1), first.start.some(slice(1)).households(), names)
+        one = first.panel.run(
+            first.stream, range(1), first.start.some(slice(1)).households(), names
+        )
         data = {name: np.empty((len(dates), self.agents), one[name].dtype) for name in names}
 
         def fill(block: Block) -> None:

@@ -131,6 +131,12 @@ class PopulationPath:
         """The number of dates."""
         return len(self.prices["r"])
 
+    def asked_for(self, setup: Mapping[str, object]) -> "PopulationPath":
+        """Return this path, with all that has been walked, and with what a market was asked."""
+        path = replace(self, setup=setup)
+        vars(path)["types"] = self.types
+        return path
+
     def heading_after(self, masses: list[InitialMass]) -> list[InitialMass]:
         """Return households of the steady state before, as they set out for the one after."""
         pairs = zip(masses, self.after.types, strict=True)

@@ -245,7 +245,9 @@ class OverLife(AtConstantPrices):
     def cross_section(self, age: float | None = None, max_age: int | None = None) -> CrossSection:
         """Return the cross-section of all ages, or the survivors at one `age`."""
         if max_age is not None:
-            raise ParameterError("max_age is for infinite horizons. Lower the agent's ages instead.")
+            raise ParameterError(
+                "max_age is for infinite horizons. Lower the agent's ages instead."
+            )
         if age is None:
             return self.histogram.cross_section
         assert isinstance(self.histogram, Cohorts)

@@ -168,7 +168,9 @@ class SteadyType:
         own = np.flatnonzero(chosen)
         for name in ("assets", "state") if self.lifetime is None else ("assets", "state", "age"):
             if name not in start.columns:
-                raise ParameterError(f"start has no column {name!r}, so it cannot start this model.")
+                raise ParameterError(
+                    f"start has no column {name!r}, so it cannot start this model."
+                )
         member = np.zeros(own.size, int)
         if self.lifetime is not None:
             member = self._members_at(start.column("age")[own])

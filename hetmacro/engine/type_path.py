@@ -296,7 +296,11 @@ class TypePath:
         cells = CrossSection.of(outcomes, by_heads)
         if scaled and np.ptp(self._masses_at(date, (0, 1, 2)).sum(axis=(0, 1, 2))) > 1e-9:
             spread = IncomeSpread(
-                lambda powers: self._masses_at(date, powers), self._bins, node, chance, {0: by_heads}
+                lambda powers: self._masses_at(date, powers),
+                self._bins,
+                node,
+                chance,
+                {0: by_heads},
             )
             cells = CrossSection.of(outcomes, spread)
         return Snapshot(replace(cells, steady=self.after.cells.steady), node, heads)

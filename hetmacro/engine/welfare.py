@@ -89,7 +89,9 @@ class Baseline:
         period = self.steady.period
         preferences = period.preferences
         c = self.steady.policy.consumption + period.scale
-        better_paid = replace(preferences, states={**preferences.states, "wage": 2 * period.budget.wage})
+        better_paid = replace(
+            preferences, states={**preferences.states, "wage": 2 * period.budget.wage}
+        )
         if not np.allclose(better_paid.marginal(c), preferences.marginal(c)):
             raise ParameterError(
                 f"{period.traits.describe('marginal_utility')} depends on the wage, so the utility "
@@ -117,7 +119,9 @@ class Baseline:
             values = law.by_node(flow)
             total = np.zeros(values.shape)
             for _ in range(1000):
-                total += expected_later(law, weighting, values, 50, preferences.discount).sum(axis=0)
+                total += expected_later(law, weighting, values, 50, preferences.discount).sum(
+                    axis=0
+                )
                 if not (np.abs(values) > 1e-9 * np.abs(total)).any():
                     break
             else:

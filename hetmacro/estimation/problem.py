@@ -8,8 +8,8 @@ from typing import Any, Protocol, cast
 import numpy as np
 
 from hetmacro import checks, progress
-from hetmacro.agents.warm import remembering
 from hetmacro.arrays import Array, read_only
+from hetmacro.engine.warm import remembering
 from hetmacro.errors import ParameterError
 from hetmacro.estimation.result import EstimateRecord
 from hetmacro.estimation.search import Exhausted, Point

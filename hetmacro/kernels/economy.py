@@ -46,9 +46,9 @@ class Policies(NamedTuple):
 
 
 class Aggregates(NamedTuple):
-    """What a run records, with a row per date and one more."""
+    """What a run records at each date."""
 
-    variables: Array  # the rule's: log K, and then its statistics
+    variables: Array  # log K, and then the statistics; with a further row for the last of those
     labor_gap: Array  # log L less its forecast
     inflow: Array
     assets: Array

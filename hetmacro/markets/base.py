@@ -6,14 +6,13 @@ from typing import Any, Self
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
+from hetmacro.agents.compile.prices import further_prices
 from hetmacro.agents.family import Family
 from hetmacro.agents.population import Population
-from hetmacro.agents.prices import further_prices
 from hetmacro.errors import ParameterError
 from hetmacro.markets.equations import HOOKS, ClearingRate
-from hetmacro.markets.parts.estates import leaves_estates
 from hetmacro.markets.parts.government import Government, require_instrument
-from hetmacro.markets.parts.people import population_of
+from hetmacro.markets.parts.people import population_of, problems_of
 from hetmacro.markets.results.equilibrium import Equilibrium, failures_as_results
 from hetmacro.markets.steady.solve import solve_steady
 from hetmacro.markets.timing import Variables
@@ -68,8 +67,8 @@ class Market(Parameters):
             require_instrument(self.government, self.prices or {})
         if self.estates is not None:
             checks.choice("estates", self.estates, ["lost", "inherited"])
-        types = population_of(self.agents).agents
-        if self.estates is None and any(map(leaves_estates, types)):
+        problems = problems_of(population_of(self.agents))
+        if self.estates is None and any(own.traits.leaves_estates for own in problems):
             raise ParameterError(
                 "Households die with assets and there are no annuities, so the market must be "
                 "told what becomes of estates. Give the agent annuities=True, or the market "

@@ -6,7 +6,7 @@ from hetmacro.markets.base import Market
 from hetmacro.markets.equations import ClearingRate
 from hetmacro.markets.parts.government import public_debt
 from hetmacro.markets.parts.part import Values
-from hetmacro.markets.parts.people import impatient_rate, shares_of, types_of
+from hetmacro.markets.parts.people import impatient_rate, problems_of, shares_of, types_of
 from hetmacro.markets.timing import Variables
 
 
@@ -51,9 +51,9 @@ class BondMarket(Market):
     def _clearing_rate(self) -> ClearingRate:
         # A natural limit exists only where debt outgrows income.
         floors = [
-            float(agent._risks(0).growth.min()) - 1
-            for agent in types_of(self.agents)
-            if agent.borrowing_limit == "natural" and not agent._finite
+            float(problem.risks.growth.min()) - 1
+            for problem in problems_of(self.agents)
+            if problem.traits.borrowing_limit is None and problem.traits.lifetime is None
         ]
         return ClearingRate(unknown="r_next", lowest=max(floors, default=-0.99))
 

@@ -7,11 +7,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from hetmacro import checks, names
-from hetmacro.agents.distribution import Outcome
-from hetmacro.agents.dynamics.measures import Measure, Tally
-from hetmacro.agents.dynamics.settings import places
-from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.arrays import Numbers
+from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.groups import Outcome
+from hetmacro.engine.inputs import places
+from hetmacro.engine.totals import Mean as MeanOf
+from hetmacro.engine.totals import Measure, Tally
 from hetmacro.errors import HetmacroError, ParameterError, UnknownNameError
 from hetmacro.markets.parts import estates, pensions
 from hetmacro.markets.parts.government import Government, GovernmentBudget, policy_of
@@ -89,7 +90,7 @@ class Evaluation(NamedTuple):
 
 def clearing_rate(market: MarketHooks) -> ClearingRate | None:
     """Return what a market declares of its interest rate, if that is its only unknown."""
-    return market._clearing_rate  # noqa: SLF001
+    return market._clearing_rate
 
 
 def parts_of(market: MarketHooks) -> list[Part]:
@@ -136,7 +137,7 @@ class Equations:
             estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth),
             pensions.PENSIONS: Tally(pensions.pensions_paid),
             pensions.INSURED_LABOR: Tally(pensions.insured_labor),
-            **{name: Measure(outcome) for name, outcome in market.outcomes.items()},
+            **{name: MeanOf(outcome) for name, outcome in market.outcomes.items()},
         }
 
     @cached_property
@@ -200,7 +201,7 @@ class Equations:
     def measure(self, name: str) -> Measure:
         """Return the households' outcome behind a variable."""
         if name not in self._measures:
-            self._measures[name] = Measure(TOTALS.get(name, name))
+            self._measures[name] = MeanOf(TOTALS.get(name, name))
         return self._measures[name]
 
     def places(self, name: str) -> dict[names.Path, float]:

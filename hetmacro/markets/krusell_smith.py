@@ -1,24 +1,26 @@
 """The economy with aggregate risk of Krusell and Smith (1998)."""
 
 from dataclasses import field
-from typing import Any, Self
+from typing import Self
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import checks, limits
 from hetmacro.agents.family import Family
-from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
+from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.base import Market
-from hetmacro.markets.cycle.economy import Economy
-from hetmacro.markets.cycle.iteration import Iteration
-from hetmacro.markets.cycle.law import require_visits
-from hetmacro.markets.cycle.result import CycleEquilibrium
-from hetmacro.markets.cycle.simulation import Histogram, Individuals
 from hetmacro.markets.equations import HOOKS
 from hetmacro.markets.parts.firms import CobbDouglas
-from hetmacro.markets.parts.people import population_of, types_of
-from hetmacro.markets.rules import Rule
+from hetmacro.markets.parts.people import population_of, problems_of
+from hetmacro.markets.parts.rules import Rule
+from hetmacro.markets.results.equilibrium import failures_as_results
+from hetmacro.markets.results.risk import CycleEquilibrium
+from hetmacro.markets.risk.crowds import Continuum, Crowd, Individuals
+from hetmacro.markets.risk.economy import Economy, given_states
+from hetmacro.markets.risk.first_guess import average_firm, average_prices, solve_on_average
+from hetmacro.markets.risk.fit import require_visits
+from hetmacro.markets.risk.iterate import Iteration
 from hetmacro.shocks.markov import MarkovChain
 
 
@@ -57,12 +59,13 @@ class KrusellSmithMarket(Market):
         checks.instance("productivity", self.productivity, MarkovChain)
         checks.instance("rule", self.rule, Rule)
         checks.number("periods_per_year", self.periods_per_year, above=0)
-        if any(agent.borrowing_limit == "natural" for agent in types_of(self.agents)):
+        types = [problem.traits for problem in problems_of(self.agents)]
+        if any(traits.borrowing_limit is None for traits in types):
             raise ParameterError(
                 "borrowing_limit is 'natural', but under aggregate risk that depends on the worst "
                 "prices that could ever arise. Give a number."
             )
-        if self.estates == "inherited" or any(a._finite for a in types_of(self.agents)):
+        if self.estates == "inherited" or any(traits.lifetime for traits in types):
             raise ParameterError(
                 "Life cycles and estates='inherited' need a stationary market: under aggregate "
                 "risk, households would have to forecast more than capital."
@@ -73,22 +76,13 @@ class KrusellSmithMarket(Market):
                 "have to forecast its debt and its instrument. Give taxes as columns of "
                 "productivity, or use an AiyagariMarket's impulse_response."
             )
-        for hook in (
-            name for name in HOOKS if getattr(type(self), name) is not getattr(Market, name)
-        ):
-            raise ParameterError(
-                f"{type(self).__name__}.{hook} would never be called: under aggregate risk, prices "
-                "are the firm's marginal products. Subclass Market or AiyagariMarket."
-            )
+        for hook in HOOKS:
+            if getattr(type(self), hook) is not getattr(Market, hook):
+                raise ParameterError(
+                    f"{type(self).__name__}.{hook} would never be called: under aggregate risk, "
+                    "prices are the firm's marginal products. Subclass Market or AiyagariMarket."
+                )
         Economy(self).require_shocks()
-
-    @property
-    def _year(self) -> int:
-        if self.periods_per_year % 1:
-            raise ParameterError(
-                f"periods_per_year is {self.periods_per_year}, but yearly figures need an integer."
-            )
-        return int(self.periods_per_year)
 
     def complete_markets(self) -> Self:
         """Return this market with one household, as in `Market.complete_markets`.
@@ -106,7 +100,7 @@ class KrusellSmithMarket(Market):
         periods: int | None = None,
         burn_in: int | None = None,
         seed: int = 0,
-        states: Any = None,
+        states: ArrayLike | None = None,
         method: str = "histogram",
         agents: int | None = None,
         tolerance: float = 1e-5,
@@ -142,48 +136,40 @@ class KrusellSmithMarket(Market):
         checks.integer("seed", seed)
         checks.number("tolerance", tolerance, at_least=1e-7)
         checks.integer("max_iterations", max_iterations, at_least=1)
-        if (
-            checks.choice("method", method, ["histogram", "panel"]) != "panel"
-            and agents is not None
-        ):
+        checks.choice("method", method, ["histogram", "panel"])
+        if method != "panel" and agents is not None:
             raise ParameterError(
                 f"agents is {agents}, but a histogram has none. Add method='panel'."
             )
-        path = self._path(periods, seed, states)
+        if states is None:
+            path = self.productivity.simulate(11_000 if periods is None else periods, seed=seed)
+        else:
+            path = given_states(self.productivity, states, periods)
         burn_in = path.size // 11 if burn_in is None else burn_in
         checks.integer("burn_in", burn_in, at_most=path.size - 1)
         require_visits(self.rule, self.productivity, path[burn_in:])
         limits.require_panel(checks.integer("agents", agents or 1), path.size)
-        economy = Economy(self)
-        crowd: Histogram | Individuals = Histogram(economy)
-        if economy.riskless:  # one household per type is exact, where a lottery would spread them
-            crowd = Individuals(economy, len(economy.agents), seed)
-        elif method == "panel":
-            crowd = Individuals(economy, 5000 if agents is None else agents, seed)
-        iteration = Iteration(economy, crowd, path, burn_in)
-        iteration.solve(tolerance, max_iterations)
-        options = {"periods": path.size, "burn_in": burn_in, "seed": seed, "method": method}
-        options |= {"agents": agents, "tolerance": tolerance, "max_iterations": max_iterations}
-        return CycleEquilibrium(iteration, options)
 
-    def _path(self, periods: int | None, seed: int, states: Any) -> Array:
-        cycle = self.productivity
-        if states is None:
-            return cycle.simulate(11_000 if periods is None else periods, seed=seed)
-        given = np.asarray(states)
-        if given.ndim != 1 or given.size == 0 or periods not in (None, given.size):
-            raise ParameterError(
-                f"states has shape {given.shape}, but must be a flat list with an entry for each "
-                f"of the {periods or 'several'} periods."
-            )
-        distinct, where = np.unique(given, return_inverse=True)
-        numbers = [
-            checks.position("An entry of states", x, cycle._labels) for x in distinct.tolist()
-        ]
-        path = np.array(numbers)[where]
-        for date in np.flatnonzero(cycle.transition[path[:-1], path[1:]] == 0):
-            raise ParameterError(
-                f"states moves from {path[date]} to {path[date + 1]} after date {date}, which "
-                "productivity gives no chance. Change the path or the chain."
-            )
-        return path
+        economy = Economy(self)
+        crowd: Crowd = Continuum.empty(economy)
+        if economy.riskless:  # one household per type is exact, where a lottery would spread them
+            crowd = Individuals.empty(economy, len(economy.agents), seed)
+        elif method == "panel":
+            crowd = Individuals.empty(economy, 5000 if agents is None else agents, seed)
+        stationary = AiyagariMarket(
+            self.agents, average_firm(economy), prices=average_prices(economy), estates=self.estates
+        )
+        with failures_as_results():
+            average = solve_on_average(economy, stationary)
+        iteration = Iteration(average, crowd, path, burn_in)
+        iteration.solve(tolerance, max_iterations)
+        options = {
+            "periods": path.size,
+            "burn_in": burn_in,
+            "seed": seed,
+            "method": method,
+            "agents": agents,
+            "tolerance": tolerance,
+            "max_iterations": max_iterations,
+        }
+        return CycleEquilibrium(iteration.record(seed, options))

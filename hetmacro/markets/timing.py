@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.namespace import Namespace
 from hetmacro.arrays import Numbers
+from hetmacro.namespace import Lazy, Namespace
 from hetmacro.parameters import attach
 
 
@@ -104,11 +104,11 @@ class Variables(Namespace):
         timing: Timing,
         remedy: str = "",
     ) -> None:
-        super().__init__(names, fetch)
+        super().__init__(Lazy(names, fetch))
         attach(self, _timing=timing, _remedy=remedy)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._names
+        return name in self._source
 
     def _named(self, values: Numbers | str) -> Numbers:
         return getattr(self, values) if isinstance(values, str) else values

@@ -198,7 +198,7 @@ class Survey(Immutable):
         self._set(values=read_only(values), weights=read_only(weights))
         self._set(mean=float(np.average(values, weights=weights)))
 
-    def lorenz(self, at: ArrayLike = inequality.QUINTILES) -> Any:  # noqa: ANN401
+    def lorenz(self, at: ArrayLike = inequality.QUINTILES) -> Any:
         """Return the shares held by the poorest fractions `at`."""
         return inequality.lorenz(self.values, self.weights, at)
 

@@ -7,7 +7,6 @@ import numpy as np
 import hetmacro as hm
 from hetmacro.arrays import Array
 from hetmacro.replications.report import Report
-from hetmacro.replications.results import CycleEquilibrium
 
 
 class Path(TypedDict):
@@ -35,7 +34,7 @@ def balanced_path(seed: int, dates: int, spell: int = 8) -> Path:
 
 def solve_on_balanced_path(
     market: hm.KrusellSmithMarket, report: Report, dates: int = 10_000
-) -> CycleEquilibrium:
+) -> hm.CycleEquilibrium:
     """Solve on the balanced path of the report's seed, and say so in the report."""
     report.note(
         "The path of shocks is drawn from the seed so that exactly half of its quarters are good, "

@@ -14,7 +14,6 @@ from hetmacro.arrays import Array
 from hetmacro.plots import GUIDE, canvas, finish
 from hetmacro.replications.paths import solve_on_balanced_path
 from hetmacro.replications.report import Replication, Report
-from hetmacro.replications.results import CycleEquilibrium
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +29,7 @@ class _Insured(hm.KSConsumer):
     risk_aversion: float = 3.0
     hours: Any = 1.0
 
-    def income(self, state: Any, prices: Any) -> Array:  # noqa: ANN401 (as users write it)
+    def income(self, state: Any, prices: Any) -> Array:
         u = state.unemployment_rate
         mean_wage = prices.w * state.hours * (1 - u)
         return mean_wage * np.where(state.employed, (1 - u / 2) / (1 - u), 0.5)
@@ -156,7 +155,7 @@ def _model(name: str, report: Report) -> None:
     )
 
 
-def _consumption_figure(result: CycleEquilibrium, K: float) -> "Figure":
+def _consumption_figure(result: hm.CycleEquilibrium, K: float) -> "Figure":
     good = result.history.query("state == 1").sort_values("K")
     wage = np.interp(K, good.K, good.w * good.L)
     cash = np.linspace(0, 40, 801)

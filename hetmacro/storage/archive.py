@@ -1,110 +1,135 @@
-"""Results as groups that refer to one another, with each object stored once."""
+"""Records as groups that refer to one another, with each record stored once."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from hetmacro.agents.period import Period
 from hetmacro.arrays import Array
+from hetmacro.display import Result, record_of
+from hetmacro.engine.period import Period
+from hetmacro.engine.solved import SolvedTypes
+from hetmacro.parameters import Parameters
 from hetmacro.storage import tree
-from hetmacro.storage.hooks import Tables
+from hetmacro.storage.hooks import HookTables
 from hetmacro.storage.netcdf import Group, require
 
+R = TypeVar("R")
 
-class Kind(NamedTuple):
-    """How objects of one sort are recognized, written and read."""
 
-    matches: Callable[[Any], bool]
-    write: Callable[["Writer", Group, Any], None]
-    read: Callable[["Reader", Group], Any]
+def _as_it_is(record: object) -> object:
+    return record
 
-    @classmethod
-    def of(cls, own: type, write: Any, read: Any) -> "Kind":
-        """Return the kind of a class and its subclasses."""
-        return cls(lambda value: isinstance(value, own), write, read)
+
+class Kind(NamedTuple, Generic[R]):
+    """How records of one sort are recognized, written, read, and shown to users."""
+
+    matches: Callable[[object], bool]
+    write: Callable[["Writer", Group, R], None]
+    read: Callable[["Reader", Group], R]
+    view: Callable[[R], object] = _as_it_is
+
+
+def instance_of(cls: type) -> Callable[[object], bool]:
+    """Return what recognizes a class and its subclasses."""
+    return lambda value: isinstance(value, cls)
+
+
+Kinds = Mapping[str, Kind[Any]]  # by the name that files give them
+
+
+def _record(value: object) -> object:
+    """Return the record of a result. That of a lone agent's solution is its one type's."""
+    record = record_of(value) if isinstance(value, Result) else value
+    if isinstance(record, SolvedTypes) and record.population is None:
+        return record.types[0]
+    return record
 
 
 class Writer:
-    """Turns objects into groups."""
+    """Turns results and records into groups."""
 
-    def __init__(self, kinds: Mapping[str, Kind], path: Path) -> None:
-        self.kinds, self.path, self.groups = kinds, path, list[Group]()
-        self._seen: dict[
-            int, tuple[Any, str]
-        ] = {}  # holds each object, so that its id stays its own
+    def __init__(self, kinds: Kinds, path: Path) -> None:
+        self.kinds = kinds
+        self.path = path
+        self.groups: list[Group] = []
+        self._paths: dict[int, str] = {}
+        self._stored: list[object] = []  # so that the id of each stays its own
 
-    def kind(self, value: Any) -> str | None:
+    def kind(self, value: object) -> str | None:
         """Return the name of a value's kind, if it has one."""
-        return next((name for name, kind in self.kinds.items() if kind.matches(value)), None)
+        record = _record(value)
+        return next((name for name, kind in self.kinds.items() if kind.matches(record)), None)
 
     def group(self, path: str, kind: str) -> Group:
         """Start a group."""
         self.groups.append(Group(path, {"kind": kind}))
         return self.groups[-1]
 
-    def note(self, value: Any, path: str) -> None:
-        """Remember the group that holds an object."""
-        self._seen.setdefault(id(value), (value, path))
+    def note(self, record: object, path: str) -> None:
+        """Remember the group that holds a record."""
+        self._stored.append(record)
+        self._paths.setdefault(id(record), path)
 
-    def find(self, value: Any) -> str | None:
-        """Return the group that holds an object, if one does."""
-        return self._seen.get(id(value), (None, None))[1]
+    def find(self, record: object) -> str | None:
+        """Return the group that holds a record, if one does."""
+        return self._paths.get(id(record))
 
-    def put(self, value: Any, path: str) -> str:
-        """Store an object at `path` unless it is stored already, and return where it is."""
-        if (known := self.find(value)) is not None:
+    def put(self, value: object, path: str) -> str:
+        """Store a value at `path` unless it is stored already, and return where it is."""
+        record = _record(value)
+        if (known := self.find(record)) is not None:
             return known
-        kind = self.kind(value)
+        kind = self.kind(record)
         assert kind is not None
-        self.note(value, path)
-        self.kinds[kind].write(self, self.group(path, kind), value)
+        self.note(record, path)
+        self.kinds[kind].write(self, self.group(path, kind), record)
         return path
 
-    def hooks(self, group: Group, periods: list[Period], moving: dict[str, Array]) -> None:
+    def hooks(
+        self, group: Group, agent: Parameters, periods: list[Period], moving: dict[str, Array]
+    ) -> None:
         """Store the hooks of an agent that has code of the user's."""
-        if tree.is_foreign(periods[0].agent):
-            periods[0].witness.check()
-            Tables.of(periods, moving).write(self.group(group.where("hooks"), "hooks"))
+        if tree.is_foreign(agent):
+            periods[0].probe.check()
+            HookTables.of(agent, periods, moving).write(self.group(group.where("hooks"), "hooks"))
 
 
 class Reader:
-    """Turns groups into objects."""
+    """Turns groups into records and results."""
 
-    def __init__(
-        self, kinds: Mapping[str, Kind], groups: dict[str, Group], given: Mapping[str, Any]
-    ) -> None:
-        self.kinds, self.groups, self.given = kinds, groups, given
-        self._made: dict[str, Any] = {}
+    def __init__(self, kinds: Kinds, groups: dict[str, Group], given: Mapping[str, object]) -> None:
+        self.kinds = kinds
+        self.groups = groups
+        self.given = given
+        self._made: dict[str, object] = {}
 
-    def get(self, path: str, *classes: type) -> Any:
-        """Return the object in a group, which must be of one of these classes if any are given."""
+    def _kind(self, path: str) -> Kind[Any]:
+        name = self.groups[path].record["kind"]
+        require(name in self.kinds, f"{name!r} is not a kind of result in this hetmacro")
+        return self.kinds[name]
+
+    def get(self, path: str, *classes: type[R]) -> R:
+        """Return the record in a group, which must be of one of these classes."""
         if path not in self._made:
             self._made[path] = None
-            kind = self.groups[path].record["kind"]
-            require(kind in self.kinds, f"{kind!r} is not a kind of result in this hetmacro")
-            self._made[path] = self.kinds[kind].read(self, self.groups[path])
-        value = self._made[path]
-        require(value is not None, f"{path} refers to itself")
-        require(isinstance(value, classes or object), f"{path} is of the wrong kind")
-        return value
+            self._made[path] = self._kind(path).read(self, self.groups[path])
+        record = self._made[path]
+        require(record is not None, f"{path} refers to itself")
+        require(isinstance(record, classes), f"{path} is of the wrong kind")
+        assert isinstance(record, classes)
+        return record
+
+    def result(self, path: str) -> object:
+        """Return what users know the record in a group as."""
+        return self._kind(path).view(self.get(path, object))
 
     def value(self, group: Group, name: str, *classes: type) -> Any:
-        """Return an entry of a group's record."""
+        """Return an entry of a group's record, which must be of one of any `classes` given."""
         value = tree.decode(group.record[name], self.given)
         require(isinstance(value, classes or object), f"{group.where(name)} is of the wrong kind")
         return value
 
-    def hooks(self, group: Group, agent: Any) -> Tables | None:
+    def hooks(self, group: Group, agent: Parameters) -> None:
         """Give an agent the tables of its hooks, if it needs them."""
-        if not tree.is_foreign(agent):
-            return None
-        tables = Tables.read(self.groups[group.where("hooks")])
-        tables.attach(agent)
-        return tables
-
-
-def restored(cls: Any, **attributes: Any) -> Any:
-    """Return an object with these attributes, without the solving that its constructor does."""
-    made = object.__new__(cls)
-    vars(made).update(attributes)
-    return made
+        if tree.is_foreign(agent):
+            HookTables.read(self.groups[group.where("hooks")]).give_to(agent)

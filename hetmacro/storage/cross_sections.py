@@ -1,153 +1,179 @@
 """Distributions and panels."""
 
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.cells import Cells
-from hetmacro.agents.distribution import Distribution
-from hetmacro.agents.dynamics.households import Moment
-from hetmacro.agents.levels import LevelDistribution
-from hetmacro.agents.life.forward import Cohort
-from hetmacro.agents.life.household import LifeSolution
-from hetmacro.agents.long_run import LongRun
-from hetmacro.agents.panel import Panel, Setup
-from hetmacro.agents.stationary import StationarySolution
+from hetmacro.arrays import Array
+from hetmacro.engine import groups
+from hetmacro.engine.cross_section import CrossSection, Part
+from hetmacro.engine.histograms import Alike, Cohort, Cohorts, LongRun
+from hetmacro.engine.levels import LevelGroup
+from hetmacro.engine.panel_run import TypeSize
+from hetmacro.engine.path import OnPath
+from hetmacro.engine.solved import OverLife, Perpetual, at_constant_prices
 from hetmacro.errors import ParameterError
-from hetmacro.markets.cycle.run import Dated, Run
-from hetmacro.storage.archive import Kind, Reader, Writer
-from hetmacro.storage.households import life_solution, stationary_solution
-from hetmacro.storage.journeys import read_moment, write_moment
-from hetmacro.storage.netcdf import Group, require, require_size
+from hetmacro.markets.risk.history import AtDate, History
+from hetmacro.results.distribution import Distribution
+from hetmacro.results.panel import Panel, PanelRecord, PanelSetup
+from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
+from hetmacro.storage.netcdf import Group, Json, require, require_size
+from hetmacro.storage.paths import read_masses, write_masses
 from hetmacro.storage.tree import decode, encode
 
-OWN = ("mass", "part", "selected", "part_mass", "mean_permanent_income", "log_p_low", "log_p_high")
+BOUNDS = ("log_p_low", "log_p_high")
+OWN = ("mass", "part", "selected", "part_mass", "mean_permanent_income", *BOUNDS)
 
 
-def _write_source(writer: Writer, path: str, cells: Cells) -> dict[str, Any]:
+def _put_histogram(writer: Writer, path: str, histogram: LongRun | Cohorts | Alike) -> str:
+    return writer.find(histogram) or writer.put(
+        at_constant_prices(histogram.solved, histogram), path
+    )
+
+
+def _write_source(writer: Writer, path: str, cells: CrossSection) -> dict[str, Json]:
     """Store the solution or run that some cells come from, and return how to get them from it."""
-    origin = cells.origin
-    if isinstance(origin, Moment):
-        return write_moment(writer, path, cells)
-    if isinstance(origin, Dated):
-        return {"source": writer.put(origin.run, path), "date": origin.date, "type": origin.which}
-    if isinstance(origin, Cohort):
-        ageing = origin.ageing
-        source = writer.find(ageing) or writer.put(life_solution(ageing.life, ageing), path)
-        return {"source": source, "period": origin.age}
-    if isinstance(origin, Setup):
-        return {"setup": encode(origin._asdict()), "seed": encode(origin.options["seed"])}
-    if origin is None:
-        return {}
-    whole = origin.cells() if isinstance(origin, LongRun) and cells.power is not None else cells
-    solution = stationary_solution(whole.outcomes.choice, whole)
-    return {"source": writer.find(whole) or writer.put(solution, path)}
+    match source := cells.source:
+        case OnPath():
+            write_masses(writer, writer.group(path, "masses"), cells, source)
+            return {"masses": path}
+        case AtDate():
+            stored = writer.put(source.history, path)
+            return {"source": stored, "date": source.date, "type": source.which}
+        case Cohort():
+            return {"source": _put_histogram(writer, path, source.cohorts), "period": source.age}
+        case LongRun() | Alike():
+            return {"source": _put_histogram(writer, path, source)}
+        case PanelSetup():
+            return {"setup": encode(source._asdict()), "seed": encode(source.options["seed"])}
+    return {}
 
 
-def _read_source(reader: Reader, part: dict[str, Any]) -> Cells:
-    source = reader.get(part["source"], Run, LifeSolution, StationarySolution)
-    if isinstance(source, Run):
+def _read_source(reader: Reader, part: dict[str, Json]) -> CrossSection:
+    source = reader.get(part["source"], History, OverLife, Perpetual)
+    if isinstance(source, History):
         dates = source.dates
         date = checks.integer("date", part["date"], at_least=dates[0], at_most=dates[-1])
-        return source._parts(*next(source._outcomes([date])))[part["type"]][2]
-    if isinstance(source, LifeSolution) and part["period"] is not None:
-        last = source.agent.ages - 1
-        return source._ageing.cells(checks.integer("period", part["period"], at_most=last))
-    return source._cells
+        return next(source.parts([date]))[part["type"]].cells
+    assert isinstance(source, OverLife | Perpetual)
+    histogram = source.histogram
+    if isinstance(histogram, Cohorts) and part["period"] is not None:
+        last = source.policy.period.size - 1
+        return histogram.at_age(checks.integer("period", part["period"], at_most=last))
+    return histogram.cross_section
 
 
-def _write_distribution(writer: Writer, group: Group, distribution: Distribution) -> None:
-    parts, level = distribution._parts, isinstance(distribution, LevelDistribution)
-    names = [name for name in Distribution(parts).columns if name != "type"]
-    require_size(writer.path, 8 * distribution._selected.size * len(names), len(names))
+def _write_distribution(writer: Writer, group: Group, people: groups.Group) -> None:
+    names = people.stored_columns
+    require_size(writer.path, 8 * people.selected.size * len(names), len(names))
     entries = []
-    for i, (name, share, cells) in enumerate(parts):
+    for i, (name, share, cells) in enumerate(people.parts):
         entry = {"name": name, "share": float(share), "size": int(cells.size), "power": cells.power}
         entries.append(entry | _write_source(writer, group.where(f"source_{i}"), cells))
-    sizes = [cells.size for _, _, cells in parts]
-    group.put("part", "cell", np.repeat(np.arange(len(parts), dtype=np.int32), sizes))
-    group.put("selected", "cell", distribution._selected + 0.0, "fraction of the cell in the group")
-    if isinstance(distribution, LevelDistribution):
-        for name, bound in zip(OWN[-2:], distribution._bounds, strict=True):
+    everybody = [part.cells for part in people.parts]
+    numbers = np.arange(len(everybody), dtype=np.int32)
+    group.put("part", "cell", np.repeat(numbers, [cells.size for cells in everybody]))
+    group.put(
+        "selected", "cell", people.selected.astype(float), "fraction of the cell in the group"
+    )
+    if isinstance(people, LevelGroup):
+        for name, bound in zip(BOUNDS, people.bounds, strict=True):
             group.put(name, "cell", bound, "bound on log permanent income in the group")
     else:
-        masses = np.concatenate([cells.weighted(0) for _, _, cells in parts])
+        masses = np.concatenate([cells.weighted(0) for cells in everybody])
         group.put("part_mass", "cell", masses, "mass within the part")
-    try:
-        weights = distribution._weights
-        group.put("mass", "cell", weights, "share of the whole population")
-        if isinstance(distribution, LevelDistribution):
-            mean = distribution._mass(1) / np.where(weights > 0, weights, np.inf)
+    with suppress(ParameterError):  # heads or income have no finite total; `load` needs neither
+        group.put("mass", "cell", people.weights, "share of the whole population")
+        if isinstance(people, LevelGroup):
+            mean = people.mass(1) / np.where(people.weights > 0, people.weights, np.inf)
             group.put("mean_permanent_income", "cell", mean, "turns ratios into mean levels")
-    except ParameterError:  # heads or income have no finite total; `load` needs neither
-        pass
-    columns = {name: np.concatenate([c.column(name) for _, _, c in parts]) for name in names}
-    group.record |= {"parts": entries, "levels": level}
+    columns = {name: np.concatenate([cells.columns[name] for cells in everybody]) for name in names}
+    group.record |= {"parts": entries, "levels": isinstance(people, LevelGroup)}
     if "seed" in entries[0]:
-        group.record["seed"] = entries[0].pop("seed")
+        group.record["seed"] = entries[0]["seed"]
     group.record["columns"] = group.put_columns(columns, "cell", OWN)
 
 
-def _read_distribution(reader: Reader, group: Group) -> Distribution:
-    record, parts, start = group.record, [], 0
+def _read_cells(
+    reader: Reader, part: dict[str, Json], columns: dict[str, Array], mass: Array | None
+) -> CrossSection:
+    """Return one part's cells. `columns` and `mass` are what the distribution holds of them."""
+    if "source" in part:
+        cells = _read_source(reader, part)
+        same = cells.size == part["size"]
+        same = same and np.allclose(cells.columns["wealth"], columns["wealth"], 1e-6)
+        require(same, f"the cells of a distribution are not those of {part['source']}")
+    elif "masses" in part:
+        cells = read_masses(reader, reader.groups[part["masses"]], columns, part["size"])
+    else:
+        require(mass is not None, "a distribution has no masses")
+        assert mass is not None
+        setup = PanelSetup(**decode(part["setup"], reader.given)) if "setup" in part else None
+        cells = CrossSection(columns, mass, source=setup)
+    if mass is None or part["power"] is None:
+        return cells
+    return cells.reweighted(mass, checks.number("power", part["power"]))
+
+
+def _read_distribution(reader: Reader, group: Group) -> groups.Group:
+    record = group.record
     total = sum(checks.integer("size", part["size"], at_least=1) for part in record["parts"])
-    columns, selected = group.columns(record["columns"], total), group.numbers("selected", total)
+    columns = group.columns(record["columns"], total)
+    selected = group.numbers("selected", total)
     masses = None if record["levels"] else group.numbers("part_mass", total, least=-1e-9)
+    parts = []
+    start = 0
     for part in record["parts"]:
-        place = slice(start, start := start + part["size"])
+        place = slice(start, start + part["size"])
         own = {name: values[place] for name, values in columns.items()}
-        if "source" in part:
-            cells = _read_source(reader, part)
-            wealth = cells.column("wealth")
-            same = cells.size == part["size"] and np.allclose(wealth, own["wealth"], 1e-6)
-            require(same, f"the cells of {group.path} are not those of their source")
-        elif "masses" in part:
-            cells = read_moment(reader, reader.groups[part["masses"]], own, part["size"])
-        else:
-            require(masses is not None, f"{group.path} has no masses")
-            assert masses is not None
-            cells = Cells(tuple(own), own.__getitem__, masses[place])
-            if "setup" in part:
-                cells.origin = Setup(**decode(part["setup"], reader.given))
-        if masses is not None and part["power"] is not None:
-            cells = cells.reweighted(masses[place], checks.number("power", part["power"]))
-        parts.append((str(part["name"]), checks.number("share", part["share"], at_least=0), cells))
+        cells = _read_cells(reader, part, own, None if masses is None else masses[place])
+        share = checks.number("share", part["share"], at_least=0)
+        parts.append(Part(str(part["name"]), share, cells))
+        start = place.stop
     if not record["levels"]:
-        return Distribution(parts, selected)
-    bounds = np.array([group.raw(name, total) for name in OWN[-2:]], float)
+        return groups.Group(parts, selected)
+    bounds = np.array([group.raw(name, total) for name in BOUNDS], float)
     require(not np.isnan(bounds).any(), f"the bounds of {group.path} are not numbers")
-    return LevelDistribution(parts, selected, bounds)
+    return LevelGroup(parts, selected, bounds=bounds)
 
 
-def _write_panel(writer: Writer, group: Group, panel: Panel) -> None:
-    counts = [count for _, count in panel._types.values()]
+def _write_panel(writer: Writer, group: Group, panel: PanelRecord) -> None:
+    counts = [size.households for size in panel.sizes.values()]
     require_size(writer.path, 8 * len(panel.columns) * len(panel.periods) * sum(counts))
     group.put("period", "period", np.array(panel.periods))
     group.put("type", "place", np.repeat(np.arange(len(counts)), counts), "number of the type")
-    group.put("place_weight", "place", panel._weights, "share of the population")
+    group.put("place_weight", "place", panel.weights, "share of the population")
     group.record |= {
-        "columns": group.put_columns(dict(panel._data), "period place"),
-        "types": [[name, float(share), int(n)] for name, (share, n) in panel._types.items()],
+        "columns": group.put_columns(dict(panel.columns), "period place"),
+        "types": [[name, float(share), int(n)] for name, (share, n) in panel.sizes.items()],
         "mass": panel.mass,
-        "seed": encode(panel.seed),
-        "setup": encode(panel._setup._asdict()),
+        "seed": encode(panel.setup.options["seed"]),
+        "setup": encode(panel.setup._asdict()),
     }
 
 
-def _read_panel(reader: Reader, group: Group) -> Panel:
-    record, dates = group.record, group.indices("period", np.inf, None)
+def _read_panel(reader: Reader, group: Group) -> PanelRecord:
+    record = group.record
+    dates = group.indices("period", np.inf, None)
     require((np.diff(dates) == 1).all(), "the panel's periods have gaps")
-    types = {
-        str(name): (checks.number("share", share, above=0), checks.integer("count", n, at_least=1))
-        for name, share, n in record["types"]
-    }
-    data = group.columns(record["columns"], dates.size, sum(n for _, n in types.values()))
-    setup, mass = Setup(**reader.value(group, "setup", dict)), checks.number("mass", record["mass"])
-    return Panel(data, range(dates[0], dates[-1] + 1), types, mass, setup)
+    sizes = {}
+    for name, share, count in record["types"]:
+        share = checks.number("share", share, above=0)
+        sizes[str(name)] = TypeSize(share, checks.integer("count", count, at_least=1))
+    places = sum(size.households for size in sizes.values())
+    return PanelRecord(
+        columns=group.columns(record["columns"], dates.size, places),
+        periods=range(dates[0], dates[-1] + 1),
+        sizes=sizes,
+        mass=checks.number("mass", record["mass"]),
+        setup=PanelSetup(**reader.value(group, "setup", dict)),
+    )
 
 
-KINDS = {
-    "distribution": Kind.of(Distribution, _write_distribution, _read_distribution),
-    "panel": Kind.of(Panel, _write_panel, _read_panel),
+KINDS: Kinds = {
+    "distribution": Kind(
+        instance_of(groups.Group), _write_distribution, _read_distribution, Distribution
+    ),
+    "panel": Kind(instance_of(PanelRecord), _write_panel, _read_panel, Panel),
 }

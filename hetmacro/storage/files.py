@@ -8,32 +8,33 @@ from typing import Any
 from hetmacro import checks
 from hetmacro.errors import FileError, ParameterError
 from hetmacro.storage import (
-    beliefs,
     cross_sections,
+    forecasts,
     frames,
     households,
-    journeys,
     netcdf,
+    paths,
     results,
     runs,
 )
 from hetmacro.storage.archive import Reader, Writer
 from hetmacro.storage.missing import MissingCodeError
 from hetmacro.storage.tree import Mismatch, supplied
+from hetmacro.version import __version__
 
 # A subclass comes before its parent. The names are part of the format.
 KINDS = {
     **households.KINDS,
     **cross_sections.KINDS,
-    **beliefs.KINDS,
+    **forecasts.KINDS,
     **runs.KINDS,
-    **journeys.KINDS,
+    **paths.KINDS,
     **results.KINDS,
     **frames.KINDS,
 }
 
 
-def _path(path: Any) -> Path:
+def _path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
         raise ParameterError(
             f"path is {checks.show(path)}, but must be the name of a file, as in "
@@ -43,7 +44,7 @@ def _path(path: Any) -> Path:
 
 
 @checks.keywords
-def save(result: Any, path: str | os.PathLike[str]) -> None:
+def save(result: object, path: str | os.PathLike[str]) -> None:
     """Write a result to a NetCDF file, with its parameters and its seed.
 
     The file is replaced in one step, so a failure leaves any older one as it was.
@@ -60,8 +61,6 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     FileError
         If the file cannot be written, or its arrays would exceed 8 GB.
     """
-    import hetmacro
-
     writer = Writer(KINDS, _path(path))
     if (kind := writer.kind(result)) is None:
         raise ParameterError(
@@ -69,7 +68,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
             "simulate(), distribution(), transition() or estimate() returns, or a DataFrame."
         )
     writer.put(result, "/")
-    header = {"kind": kind, "hetmacro_version": hetmacro.__version__}
+    header = {"kind": kind, "hetmacro_version": __version__}
     seeds = [group.record["seed"] for group in writer.groups if "seed" in group.record]
     if seeds:
         header["seed"] = str(seeds[0])
@@ -77,7 +76,9 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
 
 
 @checks.keywords
-def load(path: str | os.PathLike[str], *, classes: Iterable[Any] | Mapping[str, Any] = ()) -> Any:
+def load(
+    path: str | os.PathLike[str], *, classes: Iterable[object] | Mapping[str, object] = ()
+) -> Any:
     """Read a result that `save` wrote, or the store of a sweep, without solving anything again.
 
     Nothing is unpickled, and nothing that the file names is imported or run.
@@ -108,7 +109,7 @@ def load(path: str | os.PathLike[str], *, classes: Iterable[Any] | Mapping[str, 
     if store.is_database(file):
         return store.read_table(file)
     try:
-        return Reader(KINDS, netcdf.read(file), given).get("/")
+        return Reader(KINDS, netcdf.read(file), given).result("/")
     except (FileError, Warning):
         raise
     except Mismatch as error:

@@ -1,14 +1,15 @@
 """Tables: pandas DataFrames and Series."""
 
 import sys
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetmacro import checks
 from hetmacro.errors import ParameterError
-from hetmacro.storage.archive import Kind, Reader, Writer
-from hetmacro.storage.netcdf import Group
+from hetmacro.storage.archive import Kind, Kinds, Reader, Writer
+from hetmacro.storage.netcdf import Group, Json
 from hetmacro.storage.tree import decode, encode
 
 if TYPE_CHECKING:
@@ -17,14 +18,14 @@ if TYPE_CHECKING:
 NULLABLE = ("boolean", "Int8", "Int16", "Int32", "Int64", "Float32", "Float64", "string")
 
 
-def _is(name: str) -> Any:
+def _is(name: str) -> Callable[[object], bool]:
     return lambda x: "pandas" in sys.modules and isinstance(x, getattr(sys.modules["pandas"], name))
 
 
-def _plain(name: Any, items: list[Any]) -> Any:
+def _plain(name: object, items: list[object]) -> Json:
     """Return labels or cells as JSON, and refuse any that would not come back."""
 
-    def lost(node: Any) -> bool:
+    def lost(node: Json) -> bool:
         if isinstance(node, dict):
             return isinstance(node.get("missing"), str) or lost(list(node.values()))
         return isinstance(node, list) and any(map(lost, node))
@@ -39,12 +40,15 @@ def _plain(name: Any, items: list[Any]) -> Any:
     return nodes
 
 
-def _write_column(group: Group, name: Any, values: Any, axis: str, index: bool) -> dict[str, Any]:
+def _write_column(
+    group: Group, name: object, values: "pd.Series | pd.Index", axis: str, index: bool
+) -> Json:
     import pandas as pd
 
     wanted = "_".join(map(str, name)) if isinstance(name, tuple) else name
     variable = axis if index and axis not in group.arrays else group.free(wanted, [axis])
-    dtype, entry = values.dtype, dict[str, Any](variable=variable)
+    dtype = values.dtype
+    entry: Json = {"variable": variable}
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and dtype != np.float16:
         group.put(variable, axis, values.to_numpy(), str(name) * (name is not None))
         return entry | {"dtype": "bool" if dtype.kind == "b" else "number"}
@@ -58,7 +62,7 @@ def _write_column(group: Group, name: Any, values: Any, axis: str, index: bool) 
     return entry | {"dtype": kind, "values": _plain(name, items)}
 
 
-def _read_column(group: Group, entry: dict[str, Any], size: int) -> Any:
+def _read_column(group: Group, entry: Json, size: int) -> "pd.Series":
     import pandas as pd
 
     dtype = checks.choice(
@@ -123,7 +127,7 @@ def _read_series(reader: Reader, group: Group) -> "pd.Series":
     return series
 
 
-KINDS = {
+KINDS: Kinds = {
     "table": Kind(_is("DataFrame"), write_table, read_table),
     "series": Kind(_is("Series"), _write_series, _read_series),
 }

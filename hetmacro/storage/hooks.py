@@ -7,14 +7,14 @@ result saw. Its further axes are r and w, if those move, and assets or consumpti
 import warnings
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from hetmacro.agents.namespace import Prices, State
-from hetmacro.agents.period import Period
-from hetmacro.arrays import Array
-from hetmacro.storage.missing import REPLAYED, MissingCodeError, is_stand_in
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.period import Period
+from hetmacro.namespace import Namespace, Prices, State, names_in
+from hetmacro.parameters import Parameters, attach
+from hetmacro.storage.missing import REPLAYED, TABLES, MissingCodeError, is_stand_in
 from hetmacro.storage.netcdf import Group, require
 from hetmacro.storage.tree import Mismatch
 
@@ -33,23 +33,27 @@ def _rows(periods: list[Period], moving: bool) -> dict[str, Array]:
     """Return each state and price in every cell of these periods."""
     blocks = []
     for period in periods:
-        prices = {name: getattr(period.prices, name) for name in period.price_table}
-        block = {f"state.{name}": value for name, value in period._states.items()}
-        block |= {f"price.{k}": v for k, v in prices.items() if not (moving and k in ("r", "w"))}
-        if period.elastic:
-            block["wage"] = period.wage
-        for hours in (0.0, 0.5, 1.0) if period.elastic else (period._states["hours"],):
+        budget = period.budget
+        block = {f"state.{name}": value for name, value in budget.states.items()}
+        for name, price in budget.prices.items():
+            if not (moving and name in ("r", "w")):
+                block[f"price.{name}"] = price
+        all_hours = [budget.states["hours"]]
+        if period.preferences.chooses_hours:
+            block["wage"] = budget.wage
+            all_hours = [0.0, 0.5, 1.0]
+        for hours in all_hours:
             cells = (block | {"state.hours": hours}).items()
-            blocks.append({k: np.broadcast_to(v, period.shape).ravel() for k, v in cells})
+            blocks.append({name: np.broadcast_to(x, period.shape).ravel() for name, x in cells})
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
-def _part(rows: dict[str, Array], prefix: str) -> dict[str, Any]:
+def _part(rows: dict[str, Array], prefix: str) -> dict[str, Array]:
     chosen = (name for name in rows if name.startswith(prefix))
     return {name.removeprefix(prefix): rows[name].reshape(-1, 1, 1, 1) for name in chosen}
 
 
-def _polynomial(nodes: Array, x: Any) -> list[Any]:
+def _polynomial(nodes: Array, x: Numbers) -> list[Numbers]:
     """Return each node's weight in the interpolation at x."""
     return [
         np.prod([(x - other) / (node - other) for other in nodes if other != node], axis=0)
@@ -58,53 +62,61 @@ def _polynomial(nodes: Array, x: Any) -> list[Any]:
 
 
 @dataclass
-class Tables:
+class HookTables:
     """One agent's hooks, each (row, r, w, amount), with length one where it does not vary."""
 
     rows: dict[str, Array]
     nodes: dict[str, Array]  # r and w if they move; assets, consumption and amount
     values: dict[str, Array]
     error: float = 0.0
-    floor: float = 0.0
+    floor: float = 0.0  # the consumption that stands in for zero, which the format holds
 
     @classmethod
-    def of(cls, periods: list[Period], moving: dict[str, Array]) -> "Tables":
-        """Tabulate the agent of these periods. `moving` has nodes for r and w, or is empty."""
-        first, agent = periods[0], periods[0].agent
-        if getattr(agent, "_audited", False):  # a stand-in, with hooks that it cannot call
-            return vars(agent)["_tables"]
+    def of(cls, agent: Parameters, periods: list[Period], moving: dict[str, Array]) -> "HookTables":
+        """Tabulate an agent in these periods. `moving` has nodes for r and w, or is empty."""
+        if TABLES in vars(agent):  # a stand-in, with hooks that it cannot call
+            return vars(agent)[TABLES]
+        first = periods[0]
         dense = first.scale * np.logspace(-6, 8, 2801)
         nodes = moving | {"amount": first.scale * np.array([0.5, 1.0, 2.0, 8.0])}
-        nodes["assets"] = np.ones(1) if first.linear else np.concatenate([-dense[::-1], [0], dense])
+        nodes["assets"] = np.ones(1)
+        if not first.budget.linear:
+            nodes["assets"] = np.concatenate([-dense[::-1], [0], dense])
         hooks = ["income", "labor", "gross_return", *PROBED]
-        if first.elastic and agent._overrides("hours_worked"):
-            nodes["consumption"], hooks = dense, [*hooks, "hours_worked"]
-        tables = cls(_rows(periods, bool(moving)), nodes, {}, floor=first.floor)
-        tables.values = {hook: tables._call(agent, hook, nodes) for hook in hooks}
+        if first.preferences.chooses_hours and "hours_worked" in first.traits.own_hooks:
+            nodes["consumption"] = dense
+            hooks.append("hours_worked")
+        tables = cls(_rows(periods, bool(moving)), nodes, {}, floor=first.preferences.floor)
+        tables.values = {hook: tables.call(agent, hook, nodes) for hook in hooks}
         between = {k: (x[1:] + x[:-1]) / 2 if x.size > 1 else x for k, x in nodes.items()}
         for hook in (hook for hook in REPLAYED if hook in hooks):
-            true = tables._call(agent, hook, between)
+            true = tables.call(agent, hook, between)
             with np.errstate(all="ignore"):
-                gap = np.abs(tables.replay(hook, *tables._arguments(hook, between)) - true)
+                gap = np.abs(tables.replay(hook, *tables.arguments(hook, between)) - true)
                 relative = gap / np.maximum(np.abs(true), first.scale if hook == "income" else 1)
             tables.error = max(tables.error, float(relative[np.isfinite(relative)].max(initial=0)))
         return tables
 
-    def _arguments(self, hook: str, nodes: dict[str, Array]) -> tuple[Any, ...]:
+    def arguments(self, hook: str, nodes: dict[str, Array]) -> tuple[Array | Namespace, ...]:
+        """Return the arguments of a hook in all rows, at these nodes."""
         state, prices = _part(self.rows, "state."), _part(self.rows, "price.")
         if "r" in nodes:
             prices |= {"r": nodes["r"][:, None, None], "w": nodes["w"][:, None]}
-        if hook in ("income", "labor", "gross_return"):
-            arguments = (State._of(state), Prices._of(prices))[: 1 if hook == "labor" else 2]
-            return (nodes["assets"], *arguments) if hook == "gross_return" else arguments
+        if hook == "labor":
+            return (State(state),)
+        if hook == "income":
+            return State(state), Prices(prices)
+        if hook == "gross_return":
+            return nodes["assets"], State(state), Prices(prices)
         if "wage" in self.rows:  # it moves in proportion to w
             factor = nodes["w"][:, None] / self.nodes["w"].mean() if "w" in nodes else 1.0
             state["wage"] = self.rows["wage"].reshape(-1, 1, 1, 1) * factor
-        return nodes[AXES[hook]], State._of(state)
+        return nodes[AXES[hook]], State(state)
 
-    def _call(self, agent: Any, hook: str, nodes: dict[str, Array]) -> Array:
+    def call(self, agent: Parameters, hook: str, nodes: dict[str, Array]) -> Array:
+        """Return a hook in all rows, at these nodes."""
         with np.errstate(all="ignore"):
-            return np.array(getattr(agent, hook)(*self._arguments(hook, nodes)), float, ndmin=4)
+            return np.array(getattr(agent, hook)(*self.arguments(hook, nodes)), float, ndmin=4)
 
     def _find(self, state: State, prices: Prices | None) -> Array | None:
         """Return the row of each entry, or None if one has states or prices that were not saved."""
@@ -112,7 +124,7 @@ class Tables:
         for name, saved in self.rows.items():
             kind, _, own = name.partition(".")
             source = {"state": state, "price": prices}.get(kind)
-            if source is not None and own in source._names:
+            if source is not None and own in names_in(source):
                 pairs.append((saved.astype(float), np.asarray(source[own], float)))
         # One irrational mix of the columns tells the rows apart.
         weights = [np.exp(np.sin(i + 1)) / (np.abs(x).max() or 1) for i, (x, _) in enumerate(pairs)]
@@ -125,13 +137,15 @@ class Tables:
         )
         return row if found else None
 
-    def replay(self, hook: str, *arguments: Any) -> Any:
+    def replay(self, hook: str, *arguments: Array | Namespace) -> Numbers | None:
         """Return what a hook gave for these arguments, or None if the tables do not say."""
-        given: Any = arguments if hook in AXES else (None, *arguments)
-        x, state, prices = given[0], given[1], given[2] if len(given) > 2 else None
+        x = np.asarray(arguments[0] if hook in AXES else 0.0)
+        state = next(each for each in arguments if isinstance(each, State))
+        prices = next((each for each in arguments if isinstance(each, Prices)), None)
         if hook not in self.values or (row := self._find(state, prices)) is None:
             return None
-        table, weights = self.values[hook], []
+        table = self.values[hook]
+        weights: list[list[Numbers]] = []
         for name, size in zip("rw", table.shape[1:3], strict=True):
             if size == 1:
                 weights.append([1.0])
@@ -147,7 +161,7 @@ class Tables:
             weights.append(_polynomial(nodes, at))
         row = row % len(table)
         index, share = self._along(hook, x) if table.shape[3] > 1 else (0, None)
-        total: Any = 0.0
+        total: Numbers = 0.0
         for (i, a), (j, b) in product(*map(enumerate, weights)):
             value = table[row, i, j, index]
             if share is not None:
@@ -155,7 +169,7 @@ class Tables:
             total = total + a * b * value
         return total
 
-    def _along(self, hook: str, x: Any) -> tuple[Array, Array]:
+    def _along(self, hook: str, x: Array) -> tuple[Array, Array]:
         """Return the node below each amount, and the weight of the next."""
         nodes, x = self.nodes[AXES[hook]], np.asarray(x, float)
         index = (np.searchsorted(nodes, x, "right") - 1).clip(0, nodes.size - 2)
@@ -181,7 +195,7 @@ class Tables:
         }
 
     @classmethod
-    def read(cls, group: Group) -> "Tables":
+    def read(cls, group: Group) -> "HookTables":
         """Return the tables in a group."""
         record = group.record
         rows = group.columns(record["rows"], None)
@@ -193,11 +207,11 @@ class Tables:
         floor = -np.inf if record["floor"] is None else float(record["floor"])
         return cls(rows, nodes, values, float(record["error"]), floor)
 
-    def attach(self, agent: Any) -> None:
+    def give_to(self, agent: Parameters) -> None:
         """Let a stand-in replay these tables, or check that the user's class reproduces them."""
         name = type(agent).__name__
         if is_stand_in(agent):
-            agent._set(_tables=self)
+            attach(agent, **{TABLES: self})
             if self.error > ACCURACY:
                 warnings.warn(
                     f"The saved tables match the hooks of {name} only to {self.error:.1e}, so "
@@ -207,7 +221,7 @@ class Tables:
             return
         for hook, saved in self.values.items():
             try:
-                now = self._call(agent, hook, self.nodes)
+                now = self.call(agent, hook, self.nodes)
                 size = np.abs(saved[np.isfinite(saved)]).max(initial=0) * (hook == "income")
                 same = np.allclose(now, saved, 1e-9, 1e-12 * (size or 1), equal_nan=True)
             except MissingCodeError:

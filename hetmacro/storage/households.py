@@ -1,29 +1,26 @@
 """Solutions at constant prices, with the histograms that they have found."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
-from hetmacro.agents.cells import Alike, Cells
-from hetmacro.agents.choice import Choice
-from hetmacro.agents.egm import Backward, require_concave
-from hetmacro.agents.exogenous import Exogenous
-from hetmacro.agents.histogram import Forward
-from hetmacro.agents.life.backward import Life, lifetime_period
-from hetmacro.agents.life.forward import Ageing
-from hetmacro.agents.life.household import LifeSolution
-from hetmacro.agents.life.profiles import ByAge
-from hetmacro.agents.life_cycle import LifeCycleConsumer
-from hetmacro.agents.long_run import LongRun, long_run_cells
-from hetmacro.agents.period import Period
-from hetmacro.agents.population import Population, PopulationSolution
-from hetmacro.agents.solution import Solution
-from hetmacro.agents.stage import Stage
-from hetmacro.agents.stationary import StationarySolution
-from hetmacro.parameters import FrozenMap
-from hetmacro.storage.archive import Kind, Reader, Writer, restored
+from hetmacro.agents.compile.problem import AgentProblem
+from hetmacro.agents.population import Population, solved_types
+from hetmacro.arrays import Array
+from hetmacro.engine.asymptote import with_further_nodes
+from hetmacro.engine.batch import one_row_if_alike
+from hetmacro.engine.borrowing import limits_along, steady_limit
+from hetmacro.engine.histograms import Alike, Cohorts, LongRun, SteadyPolicy
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.period import Period
+from hetmacro.engine.policy import SavingPolicy, require_concave
+from hetmacro.engine.solved import OverLife, Perpetual, SolvedType, SolvedTypes, lifetime_of
+from hetmacro.profiles import ByAge
+from hetmacro.results.population import PopulationSolution
+from hetmacro.results.solution import Solution
+from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
 from hetmacro.storage.netcdf import Group, require
 from hetmacro.storage.tree import encode
 
@@ -31,166 +28,169 @@ NODES = "distance of the policy's nodes from the lowest"
 OFFSET = "distance of the histogram's nodes from the lowest"
 
 
-def put_policy(group: Group, choice: Choice, axes: str, shape: tuple[int, ...]) -> None:
+def put_policy(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, ...]) -> None:
     """Add cash and consumption, with these `axes` before state and node."""
-    shape, axes = (*shape, choice.period.shape[1], -1), f"{axes} state node"
-    group.put("state", "state", [label or "all" for label in choice.period.exogenous.labels])
-    group.put("cash", axes, choice.nodes.reshape(shape), "cash on hand")
-    group.put("consumption", axes, choice.consumption.reshape(shape))
+    labels = policy.period.states.labels
+    shape = (*shape, len(labels), -1)
+    axes = f"{axes} state node"
+    group.put("state", "state", [label or "all" for label in labels])
+    group.put("cash", axes, policy.nodes.reshape(shape), "cash on hand")
+    group.put("consumption", axes, policy.consumption.reshape(shape))
 
 
-def checked_policy(group: Group, period: Period, grid: Any, *shape: int) -> Choice:
-    """Return the policy that `put_policy` added."""
-    consumption = group.numbers("consumption", *shape, period.shape[1], grid.shape[-1])
-    return require_concave(Choice(period, grid, consumption.reshape(*period.shape[:2], 1, -1)))
+def read_policy(
+    group: Group, period: Period, grid: Array, above_limit: Array, shape: tuple[int, ...]
+) -> SavingPolicy:
+    """Return the policy that `put_policy` added, on a grid (B or 1, node)."""
+    consumption = group.numbers("consumption", *shape, period.shape[1], grid.shape[1])
+    by_member = consumption.reshape(*period.shape[:2], 1, -1)
+    return require_concave(SavingPolicy(period, grid, by_member, above_limit))
 
 
-def _write_problem(writer: Writer, group: Group, period: Period, prices: Any) -> None:
-    group.record |= {"agent": encode(period.agent), "prices": encode(prices)}
-    writer.hooks(group, [period], {})
+def solution_view(solved: SolvedType) -> Solution:
+    """Return one type's record as users know it."""
+    return Solution(SolvedTypes.lone(solved))
 
 
-def _read_problem(reader: Reader, group: Group, cls: type) -> tuple[Period, FrozenMap[Any]]:
-    agent, prices = reader.value(group, "agent", cls), reader.value(group, "prices", dict)
-    require(agent._finite == (cls is LifeCycleConsumer), "the agent does not fit its policy")
-    tables = reader.hooks(group, agent)
-    if agent._finite:
-        period = lifetime_period(agent, prices)
-    else:
-        numbers = {name: checks.number(name, value) for name, value in prices.items()}
-        period = Period(agent, Exogenous(agent), numbers)
-    if tables is not None:
-        period.floor = tables.floor
-    return period, FrozenMap(prices)
+def read_types(reader: Reader, path: str) -> SolvedTypes:
+    """Return the solution in a group, whether of one agent or of a population."""
+    record = reader.get(path, SolvedType, SolvedTypes)  # type: ignore[type-abstract]
+    return SolvedTypes.lone(record) if isinstance(record, SolvedType) else record
 
 
-def stationary_solution(choice: Choice, cells: Cells | None, offsets: Any = None) -> Any:
-    """Return the solution that has this policy, on these offsets, and these cells."""
-    period, grid = choice.period, choice.grid
-    offsets = grid - grid[0] if offsets is None else offsets
-    incoming = period.grids(offsets * ((grid[-1] - grid[0]) / offsets[-1]))[1]
-    backward = Backward(period, period.discount, grid[None], incoming[None], grid[:1])
-    return restored(
-        StationarySolution,
-        agent=period.agent,
-        prices=FrozenMap(period.price_table),
-        _policy=choice,
-        _backward=backward,
-        _given=cells,
-        _offsets=offsets,
-    )
+def _write_problem(writer: Writer, group: Group, solved: SteadyPolicy) -> None:
+    agent = solved.problem.agent
+    group.record |= {"agent": encode(agent), "prices": encode(solved.prices)}
+    writer.hooks(group, agent, [solved.policy.period], {})
 
 
-def _write_stationary(writer: Writer, group: Group, solution: StationarySolution) -> None:
-    choice, cells = solution._policy, vars(solution).get("_cells", solution._given)
-    _write_problem(writer, group, choice.period, solution.prices)
-    put_policy(group, choice, "", ())
-    group.put("assets", "node", choice.grid, "end-of-period assets")
-    group.put("node_offset", "node", solution._offsets, NODES)
-    if solution.agent._scaled:
-        far, note = solution._extended, "the policy above the last node"
-        group.put("far_assets", "far_node", far.grid[far.solved :], note)
+def _read_problem(
+    reader: Reader, group: Group, ages: bool
+) -> tuple[AgentProblem, dict[str, float | ByAge]]:
+    agent = reader.value(group, "agent", Agent)
+    reader.hooks(group, agent)
+    problem = AgentProblem(agent)
+    require((problem.traits.lifetime is not None) == ages, "the agent does not fit its policy")
+    prices = reader.value(group, "prices", dict)
+    for name, price in prices.items():
+        if not (ages and isinstance(price, ByAge)):
+            prices[name] = checks.number(name, price)
+    return problem, prices
+
+
+def _write_stationary(writer: Writer, group: Group, record: Perpetual) -> None:
+    policy = record.policy
+    _write_problem(writer, group, record.solved)
+    put_policy(group, policy, "", ())
+    group.put("assets", "node", policy.grid[0], "end-of-period assets")
+    group.put("node_offset", "node", policy.above_limit, NODES)
+    if record.problem.traits.scaled:
+        far = record.extended
+        note = "the policy above the last node"
+        group.put("far_assets", "far_node", far.grid[0, far.solved :], note)
         group.put("far_consumption", "state far_node", far.consumption[0, :, 0, far.solved :], note)
-    if cells is None:
-        return
-    writer.note(cells, group.path)
-    if isinstance(origin := cells.origin, LongRun):
-        group.record["histogram"] = {"power": origin.power, "max_age": origin.max_age}
-        group.put("offset", "bin", origin.forward.offsets, OFFSET)
-        group.put("wealth", "bin", origin.forward.arrival.incoming, "assets carried in")
-        group.put("mass", "state bin", origin.mass, "share of households, or of permanent income")
-    elif isinstance(origin, Alike):
-        group.record["wealth"] = float(origin.carried)
+    histogram = record.known_histogram
+    if isinstance(histogram, LongRun):
+        group.record["histogram"] = {"power": histogram.power, "max_age": histogram.max_age}
+        group.put("offset", "bin", histogram.law.above_limit, OFFSET)
+        group.put("wealth", "bin", histogram.law.incoming[0], "assets carried in")
+        group.put(
+            "mass", "state bin", histogram.mass, "share of households, or of permanent income"
+        )
+    elif isinstance(histogram, Alike):
+        group.record["wealth"] = float(histogram.carried)
+    if histogram is not None:
+        writer.note(histogram, group.path)
 
 
-def _read_stationary(reader: Reader, group: Group) -> StationarySolution:
-    period, _ = _read_problem(reader, group, Agent)
-    grid, record, cells = group.grid("assets", None), group.record, None
-    gap = abs(grid[0] - period.limit)
+def _read_histogram(group: Group, solved: SteadyPolicy) -> LongRun | Alike | None:
+    if "wealth" in group.record:
+        return Alike(solved, checks.number("wealth", group.record["wealth"]))
+    if "histogram" not in group.record:
+        return None
+    power = checks.number("power", group.record["histogram"]["power"])
+    max_age = group.record["histogram"]["max_age"]
+    if max_age is not None:
+        checks.integer("max_age", max_age, at_least=1)
+    law = LawOfMotion(solved.policy, group.offsets("offset"))
+    return LongRun(solved, law, group.numbers("mass", *law.shape, least=-1e-9), power, max_age)
+
+
+def _read_stationary(reader: Reader, group: Group) -> Perpetual:
+    problem, prices = _read_problem(reader, group, ages=False)
+    period = problem.period(prices)
+    grid = group.grid("assets", None)
+    gap = abs(grid[0] - steady_limit(period))
     require(gap <= 1e-3 * (period.scale + abs(grid[0])), "assets do not start at the limit")
-    choice = checked_policy(group, period, grid)
-    if "histogram" in record:
-        power, max_age = record["histogram"]["power"], record["histogram"]["max_age"]
-        forward = Forward(choice, group.offsets("offset"))
-        mass = group.numbers("mass", period.shape[1], forward.offsets.size, least=-1e-9)
-        max_age = None if max_age is None else checks.integer("max_age", max_age, at_least=1)
-        cells = long_run_cells(forward, mass, checks.number("power", power), max_age)
-    elif "wealth" in record:
-        cells = Cells.alike(choice, checks.number("wealth", record["wealth"]))
-    offsets = group.offsets("node_offset")
-    require(offsets.size == grid.size, "node_offset does not match assets")
-    solution = stationary_solution(choice, cells, offsets)
-    if period.agent._scaled:
-        far = group.grid("far_assets", None)
-        more = group.numbers("far_consumption", period.shape[1], far.size)[None, :, None]
-        consumption = np.concatenate([choice.consumption, more], axis=-1)
-        solution._set(_extended=Choice(period, np.append(grid, far), consumption, grid.size))
-    return solution
+    above_limit = group.offsets("node_offset")
+    require(above_limit.size == grid.size, "node_offset does not match assets")
+    solved = SteadyPolicy(problem, prices, read_policy(group, period, grid[None], above_limit, ()))
+    record = Perpetual(solved, _read_histogram(group, solved))
+    if not problem.traits.scaled:
+        return record
+    far_grid = group.grid("far_assets", None)
+    far_consumption = group.numbers("far_consumption", period.shape[1], far_grid.size)
+    return replace(record, far=with_further_nodes(solved.policy, far_grid, far_consumption))
 
 
-def life_solution(life: Life, ageing: Ageing | None) -> Any:
-    """Return the solution that has these policies and this histogram."""
-    prices = FrozenMap(life.period.price_table)
-    if np.ndim(prices["r"]):  # a period holds the rate that each age earns
-        prices = FrozenMap({**prices, "r": ByAge(prices["r"][1:])})
-    return restored(LifeSolution, agent=life.agent, prices=prices, _life=life, _given=ageing)
-
-
-def _write_life(writer: Writer, group: Group, solution: LifeSolution) -> None:
-    life, ageing = solution._life, vars(solution).get("_ageing", solution._given)
-    _write_problem(writer, group, life.period, solution.prices)
-    group.put("age", "age", solution.agent._years)
-    put_policy(group, life.policy, "age", (life.size,))
-    grids = np.broadcast_to(life.grids, (life.size, life.offsets.size))
+def _write_life(writer: Writer, group: Group, record: OverLife) -> None:
+    policy = record.policy
+    ages = policy.period.size
+    _write_problem(writer, group, record.solved)
+    group.put("age", "age", lifetime_of(record.problem).years)
+    put_policy(group, policy, "age", (ages,))
+    grids = np.broadcast_to(policy.grid, (ages, policy.solved))
     group.put("assets", "age node", grids, "end-of-period assets")
-    group.put("node_offset", "node", life.offsets, NODES)
-    if ageing is not None:
-        writer.note(ageing, group.path)
-        wealth = np.broadcast_to(ageing.incoming, (life.size, ageing.offsets.size))
-        group.put("offset", "bin", ageing.offsets, OFFSET)
+    group.put("node_offset", "node", policy.above_limit, NODES)
+    cohorts = record.known_histogram
+    if isinstance(cohorts, Cohorts):
+        writer.note(cohorts, group.path)
+        law = cohorts.law
+        wealth = np.broadcast_to(law.incoming, (ages, law.above_limit.size))
+        group.put("offset", "bin", law.above_limit, OFFSET)
         group.put("wealth", "age bin", wealth, "assets carried in")
-        group.put("mass", "age state bin", ageing.basic[..., 0], "share of the age's survivors")
-        group.put("income_mass", "age state bin", ageing.basic[..., 1], "their permanent income")
+        group.put("mass", "age state bin", cohorts.heads, "share of the age's survivors")
+        group.put("income_mass", "age state bin", cohorts.income, "their permanent income")
 
 
-def _read_life(reader: Reader, group: Group) -> LifeSolution:
-    period, prices = _read_problem(reader, group, LifeCycleConsumer)
-    life = restored(Life, _choices={})
-    Stage.__init__(life, period, group.offsets("node_offset"))
-    life.bound(life)
-    grids = group.grid("assets", life.size, life.offsets.size)
-    starts = np.allclose(grids[:, 0], life.limits, 1e-3, 1e-3 * period.scale)
+def _read_life(reader: Reader, group: Group) -> OverLife:
+    problem, prices = _read_problem(reader, group, ages=True)
+    period = problem.period(prices)
+    above_limit = group.offsets("node_offset")
+    grids = group.grid("assets", period.size, above_limit.size)
+    starts = np.allclose(grids[:, 0], limits_along(period, None), 1e-3, 1e-3 * period.scale)
     require(starts, "assets do not start at the limits")
-    life.grids = grids[:1] if (grids == grids[0]).all() else grids
-    life.consumption = checked_policy(group, life.period, grids, life.size).consumption
-    ageing = None
-    if "offset" in group.arrays:
-        ageing = Ageing(life, group.offsets("offset"))
-        shape = *period.shape[:2], ageing.offsets.size
-        masses = [group.numbers(name, *shape, least=-1e-9) for name in ("mass", "income_mass")]
-        ageing.basic = np.stack(masses, axis=-1)
-    solution = life_solution(life, ageing)
-    solution._set(prices=prices)
-    return solution
+    policy = read_policy(group, period, one_row_if_alike(grids), above_limit, (period.size,))
+    solved = SteadyPolicy(problem, prices, policy)
+    if "offset" not in group.arrays:
+        return OverLife(solved)
+    law = LawOfMotion(policy, group.offsets("offset"))
+    heads = group.numbers("mass", period.size, *law.shape, least=-1e-9)
+    income = group.numbers("income_mass", period.size, *law.shape, least=-1e-9)
+    return OverLife(solved, Cohorts(solved, law, heads, income))
 
 
-def _write_population(writer: Writer, group: Group, solution: PopulationSolution) -> None:
-    shares = solution.population._shares
-    group.put("type", "type", list(shares))
-    group.put("share", "type", list(shares.values()), "share of the population")
-    group.record["population"] = encode(solution.population)
+def _write_population(writer: Writer, group: Group, record: SolvedTypes) -> None:
+    shares = [member.share for member in record.members.values()]
+    group.put("type", "type", list(record.members))
+    group.put("share", "type", shares, "share of the population")
+    group.record["population"] = encode(record.population)
     group.record["types"] = [
-        writer.put(own, group.where(f"type_{i}")) for i, own in enumerate(solution)
+        writer.put(own, group.where(f"type_{i}")) for i, own in enumerate(record.types)
     ]
 
 
-def _read_population(reader: Reader, group: Group) -> PopulationSolution:
-    solutions = [reader.get(path, Solution) for path in group.record["types"]]
-    return PopulationSolution(reader.value(group, "population", Population), solutions)
+def _read_population(reader: Reader, group: Group) -> SolvedTypes:
+    types = [reader.get(path, SolvedType) for path in group.record["types"]]  # type: ignore[type-abstract]
+    return solved_types(reader.value(group, "population", Population), types)
 
 
-KINDS = {
-    "stationary solution": Kind.of(StationarySolution, _write_stationary, _read_stationary),
-    "life-cycle solution": Kind.of(LifeSolution, _write_life, _read_life),
-    "population solution": Kind.of(PopulationSolution, _write_population, _read_population),
+KINDS: Kinds = {
+    "stationary solution": Kind(
+        instance_of(Perpetual), _write_stationary, _read_stationary, solution_view
+    ),
+    "life-cycle solution": Kind(instance_of(OverLife), _write_life, _read_life, solution_view),
+    "population solution": Kind(
+        instance_of(SolvedTypes), _write_population, _read_population, PopulationSolution
+    ),
 }

@@ -2,18 +2,26 @@
 
 import inspect
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, NoReturn
 
 from hetmacro.agents.base import Agent
+from hetmacro.agents.compile.features import Features
+from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.markets.base import Market
-from hetmacro.parameters import Parameters
+from hetmacro.namespace import Namespace
+from hetmacro.parameters import Parameters, fields_of
 from hetmacro.storage.netcdf import require
 
 REPLAYED = ("income", "labor", "gross_return", "hours_worked")
 # These would carry a stand-in to parameters or prices of which its tables say nothing.
-SOLVING = ("replace", "solve", "simulate", "_solve", "_household")
+SOLVING = ("replace", "solve", "simulate")
+
+# What a stand-in keeps, under names that no parameter can have.
+STANDS_FOR = "stands for"  # on its class: the `Subclass`
+TABLES = "tables of hooks"
+STATES = "saved states"
 
 
 class MissingCodeError(ParameterError):
@@ -33,9 +41,10 @@ class Missing:
     """Takes the place of a function or another object that was not stored. Any use raises."""
 
     def __init__(self, name: str, key: str = "") -> None:
-        self.__name__, self._key = name, key
+        self.__name__ = name
+        self._key = key
 
-    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def __call__(self, *args: object, **kwargs: object) -> NoReturn:
         """Refuse."""
         refuse(self.__name__, key=self._key)
 
@@ -58,56 +67,63 @@ class Subclass(NamedTuple):
     @classmethod
     def of(cls, own: type[Parameters], base: type[Parameters]) -> "Subclass":
         """Describe a subclass of `base`."""
-        if (known := vars(own).get("_stands_for")) is not None:
+        if (known := vars(own).get(STANDS_FOR)) is not None:
             return known
         methods = (
             name
             for name in dir(own)
-            if not (name.startswith("__") or name == "_fields" or name in own._fields)
+            if not (name.startswith("__") or name == "_fields" or name in fields_of(own))
             and inspect.getattr_static(own, name) is not inspect.getattr_static(base, name, None)
             and (hasattr(base, name) or not name.startswith("_"))
         )
-        return cls(own.__name__, tuple(own._fields), tuple(methods))
+        return cls(own.__name__, tuple(fields_of(own)), tuple(methods))
 
 
-def is_stand_in(value: Any) -> bool:
+def is_stand_in(value: object) -> bool:
     """Say whether a set of parameters lacks the code of its class."""
-    return hasattr(type(value), "_stands_for")
+    return hasattr(type(value), STANDS_FOR)
 
 
-def _refusing(name: str, method: str) -> Callable[..., Any]:
+def _refusing(name: str, method: str) -> Callable[..., NoReturn]:
     return lambda *args, **kwargs: refuse(name, f".{method}" * (method not in SOLVING))
 
 
-def _replaying(name: str, hook: str) -> Callable[..., Any]:
-    def replay(self: Any, *arguments: Any) -> Any:
-        tables = vars(self).get("_tables")
+def _replaying(name: str, hook: str) -> Callable[..., Array]:
+    def replay(self: Agent, *arguments: Array | Namespace) -> Array:
+        tables = vars(self).get(TABLES)
         values = None if tables is None else tables.replay(hook, *arguments)
         return refuse(name, f".{hook}") if values is None else values
 
     return replay
 
 
+def _without_code(base: type[Agent], name: str) -> Callable[[Agent], Features]:
+    return lambda self: base.__features__(self)._replace(refuse=partial(refuse, name))
+
+
 @cache
 def stand_in(base: type[Parameters], own: Subclass, states: bool) -> type[Parameters]:
     """Return a class with the user's parameters, in which no changed method acts as the parent's.
 
-    An agent's budget hooks replay its `_tables`, and `states` returns its `_saved_states`.
+    An agent's budget hooks replay its TABLES, and `states` returns its STATES.
     """
     for name in (own.name, *own.fields, *own.methods):
         require(isinstance(name, str) and not name.startswith("__"), f"{name!r} is not a name")
     for name in own.fields:
-        free = name in base._fields or not callable(getattr(base, name, None))
+        free = name in fields_of(base) or not callable(getattr(base, name, None))
         require(name.isidentifier() and free, f"{name!r} cannot be a parameter")
-    agent, body = issubclass(base, Agent), dict[str, Any]()
+    agent = issubclass(base, Agent)
+    body: dict[str, object] = {}
     changed = {name for name in own.methods if hasattr(base, name)}
     if changed - {"validate"} or (changed and issubclass(base, Agent | Market)):
         body |= {name: _refusing(own.name, name) for name in SOLVING if hasattr(base, name)}
+    if changed and issubclass(base, Agent):
+        body["__features__"] = _without_code(base, own.name)
     for name in set(own.methods) - {"validate"}:
         if agent and name in REPLAYED:
             body[name] = _replaying(own.name, name)
         elif agent and name == "states" and states:
-            body[name] = lambda self: dict(self._saved_states)
+            body[name] = lambda self: dict(vars(self)[STATES])
         else:
             method = _refusing(own.name, name)
             body[name] = method if callable(getattr(base, name, None)) else property(method)
@@ -115,7 +131,6 @@ def stand_in(base: type[Parameters], own: Subclass, states: bool) -> type[Parame
         "__annotations__": dict.fromkeys(own.fields, Any),
         "__doc__": f"A stand-in for {own.name}, with its parameters and without its code.",
         "__module__": __name__,
-        "_stands_for": own,
-        "_audited": bool(changed),
+        STANDS_FOR: own,
     }
     return type(own.name, (base,), body)

@@ -8,12 +8,13 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro.arrays import Array
 from hetmacro.errors import FileError
@@ -24,12 +25,14 @@ MOST_ENTRIES = 100_000  # groups and variables
 COMPRESSED = range(2048, 64 * 10**6)  # bytes: smaller arrays gain nothing, larger ones take long
 FILTERS = {1, 2, 3}  # deflate, shuffle and Fletcher: HDF5 would look for any other in a plugin
 
+Json = Any  # plain values, lists and dicts. What a file gives is checked where it is used
+
 
 class Damaged(Exception):
     """What a file holds is not what `save` writes."""
 
 
-def require(condition: Any, problem: str) -> None:
+def require(condition: object, problem: str) -> None:
     """Refuse a file for which the condition fails."""
     if not condition:
         raise Damaged(problem)
@@ -40,12 +43,12 @@ class Group:
     """One object: a record of plain values, and arrays with named axes."""
 
     path: str
-    record: dict[str, Any] = field(default_factory=dict)
+    record: dict[str, Json] = field(default_factory=dict)
     arrays: dict[str, Array] = field(default_factory=dict)
     axes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)
 
-    def put(self, name: str, axes: str, values: Any, note: str = "") -> None:
+    def put(self, name: str, axes: str, values: ArrayLike, note: str = "") -> None:
         """Add a variable. Text is only for other programs: `load` takes names from the record."""
         array = np.asarray(values)
         if array.dtype.kind in "UO":
@@ -57,14 +60,16 @@ class Group:
             array = array.astype(np.int8)
         self.arrays[name], self.axes[name], self.notes[name] = array, (*axes.split(),), note
 
-    def free(self, wanted: Any, taken: Iterable[str] = ()) -> str:
+    def free(self, wanted: object, taken: Iterable[str] = ()) -> str:
         """Return an unused variable name that NetCDF allows, as close as may be to a user's."""
         name = re.sub(r"\W+", "_", str(wanted), flags=re.ASCII).strip("_")[:100] or "column"
         name = name if name[0].isalpha() else f"x{name}"
         used = {*self.arrays, *taken}
         return next(x for i in range(len(used) + 1) if (x := name + f"_{i}" * (i > 0)) not in used)
 
-    def put_columns(self, columns: dict[str, Any], axes: str, taken: Iterable[str] = ()) -> Any:
+    def put_columns(
+        self, columns: Mapping[str, Array], axes: str, taken: Iterable[str] = ()
+    ) -> Json:
         """Add numeric variables with users' names, and return the entry that finds them again."""
         entries = []
         for name, values in columns.items():
@@ -73,7 +78,7 @@ class Group:
             entries.append({"name": name, "variable": variable, "bool": bool(values.dtype == bool)})
         return entries
 
-    def columns(self, entries: Any, *shape: int | None) -> dict[str, Array]:
+    def columns(self, entries: Json, *shape: int | None) -> dict[str, Array]:
         """Return the variables that `put_columns` added."""
         found = {}
         for entry in entries:
@@ -116,7 +121,7 @@ class Group:
         require(array[0] == 0, f"{self.where(name)} does not start at zero")
         return array
 
-    def indices(self, name: str, count: Any, *shape: int | None) -> Array:
+    def indices(self, name: str, count: float | Array, *shape: int | None) -> Array:
         """Return a variable of whole numbers from 0 to below `count`."""
         array = self.raw(name, *shape)
         valid = array.dtype.kind in "iu" and array.size and ((array >= 0) & (array < count)).all()
@@ -150,7 +155,7 @@ def require_size(path: Path, size: int, entries: int = 0) -> None:
         )
 
 
-def _image(groups: list[Group], header: dict[str, Any]) -> io.BytesIO:
+def _image(groups: list[Group], header: dict[str, Json]) -> io.BytesIO:
     """Build the file in memory, since HDF5 does not recover well from a full disk."""
     import xarray as xr
 
@@ -177,7 +182,7 @@ def _image(groups: list[Group], header: dict[str, Any]) -> io.BytesIO:
     return image
 
 
-def write(path: Path, groups: list[Group], header: dict[str, Any]) -> None:
+def write(path: Path, groups: list[Group], header: dict[str, Json]) -> None:
     """Write a file whole, or leave everything as it was."""
     arrays = [array for group in groups for array in group.arrays.values()]
     require_size(path, sum(array.nbytes for array in arrays), len(arrays) + len(groups))

@@ -10,12 +10,10 @@ import numpy as np
 
 from hetmacro import inequality
 from hetmacro.agents.base import Agent
-from hetmacro.agents.dynamics.settings import Shift
 from hetmacro.agents.family import Family
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
-from hetmacro.agents.life.profiles import ByAge
 from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.population import Population
@@ -25,21 +23,23 @@ from hetmacro.grids import AssetGrid
 from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.base import Market
 from hetmacro.markets.bond import BondMarket
-from hetmacro.markets.cycle.years import ImposedWealth
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.parts.firms import CobbDouglas
 from hetmacro.markets.parts.government import Government
-from hetmacro.markets.rules import Rule
-from hetmacro.parameters import Parameters
+from hetmacro.markets.parts.rules import Rule
+from hetmacro.markets.risk.years import ImposedWealth
+from hetmacro.parameters import Parameters, attach, values_of
+from hetmacro.profiles import ByAge
+from hetmacro.results.paths import Shift
 from hetmacro.shocks.ar1 import AR1
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
-from hetmacro.storage.missing import Missing, Subclass, is_stand_in, stand_in
-from hetmacro.storage.netcdf import Damaged, require
+from hetmacro.storage.missing import STATES, Missing, Subclass, is_stand_in, stand_in
+from hetmacro.storage.netcdf import Damaged, Json, require
 
 # These names are part of the format: a class that is renamed keeps its entry.
-CLASSES: dict[str, Any] = {
+CLASSES: dict[str, type[Parameters]] = {
     "AR1": AR1,
     "Agent": Agent,
     "AiyagariMarket": AiyagariMarket,
@@ -75,14 +75,14 @@ class Mismatch(Exception):
     """The code that the user supplied is not that with which the result was made."""
 
 
-def is_foreign(value: Any) -> bool:
+def is_foreign(value: object) -> bool:
     """Say whether parameters depend on code that is not hetmacro's."""
     if isinstance(value, Family) and any(map(is_foreign, value.members.agents)):
         return True
     return type(value) not in NAMES
 
 
-def encode(value: Any) -> Any:
+def encode(value: object) -> Json:
     """Return a value as JSON. Of code, and of objects that are not plain data, only the name."""
     if isinstance(value, np.generic) and value.dtype.kind in DTYPES:
         value = value.item()
@@ -107,10 +107,10 @@ def encode(value: Any) -> Any:
     return {"function": name} if FUNCTIONS.get(name) is value else {"missing": name}
 
 
-def _encode_parameters(value: Parameters) -> dict[str, Any]:
+def _encode_parameters(value: Parameters) -> Json:
     base = next(cls for cls in type(value).__mro__ if cls in NAMES)
-    node: dict[str, Any] = {"class": NAMES[base]}
-    node["parameters"] = {name: encode(item) for name, item in value._values().items()}
+    node: Json = {"class": NAMES[base]}
+    node["parameters"] = {name: encode(item) for name, item in values_of(value).items()}
     if type(value) is not base:
         own = Subclass.of(type(value), base)
         node |= {"subclass": own.name, "methods": list(own.methods)}
@@ -119,7 +119,7 @@ def _encode_parameters(value: Parameters) -> dict[str, Any]:
     return node
 
 
-def supplied(classes: Any) -> dict[str, Any]:
+def supplied(classes: object) -> dict[str, object]:
     """Return the user's classes and functions by name."""
     if isinstance(classes, Mapping):
         return dict(classes)
@@ -140,7 +140,7 @@ def supplied(classes: Any) -> dict[str, Any]:
     return named
 
 
-def decode(node: Any, given: Mapping[str, Any], key: str = "") -> Any:
+def decode(node: Json, given: Mapping[str, object], key: str = "") -> Any:
     """Return the value of a tree. `key` is the parameter or entry that holds it."""
     if isinstance(node, list):
         return tuple(decode(item, given) for item in node)
@@ -173,7 +173,7 @@ def decode(node: Any, given: Mapping[str, Any], key: str = "") -> Any:
     raise Damaged(f"a parameter has the unknown tags {list(node)}")
 
 
-def _decode_parameters(node: dict[str, Any], given: Mapping[str, Any]) -> Parameters:
+def _decode_parameters(node: Json, given: Mapping[str, object]) -> Parameters:
     require(node["class"] in CLASSES, f"{node['class']!r} is not a class of this hetmacro")
     base, values = CLASSES[node["class"]], decode({"dict": node["parameters"]}, given)
     if "subclass" not in node:
@@ -187,14 +187,14 @@ def _decode_parameters(node: dict[str, Any], given: Mapping[str, Any]) -> Parame
     states = decode(node.get("states"), given)
     if own.name in given:
         return _instance(given[own.name], base, own, values, states)
-    cls = stand_in(base, own, states is not None)
-    made = object.__new__(cls)
-    made._set(_saved_states=states)
-    cls.__init__(made, **values)
+    made = stand_in(base, own, states is not None)(**values)
+    attach(made, **{STATES: states})
     return made
 
 
-def _instance(cls: Any, base: type, own: Subclass, values: Any, states: Any) -> Parameters:
+def _instance(
+    cls: object, base: type, own: Subclass, values: dict[str, object], states: object
+) -> Parameters:
     """Return an instance of the user's class, if that is still of the kind that was saved."""
     if not (isinstance(cls, type) and issubclass(cls, base) and issubclass(cls, Parameters)):
         raise Mismatch(f"{own.name} was a subclass of {base.__name__}")
@@ -204,9 +204,9 @@ def _instance(cls: Any, base: type, own: Subclass, values: Any, states: Any) -> 
             did = "defined" if name in own.methods else "did not define"
             raise Mismatch(f"{own.name} {did} {name}")
     try:
-        made: Any = cls(**values)
+        made = cls(**values)
     except ParameterError as error:
         raise Mismatch(f"{own.name} took the saved parameters. Now: {error}") from None
-    if states is not None and encode(made.states()) != encode(states):
+    if isinstance(made, Agent) and states is not None and encode(made.states()) != encode(states):
         raise Mismatch(f"{own.name}.states gave other chains")
     return made

@@ -2,32 +2,20 @@
 
 import numpy as np
 
-from hetmacro.agents.base import Agent
-from hetmacro.agents.choice import Outcomes
-from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.arrays import Numbers
+from hetmacro.engine.outcomes import Outcomes
 from hetmacro.markets.parts.part import MarketPrices, Mean, Values, with_payment
 from hetmacro.markets.timing import Variables
 
 NEWBORNS_WEALTH = "_newborns_wealth"
 
 
-def leaves_estates(agent: Agent) -> bool:
-    """Say whether households of this type can die with assets that no annuity takes."""
-    survival = (
-        agent._profiles["survival"] if isinstance(agent, LifeCycleConsumer) else agent.survival
-    )
-    dies_early = np.min(survival, initial=1) < 1
-    bequeaths = getattr(agent, "bequest_weight", 0)
-    return bool(dies_early or bequeaths) and not agent.annuities
-
-
 def newborns_wealth(outcomes: Outcomes) -> Numbers:
     """Return the wealth that each household brings from outside the economy, at birth."""
-    agent = outcomes.choice.period.agent
-    if not isinstance(agent, LifeCycleConsumer):
+    lifetime = outcomes.period.traits.lifetime
+    if lifetime is None:
         return 0.0
-    return np.where(outcomes["age"] == agent._years[0], outcomes.wealth, 0.0)
+    return np.where(outcomes["age"] == lifetime.years[0], outcomes.wealth, 0.0)
 
 
 class Inheritance:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from hetmacro import checks
-from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.arrays import Numbers
+from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.part import MarketPrices, Mean, Values, with_payment
 from hetmacro.markets.timing import Variables

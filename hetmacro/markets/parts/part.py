@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from hetmacro.agents.prices import LUMP_SUM
 from hetmacro.arrays import Numbers
+from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.markets.timing import Variables
 
 AGENTS = "agents."  # an input with this prefix is a parameter of the households

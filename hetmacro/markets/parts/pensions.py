@@ -6,17 +6,16 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
-from hetmacro.agents.choice import Outcomes
-from hetmacro.agents.life.backward import lifetime_period
 from hetmacro.agents.life_cycle import LifeCycleConsumer
-from hetmacro.agents.period import Period
 from hetmacro.agents.population import Population
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.period import Period
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
-from hetmacro.markets.parts.people import People, population_of, shares_of, types_of
+from hetmacro.markets.parts.people import People, population_of, problems_of, shares_of, types_of
 from hetmacro.markets.timing import Variables
-from hetmacro.shocks.discrete import support
+from hetmacro.namespace import State
 
 PENSIONS = "_pensions"
 INSURED_LABOR = "_insured_labor"
@@ -28,26 +27,25 @@ def _life_cycles(people: People) -> list[LifeCycleConsumer]:
 
 def has_retirees(people: People) -> bool:
     """Say whether any type retires, so that there are pensions to pay for."""
-    return any(agent._retired.any() for agent in _life_cycles(people))
+    lives = (problem.traits.lifetime for problem in problems_of(people))
+    return any(life is not None and life.retired.any() for life in lives)
 
 
-def _pensions(agent: LifeCycleConsumer, period: Period) -> Array:
+def _pensions(period: Period) -> Array:
     """Return pensions (B, P, T, 1), per unit of the wage and of permanent income."""
-    state = period.state()
-    return plain(agent.pension * agent._units(state) * state.retired, period.shape)
+    lifetime = period.traits.lifetime
+    pension = 0.0 if lifetime is None else lifetime.pension(State(period.budget.states))
+    return plain(pension, period.shape)
 
 
 def pensions_paid(outcomes: Outcomes) -> Numbers:
     """Return each household's pension, per unit of the wage and of permanent income."""
-    period = outcomes.choice.period
-    if not isinstance(period.agent, LifeCycleConsumer):
-        return 0.0
-    return _pensions(period.agent, period).ravel()[outcomes.cell]
+    return _pensions(outcomes.period).ravel()[outcomes.cell]
 
 
 def insured_labor(outcomes: Outcomes) -> Numbers:
     """Return each household's labor, if it pays the pension tax."""
-    return outcomes.labor if isinstance(outcomes.choice.period.agent, LifeCycleConsumer) else 0.0
+    return 0.0 if outcomes.period.traits.lifetime is None else outcomes.labor
 
 
 def pension_tax(agents: People, prices: Mapping[str, float] | None = None) -> float:
@@ -70,14 +68,18 @@ def pension_tax(agents: People, prices: Mapping[str, float] | None = None) -> fl
     people = population_of(agents)
     pensions = 0.0
     wages = 0.0
-    for agent, share in zip(people.agents, shares_of(people).values(), strict=True):
-        if isinstance(agent, LifeCycleConsumer):
-            period = lifetime_period(agent, {"r": 0.0, "w": 1.0, **(prices or {})})
-            values, chances = support(agent.initial_income)
-            growth = np.cumprod(np.append(1, agent._profiles["growth"] / agent.trend_growth))
-            income = share * (values @ chances) * growth * agent._heads / agent.people_per_newborn
-            pensions += income @ period.average(_pensions(agent, period))
-            wages += income @ period.average(period.labor)
+    for problem, share in zip(problems_of(people), shares_of(people).values(), strict=True):
+        life = problem.traits.lifetime
+        if life is None:
+            continue
+        period = problem.period({"r": 0.0, "w": 1.0, **(prices or {})})
+        risks = problem.risks
+        at_birth = problem.traits.newborns.income
+        growth = (risks.growth * risks.growth_chances).sum(axis=1)[1:] / risks.trend
+        permanent_income = (at_birth.values @ at_birth.chances) * np.cumprod(np.append(1, growth))
+        weights = share * permanent_income * life.heads / life.people_per_newborn
+        pensions += weights @ period.average(_pensions(period))
+        wages += weights @ period.average(period.labor)
     if pensions and pensions >= wages:
         raise ParameterError(
             f"Pensions cost {pensions / wages:.3g} times all wages, so no tax can pay for them. "

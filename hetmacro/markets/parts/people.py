@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from hetmacro.agents.base import Agent
+from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.ind_shock import PermanentIncomeAgent
 from hetmacro.agents.life_cycle import LifeCycleConsumer
-from hetmacro.agents.population import Population, PopulationSolution
-from hetmacro.agents.solution import Solution
+from hetmacro.agents.population import Population, solved_types, type_shares
 from hetmacro.arrays import Numbers
+from hetmacro.engine.solved import SolvedType, SolvedTypes
 from hetmacro.errors import ParameterError
 
 People = Agent | Sequence[Agent] | Population
@@ -29,19 +30,29 @@ def population_of(people: People) -> Population:
 
 def shares_of(people: People) -> dict[str, float]:
     """Return each type's share by name. A lone agent has the empty name."""
-    return {"": 1.0} if isinstance(people, Agent) else population_of(people)._shares
+    return {"": 1.0} if isinstance(people, Agent) else type_shares(population_of(people))
 
 
-def solution_of(people: People, solutions: Sequence[Solution]) -> Solution | PopulationSolution:
-    """Return the one solution of a lone agent, and otherwise that of the population."""
+def problems_of(people: People) -> list[AgentProblem]:
+    """Return each type's problem, with no aggregate risk."""
+    return [AgentProblem(agent) for agent in types_of(people)]
+
+
+def solved_as(people: People, solved: Sequence[SolvedType]) -> SolvedTypes:
+    """Return the record of these households, if their types have these solutions."""
     if isinstance(people, Agent):
-        return solutions[0]
-    return PopulationSolution(population_of(people), list(solutions))
+        return SolvedTypes.lone(solved[0])
+    return solved_types(population_of(people), solved)
+
+
+def highest_discount(problem: AgentProblem) -> float:
+    """Return a type's discount factor in its most patient state."""
+    return float(problem.states.columns["discount"].max())
 
 
 def impatient_rate(people: People, lowest: float) -> float:
     """Return an interest rate above `lowest` that leaves even the most patient some impatience."""
-    discount = max(agent._exogenous().columns["discount"].max() for agent in types_of(people))
+    discount = max(map(highest_discount, problems_of(people)))
     return max(0.8 / discount + 0.2 - 1.002, lowest + 0.005)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hetmacro.agents.dynamics.settings import Setting
 from hetmacro.arrays import Array
+from hetmacro.engine.inputs import InputPath
 from hetmacro.markets.paths.derivatives import Key, Series
 from hetmacro.markets.paths.record import PathRecord
 from hetmacro.markets.paths.sequences import Sequences
@@ -20,7 +20,7 @@ class Linear(Sequences):
         dU = -inverse(dH/dU) @ dH/dZ @ dZ
     """
 
-    def __init__(self, steady: EquilibriumRecord, shocks: list[Setting], horizon: int) -> None:
+    def __init__(self, steady: EquilibriumRecord, shocks: list[InputPath], horizon: int) -> None:
         super().__init__(steady, shocks, horizon)
         self.jacobians = self.household_jacobians(list(self.totals), shocks=True)
         self.solve = self.solver(self.jacobians)
@@ -59,6 +59,8 @@ class Linear(Sequences):
         return sum(terms, np.zeros(self.length))
 
 
-def impulse_response(steady: EquilibriumRecord, shocks: list[Setting], horizon: int) -> PathRecord:
+def impulse_response(
+    steady: EquilibriumRecord, shocks: list[InputPath], horizon: int
+) -> PathRecord:
     """Return the deviations from the steady state that all these shocks cause together."""
     return Linear(steady, shocks, horizon).response(range(len(shocks)))

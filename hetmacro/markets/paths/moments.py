@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.agents.dynamics.settings import FADED, HORIZON, horizon_of, read_paths
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.markets.paths.linear import Linear
 from hetmacro.markets.paths.record import MomentsRecord
 from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.results.paths import FADED, HORIZON, horizon_of, read_paths
 from hetmacro.shocks.ar1 import AR1, impact_of
 
 

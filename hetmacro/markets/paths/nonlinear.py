@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro import names, progress
-from hetmacro.agents.dynamics.households import Households, Journey
-from hetmacro.agents.dynamics.settings import Setting
 from hetmacro.arrays import Array
+from hetmacro.engine.inputs import InputPath
+from hetmacro.engine.path import PopulationPath, SteadyPopulation
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.markets.equations import MarketHooks
 from hetmacro.markets.paths.derivatives import Key
@@ -24,7 +24,7 @@ class PathTrial(NamedTuple):
     """The economy on one path of the unknowns. `residual` is its largest relative gap."""
 
     inputs: Paths
-    households: Journey
+    households: PopulationPath
     totals: Paths
     values: Paths
     residual: float
@@ -51,11 +51,11 @@ class Nonlinear(Sequences):
         self,
         start: EquilibriumRecord,
         steady: EquilibriumRecord,
-        shocks: list[Setting],
+        shocks: list[InputPath],
         horizon: int,
     ) -> None:
         super().__init__(steady, shocks, horizon)
-        self.old = self.people if start is steady else Households(start.solution)
+        self.old = self.people if start is steady else SteadyPopulation(start.households)
         self.people.require_like(self.old)
         self._require_same_demography()
         self.past = steady_values(start)
@@ -74,8 +74,10 @@ class Nonlinear(Sequences):
         return sum(abs(d.data).max(axis=1).sum() * self.sizes[key] for key, d in row.items())
 
     def _require_same_demography(self) -> None:
-        for old, new in zip(self.old.bases, self.people.bases, strict=True):
-            if old.stage.finite and not np.allclose(old.agent._heads, new.agent._heads, 1e-12, 0):
+        for old, new in zip(self.old.types, self.people.types, strict=True):
+            if old.lifetime is None or new.lifetime is None:
+                continue
+            if not np.allclose(old.lifetime.heads, new.lifetime.heads, 1e-12, 0):
                 raise ParameterError(
                     "The reform changes survival or population_growth over the life cycle, so the "
                     "two steady states are per head of different populations. Compare the steady "
@@ -102,7 +104,7 @@ class Nonlinear(Sequences):
                     moving[path] = self.padded(dates, before.get(path, level), level)
         return moving
 
-    def _require_valid(self, shock: Setting) -> None:
+    def _require_valid(self, shock: InputPath) -> None:
         """Refuse a shock that takes a parameter out of its range, at its lowest or its highest."""
         for date in {shock.series.argmin(), shock.series.argmax()}:
             try:
@@ -132,7 +134,7 @@ class Nonlinear(Sequences):
     def _residual(self, gaps: Array) -> float:
         return np.abs(gaps / self.scale).max(initial=0)
 
-    def _households(self, inputs: Paths) -> Journey:
+    def _households(self, inputs: Paths) -> PopulationPath:
         """Solve the households along these whole arrays of their inputs."""
         parameters = []
         for name, given in self.household_inputs.items():
@@ -143,10 +145,10 @@ class Nonlinear(Sequences):
                 raise InfeasibleError(
                     f"At date {first - 1}, households face {name} = {path[first]}."
                 )
-            if isinstance(given, Setting):
+            if isinstance(given, InputPath):
                 parameters.append(replace(given, series=path[1:-1]))
         prices = {name: inputs[name][1:-1] for name in self.people.prices}
-        return Journey(self.old, self.people, prices, [*self.shocks, *parameters])
+        return PopulationPath(self.old, self.people, prices, [*self.shocks, *parameters])
 
     def _try(self, unknowns: Array) -> PathTrial:
         """Follow the whole economy along a path of the unknowns."""

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hetmacro.agents.dynamics.households import Journey
 from hetmacro.arrays import Array
+from hetmacro.engine.path import PopulationPath
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class TransitionRecord:
     """Each variable by date from 0, in levels, and the households along the way."""
 
     variables: Mapping[str, Array]
-    households: Journey
+    households: PopulationPath
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro import names
-from hetmacro.agents.dynamics.households import Households
-from hetmacro.agents.dynamics.settings import FADED, Setting
-from hetmacro.agents.witness import changed
+from hetmacro.agents.compile.hooks import changed
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.inputs import InputPath
+from hetmacro.engine.path import SteadyPopulation
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.markets.equations import TOTALS, Equations, clearing_rate
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
@@ -30,6 +30,7 @@ from hetmacro.markets.paths.record import PathRecord
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.markets.systems import LinearSystem, magnitude
 from hetmacro.markets.timing import Dates, Steady
+from hetmacro.results.paths import FADED
 
 FIRST = ("K", "A", "r", "w", "Y", "C", "I", "L", "outside_income")  # the order of columns
 
@@ -81,23 +82,23 @@ class Sequences:
         unknowns.
     unknowns, totals, inputs, values, gaps : dict
         Each in the steady state.
-    shocks : list of Setting
+    shocks : list of InputPath
         The paths of parameters, over `length` dates.
     household_inputs : dict
         The inputs that matter to households, as they take them: a price as its name, and a
-        parameter as a `Setting`.
+        parameter as a `InputPath`.
     """
 
-    def __init__(self, steady: EquilibriumRecord, shocks: list[Setting], horizon: int) -> None:
+    def __init__(self, steady: EquilibriumRecord, shocks: list[InputPath], horizon: int) -> None:
         self.market = steady.market
         self.horizon = horizon
         timing = Steady()
         self.equations = Equations(steady.market, timing)
         guesses = self.equations.guesses
-        self.people = Households(steady.solution)
+        self.people = SteadyPopulation(steady.households)
         known = {"pension_tax": 0.0} | steady_values(steady)
         self.unknowns: dict[str, float] = {name: np.float64(known[name]) for name in guesses}
-        first, *others = (basis.cells.names for basis in self.people.bases)
+        first, *others = (own.cells.columns for own in self.people.types)
         self.columns = [name for name in first if all(name in other for other in others)]
         self.totals: dict[str, float] = {}
         for name in (*TOTALS, *self.market.outcomes):
@@ -123,7 +124,7 @@ class Sequences:
             if name in steady.values and not np.isclose(value, steady.values[name], 1e-4, noise):
                 raise changed(f"The equation for {name} in {type(self.market).__name__}")
 
-    def _extended(self, shock: Setting) -> Setting:
+    def _extended(self, shock: InputPath) -> InputPath:
         """Return a shock over all `length` dates, if the market leaves its parameter free."""
         taken = {
             path
@@ -139,12 +140,12 @@ class Sequences:
         series = np.append(shock.series, np.full(self.length - self.horizon, rest))
         return replace(shock, series=series)
 
-    def _household_inputs(self) -> dict[str, str | Setting]:
-        inputs: dict[str, str | Setting] = {}
+    def _household_inputs(self) -> dict[str, str | InputPath]:
+        inputs: dict[str, str | InputPath] = {}
         for name, value in self.inputs.items():
             if name.startswith(AGENTS):
                 places = dict.fromkeys(self.equations.places(name), float(value))
-                inputs[name] = Setting(name, places, np.zeros(0), shift=False)
+                inputs[name] = InputPath(name, places, np.zeros(0), shift=False)
             elif self.people.reads(name):
                 inputs[name] = name
         return inputs
@@ -229,7 +230,7 @@ class Sequences:
 
         With `shocks`, also those in the agents' shocked parameters.
         """
-        moved: dict[str | int, str | Setting] = {
+        moved: dict[str | int, str | InputPath] = {
             name: given
             for name, given in self.household_inputs.items()
             if self.derivatives[Key("input", name)]

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any, Protocol, cast, runtime_checkable
 from numpy.typing import ArrayLike
 
 from hetmacro import checks
-from hetmacro.agents.distribution import Distribution
-from hetmacro.agents.dynamics.settings import Shift, read_paths
 from hetmacro.display import Chart, Result, Summary, record_of
 from hetmacro.errors import ConvergenceError, ParameterError, UnknownNameError, suggest
 from hetmacro.markets.equations import MarketHooks
@@ -18,13 +16,16 @@ from hetmacro.markets.paths.nonlinear import Nonlinear
 from hetmacro.markets.paths.record import PathRecord
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.parameters import attach
+from hetmacro.results.distribution import Distribution
+from hetmacro.results.paths import Shift, read_paths
+from hetmacro.results.population import solution_of
 from hetmacro.shocks.ar1 import AR1
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from hetmacro.agents.dynamics.transition import Transition
+    from hetmacro.results.transition import Transition
 
 
 @runtime_checkable
@@ -68,8 +69,8 @@ class Equilibrium(Result[EquilibriumRecord]):
 
     def __init__(self, record: EquilibriumRecord) -> None:
         super().__init__(record)
-        attach(self, market=record.market, solution=record.solution)
-        attach(self, distribution=record.solution.distribution())
+        attach(self, market=record.market, solution=solution_of(record.households))
+        attach(self, distribution=Distribution(record.households.group()))
         attach(self, pension_tax=0.0, inheritance=0.0)
         attach(self, **record.values)
 
@@ -114,7 +115,7 @@ class Equilibrium(Result[EquilibriumRecord]):
         Transition
             A DataFrame of the market's variables in levels, by date.
         """
-        from hetmacro.agents.dynamics.transition import Transition
+        from hetmacro.results.transition import transition_of
 
         checks.number("tolerance", tolerance, at_least=1e-12)
         checks.integer("max_iterations", max_iterations, at_least=1)
@@ -126,12 +127,12 @@ class Equilibrium(Result[EquilibriumRecord]):
         with failures_as_results():
             system = Nonlinear(self._record, record_of(destination), shocks, horizon)
             path = system.run(tolerance, max_iterations)
-        path.households.setup = {
+        setup = {
             "market": self.market,
             "to": None if to is None else market,
             "paths": {x.name: Shift(x.series) if x.shift else x.series for x in shocks},
         }
-        return Transition._of(dict(path.variables), path.households)
+        return transition_of(path.variables, path.households.asked_for(setup))
 
     @checks.keywords
     def impulse_response(
@@ -225,7 +226,7 @@ def failures_as_results() -> Iterator[None]:
 
 
 def _by_date(path: PathRecord) -> "pd.DataFrame":
-    from hetmacro.agents.dynamics.transition import by_date
+    from hetmacro.results.transition import by_date
 
     return by_date(path.variables)
 

@@ -133,7 +133,7 @@ class Newton:
         prices = self._prices(unknowns)
         inputs = self._inputs(prices)
         trial.set_parameters(inputs.parameters)
-        trial.face(inputs.prices)
+        trial.at_prices(inputs.prices)
         patience = {}
         if trial.riskless:
             growth = trial.growth_of_fortunes()

@@ -1,21 +1,21 @@
 """The search for the interest rate that clears a stationary market."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
 
 from hetmacro import names, progress
-from hetmacro.agents.exogenous import Exogenous
-from hetmacro.agents.prices import LUMP_SUM
+from hetmacro.agents.compile.states import Surroundings
 from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
 from hetmacro.markets.equations import TOTALS, Equations, MarketHooks, clearing_rate, parts_of
 from hetmacro.markets.parts.estates import Inheritance
 from hetmacro.markets.parts.government import GovernmentBudget
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean
 from hetmacro.markets.parts.pensions import PensionBudget, require_no_other_tax
-from hetmacro.markets.parts.people import types_of
+from hetmacro.markets.parts.people import highest_discount, problems_of
 from hetmacro.markets.steady.record import AGGREGATES, EquilibriumRecord
 from hetmacro.markets.steady.refine import FIRST_POINTS
 from hetmacro.markets.steady.trial import Trial
@@ -44,8 +44,8 @@ class RateSearch:
     Parameters
     ----------
     market : Market
-    exogenous : list of Exogenous, optional
-        Each type's shocks, in place of its own.
+    surroundings : Surroundings, optional
+        The aggregate states whose average households live in.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ class RateSearch:
         The pension tax and the inheritance, where the market has them.
     """
 
-    def __init__(self, market: MarketHooks, exogenous: Sequence[Exogenous] | None = None) -> None:
+    def __init__(self, market: MarketHooks, surroundings: Surroundings | None = None) -> None:
         rate = clearing_rate(market)
         assert rate is not None
         self.market = market
@@ -68,7 +68,7 @@ class RateSearch:
         guess = max(1 / _patience(market) - 1, self.floor + 0.02)
         prices = self._prices(guess)
         parameters = {k: float(x) for k, x in prices.inputs.items() if k.startswith(AGENTS)}
-        self.trial = Trial(market, self.equations, self._seen(prices), parameters, exogenous)
+        self.trial = Trial(market, self.equations, self._seen(prices), parameters, surroundings)
 
         self.ceiling = _ceiling(self._growth_of_fortunes, self.floor)
         width = self.ceiling - self.floor
@@ -104,16 +104,16 @@ class RateSearch:
         return self._seen(self._prices(r))
 
     def _growth_of_fortunes(self, r: float) -> float:
-        endless = [h for h in self.trial.households if not h.agent._finite]
+        endless = [h for h in self.trial.households if h.period.traits.lifetime is None]
         prices = self.household_prices(r)
         for household in endless:
-            household.face(prices)
+            household.at_prices(prices)
         return max((household.growth_of_fortunes() for household in endless), default=0.0)
 
     def _move_households(self) -> None:
         """Set the prices that go with the current rate and inheritance."""
         self.prices = self._prices(self.r)
-        self.trial.face(self._seen(self.prices))
+        self.trial.at_prices(self._seen(self.prices))
 
     def _gap(self, mean: Mean) -> float:
         (gap,) = self.equations.own_conditions(self.prices, (), mean).gaps.values()
@@ -293,7 +293,7 @@ class RateSearch:
         """Raise the truest account of why the search failed."""
         if error.residual < 0:
             for household in self.trial.households:
-                if household.agent.grid.top is not None:
+                if household.problem.traits.grid.top is not None:
                     household.too_short()  # it raises, since a user's top cannot grow
         lowest, highest = LOG_ODDS
         if lowest + 0.1 < self.log_odds < highest - 0.1:
@@ -338,8 +338,8 @@ def _equations_before_taxes(market: MarketHooks) -> Equations:
 def _patience(market: MarketHooks) -> float:
     """Return a discount factor for a rough first r. With no last age, any will do."""
     return max(
-        Exogenous(agent).columns["discount"].max() if agent._finite else 0.96
-        for agent in types_of(market.agents)
+        0.96 if problem.traits.lifetime is None else highest_discount(problem)
+        for problem in problems_of(market.agents)
     )
 
 

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hetmacro.agents.population import PopulationSolution
-from hetmacro.agents.solution import Solution
+from hetmacro.engine.solved import SolvedTypes
 from hetmacro.markets.equations import MarketHooks
 
 AGGREGATES = ("r", "w", "K", "A", "L", "Y", "C", "I", "outside_income")
@@ -17,8 +16,8 @@ class EquilibriumRecord:
     Attributes
     ----------
     market : Market
-    solution : Solution or PopulationSolution
-        The households at the equilibrium's prices.
+    households : SolvedTypes
+        They are at the equilibrium's prices.
     values : dict
         The variables, in the order in which they are reported.
     equations : dict, optional
@@ -27,6 +26,6 @@ class EquilibriumRecord:
     """
 
     market: MarketHooks
-    solution: Solution | PopulationSolution
+    households: SolvedTypes
     values: Mapping[str, float]
     equations: Mapping[str, float] | None = None

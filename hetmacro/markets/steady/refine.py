@@ -51,7 +51,7 @@ def refine_until_accurate(
     Errors fall with the squared gap between nodes. So with `ratio` times as many points, what is
     left of the error in r is ``|r - the coarser r| / (ratio² - 1)``.
     """
-    fixed = all(household.agent.grid.points for household in search.trial.households)
+    fixed = all(household.problem.traits.grid.points for household in search.trial.households)
     points = FIRST_POINTS
     ratio = 4.0
     while True:

@@ -1,8 +1,8 @@
 """Which search finds a market's stationary equilibrium."""
 
-from hetmacro.agents.prices import refuse_unread
+from hetmacro.agents.compile.prices import refuse_unread
 from hetmacro.markets.equations import HOOKS, MarketHooks, clearing_rate
-from hetmacro.markets.parts.people import types_of
+from hetmacro.markets.parts.people import problems_of
 from hetmacro.markets.steady.newton import Newton
 from hetmacro.markets.steady.rate_search import RateSearch
 from hetmacro.markets.steady.record import EquilibriumRecord
@@ -20,7 +20,7 @@ def solve_steady(market: MarketHooks, tolerance: float, max_iterations: int) -> 
     if rate is None or _has_own_hooks(market):
         return Newton(market).solve(tolerance, max_iterations)
     search = RateSearch(market)
-    refuse_unread(types_of(market.agents), search.household_prices(search.r))
+    refuse_unread(problems_of(market.agents), search.household_prices(search.r))
     if search.trial.riskless:
         search.clear_without_risk()
     else:

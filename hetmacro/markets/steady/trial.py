@@ -1,19 +1,22 @@
 """A market's households, at the last prices that a search has tried."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from hetmacro import names, threads
-from hetmacro.agents.cells import Cells
-from hetmacro.agents.choice import LEVELS
-from hetmacro.agents.exogenous import Exogenous
-from hetmacro.agents.patience import require_moment
-from hetmacro.agents.stationary import Household
+from hetmacro.agents.compile.problem import AgentProblem
+from hetmacro.agents.compile.states import Surroundings
 from hetmacro.arrays import Array
+from hetmacro.engine.borrowing import steady_limit
+from hetmacro.engine.cross_section import CrossSection
+from hetmacro.engine.existence import require_moment
+from hetmacro.engine.outcomes import LEVELS
+from hetmacro.engine.steady import SteadySolver
+from hetmacro.engine.totals import Mean
 from hetmacro.markets.equations import Equations, MarketHooks
-from hetmacro.markets.parts.people import shares_of, solution_of, types_of
+from hetmacro.markets.parts.people import shares_of, solved_as, types_of
 from hetmacro.markets.steady.record import AGGREGATES, EquilibriumRecord
 from hetmacro.parameters import FrozenMap
 
@@ -29,8 +32,8 @@ class Trial:
         The first prices that households face.
     parameters : dict
         The parameters of theirs that the market sets, by names such as "agents.pension_tax".
-    exogenous : list of Exogenous, optional
-        Each type's shocks, in place of its own.
+    surroundings : Surroundings, optional
+        The aggregate states whose average households live in.
 
     Attributes
     ----------
@@ -48,18 +51,16 @@ class Trial:
         equations: Equations,
         prices: dict[str, float],
         parameters: Mapping[str, float],
-        exogenous: Sequence[Exogenous] | None = None,
+        surroundings: Surroundings | None = None,
     ) -> None:
         self.market = market
         self.equations = equations
         self.shares = shares_of(market.agents)
         self._parameters = parameters
-        agents = types_of(self._market_with(parameters).agents)
-        shocks: Sequence[Exogenous | None] = exogenous or [None] * len(agents)
-        self.households: list[Household] = [
-            agent._household(prices, own) for agent, own in zip(agents, shocks, strict=True)
-        ]
-        self.cells: list[Cells] = []
+        self._surroundings = surroundings or Surroundings()
+        self._problems = self._problems_with(parameters)
+        self.households = [SteadySolver(problem, prices) for problem in self._problems]
+        self.cells: list[CrossSection] = []
         self._means: dict[str, float] = {}
 
     @property
@@ -67,33 +68,30 @@ class Trial:
         """Whether no household faces risk, so that the distribution is not determined."""
         return all(household.riskless for household in self.households)
 
-    def _market_with(self, parameters: Mapping[str, float]) -> MarketHooks:
+    def _problems_with(self, parameters: Mapping[str, float]) -> list[AgentProblem]:
         changes = {
             path: value
             for name, value in parameters.items()
             for path in self.equations.places(name)
         }
-        return names.assign(self.market, changes) if changes else self.market
+        market = names.assign(self.market, changes) if changes else self.market
+        return [AgentProblem(agent, self._surroundings) for agent in types_of(market.agents)]
 
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
-        """Give households other parameters, from the next `face` on."""
-        if parameters == self._parameters:
-            return
-        agents = types_of(self._market_with(parameters).agents)
-        for household, agent in zip(self.households, agents, strict=True):
-            if agent is not household.agent:
-                household.become(agent)
-        self._parameters = parameters
+        """Give households other parameters, from the next `at_prices` on."""
+        if parameters != self._parameters:
+            self._problems = self._problems_with(parameters)
+            self._parameters = parameters
 
-    def face(self, prices: Mapping[str, float]) -> None:
+    def at_prices(self, prices: Mapping[str, float]) -> None:
         """Move every type to other prices."""
-        for household in self.households:
-            household.face(prices)
+        for household, problem in zip(self.households, self._problems, strict=True):
+            household.at_prices(prices, problem)
 
     def settle(self, precision: float) -> None:
         """Find every type's policy, to this precision, and its stationary cross-section."""
 
-        def cross_section(household: Household) -> Cells:
+        def cross_section(household: SteadySolver) -> CrossSection:
             household.solve(precision)
             return household.settle()
 
@@ -119,7 +117,9 @@ class Trial:
 
     def holdings(self, patient: Array, amount: float) -> Array:
         """Return each type's assets without risk: `amount` if `patient`, and else its limit."""
-        return np.where(patient, amount, [household.period.limit for household in self.households])
+        return np.where(
+            patient, amount, [steady_limit(household.period) for household in self.households]
+        )
 
     def totals_at_rest(self, assets: Array) -> dict[str, float]:
         """Return `A`, `C` and `L` from budgets alone, if each type keeps its `assets` for ever."""
@@ -128,8 +128,9 @@ class Trial:
             self.shares.values(), self.households, assets, strict=True
         ):
             period = household.period
-            consumption = period.afford(period.cash(held / household.expansion) - held)
-            hours = period.agent.hours_worked(consumption, period.tastes) if period.elastic else 1.0
+            cash = period.budget.cash(_carried(household, held))
+            consumption = period.preferences.afford(cash - held)
+            hours = period.preferences.hours(consumption)
             totals["A"] += share * held
             totals["C"] += share * period.average(consumption).item()
             totals["L"] += share * period.average(period.labor * hours).item()
@@ -137,17 +138,20 @@ class Trial:
 
     def settle_without_risk(self, assets: Array) -> None:
         """Find every type's policy, and let all its households hold that type's `assets`."""
-        pairs = zip(self.households, assets, strict=True)
-        self._keep([Cells.alike(h.solve(1e-10), held / h.expansion) for h, held in pairs])
+        cells = []
+        for household, held in zip(self.households, assets, strict=True):
+            household.solve(1e-10)
+            cells.append(household.settle_alike(_carried(household, held)))
+        self._keep(cells)
 
-    def _keep(self, cells: list[Cells]) -> None:
+    def _keep(self, cells: list[CrossSection]) -> None:
         self.cells = cells
         self._means = {}
 
     @cached_property
     def columns(self) -> list[str]:
         """The columns that all types have."""
-        first, *others = (cells.names for cells in self.cells)
+        first, *others = (cells.columns for cells in self.cells)
         return [name for name in first if all(name in other for other in others)]
 
     def mean(self, name: str) -> float:
@@ -158,19 +162,23 @@ class Trial:
             self._means[name] = np.float64(total)
         return self._means[name]
 
-    def _mean(self, name: str, label: str, cells: Cells) -> float:
+    def _mean(self, name: str, label: str, cells: CrossSection) -> float:
         measure = self.equations.measure(name)
-        if measure.of in LEVELS:  # these are known to be finite, so they need no check
-            return float(cells.weighted(1) @ cells.column(measure.of))
+        if isinstance(measure, Mean) and measure.of in LEVELS:  # known to be finite, so no check
+            return float(cells.weighted(1) @ cells.columns[str(measure.of)])
         return measure.steady(label, cells)
 
     def record(self, values: Mapping[str, float]) -> EquilibriumRecord:
         """Return the last cross-sections as an equilibrium with these variables."""
-        pairs = zip(self.households, self.cells, strict=True)
-        solutions = [household.solution(cells) for household, cells in pairs]
+        solved = [household.record() for household in self.households]
         first = {name: values[name] for name in AGGREGATES if name in values}
         return EquilibriumRecord(
             market=self.market,
-            solution=solution_of(self.market.agents, solutions),
+            households=solved_as(self.market.agents, solved),
             values=FrozenMap({**first, **values}),
         )
+
+
+def _carried(household: SteadySolver, held: float) -> float:
+    """Return the assets that a household without risk carries in, if it ended with `held`."""
+    return held / household.period.risks.trend

@@ -9,7 +9,6 @@ from hetmacro.plots import GUIDE, canvas, finish
 from hetmacro.replications.income_dynamics import economies, published
 from hetmacro.replications.paths import balanced_path
 from hetmacro.replications.report import Replication, Report
-from hetmacro.replications.results import Samples
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +42,7 @@ class Tables(NamedTuple):
     cycle: "pd.DataFrame"
 
 
-def _solve(report: Report, name: str) -> dict[str, Samples]:
+def _solve(report: Report, name: str) -> dict[str, hm.Samples]:
     """Solve an economy, report its rule, and return its samples in both designs."""
     market = getattr(economies, name)()
     result = market.solve(**balanced_path(report.seed, 4320, spell=36))

@@ -6,21 +6,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hetmacro.plots import DATA, GUIDE, canvas, finish
-from hetmacro.replications.results import CycleEquilibrium
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def _by_state(result: CycleEquilibrium, axes: "Axes", column: str) -> None:
+def _by_state(result: hm.CycleEquilibrium, axes: "Axes", column: str) -> None:
     history = result.history
     for state, name in enumerate(result.market.productivity.names):
         dates = history[history.state == state]
         axes.plot(dates.K, dates[column], ".", markersize=2, label=f"{name} times", rasterized=True)
 
 
-def capital(result: CycleEquilibrium) -> "Figure":
+def capital(result: hm.CycleEquilibrium) -> "Figure":
     """Draw tomorrow's capital against today's."""
     figure, axes = canvas("Capital tomorrow against capital today", "K", "K'")
     _by_state(result, axes, "A")
@@ -29,14 +28,14 @@ def capital(result: CycleEquilibrium) -> "Figure":
     return finish(figure)
 
 
-def labor(result: CycleEquilibrium) -> "Figure":
+def labor(result: hm.CycleEquilibrium) -> "Figure":
     """Draw labor against capital."""
     figure, axes = canvas("Labor against capital, with leisure", "K", "L")
     _by_state(result, axes, "L")
     return finish(figure)
 
 
-def saving(result: CycleEquilibrium, K: float = 11.7) -> "Figure":
+def saving(result: hm.CycleEquilibrium, K: float = 11.7) -> "Figure":
     """Draw the saving rules in good times."""
     figure, panels = canvas(
         f"Saving rules in good times, K = {K}",
@@ -57,7 +56,7 @@ def saving(result: CycleEquilibrium, K: float = 11.7) -> "Figure":
     return finish(figure)
 
 
-def rule_alone(result: CycleEquilibrium) -> "Figure":
+def rule_alone(result: hm.CycleEquilibrium) -> "Figure":
     """Draw the rule running on its own against simulated capital."""
     figure, (left, right) = canvas(
         "The rule running on its own",
@@ -73,7 +72,7 @@ def rule_alone(result: CycleEquilibrium) -> "Figure":
     return finish(figure)
 
 
-def lorenz(results: Mapping[str, CycleEquilibrium], top_shares: Mapping[int, float]) -> "Figure":
+def lorenz(results: Mapping[str, hm.CycleEquilibrium], top_shares: Mapping[int, float]) -> "Figure":
     """Draw Lorenz curves of wealth, averaged over time, with the data."""
     figure, axes = canvas("Lorenz curves of wealth", "% of households", "% of wealth")
     at = 1 - np.linspace(1, 0, 101) ** 2

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from hetmacro.replications.krusell_smith import economies, figures
 from hetmacro.replications.paths import solve_on_balanced_path
 from hetmacro.replications.report import AddEntry, Replication, Report
-from hetmacro.replications.results import CycleEquilibrium
 
 LABELS = {
     "benchmark": "benchmark",
@@ -68,7 +67,7 @@ SERIES = {
 }
 
 
-def _solve(report: Report, name: str) -> CycleEquilibrium:
+def _solve(report: Report, name: str) -> hm.CycleEquilibrium:
     """Solve an economy and report its rule. One seed gives every economy the same path."""
     result = report.once(name, lambda: solve_on_balanced_path(getattr(economies, name)(), report))
     published = RULES.get(name, (Fit(), Fit()))
@@ -95,7 +94,7 @@ def _wealth_row(
     add("gini", "Gini", ours.get("gini"), gini, 0.015)
 
 
-def _wealth(report: Report, name: str, result: CycleEquilibrium) -> None:
+def _wealth(report: Report, name: str, result: hm.CycleEquilibrium) -> None:
     means = result.inequality().mean()
     _wealth_row(report, "data", "US data", "data", {})
     _wealth_row(report, name, LABELS[name], name, {**(100 * means), "gini": means.gini})
@@ -105,7 +104,7 @@ def _wealth(report: Report, name: str, result: CycleEquilibrium) -> None:
     )
 
 
-def _series(report: Report, key: str, label: str, result: CycleEquilibrium) -> None:
+def _series(report: Report, key: str, label: str, result: hm.CycleEquilibrium) -> None:
     history = result.history
     published = SERIES[key]
     add = report.row("Table 2: aggregate series, in levels", label, key)
@@ -124,7 +123,7 @@ def _accuracy(
     report: Report,
     key: str,
     label: str,
-    result: CycleEquilibrium,
+    result: hm.CycleEquilibrium,
     largest: float | None = None,
     mean: float | None = None,
 ) -> AddEntry:
@@ -175,7 +174,7 @@ def _risk_averse(report: Report) -> None:
 
 
 def _labor_rule(
-    report: Report, key: str, label: str, result: CycleEquilibrium, published: Mapping[str, Fit]
+    report: Report, key: str, label: str, result: hm.CycleEquilibrium, published: Mapping[str, Fit]
 ) -> None:
     for state, (intercept, slope, r_squared, _) in published.items():
         law = result.rule.to_frame().loc["log L", state]

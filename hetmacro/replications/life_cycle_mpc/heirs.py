@@ -6,11 +6,10 @@ import hetmacro as hm
 from hetmacro import progress
 from hetmacro.arrays import Array
 from hetmacro.replications.life_cycle_mpc.calibration import RATE
-from hetmacro.replications.results import PopulationSolution
 
 
 def mpc_with_heirs(
-    solution: PopulationSolution, seed: int, lives: int = 500
+    solution: hm.PopulationSolution, seed: int, lives: int = 500
 ) -> tuple[float, float]:
     """Return the mean annual MPC if estates are lost, and if they go to households at random.
 

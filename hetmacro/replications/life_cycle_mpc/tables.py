@@ -12,7 +12,6 @@ from hetmacro.replications.life_cycle_mpc import fitting
 from hetmacro.replications.life_cycle_mpc.calibration import RATE, consumer, population
 from hetmacro.replications.life_cycle_mpc.heirs import mpc_with_heirs
 from hetmacro.replications.report import Replication, Report
-from hetmacro.replications.results import PopulationSolution
 from hetmacro.replications.wealth_and_mpc import figures, groups, steady
 
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ def _fitted(report: Report, name: str) -> Estimate:
     return report.once("estimates", fitting.estimates)[name]
 
 
-def _solve(report: Report, name: str) -> PopulationSolution:
+def _solve(report: Report, name: str) -> hm.PopulationSolution:
     return population(**_fitted(report, name).parameters).solve(r=RATE)
 
 
@@ -79,14 +78,14 @@ def _ratio(discount: float) -> float:
     return fitting.wealth_ratio(population(discount).solve(r=RATE).distribution())
 
 
-def _mpcs_at(solution: PopulationSolution, age: float) -> dict[str, float]:
+def _mpcs_at(solution: hm.PopulationSolution, age: float) -> dict[str, float]:
     cohort = solution.distribution(age=age)
     by_patience = list(cohort.groups("discount").values())
     kinds = {"everyone": cohort, "least patient": by_patience[0], "most patient": by_patience[-1]}
     return {kind: group.annual_mpc() for kind, group in kinds.items()}
 
 
-def _by_age(report: Report, solution: PopulationSolution) -> None:
+def _by_age(report: Report, solution: hm.PopulationSolution) -> None:
     mpcs = {age: _mpcs_at(solution, age) for age in range(24, 101)}
     for age in AGES:
         for kind, mpc in mpcs[age].items():

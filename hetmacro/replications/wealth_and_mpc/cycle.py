@@ -11,7 +11,6 @@ from hetmacro import progress
 from hetmacro.arrays import Array
 from hetmacro.replications.paths import solve_on_balanced_path
 from hetmacro.replications.report import Report
-from hetmacro.replications.results import CycleEquilibrium
 from hetmacro.replications.wealth_and_mpc import economies, figures, groups, published
 from hetmacro.replications.wealth_and_mpc.steady import LABELS, estimate
 
@@ -24,7 +23,7 @@ FIRST_PERCENTILE = -2.3263  # of the standard normal distribution
 PHASES = ("recession", "expansion", "entering")
 
 
-def _by_phase(result: CycleEquilibrium, count: int) -> "dict[str, pd.Series]":
+def _by_phase(result: hm.CycleEquilibrium, count: int) -> "dict[str, pd.Series]":
     """Return Table 3's column averaged over each phase of the cycle, and over all of it."""
     import pandas as pd
 
@@ -101,7 +100,7 @@ class _Boom(NamedTuple):
     people: hm.Distribution
 
     @classmethod
-    def of(cls, result: CycleEquilibrium) -> "_Boom":
+    def of(cls, result: hm.CycleEquilibrium) -> "_Boom":
         row = result.history.query("state == 1").iloc[-1]
         return cls(row.K, row.w, result.distribution_at(int(row.name)))
 
@@ -111,7 +110,7 @@ class _Boom(NamedTuple):
         return partial(solution.consumption, state=state, aggregate_state="good", K=self.K)
 
 
-def _least_patient_figure(beta_dist: CycleEquilibrium, hetero: CycleEquilibrium) -> "Figure":
+def _least_patient_figure(beta_dist: hm.CycleEquilibrium, hetero: hm.CycleEquilibrium) -> "Figure":
     boom = _Boom.of(beta_dist)
     drifting = _Boom.of(hetero)
     impatient = {"discount": "impatient", "employment": "employed"}
@@ -127,7 +126,7 @@ def _least_patient_figure(beta_dist: CycleEquilibrium, hetero: CycleEquilibrium)
     return figures.consumption(title, functions, people, boom.w)
 
 
-def _liquid_figure(result: CycleEquilibrium) -> "Figure":
+def _liquid_figure(result: hm.CycleEquilibrium) -> "Figure":
     boom = _Boom.of(result)
     functions = {
         "least patient": boom.policy(result.solution[0]),
@@ -153,7 +152,7 @@ def _ks_figures(report: Report) -> None:
     )
 
 
-def _add_worst_shocks(report: Report, result: CycleEquilibrium, columns: "pd.DataFrame") -> None:
+def _add_worst_shocks(report: Report, result: hm.CycleEquilibrium, columns: "pd.DataFrame") -> None:
     """Add the MPCs after each shock at its first percentile, by a regression on the shocks."""
     import pandas as pd
 

@@ -11,7 +11,6 @@ from hetmacro.estimation.result import Estimate
 from hetmacro.inequality import QUINTILES
 from hetmacro.replications.krusell_smith.economies import stochastic_beta
 from hetmacro.replications.paths import balanced_path
-from hetmacro.replications.results import CycleEquilibrium
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -167,7 +166,7 @@ def estimate_under_shocks(measure: str = "net_worth", *, seed: int = 0) -> Estim
     It starts from the estimates without aggregate shocks, and meets the target for capital to 0.2%.
     """
 
-    def shares(result: CycleEquilibrium) -> "pd.Series":
+    def shares(result: hm.CycleEquilibrium) -> "pd.Series":
         return result.track(lambda d: dict(enumerate(d.lorenz(at=QUINTILES))), every=100).mean()
 
     targets = [

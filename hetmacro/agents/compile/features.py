@@ -1,0 +1,78 @@
+"""What compiling needs to know of an agent."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, NoReturn, Protocol
+
+from hetmacro.agents.leisure import Leisure
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.exogenous import Lifetime, Newborns, Risks
+from hetmacro.grids import AssetGrid
+from hetmacro.namespace import State
+from hetmacro.shocks.employment import Employment
+from hetmacro.shocks.markov import MarkovChain
+
+
+class BequestMotive(NamedTuple):
+    """The parameters of a warm glow from the estate."""
+
+    weight: float
+    shift: float
+    curvature: float
+
+
+class Features(NamedTuple):
+    """What an agent's class makes of its parameters, besides the hooks."""
+
+    risks: Risks
+    own_hooks: frozenset[str]  # those that differ from the base class's
+    users_code: bool  # whether its hooks are a user's, and so are to be checked
+    scaled: bool = False  # whether amounts are per unit of permanent income
+    lifetime: Lifetime | None = None
+    newborns: Newborns = Newborns()
+    bequest: BequestMotive | None = None
+    sees_cycle: bool = False  # whether hooks may read state.aggregate_state; -1 is their average
+    refuse: Callable[[], NoReturn] | None = None  # any solving, if it was loaded without its code
+
+
+class Household(Protocol):
+    """The parameters and hooks that every agent has."""
+
+    @property
+    def risk_aversion(self) -> float:
+        """The curvature of utility."""
+
+    @property
+    def borrowing_limit(self) -> float | str:
+        """A number, or "natural"."""
+
+    @property
+    def hours(self) -> float | Leisure:
+        """Fixed or chosen."""
+
+    @property
+    def annuities(self) -> bool:
+        """Whether survivors share the assets of the dead."""
+
+    @property
+    def grid(self) -> AssetGrid:
+        """The user's wishes for the grid."""
+
+    def __features__(self) -> Features: ...
+
+    def states(self) -> Mapping[str, MarkovChain | Employment]:
+        """Return the exogenous chains by name."""
+
+    def utility(self, c: Array, state: State) -> Array:
+        """Return a period's utility."""
+
+    def marginal_utility(self, c: Array, state: State) -> Array:
+        """Return its derivative."""
+
+    def inverse_marginal_utility(self, x: Array, state: State) -> Array:
+        """Return the consumption at which that derivative is `x`."""
+
+    def hours_worked(self, c: Array, state: State) -> Array:
+        """Return the hours that go with consumption."""
+
+    def wealth_utility(self, assets: Array, state: State) -> Numbers:
+        """Return the utility of holding assets."""

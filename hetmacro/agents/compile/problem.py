@@ -1,0 +1,128 @@
+"""An agent as drivers see it: something that turns prices into a `Period`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, cast
+
+import numpy as np
+
+from hetmacro import names
+from hetmacro.agents.compile.audit import audit, require_fixed_hours
+from hetmacro.agents.compile.features import Features, Household
+from hetmacro.agents.compile.hooks import Hooks
+from hetmacro.agents.compile.prices import by_member
+from hetmacro.agents.compile.stages import stages_of
+from hetmacro.agents.compile.states import Surroundings, markov_states
+from hetmacro.agents.compile.tables import Batch, bequest_before, tabulate
+from hetmacro.engine.exogenous import MarkovStates, Outlook, Risks
+from hetmacro.engine.period import Period, PriceTable, Traits
+from hetmacro.names import Path
+from hetmacro.parameters import Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class AgentProblem:
+    """A household's problem in an economy. See `Problem` for its methods."""
+
+    household: Household
+    surroundings: Surroundings = Surroundings()
+
+    @property
+    def agent(self) -> Parameters:
+        """The user's own object."""
+        return cast(Parameters, self.household)
+
+    @cached_property
+    def features(self) -> Features:
+        """What its class makes of its parameters."""
+        return self.household.__features__()
+
+    @property
+    def risks(self) -> Risks:
+        """Its shocks without memory."""
+        return self.features.risks
+
+    @cached_property
+    def states(self) -> MarkovStates:
+        """Its Markov states."""
+        return markov_states(self.household, self.features, self.surroundings)
+
+    @cached_property
+    def traits(self) -> Traits:
+        """What holds at any prices."""
+        agent = self.household
+        features = self.features
+        limit = agent.borrowing_limit
+        dies_with_assets = features.risks.mortal or features.bequest is not None
+        return Traits(
+            name=type(agent).__name__,
+            grid=agent.grid,
+            borrowing_limit=None if isinstance(limit, str) else float(limit),
+            scaled=features.scaled,
+            lifetime=features.lifetime,
+            newborns=features.newborns,
+            leaves_estates=dies_with_assets and not agent.annuities,
+            own_hooks=features.own_hooks,
+        )
+
+    def _batch(self, prices: PriceTable, dates: int, outlook: Outlook | None) -> Batch:
+        lifetime = self.features.lifetime
+        table = by_member(prices, lifetime)
+        if outlook is None:
+            size = dates if lifetime is None else lifetime.years.size
+            return Batch(size, self.features, self.states, table, np.zeros(1, int), 1.0)
+        dilution = outlook.growth[outlook.states]
+        return Batch(dilution.size, self.features, self.states, table, outlook.states, dilution)
+
+    def period(
+        self,
+        prices: PriceTable,
+        *,
+        dates: int = 1,
+        later: Period | None = None,
+        outlook: Outlook | None = None,
+    ) -> Period:
+        """Compile the agent at these prices."""
+        batch = self._batch(prices, dates, outlook)
+        hooks = Hooks(self.household, self.traits, batch.prices)
+        tables = tabulate(hooks, batch)
+        if (motive := self.features.bequest) is not None:
+            if later is None:
+                bequest = bequest_before(motive, tables.budget, self.risks)
+            else:
+                bequest = bequest_before(motive, later.budget, later.risks)
+            tables = tables._replace(preferences=replace(tables.preferences, bequest=bequest))
+        return Period(
+            stages=stages_of(self.household, batch, tables, outlook),
+            traits=self.traits,
+            budget=tables.budget,
+            preferences=tables.preferences,
+            labor=tables.labor,
+            states=self.states,
+            risks=self.risks,
+            aggregate_states=batch.aggregate_states,
+            prices=batch.prices,
+            prices_read=tables.prices_read,
+            probe=hooks.probe,
+        )
+
+    def changed(self, parameters: Mapping[Path, object]) -> Self:
+        """Return the problem with other values of some parameters."""
+        return replace(self, household=names.assign(self.household, parameters))
+
+    def with_unemployment(self, rate: float | None) -> Self:
+        """Return the problem at a date when unemployment is off its long-run rate."""
+        return replace(self, surroundings=self.surroundings._replace(unemployment=rate))
+
+    def audit(self, period: Period, *, growing: bool = False) -> None:
+        """Refuse hooks that contradict each other, or cannot be scaled in a `growing` economy."""
+        if self.features.users_code:
+            audit(Hooks(self.household, self.traits, period.prices), period, growing)
+        elif growing:
+            require_fixed_hours(period)
+
+    def require_code(self) -> None:
+        """Refuse to solve an agent that was loaded without the code of its class."""
+        if self.features.refuse is not None:
+            self.features.refuse()

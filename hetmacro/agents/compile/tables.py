@@ -1,0 +1,208 @@
+"""An agent's hooks, evaluated at given prices for every state of every member of a batch."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro.agents.compile.features import BequestMotive, Features
+from hetmacro.agents.compile.hooks import Hooks
+from hetmacro.agents.leisure import Leisure
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.budget import LUMP_SUM, Budget
+from hetmacro.engine.exogenous import MarkovStates, Risks
+from hetmacro.engine.period import exogenous_mean
+from hetmacro.engine.preferences import Bequest, PreferenceHooks, Preferences
+from hetmacro.errors import InfeasibleError, ParameterError
+from hetmacro.namespace import Prices, State, names_read
+
+
+def on_members(value: Numbers) -> Numbers:
+    """Return a number as it is, and an entry for each member as a table (B, 1, 1, 1)."""
+    return float(value) if np.ndim(value) == 0 else np.reshape(value, (-1, 1, 1, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The members of a period, and what each takes as given."""
+
+    size: int
+    features: Features
+    states: MarkovStates
+    prices: Mapping[str, Numbers]
+    aggregate_states: Array  # (B or 1,)
+    dilution: Numbers  # the aggregate growth by which incoming assets are divided
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(B, P, T, 1)."""
+        return self.size, len(self.states), self.features.risks.transitory.shape[1], 1
+
+    @property
+    def shares(self) -> Array:
+        """Those of the Markov states, (B or 1, P)."""
+        return self.states.shares[self.aggregate_states]
+
+    def lasting_states(self) -> dict[str, Numbers]:
+        """Return the states that all hooks may read."""
+        states: dict[str, Numbers] = {"permanent_income": 1.0}
+        for name, values in self.features.risks.facts.items():
+            states[name] = on_members(values)
+        for name, values in self.states.columns.items():
+            states[name] = values[self.aggregate_states, :, None, None]
+        return states
+
+    def transitory_states(self) -> dict[str, Numbers]:
+        """Return those that only the budget's hooks may read."""
+        columns = self.features.risks.columns
+        return {name: values[:, None, :, None] for name, values in columns.items()}
+
+
+class Tables(NamedTuple):
+    """What the hooks give."""
+
+    budget: Budget
+    preferences: Preferences
+    labor: Array
+    prices_read: frozenset[str]
+
+
+class Earnings(NamedTuple):
+    """Tables (B, P, T, 1). Where hours are a choice, the last two are per hour."""
+
+    income: Array  # with no chosen hours of work
+    labor: Array
+    wage: Numbers
+
+
+def _earnings(hooks: Hooks, batch: Batch, states: dict[str, Numbers], prices: Prices) -> Earnings:
+    """Return income and labor. Chosen hours must be paid at one wage."""
+
+    def income_at(hours: Numbers) -> Array:
+        return hooks.table("income", batch.shape, State(states | {"hours": hours}), prices)
+
+    def labor_at(hours: Numbers) -> Array:
+        return hooks.table("labor", batch.shape, State(states | {"hours": hours}))
+
+    income = income_at(states["hours"])
+    if not isinstance(hooks.agent.hours, Leisure):
+        return Earnings(income, labor_at(states["hours"]), 0.0)
+    labor = labor_at(1.0)
+    full_time = income_at(1.0)
+    wage = full_time - income
+    half_time = income_at(0.5) - income
+    linear = np.allclose(2 * half_time, wage, rtol=1e-9, atol=1e-12 * full_time.max())
+    proportional = np.allclose(2 * labor_at(0.5), labor)
+    if not (linear and proportional and wage.min() >= 0 and wage.max() > 0):
+        raise ParameterError(
+            f"hours is a choice, so {hooks.describe('income')} must rise linearly with "
+            "state.hours, and labor must be proportional to it. Change them, or fix hours."
+        )
+    return Earnings(income, labor, wage)
+
+
+def _refuse_negative(hooks: Hooks, batch: Batch, name: str, values: Array) -> None:
+    if values.min() < 0:
+        state = np.unravel_index(values.argmin(), values.shape)[1]
+        raise InfeasibleError(
+            f"{hooks.describe(name)} gives {values.min():.6g} in state "
+            f"{batch.states.labels[state] or 0!r} at {hooks.where}, but {name} must not be "
+            "negative. Lower the taxes or costs that it takes off."
+        )
+
+
+def tabulate(hooks: Hooks, batch: Batch) -> Tables:
+    """Return the budget and the preferences, but for a bequest, which looks a period ahead."""
+    agent = hooks.agent
+    risks = batch.features.risks
+    hours = 0.0 if isinstance(agent.hours, Leisure) else float(agent.hours)
+    states = batch.lasting_states() | batch.transitory_states() | {"hours": hours}
+    price_tables = {name: on_members(price) for name, price in batch.prices.items()}
+    prices = Prices(price_tables)
+
+    income, labor, wage = _earnings(hooks, batch, states, prices)
+    _refuse_negative(hooks, batch, "income", income + wage)
+    _refuse_negative(hooks, batch, "labor", labor)
+    income = income + price_tables.get(LUMP_SUM, 0.0)
+    scale = float(exogenous_mean(income.clip(0) + 0.5 * wage, batch.shares, risks).mean()) or 1.0
+
+    windfall = 1 / on_members(batch.dilution)
+    if agent.annuities:
+        windfall = windfall / on_members(risks.survival)
+    some_wealth = scale * np.array([0.5, 2.0])
+    returns = None
+    if np.shape(hooks.call("gross_return", some_wealth, State(states), prices))[-1:] in ((), (1,)):
+        returns = hooks.gross_return(batch.shape, some_wealth[:1], State(states), prices)
+    budget = Budget(
+        shape=batch.shape,
+        income=income,
+        wage=wage,
+        windfall=windfall,
+        returns=returns,
+        return_hook=hooks.gross_return,
+        states=states,
+        prices=price_tables,
+        scale=scale,
+    )
+    preferences = _preferences(hooks, batch, budget)
+    if batch.features.users_code:
+        _remember(hooks, batch.features, budget, preferences, prices)
+    return Tables(budget, preferences, labor, names_read(prices))
+
+
+def _preferences(hooks: Hooks, batch: Batch, budget: Budget) -> Preferences:
+    agent = hooks.agent
+    states = batch.lasting_states()
+    consumption_share = None
+    if isinstance(agent.hours, Leisure):
+        states["wage"] = budget.wage
+        consumption_share = agent.hours.consumption_share
+    else:
+        states["hours"] = float(agent.hours)
+    likes_wealth = "wealth_utility" in batch.features.own_hooks
+    return Preferences(
+        shape=(*batch.shape[:2], 1, 1),
+        hooks=PreferenceHooks(
+            utility=agent.utility,
+            marginal_utility=agent.marginal_utility,
+            inverse_marginal_utility=agent.inverse_marginal_utility,
+            hours_worked=agent.hours_worked,
+            wealth_utility=hooks.wealth_utility if likes_wealth else None,
+        ),
+        states=states,
+        risk_aversion=agent.risk_aversion,
+        consumption_share=consumption_share,
+        scale=budget.scale,
+    )
+
+
+def _remember(
+    hooks: Hooks, features: Features, budget: Budget, preferences: Preferences, prices: Prices
+) -> None:
+    """Call each of a user's hooks once, for the probe."""
+    at_work = State({**budget.states, "hours": budget.states["hours"] or 1.0})
+    tastes = State(preferences.states)
+    amounts = budget.scale * np.array([0.3, 1.0, 4.0, 40.0])
+    calls = {
+        "income": (at_work, prices),
+        "labor": (at_work,),
+        "gross_return": (np.append(-amounts, amounts), at_work, prices),
+        "utility": (amounts, tastes),
+        "marginal_utility": (amounts, tastes),
+        "wealth_utility": (amounts, tastes),
+    }
+    if preferences.chooses_hours:
+        calls["hours_worked"] = (amounts, tastes)
+    for name, arguments in calls.items():
+        if name in features.own_hooks:
+            hooks.remember(name, *arguments)
+
+
+def bequest_before(motive: BequestMotive, budget: Budget, risks: Risks) -> Bequest:
+    """Return the warm glow of each age, given the budget and the risks of the next period."""
+    dying = np.append(1 - risks.survival[1:], 1)
+    returns = budget.return_on_savings.mean(axis=(1, 2, 3))
+    returns_ahead = np.append(returns[1:], returns[-1])
+    weight = on_members(motive.weight * dying)
+    return Bequest(weight, on_members(returns_ahead), motive.shift, motive.curvature)

@@ -1,1 +1,0 @@
-"""Households whose prices and parameters change over time, as they foresee."""

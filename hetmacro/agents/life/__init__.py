@@ -1,1 +1,0 @@
-"""Finite lives: the same operators, walked over ages."""

@@ -1,0 +1,219 @@
+"""Dynamic rules: how households forecast the aggregates."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetmacro import checks, inequality
+from hetmacro.arrays import Array, Numbers, unwrap
+from hetmacro.errors import ParameterError
+from hetmacro.namespace import Namespace
+from hetmacro.parameters import Parameters
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Statistic = Callable[[Array, Array], float]  # of rising wealth levels and their weights
+ByState = Any  # a number for each aggregate state: a list, or a dict or Series by name
+
+CAPITAL = "log K'"
+LABOR = "log L"
+TAKEN = ("K", "A", "L", "Y", "C", "I", "r", "w", "outside_income", "state", "aggregate_state")
+
+
+def _log_sd(wealth: Array, weights: Array) -> float:
+    gap = wealth - wealth @ weights
+    return 0.5 * np.log((gap * gap) @ weights)
+
+
+def _skewness(wealth: Array, weights: Array) -> float:
+    gap = wealth - wealth @ weights
+    squares = gap * gap * weights
+    return squares @ gap / squares.sum() ** 1.5
+
+
+def _top_share(wealth: Array, weights: Array) -> float:
+    return inequality.top_share(wealth, weights, 0.1)
+
+
+STATISTICS: dict[str, Statistic] = {
+    "log_sd": _log_sd,
+    "skewness": _skewness,
+    "gini": inequality.gini,
+    "top_10_share": _top_share,
+}
+
+
+class Rule(Parameters):
+    """The law of motion by which households forecast, with coefficients for each aggregate state.
+
+    The default is ``log K' = a(z) + b(z) log K``. Each further statistic is a state variable of
+    the households' problem, with a law of motion on the same terms. Where hours are a choice,
+    this period's ``log L`` has one too. Override `terms` for another form.
+
+    Parameters
+    ----------
+    statistics : list or dict
+        Statistics of the wealth carried into the period: "log_sd", "skewness", "gini",
+        "top_10_share", or a function ``f(wealth, weights)`` of rising wealth levels and shares
+        that sum to one. A dict names them; in a list, a function goes by its own name.
+    degree : int
+        The highest power of log K. Above 1, each statistic also enters times log K.
+    coefficients : dict, optional
+        ``coefficients[variable][term]`` lists one number per aggregate state. A market starts
+        from them; without them it makes its own first guess.
+    names : list of str, optional
+        The aggregate states that the lists follow. Without names, they follow the market's order.
+    """
+
+    statistics: Any = ()
+    degree: int = 1
+    coefficients: Any = None
+    names: Any = None
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        checks.integer("degree", self.degree, at_least=1, at_most=4)
+        checks.instance("statistics", self.statistics, tuple, Mapping)
+        for name in statistics_of(self):
+            if not str(name).isidentifier() or name in TAKEN or name.startswith("_"):
+                raise ParameterError(
+                    f"A statistic cannot be called {name!r}. Name it with a dict, as in "
+                    "statistics={'poor': function}."
+                )
+        if len(statistics_of(self)) != len(self.statistics):
+            raise ParameterError(
+                f"statistics is {checks.show(self.statistics)}, which holds a name twice. The "
+                "two would be collinear; drop or rename one."
+            )
+        if self.coefficients is not None:
+            checks.instance("coefficients", self.coefficients, Mapping)
+            checks.choice("A variable in coefficients", CAPITAL, self.coefficients)
+            size = None
+            for variable, terms in self.coefficients.items():
+                checks.instance(f"coefficients[{variable!r}]", terms, Mapping)
+                for term, values in terms.items():
+                    size = checks.vector(f"coefficients[{variable!r}][{term!r}]", values, size).size
+            if self.names is not None:
+                checks.labels("names", self.names, size or 0)
+
+    @classmethod
+    @checks.keywords
+    def log_linear(cls, *, intercept: ByState, slope: ByState) -> "Rule":
+        """Return the rule ``log K' = intercept + slope * log K``, to start a market from.
+
+        Each argument has one number per aggregate state: a list, or a dict by name.
+        """
+        names = None
+        if hasattr(intercept, "keys") and hasattr(slope, "keys"):
+            keys = list(intercept.keys())
+            checks.known_names("intercept", slope.keys(), keys)
+            checks.known_names("slope", keys, list(slope.keys()))
+            intercept, slope = ([values[key] for key in keys] for values in (intercept, slope))
+            names = keys if all(isinstance(key, str) for key in keys) else None
+        intercept = checks.vector("intercept", intercept)
+        slope = checks.vector("slope", slope, intercept.size)
+        return cls(coefficients={CAPITAL: {"1": intercept, "log K": slope}}, names=names)
+
+    def terms(self, x: Namespace) -> dict[str, Numbers]:
+        """The regressors, by name, from the arrays ``x.K`` and ``x.<statistic>``."""
+        log_K = np.log(x.K)
+        powers = {f"(log K)^{n}": log_K**n for n in range(2, self.degree + 1)}
+        statistics = {name: getattr(x, name) for name in statistics_of(self)}
+        crossed = {f"log K × {k}": log_K * v for k, v in statistics.items() if self.degree > 1}
+        return {"1": 1.0, "log K": log_K, **powers, **statistics, **crossed}
+
+    @property
+    def intercept(self) -> "pd.Series":
+        """The constant in the law of log K', by aggregate state."""
+        return self.to_frame().loc[CAPITAL]["1"].rename("intercept")
+
+    @property
+    def slope(self) -> "pd.Series":
+        """The coefficient on log K in the law of log K', by aggregate state."""
+        return self.to_frame().loc[CAPITAL]["log K"].rename("slope")
+
+    def forecast(self, K: ArrayLike, *, state: int | str, **statistics: ArrayLike) -> Numbers:
+        """Return next period's capital, from today's capital, aggregate state and statistics."""
+        checks.known_names("forecast()", statistics, statistics_of(self))
+        z = checks.position("state", state, [str(label) for label in state_labels(self)])
+        given = [checks.numbers(name, statistics.get(name)) for name in statistics_of(self)]
+        x = np.stack(np.broadcast_arrays(np.log(checks.numbers("K", K, above=0)), *given), axis=-1)
+        terms = _terms_at(self, x)
+        law = _laws(self)[CAPITAL]
+        checks.known_names("The rule", law, terms)
+        return unwrap(np.exp(sum(values[z] * terms[term] for term, values in law.items())))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the coefficients, with a row per variable and state and a column per term."""
+        import pandas as pd
+
+        laws = {
+            variable: pd.DataFrame(dict(law), index=state_labels(self))
+            for variable, law in _laws(self).items()
+        }
+        return pd.concat(laws, names=["variable", "state"])
+
+    def __str__(self) -> str:
+        if self.coefficients is None:
+            return repr(self)
+        labels = state_labels(self)
+        width = max(len(str(label)) for label in labels)
+        lines = []
+        for variable, law in self.coefficients.items():
+            for z, label in enumerate(labels):
+                terms = [f"{x[z]:+.6f}" if t == "1" else f"{x[z]:+.6f} {t}" for t, x in law.items()]
+                formula = " ".join(terms).replace(" +", " + ").replace(" -", " - ").lstrip("+")
+                lines.append(f"{label!s:>{width}}: {variable} = {formula}")
+        return "\n".join(lines)
+
+
+def statistics_of(rule: Rule) -> dict[str, Statistic]:
+    """Return the functions behind a rule's statistics, by name."""
+    given = rule.statistics
+    if not isinstance(given, Mapping):
+        given = {getattr(item, "__name__", str(item)): item for item in given}
+    return {
+        name: item if callable(item) else STATISTICS[checks.choice("A statistic", item, STATISTICS)]
+        for name, item in given.items()
+    }
+
+
+def variables_of(rule: Rule, chooses_hours: bool) -> list[str]:
+    """Return the names of what a rule forecasts."""
+    names = [CAPITAL, *(f"{name}'" for name in statistics_of(rule))]
+    return [*names, LABOR] if chooses_hours else names
+
+
+def _terms_at(rule: Rule, x: Array) -> dict[str, Numbers]:
+    values = {name: x[..., i + 1] for i, name in enumerate(statistics_of(rule))}
+    return rule.terms(Namespace({"K": np.exp(x[..., 0]), **values}))
+
+
+def regressors(rule: Rule, x: Array) -> Array:
+    """Return the terms on a last axis, at points whose last axis is log K and the statistics."""
+    terms = _terms_at(rule, x)
+    design = np.empty((*x.shape[:-1], len(terms)))
+    for i, values in enumerate(terms.values()):
+        design[..., i] = values
+    return design
+
+
+def term_names(rule: Rule) -> list[str]:
+    """Return the names of a rule's regressors."""
+    with np.errstate(all="ignore"):
+        return list(_terms_at(rule, np.ones((1, 1 + len(rule.statistics)))))
+
+
+def _laws(rule: Rule) -> Mapping[str, Mapping[str, Array]]:
+    if rule.coefficients is None:
+        raise ParameterError("This rule has no coefficients yet. Use a result's rule.")
+    return rule.coefficients
+
+
+def state_labels(rule: Rule) -> list[str | int]:
+    """Return the names, or else the numbers, of the aggregate states that a rule has."""
+    first_term = next(iter(_laws(rule)[CAPITAL].values()))
+    return list(rule.names or range(len(first_term)))

@@ -1,0 +1,324 @@
+"""All households as one period hands them to the next: a continuum, or individuals.
+
+Either kind moves in a compiled loop if that knows its stages, and otherwise in a plain loop over
+the stages, which calls the same kernels for the decision.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hetmacro.arrays import Array, plain, stack
+from hetmacro.engine.moves import rebin
+from hetmacro.engine.panel import surviving
+from hetmacro.engine.panel_run import apportion
+from hetmacro.engine.people import Draws, People, Slot
+from hetmacro.engine.permanent_income import Sample
+from hetmacro.kernels import economy as kernels
+from hetmacro.kernels.chebyshev import node_weights
+from hetmacro.markets.risk.economy import Economy
+from hetmacro.markets.risk.tables import Tables
+
+SLOTS = {
+    "fate": Slot(kernels.FATE),
+    "state": Slot(kernels.STATE),
+    "transitory": Slot(kernels.TRANSITORY),
+}
+
+
+class Running(NamedTuple):
+    """A run in progress: what a crowd moves along, and what it fills in."""
+
+    path: kernels.Path
+    tables: Tables
+    record: kernels.Aggregates
+    opening: Array  # (I, P, T, N): the last date's mass after its shocks
+
+
+@dataclass(frozen=True, eq=False)
+class Crowd(ABC):
+    """Everybody's end-of-period assets and states."""
+
+    economy: Economy
+
+    @property
+    def noise(self) -> float:
+        """How much of the wealth that moves over a run is down to sampling."""
+        return 0.0
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """How many numbers it holds."""
+
+    @abstractmethod
+    def copy(self) -> Self:
+        """Return a crowd that can be moved on without this one."""
+
+    @abstractmethod
+    def like(self, grids: list[Array], masses: list[Array]) -> Self:
+        """Return a crowd of this kind with these histograms, one per type."""
+
+    @abstractmethod
+    def histograms(self, grids: list[Array]) -> list[Array]:
+        """Return each type's histogram (P, N)."""
+
+    @abstractmethod
+    def regridded(self, old: list[Array], new: list[Array]) -> Self:
+        """Return the crowd on other grids."""
+
+    @abstractmethod
+    def ranked(self, tables: Tables) -> Sample:
+        """Return rising levels of wealth, and their weights."""
+
+    @abstractmethod
+    def move(self, start: int, stop: int, run: Running) -> int:
+        """Move on from date `start` to `stop`, or until capital strays. Return the date reached."""
+
+    @abstractmethod
+    def _assets(self, tables: Tables) -> float:
+        """Return total assets."""
+
+    def _decisions(self, dates: range, run: Running) -> Iterator[tuple[int, Array]]:
+        """Yield each date with the weights of its aggregate nodes, for as long as capital stays."""
+        path, tables, record, _ = run
+        weights = np.empty(len(tables.forecasts.grid.nodes))
+        for date in dates:
+            capital = self._assets(tables) * path.carry[path.states[date + 1]]
+            record.variables[date, 0] = np.log(capital)
+            if not abs(node_weights(path.box, record.variables[date], weights)) <= kernels.REACH:
+                return
+            yield date, weights
+            record.assets[date] = self._assets(tables)
+
+
+def _decide(date: int, weights: Array, run: Running) -> Array:
+    """Return what the opening mass saves, and record its labor and its inflow."""
+    path, tables, record, opening = run
+    saved = np.empty_like(opening)
+    flows = kernels.decide(tables.policies, path.states[date + 1], weights, opening, saved)
+    record.labor_gap[date], record.inflow[date] = flows
+    return saved
+
+
+@dataclass(frozen=True, eq=False)
+class Continuum(Crowd):
+    """A mass (I, P, N) on each type's grid."""
+
+    mass: Array
+
+    @classmethod
+    def empty(cls, economy: Economy) -> Self:
+        """Return nobody, for `like`."""
+        return cls(economy, np.empty(0))
+
+    @property
+    def size(self) -> int:
+        """How many numbers it holds."""
+        return self.mass.size
+
+    def copy(self) -> Self:
+        """Return a crowd that can be moved on without this one."""
+        return replace(self, mass=self.mass.copy())
+
+    def like(self, grids: list[Array], masses: list[Array]) -> Self:
+        """Return the continuum with these histograms."""
+        pairs = zip(self.economy.shares.values(), masses, strict=True)
+        return replace(self, mass=stack(share * mass for share, mass in pairs))
+
+    def histograms(self, grids: list[Array]) -> list[Array]:
+        """Return each type's histogram."""
+        types = zip(self.mass, self.economy.shares.values(), self.economy.problems, strict=True)
+        return [mass[: len(problem.states)] / share for mass, share, problem in types]
+
+    def regridded(self, old: list[Array], new: list[Array]) -> Self:
+        """Return the continuum on other grids."""
+        return self.like(new, list(map(rebin, self.histograms(old), old, new)))
+
+    def ranked(self, tables: Tables) -> Sample:
+        """Return the nodes of all types in order, and their weights."""
+        order = tables.order
+        return Sample(tables.grid.ravel()[order], self.mass.sum(axis=1).ravel()[order])
+
+    def _assets(self, tables: Tables) -> float:
+        return kernels.holdings(tables.grid, self.mass)
+
+    def move(self, start: int, stop: int, run: Running) -> int:
+        """Move the histograms on."""
+        path, tables, record, opening = run
+        if tables.is_fused:
+            given = path, tables.policies, tables.arrivals
+            return kernels.run_histogram(start, stop, *given, record, opening, self.mass)
+        reached = start
+        for date, weights in self._decisions(range(start, stop), run):
+            before, now = path.states[date : date + 2]
+            opening[:] = 0.0
+            for i, own in enumerate(tables.types):
+                _, states, slots, _ = own.period.shape
+                mass = tables.moves[i][before].arrive(self.mass[i, :states], own.member[now])
+                opening[i, :states, :slots] = mass[:, None] * own.risks.transitory[0, :, None]
+            kernels.advance(tables.grid, _decide(date, weights, run), opening, self.mass)
+            reached = date + 1
+        return reached
+
+
+class PanelDesign:
+    """How many households stand for each type, and their shocks, which are alike in every run."""
+
+    def __init__(self, economy: Economy, agents: int, seed: int) -> None:
+        self.economy = economy
+        self.seed = seed
+        self.counts = apportion(agents, list(economy.shares.values()))
+        self.bounds = np.cumsum([0, *self.counts])
+        self.weight = np.divide(economy.sizes, self.counts)  # of one household of each type
+        self.type = np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def places(self, which: int) -> slice:
+        """Return where a type's households are."""
+        return slice(self.bounds[which], self.bounds[which + 1])
+
+    @cached_property
+    def shocks(self) -> kernels.Shocks:
+        """The shocks as kernels take them. Growth is drawn under the neutral measure."""
+        size = self.economy.size
+        risks = [problem.risks for problem in self.economy.problems]
+        states = [problem.states for problem in self.economy.problems]
+        living = []
+        for own in risks:
+            tilted = own.growth_chances[0] * own.growth[0]
+            living.append(own.passed_on(1) * tilted / tilted.sum())
+        fate = np.cumsum(stack(living), axis=1)
+        if any(own.mortal for own in risks):
+            fate = np.pad(fate, ((0, 0), (0, 1)), constant_values=1)
+        seeds = np.random.SeedSequence(self.seed).spawn(len(risks))
+        unmatched = np.full(size, -1)
+        return kernels.Shocks(
+            keys=np.array([seed.generate_state(1, np.uint64)[0] for seed in seeds]),
+            bounds=self.bounds,
+            weight=self.weight,
+            fate=fate,
+            growth=stack((own.growth[0] for own in risks), fill=1),
+            transition=stack((np.cumsum(own.transition, axis=-1) for own in states), fill=2),
+            birth_state=stack((np.cumsum(own.shares, axis=-1) for own in states), fill=2),
+            transitory=stack((np.cumsum(own.transitory) for own in risks), fill=2),
+            unemployment=stack(
+                unmatched if own.jobs is None else own.unemployment for own in states
+            ),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Individuals(Crowd):
+    """Finitely many households."""
+
+    design: PanelDesign
+    assets: Array
+    state: Array
+
+    @classmethod
+    def empty(cls, economy: Economy, agents: int, seed: int) -> Self:
+        """Return nobody yet, for `like`."""
+        return cls(economy, PanelDesign(economy, agents, seed), np.empty(0), np.empty(0))
+
+    @property
+    def noise(self) -> float:
+        """How much of the wealth that moves over a run is down to sampling."""
+        return 0.0 if self.economy.riskless else self.design.type.size**-0.5
+
+    @property
+    def size(self) -> int:
+        """How many numbers it holds."""
+        return self.assets.size + self.state.size
+
+    def copy(self) -> Self:
+        """Return a crowd that can be moved on without this one."""
+        return replace(self, assets=self.assets.copy(), state=self.state.copy())
+
+    def like(self, grids: list[Array], masses: list[Array]) -> Self:
+        """Return households at evenly spaced ranks of these histograms, with the same means."""
+        assets = []
+        states = []
+        for grid, mass, count in zip(grids, masses, self.design.counts, strict=True):
+            ranks = (np.arange(count) + 0.5) / count * mass.sum()
+            state, node = np.divmod(np.searchsorted(np.cumsum(mass), ranks), grid.size)
+            above = grid[node] - grid[0]
+            mean = mass.sum(axis=0) @ (grid - grid[0]) / mass.sum()
+            assets.append(grid[0] + (above * mean / above.mean() if above.any() else above + mean))
+            states.append(state)
+        state = plain(np.concatenate(states), dtype=np.int64)
+        return replace(self, assets=np.concatenate(assets), state=state)
+
+    def histograms(self, grids: list[Array]) -> list[Array]:
+        """Return each type's households as a histogram."""
+        masses = []
+        for i, (grid, problem) in enumerate(zip(grids, self.economy.problems, strict=True)):
+            own = self.design.places(i)
+            in_state = self.state[own] == np.arange(len(problem.states))[:, None]
+            each = problem.risks.mean_income() / self.design.counts[i]
+            masses.append(rebin(each * in_state, self.assets[own], grid))
+        return masses
+
+    def regridded(self, old: list[Array], new: list[Array]) -> Self:
+        """Return the same households, who are not tied to a grid."""
+        return self
+
+    def ranked(self, tables: Tables) -> Sample:
+        """Return the households in order, and their weights."""
+        order = np.argsort(self.assets)
+        return Sample(self.assets[order], self.design.weight[self.design.type[order]])
+
+    def _assets(self, tables: Tables) -> float:
+        return float(self.design.weight[self.design.type] @ self.assets)
+
+    def move(self, start: int, stop: int, run: Running) -> int:
+        """Move the households on."""
+        path, tables, record, opening = run
+        design = self.design
+        count = self.assets.size
+        people = kernels.Individuals(
+            assets=self.assets,
+            state=self.state,
+            transitory=np.zeros(count, np.int64),
+            type=design.type,
+            node=np.empty(count, np.int64),
+            share=np.empty(count),
+        )
+        if tables.is_fused:
+            given = path, tables.policies, design.shocks
+            return kernels.run_panel(start, stop, *given, record, opening, people)
+        reached = start
+        for date, weights in self._decisions(range(start, stop), run):
+            for which in range(len(tables.types)):
+                self._draw_shocks(which, date, run, people.transitory)
+            kernels.bin_households(tables.policies, design.weight, people, opening)
+            kernels.save_each(tables.grid, _decide(date, weights, run), design.weight, people)
+            reached = date + 1
+        return reached
+
+    def _draw_shocks(self, which: int, date: int, run: Running, transitory: Array) -> None:
+        """Take one type's households through the stages that come before their decision."""
+        motion = run.tables.types[which]
+        shocks = self.design.shocks
+        key = shocks.keys[which]
+        own = self.design.places(which)
+        count = self.design.counts[which]
+        before, now = run.path.states[date : date + 2]
+        people = People(
+            assets=self.assets[own],
+            permanent_income=np.ones(count),
+            state=self.state[own],
+            age=np.zeros(count, np.int64),
+            births=np.zeros(count, np.int64),
+            member=np.full(count, motion.member[now]),
+            transitory=transitory[own],
+        )
+        counters = kernels.COUNTERS * np.arange(count)
+        random = Draws(key, date, counters, SLOTS, surviving(motion.period, 1.0), 1.0, before)
+        for stage in motion.period.before_decision:
+            stage.draw(motion.solved.policy.choices, people, random)
+        if shocks.unemployment[which, now] >= 0:
+            kernels.match_unemployment(key, date, shocks.unemployment[which, now], people.state)

@@ -1,0 +1,196 @@
+"""A market with aggregate risk, worked out state by state."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetmacro import checks
+from hetmacro.agents.compile.prices import further_prices
+from hetmacro.agents.compile.problem import AgentProblem
+from hetmacro.agents.compile.states import Surroundings
+from hetmacro.agents.leisure import Leisure
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.exogenous import Outlook, is_riskless
+from hetmacro.engine.period import Period
+from hetmacro.errors import ParameterError
+from hetmacro.markets.parts.firms import CobbDouglas, intact_share, net_return, wage
+from hetmacro.markets.parts.people import People, shares_of, types_of
+from hetmacro.markets.parts.rules import Rule
+from hetmacro.shocks.markov import MarkovChain, columns_of, labels_of
+
+
+class RiskMarket(Protocol):
+    """The parameters of a `KrusellSmithMarket`."""
+
+    @property
+    def agents(self) -> People:
+        """The households."""
+
+    @property
+    def firm(self) -> CobbDouglas:
+        """The technology, before shocks."""
+
+    @property
+    def productivity(self) -> MarkovChain:
+        """The aggregate states."""
+
+    @property
+    def prices(self) -> Mapping[str, float] | None:
+        """Constant prices beyond r and w."""
+
+    @property
+    def rule(self) -> Rule:
+        """The form of the rule."""
+
+    @property
+    def periods_per_year(self) -> float:
+        """For yearly figures."""
+
+
+class ByState(NamedTuple):
+    """What the columns of the aggregate chain stand for."""
+
+    firms: list[CobbDouglas]
+    growth: Array  # of everybody's efficiency, on arrival in the state
+    prices: dict[str, Array]  # beyond r and w
+
+
+def _by_state(market: RiskMarket) -> ByState:
+    cycle = market.productivity
+    columns = {name: x.astype(float) for name, x in columns_of(cycle, "productivity").items()}
+    ones = np.ones(len(cycle))
+    growth = columns.pop("growth", ones)
+    productivity = columns.pop("productivity", ones)
+    for name, values in (("productivity", productivity), ("growth", growth)):
+        if values.min() <= 0:
+            raise ParameterError(
+                f"{name} has the value {values.min():.4g}, but must be positive. If the values "
+                "are logs, use chain.to_levels()."
+            )
+    technology = {"productivity": productivity * market.firm.productivity}
+    for name in ("capital_share", "depreciation"):
+        if name in columns:
+            technology[name] = columns.pop(name)
+    firms = [
+        market.firm.replace(**{name: values[z] for name, values in technology.items()})
+        for z in range(len(cycle))
+    ]
+    if taken := columns.keys() & {"r", "w", *(market.prices or {})}:
+        raise ParameterError(
+            f"productivity has a column {min(taken)!r}, a price set elsewhere. Drop it."
+        )
+    constants = {name: price * ones for name, price in further_prices(market.prices).items()}
+    return ByState(firms, growth, columns | constants)
+
+
+class Economy:
+    """Technology and households' shocks in each aggregate state.
+
+    Attributes
+    ----------
+    carry : ndarray
+        Capital per unit of last period's assets, by aggregate state.
+    usual_carry : float
+        The same before shocks. The rule forecasts capital at this rate, as that is known a period
+        ahead, and tomorrow's state then adds its `shift` to log K.
+    sizes : list of float
+        Each type's permanent income, per head of the whole population.
+    """
+
+    def __init__(self, market: RiskMarket) -> None:
+        self.market = market
+        self.cycle = market.productivity
+        self.size = len(self.cycle)
+        self.firms, self.growth, self.further_prices = _by_state(market)
+        self.agents = types_of(market.agents)
+        self.shares = shares_of(market.agents)
+        self.problems = [AgentProblem(agent, Surroundings(self.cycle)) for agent in self.agents]
+        self.chooses_hours = any(isinstance(agent.hours, Leisure) for agent in self.agents)
+        self.risk_aversion = max(agent.risk_aversion for agent in self.agents)
+        self.riskless = all(is_riskless(own.states, own.risks) for own in self.problems)
+        trend = self.problems[0].risks.trend
+        self.carry = np.array([intact_share(firm) for firm in self.firms]) / (trend * self.growth)
+        self.usual_carry = intact_share(market.firm) / trend
+        self.shift = np.log(self.carry / self.usual_carry)
+        self.sizes = [
+            share * float(problem.risks.mean_income())
+            for share, problem in zip(self.shares.values(), self.problems, strict=True)
+        ]
+
+    @property
+    def on_average(self) -> Surroundings:
+        """What households live in once the aggregate risk is averaged away."""
+        return Surroundings(self.cycle, average=True)
+
+    @property
+    def year(self) -> int:
+        """The number of periods in a year."""
+        periods = self.market.periods_per_year
+        if periods % 1:
+            raise ParameterError(
+                f"periods_per_year is {periods}, but yearly figures need an integer."
+            )
+        return int(periods)
+
+    def by_state(self, formula: Callable[..., Numbers], z: Array, *arguments: Array) -> Array:
+        """Return a formula of the firm, at each entry's own aggregate state."""
+        result = np.empty(z.shape)
+        for state, firm in enumerate(self.firms):
+            here = z == state
+            result[here] = formula(firm, *(x[here] for x in arguments))
+        return result
+
+    def prices(self, z: Array, K: Array, L: Array) -> dict[str, Array]:
+        """Return all prices. `r` is the return on last period's assets."""
+        factors = {"r": self.by_state(net_return, z, K, L), "w": self.by_state(wage, z, K, L)}
+        return factors | {name: values[z] for name, values in self.further_prices.items()}
+
+    def period(
+        self, which: int, z: Array, K: Array, L: Array, outlook: Outlook | None = None
+    ) -> Period:
+        """Return a type's period at a batch of aggregate conditions."""
+        outlook = outlook or Outlook.unforeseen(z, self.growth)
+        return self.problems[which].period(self.prices(z, K, L), outlook=outlook)
+
+    def fixed_labor(self, K: float, L: float) -> Array:
+        """Return labor in each state, for given hours. `K` and `L` only set trial prices."""
+        z = np.arange(self.size)
+        ones = np.ones(self.size)
+        periods = [self.period(i, z, K * ones, L * ones) for i in range(len(self.agents))]
+        return np.array(self.sizes) @ [period.average(period.labor) for period in periods]
+
+    def require_shocks(self) -> None:
+        """Refuse an economy whose aggregate states are all alike."""
+        tables = [self.growth, *self.further_prices.values()]
+        for problem in self.problems:
+            states = problem.states
+            tables += [states.shares, states.transition, *states.columns.values()]
+        if len(set(self.firms)) == 1 and all((table == table[:1]).all() for table in tables):
+            raise ParameterError(
+                "Nothing differs between the states of productivity, so K is constant and there "
+                "is no rule to estimate. Without aggregate risk, use an AiyagariMarket."
+            )
+
+
+def given_states(cycle: MarkovChain, states: ArrayLike, periods: int | None = None) -> Array:
+    """Return a user's path of aggregate states as numbers, if the chain can take it."""
+    given = np.asarray(states)
+    if given.ndim != 1 or given.size == 0 or periods not in (None, given.size):
+        raise ParameterError(
+            f"states has shape {given.shape}, but must be a flat list with an entry for each "
+            f"of the {periods or 'several'} periods."
+        )
+    distinct, where = np.unique(given, return_inverse=True)
+    labels = labels_of(cycle)
+    numbers = [checks.position("An entry of states", x, labels) for x in distinct.tolist()]
+    path = np.array(numbers)[where]
+    impossible = cycle.transition[path[:-1], path[1:]] == 0
+    if impossible.any():
+        date = impossible.argmax()
+        raise ParameterError(
+            f"states moves from {path[date]} to {path[date + 1]} after date {date}, which "
+            "productivity gives no chance. Change the path or the chain."
+        )
+    return path

@@ -1,0 +1,265 @@
+"""The search for a rule that reproduces itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetmacro import progress, threads
+from hetmacro.arrays import Array
+from hetmacro.engine.moves import rebin
+from hetmacro.engine.resolution import too_short
+from hetmacro.errors import ConvergenceError, HetmacroError
+from hetmacro.markets.parts.rules import Rule, statistics_of, term_names
+from hetmacro.markets.risk.accuracy import Measures, RuleErrors
+from hetmacro.markets.risk.crowds import Crowd
+from hetmacro.markets.risk.first_guess import AverageEconomy, first_rule, negligible
+from hetmacro.markets.risk.fit import FittedRule, Observations, regress
+from hetmacro.markets.risk.forecasts import Forecasts
+from hetmacro.markets.risk.history import History
+from hetmacro.markets.risk.nodes import AggregateGrid
+from hetmacro.markets.risk.policies import UnderRisk
+from hetmacro.markets.risk.simulate import EconomyRun, StatePath, simulate
+from hetmacro.markets.risk.tables import Tables
+from hetmacro.markets.risk.update import Comparison, Updater
+
+WIDEST = 2.5  # the half-width in log K beyond which an economy counts as running away
+DRIFT = 100  # how much more the distribution may move over a run than the rule's tolerance
+PATIENCE = 12  # further rounds that are worth spending on letting the distribution settle
+CARRY = 5e-3  # the residual below which a run hands its distribution to the next
+ROUGH = 2e-3  # the residual at which a log-linear rule hands over to a richer one
+
+
+@dataclass(frozen=True, eq=False)
+class RiskRecord(History):
+    """An equilibrium under aggregate risk. `CycleEquilibrium` says what each field is."""
+
+    rule: Rule
+    accuracy: Measures
+    iterations: int
+    residual: float
+    wealth_drift: float
+    options: Mapping[str, object]
+
+
+class Iteration:
+    """Solve the households, simulate, regress, and repeat, until ``fitted(rule) = rule``.
+
+    Each run starts from the distribution that the one before ended with, because wealth can take
+    longer than one path to settle. Grids of assets and of capital adapt along the way.
+    """
+
+    run: EconomyRun  # the last
+    fitted: FittedRule  # on that run
+
+    def __init__(self, average: AverageEconomy, kind: Crowd, states: Array, burn_in: int) -> None:
+        self.economy = economy = kind.economy
+        self.average = average
+        self.states = states
+        self.burn_in = burn_in
+        self.labor = economy.fixed_labor(average.K, average.L)
+        if economy.chooses_hours:
+            self.labor = self.labor * average.L / (economy.cycle.stationary @ self.labor)
+        guess = first_rule(economy, average, self.labor)
+        self.rule = self._with_given(FittedRule(Rule(), guess.coefficients))
+        self.grid = AggregateGrid.chebyshev(
+            np.log([average.K]), np.array([[guess.half_width]]), economy.risk_aversion
+        )
+        self.above_limit = average.refitted(average.above_limit, average.masses)
+        self.crowd = self._steady_crowd(kind)
+        self.rounds = 0
+        self.residual = np.inf
+        self.drift = np.inf
+        self._solved: list[UnderRisk] = []
+        self._final = self.crowd
+        self._carrying = True
+        self._drifts: list[float] = []
+
+    @property
+    def _grids(self) -> list[Array]:
+        return self.average.grids(self.above_limit)
+
+    def _steady_crowd(self, kind: Crowd) -> Crowd:
+        """Return the steady state's households, in the shares of the path's last state."""
+        old = self.average.grids(self.average.above_limit)
+        new = self._grids
+        masses = []
+        for i, problem in enumerate(self.economy.problems):
+            shared = problem.states.in_shares(self.average.masses[i], self.states[-1])
+            masses.append(rebin(shared * problem.risks.mean_income(), old[i], new[i]))
+        return kind.like(new, masses)
+
+    def _with_given(self, rule: FittedRule) -> FittedRule:
+        economy = self.economy
+        return rule.with_given(economy.market.rule, economy.cycle, economy.chooses_hours)
+
+    def _solve_households(self) -> None:
+        forecasts = Forecasts(self.economy, self.rule, self.grid, self.labor)
+        precision = float(np.clip(1e-3 * self.residual, 1e-8, 1e-5))
+        grids = [self.average.policy_grid(i, nodes[-1]) for i, nodes in enumerate(self.above_limit)]
+
+        def solve(which: int) -> UnderRisk:
+            earlier = self._solved[which] if self._solved else None
+            return UnderRisk.find(forecasts, which, grids[which], earlier, precision)
+
+        pairs = zip(self.average.periods, grids, strict=True)
+        work = min(np.prod(period.shape) * nodes.size for period, nodes in pairs) * forecasts.z.size
+        self._solved = threads.each(solve, range(len(grids)), float(work))
+
+    def _simulate(self, recorded: Rule) -> None:
+        """Solve the households and run the path, widening the range of capital until it holds."""
+        while True:
+            self._solve_households()
+            tables = Tables(self._solved, self.above_limit)
+            ended = simulate(tables, StatePath(self.states), self.crowd, statistics_of(recorded))
+            if ended is not None:
+                break
+            if self.grid.half_width > WIDEST:
+                cause = "capital left every grid that was tried"
+                raise self._failure(cause, "Start from another rule")
+            self.grid = self.grid.widened(self.economy.risk_aversion)
+        self.run, self._final = ended
+        self.drift = self._distance(self.crowd, self._final) / self.run.record.assets[-1]
+
+    def _distance(self, before: Crowd, after: Crowd) -> float:
+        """Return how far wealth must shift to turn one into the other. Fortunes count in logs."""
+        grids = self._grids
+        far = 20 * self.average.K
+        shares = self.economy.shares.values()
+        types = zip(shares, before.histograms(grids), after.histograms(grids), grids, strict=True)
+        total = 0.0
+        for share, old, new, grid in types:
+            crossing = np.cumsum((old - new).sum(axis=0)[:0:-1])  # from the top down
+            total += share * np.abs(crossing) @ np.diff(np.arcsinh(grid / far))[::-1]
+        return far * total
+
+    @property
+    def _steady(self) -> bool:
+        """Whether wealth ends the path distributed much as it began."""
+        return self.drift < 0.03 + 3 * self.crowd.noise
+
+    def _settled(self, tolerance: float) -> bool:
+        """Say whether the distribution has settled, or will not, so that its start is now fixed.
+
+        With next to no idiosyncratic risk, nothing pulls wealth toward a long-run distribution.
+        """
+        if self.residual > CARRY:  # a poor rule would leave lasting marks on the distribution
+            return False
+        if self._carrying:
+            self.crowd = self._final
+        self._drifts.append(self.drift)
+        if self.drift < self.crowd.noise:
+            self._carrying = False
+        if self._carrying and self.drift > tolerance and len(self._drifts) >= 7:
+            rate = (self.drift / self._drifts[-4]) ** (1 / 3)
+            if self.drift * rate**PATIENCE > tolerance:
+                self._carrying = False
+                if not self._steady:  # what was carried is mostly the lottery's own diffusion
+                    self.crowd = self._steady_crowd(self.crowd)
+        return self.drift <= tolerance or not self._carrying
+
+    def _observations(self) -> Observations:
+        """Return the last run's data, with all the statistics that it recorded."""
+        record = self.run.record
+        kept = slice(self.burn_in, None)
+        z = self.states[kept]
+        next_capital = np.log(record.assets[kept] * self.economy.usual_carry)
+        y = [next_capital, record.variables[self.burn_in + 1 :, 1:]]
+        if self.economy.chooses_hours:
+            expected = self.run.tables.forecasts.labor(z, self.run.variables[kept])
+            y.append(np.log(expected) + record.labor_gap[kept])
+        return Observations(z, record.variables[self.burn_in : -1], np.column_stack(y))
+
+    def _usual_masses(self) -> list[Array]:
+        """Return each type's mean histogram over the last run."""
+        grids = self._grids
+        samples = [crowd.histograms(grids) for crowd in self.run.checkpoints[::-5]]
+        return [np.mean(masses, axis=0) for masses in zip(*samples, strict=True)]
+
+    def _adapt_grids(self) -> bool:
+        """Change the grids that do not suit the last run, and say whether there were any."""
+        x = self.run.variables
+        misplaced = not self.grid.suits(x[self.burn_in :])
+        if misplaced:
+            self.grid = AggregateGrid.around(x, self.economy.risk_aversion)
+        masses = self._usual_masses()
+        short = any(
+            period.traits.grid.top is None and too_short(period, nodes, mass, negligible(period))
+            for period, nodes, mass in zip(
+                self.average.periods, self.above_limit, masses, strict=True
+            )
+        )
+        if short:
+            old = self._grids
+            self.above_limit = self.average.refitted(self.above_limit, masses)
+            self.crowd = self.crowd.regridded(old, self._grids)
+        return misplaced or short
+
+    def _try(self, last: FittedRule | None) -> None:
+        """Simulate under the current rule, stepping back toward the last if households fail."""
+        for retreats in range(4):
+            try:
+                return self._simulate(self.rule.form)
+            except HetmacroError:
+                if last is None or retreats == 3:
+                    raise
+                between = 0.75 * last.coefficients + 0.25 * self.rule.coefficients
+                self.rule = FittedRule(last.form, between)
+
+    def _converge(self, tolerance: float, drift: float, max_iterations: int) -> None:
+        """Iterate on the current form of rule."""
+        updater = Updater(self.rule, self.average.mpc, tolerance)
+        last = None
+        self._drifts = []
+        while self.rounds < max_iterations:
+            self.rounds += 1
+            self._try(last)
+            comparison = Comparison(self.rule, self._observations())
+            self.fitted = comparison.fitted
+            self.residual = comparison.residual
+            progress.report(f"rule, round {self.rounds}: residual {self.residual:.1e}")
+            settled = self._settled(drift)
+            adapted = self._adapt_grids()
+            if self.residual <= tolerance and settled and not adapted:
+                return
+            last = self.rule
+            self.rule = updater.step(comparison, longest=0.5 * self.grid.half_width)
+        raise self._failure(
+            f"after {self.rounds} rounds its residual is {self.residual:.2e} (tolerance "
+            f"{tolerance:.1e}) and wealth moves by {self.drift:.2e} of its total over the path "
+            f"(tolerance {drift:.1e})",
+            "Raise max_iterations or periods",
+        )
+
+    def _failure(self, cause: str, remedy: str) -> ConvergenceError:
+        reached = self.rule.published(self.economy.cycle, self.economy.chooses_hours)
+        message = f"The rule did not converge: {cause}. {remedy}."
+        return ConvergenceError(message, self.residual, reached)
+
+    def solve(self, tolerance: float, max_iterations: int) -> None:
+        """Find the equilibrium rule. A richer one starts from the log-linear rule's path."""
+        economy = self.economy
+        form = economy.market.rule
+        if type(form).terms is not Rule.terms or term_names(form) != term_names(Rule()):
+            self._converge(ROUGH, 10 * ROUGH, max_iterations)
+            self._simulate(form)
+            self.rule = self._with_given(regress(form, self._observations(), economy.size).rule)
+            self.grid = AggregateGrid.around(self.run.record.variables[:-1], economy.risk_aversion)
+        self.rule = FittedRule(form, self.rule.coefficients)
+        self._converge(tolerance, DRIFT * tolerance, max_iterations)
+        for own in zip(self.average.periods, self.above_limit, self._usual_masses(), strict=True):
+            too_short(*own)  # reports a top that the user set
+
+    def record(self, seed: int, options: Mapping[str, object]) -> RiskRecord:
+        """Return the last round as an equilibrium."""
+        unsettled = 0.0 if self._carrying or self._steady else self.drift
+        history = History.of(self.run, self.average.periods, self.burn_in, seed, unsettled)
+        return RiskRecord(
+            **vars(history),
+            rule=self.fitted.published(self.economy.cycle, self.economy.chooses_hours),
+            accuracy=RuleErrors(history, self.fitted, self._observations()),
+            iterations=self.rounds,
+            residual=self.residual,
+            wealth_drift=self.drift,
+            options=options,
+        )

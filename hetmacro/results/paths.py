@@ -1,0 +1,133 @@
+"""Paths of prices and parameters, as users give them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import field
+from typing import Any
+
+import numpy as np
+
+from hetmacro import checks, limits, names
+from hetmacro.arrays import Array, read_only
+from hetmacro.engine.inputs import InputPath, places
+from hetmacro.errors import ParameterError
+from hetmacro.names import Path
+from hetmacro.parameters import Parameters
+from hetmacro.shocks.ar1 import AR1
+
+HORIZON = 300
+FADED = 0.01  # the share of its peak that a path may have left at its horizon
+
+Paths = Mapping[str, object]  # by name, a list of values or a Shift
+
+
+def _from_date_zero(name: str, path: object) -> object:
+    """Refuse a Series whose index says that it is not the dates from 0."""
+    if hasattr(path, "iloc") and hasattr(path, "index"):
+        dates = list(path.index)
+        if dates != list(range(len(dates))):
+            raise ParameterError(
+                f"The path of {name!r} has the index {checks.show(dates)}, but a path runs "
+                "from date 0 with no gaps. Reindex it, or pass its to_numpy()."
+            )
+    return path
+
+
+class Shift(Parameters):
+    """A path of amounts that are added to a parameter, so that types keep their differences.
+
+    It also moves a whole age profile, or all the values of a chain.
+
+    Parameters
+    ----------
+    values : array_like
+        The amount at each date, from 0.
+    """
+
+    values: Any = field(kw_only=False)
+
+    def validate(self) -> None:
+        """Check the parameters."""
+        if names.is_number(self.values):
+            raise ParameterError(f"A Shift lists an amount for each date, as in [{self.values}].")
+        self._set(values=read_only(checks.vector("values", _from_date_zero("Shift", self.values))))
+
+
+def horizon_of(horizon: int | None, lengths: Iterable[int] = ()) -> int:
+    """Return the number of dates: the one given, or that of the longest path."""
+    given = max(lengths, default=HORIZON) if horizon is None else horizon
+    dates = checks.integer("horizon", given, at_least=1)
+    limits.require_at_most("horizon", dates, limits.HORIZON, 4 * dates**2)
+    return dates
+
+
+def _values(name: str, path: object) -> Array:
+    if names.is_number(path):
+        raise ParameterError(
+            f"The path of {name!r} is {path}, but must list a value for each date. For a "
+            "change that lasts for ever, use transition(to=...)."
+        )
+    if isinstance(path, AR1):
+        raise ParameterError(
+            f"The path of {name!r} is an AR1, which is for moments(). List its values instead, "
+            "as in 0.01 * 0.9 ** np.arange(300)."
+        )
+    values = path.values if isinstance(path, Shift) else _from_date_zero(name, path)
+    return checks.vector(f"The path of {name!r}", values)
+
+
+def _one_level(model: object, name: str, found: Mapping[Path, object]) -> float:
+    """Return the long-run value of what a path of levels sets."""
+    levels = [level for level in found.values() if names.is_number(level)]
+    if len(levels) < len(found) or len(set(levels)) > 1:
+        raise ParameterError(
+            f"{name!r} is ambiguous: {', '.join(names.full_names(model, found))} is more than "
+            "one number, and a path of levels would erase the differences. Name one number, "
+            "or give hm.Shift(path) to add the same amount to each."
+        )
+    return float(levels[0])
+
+
+def _to_horizon(name: str, values: Array, rest: float, horizon: int, deviations: bool) -> Array:
+    """Return a path that is at `rest` from its end to the horizon, by which it must have faded."""
+    if values.size > horizon:
+        raise ParameterError(
+            f"The path of {name!r} has {values.size} dates, but horizon is {horizon}. Raise "
+            "horizon, or leave it out."
+        )
+    series = np.append(values, np.full(horizon - values.size, rest))
+    if abs(series[-1] - rest) > FADED * np.abs(series - rest).max() + 1e-14 * abs(rest):
+        takes = "levels; put amounts to be added in hm.Shift"
+        raise ParameterError(
+            f"The path of {name!r} has not died out by the horizon of {horizon} dates: it ends "
+            f"at {series[-1]:.6g}, and would then jump to {rest:.6g}. If it should, pass a "
+            "longer horizon. For a change that lasts for ever, use transition(to=...). This "
+            f"method takes {'deviations, not levels' if deviations else takes}."
+        )
+    return series
+
+
+def read_paths(
+    model: Parameters | Mapping[str, object],
+    paths: Paths | None,
+    horizon: int | None,
+    deviations: bool = False,
+) -> tuple[list[InputPath], int]:
+    """Return what a user's paths set, and the horizon. After its end a path is at rest."""
+    if paths is None:
+        paths = {}
+    elif hasattr(paths, "items"):  # which a DataFrame has
+        paths = dict(paths.items())
+    checks.instance("paths", paths, dict)
+    given = {name: _values(name, path) for name, path in paths.items()}
+    horizon = horizon_of(horizon, map(len, given.values()))
+    inputs: list[InputPath] = []
+    for name, values in given.items():
+        found = places(model, name, deviations)
+        shift = deviations or isinstance(paths[name], Shift)
+        rest = 0.0 if shift else _one_level(model, name, found)
+        for other in inputs:
+            if any(a[: len(b)] == b[: len(a)] for a in found for b in other.places):
+                raise ParameterError(f"{name!r} and {other.name!r} set the same thing. Drop one.")
+        series = _to_horizon(name, values, rest, horizon, deviations)
+        inputs.append(InputPath(name, found, series, shift))
+    return inputs, horizon

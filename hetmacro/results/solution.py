@@ -1,0 +1,197 @@
+"""What every solved household can be asked."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetmacro import checks
+from hetmacro.arrays import Array, Numbers, unwrap
+from hetmacro.display import Summary
+from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.preferences import PREFERENCE_HOOKS
+from hetmacro.engine.solved import AtConstantPrices, SolvedType, SolvedTypes
+from hetmacro.engine.value import euler_errors, relative_value
+from hetmacro.errors import ParameterError
+from hetmacro.parameters import FrozenMap
+from hetmacro.results import views
+from hetmacro.results.model import SolvedModel
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Query(NamedTuple):
+    """The households that a query asks about."""
+
+    outcomes: Outcomes  # flat, and per unit of permanent income
+    permanent_income: Array  # in the shape of the answer
+    where: dict[str, object]  # their age, or the state of the economy
+
+    def ratios(self, values: Array) -> Numbers:
+        """Return an entry for each household in the shape of the answer."""
+        return unwrap(values.reshape(self.permanent_income.shape))
+
+    def levels(self, values: Array, degree: float = 1.0) -> Numbers:
+        """Return the same, times permanent income to a power."""
+        return unwrap(self.ratios(values) * self.permanent_income**degree)
+
+
+def _of_the_economy(where: dict[str, object]) -> dict[str, object]:
+    return {name: x for name, x in where.items() if name not in ("state", "permanent_income")}
+
+
+def _feasible(policy: SavingPolicy, row: Array, cash: Array, permanent_income: Array) -> Array:
+    """Return cash per unit of permanent income, or refuse what is too little to keep the limit."""
+    period = policy.period
+    preferences = period.preferences
+    most_earned = preferences.earnings(np.full(preferences.shape, 1e-30 * period.scale))
+    least = policy.limits[0] - np.broadcast_to(most_earned, preferences.shape).ravel()[row]
+    ratios = cash / permanent_income
+    short = least - ratios > 1e-12 * (period.scale + np.abs(least))
+    if short.any():
+        i = short.argmax()
+        raise ParameterError(
+            f"cash is {cash[i]:.6g}, but with less than {least[i] * permanent_income[i]:.6g} "
+            "the household cannot stay within its borrowing limit."
+        )
+    return np.maximum(ratios, least)
+
+
+class Solution(SolvedModel):
+    """A solved household, as returned by `Agent.solve` or found in a market's result.
+
+    The queries `consumption`, `assets`, `hours`, `mpc`, `value` and `euler_errors` take cash on
+    hand, a number or an array, on or off the grid. Beyond the last node the policy is extended
+    linearly, or with permanent income toward its analytic limit. Where hours are a choice, cash on
+    hand excludes the pay for them. The other arguments are keywords:
+
+    state : int, str, dict or array_like
+        The exogenous state, if there are several: its number, its name, or one of these for each
+        chain, as in ``{"employment": "employed", "discount": 0}``.
+    age : float
+        Over a life cycle, in years.
+    permanent_income : float or array_like
+        For households that have one; 1 by default. Amounts are levels at it.
+    aggregate_state, K
+        Under aggregate risk, the state of the economy. So is each further statistic of the rule,
+        which defaults to its usual value at that `K`.
+
+    Attributes
+    ----------
+    agent : Agent
+        The household that was solved.
+    prices : dict
+        The prices that it faced, unless they move with aggregate risk.
+    """
+
+    agent: Any
+    prices: FrozenMap[Any]
+    _solved: SolvedType
+
+    def __init__(self, record: SolvedTypes) -> None:
+        super().__init__(record)
+        (solved,) = record.types
+        self._set(_solved=solved, agent=solved.problem.agent)
+        if isinstance(solved, AtConstantPrices):
+            self._set(prices=FrozenMap(solved.solved.prices))
+
+    def _query(self, cash: ArrayLike, where: dict[str, object]) -> Query:
+        economy = _of_the_economy(where)
+        policy = self._solved.policy_at(economy)
+        period = policy.period
+        period.probe.check(*PREFERENCE_HOOKS)
+        level = checks.numbers("permanent_income", where.get("permanent_income", 1.0), above=0)
+        if (level != 1).any() and not period.traits.scaled:
+            raise ParameterError(f"{period.traits.name} has no permanent_income to set.")
+        arrays = checks.numbers("cash", cash), period.states.index(where.get("state")), level
+        try:
+            amounts, row, level = np.broadcast_arrays(*arrays)
+        except ValueError:
+            shapes = [array.shape for array in arrays]
+            raise ParameterError(
+                f"cash, state and permanent_income have the shapes {shapes}, which do not "
+                "broadcast together."
+            ) from None
+        ratios = _feasible(policy, row.ravel(), amounts.ravel(), level.ravel())
+        return Query(Outcomes.at_cash(policy, row.ravel(), ratios), level, economy)
+
+    def consumption(self, cash: ArrayLike, **where: object) -> Numbers:
+        """Return consumption at this cash on hand."""
+        query = self._query(cash, where)
+        return query.levels(query.outcomes.consumption)
+
+    def assets(self, cash: ArrayLike, **where: object) -> Numbers:
+        """Return end-of-period assets at this cash on hand."""
+        query = self._query(cash, where)
+        return query.levels(query.outcomes.assets)
+
+    def hours(self, cash: ArrayLike, **where: object) -> Numbers:
+        """Return the hours chosen at this cash on hand."""
+        query = self._query(cash, where)
+        if not query.outcomes.period.preferences.chooses_hours:
+            raise ParameterError(
+                f"hours is fixed at {self.agent.hours}. For a choice, use Leisure."
+            )
+        return query.ratios(query.outcomes.hours)
+
+    def mpc(self, cash: ArrayLike, **where: object) -> Numbers:
+        """Return the marginal propensity to consume in one period, at given prices."""
+        query = self._query(cash, where)
+        return query.ratios(query.outcomes.mpc)
+
+    def value(self, cash: ArrayLike, **where: object) -> Numbers:
+        """Return expected lifetime utility, this period's included."""
+        query = self._query(cash, where)
+        outcomes = query.outcomes
+        anchor = self._solved.anchor_at(query.where)
+        value = relative_value(outcomes, anchor.node) + anchor.value[0, outcomes.state]
+        if np.isnan(value).any():
+            raise ParameterError(
+                f"{outcomes.period.traits.describe('utility')} is NaN at the consumption of "
+                f"{outcomes.consumption[np.isnan(value)][0]:.6g} that this cash allows. Ask at "
+                "higher cash."
+            )
+        rho = outcomes.period.preferences.risk_aversion
+        if rho == 1:
+            periods = 1 + anchor.duration[0, outcomes.state]
+            value += periods * np.log(query.permanent_income.ravel())
+        return query.levels(value, degree=1 - rho)
+
+    def euler_errors(self, cash: ArrayLike | None = None, **where: object) -> Numbers:
+        """Return how far consumption is from what the Euler equation implies, as a fraction.
+
+        The error is absolute, and zero where the borrowing limit rightly binds.
+
+        Parameters
+        ----------
+        cash : float or array_like, optional
+            By default, the points halfway between the policy's nodes, where errors are largest,
+            with one row per state.
+        **where
+            As for the other queries. A life cycle with no `age` gives a first axis of ages.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        lifetime = self._solved.problem.traits.lifetime
+        if lifetime is not None and "age" not in where:
+            return np.array([self.euler_errors(cash, age=age, **where) for age in lifetime.years])
+        if cash is None:
+            economy = _of_the_economy(where)
+            policy = self._solved.policy_at(economy)
+            rows = policy.period.states.index(where.get("state", np.arange(len(policy.nodes))))
+            nodes = policy.nodes[rows, : policy.solved]
+            cash = (nodes[..., 1:] + nodes[..., :-1]) / 2
+            where = economy | {"state": rows[..., None]}
+        query = self._query(cash, where)
+        return query.ratios(euler_errors(query.outcomes, self._solved.policy_after(query.where)))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return cash, consumption, assets and the MPC at each node, state, and age or economy."""
+        return views.policy_frame(self._solved)
+
+    def _summary(self) -> Summary:
+        return views.solution_summary(self._solved)

@@ -1,0 +1,107 @@
+"""Tables, summaries and pictures of policies."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+from hetmacro.display import Chart, Summary, cell, listed
+from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.policy import NEVER, SavingPolicy
+from hetmacro.engine.solved import SolvedType, SolvedTypes
+from hetmacro.plots import COLORS
+from hetmacro.profiles import ByAge
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+V = TypeVar("V")
+PER_UNIT = " per unit of permanent income"
+
+
+def spaced(items: Sequence[V], most: int) -> list[V]:
+    """Return at most so many items, evenly spaced from the first to the last."""
+    if most == 1:
+        return [items[len(items) // 2]]
+    places = np.linspace(0, len(items) - 1, most).round().astype(int)
+    return [items[i] for i in np.unique(places)]
+
+
+def policy_frame(solved: SolvedType) -> "pd.DataFrame":
+    """Return a row for each node of each policy."""
+    import pandas as pd
+
+    frames = []
+    for where, policy in solved.policies():
+        period = policy.period
+        nodes = policy.nodes[:, : policy.solved]
+        # With no future, the nodes lie at infinity, and the grid stands in for cash on hand.
+        cash = np.where(nodes > 0.1 * NEVER * period.scale, policy.grid[:, : policy.solved], nodes)
+        states = np.repeat(np.arange(len(nodes)), policy.solved)
+        outcomes = Outcomes.at_cash(policy, states, cash.ravel())
+        columns = where | {"state": states}
+        if period.states.factors:
+            columns["state_name"] = np.array(period.states.labels, object)[states]
+        for name in ("cash", "consumption", "assets", "hours", "mpc"):
+            if name in outcomes.names:
+                columns[name] = outcomes[name]
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)
+
+
+def prices_shown(prices: Mapping[str, object]) -> dict[str, object]:
+    """Return prices without the long list of a rate that varies by age."""
+    return {name: "by age" if isinstance(x, ByAge) else x for name, x in prices.items()}
+
+
+def solution_summary(solved: SolvedType) -> Summary:
+    """Return where a solution holds, its states and its grid."""
+    policy = solved.policy
+    traits = policy.period.traits
+    labels = policy.period.states.labels
+    grid = policy.grid[:, : policy.solved]
+    facts = prices_shown(solved.facts())
+    if policy.period.states.factors:
+        facts["states"] = f"{len(labels)}: {listed(labels)}"
+    unit = f",{PER_UNIT}" if traits.scaled else ""
+    facts["assets"] = f"{policy.solved} nodes from {cell(grid.min())} to {cell(grid.max())}{unit}"
+    return Summary(f"Solution of {traits.name}", facts)
+
+
+class Curve(NamedTuple):
+    """One consumption function of a plot."""
+
+    labels: dict[str, object]
+    policy: SavingPolicy
+    state: int
+
+
+def _curves(model: SolvedTypes) -> list[Curve]:
+    """Return as many curves as there are colors, spread over types, ages and states."""
+    room = max(len(COLORS) // len(model.members), 1)
+    curves = []
+    for name, member in model.members.items():
+        policies = spaced(member.solved.sketch(), room)
+        for where, policy in policies:
+            states = policy.period.states.labels
+            for state in spaced(range(len(states)), max(room // len(policies), 1)):
+                labels = {"type": name, **where} if name else dict(where)
+                if len(states) > 1:
+                    labels["state"] = states[state]
+                curves.append(Curve(labels, policy, state))
+    return curves
+
+
+def draw_policies(chart: Chart, model: SolvedTypes) -> "Axes":
+    """Draw consumption against cash on hand, for a few ages or aggregate states, and states."""
+    curves = _curves(model)
+    top = max(max(curve.policy.limits[0], 0) + 8 * curve.policy.period.scale for curve in curves)
+    for labels, policy, state in curves:
+        limit = policy.limits[0]
+        cash = limit + (top - limit) * np.linspace(0, 1, 300) ** 2
+        consumption = Outcomes.at_cash(policy, np.full(cash.size, state), cash).consumption
+        chart.line(cash, consumption, " / ".join(map(cell, labels.values())) or None)
+    unit = PER_UNIT if any(solved.problem.traits.scaled for solved in model.types) else ""
+    legend = dict.fromkeys(name.replace("_", " ") for curve in curves for name in curve.labels)
+    return chart.label(f"cash on hand{unit}", "consumption", " / ".join(legend) or None)
