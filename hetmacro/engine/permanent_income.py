@@ -215,6 +215,7 @@ class IncomeSpread:
         """Return values and weights that are distributed as the level ``p * ratios``."""
         _ = self._coefficients  # which also give the heads
         bins = self.bins
+        ratios = np.where(np.abs(ratios) < 1e-20, 0.0, ratios)  # what stands in for no consumption
         heads = fraction * self.between(bounds, 0)
         values = [np.zeros(1)]
         weights = [heads[ratios == 0].sum(keepdims=True).clip(0)]

@@ -120,7 +120,7 @@ def patience_of(problem: Problem, prices: PriceTable, risky_return: Shock | None
     checks.instance("risky_return", risky_return, Shock)
     checks.numbers("risky_return.values", risky_return.values, above=0)
     values, chances = support(risky_return)
-    excess = values * np.ravel(period.budget.windfall)[0] - safe
+    excess = values * period.budget.windfall - safe
     share = _risky_share(safe, excess, chances, preferences.risk_aversion)
     portfolio = Support(safe + share * excess, chances)
     return Patience(problem, period, _factors(period, safe, portfolio), share)

@@ -129,7 +129,8 @@ def tabulate(hooks: Hooks, batch: Batch) -> Tables:
 
     windfall = 1 / on_members(batch.dilution)
     if agent.annuities:
-        windfall = windfall / on_members(risks.survival)
+        survival = risks.survival
+        windfall = windfall / on_members(survival[0] if survival.size == 1 else survival)
     some_wealth = scale * np.array([0.5, 2.0])
     returns = None
     if np.shape(hooks.call("gross_return", some_wealth, State(states), prices))[-1:] in ((), (1,)):

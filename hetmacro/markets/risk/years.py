@@ -182,7 +182,7 @@ class Years:
         if kind != "wealth":
             return self._incomes(kind, which, dates, opening)
         masses = opening.sum(axis=1)[..., None]
-        windfall = np.ravel(self.history.steady[which].budget.windfall)
+        windfall = self.history.steady[which].budget.windfall
         wealth = self.run.tables.types[which].incoming * windfall
         nodes = np.broadcast_to(np.arange(wealth.size), masses.shape[:2])
         return Binned(np.broadcast_to(wealth[:, None], masses.shape), masses, nodes)

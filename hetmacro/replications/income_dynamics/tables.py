@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+import hetmacro as hm
 from hetmacro.plots import GUIDE, canvas, finish
 from hetmacro.replications.income_dynamics import economies, published
 from hetmacro.replications.paths import balanced_path

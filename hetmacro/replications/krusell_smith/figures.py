@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+import hetmacro as hm
 from hetmacro.plots import DATA, GUIDE, canvas, finish
 
 if TYPE_CHECKING:

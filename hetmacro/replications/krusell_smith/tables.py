@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
+import hetmacro as hm
 from hetmacro.replications.krusell_smith import economies, figures
 from hetmacro.replications.paths import solve_on_balanced_path
 from hetmacro.replications.report import AddEntry, Replication, Report

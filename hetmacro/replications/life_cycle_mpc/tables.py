@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+import hetmacro as hm
 from hetmacro import progress
 from hetmacro.estimation.result import Estimate
 from hetmacro.plots import canvas, finish
