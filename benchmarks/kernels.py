@@ -19,9 +19,8 @@ import numba  # noqa: E402
 import numpy as np  # noqa: E402
 import tasks  # noqa: E402
 
-from hetmacro.agents import egm  # noqa: E402
-from hetmacro.kernels import panel  # noqa: E402
-from hetmacro.markets.cycle.simulation import Histogram  # noqa: E402
+from hetmacro.engine.stages import save  # noqa: E402
+from hetmacro.kernels import economy, panel  # noqa: E402
 
 
 @numba.njit(fastmath=True)
@@ -49,7 +48,7 @@ def last_call(owner, name, task):
     """Return a kernel, and its arguments in the task's last call but one."""
     kernel, calls = getattr(owner, name), []
     spy = lambda *arguments: (calls.append(arguments), kernel(*arguments))[1]  # noqa: E731
-    setattr(owner, name, staticmethod(spy) if isinstance(owner, type) else spy)
+    setattr(owner, name, spy)
     task()()
     return kernel, calls[-2]
 
@@ -59,9 +58,9 @@ def main():
     number = best(lambda: read(values, 100), 3) / values.size / 100
     print(f"{1 / cycle:.2f} GHz; a number is read in {number:.3f} ns")
     for owner, name, task, items, touched in (
-        (Histogram, "kernel", tasks.krusell_smith, lambda a: (a[1] - a[0]) * a[-2].size, 22),
-        (egm, "sweep", tasks.aiyagari, lambda a: a[-1].size, 14),
-        (panel, "simulate", tasks.panel, lambda a: a[-1][1].size, 26),
+        (economy, "run_histogram", tasks.krusell_smith, lambda a: (a[1] - a[0]) * a[-2].size, 22),
+        (save, "consume", tasks.aiyagari, lambda a: a[-1].size, 14),
+        (panel, "simulate", tasks.panel, lambda a: a[-1].assets.size, 26),
     ):
         kernel, arguments = last_call(owner, name, task)
         each = best(lambda: kernel(*arguments), 20) / items(arguments)  # noqa: B023

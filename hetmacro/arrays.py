@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Numbers = float | Array
+Answer = Any  # to a user's query: a number, an array or a Series, as its arguments are
 
 
 def plain(
@@ -29,7 +30,7 @@ def read_only(values: ArrayLike) -> Array:
     return array
 
 
-def unwrap(values: Numbers) -> Any:
+def unwrap(values: Numbers) -> Answer:
     """Return a float for a zero-dimensional array, and any other array as it is."""
     return float(values) if np.ndim(values) == 0 else values
 

@@ -183,4 +183,4 @@ class Result(Immutable, Generic[R]):
 
 def record_of(result: Result[R]) -> R:
     """Return the data of which a result is a view."""
-    return result._record
+    return result._record  # noqa: SLF001

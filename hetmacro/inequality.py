@@ -1,12 +1,12 @@
 """Weighted measures of inequality."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks
-from hetmacro.arrays import Array, unwrap
+from hetmacro.arrays import Answer, Array, unwrap
 from hetmacro.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -78,7 +78,9 @@ def gini(values: ArrayLike, weights: ArrayLike | None = None) -> float:
 
 
 @checks.keywords
-def lorenz(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = QUINTILES) -> Any:
+def lorenz(
+    values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = QUINTILES
+) -> Answer:
     """Return the share of the total held by the poorest fraction `at` of the population.
 
     Parameters
@@ -98,7 +100,7 @@ def lorenz(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 
 
 
 @checks.keywords
-def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: ArrayLike = 0.1) -> Any:
+def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: ArrayLike = 0.1) -> Answer:
     """Return the share of the total held by the richest fraction `top` of the population.
 
     Parameters
@@ -117,7 +119,7 @@ def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: ArrayLik
 
 
 @checks.keywords
-def quantile(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 0.5) -> Any:
+def quantile(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike = 0.5) -> Answer:
     """Return the smallest value with at least the fraction `at` of the weight at or below it.
 
     Parameters

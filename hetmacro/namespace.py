@@ -41,7 +41,7 @@ class Namespace(Immutable):
     def __init__(self, source: Mapping[str, object]) -> None:
         self._set(_source=source)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Any:  # noqa: ANN401
         if name.startswith("_"):
             raise AttributeError(name)
         if name not in self._source:
@@ -60,7 +60,7 @@ class Namespace(Immutable):
 
 def names_in(namespace: Namespace) -> Collection[str]:
     """Return the names that a namespace offers."""
-    return namespace._source.keys()
+    return namespace._source.keys()  # noqa: SLF001
 
 
 def names_read(namespace: Namespace) -> frozenset[str]:

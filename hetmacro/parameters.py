@@ -61,7 +61,7 @@ def attach(immutable: Immutable, /, **values: object) -> None:
     vars(immutable).update(values)
 
 
-def freeze(name: str, value: object) -> Any:
+def freeze(name: str, value: object) -> Any:  # noqa: ANN401 (whatever a user gave)
     """Return an immutable copy of `value`, and refuse NaN anywhere in it."""
     if isinstance(value, Real) and value != value:
         checks.number(name, value)
@@ -74,9 +74,6 @@ def freeze(name: str, value: object) -> Any:
     if isinstance(value, Mapping):
         return FrozenMap({key: freeze(f"{name}[{key!r}]", item) for key, item in value.items()})
     return value
-
-
-_freeze = freeze
 
 
 def _comparable(value: object) -> object:
@@ -197,7 +194,7 @@ class Parameters(Immutable):
 
 def values_of(parameters: Parameters) -> dict[str, Any]:
     """Return the value of each parameter, by name."""
-    return parameters._values()
+    return parameters._values()  # noqa: SLF001
 
 
 def fields_of(cls: type[Parameters] | Parameters) -> Fields:
@@ -207,17 +204,17 @@ def fields_of(cls: type[Parameters] | Parameters) -> Fields:
 
 def parts_of(parameters: Parameters) -> dict[str, object]:
     """Return what a dotted name can point to. `with_parts` takes changes to these."""
-    return parameters._parts()
+    return parameters._parts()  # noqa: SLF001
 
 
 def with_parts(parameters: P, parts: Mapping[str, object]) -> P:
     """Return a copy with some of its parts changed, validated afresh."""
-    return parameters._changed(**parts)
+    return parameters._changed(**parts)  # noqa: SLF001
 
 
 def words_of(parameters: Parameters) -> dict[str, tuple[tuple[str | int, ...], object]]:
     """Return each part by the word that names it, with the steps that lead to it."""
-    return parameters._words()
+    return parameters._words()  # noqa: SLF001
 
 
 # The stores of sweeps hold digests of the names of the next two functions, so keep them.

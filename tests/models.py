@@ -6,6 +6,7 @@ import numpy as np
 
 import hetmacro as hm
 from hetmacro.cli import load
+from hetmacro.display import record_of
 from hetmacro.replications.report import Report
 
 
@@ -178,3 +179,8 @@ class Annotated(hm.MarkovConsumer):
     """Holds a parameter of any type."""
 
     notes: object = None
+
+
+def policy_of(solution):
+    """Return the engine's policy behind a solution."""
+    return record_of(solution).types[0].policy

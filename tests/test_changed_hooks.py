@@ -71,10 +71,10 @@ def test_a_steady_state_is_neither_saved_nor_moved(name, hook, monkeypatch, tmp_
 def test_queries_are_right_or_refused(monkeypatch):
     solution, twin = (Worker(discount=0.95, productivity=CHAIN).solve(r=0.02) for _ in range(2))
     value = twin.value(2.0, state=0)
+    income = twin.distribution().mean("income")
     monkeypatch.setitem(SETTINGS, "tax", 0.3)  # income was evaluated once, at the solve
     assert solution.value(2.0, state=0) == value
-    with refused("income"):
-        solution.distribution()
+    assert solution.distribution().mean("income") == income
     monkeypatch.setitem(SETTINGS, "fee", 0.01)
     with refused("gross_return"):
         solution.simulate(agents=10, periods=5).mean("cash")

@@ -8,8 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetmacro as hm
-from hetmacro.agents.histogram import Forward
-from tests.models import ANNUAL, SAVER, goods_gap
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.moves import Weighting
+from hetmacro.shocks.markov import columns_of
+from tests.models import ANNUAL, SAVER, goods_gap, policy_of
 
 PSI, THETA = hm.Shock([0.8, 1.1], [1 / 3, 2 / 3]), hm.Shock([0.5, 1.5])
 MORTAL = SAVER.replace(survival=0.95, annuities=True, discount=0.98)
@@ -33,25 +35,24 @@ def tree():
             nodes += [saved, branches[-1][2]]
         chance, p, k = np.hstack(branches)
     # On a grid that holds every value reached, the lottery is exact.
-    return Forward(solution._policy, np.unique(np.concatenate(nodes))), chance, p, k
+    return LawOfMotion(policy_of(solution), np.unique(np.concatenate(nodes))), chance, p, k
 
 
 def on_histogram(power, function):
-    forward = tree()[0]
-    mass, weights = 1.0 * (forward.offsets == 2)[None], PSI.probabilities * PSI.values**power
+    law = tree()[0]
+    moves = law.moves.weighted(Weighting(power))
+    mass = 1.0 * (law.above_limit == 2)[None]
     for _ in range(4):
-        mass = forward.arrival.arrive(forward.advance(mass), weights)
-    return mass[0] @ function(forward.offsets)
+        mass = moves.arrive(moves.decide(mass))
+    return mass[0] @ function(law.above_limit) / 1.03 ** (4 * power)
 
 
 @pytest.mark.parametrize("power", [-2, 0, 1, 2])
 def test_the_weighted_law_of_motion_equals_the_tree(power):
-    forward, chance, p, k = tree()
+    _, chance, p, k = tree()
     assert 1.03 ** (4 * power) * on_histogram(power, np.sin) == pytest.approx(
         chance @ (p**power * np.sin(k)), abs=1e-12
     )
-    weights = PSI.probabilities * PSI.values**power
-    assert_allclose(forward.period.risks.weights(power), weights / weights.sum())
 
 
 def test_the_covariance_with_income_is_the_gap_between_the_measures_and_negative():
@@ -222,7 +223,7 @@ def test_permanent_income_under_aggregate_risk(market):
     result = market.solve(periods=550)
     history, people = result.history, result.distribution_at(300)
     assert_allclose(history.outside_income / history.Y, 0, atol=1e-6)
-    growth = market.productivity._columns("").get("growth", np.ones(2))[history.state]
+    growth = columns_of(market.productivity, "").get("growth", np.ones(2))[history.state]
     assert_allclose((history.K * growth)[1:], history.A[:-1])
     assert people.mean("consumption") == pytest.approx(history.C[300], rel=1e-5)
     assert result.accuracy.euler_mean_percent < 0.01

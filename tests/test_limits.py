@@ -10,7 +10,7 @@ import pytest
 
 import hetmacro as hm
 from hetmacro import limits, threads
-from hetmacro.agents import panel
+from hetmacro.results import panel
 from tests.models import ANNUAL, LIFE, SAVER, benchmark, skills
 
 

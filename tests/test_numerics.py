@@ -5,12 +5,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hetmacro as hm
-from hetmacro.agents.histogram import Forward, rebin
+from hetmacro.engine.elimination import elimination_for
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.moves import rebin
 from hetmacro.errors import InfeasibleError
 from hetmacro.grids import histogram_offsets
 from hetmacro.kernels.interpolate import locate
 from hetmacro.numerics import fixed_point, power, rising_root
-from tests.models import ANNUAL
+from tests.models import ANNUAL, policy_of
 
 LIMITS = {"tolerance": 1e-12, "max_iterations": 1000, "what": "It"}
 
@@ -37,13 +39,12 @@ def test_the_lottery_keeps_mass_and_mean(seed, size):
 
 @pytest.mark.parametrize("survival", [1, 0.95])
 def test_elimination_and_iteration_find_the_same_histogram(survival):
-    policy = ANNUAL.replace(survival=survival).solve(r=0.02)._policy
-    forward = Forward(policy, histogram_offsets(300, 1, 150))
-    weights = policy.period.risks.weights(1)
+    policy = policy_of(ANNUAL.replace(survival=survival).solve(r=0.02))
+    law = LawOfMotion(policy, histogram_offsets(300, 1, 150))
     mass = np.full((5, 150), 1 / 750)
     for _ in range(3000):
-        mass = forward.arrival.arrive(forward.advance(mass), weights)
-    assert_allclose(forward._eliminate(forward._flows(weights)), mass, atol=1e-12)
+        mass = law.moves.arrive(law.moves.decide(mass))
+    assert_allclose(elimination_for(law).mass(1.0), mass, atol=1e-12)
 
 
 def test_an_iteration_that_meets_nan_is_never_converged():

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hetmacro as hm
-from tests.models import SAVER
+from hetmacro.engine.backward import stationary_policy
+from tests.models import SAVER, policy_of
 
 CASH = np.array([0.5, 1, 2, 5, 10])
 RISKY = hm.Shock([0.85, 1.25])
@@ -101,11 +102,10 @@ def test_value_is_in_levels_and_meets_the_bellman_equation(rho):
 
 
 def test_a_start_from_a_policy_that_consumes_nothing_is_not_taken_for_converged():
-    from hetmacro.agents.egm import converge
-
-    solution = SAVER.replace(risk_aversion=0.5).solve(r=0.03)
-    policy = converge(solution._backward, 1e-25 * solution._policy.consumption, 1e-7, 100_000)
-    assert_allclose(policy.consumption, solution._policy.consumption, rtol=1e-6)
+    solved = policy_of(SAVER.replace(risk_aversion=0.5).solve(r=0.03))
+    guess = 1e-25 * solved.consumption
+    policy = stationary_policy(solved.period, solved.grid, solved.above_limit, guess, 1e-7, 100_000)
+    assert_allclose(policy.consumption, solved.consumption, rtol=1e-6)
 
 
 def test_survival_counts_toward_impatience():

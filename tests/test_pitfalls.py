@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetmacro as hm
-from hetmacro.agents.histogram import rebin
+from hetmacro.engine.moves import rebin
 from hetmacro.kernels.interpolate import locate
 from tests.models import ANNUAL, SAVER
 

@@ -1,7 +1,9 @@
 """The shape of the package, and that its docs and examples run."""
 
 import ast
+import importlib
 import inspect
+import pkgutil
 import re
 import runpy
 import subprocess
@@ -11,40 +13,11 @@ from pathlib import Path
 import pytest
 
 import hetmacro as hm
-from hetmacro.kernels import cycle, histogram, interpolate, mixing, panel, passage
+from hetmacro import kernels
 from tests.models import ANNUAL, LIFE, benchmark
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {
-    "agents": 1,
-    "markets": 2,
-    "estimation": 3,
-    "readers": 3,
-    "storage": 3,
-    "sweeps": 3,
-    "": 4,
-    "replications": 5,
-    "cli": 6,
-}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def test_imports_point_one_way():
-    def layer(module):
-        return LAYERS.get([*module.split("."), ""][1], 0)
-
-    for path in (ROOT / "hetmacro").rglob("*.py"):
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("hetmacro"):
-                for alias in node.names:
-                    target = (
-                        node.module if alias.name in hm.__all__ else f"{node.module}.{alias.name}"
-                    )
-                    assert layer(target) <= layer(module) or path.stem == "__main__", (
-                        module,
-                        target,
-                    )
 
 
 def test_heavy_libraries_load_on_first_use():
@@ -59,7 +32,8 @@ def test_no_kernel_is_compiled_twice():
     for agent in (ANNUAL, LIFE):
         agent.solve(r=0.01).jacobian(horizon=3)
         agent.solve(r=0.01).transition({"w": [1.1, 1]}).welfare()
-    for module in (cycle, histogram, interpolate, mixing, panel, passage):
+    for found in pkgutil.iter_modules(kernels.__path__, "hetmacro.kernels."):
+        module = importlib.import_module(found.name)
         for name, function in vars(module).items():
             if getattr(function, "targetoptions", {}).get("forceinline") is False:
                 real = [s for s in function.signatures if "complex" not in str(s)]

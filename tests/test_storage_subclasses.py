@@ -79,7 +79,10 @@ def test_without_its_class_an_equilibrium_opens_as_data(name, path):
             path, classes={type(agent).__name__: type(agent), "tax": getattr(agent, "tax", None)}
         ),
     )
-    where, cash = {"state": 0} | ({"age": 1} if agent._finite else {}), [0.2, 1.0, 7.0]
+    where, cash = (
+        {"state": 0} | ({"age": 1} if isinstance(agent, hm.LifeCycleConsumer) else {}),
+        [0.2, 1.0, 7.0],
+    )
     slack = 1e-4 if name in ("hours", "life cycle") else 1e-10  # these hooks are interpolated
     for loaded, error in ((data, slack), (whole, 1e-12)):
         for query in ("consumption", "assets", "mpc"):
@@ -165,7 +168,7 @@ def test_aggregate_risk_without_the_agent_the_rule_or_its_statistic(cls, hours, 
     assert_allclose(*(x.solution.consumption(2.0, **where) for x in (data, result)), error)
     assert_allclose(*(x.distribution_at(77).mean("income") for x in (data, result)), error)
     with needs("Levels" if cls is Progressive else "SeparableKS"):
-        data.solution.value(2.0, **where)
+        data.solution.euler_errors(2.0, **where)
     whole = hm.load(path, classes=[cls, Levels, poor])
     assert_allclose(*(x.solution.value(2.0, **where) for x in (whole, result)), 1e-12)
     with pytest.raises(hm.FileError, match=r"Levels\.terms gave other"):

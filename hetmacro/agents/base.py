@@ -201,7 +201,7 @@ class Agent(Parameters):
         (solved,) = solve_each([self], r, w, prices, tolerance, max_iterations)
         return Solution(SolvedTypes.lone(solved))
 
-    def simulate(self, **options: Any) -> Panel:
+    def simulate(self, **options: Any) -> Panel:  # noqa: ANN401
         """Solve and simulate a panel. Takes the arguments of `solve` and `Solution.simulate`."""
         solving, simulating = split_options(options)
         return self.solve(**solving).simulate(**simulating)

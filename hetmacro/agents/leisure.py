@@ -43,7 +43,7 @@ def bundle_with(hours: Leisure, c: Numbers, wage: Numbers) -> Array:
     return leisure * power(c / np.maximum(leisure, 1e-300), hours.consumption_share)
 
 
-def marginal_of_bundle(hours: Leisure, c: Numbers, wage: Numbers, risk_aversion: float) -> Numbers:
+def marginal_of_bundle(hours: Leisure, c: Array, wage: Numbers, risk_aversion: float) -> Array:
     """Return the marginal utility of consumption, ``θ / c × bundle**(1 − ρ)``."""
     if risk_aversion == 1:
         return hours.consumption_share / c
@@ -51,8 +51,8 @@ def marginal_of_bundle(hours: Leisure, c: Numbers, wage: Numbers, risk_aversion:
 
 
 def consumption_in_bundle(
-    hours: Leisure, marginal: Numbers, wage: Numbers, risk_aversion: float
-) -> Numbers:
+    hours: Leisure, marginal: Array, wage: Numbers, risk_aversion: float
+) -> Array:
     """Return the consumption that has this marginal utility."""
     share = hours.consumption_share
     if risk_aversion == 1:

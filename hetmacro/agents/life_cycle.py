@@ -244,4 +244,4 @@ class LifeCycleConsumer(PermanentIncomeAgent):
 
 def _pension(agent: LifeCycleConsumer, state: State) -> Array:
     """Return the pension, per unit of the wage."""
-    return agent.pension * agent._units(state) * state.retired
+    return agent.pension * agent._units(state) * state.retired  # noqa: SLF001

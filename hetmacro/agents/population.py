@@ -89,7 +89,7 @@ class Population(Parameters):
         solved = solve_each(self.agents, r, w, prices, tolerance, max_iterations)
         return PopulationSolution(solved_types(self, solved))
 
-    def simulate(self, **options: Any) -> Panel:
+    def simulate(self, **options: Any) -> Panel:  # noqa: ANN401
         """Solve and simulate a panel. Takes the arguments of `solve` and `Solution.simulate`."""
         solving, simulating = split_options(options)
         return self.solve(**solving).simulate(**simulating)

@@ -1,6 +1,6 @@
 """The stationary mass as the exact solution of ``mass = mass @ flows + newborns``.
 
-Cells are numbered ``node * states + state``. Assets move little in a period, so flows lie in a band.
+Cells are numbered ``node * states + state``. Assets move little in a period, so flows are banded.
 """
 
 from functools import cached_property, reduce

@@ -15,7 +15,7 @@ from hetmacro.numerics import spectral_radius
 
 
 def _fortunes(period: Period, degree: float, power: float) -> Array:
-    """Return (P, P'): the chance of each move, times its factor on ``assets**degree * p**power``."""
+    """Return (P, P'): each move's chance, times its factor on ``assets**degree * p**power``."""
     identity = np.eye(period.shape[1])[None, :, None]
     return period.scaling(identity, degree, power)[0, :, 0]
 

@@ -195,7 +195,7 @@ class FakeNews:
         steady = self.steady
         level = steady.prices[name]
         sizes = {LUMP_SUM: steady.period.scale, "r": 1.0}
-        step = STEP * (sizes[name] if name in sizes else float(abs(level)) or 1.0)
+        step = STEP * (sizes[name] if name in sizes else np.abs(level).max() or 1.0)
         changed = steady.dated(steady.problem, steady.prices | {name: level + step})
         return self._jacobians(changed, step, price=True)
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from hetmacro import names
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.names import Path
-from hetmacro.parameters import Parameters
 
 SIZES = frozenset({"ages", "first_age", "periods_per_year", "nodes", "grid"})
 
@@ -17,11 +17,11 @@ class InputPath:
     """What a name is set to, or shifted by, at each date. `places` holds its long-run values."""
 
     name: str
-    places: Mapping[Path, object]
+    places: Mapping[Path, Any]  # numbers, profiles or chains' values
     series: Array
     shift: bool = True
 
-    def value(self, path: Path, amount: float | Array) -> object:
+    def value(self, path: Path, amount: float | Array) -> Any:  # noqa: ANN401
         """Return the value at one of the places, when the series is at `amount`."""
         return names.shifted(self.places[path], amount) if self.shift else amount
 
@@ -48,9 +48,7 @@ class InputPath:
         return replace(self, places=own) if own else None
 
 
-def places(
-    model: Parameters | Mapping[str, object], name: str, small: bool = False
-) -> dict[Path, object]:
+def places(model: object, name: str, small: bool = False) -> dict[Path, Any]:
     """Return where a name points, if it can change over time; with `small`, by a tiny amount."""
     found = names.find(model, name, profiles=True)
     for path in found:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.period import Period
 from hetmacro.engine.stage import AssetShock, Span
 from hetmacro.grids import place_each
 
 
-def grids_from(period: Period, lowest: Array, above_limit: Array, top: object = None) -> Array:
+def grids_from(
+    period: Period, lowest: Array, above_limit: Array, top: Numbers | None = None
+) -> Array:
     """Return a grid (B or 1, K) from each member's `lowest` assets, stretched to any `top`."""
     return place_each(lowest, above_limit, not period.budget.linear, top)
 

@@ -135,7 +135,7 @@ class Outcomes:
     def wanted(self) -> Array:
         """End-of-period assets, with the policy extended below the borrowing limit."""
         grid = self.policy.grid.ravel()
-        below = self.segment.node + self._grid_start
+        below: Array = self.segment.node + self._grid_start
         return grid[below] + self.segment.share * (grid[below + 1] - grid[below])
 
     @property

@@ -113,7 +113,7 @@ class PanelRun(Mapping[str, Array]):
 
     def _divide(self, panels: list[TypePanel], options: PanelOptions) -> Iterator[Block]:
         each = None
-        if np.ndim(options.initial_assets):
+        if options.initial_assets is not None and np.ndim(options.initial_assets):
             each = checks.vector("initial_assets", options.initial_assets, self.agents)
         seeds = np.random.SeedSequence(checks.integer("seed", options.seed)).spawn(len(panels))
         base = 0

@@ -70,7 +70,8 @@ class SteadyPopulation:
             raise ConvergenceError("A Jacobian met NaN or infinity. Check the hooks and outcomes.")
         return out
 
-    def _outline(self) -> dict[str, object]:
+    def outline(self) -> dict[str, object]:
+        """Return what says who the households are."""
         types = self.types
         return {
             "types": [own.name for own in types],
@@ -82,8 +83,8 @@ class SteadyPopulation:
 
     def require_like(self, before: "SteadyPopulation") -> None:
         """Refuse an earlier steady state that is not one of the same people."""
-        earlier = before._outline()
-        for what, now in self._outline().items():
+        earlier = before.outline()
+        for what, now in self.outline().items():
             if now != earlier[what]:
                 raise ParameterError(
                     f"The {what} are {checks.show(earlier[what])} before the change and "

@@ -31,7 +31,7 @@ YARDSTICKS = ("discount", "risk_aversion", "trend_growth", "initial_income", "be
 
 @dataclass(frozen=True, eq=False)
 class WelfareRecord:
-    """The gains of those alive at date 0, with a column "gain", and of each cohort by birth date."""
+    """The gains of those alive at date 0, in a column "gain", and of each cohort by birth date."""
 
     people: Group
     mean_gain: float
@@ -110,7 +110,7 @@ class Baseline:
         return np.where(marginal > 0, scales[:, None] * c * marginal, np.nan)
 
     def _later_slopes(self) -> Array:
-        """Return the part of the slope (knot, row, K) that comes after each node of final assets."""
+        """Return the part of the slope (knot, row, K) that follows each node of final assets."""
         law = self.law
         preferences = law.period.preferences
         weighting = Weighting(1 - preferences.risk_aversion, detrended=False)

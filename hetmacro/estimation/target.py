@@ -15,7 +15,7 @@ from hetmacro.parameters import FrozenMap, Parameters
 Outcome = str | Callable[..., ArrayLike]  # a column of a distribution, or a function of its columns
 
 
-def _distribution(result: Any) -> Any:
+def _distribution(result: Any) -> Any:  # noqa: ANN401 (whatever a user's model returns)
     return result.distribution() if callable(result.distribution) else result.distribution
 
 

@@ -94,7 +94,7 @@ def consume(
             for t in range(out.shape[2]):
                 result = out[i, p, t]
                 count = along(work, consumption[i, p, 0], cash, b, p, t, result)
-                most = max(most, count)
+                most = max(most, int(count))
                 for k in range(min(count, at_limit.shape[3])):
                     result[k] = at_limit[b, p, t, k] if len(at_limit) else result[k] - grid[0]
                 for k in range(result.size):

@@ -90,7 +90,7 @@ class Evaluation(NamedTuple):
 
 def clearing_rate(market: MarketHooks) -> ClearingRate | None:
     """Return what a market declares of its interest rate, if that is its only unknown."""
-    return market._clearing_rate
+    return market._clearing_rate  # noqa: SLF001
 
 
 def parts_of(market: MarketHooks) -> list[Part]:

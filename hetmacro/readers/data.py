@@ -7,13 +7,13 @@ only if the file's numbers leave it open.
 
 import re
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Literal, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, inequality
-from hetmacro.arrays import Array, read_only
+from hetmacro.arrays import Answer, Array, read_only
 from hetmacro.errors import suggest
 from hetmacro.estimation.target import Options, Outcome, Target
 from hetmacro.parameters import Immutable
@@ -198,7 +198,7 @@ class Survey(Immutable):
         self._set(values=read_only(values), weights=read_only(weights))
         self._set(mean=float(np.average(values, weights=weights)))
 
-    def lorenz(self, at: ArrayLike = inequality.QUINTILES) -> Any:
+    def lorenz(self, at: ArrayLike = inequality.QUINTILES) -> Answer:
         """Return the shares held by the poorest fractions `at`."""
         return inequality.lorenz(self.values, self.weights, at)
 

@@ -29,7 +29,7 @@ class _Insured(hm.KSConsumer):
     risk_aversion: float = 3.0
     hours: Any = 1.0
 
-    def income(self, state: Any, prices: Any) -> Array:
+    def income(self, state: Any, prices: Any) -> Array:  # noqa: ANN401
         u = state.unemployment_rate
         mean_wage = prices.w * state.hours * (1 - u)
         return mean_wage * np.where(state.employed, (1 - u / 2) / (1 - u), 0.5)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, inequality, numerics
-from hetmacro.arrays import Array, Numbers, unwrap
+from hetmacro.arrays import Answer, Array, Numbers, unwrap
 from hetmacro.display import Chart, Result, Summary, listed
 from hetmacro.engine.groups import Group, Outcome
 from hetmacro.errors import ParameterError
@@ -43,7 +43,7 @@ class Distribution(Result[Group]):
     @checks.keywords
     def mean(
         self, of: Outcome, *, by: Outcome | None = None, cuts: ArrayLike | None = None
-    ) -> "float | pd.Series":
+    ) -> Answer:
         """Return the mean of an outcome; with `by`, a Series of its means in the `groups`."""
         if by is None and cuts is None:
             return self._record.mean(of)
@@ -58,7 +58,7 @@ class Distribution(Result[Group]):
         """Return the variance of an outcome."""
         return self._record.variance(of)
 
-    def cdf(self, of: Outcome, at: ArrayLike) -> Numbers:
+    def cdf(self, of: Outcome, at: ArrayLike) -> Answer:
         """Return the share of households whose outcome is at most `at`."""
         values, shares = self._record.sample(of)
         order = np.argsort(values)
@@ -66,7 +66,7 @@ class Distribution(Result[Group]):
         return unwrap(np.append(0, np.cumsum(shares[order]))[count])
 
     @checks.keywords
-    def quantile(self, of: Outcome, at: ArrayLike = 0.5) -> Numbers:
+    def quantile(self, of: Outcome, at: ArrayLike = 0.5) -> Answer:
         """Return quantiles of an outcome, as `hetmacro.quantile` does.
 
         A histogram's wealth is interpolated between nodes, above the mass point at its lowest.
@@ -74,12 +74,12 @@ class Distribution(Result[Group]):
         return self._record.quantile(of, at)
 
     @checks.keywords
-    def lorenz(self, of: Outcome = "wealth", at: ArrayLike = inequality.QUINTILES) -> Numbers:
+    def lorenz(self, of: Outcome = "wealth", at: ArrayLike = inequality.QUINTILES) -> Answer:
         """Return the share of an outcome's total held by the lowest fractions `at`."""
         return inequality.lorenz(*self._record.sample_of_total(of), at=at)
 
     @checks.keywords
-    def top_share(self, of: Outcome = "wealth", top: ArrayLike = 0.1) -> Numbers:
+    def top_share(self, of: Outcome = "wealth", top: ArrayLike = 0.1) -> Answer:
         """Return the share of an outcome's total held by the highest fraction `top`."""
         return 1 - self.lorenz(of, 1 - checks.numbers("top", top, at_least=0, at_most=1))
 

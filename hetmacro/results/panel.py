@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hetmacro import checks, limits
-from hetmacro.arrays import Array
+from hetmacro.arrays import Answer, Array
 from hetmacro.display import Chart, Result, Summary, listed
 from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.groups import Group
@@ -99,7 +99,7 @@ class Panel(Result[PanelRecord]):
         return [size.households for size in self._record.sizes.values()]
 
     @checks.keywords
-    def mean(self, of: str, *, by: str | None = None) -> "float | pd.Series":
+    def mean(self, of: str, *, by: str | None = None) -> Answer:
         """Return the mean of a column over all dates and households.
 
         With `by`, return a Series of means by "period", "type" or the values of another column.

@@ -107,7 +107,7 @@ def _to_horizon(name: str, values: Array, rest: float, horizon: int, deviations:
 
 
 def read_paths(
-    model: Parameters | Mapping[str, object],
+    model: object,
     paths: Paths | None,
     horizon: int | None,
     deviations: bool = False,

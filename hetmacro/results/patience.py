@@ -63,7 +63,7 @@ class Patience:
 
     @property
     def maximum_mpc(self) -> float | None:
-        """``1 − (℘ β R)^(1/ρ) / R``, where ℘ is the chance of having nothing to spare at the limit."""
+        """``1 − (℘ β R)^(1/ρ) / R``, where ℘ is the chance of nothing to spare at the limit."""
         if not self.simple:
             return None
         period = self.period

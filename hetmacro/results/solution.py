@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks
-from hetmacro.arrays import Array, Numbers, unwrap
+from hetmacro.arrays import Answer, Array, unwrap
 from hetmacro.display import Summary
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
@@ -29,11 +29,11 @@ class Query(NamedTuple):
     permanent_income: Array  # in the shape of the answer
     where: dict[str, object]  # their age, or the state of the economy
 
-    def ratios(self, values: Array) -> Numbers:
+    def ratios(self, values: Array) -> Answer:
         """Return an entry for each household in the shape of the answer."""
         return unwrap(values.reshape(self.permanent_income.shape))
 
-    def levels(self, values: Array, degree: float = 1.0) -> Numbers:
+    def levels(self, values: Array, degree: float = 1.0) -> Answer:
         """Return the same, times permanent income to a power."""
         return unwrap(self.ratios(values) * self.permanent_income**degree)
 
@@ -117,17 +117,17 @@ class Solution(SolvedModel):
         ratios = _feasible(policy, row.ravel(), amounts.ravel(), level.ravel())
         return Query(Outcomes.at_cash(policy, row.ravel(), ratios), level, economy)
 
-    def consumption(self, cash: ArrayLike, **where: object) -> Numbers:
+    def consumption(self, cash: ArrayLike, **where: object) -> Answer:
         """Return consumption at this cash on hand."""
         query = self._query(cash, where)
         return query.levels(query.outcomes.consumption)
 
-    def assets(self, cash: ArrayLike, **where: object) -> Numbers:
+    def assets(self, cash: ArrayLike, **where: object) -> Answer:
         """Return end-of-period assets at this cash on hand."""
         query = self._query(cash, where)
         return query.levels(query.outcomes.assets)
 
-    def hours(self, cash: ArrayLike, **where: object) -> Numbers:
+    def hours(self, cash: ArrayLike, **where: object) -> Answer:
         """Return the hours chosen at this cash on hand."""
         query = self._query(cash, where)
         if not query.outcomes.period.preferences.chooses_hours:
@@ -136,12 +136,12 @@ class Solution(SolvedModel):
             )
         return query.ratios(query.outcomes.hours)
 
-    def mpc(self, cash: ArrayLike, **where: object) -> Numbers:
+    def mpc(self, cash: ArrayLike, **where: object) -> Answer:
         """Return the marginal propensity to consume in one period, at given prices."""
         query = self._query(cash, where)
         return query.ratios(query.outcomes.mpc)
 
-    def value(self, cash: ArrayLike, **where: object) -> Numbers:
+    def value(self, cash: ArrayLike, **where: object) -> Answer:
         """Return expected lifetime utility, this period's included."""
         query = self._query(cash, where)
         outcomes = query.outcomes
@@ -159,7 +159,7 @@ class Solution(SolvedModel):
             value += periods * np.log(query.permanent_income.ravel())
         return query.levels(value, degree=1 - rho)
 
-    def euler_errors(self, cash: ArrayLike | None = None, **where: object) -> Numbers:
+    def euler_errors(self, cash: ArrayLike | None = None, **where: object) -> Answer:
         """Return how far consumption is from what the Euler equation implies, as a fraction.
 
         The error is absolute, and zero where the borrowing limit rightly binds.

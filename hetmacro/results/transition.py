@@ -1,7 +1,7 @@
 """The result of a transition. This module imports pandas, so it is imported on first use."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,6 @@ from hetmacro.plots import COLORS
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.welfare import Welfare
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 def by_date(columns: Mapping[str, Array] | Mapping[object, Array]) -> pd.DataFrame:
     """Return a table with a row per date from 0."""
@@ -35,7 +32,7 @@ def _per_head(totals: Array, heads: Array) -> Array:
 class Plot(pd.plotting.PlotAccessor):
     """Draws a transition's main picture if given nothing but axes, and is otherwise pandas' own."""
 
-    def __call__(self, *args: "Axes | str | int", **options: "Axes") -> "Axes":
+    def __call__(self, *args: Any, **options: Any) -> Any:  # noqa: ANN401
         """Draw the first amounts in percent from their last values, and return the axes."""
         named = any(isinstance(x, str | int) for x in args)
         if named or len(args) + len(options) > 1 or options.keys() - {"ax"}:
@@ -167,7 +164,7 @@ def with_path(table: pd.DataFrame, path: PopulationPath) -> Transition:
 
 def path_of(transition: Transition) -> PopulationPath:
     """Return the households behind a transition."""
-    return transition._path
+    return transition._path  # noqa: SLF001
 
 
 def mean_transition(path: PopulationPath, names: tuple[str, ...]) -> Transition:

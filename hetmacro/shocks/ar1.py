@@ -23,10 +23,6 @@ class AR1(Parameters):
         """Check the parameters."""
         impact_of(self)
 
-    @property
-    def _impact(self) -> float:
-        return impact_of(self)
-
 
 def impact_of(process: AR1) -> float:
     """Return the standard deviation of the innovation, whichever of the two was given."""

@@ -48,10 +48,6 @@ class Shock(Parameters):
         """The expected value."""
         return float(self.values @ self.probabilities)
 
-    @property
-    def _support(self) -> Support:
-        return support(self)
-
     @classmethod
     @checks.keywords
     def lognormal(cls, sd: float, *, nodes: int = 7, quadrature: str = "gauss-hermite") -> "Shock":

@@ -167,9 +167,6 @@ class Employment(Parameters):
         rate = unemployed.sum()
         return Employment(unemployment=rate, stay_unemployed=staying / rate if rate else 0.0)
 
-    def _matched(self, cycle: MarkovChain) -> "Employment":
-        return matched(self, cycle)
-
 
 def matched(jobs: Employment, cycle: MarkovChain) -> Employment:
     """Return the process `jobs` with its aggregate states in the order of `cycle`."""

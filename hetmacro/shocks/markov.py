@@ -53,10 +53,6 @@ class MarkovChain(Parameters):
     def __len__(self) -> int:
         return len(self.transition)
 
-    @property
-    def _labels(self) -> tuple[str, ...]:
-        return labels_of(self)
-
     def _parts(self) -> dict[str, object]:
         """Return the values, and the chances of leaving each state for each other."""
         labels = labels_of(self)
@@ -74,9 +70,6 @@ class MarkovChain(Parameters):
             staying = 1 - leaving.sum(axis=1)
             parts["transition"] = leaving + np.diag(np.where(abs(staying) < 1e-14, 0, staying))
         return self.replace(**parts)
-
-    def _columns(self, name: str) -> dict[str, Array]:
-        return columns_of(self, name)
 
     @cached_property
     def stationary(self) -> Array:

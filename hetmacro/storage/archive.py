@@ -123,7 +123,7 @@ class Reader:
         """Return what users know the record in a group as."""
         return self._kind(path).view(self.get(path, object))
 
-    def value(self, group: Group, name: str, *classes: type) -> Any:
+    def value(self, group: Group, name: str, *classes: type) -> Any:  # noqa: ANN401
         """Return an entry of a group's record, which must be of one of any `classes` given."""
         value = tree.decode(group.record[name], self.given)
         require(isinstance(value, classes or object), f"{group.where(name)} is of the wrong kind")

@@ -78,7 +78,7 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
 @checks.keywords
 def load(
     path: str | os.PathLike[str], *, classes: Iterable[object] | Mapping[str, object] = ()
-) -> Any:
+) -> Any:  # noqa: ANN401
     """Read a result that `save` wrote, or the store of a sweep, without solving anything again.
 
     Nothing is unpickled, and nothing that the file names is imported or run.

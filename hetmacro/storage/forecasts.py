@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.arrays import Array
 from hetmacro.engine.borrowing import steady_limit
 from hetmacro.engine.exogenous import Outlook
 from hetmacro.engine.period import Period, PriceTable
@@ -80,13 +79,11 @@ def _read_grid(group: Group, size: int) -> AggregateGrid:
     axes = np.tril(group.numbers("axes", size, size))
     points = group.numbers("points", None, size)
     require(axes.diagonal().min() > 0 and 2**size <= len(points), "the rule's box is empty")
-    lines = []
-    for u in np.sort(np.linalg.solve(axes, (points - center).T)):
-        distinct: Array = np.append(True, np.diff(u) > 1e-6)
-        lines.append(u[distinct])
-    whole = np.prod([line.size for line in lines]) == len(points)
-    grid = AggregateGrid(center, axes, tuple(lines))
-    require(whole and np.allclose(points, grid.nodes), "the points of the policy are not a grid")
+    along_each_axis = np.sort(np.linalg.solve(axes, (points - center).T))
+    counts = 1 + (np.diff(along_each_axis) > 1e-6).sum(axis=1)
+    grid = AggregateGrid(center, axes, tuple(counts.tolist()))
+    same = counts.prod() == len(points) and np.allclose(points, grid.nodes)
+    require(same, "the points of the policy are not those of its box")
     return grid
 
 

@@ -54,8 +54,11 @@ def solution_view(solved: SolvedType) -> Solution:
 
 def read_types(reader: Reader, path: str) -> SolvedTypes:
     """Return the solution in a group, whether of one agent or of a population."""
-    record = reader.get(path, SolvedType, SolvedTypes)  # type: ignore[type-abstract]
-    return SolvedTypes.lone(record) if isinstance(record, SolvedType) else record
+    record = reader.get(path, SolvedType, SolvedTypes)
+    if isinstance(record, SolvedType):
+        return SolvedTypes.lone(record)
+    assert isinstance(record, SolvedTypes)
+    return record
 
 
 def _write_problem(writer: Writer, group: Group, solved: SteadyPolicy) -> None:

@@ -25,6 +25,7 @@ MOST_ENTRIES = 100_000  # groups and variables
 COMPRESSED = range(2048, 64 * 10**6)  # bytes: smaller arrays gain nothing, larger ones take long
 FILTERS = {1, 2, 3}  # deflate, shuffle and Fletcher: HDF5 would look for any other in a plugin
 
+Hdf5 = Any  # an object of h5py, which has no types
 Json = Any  # plain values, lists and dicts. What a file gives is checked where it is used
 
 
@@ -210,11 +211,11 @@ def write(path: Path, groups: list[Group], header: dict[str, Json]) -> None:
         ) from None
 
 
-def _text(value: Any) -> Any:
+def _text(value: object) -> object:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def _entries(file: Any) -> Iterator[tuple[str, Any]]:
+def _entries(file: Hdf5) -> Iterator[tuple[str, Hdf5]]:
     """Yield every group and numeric variable, without following anything out of the file."""
     import h5py
 
@@ -237,12 +238,12 @@ def _entries(file: Any) -> Iterator[tuple[str, Any]]:
                 yield place, entry
 
 
-def _bare_axis(entry: Any) -> bool:
+def _bare_axis(entry: Hdf5) -> bool:
     """Say whether this is NetCDF's placeholder for a dimension that has no labels."""
     return str(_text(entry.attrs.get("NAME", ""))).startswith("This is a netCDF dimension but")
 
 
-def _require_ours(path: Path, attributes: Any) -> None:
+def _require_ours(path: Path, attributes: Hdf5) -> None:
     name = _text(attributes["format"]) if "format" in attributes else None
     if not isinstance(name, str) or name != "hetmacro":
         raise FileError(f"{path} was not written by hm.save. Try xarray.open_dataset on it.")

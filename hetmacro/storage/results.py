@@ -133,7 +133,7 @@ def _read_welfare(reader: Reader, group: Group) -> WelfareRecord:
 def _write_estimate(writer: Writer, group: Group, estimate: EstimateRecord) -> None:
     group.put("parameter", "parameter", list(estimate.parameters))
     group.put("estimate", "parameter", list(estimate.parameters.values()))
-    if estimate.standard_errors is not None:
+    if estimate.standard_errors is not None and estimate.covariance is not None:
         group.put("standard_error", "parameter", list(estimate.standard_errors.values()))
         group.put("covariance", "parameter other_parameter", estimate.covariance)
     group.put("moment", "moment", list(estimate.moments))

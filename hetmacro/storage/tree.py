@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -39,7 +39,7 @@ from hetmacro.storage.missing import STATES, Missing, Subclass, is_stand_in, sta
 from hetmacro.storage.netcdf import Damaged, Json, require
 
 # These names are part of the format: a class that is renamed keeps its entry.
-CLASSES: dict[str, type[Parameters]] = {
+CLASSES: dict[str, type] = {
     "AR1": AR1,
     "Agent": Agent,
     "AiyagariMarket": AiyagariMarket,
@@ -90,7 +90,7 @@ def encode(value: object) -> Json:
         return {"float": str(value)}
     if value is None or type(value) in (bool, int, float, str):
         return value
-    if type(value) in (list, tuple, range):
+    if isinstance(value, Sequence) and type(value) in (list, tuple, range):
         return [encode(item) for item in value]
     if isinstance(value, np.ndarray) and value.dtype.kind in DTYPES:
         items = encode(value.ravel().tolist())
@@ -140,7 +140,7 @@ def supplied(classes: object) -> dict[str, object]:
     return named
 
 
-def decode(node: Json, given: Mapping[str, object], key: str = "") -> Any:
+def decode(node: Json, given: Mapping[str, object], key: str = "") -> Any:  # noqa: ANN401
     """Return the value of a tree. `key` is the parameter or entry that holds it."""
     if isinstance(node, list):
         return tuple(decode(item, given) for item in node)

@@ -221,7 +221,7 @@ class _Walk:
             self._note(vars(module), each)
         return [getattr(module, each, None) for each in wanted] or module
 
-    def _contents(self, value: Any) -> object:
+    def _contents(self, value: Any) -> object:  # noqa: ANN401 (whatever a user's code holds)
         """Return what decides the behavior of an object, without its caches."""
         pandas = sys.modules.get("pandas")
         numba = sys.modules.get("numba.core.dispatcher")

@@ -13,7 +13,7 @@ from hetmacro.agents.compile.features import Features, Household
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.compile.prices import by_member
 from hetmacro.agents.compile.stages import stages_of
-from hetmacro.agents.compile.states import Surroundings, markov_states
+from hetmacro.agents.compile.states import NO_RISK, Surroundings, markov_states
 from hetmacro.agents.compile.tables import Batch, bequest_before, tabulate
 from hetmacro.engine.exogenous import MarkovStates, Outlook, Risks
 from hetmacro.engine.period import Period, PriceTable, Traits
@@ -26,7 +26,7 @@ class AgentProblem:
     """A household's problem in an economy. See `Problem` for its methods."""
 
     household: Household
-    surroundings: Surroundings = Surroundings()
+    surroundings: Surroundings = NO_RISK
 
     @property
     def agent(self) -> Parameters:

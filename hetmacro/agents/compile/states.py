@@ -38,6 +38,9 @@ class Surroundings(NamedTuple):
         return 1 if self.average else len(self.cycle)
 
 
+NO_RISK = Surroundings()
+
+
 class Chain(NamedTuple):
     """One factor of the Markov state. Its arrays may have aggregate states on their first axes."""
 

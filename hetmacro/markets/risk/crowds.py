@@ -206,7 +206,7 @@ class PanelDesign:
             birth_state=stack((np.cumsum(own.shares, axis=-1) for own in states), fill=2),
             transitory=stack((np.cumsum(own.transitory) for own in risks), fill=2),
             unemployment=stack(
-                unmatched if own.jobs is None else own.unemployment for own in states
+                unmatched if own.unemployment is None else own.unemployment for own in states
             ),
         )
 

@@ -62,7 +62,7 @@ class Iteration:
             self.labor = self.labor * average.L / (economy.cycle.stationary @ self.labor)
         guess = first_rule(economy, average, self.labor)
         self.rule = self._with_given(FittedRule(Rule(), guess.coefficients))
-        self.grid = AggregateGrid.chebyshev(
+        self.grid = AggregateGrid.spanning(
             np.log([average.K]), np.array([[guess.half_width]]), economy.risk_aversion
         )
         self.above_limit = average.refitted(average.above_limit, average.masses)

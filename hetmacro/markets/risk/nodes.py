@@ -17,7 +17,7 @@ def _chebyshev(count: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class AggregateGrid:
-    """A tensor grid of nodes at ``center + axes @ u``, for u between -1 and 1.
+    """A tensor grid of Chebyshev nodes at ``center + axes @ u``, for u between -1 and 1.
 
     `axes` is lower triangular: each statistic is measured from its usual value given those
     before it. Statistics move together, so a plain box would put most nodes where the economy
@@ -26,16 +26,16 @@ class AggregateGrid:
 
     center: Array
     axes: Array
-    lines: tuple[Array, ...]  # the values of u along each axis
+    counts: tuple[int, ...]  # of the nodes along each axis
 
     @classmethod
-    def chebyshev(cls, center: Array, axes: Array, risk_aversion: float) -> "AggregateGrid":
-        """Return the grid with as many Chebyshev nodes as this range calls for."""
+    def spanning(cls, center: Array, axes: Array, risk_aversion: float) -> "AggregateGrid":
+        """Return the grid with as many nodes as this range calls for."""
         # Marginal utility varies like K to a power that grows with risk aversion.
         curvature = axes[0, 0] * max(risk_aversion, 2)
         of_capital = CAPITAL_NODES + int(np.searchsorted([0.5, 1.0, 2.0, 3.0], curvature))
         of_statistics = [3 if center.size <= 3 else 2] * (center.size - 1)
-        return cls(center, axes, tuple(map(_chebyshev, [of_capital, *of_statistics])))
+        return cls(center, axes, (of_capital, *of_statistics))
 
     @classmethod
     def around(cls, x: Array, risk_aversion: float) -> "AggregateGrid":
@@ -54,7 +54,7 @@ class AggregateGrid:
             axes[d, :d] = line[1:]
             axes[d, d] = half_width
             regressors[:, d + 1] = (rest - middle) / half_width
-        return cls.chebyshev(center, axes, risk_aversion)
+        return cls.spanning(center, axes, risk_aversion)
 
     @property
     def dimensions(self) -> int:
@@ -69,14 +69,15 @@ class AggregateGrid:
     @cached_property
     def nodes(self) -> Array:
         """The points (X, D). The last variable changes fastest."""
-        cube = np.stack(np.meshgrid(*self.lines, indexing="ij"), axis=-1)
+        cube = np.stack(np.meshgrid(*map(_chebyshev, self.counts), indexing="ij"), axis=-1)
         return self.center + cube.reshape(-1, self.dimensions) @ self.axes.T
 
     @cached_property
     def box(self) -> Box:
         """The grid as kernels take it."""
-        counts = np.array([line.size for line in self.lines], np.int64)
-        return Box(plain(self.center), plain(np.linalg.inv(self.axes)), stack(self.lines), counts)
+        lines = stack(map(_chebyshev, self.counts))
+        counts = np.array(self.counts, np.int64)
+        return Box(plain(self.center), plain(np.linalg.inv(self.axes)), lines, counts)
 
     def scaled(self, x: Array) -> Array:
         """Return u for points `x`."""
@@ -92,7 +93,7 @@ class AggregateGrid:
         """Return a grid with a wider range of capital."""
         axes = self.axes.copy()
         axes[:, 0] *= 1.6
-        return self.chebyshev(self.center, axes, risk_aversion)
+        return self.spanning(self.center, axes, risk_aversion)
 
     def weights(self, x: Array) -> Array:
         """Return each node's weight in the polynomial interpolation at points (..., D)."""

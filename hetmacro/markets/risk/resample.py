@@ -30,7 +30,7 @@ class SamplesRecord:
 class Design(NamedTuple):
     """The samples that are wanted."""
 
-    count: int
+    samples: int
     periods: int  # that each keeps
     discard: int  # the periods before those
     first_states: list[int]  # taken in turn; drawn if there are none
@@ -108,7 +108,9 @@ class Sampler:
                     )
                 masses = self._visited(run, final)
                 types = zip(self.solved.steady, self.tables.above_limit, masses, strict=True)
-                if not any(too_short(own, *grid, negligible(own)) for own, *grid in types):
+                if not any(
+                    too_short(own, nodes, mass, negligible(own)) for own, nodes, mass in types
+                ):
                     return ended
                 self._refit(masses)
             crowd = crowd.regridded(grids, self._grids)
@@ -136,9 +138,9 @@ class Sampler:
         """Return runs that start from random dates of the solved one, or each after the last."""
         solved = self.solved.run
         usable = solved.checkpoints_from(self.solved.dates[0])
-        histories = []
-        for number, seed in enumerate(np.random.SeedSequence(design.seed).spawn(design.count)):
-            progress.report(f"sample {number + 1} of {design.count}")
+        histories: list[History] = []
+        for number, seed in enumerate(np.random.SeedSequence(design.seed).spawn(design.samples)):
+            progress.report(f"sample {number + 1} of {design.samples}")
             rng = np.random.default_rng(seed)
             if not (consecutive and histories):
                 checkpoint = rng.choice(usable) if usable.size else 0
@@ -147,7 +149,9 @@ class Sampler:
             chances = self.economy.cycle.transition[branch.state]
             first = self._first_state(design, number, chances, rng)
             states = self._states(design, number, first, rng)
-            run, crowd = self.run(crowd, StatePath(states, branch.state, branch), 1 / design.count)
+            run, crowd = self.run(
+                crowd, StatePath(states, branch.state, branch), 1 / design.samples
+            )
             branch = Branch(run, states.size - 1)
             histories.append(self._history(run, design))
         return SamplesRecord(histories)
@@ -160,17 +164,17 @@ class Sampler:
             reach = 1.5 * held.assets.max() - own.grid[0]
             above_limit.append(own.above_limit * max(1, reach / own.above_limit[-1]))
         self.tables = Tables(self.tables.solved, above_limit)
-        seeds = np.random.SeedSequence(design.seed).spawn(design.count)
+        seeds = np.random.SeedSequence(design.seed).spawn(design.samples)
 
         def sample(number: int) -> tuple[EconomyRun, Crowd]:
-            progress.report(f"sample {number + 1} of {design.count}")
+            progress.report(f"sample {number + 1} of {design.samples}")
             rng = np.random.default_rng(seeds[number])
             first = self._first_state(design, number, self.economy.cycle.stationary, rng)
             path = StatePath(self._states(design, number, first, rng), before=first)
-            return self.run(self._crowd(holdings, first), path, 1 / design.count)
+            return self.run(self._crowd(holdings, first), path, 1 / design.samples)
 
         self._refit(self._visited(*sample(0)))  # this run only finds out where the mass goes
-        runs = [sample(number)[0] for number in range(design.count)]
+        runs = [sample(number)[0] for number in range(design.samples)]
         return SamplesRecord([self._history(run, design) for run in runs])
 
     def _holdings(self, which: int, start: Group | float) -> Holdings:
@@ -181,7 +185,9 @@ class Sampler:
             if "type" in group.columns:
                 types = group.groups("type")
                 name = list(self.economy.shares)[which]
-                group = types[checks.choice("The type that start must have", name, types)]
+                group = types[
+                    checks.choice("The type that start must have", name, list(map(str, types)))
+                ]
             held = group.weights > 0
             state = group.column("state")[held]
             if state.max() >= states:

@@ -60,7 +60,7 @@ class TypeMotion:
             by_gap.append(Flows(households.wanted, inflow, households.labor))
         members, states, slots, _ = self.period.shape
         shape = self.member.size, -1, states, slots, self.incoming.size
-        tables = np.reshape(by_gap, (gaps.size, len(Flows._fields), members, -1))
+        tables: Array = np.reshape(by_gap, (gaps.size, len(Flows._fields), members, -1))
         return Flows(*(table.reshape(shape) for table in tables.transpose(1, 2, 0, 3)))
 
 

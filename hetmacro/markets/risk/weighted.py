@@ -51,7 +51,7 @@ class Cursor:
         self._moves = [self._motion.moves(z, np.array(powers)) for z in range(run.economy.size)]
         self._date = np.inf
         self._mass = np.empty(0)
-        fading = max(*(abs(steady.risks.passed_on(power)) for power in powers), 1e-9)
+        fading = max(1e-9, *(np.abs(steady.risks.passed_on(power)).max() for power in powers))
         warm_up = np.log(FORGOTTEN) / np.log(fading) if fading < 1 - 1e-9 else np.inf
         self._warm_up = int(min(warm_up, 4 * run.path.states.size)) + 1
 

@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from hetmacro import names, progress
-from hetmacro.agents.compile.states import Surroundings
+from hetmacro.agents.compile.states import NO_RISK, Surroundings
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
@@ -55,7 +55,7 @@ class RateSearch:
         The pension tax and the inheritance, where the market has them.
     """
 
-    def __init__(self, market: MarketHooks, surroundings: Surroundings | None = None) -> None:
+    def __init__(self, market: MarketHooks, surroundings: Surroundings = NO_RISK) -> None:
         rate = clearing_rate(market)
         assert rate is not None
         self.market = market

@@ -7,7 +7,7 @@ import numpy as np
 
 from hetmacro import names, threads
 from hetmacro.agents.compile.problem import AgentProblem
-from hetmacro.agents.compile.states import Surroundings
+from hetmacro.agents.compile.states import NO_RISK, Surroundings
 from hetmacro.arrays import Array
 from hetmacro.engine.borrowing import steady_limit
 from hetmacro.engine.cross_section import CrossSection
@@ -51,13 +51,13 @@ class Trial:
         equations: Equations,
         prices: dict[str, float],
         parameters: Mapping[str, float],
-        surroundings: Surroundings | None = None,
+        surroundings: Surroundings = NO_RISK,
     ) -> None:
         self.market = market
         self.equations = equations
         self.shares = shares_of(market.agents)
         self._parameters = parameters
-        self._surroundings = surroundings or Surroundings()
+        self._surroundings = surroundings
         self._problems = self._problems_with(parameters)
         self.households = [SteadySolver(problem, prices) for problem in self._problems]
         self.cells: list[CrossSection] = []
