@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 import hetmacro as hm
 from hetmacro.replications import output
 from hetmacro.replications.report import Entry, Report
-from tests.results import BUFFER, MAKERS, TABLES, WORKER, made
+from tests.made import BUFFER, MAKERS, TABLES, WORKER, made
 
 matplotlib.use("agg")
 NAMES = ["<b>x</b> & y", r"$\frac$ 5%", "_hidden", '=1+1, "so"']

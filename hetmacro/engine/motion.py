@@ -43,8 +43,8 @@ class LawOfMotion:
         self.above_limit = above_limit
         self.final = grids_from(period, limits, above_limit)
         before = grids_from(period, limits_before, above_limit)
-        self._spans = layout(period, before, self.final, above_limit, came_from)
-        self.incoming = self._spans[period.opening_at].before  # the grid of the opening mass
+        self.spans = layout(period, before, self.final, above_limit, came_from)
+        self.incoming = self.spans[period.opening_at].before  # the grid of the opening mass
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,7 +55,7 @@ class LawOfMotion:
     def moves(self) -> Moves:
         """Each stage's move, if it has one."""
         choices = self.policy.choices
-        spans = zip(self.period.stages, self._spans, strict=True)
+        spans = zip(self.period.stages, self.spans, strict=True)
         moves = [stage.move(choices, span) for stage, span in spans]
         opening = self.period.opening_at
         return Moves.fused(

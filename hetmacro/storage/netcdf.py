@@ -284,7 +284,7 @@ def read(path: Path) -> dict[str, Group]:
             groups = {}
             for place, entry in entries:
                 if isinstance(entry, h5py.Group):
-                    groups[place] = Group(place, json.loads(_text(entry.attrs["record"])))
+                    groups[place] = Group(place, json.loads(str(_text(entry.attrs["record"]))))
                 else:
                     parent, _, name = place.rpartition("/")
                     groups[parent or "/"].arrays[name] = np.asarray(entry[()])

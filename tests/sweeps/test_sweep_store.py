@@ -18,7 +18,7 @@ from hetmacro import version
 from hetmacro.sweeps import fingerprint
 from tests.models import ANNUAL
 
-RELEASED = Path(__file__).parent / "data" / "version-1.sweep"
+RELEASED = Path(__file__).parents[1] / "data" / "version-1.sweep"
 SCRIPT = """
 import dataclasses, enum, functools
 import numba, numpy as np, pandas as pd

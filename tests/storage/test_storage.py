@@ -13,10 +13,11 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hetmacro as hm
+from hetmacro.engine import resolution, steady_type
+from hetmacro.markets.risk import first_guess, nodes
 from hetmacro.parameters import Parameters
 from hetmacro.storage import netcdf, tree
-from tests.models import ANNUAL_FIRM, LEISURE
-from tests.results import (
+from tests.made import (
     AGEING,
     BOOM,
     BUFFER,
@@ -29,6 +30,7 @@ from tests.results import (
     made,
     numbers,
 )
+from tests.models import ANNUAL_FIRM, LEISURE
 
 
 @pytest.fixture
@@ -52,6 +54,18 @@ def test_a_loaded_result_gives_the_same_numbers(name, again):
 def test_files_of_version_1_still_open(name):
     expected = json.loads((SAVED / f"{name}.json").read_text())
     loaded = hm.load(SAVED / f"{name}.nc", classes=CLASSES.get(name, ()))
+    assert_allclose(numbers(name, loaded), expected, 1e-6, 1e-9)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_they_open_whatever_the_default_grids_and_nodes_have_become(name, monkeypatch):
+    for module in (resolution, first_guess, nodes, steady_type):
+        for constant, count in vars(module).items():
+            if constant.endswith(("_POINTS", "_NODES")):
+                monkeypatch.setattr(module, constant, count + 1)
+    expected = json.loads((SAVED / f"{name}.json").read_text())
+    loaded = hm.load(SAVED / f"{name}.nc", classes=CLASSES.get(name, ()))
+    # A histogram that the file does not hold is found on the new grid.
     assert_allclose(numbers(name, loaded), expected, 1e-6, 1e-9)
 
 

@@ -1,6 +1,6 @@
 """A small result of each kind, and numbers that describe it.
 
-``python -m tests.results`` adds any that is missing to tests/data/saved. It never rewrites a file:
+``python -m tests.made`` adds any that is missing to tests/data/saved. It never rewrites a file:
 those that are there stand for what users have on their disks.
 """
 

@@ -21,7 +21,7 @@ from hetmacro import progress
 from hetmacro.sweeps.ordered import ordered_map
 from tests.models import ANNUAL
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PATHS = os.pathsep.join([str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])])
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 

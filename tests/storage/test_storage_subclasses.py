@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetmacro as hm
+from tests.made import AGEING, BOOM, SAVED, TAXED, WORKER, Bonds, cycle, made
 from tests.models import (
     ANNUAL_FIRM,
     LEISURE,
@@ -18,7 +19,6 @@ from tests.models import (
     TaxedWorker,
     poor,
 )
-from tests.results import AGEING, BOOM, SAVED, TAXED, WORKER, Bonds, cycle, made
 
 
 class SeparableKS(Separable, hm.KSConsumer):
@@ -167,8 +167,11 @@ def test_aggregate_risk_without_the_agent_the_rule_or_its_statistic(cls, hours, 
     where = {"state": 1, "aggregate_state": 0, "K": result.history["K"].mean()}
     assert_allclose(*(x.solution.consumption(2.0, **where) for x in (data, result)), error)
     assert_allclose(*(x.distribution_at(77).mean("income") for x in (data, result)), error)
-    with needs("Levels" if cls is Progressive else "SeparableKS"):
+    with needs("Levels"):
         data.solution.euler_errors(2.0, **where)
+    if cls is SeparableKS:
+        with needs("SeparableKS"):
+            data.solution.value(2.0, **where)
     whole = hm.load(path, classes=[cls, Levels, poor])
     assert_allclose(*(x.solution.value(2.0, **where) for x in (whole, result)), 1e-12)
     with pytest.raises(hm.FileError, match=r"Levels\.terms gave other"):

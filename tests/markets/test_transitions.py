@@ -25,7 +25,7 @@ from tests.models import (
 FADING = 0.7 ** np.arange(150)
 TFP = "firm.productivity"
 MARKET = hm.AiyagariMarket(ANNUAL.replace(discount=0.94), ANNUAL_FIRM)
-HANK = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "hank.py"))
+HANK = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "hank.py"))
 solved = cache(lambda market: market.solve())
 
 
