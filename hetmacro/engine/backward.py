@@ -14,6 +14,7 @@ from hetmacro.engine.layout import layout
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.stage import Span, Stage, Step, Value
+from hetmacro.engine.steps import Factor, folded
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.kernels.mixing import flattens
 from hetmacro.numerics import fixed_point
@@ -34,44 +35,55 @@ def step_back(steps: list[Step], value: Value, at: slice) -> Value:
     return value
 
 
-class Tomorrow:
-    """A period up to its decision: from its policy, to the value of the savings before it."""
-
-    def __init__(self, period: Period, before: Array, grid: Array, above_limit: Array) -> None:
-        stages = period.before_decision
-        spans = layout(period, before, grid, above_limit)
-        _require_rising_cash(period, spans[len(stages)].before)
-        self._envelope = period.decision.envelope(spans[len(stages)])
-        self._steps = steps_back(stages, spans[: len(stages)])
-
-    def value(self, policy: Array, at: slice) -> Value:
-        """Return the value, given these members' policy."""
-        return step_back(self._steps, self._envelope(policy, at), at)
-
-
 class Today:
-    """A period from its decision on: from the value that `Tomorrow` gives, to its policy."""
+    """A period from its decision on, on the `grid` of its end-of-period assets."""
 
     def __init__(self, period: Period, grid: Array, exact: bool = False) -> None:
         stages = period.after_decision
-        self._grid = grid
-        self._decision = period.decision
-        self._steps = steps_back(
-            stages, [Span(grid, grid, period.preferences, exact)] * len(stages)
-        )
+        spans = [Span(grid, grid, period.preferences, exact)] * len(stages)
+        self.grid = grid
+        self.decision = period.decision
+        self.steps = steps_back(stages, spans)
 
     def value(self, tomorrow: Value, at: slice) -> Value:
         """Return the value of savings, as the decision sees it."""
-        return step_back(self._steps, tomorrow, at)
-
-    def policy(self, tomorrow: Value, at: slice) -> Array:
-        """Return these members' policy."""
-        return self._decision.decide(step_back(self._steps, tomorrow, at), at)
+        return step_back(self.steps, tomorrow, at)
 
     def last_policy(self, shape: tuple[int, ...], at: slice) -> Array:
         """Return the policy of a member that nothing follows."""
         value = self.value(Value(np.zeros(shape)), at)
-        return self._decision.decide_last(value, at, rows(self._grid, at))
+        return self.decision.decide_last(value, at, rows(self.grid, at))
+
+
+class PolicyStep:
+    """From the policy of some of `tomorrow`'s members, on its `grid`, to that of today's.
+
+    The members before tomorrow's have ended on the grid `before`.
+    """
+
+    def __init__(
+        self, today: Today, tomorrow: Period, before: Array, grid: Array, above_limit: Array
+    ) -> None:
+        stages = tomorrow.before_decision
+        *spans, deciding = layout(tomorrow, before, grid, above_limit)[: len(stages) + 1]
+        _require_rising_cash(tomorrow, deciding.before)
+        self._envelope = tomorrow.decision.envelope(deciding)
+        self._decide = today.decision.decide
+        self._today = list(today.steps)
+        steps = [tomorrow.decision.returns(deciding), *steps_back(stages, spans)]
+        # A number is the same for any member, so it can be folded into tomorrow's steps.
+        if self._today and isinstance(self._today[0], Factor) and self._today[0].is_number:
+            steps.append(self._today.pop(0))
+        self._tomorrow = folded(steps)
+
+    def __call__(self, policy: Array, ahead: slice, at: slice) -> Array:
+        """Return the policy of the members `at`, given that of the members `ahead`."""
+        value = self._envelope(policy, ahead)
+        for step in self._tomorrow:
+            value = step(value, ahead)
+        for step in self._today:
+            value = step(value, at)
+        return self._decide(value, at)
 
 
 def stationary_policy(
@@ -87,8 +99,7 @@ def stationary_policy(
     The error shrinks each step by about the MPC of the richest, so the last step must be that
     much smaller than `tolerance`. Anderson's method mixes policies, in units of consumption.
     """
-    tomorrow = Tomorrow(period, grid, grid, above_limit)
-    today = Today(period, grid)
+    step = PolicyStep(Today(period, grid), period, grid, grid, above_limit)
     everybody = period.everybody
     if guess is None:
         shape = *period.shape[:2], 1, grid.size
@@ -97,7 +108,7 @@ def stationary_policy(
     try:
         with np.errstate(all="ignore"):
             consumption = fixed_point(
-                lambda policy: plain(today.policy(tomorrow.value(policy, everybody), everybody)),
+                lambda policy: plain(step(policy, everybody, everybody)),
                 guess,
                 scale=control.scale,
                 admissible=control.admissible,
@@ -131,7 +142,7 @@ def policy_along(
     policy = SavingPolicy(period, grid, consumption, above_limit)
     later = later or policy
     today = Today(period, grid)
-    tomorrows: dict[SavingPolicy, Tomorrow] = {}
+    steps: dict[SavingPolicy, PolicyStep] = {}
     unknown = period.size
     if known is not None:
         unknown -= len(known)
@@ -145,12 +156,13 @@ def policy_along(
                 consumption[at] = today.last_policy(consumption[at].shape, at)
                 continue
             following = later if successor.in_later else policy
-            if following not in tomorrows:
-                tomorrows[following] = _after(policy, following)
+            if following not in steps:
+                before = grids_before(following, policy)
+                steps[following] = PolicyStep(
+                    today, following.period, before, following.grid, following.above_limit
+                )
             ahead = only(successor.member)
-            chosen = today.policy(
-                tomorrows[following].value(following.consumption[ahead], ahead), at
-            )
+            chosen = steps[following](following.consumption[ahead], ahead, at)
             if correction is None:
                 consumption[at] = chosen
             else:
@@ -167,10 +179,6 @@ def grids_before(later: SavingPolicy, earlier: SavingPolicy) -> Array:
         for policy in (later, earlier)
     )
     return one_row_if_alike(later.period.calendar.preceding(own, before))
-
-
-def _after(earlier: SavingPolicy, later: SavingPolicy) -> Tomorrow:
-    return Tomorrow(later.period, grids_before(later, earlier), later.grid, later.above_limit)
 
 
 class _ErrorControl:

@@ -46,14 +46,6 @@ def pick_households(shape: tuple[int, ...], cell: Array) -> Pick:
     return pick
 
 
-def factor_of(table: Array) -> Callable[[slice], Numbers]:
-    """Return the rows of a table by member, as one number if all agree, which multiplies faster."""
-    if table.min() == table.max():
-        constant = float(table.flat[0])
-        return lambda at: constant
-    return lambda at: rows(table, at)
-
-
 def possible_draws(chances: Array) -> Callable[[slice], int]:
     """Return the most draws that any of some members has. Draws with no chance come last."""
     counts = np.count_nonzero(chances, axis=1).tolist()

@@ -1,17 +1,19 @@
 """The step back through a draw that changes assets."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import possible_draws, rows
 from hetmacro.engine.stage import Span, Value
+from hetmacro.engine.steps import Weighted
 from hetmacro.kernels.interpolate import Segments, bracket, gather
 from hetmacro.numerics import power
 
 
-class Expectation:
+class Expectation(Weighted):
     """The step ``V(a) = Σ on_level × V'(points)`` and ``V_a(a) = Σ on_slope × V'_a(points)``.
 
     Parameters
@@ -31,43 +33,55 @@ class Expectation:
         self._on_level = plain(on_level)
         self._on_slope = plain(on_slope)
         self._draws = possible_draws(on_level)
+        self._exponent = -span.preferences.risk_aversion
+
+    def times(self, factor: Array) -> Self:
+        """Return the step with its weights multiplied."""
+        on_level = factor[:, None] * self._on_level
+        on_slope = factor[:, None] * self._on_slope
+        return type(self)(self._span, self._points, on_level=on_level, on_slope=on_slope)
+
+    @cached_property
+    def _still(self) -> list[bool]:
+        """Whether each member's draws all leave it on the nodes that it was on."""
+        if self._span.exact:
+            return [False]
+        return (self._points == self._span.after[:, None]).all(axis=(1, 2)).tolist()
 
     @cached_property
     def _segments(self) -> Segments:
         return bracket(self._span.after, plain(self._points), self._on_level)
 
-    def _at_points(self, values: Array, at: slice, floor: float) -> Array:
-        """Return values (members, draw, row, K) at the points."""
-        values = values.reshape(len(values), -1, values.shape[-1])
-        count = self._draws(at)
-        if self._span.exact:
-            by_draw = values.reshape(*values.shape[:2], self._points.shape[1], -1)
-            return by_draw.swapaxes(1, 2)[:, :count]
-        out = np.empty((len(values), count, *values.shape[1:]))
-        gather(at.start, values, self._segments.node, self._segments.share, floor, out)
-        return out
+    def _mean(self, values: Array, weights: Array, at: slice, exponent: float | None) -> Array:
+        """Return the weighted sum of values at the points.
 
-    def _slopes_at_points(self, slope: Array, at: slice) -> Array:
-        """Do the same for a slope, which is interpolated in units of consumption."""
+        With an `exponent`, what is interpolated is the root ``values**(1 / exponent)``.
+        """
+        members, states, slots, nodes = values.shape
+        count = self._draws(at)
+        weights = rows(weights, at)[:, None, :count]
+        if all(self._still if len(self._still) == 1 else self._still[at]):
+            return weights.sum(axis=2)[:, :, None, None] * values
         if self._span.exact:
-            return self._at_points(slope, at, -np.inf)
-        preferences = self._span.preferences
-        straight = power(slope, -1 / preferences.risk_aversion)
-        return power(self._at_points(straight, at, preferences.floor), -preferences.risk_aversion)
+            by_draw = values.reshape(members, states * slots, self._points.shape[1], -1)
+            by_draw = by_draw.swapaxes(1, 2)[:, :count]
+        else:
+            values = values.reshape(members, -1, nodes)
+            by_draw = np.empty((members, count, states * slots, nodes))
+            node, share = self._segments
+            if exponent is None:
+                gather(at.start, values, node, share, -np.inf, by_draw)
+            else:
+                floor = self._span.preferences.floor
+                gather(at.start, power(values, 1 / exponent), node, share, floor, by_draw)
+                by_draw = power(by_draw, exponent)
+        return (weights @ by_draw.reshape(members, count, -1)).reshape(members, states, slots, -1)
 
     def __call__(self, after: Value, at: slice) -> Value:
-        """Return the value before the draw."""
-        slope = level = None
-        if after.slope is not None:
-            by_draw = self._slopes_at_points(after.slope, at)
-            slope = _total(rows(self._on_slope, at), by_draw, after.slope.shape)
-        if after.level is not None:
-            by_draw = self._at_points(after.level, at, -np.inf)
-            level = _total(rows(self._on_level, at), by_draw, after.level.shape)
+        """Return the value before the draw. A slope is interpolated in units of consumption."""
+        slope, level = after
+        if slope is not None:
+            slope = self._mean(slope, self._on_slope, at, self._exponent)
+        if level is not None:
+            level = self._mean(level, self._on_level, at, None)
         return Value(slope, level)
-
-
-def _total(weights: Array, by_draw: Array, shape: tuple[int, ...]) -> Array:
-    members, count = by_draw.shape[:2]
-    total = weights[:, None, :count] @ by_draw.reshape(members, count, -1)
-    return total.reshape(*shape[:3], -1)

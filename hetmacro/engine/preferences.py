@@ -77,7 +77,7 @@ class Preferences:
         """Today's discount factor on tomorrow."""
         return self._state.discount
 
-    @property
+    @cached_property
     def chooses_hours(self) -> bool:
         """Whether hours of work are a choice."""
         return self.consumption_share is not None

@@ -138,9 +138,14 @@ class Decision(Stage):
 
     @abstractmethod
     def envelope(self, span: Span) -> Callable[[Array, slice], Value]:
-        """Return what gives the value before the stage, from some members' policy."""
+        """Return what gives the value of cash on hand, from some members' policy."""
+
+    @abstractmethod
+    def returns(self, span: Span) -> Step:
+        """Return the step from the value of cash on hand to the value before the stage."""
 
     def backward(self, span: Span) -> Step:
         """Return both halves as one step."""
         envelope = self.envelope(span)
-        return lambda after, at: envelope(self.decide(after, at), at)
+        returns = self.returns(span)
+        return lambda after, at: returns(envelope(self.decide(after, at), at), at)

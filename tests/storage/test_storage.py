@@ -65,7 +65,6 @@ def test_they_open_whatever_the_default_grids_and_nodes_have_become(name, monkey
                 monkeypatch.setattr(module, constant, count + 1)
     expected = json.loads((SAVED / f"{name}.json").read_text())
     loaded = hm.load(SAVED / f"{name}.nc", classes=CLASSES.get(name, ()))
-    # A histogram that the file does not hold is found on the new grid.
     assert_allclose(numbers(name, loaded), expected, 1e-6, 1e-9)
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.engine.batch import factor_of
 from hetmacro.engine.exogenous import Newborns
 from hetmacro.engine.moves import Births, rebin
 from hetmacro.engine.people import Draws, People, replace_by_newborns
 from hetmacro.engine.stage import Choices, Span, Stage, Step
+from hetmacro.engine.steps import Factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,7 @@ class Renew(Stage):
         """Return the step in which the dead get nothing."""
         if self.survival.min() == 1:
             return None
-        survival = factor_of(self.survival[:, None, None, None])
-        return lambda after, at: after.mapped(lambda values: survival(at) * values)
+        return Factor(self.survival[:, None, None, None])
 
     def _newborn_assets(self, span: Span) -> Array:
         assets = self.newborns.assets

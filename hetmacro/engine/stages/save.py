@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetmacro.arrays import Array, plain
-from hetmacro.engine.batch import factor_of, possible_draws, rows
+from hetmacro.engine.batch import possible_draws, rows
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.moves import SavingLottery
 from hetmacro.engine.people import Draws, People
 from hetmacro.engine.policy import NEVER
 from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.stage import Choices, Decision, Span, Stage, Step, Value
+from hetmacro.engine.steps import Factor
 from hetmacro.kernels.interpolate import locate
 from hetmacro.kernels.policy import Saving, consume
 
@@ -42,8 +43,12 @@ class Save(Decision):
         return np.where(after.slope == 0, never, np.fmin(never, self.decide(after, at)))
 
     def envelope(self, span: Span) -> Callable[[Array, slice], Value]:
-        """Return what gives the marginal value of the assets carried in."""
+        """Return what gives the marginal value of cash, ``u'(c)``."""
         return _Envelope(self, span)
+
+    def returns(self, span: Span) -> Step:
+        """Return the step from that to the marginal value of the assets carried in."""
+        return Factor(self.budget.marginal_return(span.before[:, None, None]))
 
     def move(self, choices: Choices, span: Span) -> SavingLottery:
         """Return the lottery onto the grid of end-of-period assets."""
@@ -75,15 +80,15 @@ class Save(Decision):
 
 
 class _Envelope:
-    """``V'(k) = cash'(k) u'(c)`` on the grid of assets carried in, given the policy."""
+    """``u'(c)`` on the grid of assets carried in, given the policy."""
 
     def __init__(self, stage: Save, span: Span) -> None:
         self._budget = stage.budget
         self._preferences = stage.preferences
         self._span = span
+        self._floor = stage.preferences.floor
         self._cash = stage.budget.on_grid(span.before)
         self._draws = possible_draws(stage.transitory)
-        self._returns = factor_of(stage.budget.marginal_return(span.before[:, None, None]))
         # Consumption at the borrowing limit, where that takes a search for hours.
         self._at_limit = np.empty((0, 0, 0, 2**30))
         if stage.preferences.chooses_hours:
@@ -95,8 +100,8 @@ class _Envelope:
 
     def __call__(self, consumption: Array, at: slice) -> Value:
         preferences = self._preferences.by_member(at)
-        draws = self._draws(at)
-        out = np.empty((*consumption.shape[:2], draws, self._span.before.shape[1]))
+        members, states, _, _ = consumption.shape
+        out = np.empty((members, states, self._draws(at), self._span.before.shape[1]))
         constrained = consume(
             at.start,
             self._span.after,
@@ -104,16 +109,13 @@ class _Envelope:
             consumption,
             *self._cash,
             self._at_limit,
-            self._preferences.floor,
+            self._floor,
             out,
         )
         if constrained > self._at_limit.shape[3]:
             self._find_hours_at_limit(2 * constrained)
             return self(consumption, at)
-        returns = self._returns(at)
-        if isinstance(returns, np.ndarray):
-            returns = returns[:, :, :draws]
-        return Value(returns * preferences.marginal(out))
+        return Value(preferences.marginal(out))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,18 +131,17 @@ class Discount(Stage):
     def backward(self, span: Span) -> Step:
         """Return the step from V to W."""
         assets = span.after[:, None, None]
-        discount = factor_of(self.preferences.discount)
+        discount = Factor(self.preferences.discount)
         holding = self.preferences.marginal_holding(assets)
+        if holding is None:
+            return discount
 
         def step(after: Value, at: slice) -> Value:
-            slope = level = None
-            if after.slope is not None:
-                slope = discount(at) * after.slope
-                if holding is not None:
-                    slope = slope + rows(holding, at)
-            if after.level is not None:
-                held = self.preferences.select(at).holding(rows(assets, at))
-                level = discount(at) * after.level + held
+            slope, level = discount(after, at)
+            if slope is not None:
+                slope = slope + rows(holding, at)
+            if level is not None:
+                level = level + self.preferences.select(at).holding(rows(assets, at))
             return Value(slope, level)
 
         return step

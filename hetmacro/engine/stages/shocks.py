@@ -1,17 +1,17 @@
 """Shocks to income, and to the aggregate economy."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
-from hetmacro.engine.batch import rows
 from hetmacro.engine.exogenous import Outlook
 from hetmacro.engine.expectation import Expectation
 from hetmacro.engine.moves import Lottery, Mix, Split
 from hetmacro.engine.people import Draws, People, outcome_at
 from hetmacro.engine.stage import AssetShock, Choices, Span, Stage, Step, Value
+from hetmacro.engine.steps import DrawMean, StateMean, Weighted
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +40,14 @@ class Grow(AssetShock):
     def backward(self, span: Span) -> Step | None:
         """Return the mean over growth."""
         rho = span.preferences.risk_aversion
-        still = [False] if span.exact else self._still(span).tolist()
-        if all(still):
+        if not span.exact and self._still(span).all():
             return None
-        expectation = Expectation(
+        return Expectation(
             span,
             self.leads_to(span.before),
             on_level=self.chances * self.growth ** (1 - rho),
             on_slope=self.chances * self.growth**-rho,
         )
-        if not any(still):
-            return expectation
-        return lambda after, at: after if all(still[at]) else expectation(after, at)
 
     def move(self, choices: Choices, span: Span) -> Lottery | None:
         """Return the lottery onto the new grid."""
@@ -80,13 +76,9 @@ class Markov(Stage):
 
     transition: Array  # (1, P, P')
 
-    def _mean(self, values: Array) -> Array:
-        by_state = values.reshape(*values.shape[:2], -1)
-        return (self.transition @ by_state).reshape(values.shape)
-
     def backward(self, span: Span) -> Step:
         """Return the mean over next states."""
-        return lambda after, at: after.mapped(self._mean)
+        return StateMean(self.transition)
 
     def move(self, choices: Choices, span: Span) -> Mix:
         """Return the move between states."""
@@ -98,7 +90,28 @@ class Markov(Stage):
 
     def scaling(self, after: Array, degree: float, power: complex) -> Array:
         """Take the mean over next states."""
-        return self._mean(after)
+        return (self.transition @ after[:, :, 0])[:, :, None]
+
+
+class _NodeMean(Weighted):
+    """The mean over own states (Z, Z', P, P'), and then over members (Z, X, Z' × X')."""
+
+    def __init__(self, over_states: Array, over_members: Array) -> None:
+        self._over_states = over_states
+        self._over_members = over_members
+
+    def times(self, factor: Array) -> Self:
+        return type(self)(self._over_states, self._over_members * factor)
+
+    def of(self, values: Array) -> Array:
+        before, after, states, _ = self._over_states.shape
+        by_node = values.reshape(after, -1, states, values.shape[3])
+        by_state = self._over_states[:, :, None] @ by_node
+        mean = self._over_members @ by_state.reshape(before, len(values), -1)
+        return mean.reshape(-1, *values.shape[1:])
+
+    def __call__(self, after: Value, at: slice) -> Value:
+        return after.mapped(self.of)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,27 +126,16 @@ class Forecast(Stage):
     transition: Array  # (Z, Z', P, P')
     outlook: Outlook
 
-    @cached_property
-    def _states(self) -> Array:
-        """The aggregate states that the members are in, in their order."""
-        return np.unique(self.outlook.states)
-
-    def _chances(self, power: complex) -> Array:
-        """Return the chances (Z, Z', 1, P, P') of next states, times growth to a power."""
-        chances = self.transition[np.ix_(self.outlook.states_before, self._states)]
-        return (self.outlook.growth[self._states, None, None] ** power * chances)[:, :, None]
-
-    def _mean(self, values: Array, chances: Array) -> Array:
-        weights = self.outlook.weights
-        by_node = values.reshape(self._states.size, -1, values.shape[1], values[0, 0].size)
-        by_state = chances @ by_node
-        mean = weights @ by_state.reshape(len(weights), weights.shape[2], -1)
-        return mean.reshape(-1, *values.shape[1:])
+    def _mean(self, power: complex) -> "_NodeMean":
+        """Return the mean over next states, with aggregate growth to a power."""
+        outlook = self.outlook
+        states = np.unique(outlook.states)
+        chances = self.transition[np.ix_(outlook.states_before, states)]
+        return _NodeMean(outlook.growth[states, None, None] ** power * chances, outlook.weights)
 
     def backward(self, span: Span) -> Step:
         """Return the mean over next states, for all members at once."""
-        chances = self._chances(1 - span.preferences.risk_aversion)
-        return lambda after, at: after.mapped(lambda values: self._mean(values, chances))
+        return self._mean(1 - span.preferences.risk_aversion)
 
     def move(self, choices: Choices, span: Span) -> Mix:
         """Return the move between own states, as the economy moves to each member's state."""
@@ -147,7 +149,7 @@ class Forecast(Stage):
 
     def scaling(self, after: Array, degree: float, power: complex) -> Array:
         """Take the mean over next states, with aggregate growth to the power."""
-        return self._mean(after, self._chances(power))
+        return self._mean(power).of(after)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,13 +161,8 @@ class Transitory(Stage):
     opens = True
 
     def backward(self, span: Span) -> Step:
-        """Return the mean over the draws. Those with no chance may be left out of the value."""
-        table = self.chances[:, None, None]
-
-        def step(after: Value, at: slice) -> Value:
-            return after.mapped(lambda values: rows(table, at)[..., : values.shape[2]] @ values)
-
-        return step
+        """Return the mean over the draws."""
+        return DrawMean(self.chances)
 
     def move(self, choices: Choices, span: Span) -> Split:
         """Return the split by draw."""

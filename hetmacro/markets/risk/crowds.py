@@ -123,7 +123,7 @@ class Continuum(Crowd):
 
     def copy(self) -> Self:
         """Return a crowd that can be moved on without this one."""
-        return replace(self, mass=self.mass.copy())
+        return type(self)(self.economy, self.mass.copy())
 
     def like(self, grids: list[Array], masses: list[Array]) -> Self:
         """Return the continuum with these histograms."""

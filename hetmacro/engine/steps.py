@@ -1,0 +1,116 @@
+"""Steps back that only weigh value. Factors are folded into means, which saves passes over it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.engine.batch import one_row_if_alike, rows
+from hetmacro.engine.stage import Step, Value
+
+MOST_WEIGHTS = 10**6  # that a mean may come to hold by taking on a factor for each member
+
+
+class Factor:
+    """The step ``V = factor × V'``, for a table that broadcasts against value."""
+
+    def __init__(self, table: Array) -> None:
+        first = table[:, :1, :1, :1]
+        self.table = one_row_if_alike(first) if (table == first).all() else table
+
+    @property
+    def by_member(self) -> Array | None:
+        """The factor (B or 1,), if it does not vary within a member."""
+        return self.table.ravel() if self.table[0].size == 1 else None
+
+    @property
+    def is_number(self) -> bool:
+        """Whether it is the same for everybody."""
+        return self.table.size == 1
+
+    def __call__(self, after: Value, at: slice) -> Value:
+        """Return the value before. Transitory states with no chance may be left out of it."""
+        table = rows(self.table, at)
+        return after.mapped(lambda values: table[:, :, : values.shape[2]] * values)
+
+
+class Weighted(ABC):
+    """A step that takes a weighted mean, so that its weights can take on a factor."""
+
+    @abstractmethod
+    def __call__(self, after: Value, at: slice) -> Value:
+        """Return the value before the step."""
+
+    @abstractmethod
+    def times(self, factor: Array) -> Self | None:
+        """Return the step for a value that is first multiplied by a factor (B or 1,), or None."""
+
+
+class StateMean(Weighted):
+    """The step ``V(s) = Σ weights[s, s'] V'(s')``, with weights (B or 1, P, P')."""
+
+    def __init__(self, weights: Array) -> None:
+        self._weights = weights
+
+    def times(self, factor: Array) -> Self | None:
+        """Return the mean with its weights multiplied, unless those would be too many."""
+        if factor.size * self._weights[0].size > MOST_WEIGHTS:
+            return None
+        return type(self)(factor[:, None, None] * self._weights)
+
+    def __call__(self, after: Value, at: slice) -> Value:
+        """Return the mean over next states."""
+        weights = rows(self._weights, at)
+        slope, level = after
+        if slope is not None:
+            slope = (weights @ slope[:, :, 0])[:, :, None]
+        if level is not None:
+            level = (weights @ level[:, :, 0])[:, :, None]
+        return Value(slope, level)
+
+
+class DrawMean(Weighted):
+    """The step ``V = Σ weights[θ] V'(θ)`` over transitory states, with weights (B or 1, T)."""
+
+    def __init__(self, weights: Array) -> None:
+        self._weights = weights
+        self._table = weights[:, None, None]
+
+    def times(self, factor: Array) -> Self:
+        """Return the mean with its weights multiplied."""
+        return type(self)(factor[:, None] * self._weights)
+
+    def __call__(self, after: Value, at: slice) -> Value:
+        """Return the mean over the draws. Those with no chance may be left out of the value."""
+        table = rows(self._table, at)
+        slope, level = after
+        if slope is not None:
+            slope = table[..., : slope.shape[2]] @ slope
+        if level is not None:
+            level = table[..., : level.shape[2]] @ level
+        return Value(slope, level)
+
+
+def _joined(first: Step, second: Step) -> Step | None:
+    """Return one step that does what these do in turn, if there is one."""
+    if isinstance(first, Factor) and (by_member := first.by_member) is not None:
+        if isinstance(second, Weighted):
+            return second.times(by_member)
+        if isinstance(second, Factor):
+            return Factor(np.multiply(first.table, second.table))
+    if isinstance(first, Weighted) and isinstance(second, Factor) and second.is_number:
+        return first.times(second.table.ravel())
+    return None
+
+
+def folded(steps: Iterable[Step]) -> list[Step]:
+    """Return as few steps as do the same."""
+    fewer: list[Step] = []
+    for step in steps:
+        if fewer and (both := _joined(fewer[-1], step)) is not None:
+            fewer[-1] = both
+        else:
+            fewer.append(step)
+    return fewer
