@@ -108,10 +108,6 @@ class Elimination:
 class FusedElimination(Elimination):
     """The same for a household with one asset, whose flows a kernel adds up."""
 
-    def _arrival(self, power: complex) -> Arrival:
-        moves = self._law.moves.weighted(long_run(self._law, power))
-        return fused.arrival_of(moves, self._law.shape)
-
     @cached_property
     def _saved(self) -> Segments:
         lottery = fused.saving_of(self._law.moves).lottery
@@ -155,7 +151,10 @@ class FusedElimination(Elimination):
         return np.array([self._through(np.ones(1), slice(g, g + 1)) for g in factors])
 
     def _flows(self, power: complex) -> Array:
-        weights = self._arrival(power).weights[0]
+        risks = self._law.period.risks
+        weights = self._unweighted.weights[0] * (risks.growth[0] / risks.trend) ** power
+        if not risks.mortal:
+            weights = weights / weights.sum()
         if not np.iscomplexobj(weights):
             return self._through(weights, slice(None))
         parts = np.column_stack([weights.real, weights.imag])

@@ -60,15 +60,19 @@ class StateMean(Weighted):
             return None
         return type(self)(factor[:, None, None] * self._weights)
 
+    def _mean(self, values: Array, at: slice) -> Array:
+        if len(values) > 1:
+            return (rows(self._weights, at) @ values[:, :, 0])[:, :, None]
+        weights = self._weights[at.start if len(self._weights) > 1 else 0]
+        return weights.dot(values[0, :, 0])[None, :, None]  # which is faster for one member
+
     def __call__(self, after: Value, at: slice) -> Value:
         """Return the mean over next states."""
-        weights = rows(self._weights, at)
         slope, level = after
-        if slope is not None:
-            slope = (weights @ slope[:, :, 0])[:, :, None]
-        if level is not None:
-            level = (weights @ level[:, :, 0])[:, :, None]
-        return Value(slope, level)
+        return Value(
+            None if slope is None else self._mean(slope, at),
+            None if level is None else self._mean(level, at),
+        )
 
 
 class DrawMean(Weighted):

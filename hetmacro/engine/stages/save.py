@@ -80,39 +80,49 @@ class Save(Decision):
 
 
 class _Envelope:
-    """``u'(c)`` on the grid of assets carried in, given the policy."""
+    """``u'(c)`` on the grid of assets carried in, given the policy. It is the innermost loop."""
 
     def __init__(self, stage: Save, span: Span) -> None:
-        self._budget = stage.budget
-        self._preferences = stage.preferences
+        self._stage = stage
         self._span = span
-        self._floor = stage.preferences.floor
         self._cash = stage.budget.on_grid(span.before)
+        self._floor = stage.preferences.floor
+        self._preferences = stage.preferences.by_member
         self._draws = possible_draws(stage.transitory)
-        # Consumption at the borrowing limit, where that takes a search for hours.
-        self._at_limit = np.empty((0, 0, 0, 2**30))
+        self._nodes = span.before.shape[1]
+        # Consumption at the borrowing limit, for the first few nodes, where hours must be sought.
+        self._at_limit = np.empty((0, 0, 0, self._nodes))
+        self._known = self._nodes
         if stage.preferences.chooses_hours:
-            self._at_limit = np.empty((*stage.budget.shape[:3], 0))
+            self._find_hours_at_limit(0)
 
-    def _find_hours_at_limit(self, points: int) -> None:
-        cash = self._budget.cash(self._span.before[:, None, None, :points])
-        self._at_limit = plain(self._preferences.afford(cash - self._span.after[:, None, None, :1]))
+    def _find_hours_at_limit(self, nodes: int) -> None:
+        self._known = min(nodes, self._nodes)
+        self._at_limit = np.empty((*self._stage.budget.shape[:3], self._known))
+        if nodes:
+            cash = self._stage.budget.cash(self._span.before[:, None, None, :nodes])
+            limits = self._span.after[:, None, None, :1]
+            self._at_limit[:] = self._stage.preferences.afford(cash - limits)
 
     def __call__(self, consumption: Array, at: slice) -> Value:
-        preferences = self._preferences.by_member(at)
+        preferences = self._preferences(at)
+        spending = preferences.spending(consumption) if preferences.chooses_hours else consumption
         members, states, _, _ = consumption.shape
-        out = np.empty((members, states, self._draws(at), self._span.before.shape[1]))
+        points, slope, intercept = self._cash
+        out = np.empty((members, states, self._draws(at), self._nodes))
         constrained = consume(
             at.start,
             self._span.after,
-            preferences.spending(consumption),
+            spending,
             consumption,
-            *self._cash,
+            points,
+            slope,
+            intercept,
             self._at_limit,
             self._floor,
             out,
         )
-        if constrained > self._at_limit.shape[3]:
+        if constrained > self._known:
             self._find_hours_at_limit(2 * constrained)
             return self(consumption, at)
         return Value(preferences.marginal(out))
