@@ -17,7 +17,7 @@ from hetmacro.engine.batch import row
 from hetmacro.engine.exogenous import Newborns
 from hetmacro.kernels import moves as kernels
 from hetmacro.kernels.interpolate import Segments, bracket, locate
-from hetmacro.kernels.policy import Saving
+from hetmacro.kernels.policy import Saving, consume
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
@@ -157,7 +157,7 @@ class Mix(Move):
 
     def forward(self, mass: Array, member: int) -> Array:
         """Return the mass by new state."""
-        moved = row(self.transition, member).T @ mass.reshape(len(mass), -1)
+        moved = row(self.transition, member).T.dot(mass.reshape(len(mass), -1))
         return moved.reshape(mass.shape)
 
     def expect(self, values: Array, member: int) -> Array:
@@ -249,11 +249,17 @@ class SavingLottery(Move):
     @cached_property
     def lottery(self) -> Lottery:
         """The lottery, with the transitory states as its draws."""
-        shape = *self.saving.cash.slope.shape, self.saving.final.shape[1]
-        node = np.zeros(shape, np.int64)
-        share = np.zeros(shape)
-        kernels.saving_lotteries(self.saving, node, share)
-        return Lottery(node, share, self.saving.chances)
+        grid, spending, cash, chances, final = self.saving
+        shape = *cash.slope.shape, final.shape[1]
+        # The kernel that interpolates consumption does as much for any values at the nodes.
+        at_nodes = plain(grid[:, None, None], spending.shape)
+        at_limit = plain(grid[:, None, None, :1], shape)
+        saved = np.empty(shape)
+        consume(0, grid, spending, at_nodes, *cash, at_limit, -np.inf, saved)
+        own_grid = np.repeat(np.arange(shape[0]) % len(final), saved[0].size)
+        node, share = locate(final, own_grid, saved.ravel())
+        # Below the grid it keeps the mean, with shares below 0.
+        return Lottery(node.reshape(shape), np.minimum(share, 1).reshape(shape), chances)
 
     def forward(self, mass: Array, member: int) -> Array:
         """Return the mass by end-of-period assets."""

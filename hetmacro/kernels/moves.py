@@ -8,7 +8,6 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.kernels import inline, kernel
 from hetmacro.kernels.interpolate import ONE, part
-from hetmacro.kernels.policy import Saving, line, save
 
 
 @inline
@@ -89,34 +88,6 @@ def scatter_powers(mass: Array, weights: Array, node: Array, share: Array, out: 
                     out[row, j, 1, f] += (1 - up) * imaginary
                     out[row, j + ONE, 0, f] += up * real
                     out[row, j + ONE, 1, f] += up * imaginary
-
-
-@inline
-def _lottery(final: Array, saved: Array, node: Array, share: Array) -> None:
-    """Find the lottery of rising `saved`. Below the grid it keeps the mean, with shares below 0."""
-    j = np.uint64(0)
-    last = np.uint64(final.size - 2)
-    for k in range(saved.size):
-        while saved[k] >= final[j + ONE] and j < last:
-            j += ONE
-        node[k] = j
-        share[k] = min((saved[k] - final[j]) / (final[j + ONE] - final[j]), 1.0)
-
-
-@kernel
-def saving_lotteries(saving: Saving, node: Array, share: Array) -> None:
-    """Fill in the lottery on end-of-period assets, (member, P, T, K), of each state that occurs."""
-    work = np.empty((2, saving.grid.shape[1]))
-    saved = np.empty(node.shape[3])
-    for b in range(node.shape[0]):
-        grid = saving.grid[part(saving.grid, b)]
-        final = saving.final[part(saving.final, b)]
-        for p in range(node.shape[1]):
-            line(grid, saving.spending[b, p, 0], grid, work)
-            for t in range(node.shape[2]):
-                if saving.chances[part(saving.chances, b), t] > 0:
-                    save(saving, b, p, t, work, saved)
-                    _lottery(final, saved, node[b, p, t], share[b, p, t])
 
 
 @inline
