@@ -12,7 +12,7 @@ from hetmacro.engine.batch import Ages, Calendar, Dates, rows
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.exogenous import Lifetime, MarkovStates, Newborns, Outlook, Risks
 from hetmacro.engine.preferences import Preferences
-from hetmacro.engine.stage import Decision, Stage
+from hetmacro.engine.stage import AssetShock, Decision, Stage
 from hetmacro.grids import AssetGrid
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
@@ -94,7 +94,14 @@ class Period:
     @cached_property
     def opening_at(self) -> int:
         """How many stages lead to the opening mass, and are skipped by a panel's first date."""
-        return next(i for i, stage in enumerate(self.stages) if stage.opens)
+        opening = next(i for i, stage in enumerate(self.stages) if stage.opens)
+        for stage in self.stages[opening:]:
+            if isinstance(stage, AssetShock):
+                first = type(self.stages[opening]).__name__
+                raise TypeError(
+                    f"{type(stage).__name__} changes assets, so it must precede {first}."
+                )
+        return opening
 
     @property
     def shape(self) -> tuple[int, ...]:
