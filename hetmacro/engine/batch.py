@@ -5,12 +5,14 @@ row serves them all. The other axes are P Markov states, T transitory states, G 
 and nodes of assets: A for a policy, and K for any other grid.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers
+from hetmacro.namespace import Lazy
 
 Pick = Callable[[Numbers], Numbers]  # takes some members or households out of a table
 
@@ -30,20 +32,25 @@ def only(member: int) -> slice:
     return slice(member, member + 1)
 
 
-def pick_members(at: slice) -> Pick:
-    """Return what takes these members out of a table, and leaves a number as it is."""
-    return lambda table: rows(table, at) if isinstance(table, np.ndarray) else table
+def of_members(at: slice, table: Numbers) -> Numbers:
+    """Return these members of a table, and a number as it is."""
+    return rows(table, at) if isinstance(table, np.ndarray) else table
 
 
-def pick_households(shape: tuple[int, ...], cell: Array) -> Pick:
-    """Return what takes an entry for each household out of a table that broadcasts to `shape`."""
+def of_households(shape: tuple[int, ...], cell: Array, table: Numbers) -> Numbers:
+    """Return an entry for each household, out of a table that broadcasts to `shape`."""
+    if np.size(table) == 1:
+        return np.ravel(table)[0]
+    return np.broadcast_to(table, shape).ravel()[cell]
 
-    def pick(table: Numbers) -> Numbers:
-        if np.size(table) == 1:
-            return np.ravel(table)[0]
-        return np.broadcast_to(table, shape).ravel()[cell]
 
-    return pick
+def _picked(pick: Pick, tables: Mapping[str, Numbers], name: str) -> Numbers:
+    return pick(tables[name])
+
+
+def each_picked(pick: Pick, tables: Mapping[str, Numbers]) -> Mapping[str, Numbers]:
+    """Return what `pick` takes out of each table, once that is asked for."""
+    return Lazy(tables, partial(_picked, pick, tables))
 
 
 def possible_draws(chances: Array) -> Callable[[slice], int]:

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
-from hetmacro.engine.batch import Pick, pick_households, pick_members
+from hetmacro.engine.batch import Pick, each_picked, of_households, of_members
 from hetmacro.kernels.policy import Cash
-from hetmacro.namespace import Lazy, Prices, State
+from hetmacro.namespace import Prices, State
 
 LUMP_SUM = "lump_sum"  # the price that is added to income, per unit of permanent income
 
@@ -45,17 +45,17 @@ class Budget:
             wage=pick(self.wage),
             windfall=pick(self.windfall),
             returns=None if self.returns is None else np.asarray(pick(self.returns)),
-            states=Lazy(self.states, lambda name: pick(self.states[name])),
-            prices=Lazy(self.prices, lambda name: pick(self.prices[name])),
+            states=each_picked(pick, self.states),
+            prices=each_picked(pick, self.prices),
         )
 
     def select(self, at: slice) -> Self:
         """Return the budget of some members."""
-        return self._picked(pick_members(at), self.income[at].shape)
+        return self._picked(partial(of_members, at), self.income[at].shape)
 
     def of_households(self, cell: Array) -> Self:
         """Return the budget of a flat list of households. `cell` numbers (B, P, T)."""
-        return self._picked(pick_households(self.shape, cell), cell.shape)
+        return self._picked(partial(of_households, self.shape, cell), cell.shape)
 
     def _gross_return(self, wealth: Array) -> Array:
         if self.returns is not None:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -67,11 +68,8 @@ class CrossSection:
 
     def with_column(self, name: str, values: Array) -> Self:
         """Return these cells with one more column."""
-
-        def column(key: str) -> Array:
-            return values if key == name else self.columns[key]
-
-        return replace(self, columns=Lazy((*self.columns, name), column))
+        fetch = partial(_own_or_added, self.columns, {name: values})
+        return replace(self, columns=Lazy((*self.columns, name), fetch))
 
     def require_finite(self, values: Array, power: float = 0.0) -> None:
         """Refuse the mean of `values` times permanent income to `power`, if it is infinite."""
@@ -118,6 +116,10 @@ class CrossSection:
         return np.vstack([spent, extra[gift, 0]]) @ weights[gift, cell]
 
 
+def _own_or_added(own: Mapping[str, Array], added: Mapping[str, Array], name: str) -> Array:
+    return added[name] if name in added else own[name]
+
+
 def _consumption_ahead(law: LawOfMotion, periods: int) -> tuple[Array, Array]:
     """Return the grids of final assets, and the consumption (date, row, K) expected from them.
 
@@ -145,7 +147,7 @@ def spread_on_grid(
     nodes = np.arange(outcomes.cell.size // slots).reshape(states, 1, -1)
     node = np.broadcast_to(nodes, (states, slots, nodes.shape[2])).ravel()
     chance = risks.transitory[0, outcomes.cell % slots]
-    return IncomeSpread(masses, lambda: IncomeBins.stationary(risks), node, chance, known)
+    return IncomeSpread(masses, partial(IncomeBins.stationary, risks), node, chance, known)
 
 
 class Part(NamedTuple):

@@ -1,7 +1,7 @@
 """One type's histogram at constant prices, as a record from which its cross-section follows."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import repeat
 from typing import NamedTuple
 
@@ -187,6 +187,9 @@ class Cohorts:
             self._known[powers] = self._walk(np.array(powers[: last + 1]))
         return self._known[powers]
 
+    def _masses_within(self, span: slice, powers: Powers) -> Array:
+        return self._masses(powers)[span]
+
     def _walk(self, powers: Array) -> Array:
         law = self.law
         ages = law.period.size
@@ -224,8 +227,8 @@ class Cohorts:
         outcomes = Outcomes(law.policy, (row * slots)[node] + slot, carried[node])
         newborns = period.traits.newborns
         spread = IncomeSpread(
-            lambda powers: self._masses(powers)[span],
-            lambda: IncomeBins.over_life(period.risks, newborns),
+            partial(self._masses_within, span),
+            partial(IncomeBins.over_life, period.risks, newborns),
             node,
             chances[node, slot] * cohort[member][node],
         )

@@ -1,7 +1,6 @@
 """The driver of panels: one type's households, drawn through its stages date by date."""
 
 from collections.abc import Collection
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -153,7 +152,10 @@ class TypePanel:
             self.mass = float(period.risks.mean_income(power or 0))
         self._lines = fused.saving_lines(self.policy) if fused.is_fused(period) else None
         self._births = fused.panel_births(period)
-        self._shocks = cache(lambda deaths: fused.panel_shocks(period, power or 0, deaths))
+        self._shocks = {
+            dying: fused.panel_shocks(period, power or 0, dying)
+            for dying in ({deaths} if self.lifetime is None else {deaths, False})
+        }
 
     def _history(
         self, stream: Stream, dates: range, block: Households, kept: Collection[str], deaths: bool
@@ -167,7 +169,7 @@ class TypePanel:
         if self._lines is None:
             draw_dates(self.policy, stream, dates, self.power or 0, deaths, block, out)
         else:
-            given = self._shocks(deaths), self._births, self._lines
+            given = self._shocks[deaths], self._births, self._lines
             kernels.simulate(stream.key, stream.first, dates.start, dates.stop, *given, block, out)
         return out
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.batch import Pick, pick_households, pick_members
-from hetmacro.namespace import Lazy, State
+from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, only
+from hetmacro.namespace import State
 from hetmacro.numerics import bracketed_roots
 
 PREFERENCE_HOOKS = ("utility", "marginal_utility", "inverse_marginal_utility", "hours_worked")
@@ -91,26 +91,29 @@ class Preferences:
         bequest = self.bequest
         if bequest is not None:
             bequest = bequest._replace(weight=pick(bequest.weight), returns=pick(bequest.returns))
-        states = Lazy(self.states, lambda name: pick(self.states[name]))
+        states = each_picked(pick, self.states)
         return replace(self, shape=shape, states=states, bequest=bequest)
 
     def select(self, at: slice) -> Self:
         """Return the preferences of some members."""
         size = len(range(self.shape[0])[at])
-        return self._picked(pick_members(at), (size, *self.shape[1:]))
+        return self._picked(partial(of_members, at), (size, *self.shape[1:]))
 
     def of_households(self, row: Array) -> Self:
         """Return the preferences of a flat list of households. `row` numbers (B, P)."""
-        return self._picked(pick_households(self.shape, row), row.shape)
+        return self._picked(partial(of_households, self.shape, row), row.shape)
 
     @cached_property
-    def by_member(self) -> Callable[[slice], "Preferences"]:
-        """`select` for the inner loops, which ask for one member or for all."""
-        size = self.shape[0]
+    def _members(self) -> list[Self]:
+        """Each member's preferences, or none if all have the same."""
         if not any(np.ndim(table) and np.shape(table)[0] > 1 for table in self.states.values()):
-            return lambda at: self
-        members = [self.select(slice(member, member + 1)) for member in range(size)]
-        return lambda at: self if at.stop - at.start == size else members[at.start]
+            return []
+        return [self.select(only(member)) for member in range(self.shape[0])]
+
+    def by_member(self, at: slice) -> Self:
+        """Do as `select` does for the inner loops, which ask for one member or for all."""
+        members = self._members
+        return members[at.start] if members and at.stop - at.start == 1 else self
 
     def utility(self, c: Array) -> Array:
         """Return the utility of consumption, with that of the leisure that goes with it."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class InitialMass:
 
     def scaled(self, factors: Numbers) -> "InitialMass":
         """Return these households, with their masses multiplied."""
-        return replace(self, mass=lambda power: factors * self.mass(power))
+        return replace(self, mass=partial(_scaled, factors, self.mass))
 
     def heads(self) -> Array:
         """Return the number of households of each member."""
@@ -63,6 +63,22 @@ class InitialMass:
         np.add.at(out, (self.member, self.state, node), mass * (1 - share))
         np.add.at(out, (self.member, self.state, node + 1), mass * share)
         return out
+
+
+def _scaled(factors: Numbers, mass: Callable[[complex], Array], power: complex) -> Array:
+    return factors * mass(power)
+
+
+def _mass_in(start: Group, own: Array, permanent_income: Numbers, power: complex) -> Array:
+    """Return the mass of some of a group's cells, weighted by permanent income to `power`."""
+    if not isinstance(start, LevelGroup):
+        return start.weights[own] * permanent_income**power
+    if power.imag and start.bounded:
+        raise ParameterError(
+            "start is a group chosen by a level, so its path has means but no whole "
+            "distribution of levels. Use means(), or ratios() of a distribution."
+        )
+    return start.mass(power)[own]
 
 
 class SteadyType:
@@ -179,14 +195,5 @@ class SteadyType:
             raise ParameterError(f"start has more states than this model's {self.period.shape[1]}.")
         p = start.column("permanent_income")[own] if "permanent_income" in start.columns else 1.0
 
-        def mass(power: complex) -> Array:
-            if not isinstance(start, LevelGroup):
-                return start.weights[own] * p**power
-            if power.imag and start.bounded:
-                raise ParameterError(
-                    "start is a group chosen by a level, so its path has means but no whole "
-                    "distribution of levels. Use means(), or ratios() of a distribution."
-                )
-            return start.mass(power)[own]
-
+        mass = partial(_mass_in, start, own, p)
         return InitialMass(self.policy, member, state, start.column("assets")[own] / p, mass)

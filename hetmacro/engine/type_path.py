@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import groupby, islice
 from typing import NamedTuple
 
@@ -296,7 +296,7 @@ class TypePath:
         cells = CrossSection.of(outcomes, by_heads)
         if scaled and np.ptp(self._masses_at(date, (0, 1, 2)).sum(axis=(0, 1, 2))) > 1e-9:
             spread = IncomeSpread(
-                lambda powers: self._masses_at(date, powers),
+                partial(self._masses_at, date),
                 self._bins,
                 node,
                 chance,

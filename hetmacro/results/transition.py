@@ -1,6 +1,8 @@
 """The result of a transition. This module imports pandas, so it is imported on first use."""
 
+import pickle
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,7 +66,12 @@ class Transition(pd.DataFrame):
         return pd.DataFrame
 
     def __reduce__(self) -> tuple[object, ...]:
-        return pd.DataFrame, (pd.DataFrame(self),)
+        table = pd.DataFrame(self)
+        try:  # the path is walked again when it is asked about, which keeps the pickle small
+            households = pickle.dumps(replace(self._path, given_grids=self._path.grids))
+        except (pickle.PicklingError, AttributeError, TypeError):  # such as a local class of agent
+            return pd.DataFrame, (table,)
+        return _unpickled, (table, households)
 
     @property
     def plot(self) -> Plot:
@@ -160,6 +167,10 @@ def with_path(table: pd.DataFrame, path: PopulationPath) -> Transition:
     transition.attrs = table.attrs
     object.__setattr__(transition, "_path", path)
     return transition
+
+
+def _unpickled(table: pd.DataFrame, households: bytes) -> Transition:
+    return with_path(table, pickle.loads(households))
 
 
 def path_of(transition: Transition) -> PopulationPath:

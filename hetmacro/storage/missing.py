@@ -101,6 +101,11 @@ def _without_code(base: type[Agent], name: str) -> Callable[[Agent], Features]:
     return lambda self: base.__features__(self)._replace(refuse=partial(refuse, name))
 
 
+def _unpickled(base: type, own: Subclass, states: bool) -> Parameters:
+    """Return an empty stand-in for pickle to fill, since its class cannot be imported."""
+    return object.__new__(stand_in(base, own, states))
+
+
 @cache
 def stand_in(base: type[Parameters], own: Subclass, states: bool) -> type[Parameters]:
     """Return a class with the user's parameters, in which no changed method acts as the parent's.
@@ -131,6 +136,7 @@ def stand_in(base: type[Parameters], own: Subclass, states: bool) -> type[Parame
         "__annotations__": dict.fromkeys(own.fields, Any),
         "__doc__": f"A stand-in for {own.name}, with its parameters and without its code.",
         "__module__": __name__,
+        "__reduce__": lambda self: (_unpickled, (base, own, states), vars(self)),
         STANDS_FOR: own,
     }
     return type(own.name, (base,), body)

@@ -1,8 +1,8 @@
 """Households on a transition: what they face, and their cross-sections along the way."""
 
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -98,8 +98,29 @@ def write_masses(writer: Writer, group: Group, cells: CrossSection, source: OnPa
             group.put(name, f"point {name}_power {name}_part", np.stack(parts, axis=-1))
 
 
+@dataclass(frozen=True, eq=False)
+class _StoredSpread:
+    """The masses by power that a file holds. Any others come from walking the path again."""
+
+    source: OnPath
+    known: dict[Powers, Array]
+    known_bins: IncomeBins | None
+
+    @cached_property
+    def _walked(self) -> IncomeSpread:
+        path, which, date = self.source
+        spread = path.types[which].snapshot(date).cells.spread
+        assert spread is not None
+        return spread
+
+    def masses(self, powers: Powers) -> Array:
+        return self.known[powers] if powers in self.known else self._walked.masses(powers)
+
+    def bins(self) -> IncomeBins:
+        return self.known_bins or self._walked.bins
+
+
 def _read_spread(group: Group, source: OnPath, size: int) -> IncomeSpread:
-    """Return the saved masses by power. Any others come from walking the path again."""
     bins = None
     if "mesh" in group.record:
         bins = IncomeBins(*checks.vector("mesh", group.record["mesh"], 2))
@@ -112,15 +133,10 @@ def _read_spread(group: Group, source: OnPath, size: int) -> IncomeSpread:
     if bins is not None and "fourier" in group.arrays:
         known[bins.powers] = group.numbers("fourier", points, None, 2).view(complex)[..., 0]
 
-    @cache
-    def walked() -> IncomeSpread:
-        spread = source.path.types[source.which].snapshot(source.date).cells.spread
-        assert spread is not None
-        return spread
-
+    saved = _StoredSpread(source, known, bins)
     return IncomeSpread(
-        lambda powers: known[powers] if powers in known else walked().masses(powers),
-        lambda: bins or walked().bins,
+        saved.masses,
+        saved.bins,
         group.indices("node", points, size),
         group.numbers("chance", size, least=0),
     )

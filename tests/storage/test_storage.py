@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import sys
 
@@ -48,6 +49,15 @@ def test_a_loaded_result_gives_the_same_numbers(name, again):
     assert type(loaded) is type(made(name))
     assert repr(loaded) == repr(made(name))
     assert_allclose(numbers(name, loaded), numbers(name, made(name)), 1e-12, 1e-14)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_result_can_be_pickled_whatever_it_has_been_asked(name, again):
+    for result in (made(name), again(made(name), CLASSES.get(name, ()))):
+        expected = numbers(name, result)
+        copied = pickle.loads(pickle.dumps(result))
+        assert type(copied) is type(result)
+        assert_allclose(numbers(name, copied), expected, 1e-12, 1e-14)
 
 
 @pytest.mark.parametrize("name", MAKERS)
