@@ -54,8 +54,8 @@ def each_picked(pick: Pick, tables: Mapping[str, Numbers]) -> Mapping[str, Numbe
 
 
 def possible_draws(chances: Array) -> Callable[[slice], int]:
-    """Return the most draws that any of some members has. Draws with no chance come last."""
-    counts = np.count_nonzero(chances, axis=1).tolist()
+    """Return the most draws that any of some members has, up to its last with any chance."""
+    counts = (chances.shape[1] - (chances[:, ::-1] != 0).argmax(axis=1)).tolist()
     if len(counts) == 1:
         return lambda at: counts[0]
     return lambda at: max(counts[at])

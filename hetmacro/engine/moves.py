@@ -114,7 +114,7 @@ class Lottery(Move):
             weights = np.trim_zeros(weights, "b") if weights[-1] == 0 else weights
             kernels.scatter_many(mass.reshape(flat), weights, node, share, out.reshape(flat))
         else:
-            possible = weights[weights[:, 0] != 0]
+            possible = weights[: np.flatnonzero(weights[:, 0])[-1] + 1]
             parts = np.stack([possible.real, possible.imag], axis=1)
             kernels.scatter_powers(mass, parts, node, share, out)
         return out

@@ -11,10 +11,11 @@ from numpy.testing import assert_allclose
 
 import hetmacro as hm
 from hetmacro.engine import stages
+from hetmacro.engine.batch import possible_draws
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting
 from hetmacro.engine.people import Draws, People
-from hetmacro.engine.stage import Stage
+from hetmacro.engine.stage import Stage, Value
 from tests.models import policy_of
 
 CHAIN = hm.MarkovChain([0.5, 1.0, 1.8], [[0.7, 0.3, 0.0], [0.1, 0.8, 0.1], [0.05, 0.15, 0.8]])
@@ -28,6 +29,7 @@ AGENTS = {
     ),
     "life": hm.LifeCycleConsumer(discount=0.97, ages=6, survival=0.9, growth=1.03, **RISKS),
 }
+CYCLE = hm.KrusellSmithMarket.productivity
 HOUSEHOLDS = 200_000
 NODES = 60 * np.linspace(0, 1, 40) ** 2
 
@@ -101,6 +103,36 @@ def test_expect_is_the_transpose_of_forward(name):
             values = np.random.default_rng(1).normal(size=survivors.shape)
             expected = (mass * move.expect(values, member)).sum()
             assert (survivors * values).sum() == pytest.approx(expected, abs=1e-13), stage
+
+
+@MODELS
+def test_value_before_a_stage_is_what_its_move_leads_one_to_expect(name):
+    law, member = law_of(name)
+    period = law.period
+    degree = 1 - period.preferences.risk_aversion
+    for stage, span in zip(period.before_decision, law.spans, strict=False):
+        if (step := stage.backward(span)) is None:
+            continue
+        move = stage.move(law.policy.choices, span).weighted(Weighting(degree, detrended=False))
+        shape = move.forward(some_mass(name, stage), member).shape
+        by_state = 1 + np.arange(np.prod(shape[:-1])).reshape(len(law.period.states), -1, 1)
+        slope = by_state * np.ones((period.size, 1, 1, NODES.size))
+        level = slope * (3 + span.after[:, None, None])
+        before = step(Value(slope, level), period.everybody)
+        if hasattr(stage, "outlook"):  # its move is given where the economy goes
+            z = period.aggregate_states[member]
+            chances = np.tensordot(CYCLE.transition[z], stage.transition[z], 1)
+            expected = chances @ level[0, :, 0]
+        else:
+            expected = move.expect(level[member].reshape(shape), member)
+        inside = np.s_[:, :25]
+        assert_allclose(before.level[member, :, 0][inside], expected[inside], 1e-12, 1e-12)
+        secants = np.diff(before.level[member, :, 0]) / np.diff(own_row(span.before, member))
+        assert_allclose(before.slope[member, :, 0][inside], secants[inside], 1e-9)
+
+
+def test_draws_with_no_chance_may_come_anywhere():
+    assert possible_draws(np.array([[0.0, 1.0, 0.0]]))(slice(0, 1)) == 2
 
 
 def people_in(mass, grid, member):
