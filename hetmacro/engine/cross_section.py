@@ -33,6 +33,7 @@ class CrossSection:
     future: LawOfMotion | None = None  # the law that they live under for good, if there is one
     power: float | None = None  # of permanent income, if `mass` has been weighted by it
     source: object = None  # the record that they were made from, so that they can be saved
+    excess: float = 0.0  # the lottery's share in the variance of wealth, if it calls for a warning
 
     @classmethod
     def of(cls, outcomes: Outcomes, mass: Array | IncomeSpread) -> Self:
@@ -63,8 +64,8 @@ class CrossSection:
     def reweighted(self, mass: Array, power: float) -> "CrossSection":
         """Return these ratios under a mass that is weighted by permanent income to `power`."""
         if self.steady is None:
-            return CrossSection(self.columns, mass)
-        return CrossSection(self.columns, mass, steady=self.steady, power=power, source=self.source)
+            return CrossSection(self.columns, mass, excess=self.excess)
+        return replace(self, mass=mass, scaled=False, outcomes=None, future=None, power=power)
 
     def with_column(self, name: str, values: Array) -> Self:
         """Return these cells with one more column."""
@@ -148,6 +149,18 @@ def spread_on_grid(
     node = np.broadcast_to(nodes, (states, slots, nodes.shape[2])).ravel()
     chance = risks.transitory[0, outcomes.cell % slots]
     return IncomeSpread(masses, partial(IncomeBins.stationary, risks), node, chance, known)
+
+
+def warn_of_excess(excess: float) -> None:
+    """Warn if a histogram's lottery has this share in the variance of wealth."""
+    if excess:
+        warnings.warn(
+            "Wealth is so close to a random walk that the grid spreads it: about "
+            f"{min(excess, 1):.0%} of its variance comes from the histogram, which overstates "
+            "inequality. A self-sized grid stops short of what it would take. Set "
+            "grid=hm.AssetGrid(points=...), and compare results with hm.check_accuracy.",
+            stacklevel=4,
+        )
 
 
 class Part(NamedTuple):

@@ -73,6 +73,13 @@ def wealth_growth(period: Period, degree: float = 1.0, power: float = 1.0) -> fl
     return float(growth if risks.mortal else growth / risks.mean_growth(power))
 
 
+def is_near_random_walk(period: Period) -> bool:
+    """Say whether the rich run their wealth down so slowly that small errors in saving add up."""
+    if period.risks.mortal or period.risks.grows:
+        return False
+    return 0 < 1 - wealth_growth(period) < 0.03 * limiting_mpc(period).min()
+
+
 def require_weighting(period: Period, power: complex) -> None:
     """Refuse a power of permanent income under which there is no stationary distribution."""
     risks = period.risks

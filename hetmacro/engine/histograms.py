@@ -10,6 +10,7 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.engine import resolution
 from hetmacro.engine.cross_section import CrossSection, over_transitory, spread_on_grid
+from hetmacro.engine.elimination import elimination_for
 from hetmacro.engine.existence import require_weighting
 from hetmacro.engine.forward import mass_along, openings, stationary_mass, stationary_masses
 from hetmacro.engine.motion import LawOfMotion
@@ -35,6 +36,7 @@ class HistogramGrid(NamedTuple):
 
     above_limit: Array
     guess: Array | None = None
+    exact: bool = False  # whether to eliminate, even where iteration would be cheaper
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class LongRun:
     mass: Array
     power: float = 1.0
     max_age: int | None = None
+    excess: float = 0.0  # the lottery's share in the variance of wealth, if it calls for a warning
 
     @classmethod
     def find(
@@ -63,7 +66,9 @@ class LongRun:
         limit = solved.policy.limits[0]
         grid = grid or HistogramGrid(resolution.pilot_grid(period, limit))
         law = LawOfMotion(solved.policy, resolution.reaching_top(period, grid.above_limit, limit))
-        if max_age is None:
+        if grid.exact:
+            mass = elimination_for(law).mass(power)
+        elif max_age is None:
             mass = stationary_mass(law, power, grid.guess)
         else:
             mass = _younger_than(law, np.array([power]), max_age)[..., 0]
@@ -105,7 +110,7 @@ class LongRun:
         else:
             cells = CrossSection.of(outcomes, over_transitory(period, self.mass))
         steady = period if self.max_age is None else None
-        return replace(cells, steady=steady, future=self.law, source=self)
+        return replace(cells, steady=steady, future=self.law, source=self, excess=self.excess)
 
 
 def _younger_than(law: LawOfMotion, powers: Array, max_age: int) -> Array:

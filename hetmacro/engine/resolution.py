@@ -26,6 +26,9 @@ POLICY_POINTS = 600
 LIFE_POINTS = 400  # of a life cycle's policies and histograms
 HISTOGRAM_POINTS = 1200
 PROPORTIONAL_POINTS = 400  # of a histogram under permanent shocks
+PATIENT_POINTS = 1200  # of the policy, where wealth is close to a random walk
+MOST_POINTS = 20_000  # of a self-sized histogram
+MOST_CELLS = 60_000  # and those times its Markov states
 PILOT_POINTS = 120  # of a first histogram, which finds out where the mass lies
 LIFE_PILOT_POINTS = 50
 
@@ -89,6 +92,11 @@ def histogram_points(period: Period) -> int:
     if period.traits.lifetime is not None:
         return LIFE_POINTS
     return PROPORTIONAL_POINTS if period.risks.random_growth else HISTOGRAM_POINTS
+
+
+def most_points(period: Period) -> int:
+    """Return how many points a histogram may take to keep the lottery from spreading wealth."""
+    return int(np.clip(MOST_CELLS / period.shape[1], HISTOGRAM_POINTS, MOST_POINTS))
 
 
 def _tail_shares(above_limit: Array, mass: Array, scale: float) -> Array:

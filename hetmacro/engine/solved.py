@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from hetmacro import checks
-from hetmacro.engine import resolution
+from hetmacro.engine import resolution, sharpen
 from hetmacro.engine.asymptote import extended
 from hetmacro.engine.batch import only
 from hetmacro.engine.cross_section import CrossSection, Part
@@ -179,7 +179,13 @@ class Perpetual(AtConstantPrices):
             power = 0.0
         else:
             require_distribution(self.policy.period)
-        return self._on_a_fine_grid(lambda grid: LongRun.find(self.solved, grid, power))
+        histogram = self._on_a_fine_grid(lambda grid: LongRun.find(self.solved, grid, power))
+        for _ in range(sharpen.ROUNDS):
+            histogram, better = sharpen.judge(histogram)
+            if better is None:
+                return histogram
+            histogram = LongRun.find(self.solved, better, power)
+        return sharpen.judge(histogram).histogram
 
     def cross_section(self, age: float | None = None, max_age: int | None = None) -> CrossSection:
         """Return the stationary cross-section, or that of lives cut short at `max_age`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array, plain
-from hetmacro.engine import existence, resolution, warm
+from hetmacro.engine import existence, resolution, sharpen, warm
 from hetmacro.engine.backward import policy_along, stationary_policy
 from hetmacro.engine.borrowing import limits_along, require_newborns_can_pay, steady_limit
 from hetmacro.engine.cross_section import CrossSection
@@ -110,8 +110,12 @@ class SteadySolver:
         )
 
     def nudge(self, factor: float) -> None:
-        """Scale the consumption of a policy that was iterated on, within its own error."""
-        if self._converged is not None:
+        """Scale the consumption of a policy that was iterated on, within its own error.
+
+        The next histogram is exact, since iteration would leave more noise than this moves.
+        """
+        if self._converged is not None and self._histogram_grid is not None:
+            self._histogram_grid = self._histogram_grid._replace(exact=True)
             self.policy = replace(self._converged, consumption=factor * self._converged.consumption)
 
     @property
@@ -146,6 +150,19 @@ class SteadySolver:
         """Say whether the last histogram's grid must grow."""
         return isinstance(self.histogram, LongRun | Cohorts) and is_too_short(self.histogram)
 
+    def sharpen(self, go_on: bool) -> bool:
+        """Judge the last histogram. If it may `go_on` and a better grid is needed, move to that."""
+        if not isinstance(self.histogram, LongRun):
+            return False
+        self.histogram, better = sharpen.judge(self.histogram)
+        if better is None or not go_on:
+            return False
+        self._histogram_grid = better
+        if self.points < resolution.PATIENT_POINTS and not self.problem.traits.grid.points:
+            self.points = resolution.PATIENT_POINTS
+            self._policy_grid = None
+        return True
+
     def record(self) -> AtConstantPrices:
         """Return the current policy, with the last histogram if there is one."""
         return at_constant_prices(self._solved, self.histogram)
@@ -168,7 +185,8 @@ def solve_at_prices(
         solver.policy = earlier
     else:
         solver.solve(max(tolerance, 1e-4), max_iterations)
-    solver.refine(resolution.POLICY_POINTS)
+    patient = existence.is_near_random_walk(solver.period)
+    solver.refine(resolution.PATIENT_POINTS if patient else resolution.POLICY_POINTS)
     solver.solve(tolerance, max_iterations)
     record = solver.record()
     warm.keep(record.policy)

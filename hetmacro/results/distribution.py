@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hetmacro import checks, inequality, numerics
 from hetmacro.arrays import Answer, Array, Numbers, unwrap
 from hetmacro.display import Chart, Result, Summary, listed
+from hetmacro.engine.cross_section import warn_of_excess
 from hetmacro.engine.groups import Group, Outcome
 from hetmacro.errors import ParameterError
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AMOUNTS = ("wealth", "assets", "cash", "income", "consumption")
+EXOGENOUS = ("income", "labor", "state", "age")  # no grid distorts these by much
 
 
 class Distribution(Result[Group]):
@@ -35,6 +37,12 @@ class Distribution(Result[Group]):
         """The names of the outcomes that all types have."""
         return self._record.columns
 
+    def _people(self, of: Outcome) -> Group:
+        """Return the record, with any warning that an outcome calls for."""
+        if of not in EXOGENOUS:
+            warn_of_excess(max(part.cells.excess for part in self._record.parts))
+        return self._record
+
     @property
     def share(self) -> float:
         """The share of the whole population that this group makes up."""
@@ -46,7 +54,7 @@ class Distribution(Result[Group]):
     ) -> Answer:
         """Return the mean of an outcome; with `by`, a Series of its means in the `groups`."""
         if by is None and cuts is None:
-            return self._record.mean(of)
+            return self._people(of).mean(of)
         if by is None:
             raise ParameterError("cuts needs an outcome to rank by, as in by='wealth'.")
         import pandas as pd
@@ -56,11 +64,11 @@ class Distribution(Result[Group]):
 
     def variance(self, of: Outcome) -> float:
         """Return the variance of an outcome."""
-        return self._record.variance(of)
+        return self._people(of).variance(of)
 
     def cdf(self, of: Outcome, at: ArrayLike) -> Answer:
         """Return the share of households whose outcome is at most `at`."""
-        values, shares = self._record.sample(of)
+        values, shares = self._people(of).sample(of)
         order = np.argsort(values)
         count = np.searchsorted(values[order], checks.numbers("at", at), side="right")
         return unwrap(np.append(0, np.cumsum(shares[order]))[count])
@@ -71,12 +79,12 @@ class Distribution(Result[Group]):
 
         A histogram's wealth is interpolated between nodes, above the mass point at its lowest.
         """
-        return self._record.quantile(of, at)
+        return self._people(of).quantile(of, at)
 
     @checks.keywords
     def lorenz(self, of: Outcome = "wealth", at: ArrayLike = inequality.QUINTILES) -> Answer:
         """Return the share of an outcome's total held by the lowest fractions `at`."""
-        return inequality.lorenz(*self._record.sample_of_total(of), at=at)
+        return inequality.lorenz(*self._people(of).sample_of_total(of), at=at)
 
     @checks.keywords
     def top_share(self, of: Outcome = "wealth", top: ArrayLike = 0.1) -> Answer:
@@ -85,7 +93,7 @@ class Distribution(Result[Group]):
 
     def gini(self, of: Outcome = "wealth") -> float:
         """Return the Gini coefficient of an outcome."""
-        return inequality.gini(*self._record.sample_of_total(of))
+        return inequality.gini(*self._people(of).sample_of_total(of))
 
     def where(self, condition: Outcome) -> "Distribution":
         """Return the group for which an outcome is true."""

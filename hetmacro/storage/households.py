@@ -95,6 +95,7 @@ def _write_stationary(writer: Writer, group: Group, record: Perpetual) -> None:
     histogram = record.known_histogram
     if isinstance(histogram, LongRun):
         group.record["histogram"] = {"power": histogram.power, "max_age": histogram.max_age}
+        group.record["histogram"]["excess"] = histogram.excess
         group.put("offset", "bin", histogram.law.above_limit, OFFSET)
         group.put("wealth", "bin", histogram.law.incoming[0], "assets carried in")
         group.put(
@@ -116,7 +117,9 @@ def _read_histogram(group: Group, solved: SteadyPolicy) -> LongRun | Alike | Non
     if max_age is not None:
         checks.integer("max_age", max_age, at_least=1)
     law = LawOfMotion(solved.policy, group.offsets("offset"))
-    return LongRun(solved, law, group.numbers("mass", *law.shape, least=-1e-9), power, max_age)
+    mass = group.numbers("mass", *law.shape, least=-1e-9)
+    excess = checks.number("excess", group.record["histogram"].get("excess", 0.0))
+    return LongRun(solved, law, mass, power, max_age, excess)
 
 
 def _read_stationary(reader: Reader, group: Group) -> Perpetual:

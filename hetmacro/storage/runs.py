@@ -143,6 +143,7 @@ def _write_run(writer: Writer, group: Group, history: History) -> None:
         "seed": encode(history.seed),
         "steady_prices": encode([period.prices for period in history.steady]),
         "unsettled": float(history.unsettled),
+        "excess": float(history.excess),
         "simulation": writer.put(history.run, group.where("simulation")),
     }
 
@@ -162,9 +163,9 @@ def _read_run(reader: Reader, group: Group) -> History:
     columns = group.columns(record["columns"], len(dates))
     require(np.array_equal(columns["state"], states[dates[0] :]), "the paths differ")
     seed = checks.integer("seed", record["seed"])
-    return History(
-        run, steady, dates, seed, columns, checks.number("unsettled", record["unsettled"])
-    )
+    unsettled = checks.number("unsettled", record["unsettled"])
+    excess = checks.number("excess", record.get("excess", 0.0))
+    return History(run, steady, dates, seed, columns, unsettled, excess)
 
 
 def _write_equilibrium(writer: Writer, group: Group, record: RiskRecord) -> None:

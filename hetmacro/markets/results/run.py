@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hetmacro import checks, series
 from hetmacro.arrays import Array, read_only
 from hetmacro.display import Chart, Result, Summary, Table, record_of
-from hetmacro.engine.cross_section import Part
+from hetmacro.engine.cross_section import Part, warn_of_excess
 from hetmacro.engine.groups import Outcome, rank_edges
 from hetmacro.engine.levels import pool
 from hetmacro.markets.risk.history import History
@@ -179,6 +179,8 @@ class Run(Result[R]):
 
         checks.choice("of", of, ["income", "total_income", "wealth"])
         edges, labels = rank_edges(cuts)
+        if wealth is None:
+            warn_of_excess(self._record.excess)
         if (of, *edges, wealth) not in self._shares:
             kinds = list({of, "wealth"})  # wealth comes almost free with the same replay
             for kind, shares in yearly_shares(self._record, kinds, edges, wealth).items():

@@ -12,37 +12,21 @@ from hetmacro.engine.histograms import LongRun
 from hetmacro.engine.layout import grids_from
 from hetmacro.engine.moves import rebin
 from hetmacro.engine.period import Period
-from hetmacro.engine.resolution import crowded_grid, pilot_grid, policy_grid
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.resolution import PATIENT_POINTS, pilot_grid, policy_grid
 from hetmacro.errors import InfeasibleError
 from hetmacro.markets.equations import MarketHooks
 from hetmacro.markets.parts.firms import CobbDouglas, capital_left, capital_per_worker, output
 from hetmacro.markets.risk.economy import Economy
+from hetmacro.markets.risk.grids import fitted_grids, judge
 from hetmacro.markets.steady.rate_search import RateSearch
-from hetmacro.markets.steady.refine import refine
+from hetmacro.markets.steady.refine import refine, sharpen_grids
 from hetmacro.markets.steady.trial import Trial
 
 TRIAL_POINTS = 200
 POLICY_POINTS = 300  # at least, over the default span; those above the histogram are dropped
 HISTOGRAM_POINTS = 600
 CAPITAL_ERROR = 5e-4  # the error in log K that the policy's grid may cause
-
-
-def negligible(period: Period) -> float:
-    """Return the share of wealth that may lie on the top node of a self-sized grid.
-
-    What the top holds back each period is that share times the shocks to the wealth of the rich,
-    which are far larger with permanent income than from prices alone.
-    """
-    return 1e-5 if period.risks.grows else 1e-4
-
-
-def fitted_grids(
-    periods: list[Period], above_limit: list[Array], masses: list[Array], points: int
-) -> list[Array]:
-    """Return grids that suit these histograms, all with the same number of points."""
-    points = max(period.traits.grid.points or points for period in periods)
-    types = zip(periods, above_limit, masses, strict=True)
-    return [crowded_grid(own, old, mass, points, negligible(own)) for own, old, mass in types]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +38,15 @@ class AverageEconomy:
     C: float
     r: float
     mpc: float  # of those who own the capital
-    periods: list[Period]
+    policies: list[SavingPolicy]
     above_limit: list[Array]
     masses: list[Array]
     policy_points: int
+
+    @property
+    def periods(self) -> list[Period]:
+        """Each type's period."""
+        return [policy.period for policy in self.policies]
 
     def grids(self, above_limit: list[Array]) -> list[Array]:
         """Return each type's grid of end-of-period assets, with nodes this far above its limit."""
@@ -116,9 +105,19 @@ def solve_on_average(economy: Economy, stationary: MarketHooks) -> AverageEconom
     refine(search, TRIAL_POINTS, 1e-2, 100)
     error = abs(np.log(capital_per_worker(firm, search.r) / coarse)) / 3
     points = int(np.clip(TRIAL_POINTS * (error / CAPITAL_ERROR) ** 0.5, POLICY_POINTS, 3000))
+    average = _with_risk(search, firm, points)
+    usual = average.refitted(average.above_limit, average.masses)
+    masses = list(map(rebin, average.masses, average.above_limit, usual))
+    if judge(average.policies, usual, masses, steady=True).better is None:
+        return average
+    sharpen_grids(search, 1e-3, 100)  # or runs would start from a distribution that is too wide
+    return _with_risk(search, firm, max(points, PATIENT_POINTS))
+
+
+def _with_risk(search: RateSearch, firm: CobbDouglas, points: int) -> AverageEconomy:
     above_limit = []
     masses = []
-    for own in households:
+    for own in search.trial.households:
         assert isinstance(own.histogram, LongRun)
         above_limit.append(own.histogram.law.above_limit)
         masses.append(own.histogram.law.moves.decide(own.histogram.mass))
@@ -152,7 +151,7 @@ def _average_economy(
         C=trial.mean("C"),
         r=search.r,
         mpc=_owners_mpc(trial),
-        periods=[own.period for own in trial.households],
+        policies=[own.record().policy for own in trial.households],
         above_limit=above_limit,
         masses=masses,
         policy_points=points,

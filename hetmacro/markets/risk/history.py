@@ -55,14 +55,21 @@ class History:
     seed: int
     columns: dict[str, Array]
     unsettled: float  # how far wealth drifts over the path, if that calls for a warning
+    excess: float  # the lottery's share in the variance of wealth, if that does
 
     @classmethod
     def of(
-        cls, run: EconomyRun, steady: list[Period], burn_in: int, seed: int, unsettled: float = 0.0
+        cls,
+        run: EconomyRun,
+        steady: list[Period],
+        burn_in: int,
+        seed: int,
+        unsettled: float = 0.0,
+        excess: float = 0.0,
     ) -> "History":
         """Return the history after a burn-in."""
         dates = range(burn_in, run.path.states.size)
-        return cls(run, steady, dates, seed, aggregates_of(run, burn_in), unsettled)
+        return cls(run, steady, dates, seed, aggregates_of(run, burn_in), unsettled, excess)
 
     def spaced(self, every: int | None, count: int = 200) -> range:
         """Return dates that are `every` apart, or by default about `count` of them."""
@@ -102,7 +109,7 @@ class History:
             spread = spread_on_grid(outcomes, partial(self._masses, which, date), known={1: mass})
             cells = CrossSection.of(outcomes, spread)
         tails = None if is_riskless(steady.states, steady.risks) else steady
-        return replace(cells, steady=tails, source=AtDate(self, date, which))
+        return replace(cells, steady=tails, source=AtDate(self, date, which), excess=self.excess)
 
 
 class AtDate(NamedTuple):

@@ -12,10 +12,11 @@ from hetmacro.engine.resolution import too_short
 from hetmacro.errors import ConvergenceError, HetmacroError
 from hetmacro.markets.parts.rules import Rule, statistics_of, term_names
 from hetmacro.markets.risk.accuracy import Measures, RuleErrors
-from hetmacro.markets.risk.crowds import Crowd
-from hetmacro.markets.risk.first_guess import AverageEconomy, first_rule, negligible
+from hetmacro.markets.risk.crowds import Continuum, Crowd
+from hetmacro.markets.risk.first_guess import AverageEconomy, first_rule
 from hetmacro.markets.risk.fit import FittedRule, Observations, regress
 from hetmacro.markets.risk.forecasts import Forecasts
+from hetmacro.markets.risk.grids import judge, negligible
 from hetmacro.markets.risk.history import History
 from hetmacro.markets.risk.nodes import AggregateGrid
 from hetmacro.markets.risk.policies import UnderRisk
@@ -65,9 +66,11 @@ class Iteration:
         self.grid = AggregateGrid.spanning(
             np.log([average.K]), np.array([[guess.half_width]]), economy.risk_aversion
         )
-        self.above_limit = average.refitted(average.above_limit, average.masses)
-        self.crowd = self._steady_crowd(kind)
         self.rounds = 0
+        self._excess = 0.0
+        self._has_lottery = isinstance(kind, Continuum)
+        self.above_limit = self._suited(average.above_limit, average.masses, refit=True)
+        self.crowd = self._steady_crowd(kind)
         self.residual = np.inf
         self.drift = np.inf
         self._solved: list[UnderRisk] = []
@@ -78,6 +81,15 @@ class Iteration:
     @property
     def _grids(self) -> list[Array]:
         return self.average.grids(self.above_limit)
+
+    def _suited(self, old: list[Array], masses: list[Array], refit: bool) -> list[Array]:
+        """Return grids that keep the lottery from spreading these histograms, and hold them."""
+        nodes = self.average.refitted(old, masses) if refit else old
+        if not self._has_lottery:
+            return nodes
+        masses = list(map(rebin, masses, old, nodes))
+        self._excess, better = judge(self.average.policies, nodes, masses, steady=not self.rounds)
+        return better or nodes
 
     def _steady_crowd(self, kind: Crowd) -> Crowd:
         """Return the steady state's households, in the shares of the path's last state."""
@@ -189,11 +201,15 @@ class Iteration:
                 self.average.periods, self.above_limit, masses, strict=True
             )
         )
-        if short:
-            old = self._grids
-            self.above_limit = self.average.refitted(self.above_limit, masses)
-            self.crowd = self.crowd.regridded(old, self._grids)
-        return misplaced or short
+        if not short and self.residual > CARRY:  # a poor rule's distribution says little
+            return misplaced
+        nodes = self._suited(self.above_limit, masses, refit=short)
+        if nodes is self.above_limit:
+            return misplaced
+        old = self._grids
+        self.above_limit = nodes
+        self.crowd = self.crowd.regridded(old, self._grids)
+        return True
 
     def _try(self, last: FittedRule | None) -> None:
         """Simulate under the current rule, stepping back toward the last if households fail."""
@@ -253,7 +269,9 @@ class Iteration:
     def record(self, seed: int, options: Mapping[str, object]) -> RiskRecord:
         """Return the last round as an equilibrium."""
         unsettled = 0.0 if self._carrying or self._steady else self.drift
-        history = History.of(self.run, self.average.periods, self.burn_in, seed, unsettled)
+        history = History.of(
+            self.run, self.average.periods, self.burn_in, seed, unsettled, self._excess
+        )
         return RiskRecord(
             **vars(history),
             rule=self.fitted.published(self.economy.cycle, self.economy.chooses_hours),

@@ -13,7 +13,7 @@ from hetmacro.engine.resolution import too_short
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.rules import statistics_of
 from hetmacro.markets.risk.crowds import Continuum, Crowd
-from hetmacro.markets.risk.first_guess import fitted_grids, negligible
+from hetmacro.markets.risk.grids import fitted_grids, negligible
 from hetmacro.markets.risk.history import History
 from hetmacro.markets.risk.policies import UnderRisk
 from hetmacro.markets.risk.simulate import Branch, EconomyRun, StatePath, simulate
@@ -132,7 +132,9 @@ class Sampler:
         )
 
     def _history(self, run: EconomyRun, design: Design) -> History:
-        return History.of(run, self.solved.steady, design.discard, design.seed)
+        return History.of(
+            run, self.solved.steady, design.discard, design.seed, excess=self.solved.excess
+        )
 
     def from_the_solution(self, design: Design, consecutive: bool) -> SamplesRecord:
         """Return runs that start from random dates of the solved one, or each after the last."""

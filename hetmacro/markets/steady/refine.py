@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from hetmacro.engine import sharpen
 from hetmacro.errors import ConvergenceError
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.markets.steady.trial import Trial
@@ -43,6 +44,15 @@ def refine(search: Search, points: int, tolerance: float, max_iterations: int) -
         search.clear(tolerance, max_iterations)
 
 
+def sharpen_grids(search: Search, tolerance: float, max_iterations: int) -> None:
+    """Clear the market again for as long as the lottery spreads some type's wealth too much."""
+    for rounds_left in reversed(range(sharpen.ROUNDS + 1)):
+        moved = [household.sharpen(go_on=rounds_left > 0) for household in search.trial.households]
+        if not any(moved):
+            return
+        search.clear(tolerance, max_iterations)
+
+
 def refine_until_accurate(
     search: Search, tolerance: float, max_iterations: int
 ) -> EquilibriumRecord:
@@ -59,6 +69,7 @@ def refine_until_accurate(
         refine(search, points, tolerance, max_iterations)
         error = abs(search.r - coarser) / (ratio**2 - 1)
         if error <= GRID_ERROR or fixed:
+            sharpen_grids(search, tolerance, max_iterations)
             return search.record()
         if points >= MOST_POINTS:
             raise ConvergenceError(

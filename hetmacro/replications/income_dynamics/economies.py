@@ -28,6 +28,9 @@ TYPES = (
 )
 GROUPS = np.array([0.2, 0.2, 0.2, 0.2, 0.15, 0.05])
 US_WEALTH = np.array([-0.6, 1.8, 5.7, 13.4, 25.8, 53.9]) / 100  # Survey of Consumer Finances, 1992
+# Wealth is near a random walk here. A self-sized grid would take ten times the points, to lower
+# the Ginis of wealth by about 0.003.
+GRID = hm.AssetGrid(points=500)
 
 
 def _worker(efficiency: float, employment: float, variation: float) -> hm.MultiTypeWorker:
@@ -35,7 +38,7 @@ def _worker(efficiency: float, employment: float, variation: float) -> hm.MultiT
     rates = dict(zip(STATES, (1 - employment - gap / 2, 1 - employment + gap / 2), strict=True))
     # The text calls a period 6.5 weeks, but only 6 gives the printed probabilities.
     jobs = hm.Employment.from_spells(unemployment=rates, spells=[10, 14], period=6, turns="minimal")
-    return hm.MultiTypeWorker(efficiency=efficiency, employment=jobs)
+    return hm.MultiTypeWorker(efficiency=efficiency, employment=jobs, grid=GRID)
 
 
 def central_prices(market: hm.KrusellSmithMarket) -> tuple[float, float]:

@@ -1,0 +1,135 @@
+"""How much the lottery spreads wealth by itself, and where nodes must go to stop it.
+
+Assets that move by d, on a grid with gaps h, get a variance from the lottery of about
+
+    v = d h² / (h + 6 d),
+
+which is ``d h`` for short moves and ``h² / 6`` for long ones. Where wealth is near a random walk,
+its stationary distribution widens in proportion to ``v / V``, where V is the variance that the
+model's own shocks add to wealth in a period, with their persistence counted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.moves import Lottery
+
+SAFE = 0.005  # a mean of v / V that does no harm
+NARROW = 0.05  # a distribution whose sd is below this share of its mean counts as this wide
+TAIL = 0.01  # the share of households, or of wealth, beyond which a tail matters less and less
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion:
+    """At each node of a histogram, what it takes to judge the lottery's variance."""
+
+    nodes: Array  # above the limit
+    steps: Array  # (cell, K): the distance that each kind of household moves
+    shares: Array  # (cell, K): of the node's households
+    redrawn: int  # the number of further lotteries in a period, such as that of growth
+    own: Array  # (K,): V
+    weights: Array  # (K,): how much each node matters to means, Ginis and top shares
+
+    @classmethod
+    def of(cls, law: LawOfMotion, mass: Array) -> "Diffusion":
+        """Return that of a period that follows itself, for households with this mass (P, K)."""
+        period = law.period
+        size = law.above_limit.size
+        households = law.outcomes
+        steps = np.where(households.constrained, 0.0, households.assets - households.carried)
+        by_state = (mass + 1e-300) / (mass + 1e-300).sum(axis=0)
+        shares = by_state[:, None] * period.risks.transitory[0, :, None]
+        heads = mass.sum(axis=0) / mass.sum()
+        wealth = heads * (law.above_limit + 0.1 * period.scale)
+        wealth /= wealth.sum()
+        # Each doubling of the distance into either tail counts alike.
+        weights = wealth / (np.cumsum(wealth[::-1])[::-1] + TAIL) + heads / (
+            np.cumsum(heads) + TAIL
+        )
+        return cls(
+            nodes=law.above_limit,
+            steps=np.abs(steps).reshape(-1, size),
+            shares=shares.reshape(-1, size),
+            redrawn=sum(isinstance(move, Lottery) for move in law.moves.arrival),
+            own=_own_variance(law, steps.reshape(*period.shape[1:3], size)),
+            weights=weights / weights.sum(),
+        )
+
+    def _relative(self, gaps: Array) -> Array:
+        """Return ``v / V`` at each node, if it had these gaps around it."""
+        added = (self.shares * self.steps / (gaps + 6 * self.steps)).sum(axis=0) + self.redrawn / 6
+        return added * gaps**2 / self.own
+
+    def excess(self, nodes: Array | None = None) -> float:
+        """Return the mean of ``v / V``, on this grid or on other nodes.
+
+        In trials, the errors in mean wealth, in the Gini and in top shares were at most 0.7, 0.3
+        and 1.4 times this.
+        """
+        nodes = self.nodes if nodes is None else nodes
+        return float(
+            self.weights @ self._relative(np.interp(self.nodes, nodes, np.gradient(nodes)))
+        )
+
+    def finer(self, excess: float, most: int, thinned: float = 1.0) -> Array:
+        """Return the fewest nodes, up to `most`, that bring the mean down to `excess`.
+
+        A further node gains about ``weight × (v / V) / parts`` where a gap is cut into so many
+        parts, so the best grid makes that the same wherever it cuts at all. It starts from this
+        grid, `thinned` by a factor.
+        """
+        gaps = np.gradient(self.nodes)
+        parts = np.full(gaps.size, 1 / thinned)
+        gain = self.weights * self._relative(gaps / parts)
+        threshold = (gain / parts).max()
+        while gain.sum() > excess and parts.sum() < most:
+            threshold /= 1.2
+            parts *= np.maximum(gain / parts / threshold, 1) ** (1 / 3)
+            gain = self.weights * self._relative(gaps / parts)
+        count = np.cumsum(np.append(0, (parts[1:] + parts[:-1]) / 2))
+        points = min(int(count[-1]) + 1, most)
+        return np.interp(np.linspace(0, count[-1], points), count, self.nodes)
+
+
+def _own_variance(law: LawOfMotion, steps: Array) -> Array:
+    """Return V: the variance of a period's change in wealth, plus twice its autocovariances.
+
+    Those fade with the Markov chain, and as wealth itself reverts to its mean.
+    """
+    period = law.period
+    risks = period.risks
+    assets = law.incoming[0]
+    shares = period.states.shares[0]
+    survival = risks.survival[0]
+    drift = risks.transitory[0] @ steps
+    within = shares @ (risks.transitory[0] @ (steps - drift[:, None]) ** 2)
+    growth = risks.growth[0]
+    tilted = risks.growth_chances[0] * growth / (risks.growth_chances[0] @ growth)
+    dilution = tilted @ (1 / growth)
+    within += (tilted @ (1 / growth - dilution) ** 2 + (1 - survival)) * assets**2
+    slope = (1 + np.gradient(shares @ drift, assets)) * dilution
+    persistence = (survival * slope.clip(0, 1)).clip(max=1 - 1e-9)
+    surprise = drift - shares @ drift
+    later = _present_value(period.states.transition[0, 0], surprise, persistence)
+    between = shares @ (surprise * (2 * later - surprise))
+    narrow = (1 - persistence**2) * (NARROW * (np.abs(assets) + period.scale)) ** 2
+    return within + between.clip(0) + narrow
+
+
+def _present_value(transition: Array, flows: Array, factors: Array) -> Array:
+    """Return ``Σ (factor × transition)^k flows``, for flows (P, K) with a factor for each node.
+
+    Factors are rounded, so that few systems need solving.
+    """
+    rank = np.round(2 * np.log2(1 - factors))
+    values = np.empty(flows.shape)
+    identity = np.eye(len(transition))
+    for level in np.unique(rank):
+        here = rank == level
+        values[:, here] = np.linalg.solve(
+            identity - (1 - 2 ** (level / 2)) * transition, flows[:, here]
+        )
+    return values
