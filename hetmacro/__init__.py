@@ -5,6 +5,7 @@ The names listed in ``__all__`` are the public interface, with ``hetmacro.replic
 
 from typing import TYPE_CHECKING
 
+from hetmacro.accuracy import check_accuracy
 from hetmacro.agents.base import Agent
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
@@ -99,6 +100,7 @@ __all__ = [
     "Transition",
     "Welfare",
     "business_cycle",
+    "check_accuracy",
     "estimate",
     "gini",
     "hp_filter",

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hetmacro import checks, plots
 from hetmacro.parameters import Immutable
+from hetmacro.recipes import Recipe
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -152,6 +153,10 @@ class Result(Immutable, Generic[R]):
 
     def __init__(self, record: R) -> None:
         self._set(_record=record)
+
+    def __recipe__(self) -> Recipe | None:
+        """Return how to find it again from its record alone, if that is possible."""
+        return None
 
     def _summary(self) -> Summary:
         raise NotImplementedError

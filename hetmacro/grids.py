@@ -6,7 +6,7 @@ units of mean income, so that no default depends on the units of the model.
 
 import numpy as np
 
-from hetmacro import checks, limits
+from hetmacro import checks, fineness, limits
 from hetmacro.arrays import Array, Numbers
 from hetmacro.parameters import Parameters
 
@@ -36,6 +36,13 @@ class AssetGrid(Parameters):
             limits.require_at_most("points", points, limits.POINTS, 100 * points)
         if self.top is not None:
             checks.number("top", self.top, above=0)
+
+
+def refined_grid(grid: AssetGrid) -> AssetGrid:
+    """Return a user's grid, with more points and a higher top while accuracy is being checked."""
+    points = grid.points and fineness.points(grid.points)
+    top = grid.top and grid.top * fineness.factor("top")
+    return grid if (points, top) == (grid.points, grid.top) else AssetGrid(points=points, top=top)
 
 
 def _log_mesh(span: float, shift: float, points: int = _MESH) -> Array:

@@ -29,6 +29,7 @@ from hetmacro.namespace import Prices, State
 from hetmacro.numerics import power
 from hetmacro.parameters import Parameters, values_of
 from hetmacro.profiles import ByAge
+from hetmacro.recipes import repeatable
 from hetmacro.results.panel import Panel
 from hetmacro.results.solution import Solution
 from hetmacro.shocks.employment import Employment
@@ -170,6 +171,7 @@ class Agent(Parameters):
         return Risks(survival=np.array([self.survival], float))
 
     @checks.keywords
+    @repeatable
     def solve(
         self,
         *,

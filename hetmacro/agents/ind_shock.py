@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, fineness
 from hetmacro.agents.base import Agent
 from hetmacro.agents.compile.features import Features
 from hetmacro.agents.compile.prices import price_table, refuse_unread
@@ -15,6 +15,7 @@ from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Risks
 from hetmacro.errors import ParameterError
 from hetmacro.namespace import Prices, State
+from hetmacro.recipes import repeatable
 from hetmacro.results.patience import Conditions, patience_of
 from hetmacro.shocks.discrete import QUADRATURES, Shock, Support, lognormal, support
 from hetmacro.shocks.employment import Employment
@@ -80,7 +81,9 @@ class PermanentIncomeAgent(Agent):
         return super().__features__()._replace(scaled=True)
 
     def _support(self, nodes: int, sd: float, shock: Shock | None) -> Support:
-        return support(shock) if shock else lognormal(sd, nodes, self.quadrature)
+        if shock:
+            return support(shock)
+        return lognormal(sd, nodes * fineness.factor("nodes"), self.quadrature)
 
     def _hours_when_employed(self, state: State) -> Array:
         return state.hours / (1 - state.unemployment_rate)
@@ -177,6 +180,7 @@ class IndShockConsumer(PermanentIncomeAgent):
         )
 
     @checks.keywords
+    @repeatable
     def conditions(
         self,
         *,

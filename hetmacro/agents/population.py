@@ -13,6 +13,7 @@ from hetmacro.engine.solved import Member, SolvedType, SolvedTypes
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import Parameters
 from hetmacro.profiles import ByAge
+from hetmacro.recipes import repeatable
 from hetmacro.results.panel import Panel
 from hetmacro.results.population import PopulationSolution
 
@@ -76,6 +77,7 @@ class Population(Parameters):
         return {name: (("agents", i), agent) for i, (name, agent) in pairs}
 
     @checks.keywords
+    @repeatable
     def solve(
         self,
         *,

@@ -1,5 +1,6 @@
 """Consumption far above the grid."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -64,3 +65,29 @@ def with_further_nodes(policy: SavingPolicy, grid: Array, consumption: Array) ->
         grid=np.append(policy.grid, grid)[None],
         consumption=np.concatenate([policy.consumption, consumption[None, :, None]], axis=-1),
     )
+
+
+def warn_if_bending(policy: SavingPolicy, row: Array, cash: Array) -> None:
+    """Warn of cash so far above the last node that a straight line may miss consumption.
+
+    The MPC is taken to go on changing, as a power of wealth, at the rate seen on the last nodes.
+    """
+    beyond = cash > policy.nodes[row, -1]
+    if not beyond.any():
+        return
+    row = row[beyond]
+    wealth = policy.nodes[row, -3:] - policy.limits[0]
+    reach = (cash[beyond] - policy.limits[0]) / wealth[:, -1]
+    earlier, last = policy.slopes.middle[row, -2:].T
+    with np.errstate(all="ignore"):
+        power = 1 + 2 * np.log(last / earlier) / np.log(wealth[:, -1] / wealth[:, 0])
+        missed = last * wealth[:, -1] * (np.expm1(power * np.log(reach)) / power - (reach - 1))
+    straight = policy.consumption[0, row, 0, -1] + last * wealth[:, -1] * (reach - 1)
+    doubtful = np.abs(missed) > 0.005 * np.abs(straight)
+    if doubtful.any():
+        warnings.warn(
+            f"cash of {cash[beyond][doubtful].min():.6g} lies above the policy's grid, where "
+            "consumption still bends, so its straight extension may be far off. Solve with "
+            "grid=hm.AssetGrid(top=...) above that.",
+            stacklevel=4,
+        )

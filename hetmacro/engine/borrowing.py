@@ -1,5 +1,7 @@
 """Borrowing limits that can be repaid."""
 
+import warnings
+
 import numpy as np
 
 from hetmacro.arrays import Array
@@ -85,4 +87,29 @@ def require_newborns_can_pay(period: Period, limit: float) -> None:
             f"A newborn with initial_wealth {poorest:g} can have cash of {cash:.6g}, but must "
             f"keep {limit:.6g}. Raise initial_wealth or lower borrowing_limit "
             f"({'natural' if given is None else f'{given:g}'})."
+        )
+
+
+def warn_if_too_tight(policy: SavingPolicy) -> None:
+    """Warn if one natural limit binds in Markov states from which more debt could be repaid.
+
+    A state's own natural limit never binds, since those who kept to it might have to starve.
+    """
+    period = policy.period
+    given = period.traits.borrowing_limit
+    if (given is not None and given >= 0) or period.states.transition.all():
+        return
+    would_starve = policy.consumption[:, :, 0, 0] < 1e-6 * period.scale
+    natural = would_starve.any(axis=1) & (policy.limits > (-np.inf if given is None else given))
+    lowest = period.lowest(period.calendar.preceding(policy.limits, policy.limits))
+    poorest = period.budget.cash(lowest[:, None, None, None]).min(axis=(2, 3))
+    constrained = poorest < policy.nodes[:, 0].reshape(poorest.shape)
+    members, states = np.nonzero(natural[:, None] & ~would_starve & constrained)
+    if members.size:
+        warnings.warn(
+            f"{period.traits.name} has one natural borrowing limit for all Markov states, "
+            f"{policy.limits[members[0]]:.6g}, which is what the worst path of income could repay. "
+            f"From state {states[0]} that path is impossible, so more could be repaid, and the "
+            "limit binds there. If such a limit is meant, give borrowing_limit as a number.",
+            stacklevel=5,
         )

@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from hetmacro import limits
 from hetmacro.arrays import Array, plain
+from hetmacro.engine import tails
 from hetmacro.engine.existence import require_moment
 from hetmacro.engine.forward import expected_later
 from hetmacro.engine.motion import LawOfMotion
@@ -72,30 +74,54 @@ class CrossSection:
         fetch = partial(_own_or_added, self.columns, {name: values})
         return replace(self, columns=Lazy((*self.columns, name), fetch))
 
-    def require_finite(self, values: Array, power: float = 0.0) -> None:
-        """Refuse the mean of `values` times permanent income to `power`, if it is infinite."""
+    @cached_property
+    def trace(self) -> Array:
+        """The cells that only the lottery fills, and their neighbors."""
+        return tails.NOBODY if self.outcomes is None else tails.starving(self.outcomes)
+
+    def without_poles(self, values: Array) -> Array:
+        """Return an outcome, made finite where nobody is but the lottery puts a trace of mass."""
+        if values.dtype.kind != "f" or self.trace.size == 0:
+            return values
+        return tails.without_poles(values, self.trace, self.weighted(0))
+
+    def summable(self, values: Array, power: float = 0.0, whole: bool = False) -> Array:
+        """Return values whose total times permanent income to `power` is that of `values`.
+
+        They differ if the grid cuts off a fat tail, which can be made up for a `whole` stationary
+        distribution. An infinite total is refused.
+        """
         if self.steady is None or values.dtype.kind != "f":
-            return
-        size = np.abs(values).reshape(np.prod(self.steady.shape), -1)
-        wealth = self.columns["wealth"]
+            return values
+        by_node = values.reshape(np.prod(self.steady.shape), -1)
+        wealth = self.columns["wealth"].reshape(by_node.shape)
         with np.errstate(all="ignore"):
-            slopes = np.log(size[:, -1] / size[:, -5]) / np.log(wealth[-1] / wealth[-5])
+            rise = np.log(np.abs(by_node[:, -1] / by_node[:, -5]))
+            slopes = rise / np.log(wealth[-1, -1] / wealth[-1, -5])
         degree = round(float(slopes[np.isfinite(slopes)].max(initial=0)), 1)  # in great wealth
         require_moment(self.steady, power + (self.power or 0), degree, self.power is None)
         if degree <= 0:
-            return
-        totals = np.nan_to_num(size * self.weighted(power).reshape(size.shape)).sum(axis=0)
-        if totals[-1] > 2e-3 * totals.sum():
+            return values
+        mass = self.weighted(power).reshape(by_node.shape)
+        far = tails.far_tail(wealth, mass)
+        share = tails.share_in(far, by_node, mass)
+        if share > tails.DOUBTFUL and degree > 1 and whole and self.future is not None:
+            own = power if self.spread else 1.0
+            by_node = np.where(far, 0.0, tails.balanced(self.future, by_node, degree, own))
+            last_nodes = ~far & (wealth[0] > wealth[0, ~far].max() / 2)
+            share = abs((by_node * mass)[:, last_nodes].sum() / (by_node * mass).sum())
+        if share > tails.DOUBTFUL:
             warnings.warn(
-                f"This moment converges slowly in wealth: {totals[-1] / totals.sum():.1%} of "
-                "it lies at the top of the grid, so it is understated. Prefer quantiles.",
+                f"This moment converges slowly in wealth: {share:.1%} of it lies in the far tail "
+                "of the grid, so it is not reliable. Prefer quantiles or shares.",
                 stacklevel=5,
             )
+        return by_node.ravel()
 
     def respond(self, extra: Array, weights: Array, periods: int) -> Array:
         """Return the extra consumption by date from `extra` cash, and last the total paid.
 
-        `extra` is (n, 1), and `weights` (n, cell) is the permanent income that gets each amount.
+        `extra` is (n, cell or 1), and `weights` (n, cell) is the permanent income that gets it.
         """
         if self.future is None:
             raise ParameterError(
@@ -103,18 +129,21 @@ class CrossSection:
                 "of a solution or of a stationary equilibrium, in levels."
             )
         before = self.households
-        gift, cell = np.nonzero(np.abs(weights) > 1e-11 * weights.sum())
-        after = Outcomes(before.policy, before.cell[cell], cash=before.cash[cell] + extra[gift, 0])
         grids, later = _consumption_ahead(self.future, periods - 1)
+        later = later.reshape(periods - 1, later.shape[1] * later.shape[2])
 
-        def consumption(outcomes: Outcomes) -> Array:
+        def consumption(outcomes: Outcomes, income: Array) -> Array:
             node, share = locate(grids, outcomes.member, outcomes.assets)
-            lower = later[:, outcomes.row, node]
-            upper = later[:, outcomes.row, node + 1]
-            return np.vstack([outcomes.consumption, lower + share * (upper - lower)])
+            node += outcomes.row * grids.shape[1]
+            saved = np.bincount(node, income * (1 - share), later.shape[1])
+            saved += np.bincount(node + 1, income * share, later.shape[1])
+            return np.append(income @ outcomes.consumption, later @ saved)
 
-        spent = consumption(after) - consumption(before)[:, cell]
-        return np.vstack([spent, extra[gift, 0]]) @ weights[gift, cell]
+        spent = -consumption(before, weights.sum(axis=0))
+        for gift, income in zip(extra, weights, strict=True):
+            after = Outcomes(before.policy, before.cell, cash=before.cash + gift)
+            spent += consumption(after, income)
+        return np.append(spent, (extra * weights).sum())
 
 
 def _own_or_added(own: Mapping[str, Array], added: Mapping[str, Array], name: str) -> Array:
@@ -126,6 +155,8 @@ def _consumption_ahead(law: LawOfMotion, periods: int) -> tuple[Array, Array]:
 
     It is per unit of today's permanent income, and counts the dead as consuming nothing.
     """
+    cells = law.period.size * int(np.prod(law.shape))
+    limits.require_memory(f"Following a cheque for {periods + 1:,} periods", periods * cells)
     values = law.by_node(law.outcomes.consumption)
     expected = expected_later(law, Weighting(detrended=False), values, periods)
     members, states, nodes = values.shape

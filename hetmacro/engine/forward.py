@@ -5,16 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro import threads
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine import fused
 from hetmacro.engine.batch import row
 from hetmacro.engine.elimination import elimination_for, long_run
 from hetmacro.engine.motion import LawOfMotion
-from hetmacro.engine.moves import Moves, Weighting
+from hetmacro.engine.moves import Moves, Weighting, complex_mass
 from hetmacro.errors import ConvergenceError
 from hetmacro.kernels import loops
 from hetmacro.kernels.interpolate import Segments
 from hetmacro.numerics import fixed_point
+
+FORGOTTEN = 1e-12  # the share of a cohort that is left once it counts as gone
 
 
 def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = None) -> Array:
@@ -51,11 +54,25 @@ def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = 
 
 
 def stationary_masses(law: LawOfMotion, powers: Array) -> Array:
-    """Return the stationary masses (P, K, power)."""
+    """Return the stationary masses (P, K, power).
+
+    Complex powers need deaths. Where shocks span much of the grid, elimination is cubic in it, and
+    it is cheaper to add a cohort at a time until the first has died out.
+    """
     if not np.iscomplexobj(powers):
         return np.stack([stationary_mass(law, power) for power in powers], axis=-1)
     elimination = elimination_for(law)
-    return np.stack([elimination.mass(power) for power in powers], axis=-1)
+    risks = law.period.risks
+    draws = law.period.shape[2] + risks.growth.shape[1] + law.shape[0]
+    cohorts = int(np.log(FORGOTTEN) / np.log(risks.survival[0])) + 1
+    if elimination.work < cohorts * (np.prod(law.shape) * draws + 2000):
+        return np.stack([elimination.mass(power) for power in powers], axis=-1)
+    moves = law.moves.weighted(long_run(law, powers))
+    mass = np.zeros((*law.shape, 2, powers.size))
+    for _ in range(cohorts):
+        threads.check()
+        mass = moves.arrive(moves.decide(mass))
+    return complex_mass(mass, powers)
 
 
 class Masses(NamedTuple):

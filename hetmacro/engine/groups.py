@@ -129,35 +129,49 @@ class Group:
             )
         return values
 
+    def _numbers(self, of: Outcome) -> Array:
+        """Return an outcome that must be a number for everybody."""
+        values = self.values(of)
+        if callable(of):
+            values = self._without_poles(values)
+        if values.dtype.kind not in "biuf" or np.isnan(values[self.weights > 0]).any():
+            raise ParameterError(f"The outcome {checks.show(of)} is not a number for everybody.")
+        return values
+
     def sample(self, of: Outcome) -> Sample:
         """Return an outcome and its shares, over the cells that hold anybody."""
         held = self.weights > 0
-        values = self.values(of)
-        if values.dtype.kind not in "biuf" or np.isnan(values[held]).any():
-            raise ParameterError(f"The outcome {checks.show(of)} is not a number for everybody.")
+        values = self._numbers(of)
         return Sample(values[held].astype(float), self.weights[held] / self.weights.sum())
 
     def sample_of_total(self, of: Outcome) -> Sample:
         """Return the same, for shares of the outcome's total."""
         return self.sample(of)
 
-    def _require_finite(self, values: Array, power: float = 0.0) -> None:
-        """Refuse a mean that the tails make infinite, if the group reaches into them."""
-        for piece in self.pieces():
-            if piece.fraction[-1] > 0:
-                piece.cells.require_finite(values[piece.place], power)
+    def _without_poles(self, values: Array) -> Array:
+        return np.concatenate([p.cells.without_poles(values[p.place]) for p in self.pieces()])
+
+    def _summable(self, values: Array, power: float = 0.0, whole: bool = True) -> Array:
+        """Return values with the same total, if the group reaches into a tail that matters."""
+        summable = values.astype(float)
+        for _, cells, place, fraction in self.pieces():
+            if fraction[-1] > 0:
+                everybody = whole and fraction.min() == fraction.max()
+                summable[place] = cells.summable(values[place], power, everybody)
+        return summable
+
+    def _mean(self, values: Array) -> float:
+        held = self.weights > 0
+        return float(self._summable(values)[held] @ self.weights[held] / self.weights.sum())
 
     def mean(self, of: Outcome) -> float:
         """Return the mean of an outcome."""
-        values, shares = self.sample(of)
-        self._require_finite(self.values(of))
-        return float(values @ shares)
+        return self._mean(self._numbers(of))
 
     def variance(self, of: Outcome) -> float:
         """Return the variance of an outcome."""
-        values, shares = self.sample(of)
-        self._require_finite(self.values(of) ** 2.0)
-        return float((values - values @ shares) ** 2 @ shares)
+        values = self._numbers(of).astype(float)
+        return self._mean((values - self._mean(values)) ** 2)
 
     def quantile(self, of: Outcome, at: ArrayLike) -> Numbers:
         """Return quantiles of an outcome. A histogram's wealth is interpolated between nodes."""

@@ -154,7 +154,9 @@ class Cohorts:
         """Return the histograms on this grid, or on a pilot."""
         policy = solved.policy
         if grid is None:
-            grid = HistogramGrid(resolution.life_pilot_grid(policy.period, policy.above_limit[-1]))
+            span = policy.above_limit[-1]
+            pilot = resolution.life_pilot_grid(policy.period, span, policy.limits.min())
+            grid = HistogramGrid(pilot)
         law = LawOfMotion(policy, grid.above_limit)
         return cls(solved, law, heads=_from_birth(law, 0.0), income=_from_birth(law, 1.0))
 
@@ -186,6 +188,8 @@ class Cohorts:
         """Return the masses (occupied node, power), less the last Fourier terms if they vanish."""
         if powers in ((0,), (1,)):
             return (self.income if powers[0] else self.heads).ravel()[self._occupied, None]
+        if len(powers) == 1 and isinstance(powers[0], float):
+            return _from_birth(self.law, powers[0]).ravel()[self._occupied, None]
         if powers not in self._known:
             at_birth = self.law.period.traits.newborns.income_moments(np.array(powers))
             last = np.flatnonzero(np.abs(at_birth) > 1e-5).max(initial=0)

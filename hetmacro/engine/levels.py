@@ -144,7 +144,8 @@ class LevelGroup(Group):
         if ratio.dtype.kind not in "biuf":
             raise ParameterError("This outcome is not a number. Use it to form groups.")
         if np.isposinf(self.bounds[1, -1]):
-            self._require_finite(ratio.astype(float), power.real)
+            whole = not (self.bounded or power.imag)
+            ratio = self._summable(ratio.astype(float), power.real, whole)
         mass = self.weights if power == 0 else self.mass(power)
         total = mass[mass != 0] @ ratio[mass != 0]
         if np.isnan(total):
@@ -160,6 +161,8 @@ class LevelGroup(Group):
             slope = np.where(np.isclose(rich, richer, rtol=1e-4, atol=0), richer, 0.0)
             exact = self._total(slope, 1).real if slope.any() else 0.0
             return (exact + self._summed_by_bin(of, order, slope)) / self.share
+        if callable(of):
+            ratio = self._without_poles(ratio)
         total = self._total(ratio if order == 1 else ratio**order, order * degree).real
         if not on_log:
             return total / self.share
@@ -321,15 +324,13 @@ class LevelGroup(Group):
             return self._spending_of(amount, self.mass(1), periods)
         total = np.zeros(periods + 1)
         for _, cells, place, fraction in self.pieces():
-            p = np.ones((1, 1))
-            income = self.weights[None, place]
-            if cells.spread is not None:  # the same cheque is more to those with low p
-                edges = np.linspace(cells.spread.bins.low, cells.spread.bins.high, 17)
-                p = np.exp((edges[1:] + edges[:-1]) / 2)[:, None]
-                clipped = edges[:, None].clip(*self.bounds[:, place])
-                heads = [cells.spread.between(clipped[i : i + 2], 0) for i in range(p.size)]
-                income = p * fraction * heads
-            total += cells.respond(amount / p, income, periods)
+            if not fraction.any():
+                continue
+            if cells.spread is None:
+                total += cells.respond(np.full((1, 1), amount), self.weights[None, place], periods)
+                continue
+            p, heads = cells.spread.quadrature(self.bounds[:, place])
+            total += cells.respond(amount / p, p * fraction * heads, periods)
         return total
 
     def table(self) -> dict[str, Array]:

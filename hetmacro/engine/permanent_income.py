@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from hetmacro.numerics import bracketed_roots
 FREQUENCIES = 33
 BINS = 256
 CHUNK = 8192  # cells whose bins are held in memory at a time
+FEW_CELLS = 50_000  # for which a sum over the bins is quick
 TAIL = 10.0  # the bins reach to where a tail has fallen by e to this power
 
 Powers = tuple[complex, ...]
@@ -193,6 +195,29 @@ class IncomeSpread:
             above = position == BINS
             below.append(np.where(above, self.weighted(power), mass) if above.any() else mass)
         return (below[1] - below[0]) * nonempty
+
+    def quadrature(self, bounds: Array) -> Sample:
+        """Return levels of p (n, cell or 1) that stand for those within `bounds`, and heads."""
+        if self.node.size > FEW_CELLS:
+            return self._normal_quadrature(bounds)
+        edges = np.linspace(self.bins.low, self.bins.high, 65)[:, None]
+        heads = [self.between(np.clip(ends, *bounds), 0) for ends in pairwise(edges)]
+        return Sample(np.exp((edges[1:] + edges[:-1]) / 2), np.array(heads))
+
+    def _normal_quadrature(self, bounds: Array) -> Sample:
+        """Return three Gauss-Hermite nodes for each cell. At one age, log p is close to normal.
+
+        Its mean and variance follow from ``log E[p**s] = s mean + s² variance / 2`` at a small s.
+        """
+        step = 0.02
+        heads = self.between(bounds, 0).clip(0)
+        with np.errstate(all="ignore"):
+            up = np.log(self.between(bounds, step) / heads)
+            down = np.log(self.between(bounds, -step) / heads)
+            mean = np.nan_to_num((up - down) / (2 * step), posinf=0, neginf=0)
+            sd = np.sqrt(np.nan_to_num(up + down).clip(0, 1)) / step
+        logs = (mean + np.sqrt(3) * sd * np.array([[-1], [0], [1]])).clip(*bounds)
+        return Sample(np.exp(logs.clip(-50, 50)), heads * np.array([[1], [4], [1]]) / 6)
 
     def _shifted(self, cells: Array, weight: Array, shift: Array, bounds: Array) -> Array:
         """Return the sum of these cells' masses by bin, each moved up by `shift` bins."""

@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 
-from hetmacro import limits
+from hetmacro import fineness, limits
 from hetmacro.arrays import Array
 from hetmacro.engine.period import Period
 from hetmacro.errors import InfeasibleError
@@ -39,7 +39,7 @@ LONGEST = 1e40  # in mean incomes
 def ample_span(period: Period, limit: float) -> float:
     """Return a length of grid that few households pass."""
     fat_tail = period.risks.grows and period.traits.lifetime is None
-    return (1e6 if fat_tail else 1e4) * period.scale - min(limit, 0)
+    return (1e6 if fat_tail else 1e4) * fineness.factor("top") * period.scale - min(limit, 0)
 
 
 def policy_grid(period: Period, points: int, limit: float, span: float | None = None) -> Array:
@@ -65,6 +65,19 @@ def policy_grid(period: Period, points: int, limit: float, span: float | None = 
     return policy_offsets(span, scale, points, kink, bends_at_zero)
 
 
+def life_policy_grid(period: Period, points: int, limit: float) -> Array:
+    """Return a life cycle's grid. It goes on if a bequest keeps consumption from straightening."""
+    above_limit = policy_grid(period, points, limit)
+    preferences = period.preferences
+    bequest = preferences.bequest
+    if bequest is None or bequest.curvature == preferences.risk_aversion:
+        return above_limit
+    given = period.traits.grid.points or period.traits.grid.top
+    if given or points < LIFE_POINTS or above_limit[-1] < ample_span(period, limit):
+        return above_limit
+    return np.append(above_limit, above_limit[-1] * np.logspace(0, 5, 121)[1:])
+
+
 def reaching_top(period: Period, above_limit: Array, limit: float) -> Array:
     """Return a grid stretched to the user's top, since a natural limit moves with prices."""
     top = period.traits.grid.top
@@ -78,10 +91,12 @@ def pilot_grid(period: Period, limit: float) -> Array:
     return histogram_offsets(span, period.scale, PILOT_POINTS)
 
 
-def life_pilot_grid(period: Period, span: float) -> Array:
+def life_pilot_grid(period: Period, span: float, limit: float) -> Array:
     """Return the same for a life cycle whose policies reach this far."""
     if period.traits.grid.top is None:
-        span += max(period.traits.newborns.assets.values.max(), 0)
+        span = min(span, ample_span(period, limit)) + max(
+            period.traits.newborns.assets.values.max(), 0
+        )
     return histogram_offsets(span, period.scale, LIFE_PILOT_POINTS)
 
 
@@ -90,13 +105,14 @@ def histogram_points(period: Period) -> int:
     if period.traits.grid.points:
         return period.traits.grid.points
     if period.traits.lifetime is not None:
-        return LIFE_POINTS
-    return PROPORTIONAL_POINTS if period.risks.random_growth else HISTOGRAM_POINTS
+        return fineness.points(LIFE_POINTS)
+    return fineness.points(PROPORTIONAL_POINTS if period.risks.random_growth else HISTOGRAM_POINTS)
 
 
 def most_points(period: Period) -> int:
     """Return how many points a histogram may take to keep the lottery from spreading wealth."""
-    return int(np.clip(MOST_CELLS / period.shape[1], HISTOGRAM_POINTS, MOST_POINTS))
+    usual = np.clip(MOST_CELLS / period.shape[1], HISTOGRAM_POINTS, MOST_POINTS)
+    return fineness.points(int(usual))
 
 
 def _tail_shares(above_limit: Array, mass: Array, scale: float) -> Array:
@@ -118,7 +134,7 @@ def _needed_span(period: Period, above_limit: Array, mass: Array, negligible: fl
     if tail[-1] > negligible:
         return span * max(10, (span / period.scale) ** 0.5)
     beyond = np.interp(-np.log(negligible / 100), -np.log(tail + 1e-300), above_limit)
-    return 2 * max(float(beyond), period.scale)
+    return 2 * fineness.factor("top") * max(float(beyond), period.scale)
 
 
 def crowded_grid(

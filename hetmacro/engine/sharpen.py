@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro import fineness
 from hetmacro.arrays import Array
 from hetmacro.engine import resolution
 from hetmacro.engine.diffusion import SAFE, Diffusion
@@ -37,14 +38,15 @@ def _on(histogram: LongRun, nodes: Array) -> HistogramGrid:
 def _is_accurate(histogram: LongRun, diffusion: Diffusion) -> bool:
     """Say whether the lottery does no harm. If in doubt, see what half the nodes would do."""
     excess = diffusion.excess()
-    if not SAFE < excess < HARMFUL:
-        return excess <= SAFE
+    safe = fineness.error(SAFE)
+    if not safe < excess < HARMFUL:
+        return excess <= safe
     nodes = histogram.law.above_limit
     half = np.append(nodes[:-2:2], nodes[-1])
     coarse = LongRun.find(histogram.solved, _on(histogram, half), histogram.power)
     change = np.abs(_inequality(coarse) - _inequality(histogram))
     errors = change / (diffusion.excess(half) / excess - 1)
-    return bool((errors < ALLOWED).all())
+    return bool((errors < ALLOWED * fineness.error(1)).all())
 
 
 class Verdict(NamedTuple):
@@ -69,8 +71,8 @@ def judge(histogram: LongRun) -> Verdict:
     else:
         if _is_accurate(histogram, diffusion):
             return Verdict(histogram)
-        histogram = replace(histogram, excess=excess)
-        nodes = diffusion.finer(0.7 * SAFE, resolution.most_points(period))
+        histogram = replace(histogram, excess=excess if excess > SAFE else 0.0)
+        nodes = diffusion.finer(fineness.error(0.7 * SAFE), resolution.most_points(period))
         worthwhile = diffusion.excess(nodes) < HARMFUL
     if worthwhile and diffusion.excess(nodes) < 0.8 * excess:
         return Verdict(histogram, _on(histogram, nodes))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-from hetmacro import checks
+from hetmacro import checks, limits
 from hetmacro.engine import resolution, sharpen
 from hetmacro.engine.asymptote import extended
 from hetmacro.engine.batch import only
@@ -195,7 +195,7 @@ class Perpetual(AtConstantPrices):
             return self.histogram.cross_section
         if not self.problem.risks.mortal:
             raise ParameterError("max_age needs births, but survival is 1. Set it below 1.")
-        oldest = checks.integer("max_age", max_age, at_least=1)
+        oldest = checks.integer("max_age", max_age, at_least=1, at_most=limits.AGES)
         histogram = self._on_a_fine_grid(lambda grid: LongRun.find(self.solved, grid, 1.0, oldest))
         return histogram.cross_section
 

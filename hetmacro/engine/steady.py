@@ -4,11 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, fineness
 from hetmacro.arrays import Array, plain
 from hetmacro.engine import existence, resolution, sharpen, warm
 from hetmacro.engine.backward import policy_along, stationary_policy
-from hetmacro.engine.borrowing import limits_along, require_newborns_can_pay, steady_limit
+from hetmacro.engine.borrowing import (
+    limits_along,
+    require_newborns_can_pay,
+    steady_limit,
+    warn_if_too_tight,
+)
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.exogenous import is_riskless
 from hetmacro.engine.histograms import (
@@ -52,7 +57,7 @@ def life_policy(period: Period, points: int) -> SavingPolicy:
     """Return the policy of every age. There is nothing to iterate on."""
     limits = limits_along(period, None)
     require_newborns_can_pay(period, limits[0])
-    above_limit = resolution.policy_grid(period, points, limits.min())
+    above_limit = resolution.life_policy_grid(period, points, limits.min())
     grid = grids_from(period, limits, above_limit, period.traits.grid.top)
     return require_concave(policy_along(period, grid, above_limit, None))
 
@@ -71,7 +76,7 @@ class SteadySolver:
         self._ages = problem.traits.lifetime is not None
         # The young always differ from the old.
         self.riskless = not self._ages and is_riskless(problem.states, problem.risks)
-        coarse = resolution.COARSE_POINTS
+        coarse = fineness.points(resolution.COARSE_POINTS)
         self.points = min(coarse, problem.traits.grid.points or coarse)
         self.policy: SavingPolicy | None = None
         self.histogram: LongRun | Cohorts | Alike | None = None
@@ -137,7 +142,7 @@ class SteadySolver:
 
     def refine(self, points: int) -> None:
         """Move to grids of this many points, unless the user fixed the number."""
-        self.points = self.problem.traits.grid.points or points
+        self.points = self.problem.traits.grid.points or fineness.points(points)
         self._policy_grid = None
         self.refit()
 
@@ -158,13 +163,15 @@ class SteadySolver:
         if better is None or not go_on:
             return False
         self._histogram_grid = better
-        if self.points < resolution.PATIENT_POINTS and not self.problem.traits.grid.points:
-            self.points = resolution.PATIENT_POINTS
+        patient = fineness.points(resolution.PATIENT_POINTS)
+        if self.points < patient and not self.problem.traits.grid.points:
+            self.points = patient
             self._policy_grid = None
         return True
 
     def record(self) -> AtConstantPrices:
         """Return the current policy, with the last histogram if there is one."""
+        warn_if_too_tight(self._solved.policy)
         return at_constant_prices(self._solved, self.histogram)
 
 
@@ -179,6 +186,7 @@ def solve_at_prices(
         return solver.record()
     checks.number("tolerance", tolerance, at_least=1e-10)
     checks.integer("max_iterations", max_iterations, at_least=1)
+    tolerance, max_iterations = fineness.convergence(tolerance, max_iterations)
     solver = SteadySolver(problem, prices)
     earlier = warm.recall()
     if earlier is not None and earlier.period.shape[1] == solver.period.shape[1]:

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, fineness
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.backward import policy_along
 from hetmacro.engine.borrowing import limits_along
@@ -106,7 +106,7 @@ class SteadyType:
         """Return a grid with a node at the assets that households without risk all hold."""
         scale = self.period.scale
         held = self.cells.households.assets[0] - self.policy.limits[0]
-        nodes = histogram_offsets(20 * (held + scale), scale, RISKLESS_POINTS)
+        nodes = histogram_offsets(20 * (held + scale), scale, fineness.points(RISKLESS_POINTS))
         return nodes if held < nodes[1] else nodes * held / nodes[nodes >= held][0]
 
     def reads(self, price: str) -> bool:

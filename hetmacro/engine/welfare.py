@@ -20,11 +20,13 @@ from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.steady_type import SteadyType
-from hetmacro.engine.type_path import TypePath
+from hetmacro.engine.tails import without_poles
+from hetmacro.engine.type_path import Snapshot, TypePath
 from hetmacro.engine.value import Anchor, anchor_along, relative_value
 from hetmacro.errors import ConvergenceError, ParameterError
 
 NOTHING = 1e-9  # a gain that rounding could cause
+BOUNDLESS = 1e6  # and one that stands for infinity, as when a gift keeps somebody from starving
 # Value under other preferences, or in other units, is not comparable.
 YARDSTICKS = ("discount", "risk_aversion", "trend_growth", "initial_income", "bequest_weight")
 
@@ -222,8 +224,16 @@ def _gains(path: TypePath) -> Gains:
     return Gains(living, baseline.equivalent(gaps, slopes * np.ones(gaps.size)))
 
 
+def _by_cell(gains: Array, old: CrossSection, snapshot: Snapshot) -> Array:
+    """Return the gains (B, P, K) in each cell, less any that only a trace of mass would have."""
+    rows = np.unique(old.households.row[old.trace[0]])
+    trace = rows * gains.shape[2] + np.arange(3)[:, None]
+    mass = np.bincount(snapshot.node, snapshot.cells.weighted(0), gains.size)
+    return without_poles(gains.ravel(), trace, mass)[snapshot.node]
+
+
 def _with_gain(cells: CrossSection, gain: Array) -> CrossSection:
-    if not np.isfinite(gain[cells.weighted(0) > 1e-12]).all():
+    if not (np.abs(gain[cells.weighted(0) > 1e-12]) < BOUNDLESS).all():
         raise ParameterError(
             "For some households no change in consumption would match this transition, or the old "
             "steady state is not feasible. Compare a smaller change."
@@ -243,7 +253,7 @@ def welfare(paths: PopulationPath, horizon: int) -> WelfareRecord:
     snapshots = []
     for path, snapshot in zip(paths.types, paths.snapshots(0), strict=True):
         gains = _gains(path)
-        cells = _with_gain(snapshot.cells, gains.living.ravel()[snapshot.node])
+        cells = _with_gain(snapshot.cells, _by_cell(gains.living, path.before.cells, snapshot))
         snapshots.append(snapshot._replace(cells=cells))
         age = snapshot.node // gains.living[0].size
         mass = path.after.share * snapshot.heads * cells.weighted(0)

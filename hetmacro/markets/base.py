@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import field
 from typing import Any, Self
 
-from hetmacro import checks
+from hetmacro import checks, fineness
 from hetmacro.agents.base import Agent
 from hetmacro.agents.compile.prices import further_prices
 from hetmacro.agents.family import Family
@@ -17,6 +17,7 @@ from hetmacro.markets.results.equilibrium import Equilibrium, failures_as_result
 from hetmacro.markets.steady.solve import solve_steady
 from hetmacro.markets.timing import Variables
 from hetmacro.parameters import FrozenMap, Parameters
+from hetmacro.recipes import repeatable
 
 
 class Market(Parameters):
@@ -99,6 +100,7 @@ class Market(Parameters):
         return {}
 
     @checks.keywords
+    @repeatable
     def solve(self, *, tolerance: float = 1e-8, max_iterations: int = 100) -> Equilibrium:
         """Find the stationary equilibrium.
 
@@ -120,6 +122,7 @@ class Market(Parameters):
         """
         checks.number("tolerance", tolerance, at_least=1e-11)
         checks.integer("max_iterations", max_iterations, at_least=1)
+        tolerance, max_iterations = fineness.convergence(tolerance, max_iterations)
         with failures_as_results():
             return Equilibrium(solve_steady(self, tolerance, max_iterations))
 

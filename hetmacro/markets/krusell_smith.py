@@ -5,7 +5,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from hetmacro import checks, limits
+from hetmacro import checks, fineness, limits
 from hetmacro.agents.family import Family
 from hetmacro.errors import ParameterError
 from hetmacro.markets.aiyagari import AiyagariMarket
@@ -21,6 +21,7 @@ from hetmacro.markets.risk.economy import Economy, given_states
 from hetmacro.markets.risk.first_guess import average_firm, average_prices, solve_on_average
 from hetmacro.markets.risk.fit import require_visits
 from hetmacro.markets.risk.iterate import Iteration
+from hetmacro.recipes import repeatable
 from hetmacro.shocks.markov import MarkovChain
 
 
@@ -94,6 +95,7 @@ class KrusellSmithMarket(Market):
         return self.replace(agents=family, rule=Rule(degree=3))
 
     @checks.keywords
+    @repeatable
     def solve(  # type: ignore[override]
         self,
         *,
@@ -155,14 +157,15 @@ class KrusellSmithMarket(Market):
         if economy.riskless:  # one household per type is exact, where a lottery would spread them
             crowd = Individuals.empty(economy, len(economy.agents), seed)
         elif method == "panel":
-            crowd = Individuals.empty(economy, 5000 if agents is None else agents, seed)
+            count = (5000 if agents is None else agents) * fineness.factor("sample")
+            crowd = Individuals.empty(economy, count, seed)
         stationary = AiyagariMarket(
             self.agents, average_firm(economy), prices=average_prices(economy), estates=self.estates
         )
         with failures_as_results():
             average = solve_on_average(economy, stationary)
         iteration = Iteration(average, crowd, path, burn_in)
-        iteration.solve(tolerance, max_iterations)
+        iteration.solve(*fineness.convergence(tolerance, max_iterations))
         options = {
             "periods": path.size,
             "burn_in": burn_in,

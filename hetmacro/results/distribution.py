@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetmacro import checks, inequality, numerics
+from hetmacro import checks, inequality, limits, numerics
 from hetmacro.arrays import Answer, Array, Numbers, unwrap
 from hetmacro.display import Chart, Result, Summary, listed
 from hetmacro.engine.cross_section import warn_of_excess
 from hetmacro.engine.groups import Group, Outcome
 from hetmacro.errors import ParameterError
+from hetmacro.recipes import repeatable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,6 +96,7 @@ class Distribution(Result[Group]):
         """Return the Gini coefficient of an outcome."""
         return inequality.gini(*self._people(of).sample_of_total(of))
 
+    @repeatable
     def where(self, condition: Outcome) -> "Distribution":
         """Return the group for which an outcome is true."""
         group = self._record.selection(condition)
@@ -103,6 +105,7 @@ class Distribution(Result[Group]):
         return Distribution(group)
 
     @checks.keywords
+    @repeatable
     def groups(self, by: Outcome, *, cuts: ArrayLike | None = None) -> dict[Any, "Distribution"]:
         """Split the population.
 
@@ -166,12 +169,13 @@ class Distribution(Result[Group]):
         ndarray
             Their extra consumption in each period, as a fraction of the total given.
         """
-        checks.integer("periods", periods, at_least=1)
+        checks.integer("periods", periods, at_least=1, at_most=limits.HORIZON)
         amount = checks.number("amount", amount, above=0)
         *spent, given = self._record.spending(amount, periods, proportional)
         return np.array(spent) / given
 
     @checks.keywords
+    @repeatable
     def ratios(self, power: float = 0.0) -> "Distribution":
         """Return the distribution of amounts per unit of permanent income p.
 

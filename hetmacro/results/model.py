@@ -14,13 +14,14 @@ from hetmacro.engine.groups import Group, Outcome
 from hetmacro.engine.inputs import InputPath, places
 from hetmacro.engine.panel_run import PanelOptions
 from hetmacro.engine.path import PopulationPath, SteadyPopulation
-from hetmacro.engine.solved import SolvedTypes, lifetime_of
+from hetmacro.engine.solved import AtConstantPrices, SolvedTypes, lifetime_of
 from hetmacro.engine.totals import Mean, Measure, Tally
 from hetmacro.errors import ParameterError
+from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results import views
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.jacobians import JacobianRecord, Jacobians
-from hetmacro.results.panel import Panel, simulate
+from hetmacro.results.panel import Panel, simulate, solving
 from hetmacro.results.paths import HORIZON, Paths, horizon_of, read_paths
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ class SolvedModel(Result[SolvedTypes]):
     """The methods that `Solution` and `PopulationSolution` share."""
 
     @checks.keywords
+    @repeatable
     def distribution(self, *, age: float | None = None, max_age: int | None = None) -> Distribution:
         """Return the stationary distribution, as a histogram with no sampling noise.
 
@@ -114,6 +116,7 @@ class SolvedModel(Result[SolvedTypes]):
         return pd.DataFrame(rows, pd.Index(ages, name="age"))
 
     @checks.keywords
+    @repeatable
     def simulate(
         self,
         *,
@@ -158,6 +161,7 @@ class SolvedModel(Result[SolvedTypes]):
         return simulate(self._record, options)
 
     @checks.keywords
+    @repeatable
     def jacobian(
         self,
         *,
@@ -227,6 +231,7 @@ class SolvedModel(Result[SolvedTypes]):
         return spent / received[0, 0]
 
     @checks.keywords
+    @repeatable
     def transition(
         self,
         paths: Paths | None = None,
@@ -272,6 +277,12 @@ class SolvedModel(Result[SolvedTypes]):
         prices = _price_paths(after, inputs, horizon)
         path = PopulationPath(before, after, prices, inputs, _start(start), births)
         return mean_transition(path, COLUMNS)
+
+    def __recipe__(self) -> Recipe | None:
+        first = self._record.types[0]
+        if not isinstance(first, AtConstantPrices):
+            return None
+        return solving(self._record.model, first.solved.prices)
 
     def _draw(self, chart: Chart) -> "Axes":
         return views.draw_policies(chart, self._record)

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hetmacro import checks, limits
+from hetmacro import checks, fineness, limits
 from hetmacro.arrays import Answer, Array
 from hetmacro.display import Chart, Result, Summary, listed
 from hetmacro.engine.cross_section import CrossSection, Part
@@ -14,6 +15,7 @@ from hetmacro.engine.groups import Group
 from hetmacro.engine.panel_run import PanelOptions, PanelRun, TypeSize
 from hetmacro.engine.solved import AtConstantPrices, SolvedTypes
 from hetmacro.parameters import FrozenMap, Parameters, freeze
+from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results.distribution import Distribution
 
 if TYPE_CHECKING:
@@ -122,6 +124,7 @@ class Panel(Result[PanelRecord]):
         return pd.Series(means, pd.Index(self.periods, name=by), name=of)
 
     @checks.keywords
+    @repeatable
     def distribution(self, period: int | None = None) -> Distribution:
         """Return the cross-section at a date, by default the last."""
         first, last = self.periods[0], self.periods[-1]
@@ -165,6 +168,10 @@ class Panel(Result[PanelRecord]):
             table["type"] = pd.Categorical.from_codes(codes, types)
         return pd.DataFrame(table | {name: self[name].T.ravel() for name in self.columns})
 
+    def __recipe__(self) -> Recipe:
+        simulating = methodcaller("simulate", **self.options)
+        return Recipe(simulating, (solving(self.model, self.prices),))
+
     def _summary(self) -> Summary:
         facts = {
             "seed": self.seed,
@@ -183,8 +190,16 @@ class Panel(Result[PanelRecord]):
         return chart.label("period", f"mean{unit}")
 
 
+def solving(model: Parameters, prices: Mapping[str, object]) -> Recipe:
+    """Return the recipe of an agent's or a population's solution at these prices."""
+    further = {name: price for name, price in prices.items() if name not in ("r", "w")}
+    return Recipe(methodcaller("solve", r=prices["r"], w=prices["w"], prices=further), (model,))
+
+
 def simulate(solved: SolvedTypes, options: PanelOptions) -> Panel:
     """Simulate the types of a model."""
+    if fineness.factor("sample") > 1:
+        options = _enlarged(options, fineness.factor("sample"))
     run = PanelRun(solved, options)
     small = len(run) * len(run.periods) * run.agents <= KEPT
     columns = run.table(run.periods, run.names) if small else run
@@ -193,3 +208,10 @@ def simulate(solved: SolvedTypes, options: PanelOptions) -> Panel:
     given = {k: x.to_numpy() if hasattr(x, "to_numpy") else x for k, x in options._asdict().items()}
     setup = PanelSetup(solved.model, first.solved.prices, freeze("options", given))
     return Panel(PanelRecord(columns, run.periods, run.sizes, run.mass, setup))
+
+
+def _enlarged(options: PanelOptions, factor: int) -> PanelOptions:
+    assets = options.initial_assets
+    if assets is not None and np.size(assets) > 1:
+        assets = np.repeat(assets, factor)
+    return options._replace(agents=factor * options.agents, initial_assets=assets)

@@ -36,6 +36,9 @@ class PopulationSolution(SolvedModel):
     def __iter__(self) -> Iterator[Solution]:
         return iter(self._solutions.values())
 
+    def __parts__(self) -> list[Solution]:
+        return list(self)
+
     def __len__(self) -> int:
         return len(self._solutions)
 

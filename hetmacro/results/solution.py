@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from hetmacro import checks
 from hetmacro.arrays import Answer, Array, unwrap
 from hetmacro.display import Summary
+from hetmacro.engine.asymptote import warn_if_bending
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
@@ -64,8 +65,9 @@ class Solution(SolvedModel):
 
     The queries `consumption`, `assets`, `hours`, `mpc`, `value` and `euler_errors` take cash on
     hand, a number or an array, on or off the grid. Beyond the last node the policy is extended
-    linearly, or with permanent income toward its analytic limit. Where hours are a choice, cash on
-    hand excludes the pay for them. The other arguments are keywords:
+    linearly, with a warning if it still bends there, or with permanent income toward its analytic
+    limit. Where hours are a choice, cash on hand excludes the pay for them. The other arguments are
+    keywords:
 
     state : int, str, dict or array_like
         The exogenous state, if there are several: its number, its name, or one of these for each
@@ -115,6 +117,7 @@ class Solution(SolvedModel):
                 "broadcast together."
             ) from None
         ratios = _feasible(policy, row.ravel(), amounts.ravel(), level.ravel())
+        warn_if_bending(policy, row.ravel(), ratios)
         return Query(Outcomes.at_cash(policy, row.ravel(), ratios), level, economy)
 
     def consumption(self, cash: ArrayLike, **where: object) -> Answer:

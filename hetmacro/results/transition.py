@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from hetmacro.engine.totals import HEADS, Mean, Measure
 from hetmacro.engine.welfare import welfare
 from hetmacro.errors import ParameterError
 from hetmacro.plots import COLORS
+from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.welfare import Welfare
 
@@ -73,6 +75,13 @@ class Transition(pd.DataFrame):
             return pd.DataFrame, (table,)
         return _unpickled, (table, households)
 
+    def __recipe__(self) -> Recipe | None:
+        setup = self._path.setup
+        if not setup:
+            return None
+        moving = methodcaller("transition", setup["paths"], to=setup["to"], horizon=len(self))
+        return Recipe(moving, (Recipe(methodcaller("solve"), (setup["market"],)),))
+
     @property
     def plot(self) -> Plot:
         """``plot(ax=None)`` draws the main variables. With other arguments it is pandas' own."""
@@ -86,6 +95,7 @@ class Transition(pd.DataFrame):
         html = super()._repr_html_()
         return html and AS_TEXT.format(html)
 
+    @repeatable
     def distribution_at(self, date: int) -> Distribution:
         """Return the cross-section at a date."""
         date = checks.integer("date", date, at_most=len(self) - 1)
@@ -151,6 +161,7 @@ class Transition(pd.DataFrame):
             columns[name] = _per_head(*path.totals([Mean(of), HEADS], followed))[: len(self)]
         return by_date(columns)
 
+    @repeatable
     def welfare(self) -> Welfare:
         """Return who gains from this path, against staying in the steady state that it leaves."""
         return Welfare(welfare(self._path, len(self)))

@@ -17,6 +17,7 @@ from hetmacro.agents.compile.states import NO_RISK, Surroundings, markov_states
 from hetmacro.agents.compile.tables import Batch, bequest_before, tabulate
 from hetmacro.engine.exogenous import MarkovStates, Outlook, Risks
 from hetmacro.engine.period import Period, PriceTable, Traits
+from hetmacro.grids import refined_grid
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
 
@@ -57,7 +58,7 @@ class AgentProblem:
         dies_with_assets = features.risks.mortal or features.bequest is not None
         return Traits(
             name=type(agent).__name__,
-            grid=agent.grid,
+            grid=refined_grid(agent.grid),
             borrowing_limit=None if isinstance(limit, str) else float(limit),
             scaled=features.scaled,
             lifetime=features.lifetime,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hetmacro import checks
+from hetmacro import checks, fineness
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.markets.paths.linear import Linear
@@ -31,7 +31,7 @@ def second_moments(
 
     That sum is a product of Fourier transforms, which the HP filter multiplies by its gain.
     """
-    horizon = _horizon(shocks, lags, horizon)
+    horizon = _horizon(shocks, lags, horizon) * fineness.factor("horizon")
     dates = np.arange(horizon)
     paths = {name: impact_of(shock) * shock.persistence**dates for name, shock in shocks.items()}
     settings, _ = read_paths(steady.market, paths, horizon, deviations=True)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, Protocol, cast, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from hetmacro import checks
+from hetmacro import checks, fineness
 from hetmacro.display import Chart, Result, Summary, record_of
 from hetmacro.errors import ConvergenceError, ParameterError, UnknownNameError, suggest
 from hetmacro.markets.equations import MarketHooks
@@ -16,6 +17,7 @@ from hetmacro.markets.paths.nonlinear import Nonlinear
 from hetmacro.markets.paths.record import PathRecord
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.parameters import attach
+from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.paths import Shift, read_paths
 from hetmacro.results.population import solution_of
@@ -83,6 +85,7 @@ class Equilibrium(Result[EquilibriumRecord]):
         )
 
     @checks.keywords
+    @repeatable
     def transition(
         self,
         paths: Mapping[str, ArrayLike | Shift] | None = None,
@@ -120,19 +123,21 @@ class Equilibrium(Result[EquilibriumRecord]):
         checks.number("tolerance", tolerance, at_least=1e-12)
         checks.integer("max_iterations", max_iterations, at_least=1)
         market = self.market if to is None else _reformed_market(self._record, to)
-        shocks, horizon = read_paths(market, paths, horizon)
+        tolerance, max_iterations = fineness.convergence(tolerance, max_iterations)
+        shocks, dates = read_paths(market, paths, horizon)
+        asked = {x.name: Shift(x.series) if x.shift else x.series for x in shocks}
+        horizon = dates * fineness.factor("horizon")
+        if horizon > dates:
+            shocks, _ = read_paths(market, paths, horizon)
         destination = self if to is None else to
         if not isinstance(destination, Equilibrium):
             destination = destination.solve()
         with failures_as_results():
             system = Nonlinear(self._record, record_of(destination), shocks, horizon)
             path = system.run(tolerance, max_iterations)
-        setup = {
-            "market": self.market,
-            "to": None if to is None else market,
-            "paths": {x.name: Shift(x.series) if x.shift else x.series for x in shocks},
-        }
-        return transition_of(path.variables, path.households.asked_for(setup))
+        setup = {"market": self.market, "to": None if to is None else market, "paths": asked}
+        variables = {name: values[:dates] for name, values in path.variables.items()}
+        return transition_of(variables, path.households.asked_for(setup))
 
     @checks.keywords
     def impulse_response(
@@ -152,9 +157,12 @@ class Equilibrium(Result[EquilibriumRecord]):
         DataFrame
             The deviations of the market's variables from their steady values, by date.
         """
-        settings, horizon = read_paths(self.market, shocks, horizon, deviations=True)
+        settings, dates = read_paths(self.market, shocks, horizon, deviations=True)
+        horizon = dates * fineness.factor("horizon")
+        if horizon > dates:
+            settings, _ = read_paths(self.market, shocks, horizon, deviations=True)
         with failures_as_results():
-            return _by_date(impulse_response(self._record, settings, horizon))
+            return _by_date(impulse_response(self._record, settings, horizon)).head(dates)
 
     @checks.keywords
     def moments(
@@ -200,6 +208,9 @@ class Equilibrium(Result[EquilibriumRecord]):
         import pandas as pd
 
         return pd.DataFrame([dict(self._record.values)])
+
+    def __recipe__(self) -> Recipe:
+        return Recipe(methodcaller("solve"), (self.market,))
 
     def _summary(self) -> Summary:
         shown = dict(self._record.values)

@@ -1,5 +1,6 @@
 """An equilibrium under aggregate risk."""
 
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from hetmacro.markets.risk.impulses import Impulse, mean_differences
 from hetmacro.markets.risk.iterate import RiskRecord
 from hetmacro.markets.risk.resample import Design, Sampler
 from hetmacro.parameters import FrozenMap
+from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.paths import horizon_of
 from hetmacro.results.population import solution_of
@@ -76,6 +78,7 @@ class CycleEquilibrium(Run[RiskRecord]):
         return checks.position(name, state, labels_of(self._record.run.economy.cycle))
 
     @checks.keywords
+    @repeatable
     def samples(
         self,
         count: int,
@@ -186,6 +189,9 @@ class CycleEquilibrium(Run[RiskRecord]):
         seed = checks.integer("seed", seed)
         table = mean_differences(self._record, impulse, horizon, pairs, seed)
         return pd.DataFrame(table).rename_axis("date")
+
+    def __recipe__(self) -> Recipe:
+        return Recipe(methodcaller("solve", **self.options, states=self.states), (self.market,))
 
     def _summary(self) -> Summary:
         facts = {"seed": self.seed, "iterations": self.iterations, "residual": self.residual}

@@ -16,6 +16,7 @@ from hetmacro.engine.groups import Outcome, rank_edges
 from hetmacro.engine.levels import pool
 from hetmacro.markets.risk.history import History
 from hetmacro.markets.risk.years import ImposedWealth, first_dates, yearly_shares
+from hetmacro.recipes import repeatable
 from hetmacro.results.distribution import Distribution
 
 if TYPE_CHECKING:
@@ -70,12 +71,14 @@ class Run(Result[R]):
             )
         return self._record.parts(dates)
 
+    @repeatable
     def distribution_at(self, date: int) -> Distribution:
         """Return the cross-section at one of `dates`."""
         checks.integer("date", date, at_least=self.dates[0], at_most=self.dates[-1])
         return Distribution(pool(next(self._parts([date]))))
 
     @cached_property
+    @repeatable
     def distribution(self) -> Distribution:
         """The cross-sections of 200 evenly spaced dates (40 with permanent income), pooled.
 

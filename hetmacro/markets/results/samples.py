@@ -32,6 +32,9 @@ class Samples(Result[SamplesRecord]):
         super().__init__(record)
         self._set(_runs=list(map(Run, record.histories)), seed=record.histories[0].seed)
 
+    def __parts__(self) -> list[Run[History]]:
+        return self._runs
+
     def __len__(self) -> int:
         return len(self._runs)
 

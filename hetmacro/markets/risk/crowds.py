@@ -59,6 +59,10 @@ class Crowd(ABC):
     def copy(self) -> Self:
         """Return a crowd that can be moved on without this one."""
 
+    def carried(self) -> Self:
+        """Return the crowd that ended one run, as it starts the next along the same path."""
+        return self
+
     @abstractmethod
     def like(self, grids: list[Array], masses: list[Array]) -> Self:
         """Return a crowd of this kind with these histograms, one per type."""
@@ -237,6 +241,13 @@ class Individuals(Crowd):
     def copy(self) -> Self:
         """Return a crowd that can be moved on without this one."""
         return replace(self, assets=self.assets.copy(), state=self.state.copy())
+
+    def carried(self) -> Self:
+        """Move each household on one place, or the lucky would meet the same luck in every run."""
+        places = np.arange(self.assets.size)
+        types = range(len(self.design.counts))
+        order = np.concatenate([np.roll(places[self.design.places(i)], 1) for i in types])
+        return replace(self, assets=self.assets[order], state=self.state[order])
 
     def like(self, grids: list[Array], masses: list[Array]) -> Self:
         """Return households at evenly spaced ranks of these histograms, with the same means."""

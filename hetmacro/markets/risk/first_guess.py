@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro import fineness
 from hetmacro.agents.compile.prices import refuse_unread
 from hetmacro.arrays import Array
 from hetmacro.engine.borrowing import steady_limit
@@ -65,7 +66,7 @@ class AverageEconomy:
 
     def refitted(self, above_limit: list[Array], masses: list[Array]) -> list[Array]:
         """Return grids that suit these histograms."""
-        points = max(HISTOGRAM_POINTS, self.policy_points)
+        points = max(fineness.points(HISTOGRAM_POINTS), self.policy_points)
         return fitted_grids(self.periods, above_limit, masses, points)
 
 
@@ -104,7 +105,8 @@ def solve_on_average(economy: Economy, stationary: MarketHooks) -> AverageEconom
     coarse = capital_per_worker(firm, search.r)
     refine(search, TRIAL_POINTS, 1e-2, 100)
     error = abs(np.log(capital_per_worker(firm, search.r) / coarse)) / 3
-    points = int(np.clip(TRIAL_POINTS * (error / CAPITAL_ERROR) ** 0.5, POLICY_POINTS, 3000))
+    needed = TRIAL_POINTS * (error / fineness.error(CAPITAL_ERROR)) ** 0.5
+    points = int(np.clip(needed, POLICY_POINTS, 3000))
     average = _with_risk(search, firm, points)
     usual = average.refitted(average.above_limit, average.masses)
     masses = list(map(rebin, average.masses, average.above_limit, usual))
@@ -154,7 +156,7 @@ def _average_economy(
         policies=[own.record().policy for own in trial.households],
         above_limit=above_limit,
         masses=masses,
-        policy_points=points,
+        policy_points=fineness.points(points),
     )
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro import fineness
 from hetmacro.arrays import Array
 from hetmacro.engine.diffusion import SAFE, Diffusion
 from hetmacro.engine.motion import LawOfMotion
@@ -62,15 +63,17 @@ def judge(
     excess = max(own.excess() for own in types)
     points = max(nodes.size for nodes in above_limit)
     given = any(law.period.traits.grid.points for law in laws)
-    if excess < (2 * TOLERATED if steady else TOLERATED) or (given and points < FEW):
+    tolerated = fineness.error(2 * TOLERATED if steady else TOLERATED)
+    if excess < tolerated or (given and points < FEW):
         return Verdict()
     if given:  # the number is the user's, but they may be better placed
         grids = [own.finer(0.0, points, thinned=2) for own in types]
     else:
         cells = len(laws) * max(int(np.prod(law.period.shape)) for law in laws)
-        grids = [own.finer(1.5 * SAFE, max(points, MOST_CELLS // cells)) for own in types]
+        most = max(points, fineness.points(MOST_CELLS // cells))
+        grids = [own.finer(fineness.error(1.5 * SAFE), most) for own in types]
         points = max(nodes.size for nodes in grids)
     grids = [_with_points(nodes, points) for nodes in grids]
     left = max(own.excess(nodes) for own, nodes in zip(types, grids, strict=True))
     worthwhile = left < 0.7 * excess and (given or left < HARMFUL)
-    return Verdict(0.0 if given else excess, grids if worthwhile else None)
+    return Verdict(0.0 if given or excess < TOLERATED else excess, grids if worthwhile else None)

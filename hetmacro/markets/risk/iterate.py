@@ -158,7 +158,7 @@ class Iteration:
         if self.residual > CARRY:  # a poor rule would leave lasting marks on the distribution
             return False
         if self._carrying:
-            self.crowd = self._final
+            self.crowd = self._final.carried()
         self._drifts.append(self.drift)
         if self.drift < self.crowd.noise:
             self._carrying = False

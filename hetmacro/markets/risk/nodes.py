@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hetmacro import fineness
 from hetmacro.arrays import Array, plain, stack
 from hetmacro.kernels.chebyshev import Box, all_node_weights
 
@@ -34,6 +35,7 @@ class AggregateGrid:
         # Marginal utility varies like K to a power that grows with risk aversion.
         curvature = axes[0, 0] * max(risk_aversion, 2)
         of_capital = CAPITAL_NODES + int(np.searchsorted([0.5, 1.0, 2.0, 3.0], curvature))
+        of_capital += 2 * (fineness.factor("nodes") - 1)
         of_statistics = [3 if center.size <= 3 else 2] * (center.size - 1)
         return cls(center, axes, (of_capital, *of_statistics))
 

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from hetmacro import fineness
 from hetmacro.engine import sharpen
 from hetmacro.errors import ConvergenceError
 from hetmacro.markets.steady.record import EquilibriumRecord
@@ -62,13 +63,14 @@ def refine_until_accurate(
     left of the error in r is ``|r - the coarser r| / (ratio² - 1)``.
     """
     fixed = all(household.problem.traits.grid.points for household in search.trial.households)
+    allowed = fineness.error(GRID_ERROR)
     points = FIRST_POINTS
     ratio = 4.0
     while True:
         coarser = search.r
         refine(search, points, tolerance, max_iterations)
         error = abs(search.r - coarser) / (ratio**2 - 1)
-        if error <= GRID_ERROR or fixed:
+        if error <= allowed or fixed:
             sharpen_grids(search, tolerance, max_iterations)
             return search.record()
         if points >= MOST_POINTS:
@@ -78,5 +80,5 @@ def refine_until_accurate(
                 error,
                 search.record(),
             )
-        ratio = float(np.clip(1.2 * (error / GRID_ERROR) ** 0.5, 1.5, 4))
+        ratio = float(np.clip(1.2 * (error / allowed) ** 0.5, 1.5, 4))
         points = int(points * ratio)
