@@ -1,7 +1,8 @@
 """Random, economically sensible economies: ``python -m tests.calibrations [COUNT [FIRST]]``.
 
-Each must give a result that passes the accounting and Euler checks, or a clear error. Since the
-economies are sensible, few may be refused: an engine that refused them all would pass the checks.
+Each must give a clear error, a warning, or a result that passes the accounting and Euler checks,
+agrees with finer grids, and passes one more check of tests/second_opinions.py. Since the economies
+are sensible, few may be refused: an engine that refused them all would pass the checks.
 """
 
 import sys
@@ -13,9 +14,11 @@ import numpy as np
 
 import hetmacro as hm
 from tests.models import Borrower, Miser, TaxedWorker, goods_gap, skills
+from tests.second_opinions import Economy, figures, on_finer_grids, opinions
 
 MOST_REFUSED = 0.03  # as a share of those drawn; about 1% have no stationary distribution
 MOST_UNCONVERGED = 0.01
+MOST_WARNED = 0.05
 
 
 def household(rng, kind, year):
@@ -71,7 +74,7 @@ def household(rng, kind, year):
 
 
 def draw(seed):
-    """Return the kind of problem, and its model."""
+    """Return an economy."""
     rng = np.random.default_rng(seed)
     kind = rng.choice(["markov", "jobs", "permanent", "life"], p=[0.4, 0.2, 0.2, 0.2])
     year = 1 if kind == "life" else rng.choice([1, 4])
@@ -87,13 +90,13 @@ def draw(seed):
     ways = ["prices", "aiyagari", "government", "bond", "transition", "cycle"]
     way = str(rng.choice(ways, p=[0.25, 0.2, 0.15, 0.1, 0.15, 0.15]))
     if way == "prices":
-        return way, people, rng.uniform(-0.01, 0.04) / year
+        return Economy(way, people, r=rng.uniform(-0.01, 0.04) / year)
     if way == "cycle" and kind != "life":
         shock, stay = rng.uniform(0.005, 0.03), rng.uniform(0.6, 0.9)
         cycle = hm.MarkovChain([1 - shock, 1 + shock], [[stay, 1 - stay], [1 - stay, stay]])
-        return way, hm.KrusellSmithMarket(people, firm, productivity=cycle, estates="lost"), None
+        return Economy(way, hm.KrusellSmithMarket(people, firm, productivity=cycle, estates="lost"))
     if way == "bond":
-        return way, hm.BondMarket(people, supply=rng.uniform(0.2, 2) * year, **options), None
+        return Economy(way, hm.BondMarket(people, supply=rng.uniform(0.2, 2) * year, **options))
     if way == "government":
         options["government"] = hm.Government(
             balance=str(rng.choice(["labor_tax", "spending"])),
@@ -105,7 +108,8 @@ def draw(seed):
         )
     horizon = 250 if year == 1 else 700
     shock = rng.uniform(-0.05, 0.05) * rng.uniform(0.5, 0.9) ** np.arange(horizon)
-    return way.replace("cycle", "aiyagari"), hm.AiyagariMarket(people, firm, **options), shock
+    market = hm.AiyagariMarket(people, firm, **options)
+    return Economy(way.replace("cycle", "aiyagari"), market, shock=shock)
 
 
 def mean_euler_error(solution):
@@ -119,14 +123,13 @@ def mean_euler_error(solution):
     return max(errors)
 
 
-def check(way, model, detail):
+def check_accounts(economy, result):
+    way = economy.way
     if way == "cycle":
-        result = model.solve(periods=1500, tolerance=1e-4)
         assert np.isfinite(result.history.to_numpy()).all()
         assert goods_gap(result.history) < 1e-9
         assert result.accuracy.euler_mean_percent < 0.1
         return
-    result = model.solve(r=detail) if way == "prices" else model.solve()
     solution = result if way == "prices" else result.solution
     assert mean_euler_error(solution) < 1e-3
     people = solution.distribution()
@@ -135,19 +138,21 @@ def check(way, model, detail):
     if way != "prices":
         assert goods_gap(result) < 1e-6
         assert abs(people.mean("assets") - result.A) < 1e-7 * (1 + abs(result.A))
-    if way == "transition":
-        path = result.transition({"firm.productivity": 1 + detail})
-        assert np.isfinite(path.to_numpy()).all()
-        assert np.abs(path.K / np.append(result.A, path.A[:-1]) - 1).max() < 1e-6
 
 
 def verdict(seed):
-    """Return "ok", or the error. A failed check raises."""
-    try:
-        with warnings.catch_warnings(action="error"):
-            check(*draw(seed))
-    except hm.HetmacroError as error:
-        return error
+    """Return "ok", or the error or the warning. A failed check raises."""
+    economy = draw(seed)
+    with warnings.catch_warnings(action="error"):
+        try:
+            result = economy.solve()
+            check_accounts(economy, result)
+            found = figures(economy, result)
+        except (hm.HetmacroError, UserWarning) as error:
+            return error
+        on_finer_grids(economy, result, found)
+        applying = opinions(economy)
+        applying[seed % len(applying)](economy, result, found)
     return "ok"
 
 
@@ -158,7 +163,7 @@ def timed(seed):
 
 
 if __name__ == "__main__":
-    count, first = (int(x) for x in [*sys.argv[1:], *("500", "0")[len(sys.argv) - 1 :]])
+    count, first = (int(x) for x in [*sys.argv[1:], *("2000", "0")[len(sys.argv) - 1 :]])
     table = hm.sweep(timed, {"seed": range(first, first + count)})
     for row in table[table.kind != "ok"].itertuples():
         print(row.seed, row.kind, row.message if isinstance(row.message, str) else row.error)
@@ -169,6 +174,7 @@ if __name__ == "__main__":
         dict(zip(slowest.seed, slowest.seconds.round(1), strict=True)),
     )
     unconverged = table.kind == "ConvergenceError"
-    refused = (table.kind != "ok") & ~unconverged
+    warned = table.kind == "UserWarning"
+    refused = (table.kind != "ok") & ~unconverged & ~warned
     too_many = refused.mean() > MOST_REFUSED or unconverged.mean() > MOST_UNCONVERGED
-    sys.exit(int(table.kind.isna().any() or too_many))
+    sys.exit(int(table.kind.isna().any() or too_many or warned.mean() > MOST_WARNED))
