@@ -88,15 +88,13 @@ class MarkovChain(Parameters):
                 "others, so the long-run shares depend on the start. For permanent types, use a "
                 "Population."
             )
-        flow = self.transition[np.ix_(recurrent, recurrent)]
-        for n in range(len(flow) - 1, 0, -1):
-            flow[:n, n] /= flow[n, :n].sum()
-            flow[:n, :n] += np.outer(flow[:n, n], flow[n, :n])
-        mass = np.ones(len(flow))
-        for n in range(1, len(flow)):
-            mass[n] = mass[:n] @ flow[:n, n]
+        transition = self.transition[np.ix_(recurrent, recurrent)]
         shares = np.zeros(len(self))
-        shares[recurrent] = mass / mass.sum()
+        try:
+            with np.errstate(all="raise"):
+                shares[recurrent] = _shares(transition)
+        except FloatingPointError:
+            shares[recurrent] = _shares_through_logs(transition)
         return read_only(shares)
 
     def to_levels(self) -> "MarkovChain":
@@ -257,6 +255,36 @@ def labels_of(chain: MarkovChain) -> tuple[str, ...]:
 def columns_of(chain: MarkovChain, name: str) -> dict[str, Array]:
     """Return the named columns of values. Plain values go by `name`."""
     return dict(chain.values) if isinstance(chain.values, Mapping) else {name: chain.values}
+
+
+def _shares(transition: Array) -> Array:
+    """Return the long-run shares of states that all lead to each other."""
+    flow = transition.copy()
+    for n in range(len(flow) - 1, 0, -1):
+        flow[:n, n] /= flow[n, :n].sum()
+        flow[:n, :n] += np.outer(flow[:n, n], flow[n, :n])
+    mass = np.ones(len(flow))
+    for n in range(1, len(flow)):
+        mass[n] = mass[:n] @ flow[:n, n]
+    return mass / mass.sum()
+
+
+@np.errstate(divide="ignore", under="ignore")
+def _shares_through_logs(transition: Array) -> Array:
+    """Return `_shares` more slowly, where the odds between states exceed the range of a float."""
+    flow = np.log(transition)
+    for n in range(len(flow) - 1, 0, -1):
+        flow[:n, n] -= np.logaddexp.reduce(flow[n, :n])
+        # The states before these two neither enter n nor are entered from it.
+        origins = slice(np.isfinite(flow[:n, n]).argmax(), n)
+        destinations = slice(np.isfinite(flow[n, :n]).argmax(), n)
+        through = np.add.outer(flow[origins, n], flow[n, destinations])
+        flow[origins, destinations] = np.logaddexp(flow[origins, destinations], through)
+    log_mass = np.zeros(len(flow))
+    for n in range(1, len(flow)):
+        log_mass[n] = np.logaddexp.reduce(log_mass[:n] + flow[:n, n])
+    mass = np.exp(log_mass - log_mass.max())
+    return mass / mass.sum()
 
 
 def _column(name: str, values: object, size: int | None) -> Array:

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.stats import binom
 
 import hetmacro as hm
 
@@ -96,3 +97,29 @@ def test_the_average_process_has_the_long_run_rate_in_any_order_of_names():
     cycle = hm.MarkovChain([1.01, 0.99], [[0.9, 0.1], [0.3, 0.7]], names=["good", "bad"])
     average = hm.KSConsumer().employment.average(cycle)
     assert average.unemployment == pytest.approx([0.75 * 0.04 + 0.25 * 0.10])
+
+
+def ladder(up, down):
+    """Return the moves of a chain that climbs or drops one rung with these chances."""
+    moves = np.diag(up, 1) + np.diag(down, -1)
+    return moves + np.diag(1 - moves.sum(axis=1))
+
+
+@pytest.mark.parametrize("seed", [None, 0, 1])
+def test_34_shares_whose_odds_overflow_in_any_order_of_states(seed):
+    rungs = np.arange(60) if seed is None else np.random.default_rng(seed).permutation(60)
+    moves = ladder(np.full(59, 0.5), np.full(59, 1e-6))[np.ix_(rungs, rungs)]
+    shares = hm.MarkovChain(rungs, moves).stationary[rungs.argsort()]
+    assert_allclose(shares[-3:], 0.999998 * np.array([4e-12, 2e-6, 1]), rtol=1e-11)
+
+
+def test_34_two_ends_share_equally_across_a_middle_whose_share_underflows():
+    up = np.repeat([1e-6, 0.5], 70)
+    shares = hm.MarkovChain(np.arange(141), ladder(up, up[::-1])).stationary
+    assert_allclose(shares[[0, -1]], 0.499999, rtol=1e-10)
+
+
+def test_34_a_long_rouwenhorst_chain_has_binomial_shares():
+    chain = hm.MarkovChain.rouwenhorst(persistence=0.9, stationary_sd=0.4, states=1101)
+    assert chain.stationary[550] == pytest.approx(0.024052, abs=1e-6)
+    assert_allclose(chain.stationary, binom.pmf(np.arange(1101), 1100, 0.5), atol=1e-13)
