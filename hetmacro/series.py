@@ -65,6 +65,26 @@ def time_aggregate(data: ArrayLike, periods: int, *, how: str = "mean") -> TimeS
     return _like(ways[checks.choice("how", how, ways)], data, range(len(runs)))
 
 
+def _trend(values: Array, smoothing: float) -> Array:
+    """Solve ``trend + √λ D' bend = values`` and ``√λ D trend = bend``, with D second differences.
+
+    Substituting for `bend` gives the usual ``(1 + λ D'D) trend = values``, in which rounding loses
+    the 1 as λ grows. The unknowns alternate, each date's trend and then its bend, to form bands.
+    """
+    from scipy.linalg import solve_banded
+
+    size = 2 * len(values)
+    bands = np.zeros((7, size))  # bands[3 + i - j, j] is the entry in row i and column j
+    bands[3] = np.tile([1, -1], len(values))
+    bends = np.arange(3, size - 2, 2)  # the first and last dates have none
+    for offset, coefficient in ((-3, 1), (-1, -2), (1, 1)):
+        bands[3 + offset, bends] = coefficient * smoothing**0.5
+        bands[3 - offset, bends + offset] = coefficient * smoothing**0.5
+    known = np.zeros((size, *values.shape[1:]))
+    known[::2] = values
+    return solve_banded((3, 3), bands, known)[::2]
+
+
 @checks.keywords
 def hp_filter(data: ArrayLike, smoothing: float) -> tuple[TimeSeries, TimeSeries]:
     """Split series into cycle and trend, as Hodrick and Prescott (1997) do.
@@ -83,14 +103,10 @@ def hp_filter(data: ArrayLike, smoothing: float) -> tuple[TimeSeries, TimeSeries
     cycle, trend
         Each of the same kind as `data`.
     """
-    from scipy.linalg import solveh_banded
-
     values = _series(data, 3)
     weight = checks.number("smoothing", smoothing, at_least=0)
-    ones = np.ones(len(values) - 2)
-    bands = [np.convolve(ones, stencil) for stencil in ([0, 0, 1], [0, -2, -2], [1, 4, 1])]
     level = values.mean(axis=0)  # taken out first, so that a constant has no cycle at all
-    trend = level + solveh_banded(weight * np.array(bands) + [[0], [0], [1]], values - level)
+    trend = level + _trend(values - level, weight)
     return _like(values - trend, data), _like(trend, data)
 
 
