@@ -6,6 +6,7 @@ only if the file's numbers leave it open.
 """
 
 import re
+import warnings
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal, NamedTuple, Unpack
 
@@ -17,25 +18,25 @@ from hetmacro.arrays import Answer, Array, read_only
 from hetmacro.errors import suggest
 from hetmacro.estimation.target import Options, Outcome, Target
 from hetmacro.parameters import Immutable
-from hetmacro.readers.table import FilePath, Names, Table, key
+from hetmacro.readers.life_tables import DEATH, holds_rates, names_a_probability
+from hetmacro.readers.numbers import base_in, percent_in
+from hetmacro.readers.rows import key
+from hetmacro.readers.summaries import SurveyRows
+from hetmacro.readers.table import FilePath, Names, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 AGE = ("age", "ages", "age (years)", "exact age", "age x", "x")
-DEATH = (
-    "qx",
-    "q",
-    "death probability",
-    "probability of death",
-    "probability of dying",
-    "mortality",
-)
+YEAR = ("year", "years", "calendar year", "period", "time")
 WEIGHT = ("weight", "weights", "wgt", "wt", "sample weight", "survey weight")
+HIGHEST_RATE = 6  # of deaths per person-year: a life expectancy of two months
 
 
 def _open_ended(text: str) -> str:
-    return re.sub(r"\s*(\+|(and|or) (over|older|above))\s*$", "", text.strip(), flags=re.IGNORECASE)
+    """Return the age in "110+", "110 and over" or "≥110"."""
+    ending = r"\s*(years?\s*)?(\+|(and|or|&) (over|older|above|more|up))\s*$"
+    return re.sub(rf"^(≥|>=)|{ending}", "", text.strip(), flags=re.IGNORECASE)
 
 
 class _Entry(NamedTuple):
@@ -51,16 +52,34 @@ def _table_by_age(
     return Table(path, wanted, sheet, decimal)
 
 
-def _by_age(table: Table, age: Names, column: int) -> list[_Entry]:
+def _keep_year(table: Table, year: int | str) -> None:
+    """Drop the rows of other years."""
+    if not table.has(YEAR):
+        raise table.error(
+            f"has no column 'year' in which to find year={year!r}. If each year has a column of "
+            f"its own, pass column='{year}'."
+        )
+    years = [text.removesuffix(".0") for text in table.texts(table.find(YEAR))]
+    if "" in years:
+        row = table.rows[years.index("")]
+        raise table.error("the year is empty. Give it in every row.", row.number)
+    table.rows = [row for row, own in zip(table.rows, years, strict=True) if key(own) == key(year)]
+    if not table.rows:
+        raise table.error(f"has no year {year!r}. Choose from: {', '.join(dict.fromkeys(years))}.")
+
+
+def _by_age(
+    table: Table, age: Names, column: int, per: float = 1, if_repeated: str = "Keep one."
+) -> list[_Entry]:
     """Return a column's entries by rising age, refusing gaps and repeats."""
-    ages = table.numbers(table.find(age), table.rows, _open_ended)
+    ages = table.numbers(table.find(age), _open_ended)
     rows = [row.number for row in table.rows]
-    entries = sorted(map(_Entry, ages, rows, table.numbers(column, table.rows)))
+    entries = sorted(map(_Entry, ages, rows, table.numbers(column, per=per)))
     steps = np.diff([entry.age for entry in entries])
     step = min(steps[steps > 0].min(initial=1), 1)
     for (before, first, _), (after, second, _) in pairwise(entries):
         if after == before:
-            raise table.error(f"age {after:g} is a duplicate of row {first}. Keep one.", second)
+            raise table.error(f"age {after:g} is a duplicate of row {first}. {if_repeated}", second)
         if after - before > 1.2 * step:
             raise table.error(
                 f"there is a gap from age {before:g} (row {first}) to {after:g}. Add the ages "
@@ -70,14 +89,17 @@ def _by_age(table: Table, age: Names, column: int) -> list[_Entry]:
     return entries
 
 
-def _value_column(table: Table, age: Names, column: str | None, usual: Names) -> int:
-    keys = [key(name) for name in table.names]
-    if column is not None or any(key(name) in keys for name in usual):
+def _value_column(
+    table: Table, age: Names, column: str | None, usual: Names = (), aside: Names = ()
+) -> int:
+    """Return the column that was named, a `usual` one, or the only one besides those `aside`."""
+    if column is not None or table.has(usual):
         return table.find(usual if column is None else (column,))
     others = [
         i
-        for i, name in enumerate(keys)
+        for i, name in enumerate(map(key, table.names))
         if name and i != table.find(age) and not name.startswith("unnamed")
+        if name not in map(key, aside)
     ]
     if len(others) != 1:
         names = [table.names[i] for i in others]
@@ -122,14 +144,44 @@ def read_profile(
     Returns
     -------
     Series
-        Indexed by rising age in years. A value with a percent sign is divided by 100.
+        Indexed by rising age in years. A value with a percent sign is divided by 100. One under a
+        header with such a sign is not, and a warning says so.
     """
     ages = AGE if age is None else (age,)
     table = _table_by_age(path, ages, column, sheet, decimal)
-    which = _value_column(table, ages, column, ())
+    which = _value_column(table, ages, column)
+    name = table.names[which]
     entries = _by_age(table, ages, which)
+    if table.numbers(which, per=percent_in(name)) != table.numbers(which):
+        warnings.warn(
+            f"{path} has the column {name!r}, which is in percent, and its numbers are returned "
+            "as they stand. Divide them by 100 for fractions, or put a % sign after each.",
+            stacklevel=3,
+        )
     values = [entry.value for entry in entries]
-    return _series(entries, values, column or table.names[which].casefold())
+    return _series(entries, values, column or name.casefold())
+
+
+def _require_mortality(table: Table, name: str, entries: list[_Entry], rates: bool) -> None:
+    """Refuse numbers that cannot be death probabilities, or death `rates`."""
+    kind, highest = ("rate", HIGHEST_RATE) if rates else ("probability", 1)
+    for _, row, value in entries:
+        if not 0 <= value <= highest:
+            raise table.error(
+                f"{name} is {value:g}, but a death {kind} lies between 0 and {highest}. If it is "
+                "in percent or per thousand, add (%) or (per 1000) to the header.",
+                row,
+            )
+    youngest, oldest = entries[0], entries[-1]
+    starts_high = youngest.value > max(0.5, oldest.value)
+    always_falls = all(later.value < earlier.value for earlier, later in pairwise(entries))
+    falls_in_adults = always_falls and youngest.age >= 15 and len(entries) > 2
+    if not rates and (starts_high or (falls_in_adults and not names_a_probability(name))):
+        raise table.error(
+            f"{name} is {youngest.value:g} and falls with age, as a chance of "
+            "survival does. Give death probabilities, or read it with read_profile.",
+            youngest.row,
+        )
 
 
 @checks.keywords
@@ -138,6 +190,7 @@ def read_life_table(
     column: str | None = None,
     *,
     periods_per_year: float = 1,
+    year: int | str | None = None,
     age: str | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
@@ -149,9 +202,13 @@ def read_life_table(
     path, age, sheet, decimal
         As for `read_profile`.
     column : str, optional
-        By default "qx", "death probability" or the like, or the only one.
+        By default "qx", "death probability" or the like, or the only one. Its header may give a
+        unit, as "qx (%)" and "qx per 1,000" do. One called "mx" holds central death rates, for
+        which ``1 - q = exp(-m)``.
     periods_per_year : float
         Survival is ``(1 - q) ** (1 / periods_per_year)``.
+    year : int or str, optional
+        Which to read, if a column "year" holds several.
 
     Returns
     -------
@@ -161,24 +218,18 @@ def read_life_table(
     checks.number("periods_per_year", periods_per_year, above=0)
     ages = AGE if age is None else (age,)
     table = _table_by_age(path, ages, column, sheet, decimal)
-    which = _value_column(table, ages, column, DEATH)
-    entries = _by_age(table, ages, which)
-    for _, row, q in entries:
-        if not 0 <= q <= 1:
-            raise table.error(
-                f"{table.names[which]} is {q:g}, but a death probability lies between 0 and 1. "
-                "If it is in percent, add the % sign; if per thousand, divide it.",
-                row,
-            )
-    youngest, oldest = entries[0], entries[-1]
-    if youngest.value > 0.5 and youngest.value > oldest.value:
-        raise table.error(
-            f"{table.names[which]} is {youngest.value:g} and falls with age, as a chance of "
-            "survival does. Give death probabilities, or read it with read_profile.",
-            youngest.row,
-        )
+    if year is not None:
+        _keep_year(table, year)
+    which = _value_column(table, ages, column, DEATH, aside=YEAR)
+    name = table.names[which]
+    rates = holds_rates(table, which, chosen=column is not None)
+    several_years = year is None and table.has(YEAR)
+    remedy = "Keep one, or pick a year with year=." if several_years else "Keep one."
+    entries = _by_age(table, ages, which, base_in(name), remedy)
     deaths = np.array([entry.value for entry in entries])
-    return _series(entries, (1 - deaths) ** (1 / periods_per_year), "survival")
+    _require_mortality(table, name, entries, rates)
+    survival = np.exp(-deaths) if rates else 1 - deaths
+    return _series(entries, survival ** (1 / periods_per_year), "survival")
 
 
 class Survey(Immutable):
@@ -227,6 +278,8 @@ def read_survey(
 ) -> Survey:
     """Read one row per household, with its sampling weight.
 
+    A last row called "Total" or "Mean" is skipped, and any other that may be a summary is refused.
+
     Parameters
     ----------
     path, sheet, decimal
@@ -240,17 +293,24 @@ def read_survey(
     -------
     Survey
     """
-    if weight is False:
-        table = Table(path, [(column,)], sheet, decimal)
-        values = table.numbers(table.find((column,)), table.rows)
-        return Survey(values, [1.0] * len(values))
-    names = WEIGHT if weight is None else (weight,)
-    table = Table(path, [(column,), names], sheet, decimal)
-    values = table.numbers(table.find((column,)), table.rows)
-    weights = table.numbers(table.find(names), table.rows)
+    wanted: list[Names] = [(column,)]
+    if weight is not False:
+        wanted.append(WEIGHT if weight is None else (weight,))
+    table = Table(path, wanted, sheet, decimal)
+    columns = [table.find(names) for names in wanted]
+    values = table.numbers(columns[0])
+    weights = [1.0] * len(values) if weight is False else table.numbers(columns[1])
     for (row, _), amount in zip(table.rows, weights, strict=True):
         if amount < 0:
             raise table.error(f"the weight is {amount:g}, but must not be negative.", row)
     if not any(weights):
         raise table.error("has no weight above zero.")
+    others = [table.texts(i) for i in range(len(table.names)) if i not in columns]
+    rows = SurveyRows(others, np.array(values), None if weight is False else np.array(weights))
+    if suspect := rows.first_suspect():
+        raise table.error(
+            f"this may be a summary and not a household, because {suspect.reason}. If so, remove "
+            "it. If not, number the households in a new first column.",
+            table.rows[suspect.position].number,
+        )
     return Survey(values, weights)

@@ -13,6 +13,31 @@ def _form(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _FORMS = {".": _form(".", ","), ",": _form(",", ".")}  # by decimal mark
+PERCENT = r"(?<![\d.])(?<!\d )(%|\b(percent(age)?|per cent|pct)\b)"  # but "top 1%" is no unit
+BASE = r"(\b(per|out of)|\bx|[/×*(])\s*(?P<after>100+)\b|\b(?P<before>100+)\s*[*×·x]?\s*[qm]"
+
+
+class Fraction(float):
+    """A number that a workbook shows as a percentage, so that no header's unit applies to it."""
+
+
+def percent_in(header: str) -> float:
+    """Return 100 if a header says that its column is in percent, and otherwise 1."""
+    text = unicodedata.normalize("NFKC", header).casefold().replace("_", " ")
+    text = re.sub(r"\b\d{4}\b", "", text)  # a year
+    return 100.0 if re.search(PERCENT, text) else 1.0
+
+
+def base_in(header: str) -> float:
+    """Return the number of people that a header's deaths are out of, as in "qx per 1,000"."""
+    text = unicodedata.normalize("NFKC", header).casefold().replace("_", " ")
+    text = re.sub(r"(?<=\d)[,.' ](?=000)", "", text)
+    text = re.sub(r"(?<=0)k\b", "000", text)
+    text = text.replace("hundred thousand", "100000").replace("thousand", "1000")
+    text = re.sub(r"‰|\bper ?mille?\b", "per 1000", text)
+    if found := re.search(BASE, text):
+        return float(found["after"] or found["before"])
+    return percent_in(header)
 
 
 def tidy(text: str) -> tuple[str, float]:
@@ -24,8 +49,8 @@ def tidy(text: str) -> tuple[str, float]:
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         factor = -1.0
         text = text[1:-1].strip()
-    if text.endswith("%"):
-        factor /= 100
+    if text.endswith(("%", "‰")):
+        factor /= 100 if text.endswith("%") else 1000
         text = text[:-1].strip()
     if text.startswith(("-", "+")):
         if text[0] == "-":

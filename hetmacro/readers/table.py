@@ -1,48 +1,33 @@
 """A table in a file, with each row's number kept for error messages."""
 
-import codecs
 import csv
 import io
 import math
 import os
 import re
-import unicodedata
 import zipfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple
 
 from hetmacro import checks
 from hetmacro.errors import FileError, suggest
-from hetmacro.readers.numbers import marks_in, readings
+from hetmacro.readers.numbers import Fraction, marks_in, readings
+from hetmacro.readers.rows import Cell, Row, is_comment, key, without_footer
 
-Cell = str | float  # only a workbook holds numbers
 Names = tuple[str, ...]  # those that one column may go by
 FilePath = str | os.PathLike[str]
-TOTALS = ("total", "totals", "sum", "grandtotal", "mean", "average")
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+PADDING = "\x1a\0"  # what old programs leave at the end of a file
 
 
-class Row(NamedTuple):
-    """A row's number in the file, and its cells."""
-
-    number: int
-    cells: list[Cell]
-
-
-def key(name: object) -> str:
-    """Return a column's name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    if b"\0" in data[:4]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+def _cell(value: object, number_format: str) -> Cell:
+    """Return a workbook's cell as the number or the text that it shows."""
+    if not (type(value) is int or type(value) is float):
+        return "" if value is None else str(value)
+    if "%" not in number_format:
+        return value
+    only_a_suffix = "%" not in re.sub(r'"[^"]*"|\\.', "", number_format)
+    return Fraction(value / 100 if only_a_suffix else value)
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
@@ -91,11 +76,6 @@ class Table:
     def _workbook(self, data: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
         import openpyxl
 
-        def cell(value: object) -> Cell:
-            if type(value) is int or type(value) is float:
-                return value
-            return "" if value is None else str(value)
-
         try:
             book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
         except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError) as error:
@@ -106,17 +86,26 @@ class Table:
         if sheet is not None:
             pages = [pages[checks.position("sheet", sheet, [page.title for page in pages])]]
         return {
-            page.title: [Row(n, [cell(v) for v in row]) for n, row in enumerate(page.values, 1)]
+            page.title: [
+                Row(number, [_cell(cell.value, cell.number_format) for cell in row])
+                for number, row in enumerate(page.iter_rows(), 1)
+            ]
             for page in pages
         }
 
     def _text(self, data: bytes) -> dict[str, list[Row]]:
+        import chardet
+
+        content = data.rstrip(PADDING.encode())
+        found = chardet.detect(content, max_bytes=len(data) + 1, include_encodings=ENCODINGS)
         try:
-            text = _decode(data).rstrip("\x1a\0")
+            if found["encoding"] is None:
+                raise csv.Error("it is not text")
+            text = data.decode(found["encoding"], errors="replace").rstrip(PADDING)
             if "\0" in text or data.startswith(b"\xd0\xcf\x11\xe0"):  # the latter is .xls
                 raise csv.Error("it is not text")
             return {delimiter: _split(text, delimiter) for delimiter in ";,\t|"}
-        except (csv.Error, UnicodeError) as error:
+        except csv.Error as error:
             raise self.error(
                 f"cannot be read as a table: {error}. Save it as CSV or .xlsx."
             ) from None
@@ -148,20 +137,13 @@ class Table:
 
     def _body(self, rows: list[Row]) -> list[Row]:
         """Drop empty rows, comments, and the notes and totals under the table."""
-        body = []
-        for number, cells in rows:
-            filled = [cell for cell in cells if str(cell).strip()]
-            if filled and not re.match(r"#+(\s|$)", str(filled[0])):  # but "#N/A" is data
-                body.append(Row(number, cells + [""] * (len(self.names) - len(cells))))
-        while body:
-            filled = [cell for cell in body[-1].cells if str(cell).strip()]
-            prose = all(
-                isinstance(cell, str) and not readings(cell.rstrip("+ ")) for cell in filled
-            )
-            is_note = prose and (len(filled) < len(self.names) or " " in str(filled[0]).strip())
-            if not (is_note or key(filled[0]) in TOTALS):
-                break
-            body.pop()
+        columns = len(self.names)
+        body = [
+            Row(row.number, row.cells + [""] * (columns - len(row.cells)))
+            for row in rows
+            if row.filled and not is_comment(row, columns)
+        ]
+        body = without_footer(body, columns)
         if not body:
             raise self.error("has a header but no rows under it.")
         for number, cells in body:
@@ -172,6 +154,14 @@ class Table:
                     number,
                 )
         return body
+
+    def has(self, names: Names) -> bool:
+        """Say whether a column goes by one of these names."""
+        return not set(map(key, names)).isdisjoint(map(key, self.names))
+
+    def texts(self, column: int) -> list[str]:
+        """Return a column as text."""
+        return [str(row.cells[column]).strip() for row in self.rows]
 
     def find(self, names: Names) -> int:
         """Return the position of the column that goes by the first of these names present."""
@@ -193,9 +183,13 @@ class Table:
         return "." if self.layout == "," and not any("," in text for text in texts) else None
 
     def numbers(
-        self, column: int, rows: list[Row], clean: Callable[[str], str] = str
+        self, column: int, clean: Callable[[str], str] = str, per: float = 1
     ) -> list[float]:
-        """Return a column as numbers. `clean` first edits each text."""
+        """Return a column as numbers.
+
+        `clean` first edits each text. Numbers with no percent sign of their own are out of `per`.
+        """
+        rows = self.rows
         cells = [row.cells[column] for row in rows]
         cells = [clean(cell) if isinstance(cell, str) else cell for cell in cells]
         mark = self._mark([cell for cell in cells if isinstance(cell, str)])
@@ -213,5 +207,6 @@ class Table:
             if not meanings:
                 said = f"{cell!r}, which is not a number" if str(cell).strip() else "empty"
                 raise self.error(f"{name} is {said}. Correct it, or remove the row.", number)
-            values.append(meanings.pop())
+            has_unit = isinstance(cell, Fraction) or re.search("[%％‰]", str(cell))
+            values.append(meanings.pop() / (1 if has_unit else per))
         return values

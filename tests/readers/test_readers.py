@@ -116,3 +116,14 @@ def test_a_missing_file_or_weight_is_reported(tmp_path):
     with pytest.raises(hm.FileError, match="column 'weight'"):
         hm.read_survey(path, "wealth")
     assert hm.read_survey(path, "wealth", weight=False).mean == 2
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+)
+@pytest.mark.parametrize("rows", [0, 300])
+@pytest.mark.parametrize("ending", ["", "\x1a", "\0" * 40], ids=["plain", "DOS", "padded"])
+def test_text_is_decoded_however_late_its_first_accent_comes(encoding, rows, ending, tmp_path):
+    text = "wealth\n" + f"# {'x' * 1000}\n" * rows + "–£5\n" + ending
+    (path := tmp_path / "survey.csv").write_bytes(text.encode(encoding))
+    assert hm.read_survey(path, "wealth", weight=False).values[-1] == -5
