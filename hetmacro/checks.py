@@ -4,7 +4,7 @@ import functools
 import inspect
 import math
 import reprlib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
@@ -74,6 +74,8 @@ def numbers(name: str, values: object, **bounds: float) -> Array:
     """Return `values` as an array of finite floats within the bounds of `number`."""
     if np.ma.is_masked(values):
         raise ParameterError(f"{name} has masked entries. Drop them, with .compressed().")
+    if isinstance(values, Mapping):  # NumPy would read its keys
+        raise ParameterError(f"{name} is {show(values)}, but must be a list of numbers.")
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):

@@ -1,32 +1,20 @@
 """Weighted measures of inequality."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks
 from hetmacro.arrays import Answer, Array, unwrap
 from hetmacro.errors import ParameterError
-
-if TYPE_CHECKING:
-    import pandas as pd
+from hetmacro.labels import require_one_index
 
 QUINTILES = (0.2, 0.4, 0.6, 0.8)
-
-
-def _indexes_differ(values: object, weights: object) -> bool:
-    """Say whether both are pandas Series, with different labels."""
-    first: pd.Index = getattr(values, "index", None)
-    second: pd.Index = getattr(weights, "index", None)
-    return hasattr(first, "equals") and hasattr(second, "equals") and not first.equals(second)
 
 
 def _ranked(values: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
     """Return the values in rising order and their shares, without those of no weight."""
     x = checks.vector("values", values)
-    if _indexes_differ(values, weights):
-        raise ParameterError("values and weights have different indexes. Align them first.")
+    require_one_index(values=values, weights=weights)
     if weights is None:
         w = np.ones(x.size)
     else:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from hetmacro import checks
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
+from hetmacro.labels import is_pandas, require_dates_in_order
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,13 +22,14 @@ def _like(
     values: Array, model: "pd.Series | pd.DataFrame", index: range | None = None
 ) -> TimeSeries:
     """Return `values` as the kind of pandas object that `model` is, if it is one."""
-    if not hasattr(model, "iloc"):
+    if not is_pandas(model):
         return values
     labels = {"columns": model.columns} if model.ndim == 2 else {"name": model.name}
     return type(model)(values, index=model.index if index is None else index, **labels)
 
 
-def _series(data: ArrayLike, least: int) -> Array:
+def _series(data: ArrayLike, least: int, *, or_reversed: bool = False) -> Array:
+    require_dates_in_order("data", data, or_reversed=or_reversed)
     values = checks.numbers("data", data)
     if values.ndim not in (1, 2) or len(values) < least:
         raise ParameterError(
@@ -103,7 +105,7 @@ def hp_filter(data: ArrayLike, smoothing: float) -> tuple[TimeSeries, TimeSeries
     cycle, trend
         Each of the same kind as `data`.
     """
-    values = _series(data, 3)
+    values = _series(data, 3, or_reversed=True)  # the filter is the same backward
     weight = checks.number("smoothing", smoothing, at_least=0)
     level = values.mean(axis=0)  # taken out first, so that a constant has no cycle at all
     trend = level + _trend(values - level, weight)

@@ -11,6 +11,7 @@ from hetmacro.agents.base import Agent, solve_each, split_options
 from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
 from hetmacro.engine.solved import Member, SolvedType, SolvedTypes
 from hetmacro.errors import ParameterError
+from hetmacro.labels import aligned
 from hetmacro.parameters import Parameters
 from hetmacro.profiles import ByAge
 from hetmacro.results.panel import Panel
@@ -26,6 +27,7 @@ class Population(Parameters):
         One instance per type. They may be of different classes.
     weights : list of float, optional
         Each type's share of the population, positive and summing to one. Equal by default.
+        A Series or a dict is matched with `names`.
     names : list of str, optional
         By default "0", "1" and so on.
     """
@@ -43,8 +45,13 @@ class Population(Parameters):
         for i, agent in enumerate(self.agents):
             checks.instance(f"agents[{i}]", agent, Agent)
         if self.weights is not None:
-            self._set(weights=checks.in_order("weights", self.weights, self.names or ()))
-            weights = checks.vector("weights", self.weights, len(self), above=0)
+            parts, names = aligned({"agents": self.agents, "weights": self.weights}, self.names)
+            if names and self.names is None:
+                raise ParameterError(
+                    f"weights has the labels {list(names)}, but the agents have no names. Give "
+                    "names=[...] in the order of agents."
+                )
+            weights = checks.vector("weights", parts["weights"], len(self), above=0)
             checks.probabilities("weights", weights, weights.shape)
             self._set(weights=tuple(weights.tolist()))
         if self.names is not None:

@@ -11,6 +11,7 @@ from hetmacro.arrays import Array
 from hetmacro.engine.panel import Start, Stream, TypePanel
 from hetmacro.engine.solved import SolvedTypes
 from hetmacro.errors import ParameterError
+from hetmacro.labels import by_number
 
 WIDTH = 2048  # the most households in a block
 BLOCK = 2**17  # household-periods simulated at a time, which bounds the working memory
@@ -114,7 +115,7 @@ class PanelRun(Mapping[str, Array]):
     def _divide(self, panels: list[TypePanel], options: PanelOptions) -> Iterator[Block]:
         each = None
         if options.initial_assets is not None and np.ndim(options.initial_assets):
-            each = checks.vector("initial_assets", options.initial_assets, self.agents)
+            each = checks.vector("initial_assets", by_number(options.initial_assets), self.agents)
         seeds = np.random.SeedSequence(checks.integer("seed", options.seed)).spawn(len(panels))
         base = 0
         for panel, seed, (share, count) in zip(panels, seeds, self.sizes.values(), strict=True):

@@ -14,6 +14,7 @@ from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.solved import AtConstantPrices, SolvedType, SolvedTypes
 from hetmacro.engine.value import euler_errors, relative_value
 from hetmacro.errors import ParameterError
+from hetmacro.labels import require_one_index
 from hetmacro.parameters import FrozenMap
 from hetmacro.results import views
 from hetmacro.results.model import SolvedModel
@@ -98,6 +99,7 @@ class Solution(SolvedModel):
             self._set(prices=FrozenMap(solved.solved.prices))
 
     def _query(self, cash: ArrayLike, where: dict[str, object]) -> Query:
+        require_one_index(cash=cash, **where)
         economy = _of_the_economy(where)
         policy = self._solved.policy_at(economy)
         period = policy.period

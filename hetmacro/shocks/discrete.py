@@ -9,6 +9,7 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array, read_only
+from hetmacro.labels import aligned, is_pandas, share_an_index
 from hetmacro.parameters import Parameters
 
 QUADRATURES = ("gauss-hermite", "equiprobable")
@@ -28,7 +29,8 @@ class Shock(Parameters):
     ----------
     values : array_like
     probabilities : array_like, optional
-        Equal by default.
+        Equal by default. A Series is matched by label with a Series of values, or else may be
+        indexed by the values themselves.
     """
 
     values: Any = field(kw_only=False)
@@ -36,6 +38,9 @@ class Shock(Parameters):
 
     def validate(self) -> None:
         """Check the parameters, and store them as read-only arrays."""
+        paired = is_pandas(self.values) and share_an_index(self.values, self.probabilities)
+        if is_pandas(self.probabilities) and not paired:
+            self._set(**aligned({"values": self.values, "probabilities": self.probabilities}).parts)
         values = checks.vector("values", self.values)
         given = self.probabilities
         if given is None:

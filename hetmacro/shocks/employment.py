@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hetmacro import checks
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
+from hetmacro.labels import aligned
 from hetmacro.parameters import Parameters
 from hetmacro.shocks.markov import MarkovChain, columns_of
 
@@ -28,7 +29,7 @@ class Employment(Parameters):
         moves from i to j.
     names : list of str, optional
         Names of the aggregate states. A market matches them with its own; without names it
-        matches by order.
+        matches by order. Series and DataFrames are read by label, as in `MarkovChain`.
     """
 
     unemployment: Any
@@ -37,6 +38,9 @@ class Employment(Parameters):
 
     def validate(self) -> None:
         """Check the parameters, and store them as read-only arrays."""
+        given = {"unemployment": self.unemployment, "stay_unemployed": self.stay_unemployed}
+        parts, state_names = aligned(given, self.names, square="stay_unemployed")
+        self._set(**parts, names=state_names)
         rates = checks.vector("unemployment", _listed(self.unemployment), at_least=0, below=1)
         stay = np.atleast_2d(checks.numbers("stay_unemployed", self.stay_unemployed))
         if stay.shape != (rates.size, rates.size):
@@ -118,20 +122,14 @@ class Employment(Parameters):
         -------
         Employment
         """
-        given_rates: object = checks.labeled(unemployment)
-        given_spells: object = checks.labeled(spells)
-        names = None
-        if isinstance(given_rates, Mapping):
-            names = list(given_rates)
-            given_rates = list(given_rates.values())
-        if isinstance(given_spells, Mapping):
-            if names is None or set(names) != set(given_spells):
-                raise ParameterError(
-                    f"spells names the states {list(given_spells)}, but unemployment names "
-                    f"{names or 'none'}. Use the same names in both."
-                )
-            given_spells = [given_spells[name] for name in names]
-        rates = checks.vector("unemployment", _listed(given_rates), at_least=0, below=1)
+        parts, names = aligned({"unemployment": unemployment, "spells": spells})
+        if names and not hasattr(unemployment, "keys"):
+            raise ParameterError(
+                f"spells names the states {list(names)}, but unemployment names none. Use the "
+                "same names in both."
+            )
+        given_spells = parts["spells"]
+        rates = checks.vector("unemployment", _listed(parts["unemployment"]), at_least=0, below=1)
         if np.isscalar(given_spells):
             given_spells = [given_spells] * rates.size
         shortest = checks.number("period", period, above=0)

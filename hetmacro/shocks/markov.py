@@ -12,6 +12,7 @@ import numpy as np
 from hetmacro import checks, limits
 from hetmacro.arrays import Array, Numbers, read_only
 from hetmacro.errors import ParameterError
+from hetmacro.labels import aligned
 from hetmacro.parameters import FrozenMap, Parameters
 
 
@@ -25,7 +26,8 @@ class MarkovChain(Parameters):
     transition : array_like
         ``transition[i, j]`` is the chance of moving from state i today to j tomorrow.
     names : list of str, optional
-        A name for each state.
+        A name for each state. Series and DataFrames are matched with them by label. By default
+        their labels are the names, if they are text.
     """
 
     values: Any = field(kw_only=False)
@@ -34,6 +36,7 @@ class MarkovChain(Parameters):
 
     def validate(self) -> None:
         """Check the parameters, and store them as read-only arrays."""
+        self._follow_labels()
         if isinstance(self.values, Mapping) and self.values:
             size = np.size(next(iter(self.values.values())))
             checks.labels("The column names in values", list(self.values), len(self.values))
@@ -49,6 +52,19 @@ class MarkovChain(Parameters):
         self._set(transition=read_only(transition))
         if self.names is not None:
             self._set(names=checks.labels("names", self.names, size))
+
+    def _follow_labels(self) -> None:
+        if isinstance(self.values, Mapping):
+            columns = {f"values[{name!r}]": column for name, column in self.values.items()}
+        else:
+            columns = {"values": self.values}
+        given = columns | {"transition": self.transition}
+        parts, names = aligned(given, self.names, square="transition")
+        self._set(transition=parts.pop("transition"), names=names)
+        if isinstance(self.values, Mapping):
+            self._set(values=dict(zip(self.values, parts.values(), strict=True)))
+        else:
+            self._set(values=parts["values"])
 
     def __len__(self) -> int:
         return len(self.transition)

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from hetmacro import checks, inequality
 from hetmacro.arrays import Array, Numbers, unwrap
 from hetmacro.errors import ParameterError
+from hetmacro.labels import aligned, require_one_index
 from hetmacro.namespace import Namespace
-from hetmacro.parameters import Parameters
+from hetmacro.parameters import Parameters, freeze
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,11 +92,19 @@ class Rule(Parameters):
         if self.coefficients is not None:
             checks.instance("coefficients", self.coefficients, Mapping)
             checks.choice("A variable in coefficients", CAPITAL, self.coefficients)
-            size = None
+            given: dict[str, ByState] = {}
             for variable, terms in self.coefficients.items():
                 checks.instance(f"coefficients[{variable!r}]", terms, Mapping)
-                for term, values in terms.items():
-                    size = checks.vector(f"coefficients[{variable!r}][{term!r}]", values, size).size
+                given |= {_place(variable, term): values for term, values in terms.items()}
+            parts, names = aligned(given, self.names)
+            size = None
+            for place, values in parts.items():
+                size = checks.vector(place, values, size).size
+            laws = {
+                variable: {term: parts[_place(variable, term)] for term in terms}
+                for variable, terms in self.coefficients.items()
+            }
+            self._set(coefficients=freeze("coefficients", laws), names=names)
             if self.names is not None:
                 checks.labels("names", self.names, size or 0)
 
@@ -106,15 +115,9 @@ class Rule(Parameters):
 
         Each argument has one number per aggregate state: a list, or a dict by name.
         """
-        names = None
-        if hasattr(intercept, "keys") and hasattr(slope, "keys"):
-            keys = list(intercept.keys())
-            checks.known_names("intercept", slope.keys(), keys)
-            checks.known_names("slope", keys, list(slope.keys()))
-            intercept, slope = ([values[key] for key in keys] for values in (intercept, slope))
-            names = keys if all(isinstance(key, str) for key in keys) else None
-        intercept = checks.vector("intercept", intercept)
-        slope = checks.vector("slope", slope, intercept.size)
+        parts, names = aligned({"intercept": intercept, "slope": slope})
+        intercept = checks.vector("intercept", parts["intercept"])
+        slope = checks.vector("slope", parts["slope"], intercept.size)
         return cls(coefficients={CAPITAL: {"1": intercept, "log K": slope}}, names=names)
 
     def terms(self, x: Namespace) -> dict[str, Numbers]:
@@ -138,6 +141,7 @@ class Rule(Parameters):
     def forecast(self, K: ArrayLike, *, state: int | str, **statistics: ArrayLike) -> Numbers:
         """Return next period's capital, from today's capital, aggregate state and statistics."""
         checks.known_names("forecast()", statistics, statistics_of(self))
+        require_one_index(K=K, **statistics)
         z = checks.position("state", state, [str(label) for label in state_labels(self)])
         given = [checks.numbers(name, statistics.get(name)) for name in statistics_of(self)]
         x = np.stack(np.broadcast_arrays(np.log(checks.numbers("K", K, above=0)), *given), axis=-1)
@@ -168,6 +172,10 @@ class Rule(Parameters):
                 formula = " ".join(terms).replace(" +", " + ").replace(" -", " - ").lstrip("+")
                 lines.append(f"{label!s:>{width}}: {variable} = {formula}")
         return "\n".join(lines)
+
+
+def _place(variable: str, term: str) -> str:
+    return f"coefficients[{variable!r}][{term!r}]"
 
 
 def statistics_of(rule: Rule) -> dict[str, Statistic]:

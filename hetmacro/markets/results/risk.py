@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from hetmacro import checks, limits
 from hetmacro.display import Summary, record_of, table_of
 from hetmacro.errors import ParameterError
+from hetmacro.labels import by_number, require_dates_in_order
 from hetmacro.markets.parts.people import solved_as
 from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.results.accuracy import Accuracy
@@ -115,7 +116,7 @@ class CycleEquilibrium(Run[RiskRecord]):
         periods = economy.year * checks.integer("years", years, at_least=1)
         discard = economy.year * checks.integer("discard_years", discard_years)
         count = checks.integer("count", count, at_least=1)
-        given = [] if first_states is None else np.atleast_1d(first_states).tolist()
+        given = [] if first_states is None else np.atleast_1d(by_number(first_states)).tolist()
         firsts = [self._state_number("first_states", state) for state in given]
         limits.require_memory(
             f"{count:,} samples of {years:,} years", count * 40 * (periods + discard)
@@ -127,6 +128,7 @@ class CycleEquilibrium(Run[RiskRecord]):
                     f"states has {np.size(states)} entries, but needs {discard + periods} for each "
                     f"of the {count} samples, and no first_states."
                 )
+            require_dates_in_order("states", states)
             paths = [given_states(economy.cycle, row) for row in np.reshape(states, (count, -1))]
             firsts = [int(path[0]) for path in paths]
         design = Design(count, periods, discard, firsts, paths, checks.integer("seed", seed))

@@ -15,6 +15,7 @@ from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Outlook, is_riskless
 from hetmacro.engine.period import Period
 from hetmacro.errors import ParameterError
+from hetmacro.labels import require_dates_in_order
 from hetmacro.markets.parts.firms import CobbDouglas, intact_share, net_return, wage
 from hetmacro.markets.parts.people import People, shares_of, types_of
 from hetmacro.markets.parts.rules import Rule
@@ -176,6 +177,7 @@ class Economy:
 
 def given_states(cycle: MarkovChain, states: ArrayLike, periods: int | None = None) -> Array:
     """Return a user's path of aggregate states as numbers, if the chain can take it."""
+    require_dates_in_order("states", states)
     given = np.asarray(states)
     if given.ndim != 1 or given.size == 0 or periods not in (None, given.size):
         raise ParameterError(

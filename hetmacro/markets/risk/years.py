@@ -1,6 +1,6 @@
 """Shares of yearly income, and of wealth as each year starts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +10,10 @@ from hetmacro.arrays import Array, Numbers, plain, read_only, stack
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers, Sample
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.years import OwnRisks, YearTables, follow_years
+from hetmacro.labels import aligned, is_pandas
 from hetmacro.markets.risk.history import History
 from hetmacro.markets.risk.weighted import cursor
-from hetmacro.parameters import Parameters
+from hetmacro.parameters import Parameters, values_of
 
 BINS = 48  # of opening wealth, within which households are followed at their mean
 CHUNK = 2**17  # entries in a type's table for the years that are worked on together
@@ -29,7 +30,8 @@ class ImposedWealth(Parameters):
         Each wealth class's wealth over the mean.
     shares : array_like
         ``shares[type, class]`` is the share of all households that is of that type and class.
-        Each row must add up to its type's share, and the multiples must average one.
+        Each row must add up to its type's share, and the multiples must average one. A DataFrame's
+        rows are matched with the types' names, and its columns with a Series of multiples.
     """
 
     multiples: Any
@@ -37,6 +39,7 @@ class ImposedWealth(Parameters):
 
     def validate(self) -> None:
         """Check the parameters, and store them as read-only arrays."""
+        self._follow_labels()
         multiples = checks.vector("multiples", self.multiples)
         shares = np.atleast_2d(checks.numbers("shares", self.shares, at_least=0))
         if shares.shape[1:] != multiples.shape:
@@ -48,6 +51,37 @@ class ImposedWealth(Parameters):
         if abs((mean := shares.sum(axis=0) @ multiples) - 1) > 1e-3:
             raise ParameterError(f"multiples average {mean:.4g}, not one. Divide them by that.")
         self._set(multiples=read_only(multiples), shares=read_only(shares))
+
+    def _follow_labels(self) -> None:
+        """Put the classes in one order, and keep any labels of the types for when they are met."""
+        shares = self.shares
+        types: Sequence[object] | None = None
+        if isinstance(shares, Mapping):
+            types = list(shares)
+            shares = list(shares.values())
+        elif hasattr(shares, "columns") and list(shares.index) != list(range(len(shares))):
+            types = list(shares.index)
+        if types is not None:
+            types = checks.labels("The index of shares", list(map(str, types)), len(types))
+        by_class = shares.T if is_pandas(shares) else shares
+        parts = aligned({"multiples": self.multiples, "shares": by_class}).parts
+        shares = np.transpose(parts["shares"]) if is_pandas(shares) else shares
+        self._set(multiples=parts["multiples"], shares=shares, _types=types)
+
+    def _values(self) -> dict[str, Any]:
+        """Return the parameters, with the shares by type if the types have labels."""
+        types = vars(self)["_types"]
+        shares = dict(zip(types, self.shares, strict=True)) if types else self.shares
+        return super()._values() | {"shares": shares}
+
+
+def for_types(wealth: ImposedWealth, names: list[str]) -> ImposedWealth:
+    """Return imposed wealth with its rows in the order of these types."""
+    checks.instance("wealth", wealth, ImposedWealth)
+    shares = values_of(wealth)["shares"]
+    unnamed = names == [str(number) for number in range(len(names))]
+    parts = aligned({"shares": shares}, None if unnamed or len(names) == 1 else names).parts
+    return wealth.replace(shares=parts["shares"])
 
 
 class YearlyFlows(NamedTuple):
@@ -237,7 +271,6 @@ class Years:
 
     def _require_imposable(self, kinds: list[str], wealth: ImposedWealth) -> None:
         shares = list(self.economy.shares.values())
-        checks.instance("wealth", wealth, ImposedWealth)
         if len(wealth.shares) != len(shares) or not np.allclose(wealth.shares.sum(axis=1), shares):
             raise ParameterError(
                 f"The rows of shares add up to {checks.show(wealth.shares.sum(axis=1))}, but the "
@@ -252,6 +285,7 @@ class Years:
 
     def imposed(self, kinds: list[str], wealth: ImposedWealth) -> list[Sample]:
         """Return the sample of each kind for all years, with wealth imposed."""
+        wealth = for_types(wealth, list(self.economy.shares))
         self._require_imposable(kinds, wealth)
         dates = self.dates
         growth = self._growth(dates)
