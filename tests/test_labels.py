@@ -163,6 +163,7 @@ def test_queries_need_one_index_and_initial_assets_go_by_household():
         solution.consumption(cash, state=pd.Series({1: 0, 0: 4}))
     panel = solution.simulate(agents=2, periods=1, initial_assets=cash[::-1])
     assert_allclose(panel["wealth"][0], [1, 2])
+    assert_allclose(panel.options["initial_assets"], [1, 2])
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ class Population(Parameters):
             checks.instance(f"agents[{i}]", agent, Agent)
         if self.weights is not None:
             parts, names = aligned({"agents": self.agents, "weights": self.weights}, self.names)
-            if names and self.names is None:
+            if self.names is None and names:
                 raise ParameterError(
                     f"weights has the labels {list(names)}, but the agents have no names. Give "
                     "names=[...] in the order of agents."

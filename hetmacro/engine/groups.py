@@ -15,6 +15,7 @@ from hetmacro.engine.outcomes import LEVELS
 from hetmacro.engine.permanent_income import Sample
 from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.namespace import Lazy, Namespace
+from hetmacro.state_numbers import guarded
 
 Outcome = str | Callable[[Namespace], ArrayLike]  # a column's name, or a function of the columns
 CONTINUOUS = ("wealth", "assets", "cash", "consumption", "mpc")
@@ -110,10 +111,14 @@ class Group:
     ) -> Array:
         """Call a function of the columns, which must treat each household by itself."""
         some = np.s_[..., :: max(shape[-1] // 3, 2)]
+
+        def few(name: str) -> Array:
+            return guarded(column(name)[some])
+
         try:
             with np.errstate(all="ignore"):
                 values = np.broadcast_to(of(Namespace(Lazy(self.columns, column))), shape)
-                again = of(Namespace(Lazy(self.columns, lambda name: column(name)[some])))
+                again = of(Namespace(Lazy(self.columns, few)))
         except HetmacroError:
             raise
         except (TypeError, ValueError) as error:

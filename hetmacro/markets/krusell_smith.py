@@ -3,6 +3,7 @@
 from dataclasses import field
 from typing import Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, limits
@@ -142,7 +143,8 @@ class KrusellSmithMarket(Market):
                 f"agents is {agents}, but a histogram has none. Add method='panel'."
             )
         if states is None:
-            path = self.productivity.simulate(11_000 if periods is None else periods, seed=seed)
+            length = 11_000 if periods is None else periods
+            path = np.asarray(self.productivity.simulate(length, seed=seed))
         else:
             path = given_states(self.productivity, states, periods)
         burn_in = path.size // 11 if burn_in is None else burn_in

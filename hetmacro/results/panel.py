@@ -13,8 +13,10 @@ from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.groups import Group
 from hetmacro.engine.panel_run import PanelOptions, PanelRun, TypeSize
 from hetmacro.engine.solved import AtConstantPrices, SolvedTypes
+from hetmacro.labels import by_number
 from hetmacro.parameters import FrozenMap, Parameters, freeze
 from hetmacro.results.distribution import Distribution
+from hetmacro.state_numbers import guarded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +94,8 @@ class Panel(Result[PanelRecord]):
         return tuple(self._record.columns)
 
     def __getitem__(self, name: str) -> Array:
-        return self._record.columns[checks.choice("The column", name, self.columns)]
+        values = self._record.columns[checks.choice("The column", name, self.columns)]
+        return guarded(values) if name == "state" else values
 
     @property
     def _counts(self) -> list[int]:
@@ -190,6 +193,7 @@ def simulate(solved: SolvedTypes, options: PanelOptions) -> Panel:
     columns = run.table(run.periods, run.names) if small else run
     first = solved.types[0]
     assert isinstance(first, AtConstantPrices)
-    given = {k: x.to_numpy() if hasattr(x, "to_numpy") else x for k, x in options._asdict().items()}
+    ordered = options._replace(initial_assets=by_number(options.initial_assets))._asdict()
+    given = {k: x.to_numpy() if hasattr(x, "to_numpy") else x for k, x in ordered.items()}
     setup = PanelSetup(solved.model, first.solved.prices, freeze("options", given))
     return Panel(PanelRecord(columns, run.periods, run.sizes, run.mass, setup))

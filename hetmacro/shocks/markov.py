@@ -14,6 +14,7 @@ from hetmacro.arrays import Array, Numbers, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.labels import aligned
 from hetmacro.parameters import FrozenMap, Parameters
+from hetmacro.state_numbers import guarded
 
 
 class MarkovChain(Parameters):
@@ -94,10 +95,7 @@ class MarkovChain(Parameters):
         Found by the subtraction-free elimination of Grassmann, Taksar and Heyman (1985), which
         stays accurate for very persistent chains.
         """
-        reach = (self.transition > 0) | np.eye(len(self), dtype=bool)
-        for _ in range(len(self).bit_length()):
-            reach = reach.astype(float) @ reach > 0
-        recurrent = reach.all(axis=0)
+        recurrent = recurrent_states(self)
         if not recurrent.any():
             raise ParameterError(
                 f"transition is {checks.show(self.transition)}: no state can be reached from all "
@@ -151,7 +149,7 @@ class MarkovChain(Parameters):
             for t in range(block.size):
                 state = successors[state][t]
                 path.append(state)
-        return np.array(path)
+        return guarded(np.array(path))
 
     @classmethod
     def product(cls, **chains: "MarkovChain") -> "MarkovChain":
@@ -271,6 +269,16 @@ def labels_of(chain: MarkovChain) -> tuple[str, ...]:
 def columns_of(chain: MarkovChain, name: str) -> dict[str, Array]:
     """Return the named columns of values. Plain values go by `name`."""
     return dict(chain.values) if isinstance(chain.values, Mapping) else {name: chain.values}
+
+
+def recurrent_states(chain: MarkovChain) -> Array:
+    """Say which states can be reached from all others. The rest are empty in the long run."""
+    reach = (chain.transition > 0) | np.eye(len(chain), dtype=bool)
+    for _ in range(len(chain).bit_length()):
+        if reach.all():
+            break
+        reach = reach.astype(float) @ reach > 0
+    return reach.all(axis=0)
 
 
 def _shares(transition: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.errors import ParameterError
+from hetmacro.state_numbers import unguarded
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer
 from hetmacro.storage.netcdf import Group, Json
 from hetmacro.storage.tree import decode, encode
@@ -95,6 +96,8 @@ def write_table(writer: Writer, group: Group, frame: "pd.DataFrame") -> None:
         "label_names": _plain("A column's name", list(frame.columns.names)),
         "attrs": encode(frame.attrs),
     }
+    if unguarded(frame) is not frame:
+        group.record["history"] = True
 
 
 def read_table(reader: Reader, group: Group) -> "pd.DataFrame":
@@ -113,6 +116,10 @@ def read_table(reader: Reader, group: Group) -> "pd.DataFrame":
     else:
         frame.columns = pd.Index(labels, name=names[0], tupleize_cols=False)
     frame.attrs = reader.value(group, "attrs", dict)
+    if record.get("history"):
+        from hetmacro.markets.results.history_frame import HistoryFrame
+
+        return HistoryFrame(frame).__finalize__(frame)
     return frame
 
 

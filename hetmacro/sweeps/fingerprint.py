@@ -22,6 +22,7 @@ import numpy as np
 
 from hetmacro import checks, version
 from hetmacro.errors import ParameterError
+from hetmacro.state_numbers import unguarded
 from hetmacro.sweeps.origins import global_names, imports, is_lru_cache, library
 
 # What Python keeps on a class or a module for its own use, in part only after some event.
@@ -116,7 +117,7 @@ class _Walk:
             return _hash(["bytes", hashlib.sha256(value).hexdigest()])
         if id(value) not in self._seen:
             self._seen[id(value)] = f"cycle {len(self._seen)}", value
-            self._seen[id(value)] = _hash(self._describe(value)), value
+            self._seen[id(value)] = _hash(self._describe(unguarded(value))), value
         return self._seen[id(value)][0]
 
     def _describe(self, value: object) -> list[str]:

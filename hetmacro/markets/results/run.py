@@ -17,6 +17,7 @@ from hetmacro.engine.levels import pool
 from hetmacro.markets.risk.history import History
 from hetmacro.markets.risk.years import ImposedWealth, first_dates, yearly_shares
 from hetmacro.results.distribution import Distribution
+from hetmacro.state_numbers import guarded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,15 +51,18 @@ class Run(Result[R]):
 
     def __init__(self, record: R) -> None:
         super().__init__(record)
-        self._set(states=read_only(record.run.path.states), dates=record.dates, seed=record.seed)
-        self._set(_shares={})
+        states = guarded(read_only(record.run.path.states))
+        self._set(states=states, dates=record.dates, seed=record.seed, _shares={})
 
     @property
     def history(self) -> "pd.DataFrame":
-        """The aggregates by date: state, K, A, L, Y, C, I, r, w, outside_income and statistics."""
-        import pandas as pd
+        """The aggregates by date: state, K, A, L, Y, C, I, r, w, outside_income and statistics.
 
-        return pd.DataFrame(self._record.columns, pd.Index(self.dates, name="date"), copy=True)
+        `state` is the aggregate state's number. Comparing it with a name raises `ParameterError`.
+        """
+        from hetmacro.markets.results.history_frame import HistoryFrame
+
+        return HistoryFrame(self.to_frame())
 
     def _parts(self, dates: Iterable[int]) -> Iterator[list[Part]]:
         if self._record.unsettled:
@@ -187,8 +191,10 @@ class Run(Result[R]):
         return pd.DataFrame(shares, columns=labels, copy=True).rename_axis("year")
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return the `history`."""
-        return self.history
+        """Return the `history` as a plain DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self._record.columns, pd.Index(self.dates, name="date"), copy=True)
 
     def _moments(self) -> Table:
         values = [self._record.columns[name] for name in MAIN]

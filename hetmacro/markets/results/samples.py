@@ -98,7 +98,7 @@ class Samples(Result[SamplesRecord]):
         """Return all histories, with a row per sample and date."""
         import pandas as pd
 
-        return pd.concat({i: run.history for i, run in enumerate(self)}, names=["sample"])
+        return pd.concat({i: run.to_frame() for i, run in enumerate(self)}, names=["sample"])
 
     def _summary(self) -> Summary:
         runs = enumerate(self._record.histories)

@@ -127,9 +127,8 @@ class Sampler:
         stream = int(rng.integers(2**62))
         if design.paths:
             return design.paths[number]
-        return self.economy.cycle.simulate(
-            design.discard + design.periods, seed=stream, start=first
-        )
+        periods = design.discard + design.periods
+        return np.asarray(self.economy.cycle.simulate(periods, seed=stream, start=first))
 
     def _history(self, run: EconomyRun, design: Design) -> History:
         return History.of(run, self.solved.steady, design.discard, design.seed)
