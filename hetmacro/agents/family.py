@@ -16,7 +16,7 @@ from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.namespace import Lazy, Prices, State, names_in
 from hetmacro.shocks.employment import Employment
-from hetmacro.shocks.markov import MarkovChain
+from hetmacro.shocks.markov import MarkovChain, columns_of
 
 
 class MemberType(NamedTuple):
@@ -27,12 +27,17 @@ class MemberType(NamedTuple):
     columns: dict[str, Array]
 
 
+def _discounts_by_state(agent: Agent) -> bool:
+    chains = ((name, x) for name, x in agent.states().items() if isinstance(x, MarkovChain))
+    return any("discount" in columns_of(chain, name) for name, chain in chains)
+
+
 def _obstacle(agents: tuple[Agent, ...]) -> str | None:
     """Return why these types have no representative household, if they have none."""
     features = [agent.__features__() for agent in agents]
     leisure = {agent.hours if isinstance(agent.hours, Leisure) else None for agent in agents}
     unshared = {*PREFERENCE_HOOKS, "gross_return", "wealth_utility"}
-    if any(isinstance(agent.discount, MarkovChain) for agent in agents):
+    if any(map(_discounts_by_state, agents)):
         return "discount is a chain"
     if len({agent.discount for agent in agents}) > 1:
         return "the types differ in discount"

@@ -44,6 +44,9 @@ class Probe(Protocol):
     def check(self, *hooks: str) -> None:
         """Refuse to go on if one of these hooks, by default any, now gives other values."""
 
+    def states_read(self) -> set[str]:
+        """Return the states that the hooks read. Refuse a hook that compares one with a name."""
+
 
 def describe_prices(prices: Mapping[str, Numbers]) -> str:
     """Return prices for an error message."""
@@ -212,6 +215,9 @@ class Problem(Protocol):
 
     def audit(self, period: Period, *, growing: bool = False) -> None:
         """Refuse hooks that contradict each other, or cannot be scaled in a `growing` economy."""
+
+    def review_states(self, period: Period) -> None:
+        """Warn of chains that do not do what they seem to, and refuse hooks that misread one."""
 
     def require_code(self) -> None:
         """Refuse to solve an agent that was loaded without the code of its class."""

@@ -67,6 +67,7 @@ class SteadySolver:
         problem.require_code()
         self.problem = problem
         self.at_prices(prices)
+        problem.review_states(self.period)
         problem.audit(self.period)
         self._ages = problem.traits.lifetime is not None
         # The young always differ from the old.

@@ -10,7 +10,8 @@ from hetmacro.agents.compile.features import Household
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.period import Traits, describe_prices
 from hetmacro.errors import HetmacroError, ParameterError, UnknownNameError
-from hetmacro.namespace import Namespace, Prices, State
+from hetmacro.namespace import Namespace, Prices, State, names_in, names_read
+from hetmacro.state_numbers import guarded
 
 Arguments = tuple[Array | Namespace, ...]
 
@@ -41,6 +42,17 @@ class HookProbe:
                 now = np.asarray(getattr(self._agent, hook)(*arguments))
             if now.tobytes() != before.tobytes() and not _close(now, before):
                 raise changed(f"{type(self._agent).__name__}.{hook}")
+
+    def states_read(self) -> set[str]:
+        """Return the states that the hooks read. Refuse a hook that compares one with a name."""
+        read: set[str] = set()
+        for hook, (arguments, _) in self.calls.items():
+            given = next(x for x in arguments if isinstance(x, State))
+            state = State({name: guarded(given[name]) for name in names_in(given)})
+            with np.errstate(all="ignore"):
+                getattr(self._agent, hook)(*(state if x is given else x for x in arguments))
+            read |= names_read(state)
+        return read
 
 
 def _close(now: Array, before: Array) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hetmacro import names
 from hetmacro.agents.compile.audit import audit, require_fixed_hours
+from hetmacro.agents.compile.chains import warn_of_chains
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.compile.prices import by_member
@@ -121,6 +122,10 @@ class AgentProblem:
             audit(Hooks(self.household, self.traits, period.prices), period, growing)
         elif growing:
             require_fixed_hours(period)
+
+    def review_states(self, period: Period) -> None:
+        """Warn of chains that do not do what they seem to, and refuse hooks that misread one."""
+        warn_of_chains(self.agent, self.household.states(), period.probe.states_read())
 
     def require_code(self) -> None:
         """Refuse to solve an agent that was loaded without the code of its class."""
