@@ -12,7 +12,9 @@ import numpy as np
 from hetmacro import checks, limits
 from hetmacro.arrays import Array, Numbers, read_only
 from hetmacro.errors import ParameterError
+from hetmacro.labels import aligned
 from hetmacro.parameters import FrozenMap, Parameters
+from hetmacro.state_numbers import guarded
 
 
 class MarkovChain(Parameters):
@@ -25,7 +27,8 @@ class MarkovChain(Parameters):
     transition : array_like
         ``transition[i, j]`` is the chance of moving from state i today to j tomorrow.
     names : list of str, optional
-        A name for each state.
+        A name for each state. Series and DataFrames are matched with them by label. By default
+        their labels are the names, if they are text.
     """
 
     values: Any = field(kw_only=False)
@@ -34,6 +37,7 @@ class MarkovChain(Parameters):
 
     def validate(self) -> None:
         """Check the parameters, and store them as read-only arrays."""
+        self._follow_labels()
         if isinstance(self.values, Mapping) and self.values:
             size = np.size(next(iter(self.values.values())))
             checks.labels("The column names in values", list(self.values), len(self.values))
@@ -49,6 +53,19 @@ class MarkovChain(Parameters):
         self._set(transition=read_only(transition))
         if self.names is not None:
             self._set(names=checks.labels("names", self.names, size))
+
+    def _follow_labels(self) -> None:
+        if isinstance(self.values, Mapping):
+            columns = {f"values[{name!r}]": column for name, column in self.values.items()}
+        else:
+            columns = {"values": self.values}
+        given = columns | {"transition": self.transition}
+        parts, names = aligned(given, self.names, square="transition")
+        self._set(transition=parts.pop("transition"), names=names)
+        if isinstance(self.values, Mapping):
+            self._set(values=dict(zip(self.values, parts.values(), strict=True)))
+        else:
+            self._set(values=parts["values"])
 
     def __len__(self) -> int:
         return len(self.transition)
@@ -78,25 +95,20 @@ class MarkovChain(Parameters):
         Found by the subtraction-free elimination of Grassmann, Taksar and Heyman (1985), which
         stays accurate for very persistent chains.
         """
-        reach = (self.transition > 0) | np.eye(len(self), dtype=bool)
-        for _ in range(len(self).bit_length()):
-            reach = reach.astype(float) @ reach > 0
-        recurrent = reach.all(axis=0)
+        recurrent = recurrent_states(self)
         if not recurrent.any():
             raise ParameterError(
                 f"transition is {checks.show(self.transition)}: no state can be reached from all "
                 "others, so the long-run shares depend on the start. For permanent types, use a "
                 "Population."
             )
-        flow = self.transition[np.ix_(recurrent, recurrent)]
-        for n in range(len(flow) - 1, 0, -1):
-            flow[:n, n] /= flow[n, :n].sum()
-            flow[:n, :n] += np.outer(flow[:n, n], flow[n, :n])
-        mass = np.ones(len(flow))
-        for n in range(1, len(flow)):
-            mass[n] = mass[:n] @ flow[:n, n]
+        transition = self.transition[np.ix_(recurrent, recurrent)]
         shares = np.zeros(len(self))
-        shares[recurrent] = mass / mass.sum()
+        try:
+            with np.errstate(all="raise"):
+                shares[recurrent] = _shares(transition)
+        except FloatingPointError:
+            shares[recurrent] = _shares_through_logs(transition)
         return read_only(shares)
 
     def to_levels(self) -> "MarkovChain":
@@ -137,7 +149,7 @@ class MarkovChain(Parameters):
             for t in range(block.size):
                 state = successors[state][t]
                 path.append(state)
-        return np.array(path)
+        return guarded(np.array(path))
 
     @classmethod
     def product(cls, **chains: "MarkovChain") -> "MarkovChain":
@@ -257,6 +269,46 @@ def labels_of(chain: MarkovChain) -> tuple[str, ...]:
 def columns_of(chain: MarkovChain, name: str) -> dict[str, Array]:
     """Return the named columns of values. Plain values go by `name`."""
     return dict(chain.values) if isinstance(chain.values, Mapping) else {name: chain.values}
+
+
+def recurrent_states(chain: MarkovChain) -> Array:
+    """Say which states can be reached from all others. The rest are empty in the long run."""
+    reach = (chain.transition > 0) | np.eye(len(chain), dtype=bool)
+    for _ in range(len(chain).bit_length()):
+        if reach.all():
+            break
+        reach = reach.astype(float) @ reach > 0
+    return reach.all(axis=0)
+
+
+def _shares(transition: Array) -> Array:
+    """Return the long-run shares of states that all lead to each other."""
+    flow = transition.copy()
+    for n in range(len(flow) - 1, 0, -1):
+        flow[:n, n] /= flow[n, :n].sum()
+        flow[:n, :n] += np.outer(flow[:n, n], flow[n, :n])
+    mass = np.ones(len(flow))
+    for n in range(1, len(flow)):
+        mass[n] = mass[:n] @ flow[:n, n]
+    return mass / mass.sum()
+
+
+@np.errstate(divide="ignore", under="ignore")
+def _shares_through_logs(transition: Array) -> Array:
+    """Return `_shares` more slowly, where the odds between states exceed the range of a float."""
+    flow = np.log(transition)
+    for n in range(len(flow) - 1, 0, -1):
+        flow[:n, n] -= np.logaddexp.reduce(flow[n, :n])
+        # The states before these two neither enter n nor are entered from it.
+        origins = slice(np.isfinite(flow[:n, n]).argmax(), n)
+        destinations = slice(np.isfinite(flow[n, :n]).argmax(), n)
+        through = np.add.outer(flow[origins, n], flow[n, destinations])
+        flow[origins, destinations] = np.logaddexp(flow[origins, destinations], through)
+    log_mass = np.zeros(len(flow))
+    for n in range(1, len(flow)):
+        log_mass[n] = np.logaddexp.reduce(log_mass[:n] + flow[:n, n])
+    mass = np.exp(log_mass - log_mass.max())
+    return mass / mass.sum()
 
 
 def _column(name: str, values: object, size: int | None) -> Array:
