@@ -1,8 +1,13 @@
-"""A channel on which long solves say what they are doing. By default nobody listens."""
+"""A channel on which long solves say what they are doing, and a bar. By default nobody listens."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
@@ -27,3 +32,22 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+def bar() -> "Progress":
+    """Return a bar on standard error, which shows only in a terminal. Its tasks need a `status`."""
+    from rich import progress
+    from rich.console import Console
+
+    hidden = not sys.stderr.isatty()
+    return progress.Progress(
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(20),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("{task.fields[status]}", markup=False),
+        console=Console(stderr=True, quiet=hidden),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),  # which must not take output from a pipe
+        disable=hidden,
+    )

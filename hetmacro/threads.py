@@ -20,7 +20,9 @@ def count() -> int:
     given = os.environ.get("NUMBA_NUM_THREADS", "")
     if given.isdigit():
         return max(int(given), 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from joblib import cpu_count  # which knows a container's quota, but is slow to import
+
+    return cpu_count()
 
 
 def check() -> None:
@@ -37,7 +39,7 @@ def each(function: Callable[[T], R], items: Iterable[T], size: float = LARGE) ->
     """
     tasks = list(items)
     nested = hasattr(_own, "stop")
-    if size < LARGE or nested or min(len(tasks), count()) < 2:
+    if size < LARGE or nested or len(tasks) < 2 or count() < 2:
         return [function(task) for task in tasks]
     stop = threading.Event()
 

@@ -110,3 +110,9 @@ def test_ctrl_c_ends_what_would_take_hours(endless):
             assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
         finally:
             process.kill()
+
+
+def test_threads_keep_to_the_cores_that_joblib_counts(monkeypatch):
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # which it takes as it does a container's quota
+    assert threads.count() == 1

@@ -29,19 +29,10 @@ class Display:
 
     def __enter__(self) -> Self:
         if self.shown and sys.stderr.isatty():
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
-
-            self._bar = Progress(
-                "{task.description}",
-                BarColumn(20),
-                TimeElapsedColumn(),
-                TimeRemainingColumn(),
-                console=Console(stderr=True),
-                transient=True,
-                redirect_stdout=sys.stdout.isatty(),  # which must not take output from a pipe
+            self._bar = progress.bar()
+            self._task = self._bar.add_task(
+                self._status(), total=self.total, completed=self.stored, status=""
             )
-            self._task = self._bar.add_task(self._status(), total=self.total, completed=self.stored)
             self._bar.start()
         return self
 
