@@ -13,7 +13,6 @@ from functools import partial
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from hetmacro import checks, progress, threads
 from hetmacro.errors import HetmacroError
@@ -79,15 +78,7 @@ def _report(plan: dict[str, list[str]], seed: int, name: str) -> Report:
 
 def _run(plan: dict[str, list[str]], seed: int) -> dict[str, Report]:
     reports = {name: Report(seed) for name in plan}
-    with Progress(
-        TextColumn("{task.description}"),
-        BarColumn(20),
-        TimeElapsedColumn(),
-        TextColumn("{task.fields[status]}", markup=False),
-        console=Console(stderr=True, quiet=not sys.stderr.isatty()),
-        transient=True,
-        disable=not sys.stderr.isatty(),
-    ) as bar:
+    with progress.bar() as bar:
         task = bar.add_task("", total=sum(map(len, plan.values())), status="")
         if len(plan) > 1:  # a process for each paper, the longest first
             names = sorted(plan, key=lambda name: name not in LONGEST)
@@ -120,8 +111,16 @@ def _replicate(options: argparse.Namespace) -> None:
         tempfile.TemporaryFile(dir=folder).close()
     start = time.perf_counter()
     reports = _run(plan, options.seed)
-    seconds = time.perf_counter() - start
+    try:
+        _print(options, reports, time.perf_counter() - start)
+    finally:  # even if the reader of a pipe has gone
+        for name, folder in folders.items():
+            output.write(reports[name], folder)
+
+
+def _print(options: argparse.Namespace, reports: dict[str, Report], seconds: float) -> None:
     if options.json:
+        several = options.name == "all"
         figures = {
             f"{name}.{key}" if several else key: figure
             for name, report in reports.items()
@@ -134,8 +133,6 @@ def _replicate(options: argparse.Namespace) -> None:
             output.show(report, load(name).title, console)
             console.print()
         console.print(f"Took {seconds:.1f} s.", highlight=False)
-    for name, folder in folders.items():
-        output.write(reports[name], folder)
 
 
 def _list() -> None:
@@ -158,6 +155,7 @@ def main(arguments: list[str] | None = None) -> int:
             _list()
         else:
             _replicate(options)
+        print(end="", flush=True)  # so that a closed pipe is met here, and not on exit
     except HetmacroError as error:
         print(f"hetmacro: {error}", file=sys.stderr)
         return 1

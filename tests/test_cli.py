@@ -9,6 +9,7 @@ import pytest
 import hetmacro as hm
 from hetmacro import cli
 from hetmacro.replications import output
+from hetmacro.replications.report import Report
 from tests.models import report
 
 QUICK = ["replicate", "requiem", "--only", "representative"]
@@ -53,6 +54,27 @@ def test_out_writes_tables_and_figures(tmp_path, capsys):
     assert (folder / "table_1.tex").read_text("utf-8").isascii()
     assert "| benchmark |" in (folder / "table_1.md").read_text("utf-8")
     assert len(list(folder.glob("*.png"))) == 4
+
+
+@pytest.mark.parametrize("options", [[], ["--json"]])
+def test_out_is_written_though_the_reader_of_a_pipe_has_gone(options, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "hetmacro", *QUICK, *options, "--out", tmp_path]
+    run = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert list(tmp_path.glob("*.csv"))
+    assert b"Error" not in run.stderr
+
+
+def test_a_csv_file_is_marked_for_excel_if_it_is_not_ascii(tmp_path):
+    figures = Report()
+    figures.row("Fit", "bad times", "bad")("r2", "R²", 0.99)
+    figures.row("Means", "bad times", "bad")("K", "capital", 11.6)
+    output.write(figures, tmp_path)
+    assert (tmp_path / "fit.csv").read_text("utf-8").startswith("\ufeffkey,")
+    assert "R²" in (tmp_path / "fit.csv").read_text("utf-8")
+    assert (tmp_path / "means.csv").read_text("ascii").startswith("key,")
 
 
 def test_a_figure_that_is_not_reproduced_is_marked_and_explained(tmp_path):

@@ -115,15 +115,20 @@ def _csv(value: object) -> object:
     return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
+def _write_csv(entries: list[Entry], path: Path) -> None:
+    fields = ("key", "row", "column", "value", "published", "within", "agrees")
+    rows = [[_csv(getattr(entry, field)) for field in fields] for entry in entries]
+    # Excel takes a file for UTF-8 only if it is marked. ASCII needs no mark, which some trip on.
+    is_ascii = all(str(cell).isascii() for row in rows for cell in row)
+    with path.open("w", newline="", encoding="ascii" if is_ascii else "utf-8-sig") as file:
+        csv.writer(file).writerows([fields, *rows])
+
+
 def write(report: Report, folder: Path) -> None:
     """Write each table as CSV, Markdown and LaTeX, each plot as PNG and PDF, and the notes."""
     for name, entries in _tables(report).items():
         stem = folder / re.sub(r"\W+", "_", name.split(":")[0].lower(), flags=re.ASCII).strip("_")
-        with stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
-            fields = ("key", "row", "column", "value", "published", "within", "agrees")
-            csv.writer(file).writerows(
-                [fields, *([_csv(getattr(e, f)) for f in fields] for e in entries)]
-            )
+        _write_csv(entries, stem.with_suffix(".csv"))
         header, *lines = _layout(entries)
         grid = (header, ["---"] * len(header), *lines)
         rows = [f"| {' | '.join(map(_markdown, line))} |" for line in grid]
