@@ -35,12 +35,24 @@ AFRESH = "to start afresh, give another path as store or delete the file."
 def is_database(path: Path) -> bool:
     """Say whether a file begins as a store does."""
     try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return file.read(len(SQLITE)) == SQLITE
+        return path.is_file() and _begins_as_database(path)
     except OSError:
         return False
+
+
+def _begins_as_database(path: Path) -> bool:
+    """Ask SQLite first: closing a file in any other way drops all of this process's locks on it."""
+    if path.stat().st_size < len(SQLITE):  # SQLite would take one byte for an empty database
+        return False
+    try:
+        address = f"{path.absolute().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(address, timeout=0, uri=True)) as database:
+            database.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:  # foreign or damaged, so not in use
+            with path.open("rb") as file:
+                return file.read(len(SQLITE)) == SQLITE
+    return True
 
 
 def read_table(path: Path) -> "pd.DataFrame":
@@ -60,9 +72,8 @@ class Store:
             if self.path.exists():
                 if not self.path.is_file():
                     raise self._error(FOREIGN)
-                with self.path.open("rb") as file:  # SQLite would overwrite a file of one byte
-                    if file.read(len(SQLITE)) not in (b"", SQLITE):
-                        raise self._error(FOREIGN)
+                if self.path.stat().st_size and not _begins_as_database(self.path):
+                    raise self._error(FOREIGN)
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._db = sqlite3.connect(self.path.absolute(), timeout=60, isolation_level=None)
 

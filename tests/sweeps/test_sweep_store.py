@@ -16,6 +16,7 @@ from pandas.testing import assert_frame_equal
 import hetmacro as hm
 from hetmacro import version
 from hetmacro.sweeps import fingerprint
+from hetmacro.sweeps import store as stores
 from tests.models import ANNUAL
 
 RELEASED = Path(__file__).parents[1] / "data" / "version-1.sweep"
@@ -399,3 +400,18 @@ def test_loading_runs_nothing_that_a_store_holds(path, capsys):
     execute(path, "UPDATE points SET point = x'00'")
     with pytest.raises(hm.FileError, match="damaged"):
         hm.load(path)
+
+
+@pytest.mark.parametrize("lock", ["IMMEDIATE", "EXCLUSIVE"])
+def test_opening_a_store_keeps_the_locks_that_this_process_holds(lock, tmp_path):
+    path = tmp_path / "a #1.sweep"
+    hm.sweep(lambda x: x, {"x": [1]}, store=path, workers=1, progress=False)
+    write = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('BEGIN IMMEDIATE')"
+    with closing(sqlite3.connect(path, isolation_level=None)) as writer:
+        writer.execute(f"BEGIN {lock}")
+        assert stores.is_database(path)
+        stores.Store(path, {}).close()
+        if lock == "IMMEDIATE":  # which lets others read
+            assert len(hm.load(path)) == 1
+        other = subprocess.run([sys.executable, "-c", write, path], capture_output=True)
+    assert b"database is locked" in other.stderr
