@@ -59,7 +59,7 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
     Raises
     ------
     FileError
-        If the file cannot be written, or its arrays would exceed 8 GB.
+        If the file is read-only or cannot be written, or its arrays would exceed 8 GB.
     """
     writer = Writer(KINDS, _path(path))
     if (kind := writer.kind(result)) is None:

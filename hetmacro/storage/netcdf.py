@@ -5,13 +5,14 @@ import io
 import json
 import math
 import os
+import posixpath
 import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +38,19 @@ def require(condition: object, problem: str) -> None:
     """Refuse a file for which the condition fails."""
     if not condition:
         raise Damaged(problem)
+
+
+class Axis(NamedTuple):
+    """A dimension of a group's variables."""
+
+    length: int
+    labels: Array | None
+
+    def agrees_with(self, other: "Axis") -> bool:
+        """Say whether the two can go by one name."""
+        if self.labels is None or other.labels is None:
+            return self.length == other.length
+        return np.array_equal(self.labels, other.labels)
 
 
 @dataclass
@@ -67,6 +81,24 @@ class Group:
         name = name if name[0].isalpha() else f"x{name}"
         used = {*self.arrays, *taken}
         return next(x for i in range(len(used) + 1) if (x := name + f"_{i}" * (i > 0)) not in used)
+
+    def own_axes(self) -> dict[str, Axis]:
+        """Return the axes of the variables, by name."""
+        return {
+            axis: Axis(length, self.arrays.get(axis))
+            for name, array in self.arrays.items()
+            for axis, length in zip(self.axes[name], array.shape, strict=True)
+        }
+
+    def rename(self, old: str, new: str) -> None:
+        """Rename an axis, a variable or both. `read` gives the variable its old name again."""
+        for name, axes in self.axes.items():
+            self.axes[name] = tuple(new if axis == old else axis for axis in axes)
+        if old in self.arrays:
+            self.arrays[new] = self.arrays.pop(old)
+            self.axes[new] = self.axes.pop(old)
+            self.notes[new] = self.notes.pop(old)
+            self.record.setdefault("renamed", {})[new] = old
 
     def put_columns(
         self, columns: Mapping[str, Array], axes: str, taken: Iterable[str] = ()
@@ -156,6 +188,20 @@ def require_size(path: Path, size: int, entries: int = 0) -> None:
         )
 
 
+def _set_axes_apart(groups: list[Group]) -> None:
+    """Rename what clashes with an axis of a group above, which in NetCDF holds for all below it."""
+    axes_by_path: dict[str, dict[str, Axis]] = {}
+    for group in sorted(groups, key=lambda group: group.path):
+        above = {} if group.path == "/" else axes_by_path[posixpath.dirname(group.path)]
+        own = group.own_axes()
+        for name, axis in above.items():
+            clashes = not own[name].agrees_with(axis) if name in own else name in group.arrays
+            if clashes:
+                group.rename(name, group.free(name, [*above, *group.own_axes()]))
+        labeled = {name: axis for name, axis in above.items() if axis.labels is not None}
+        axes_by_path[group.path] = above | group.own_axes() | labeled
+
+
 def _image(groups: list[Group], header: dict[str, Json]) -> io.BytesIO:
     """Build the file in memory, since HDF5 does not recover well from a full disk."""
     import xarray as xr
@@ -187,6 +233,7 @@ def write(path: Path, groups: list[Group], header: dict[str, Json]) -> None:
     """Write a file whole, or leave everything as it was."""
     arrays = [array for group in groups for array in group.arrays.values()]
     require_size(path, sum(array.nbytes for array in arrays), len(arrays) + len(groups))
+    _set_axes_apart(groups)
     known = {"format": "hetmacro", "format_version": np.int32(VERSION)}
     image = _image(groups, known | header | {"checksum": _checksum(groups)})
     target = Path(os.path.realpath(path))
@@ -194,6 +241,8 @@ def write(path: Path, groups: list[Group], header: dict[str, Json]) -> None:
     try:
         if target.exists() and not target.is_file():
             raise FileError(f"{path} is a folder or a device. Give the name of a file.")
+        if target.exists() and _is_read_only(target):
+            raise FileError(f"{path} is read-only. Give another name, or make the file writable.")
         try:
             with temporary.open("xb") as file:
                 file.write(image.getbuffer())
@@ -209,6 +258,11 @@ def write(path: Path, groups: list[Group], header: dict[str, Json]) -> None:
             f"{path} cannot be written: {error.strerror or error}. Choose a folder that exists, "
             "can be written to and has room."
         ) from None
+
+
+def _is_read_only(path: Path) -> bool:
+    """Renaming onto a file ignores its permissions, and so does `os.access` for root."""
+    return not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222)
 
 
 def _text(value: object) -> object:
@@ -263,7 +317,8 @@ def read(path: Path) -> dict[str, Group]:
     try:
         if path.exists() and not path.is_file():
             raise FileError(f"{path} is a folder or a device. Give the name of a file.")
-        source = path.open("rb")
+        # An empty file may be a store in the making, whose locks opening it would drop.
+        source = path.open("rb") if path.stat().st_size else io.BytesIO()
     except OSError as error:
         raise FileError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     with source:
@@ -290,4 +345,8 @@ def read(path: Path) -> dict[str, Group]:
                     groups[parent or "/"].arrays[name] = np.asarray(entry[()])
             intact = _checksum(groups.values()) == _text(file.attrs["checksum"])
     require(intact, "its contents do not match their checksum")
+    for group in groups.values():
+        for new, old in group.record.pop("renamed", {}).items():
+            if new in group.arrays:  # text is not read
+                group.arrays[old] = group.arrays.pop(new)
     return groups

@@ -190,8 +190,8 @@ def test_tables_keep_their_labels_and_types(again):
         loose = {"check_index_type": False, "check_column_type": False}  # pandas infers these
         pd.testing.assert_frame_equal(again(table), table, **loose)
     pd.testing.assert_series_equal(again(frame["a/b"]), frame["a/b"])
-    with pytest.raises(hm.ParameterError, match=r"'when'.*Timestamp.*numbers or text"):
-        again(pd.DataFrame({"when": pd.to_datetime(["2020-01-01"])}))
+    with pytest.raises(hm.ParameterError, match=r"'rule'.*function.*numbers or text"):
+        again(pd.DataFrame({"rule": [lambda: 0]}))
 
 
 def test_sweeps_and_estimates_from_several_starts(again):
