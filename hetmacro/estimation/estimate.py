@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from hetmacro import checks
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
+from hetmacro.estimation.covariance import covariance_of, efficient_root
 from hetmacro.estimation.problem import Free, Model, Problem, Trial
 from hetmacro.estimation.result import Estimate, EstimateRecord
-from hetmacro.estimation.search import Search, Stuck
+from hetmacro.estimation.search import Point, Search, Stuck
 from hetmacro.estimation.starts import best, guesses
+from hetmacro.estimation.survey import Survey
 from hetmacro.estimation.target import Target
 from hetmacro.sweeps.points import Points
 
@@ -36,7 +38,8 @@ def estimate(
 ) -> Estimate:
     """Choose parameters that meet the exact targets, and fit the others by least squares.
 
-    The search is local. It steps back from points at which the model has no answer.
+    The search is local. It steps back from points at which the model has no answer. Before it
+    ends, it checks the fit about a standard error away, and goes on from any better point.
 
     Parameters
     ----------
@@ -53,7 +56,7 @@ def estimate(
         A (lowest, highest) pair by name; None leaves a side open.
     covariance : array_like, optional
         The sampling covariance of all moments, in the order of `targets`, or just their
-        variances. It yields standard errors.
+        variances. It yields standard errors. Labels are matched with the moments' labels or names.
     efficient : bool
         Whether to weight the fitted moments by the inverse of their covariance.
     tolerance : float
@@ -74,13 +77,9 @@ def estimate(
     checks.number("tolerance", tolerance, at_least=1e-9, below=1)
     budget = checks.integer("max_evaluations", max_evaluations, at_least=1)
     problem = Problem(model, free, targets, solve or {}, budget)
-    exact = problem.exact
-    variance = _covariance(covariance, problem.values.size)
+    variance = None if covariance is None else covariance_of(problem, covariance)
     if efficient:
-        fitted = np.zeros((1, 1)) if variance is None else variance[np.ix_(~exact, ~exact)]
-        if np.linalg.matrix_rank(fitted) < len(fitted):
-            raise ParameterError("efficient=True needs a covariance that can be inverted.")
-        problem.root = np.linalg.inv(np.linalg.cholesky(fitted))
+        problem.root = efficient_root(problem, variance)
     if starts is not None:
         first = guesses(problem, starts)
         for start in first:
@@ -113,40 +112,42 @@ def _search(
     exact = problem.exact
     size = float(np.linalg.norm(problem.root @ problem.values[~exact])) or 1.0
     search = Search(problem.evaluate, problem.names, bounds, size, tolerance)
-    try:
-        point, jacobian = search.minimize(problem.evaluate(problem.start))
-    except Stuck as stuck:
-        raise _unreachable(problem, search, stuck) from None
+    noise = None if variance is None else _weighted(problem, variance)
+    start: Point | None = problem.evaluate(problem.start)
+    while start is not None:
+        try:
+            point, jacobian = search.minimize(start)
+        except Stuck as stuck:
+            raise _unreachable(problem, search, stuck) from None
+        narrow = np.array(search.steps)
+        if variance is not None:
+            # Differences as wide as the sampling error span any steps that a grid makes.
+            width = _sampling_error(problem, variance, size)
+            jacobian = search.central(point, float(np.clip(width, search.probe, 0.1)))
+        response = _response(problem, search, jacobian, size)
+        search.steps = narrow
+        start = Survey(search, point, jacobian, noise).better_point()
     trial = cast(Trial, point)
 
     moments = np.empty(exact.size)
     moments[exact] = trial.exact_moments
     moments[~exact] = trial.fitted_moments()
-    if variance is not None:  # differences as wide as the sampling error, to span any grid steps
-        units = np.where(exact, np.abs(problem.values), size) + 1e-300
-        width = (np.sqrt(variance.diagonal()) / units).max()
-        if not exact.all():
-            width *= np.abs(problem.root).max(initial=1)
-        jacobian = search.central(trial, float(np.clip(width, search.probe, 0.1)))
-    response = _response(problem, search, jacobian, size)
     covariance = None if variance is None else response @ variance @ response.T
-    return problem.record(trial, moments, float(np.linalg.norm(trial.fitted())), covariance)
+    return problem.record(trial, moments, trial.distance, covariance)
 
 
-def _covariance(given: ArrayLike | None, size: int) -> Array | None:
-    if given is None:
-        return None
-    matrix = checks.numbers("covariance", given)
-    matrix = np.diag(np.atleast_1d(matrix)) if matrix.ndim < 2 else matrix
-    if matrix.shape != (size, size):
-        raise ParameterError(
-            f"covariance has shape {np.shape(given)}, but the targets have {size} moments. Give "
-            "each a row and a column, with zeros for those known exactly."
-        )
-    slack = 1e-9 * np.abs(matrix).max()
-    if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix).min() < -slack:
-        raise ParameterError("covariance must be symmetric, with no negative variance.")
-    return matrix
+def _weighted(problem: Problem, variance: Array) -> Array:
+    """Return the covariance of the weighted errors in the fitted moments."""
+    fitted = ~problem.exact
+    return problem.root @ variance[np.ix_(fitted, fitted)] @ problem.root.T
+
+
+def _sampling_error(problem: Problem, variance: Array, size: float) -> float:
+    """Return the largest standard error of a moment, on the scale on which the search sees it."""
+    exact = problem.exact
+    of_exact = np.sqrt(variance.diagonal()[exact]) / (np.abs(problem.values[exact]) + 1e-300)
+    of_fitted = np.sqrt(np.abs(_weighted(problem, variance).diagonal())) / size
+    return float(np.append(of_exact, of_fitted).max())
 
 
 def _bounds(given: Bounds, guess: Mapping[str, float]) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """A model's moments as a function of its free parameters."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Protocol, cast
@@ -11,9 +11,10 @@ from hetmacro import checks, progress
 from hetmacro.arrays import Array, read_only
 from hetmacro.engine.warm import remembering
 from hetmacro.errors import ParameterError
+from hetmacro.estimation.labels import labels_of
 from hetmacro.estimation.result import EstimateRecord
 from hetmacro.estimation.search import Exhausted, Point
-from hetmacro.estimation.target import Target, measure, wanted
+from hetmacro.estimation.target import Target, measure, observe, value_labels, wanted
 from hetmacro.names import Path, assign, resolve
 from hetmacro.parameters import FrozenMap, Parameters
 
@@ -101,6 +102,23 @@ class Problem:
     def describe(self, x: Array) -> str:
         """Return parameters as text."""
         return ", ".join(f"{name} = {value:.8g}" for name, value in self.named(x).items())
+
+    def moment_labels(self, solve: bool) -> tuple[list[str], list[Hashable | None]]:
+        """Return the name of each moment's target, and its own label if it has one.
+
+        Where a target has several values without labels, `solve` allows asking its statistic.
+        """
+        first = cache(lambda: self.evaluate(self.start).result)
+        names: list[str] = []
+        own: list[Hashable | None] = []
+        for i, target in enumerate(self.targets):
+            size = wanted(target).size
+            found = value_labels(target)
+            if found is None and size > 1 and solve:
+                found = labels_of(observe(target, first()))
+            names += [_name(target, i)] * size
+            own += found if found is not None and len(found) == size else [None] * size
+        return names, own
 
     def squash(self, moments: Array) -> Array:
         """Return exact moments on a scale that is logarithmic, except near zero."""

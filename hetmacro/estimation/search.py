@@ -30,6 +30,11 @@ class Point:
         """The distance from the constraints."""
         return float(np.linalg.norm(self.exact))
 
+    @property
+    def distance(self) -> float:
+        """The root of the sum of squared fitted residuals."""
+        return float(np.linalg.norm(self.fitted()))
+
     def residuals(self, every: bool) -> Array:
         """Return the exact residuals, followed by the others if `every` one is wanted."""
         return np.append(self.exact, self.fitted()) if every else self.exact
@@ -66,6 +71,14 @@ class Search:
         self.probe = max(10 * tolerance, 1e-4)  # the change in moments that a difference aims at
         self.refusal: HetmacroError | None = None
         self.steps: Array | None = None
+        self.visited: list[tuple[Array, Array]] = []  # parameters, and the fitted residuals there
+
+    def negligible(self, point: Point) -> float:
+        """Return the move in the fitted residuals that is not worth a step.
+
+        What it could gain is of second order, against what cannot be fitted.
+        """
+        return self.tolerance * self.size + self.tolerance**0.5 * point.distance
 
     def _try(self, x: Array, every: bool = False) -> Point | None:
         """Return the point, or None if the model has no answer there."""
@@ -179,6 +192,7 @@ class Search:
         jacobian = self.differentiate(point, every=True)
         fresh = True  # whether it comes from differences here, and not from Broyden's rule
         damping = LEAST_DAMPING
+        self.visited.append((point.x, point.fitted()))
         while point.residuals(every=True).size > count:
             residuals = point.residuals(every=True)
             loss = residuals[count:] @ residuals[count:]
@@ -186,18 +200,18 @@ class Search:
                 point, jacobian, np.append(0 * point.exact, residuals[count:]), damping
             )
             moved = float(np.linalg.norm(jacobian[count:] @ step))
-            # What is left to gain is of second order, against what cannot be fitted.
-            if moved <= self.tolerance * self.size + self.tolerance**0.5 * np.sqrt(loss):
+            if moved <= self.negligible(point):
                 if fresh:
                     break
                 jacobian = self.differentiate(point, every=True)
                 fresh = True
                 damping = LEAST_DAMPING
                 continue
-            trial = self._along(point, step, jacobian[:count])
+            trial = self.along(point, step, jacobian[:count])
             if trial is not None:
                 change = trial.residuals(every=True) - residuals
                 after = trial.residuals(every=True)[count:]
+                self.visited.append((trial.x, after))
                 if after @ after < loss:
                     jacobian = self._update(jacobian, trial.x - point.x, change)
                     point = trial
@@ -213,7 +227,7 @@ class Search:
                 )
         return point, jacobian
 
-    def _along(self, point: Point, step: Array, constraints: Array) -> Point | None:
+    def along(self, point: Point, step: Array, constraints: Array) -> Point | None:
         """Return the point on the constraints nearest to a step along them, if there is one."""
         for _ in range(4):
             try:

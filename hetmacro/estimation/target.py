@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import field
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from hetmacro import checks, inequality
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
-from hetmacro.parameters import FrozenMap, Parameters
+from hetmacro.estimation import labels
+from hetmacro.parameters import FrozenMap, Parameters, values_of
 
 Outcome = str | Callable[..., ArrayLike]  # a column of a distribution, or a function of its columns
 
@@ -56,13 +57,18 @@ class Target(Parameters):
                 f"statistic is {checks.show(self.statistic)}, but must be a function of the solved "
                 "model, such as lambda steady: steady.K / steady.Y."
             )
-        value = checks.labeled(self.value)
-        if isinstance(value, dict):
-            checks.vector("value", list(value.values()))
-            self._set(value=FrozenMap(value))
-        else:
-            self._set(value=read_only(checks.vector("value", np.atleast_1d(value))))
+        given = labels.labels_of(self.value)
+        values = checks.vector("value", np.atleast_1d(cast(ArrayLike, labels.entries(self.value))))
+        by_label = None
+        if given is not None:
+            by_label = FrozenMap(dict(zip(given, values.tolist(), strict=True)))
+        as_dict = isinstance(checks.labeled(self.value), Mapping)
+        self._set(value=by_label if as_dict else read_only(values), _by_label=by_label)
         checks.number("weight", self.weight, above=0)
+
+    def _values(self) -> dict[str, Any]:
+        """Keep a Series' labels in copies, though `value` is an array unless they are text."""
+        return super()._values() | {"value": vars(self).get("_by_label") or self.value}
 
     @classmethod
     def mean(cls, of: Outcome, value: float, **options: Unpack[Options]) -> "Target":
@@ -80,8 +86,12 @@ class Target(Parameters):
         **options: Unpack[Options],
     ) -> "Target":
         """Return a target for the `shares` (fractions of 1) held by the lowest fractions `at`."""
+        given = labels.labels_of(shares)
+        beside = labels.labels_of(at)
         at = checks.vector("at", np.atleast_1d(at), above=0, below=1)
         shares = checks.vector("shares", np.atleast_1d(shares), at.size)
+        if given is not None:
+            shares = shares[_lorenz_places(given, at, beside)]
         if (shares > at).any():
             raise ParameterError(
                 f"shares is {checks.show(shares)} at {checks.show(at)}, but the poorest cannot "
@@ -91,6 +101,20 @@ class Target(Parameters):
         return cls(lambda result: _distribution(result).lorenz(of, at), shares, **options)
 
 
+def _lorenz_places(given: labels.Labels, at: Array, beside: labels.Labels | None) -> list[int]:
+    """Return which share belongs to each of `at`, whose own labels are `beside`."""
+    for points in (beside or [], at.tolist(), (100 * at).tolist()):
+        if (found := labels.places(given, points)) is not None:
+            return found
+    if all(isinstance(label, float) and 0 < label < 1 for label in given):
+        raise ParameterError(
+            f"shares has the labels {checks.show(given)}, but at is {checks.show(at)}. Give "
+            "at=shares.index."
+        )
+    labels.require_rising("shares", given, "Label it by the fractions in at")
+    return list(range(at.size))
+
+
 def wanted(target: Target) -> Array:
     """Return the values that a target's moments should have."""
     if isinstance(target.value, Mapping):
@@ -98,10 +122,31 @@ def wanted(target: Target) -> Array:
     return target.value
 
 
+def value_labels(target: Target) -> labels.Labels | None:
+    """Return the labels of a target's values, if they have any."""
+    return labels.labels_of(values_of(target)["value"])
+
+
+def observe(target: Target, result: object) -> object:
+    """Return a target's statistic. A table goes by its columns, if they and the values fit that."""
+    found = target.statistic(result)
+    by_text = all(isinstance(label, str) for label in value_labels(target) or ())
+    return checks.labeled(found) if by_text and labels.is_pandas(found, "DataFrame") else found
+
+
 def measure(target: Target, result: object, name: str) -> Array:
     """Return a target's moments in a solved model. An error calls them `name`."""
-    found: Any = checks.labeled(target.statistic(result))
-    if isinstance(found, dict):
-        order = target.value if isinstance(target.value, Mapping) else found
-        found = checks.in_order(name, found, order)
-    return checks.vector(name, np.ravel(found), wanted(target).size)
+    found = observe(target, result)
+    order = value_labels(target)
+    given = labels.labels_of(found)
+    moments = checks.vector(
+        name, np.ravel(cast(ArrayLike, labels.entries(found))), wanted(target).size
+    )
+    if order is None:
+        return moments
+    if given is not None and (places := labels.places(given, order)) is not None:
+        return moments[places]
+    if given is not None and not (labels.only_count(given) or labels.only_count(order)):
+        raise labels.mismatch(name, given, order)
+    labels.require_rising(f"{name}: its value", order, "Let the statistic return a Series")
+    return moments
