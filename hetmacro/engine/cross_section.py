@@ -16,6 +16,7 @@ from hetmacro.engine.moves import Weighting
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
+from hetmacro.engine.quantiles import Places
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.interpolate import locate
 from hetmacro.namespace import Lazy
@@ -29,6 +30,7 @@ class CrossSection:
     mass: Array | IncomeSpread  # the second if permanent income varies within cells
     scaled: bool = False  # whether the columns are ratios to permanent income
     outcomes: Outcomes | None = None  # behind the columns, unless those are mere data
+    places: Places | None = None  # if the cells are a histogram's, and not single households
     steady: Period | None = None  # the period whose tails say which moments are finite
     future: LawOfMotion | None = None  # the law that they live under for good, if there is one
     power: float | None = None  # of permanent income, if `mass` has been weighted by it
@@ -38,7 +40,8 @@ class CrossSection:
     def of(cls, outcomes: Outcomes, mass: Array | IncomeSpread) -> Self:
         """Return the cross-section of households with these outcomes."""
         columns = Lazy(outcomes.names, outcomes.__getitem__)
-        return cls(columns, mass, outcomes.period.traits.scaled, outcomes)
+        places = None if outcomes.node is None else Places(outcomes.cell, outcomes.node)
+        return cls(columns, mass, outcomes.period.traits.scaled, outcomes, places)
 
     @property
     def size(self) -> int:
@@ -63,8 +66,8 @@ class CrossSection:
     def reweighted(self, mass: Array, power: float) -> "CrossSection":
         """Return these ratios under a mass that is weighted by permanent income to `power`."""
         if self.steady is None:
-            return CrossSection(self.columns, mass)
-        return CrossSection(self.columns, mass, steady=self.steady, power=power, source=self.source)
+            return CrossSection(self.columns, mass, places=self.places)
+        return replace(self, mass=mass, scaled=False, outcomes=None, future=None, power=power)
 
     def with_column(self, name: str, values: Array) -> Self:
         """Return these cells with one more column."""

@@ -13,6 +13,7 @@ from hetmacro.arrays import Array, Numbers, unwrap
 from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.outcomes import LEVELS
 from hetmacro.engine.permanent_income import Sample
+from hetmacro.engine.quantiles import Ranges, around_nodes, atoms, quantiles
 from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.namespace import Lazy, Namespace
 
@@ -26,16 +27,6 @@ def rank_edges(cuts: ArrayLike) -> tuple[Array, list[str]]:
     if np.diff(edges).min() <= 0:
         raise ParameterError(f"cuts is {checks.show(cuts)}, but must rise between 0 and 1.")
     return edges, [f"{100 * low:.4g}-{100 * high:.4g}%" for low, high in pairwise(edges)]
-
-
-def interpolated_quantile(sample: Sample, at: Array) -> Array:
-    """Return quantiles as if each value stood for a range around it, but the lowest and zero."""
-    distinct, where = np.unique(sample.values, return_inverse=True)
-    mass = np.bincount(where, sample.weights)
-    half = np.where((distinct == 0) | (distinct == distinct[0]), mass / 2, 0)
-    middle = np.cumsum(mass) - mass / 2
-    ranks = np.column_stack([middle - half, middle + half]).ravel()
-    return np.interp(at, ranks, np.repeat(distinct, 2))
 
 
 class Piece(NamedTuple):
@@ -132,10 +123,15 @@ class Group:
     def sample(self, of: Outcome) -> Sample:
         """Return an outcome and its shares, over the cells that hold anybody."""
         held = self.weights > 0
-        values = self.values(of)
-        if values.dtype.kind not in "biuf" or np.isnan(values[held]).any():
-            raise ParameterError(f"The outcome {checks.show(of)} is not a number for everybody.")
+        values = self._numbers(of)
         return Sample(values[held].astype(float), self.weights[held] / self.weights.sum())
+
+    def _numbers(self, of: Outcome) -> Array:
+        """Return an outcome in each cell, and refuse it unless it is a number for everybody."""
+        values = self.values(of)
+        if values.dtype.kind not in "biuf" or np.isnan(values[self.weights > 0]).any():
+            raise ParameterError(f"The outcome {checks.show(of)} is not a number for everybody.")
+        return values
 
     def sample_of_total(self, of: Outcome) -> Sample:
         """Return the same, for shares of the outcome's total."""
@@ -160,12 +156,23 @@ class Group:
         return float((values - values @ shares) ** 2 @ shares)
 
     def quantile(self, of: Outcome, at: ArrayLike) -> Numbers:
-        """Return quantiles of an outcome. A histogram's wealth is interpolated between nodes."""
-        sample = self.sample(of)
-        if of == "wealth" and all(part.cells.future or part.cells.steady for part in self.parts):
-            ranks = checks.numbers("at", at, at_least=0, at_most=1)
-            return unwrap(interpolated_quantile(sample, ranks))
-        return inequality.quantile(sample.values, sample.weights, at=at)
+        """Return quantiles of an outcome. A histogram's are smooth, except at true atoms."""
+        if all(part.cells.places is None for part in self.parts):
+            return inequality.quantile(*self.sample(of), at=at)
+        ranks = checks.numbers("at", at, at_least=0, at_most=1)
+        return unwrap(quantiles(self.ranges(of), ranks))
+
+    def ranges(self, of: Outcome) -> list[Ranges]:
+        """Return the ranges of an outcome that the cells of each part stand for."""
+        values = self._numbers(of)
+        return [self._ranges_in(piece, values[piece.place]) for piece in self.pieces()]
+
+    def _ranges_in(self, piece: Piece, values: Array) -> Ranges:
+        mass = self.weights[piece.place].clip(0)
+        cells = piece.cells
+        if cells.places is None or values.dtype.kind != "f":
+            return atoms(values.astype(float), mass)
+        return around_nodes(values, mass, cells.places, cells.columns["wealth"])
 
     def narrowed(self, fraction: Numbers) -> "Group":
         """Return a fraction of each cell."""

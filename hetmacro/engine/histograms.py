@@ -224,7 +224,7 @@ class Cohorts:
         chances = period.risks.transitory[member]
         node, slot = np.nonzero(chances)
         carried = law.incoming[member % len(law.incoming), k]
-        outcomes = Outcomes(law.policy, (row * slots)[node] + slot, carried[node])
+        outcomes = Outcomes(law.policy, (row * slots)[node] + slot, carried[node], node=k[node])
         newborns = period.traits.newborns
         spread = IncomeSpread(
             partial(self._masses_within, span),

@@ -8,9 +8,10 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.cross_section import Part
-from hetmacro.engine.groups import Group, Outcome, Piece, interpolated_quantile, require_truth
+from hetmacro.engine.groups import Group, Outcome, Piece, require_truth
 from hetmacro.engine.outcomes import LEVELS
 from hetmacro.engine.permanent_income import BINS, CHUNK, IncomeSpread, Sample
+from hetmacro.engine.quantiles import Ranges, around_values, quantiles
 from hetmacro.errors import ParameterError
 
 EVERYBODY = np.array([[-np.inf], [np.inf]])  # bounds on log p
@@ -233,6 +234,21 @@ class LevelGroup(Group):
         weights = np.concatenate([sample.weights for sample in samples])
         return Sample(values[weights > 0], weights[weights > 0] / weights.sum())
 
+    def ranges(self, of: Outcome) -> list[Ranges]:
+        """Return the ranges of an outcome that the cells of each part stand for."""
+        form = self._rankable(of)
+        if form.degree == 0:
+            return super().ranges(of)
+        found = []
+        for piece in self.pieces():
+            _, cells, place, fraction = piece
+            if cells.spread is None:
+                found.append(self._ranges_in(piece, form.ratio[place]))
+            elif fraction.any():
+                sample = cells.spread.sample(form.ratio[place], fraction, self.bounds[:, place])
+                found.append(around_values(*sample))
+        return found
+
     def sample_of_total(self, of: Outcome) -> Sample:
         """Return the same, and refuse an infinite total."""
         self.mean(of)
@@ -282,9 +298,11 @@ class LevelGroup(Group):
         if form.degree == 0:
             return super()._ranked(by, edges)
         sample = self.sample(by)
+        ranges = around_values(*sample)
         aims = edges[1:-1]
         for _ in range(5):  # the sample is slightly smoother than the cells, so cuts are corrected
-            groups = self._between(form.ratio, interpolated_quantile(sample, aims), edges)
+            levels = quantiles([ranges], aims)
+            groups = self._between(form.ratio, levels, edges)
             missed = edges[1:-1] - np.cumsum([group.share for group in groups[:-1]]) / self.share
             if np.abs(missed).max() < 5e-4:
                 break

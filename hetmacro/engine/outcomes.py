@@ -32,7 +32,8 @@ class Outcomes:
     """What a flat list of households do, per unit of permanent income. Columns are lazy.
 
     `cell` numbers each household's (B, P, T). Either the assets `carried` in or `cash` may be
-    left out. End-of-period `assets` may be given where they are known.
+    left out. End-of-period `assets` may be given where they are known. For the cells of a
+    histogram, `node` is the place of `carried` on its grid.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Outcomes:
         carried: Array | None = None,
         cash: Array | None = None,
         assets: Array | None = None,
+        node: Array | None = None,
     ) -> None:
         self.policy = policy
         self.period = policy.period
@@ -49,6 +51,7 @@ class Outcomes:
         self.carried = carried
         self._cash = cash
         self._assets = assets
+        self.node = node
 
     @classmethod
     def on_grid(cls, policy: SavingPolicy, carried: Array) -> Self:
@@ -57,7 +60,9 @@ class Outcomes:
         points = carried[:, None, None]
         cell = np.repeat(np.arange(np.prod(shape)), carried.shape[1])
         everybody = plain(points, (*shape, carried.shape[1])).ravel()
-        return cls(policy, cell, everybody, policy.period.budget.cash(points).ravel())
+        cash = policy.period.budget.cash(points).ravel()
+        node = np.tile(np.arange(carried.shape[1]), np.prod(shape))
+        return cls(policy, cell, everybody, cash, node=node)
 
     @classmethod
     def at_cash(cls, policy: SavingPolicy, row: Array, cash: Array) -> Self:

@@ -290,7 +290,7 @@ class TypePath:
         row = cell // slots
         k = np.arange(cell.size) % size
         node = row * size + k
-        outcomes = Outcomes(policy, cell, incoming[row // states % len(incoming), k])
+        outcomes = Outcomes(policy, cell, incoming[row // states % len(incoming), k], node=k)
         chance = chances[cell] / max(heads, 1e-300)
         by_heads = mass.ravel()[node] * chance
         cells = CrossSection.of(outcomes, by_heads)

@@ -67,9 +67,11 @@ class Distribution(Result[Group]):
 
     @checks.keywords
     def quantile(self, of: Outcome, at: ArrayLike = 0.5) -> Answer:
-        """Return quantiles of an outcome, as `hetmacro.quantile` does.
+        """Return quantiles of an outcome.
 
-        A histogram's wealth is interpolated between nodes, above the mass point at its lowest.
+        A histogram's are interpolated between its nodes, so they move smoothly with the parameters.
+        True atoms are kept, such as the borrowing limit or discrete incomes. A panel's quantiles
+        are those of `hetmacro.quantile`.
         """
         return self._record.quantile(of, at)
 

@@ -12,6 +12,7 @@ from hetmacro.engine.histograms import Alike, Cohort, Cohorts, LongRun
 from hetmacro.engine.levels import LevelGroup
 from hetmacro.engine.panel_run import TypeSize
 from hetmacro.engine.path import OnPath
+from hetmacro.engine.quantiles import Places
 from hetmacro.engine.solved import OverLife, Perpetual, at_constant_prices
 from hetmacro.errors import ParameterError
 from hetmacro.markets.risk.history import AtDate, History
@@ -47,7 +48,16 @@ def _write_source(writer: Writer, path: str, cells: CrossSection) -> dict[str, J
             return {"source": _put_histogram(writer, path, source)}
         case PanelSetup():
             return {"setup": encode(source._asdict()), "seed": encode(source.options["seed"])}
-    return {}
+    if cells.places is None:
+        return {}
+    group = writer.group(path, "places")
+    group.put("line", "cell", cells.places.line, "the same for cells that differ only in wealth")
+    group.put("node", "cell", cells.places.node, "on that line's grid")
+    return {"places": path}
+
+
+def _read_places(group: Group, size: int) -> Places:
+    return Places(group.indices("line", np.inf, size), group.indices("node", np.inf, size))
 
 
 def _read_source(reader: Reader, part: dict[str, Json]) -> CrossSection:
@@ -110,7 +120,10 @@ def _read_cells(
         require(mass is not None, "a distribution has no masses")
         assert mass is not None
         setup = PanelSetup(**decode(part["setup"], reader.given)) if "setup" in part else None
-        cells = CrossSection(columns, mass, source=setup)
+        places = None
+        if "places" in part:
+            places = _read_places(reader.groups[part["places"]], part["size"])
+        cells = CrossSection(columns, mass, places=places, source=setup)
     if mass is None or part["power"] is None:
         return cells
     return cells.reweighted(mass, checks.number("power", part["power"]))

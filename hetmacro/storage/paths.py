@@ -13,6 +13,7 @@ from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import OnPath, PopulationPath, SteadyPopulation
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
+from hetmacro.engine.quantiles import Places
 from hetmacro.errors import ParameterError
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
 from hetmacro.storage.households import read_types
@@ -153,7 +154,8 @@ def read_masses(reader: Reader, group: Group, columns: dict[str, Array], size: i
         cells = CrossSection(columns, mass, scaled=bool(record["ratios"]))
     else:
         cells = CrossSection(columns, _read_spread(group, source, size), scaled=True)
-    return replace(cells, steady=path.after.types[which].cells.steady, source=source)
+    places = Places.on_whole_lines(columns["wealth"])
+    return replace(cells, places=places, steady=path.after.types[which].cells.steady, source=source)
 
 
 KINDS: Kinds = {"path": Kind(instance_of(PopulationPath), _write_path, _read_path)}
