@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -79,6 +79,18 @@ class MarketHooks(Protocol):
 
     def conditions(self, x: Variables) -> Values:
         """What must be zero at every date."""
+
+
+class Key(NamedTuple):
+    """A series that a market's equations take or give.
+
+    They take each "unknown", households' "total" and "shock". They give each "input" of the
+    households, the "value" of each variable and the "gap" in each condition. A shock has its
+    number for a name.
+    """
+
+    kind: Literal["unknown", "total", "shock", "input", "value", "gap"]
+    name: str | int
 
 
 class Evaluation(NamedTuple):

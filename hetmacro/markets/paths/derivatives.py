@@ -1,31 +1,36 @@
 """The derivatives of formulas over dates, which reach only a few dates back and ahead."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
+from hetmacro.markets.equations import Key
 
 if TYPE_CHECKING:
     from scipy.sparse import dia_array
 
 
-class Key(NamedTuple):
-    """A series that a market's equations take or give.
-
-    They take each "unknown", households' "total" and "shock". They give each "input" of the
-    households, the "value" of each variable and the "gap" in each condition. A shock has its
-    number for a name.
-    """
-
-    kind: Literal["unknown", "total", "shock", "input", "value", "gap"]
-    name: str | int
-
-
 Series = dict[Key, Array]
 Derivatives = dict[Key, dict[Key, "dia_array"]]  # by result, and then by argument
+
+WIDER = 100  # the factor on the steps that tells a kink from a curve
+
+
+class Kink(NamedTuple):
+    """A result whose slope in an argument is not the same on both sides of the steady state."""
+
+    result: Key
+    argument: Key
+
+
+class Linearization(NamedTuple):
+    """Each derivative that is not zero. At the `kinks`, it is the mean of the two slopes."""
+
+    derivatives: Derivatives
+    kinks: list[Kink]
 
 
 def mixes_dates(market: object) -> ParameterError:
@@ -42,7 +47,7 @@ def banded_derivatives(
     length: int,
     reach: int,
     refusal: ParameterError,
-) -> Derivatives:
+) -> Linearization:
     """Return each matrix ``d result[t] / d argument[s]`` that is not zero, by differences.
 
     Each is zero where ``|t - s| > reach``, so dates further apart than twice that are moved
@@ -63,6 +68,7 @@ def banded_derivatives(
 
     arguments = list(sizes)
     steps = [1e-5 * sizes[argument] for argument in arguments]
+    rounding = 1e-13 + 1e-14 * max(sizes.values())  # in a formula whose terms cancel
     dates = np.arange(length)
     width = 2 * reach + 1
 
@@ -83,6 +89,7 @@ def banded_derivatives(
     rows = dates - offsets[:, None]
     inside = (rows >= 0) & (rows < length)
     derivatives: Derivatives = {}
+    bent: dict[Kink, float] = {}
     for result in up:
         change = (up[result] - down[result])[..., 1:-1] / 2
         if not np.isfinite(change).all():
@@ -90,6 +97,9 @@ def banded_derivatives(
         unexplained = (irregular_up[result] - irregular_down[result])[..., 1:-1] / 2
         noise = 1e-15 * np.abs(up[result]).max()
         largest = np.abs(change).reshape(len(arguments), -1).max(axis=1)
+        bends = _bends(up[result], down[result], len(arguments))
+        for i in np.flatnonzero(bends > 1e-3 * largest + 1e-9 * largest.max() + noise).tolist():
+            bent[Kink(result, arguments[i])] = bends[i]
         derivatives[result] = {}
         for i in np.flatnonzero(largest > noise).tolist():
             bands = np.where(inside, change[i * width + dates % width, rows.clip(0, length - 1)], 0)
@@ -97,9 +107,27 @@ def banded_derivatives(
             matrix = dia_array((bands[used] / steps[i], offsets[used]), (length, length))
             derivatives[result][arguments[i]] = matrix
             unexplained -= matrix @ irregular[i, 1:-1] * steps[i]
-        if np.abs(unexplained).max() > 1e-3 * np.abs(change).max() + 1e-13 + 100 * noise:
+        if np.abs(unexplained).max() > 1e-3 * np.abs(change).max() + rounding + 100 * noise:
             raise refusal
-    return derivatives
+    if not bent:
+        return Linearization(derivatives, [])
+
+    # A curve bends by the square of the step, a kink by the step, and a jump or rounding by neither.
+    far_up = moved(WIDER * combs)
+    far_down = moved(-WIDER * combs)
+    kinks = []
+    for kink, bend in bent.items():
+        far = _bends(far_up[kink.result], far_down[kink.result], len(arguments))
+        growth = far[arguments.index(kink.argument)] / bend
+        if not growth > 0.9 * WIDER**2 and (growth > 0.3 * WIDER or bend > rounding):
+            kinks.append(kink)
+    return Linearization(derivatives, kinks)
+
+
+def _bends(up: Array, down: Array, arguments: int) -> Array:
+    """Return the largest ``|f(x + h) + f(x - h) - 2 f(x)| / 2`` in each argument."""
+    total = up + down
+    return np.abs(total - total[..., -1:]).reshape(arguments, -1).max(axis=1) / 2
 
 
 def times_banded(dense: Array, banded: "dia_array") -> Array:

@@ -6,7 +6,9 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine.inputs import InputPath
-from hetmacro.markets.paths.derivatives import Key, Series
+from hetmacro.errors import ParameterError
+from hetmacro.markets.equations import Key
+from hetmacro.markets.paths.derivatives import Series
 from hetmacro.markets.paths.record import PathRecord
 from hetmacro.markets.paths.sequences import Sequences
 from hetmacro.markets.steady.record import EquilibriumRecord
@@ -34,11 +36,28 @@ class Linear(Sequences):
         for name, path in zip(self.unknowns, paths, strict=True):
             causes[Key("unknown", name)] = self.padded(path, 0, 0)[1:-1]
         effects = self._effects(causes)
+        self._require_smooth(effects)
         totals = {name: effects[Key("total", name)] for name in self.totals}
         values = {name: effects[Key("value", name)] for name in self.values}
         table = self.table(totals | values)
         self.require_faded(table, 0.0, table)
         return PathRecord(table)
+
+    def _require_smooth(self, effects: Series) -> None:
+        """Refuse a response in which something moves across a kink."""
+        if not self.linearization.kinks:
+            return
+        moves = {key: np.abs(effects.get(key, 0)).max() / size for key, size in self.sizes.items()}
+        for result, argument in self.linearization.kinks:
+            if moves[argument] > 1e-9 * max(moves.values()):
+                name = argument.name
+                if isinstance(name, int):
+                    name = self.shocks[name].name
+                raise ParameterError(
+                    f"{result.name!r} has no derivative in {name!r} at the steady state: it has a "
+                    "kink or a jump there, as np.maximum, abs and np.where can give. The response "
+                    "depends on the sign of the shock, so use transition()."
+                )
 
     def _effects(self, causes: Series) -> Series:
         """Return all deviations, given those of some shocks and unknowns."""

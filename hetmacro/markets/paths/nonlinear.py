@@ -10,8 +10,7 @@ from hetmacro.arrays import Array
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import PopulationPath, SteadyPopulation
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.markets.equations import MarketHooks
-from hetmacro.markets.paths.derivatives import Key
+from hetmacro.markets.equations import Key, MarketHooks
 from hetmacro.markets.paths.record import PathRecord, TransitionRecord
 from hetmacro.markets.paths.sequences import DatedPrices, Paths, Sequences, steady_values
 from hetmacro.markets.steady.record import EquilibriumRecord

@@ -16,11 +16,11 @@ from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import SteadyPopulation
 from hetmacro.errors import ConvergenceError, ParameterError
-from hetmacro.markets.equations import TOTALS, Equations, clearing_rate
+from hetmacro.markets.equations import TOTALS, Equations, Key, clearing_rate
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
 from hetmacro.markets.paths.derivatives import (
     Derivatives,
-    Key,
+    Linearization,
     Series,
     banded_derivatives,
     mixes_dates,
@@ -214,10 +214,15 @@ class Sequences:
         }
 
     @cached_property
-    def derivatives(self) -> Derivatives:
-        """The derivatives over dates of all that the equations give, in all that they take."""
+    def linearization(self) -> Linearization:
+        """The equations to first order, and where they have no derivative."""
         refusal = mixes_dates(self.market)
         return banded_derivatives(self._evaluate, self.sizes, self.length, self.reach, refusal)
+
+    @property
+    def derivatives(self) -> Derivatives:
+        """The derivatives over dates of all that the equations give, in all that they take."""
+        return self.linearization.derivatives
 
     @cached_property
     def totals_in_conditions(self) -> list[str]:
