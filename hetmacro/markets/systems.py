@@ -46,11 +46,10 @@ class LinearSystem:
         if fixed := _chosen(conditions, blocks.max(axis=1) == 0):
             raise ParameterError(f"{singular} the condition '{fixed[0]}' responds to no unknown.")
 
-        rows, columns = _equilibrate(blocks)
+        rows, columns = equilibrate(blocks)
         self._rows = np.repeat(rows, dates)
         self._columns = np.repeat(columns, dates)
         scaled = matrix * self._rows[:, None] * self._columns
-        _require_determinate(scaled, unknowns)
         with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
             triangles, pivots = lu_factor(scaled, check_finite=False)
         self._factors = triangles, pivots
@@ -69,7 +68,7 @@ def _chosen(names: list[str], which: Array) -> list[str]:
     return [name for name, chosen in zip(names, which, strict=True) if chosen]
 
 
-def _equilibrate(blocks: Array) -> tuple[Array, Array]:
+def equilibrate(blocks: Array) -> tuple[Array, Array]:
     """Return Ruiz's factors for rows and columns, which bring the largest entry of each near 1."""
     rows: Array = np.ones(len(blocks))
     columns: Array = np.ones(len(blocks))
@@ -95,53 +94,3 @@ def _what_is_free(matrix: Array, unknowns: list[str], conditions: list[str]) -> 
         f"{involved(conditions, left[:, -1])}: one may follow from the others, as by Walras's law, "
         "or have a lead or a lag too many, or a policy rule may be too weak."
     )
-
-
-def _windings(matrix: Array, count: int, reach: int) -> int:
-    """Return how often ``det(sum of J[k] exp(-ikω))`` winds around zero, as ω goes full circle.
-
-    ``J[k]`` is the response of `count` conditions, k dates after the middle date, to the unknowns
-    at that date. It is cut off at `reach` dates on either side.
-    """
-    dates = len(matrix) // count
-    middle = dates // 2
-    responses = matrix.reshape(count, dates, count, dates)[..., middle].transpose(1, 0, 2)
-    terms = np.zeros((16 * dates, count, count))
-    terms[np.arange(-reach, reach)] = responses[middle - reach : middle + reach]
-    waves = np.fft.rfft(terms, axis=0)
-    determinants = np.linalg.det(waves) if count > 1 else waves[:, 0, 0]
-    angles = np.unwrap(np.angle(determinants))
-    return abs(round((angles[-1] - angles[0]) / np.pi))
-
-
-def _require_determinate(matrix: Array, unknowns: list[str]) -> None:
-    """Refuse a system over dates that has many bounded solutions, or none (Onatski 2006).
-
-    Far from both ends its blocks are constant along diagonals, and the determinant of their
-    Fourier series must not wind around zero. Blocks that are slow to fade can feign a turn, so
-    each turn must also show as a singular value far below the others.
-    """
-    dates = len(matrix) // len(unknowns)
-    if dates < 10:
-        return
-    middle = dates // 2
-    for reach in (middle - 1, 2 * middle // 3):
-        turns = _windings(matrix, len(unknowns), reach)
-        if turns == 0:
-            continue
-        _, values, right = np.linalg.svd(matrix)
-        if not values[-1] < 0.1 * values[-1 - min(turns, dates - 1)]:
-            continue
-        which, date = divmod(int(np.abs(right[-1]).argmax()), dates)
-        if date < middle:
-            cause = (
-                f"many bounded paths, since nothing pins down {unknowns[which]} at first. Check "
-                "the leads and lags, and that any policy rule is strong enough"
-            )
-        else:
-            cause = (
-                f"no bounded path, since {unknowns[which]} would explode. Check the leads and "
-                "lags and that somebody pays the interest on any debt, and clear the market for "
-                "assets in place of that for goods"
-            )
-        raise ParameterError(f"Over an infinite horizon the system is singular: it has {cause}.")

@@ -108,6 +108,11 @@ def banded_derivatives(
             derivatives[result][arguments[i]] = matrix
             unexplained -= matrix @ irregular[i, 1:-1] * steps[i]
         if np.abs(unexplained).max() > 1e-3 * np.abs(change).max() + rounding + 100 * noise:
+            if any(kink.result == result for kink in bent):
+                raise ParameterError(
+                    f"{result.name!r} has no derivative at the steady state. If it jumps there, "
+                    f"make it continuous. Otherwise: {refusal}"
+                )
             raise refusal
     if not bent:
         return Linearization(derivatives, [])

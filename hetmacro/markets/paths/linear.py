@@ -9,6 +9,7 @@ from hetmacro.engine.inputs import InputPath
 from hetmacro.errors import ParameterError
 from hetmacro.markets.equations import Key
 from hetmacro.markets.paths.derivatives import Series
+from hetmacro.markets.paths.determinacy import determinate_solver
 from hetmacro.markets.paths.record import PathRecord
 from hetmacro.markets.paths.sequences import Sequences
 from hetmacro.markets.steady.record import EquilibriumRecord
@@ -25,7 +26,7 @@ class Linear(Sequences):
     def __init__(self, steady: EquilibriumRecord, shocks: list[InputPath], horizon: int) -> None:
         super().__init__(steady, shocks, horizon)
         self.jacobians = self.household_jacobians(list(self.totals), shocks=True)
-        self.solve = self.solver(self.jacobians)
+        self.solve = determinate_solver(self, self.jacobians)
 
     def response(self, numbers: Iterable[int]) -> PathRecord:
         """Return the variables' deviations under the shocks with these numbers."""

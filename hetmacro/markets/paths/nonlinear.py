@@ -11,6 +11,7 @@ from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import PopulationPath, SteadyPopulation
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.markets.equations import Key, MarketHooks
+from hetmacro.markets.paths.determinacy import determinate_solver
 from hetmacro.markets.paths.record import PathRecord, TransitionRecord
 from hetmacro.markets.paths.sequences import DatedPrices, Paths, Sequences, steady_values
 from hetmacro.markets.steady.record import EquilibriumRecord
@@ -65,7 +66,7 @@ class Nonlinear(Sequences):
                 self.past[name] = self.old.total(self.equations.measure(name))
         self.dated = self.dated_equations(self._moving_parameters(start.market))
         self.jacobians = self.household_jacobians(self.totals_in_conditions, shocks=False)
-        self.solve = self.solver(self.jacobians)
+        self.solve = determinate_solver(self, self.jacobians)
         self.scale = np.repeat([self._size_of_terms(name) for name in self.gaps], horizon)
 
     def _size_of_terms(self, condition: str) -> float:

@@ -3,7 +3,7 @@
 A whole array over dates has the old steady state first and the new one last, as `Dates` takes it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -28,7 +28,7 @@ from hetmacro.markets.paths.derivatives import (
 )
 from hetmacro.markets.paths.record import PathRecord
 from hetmacro.markets.steady.record import EquilibriumRecord
-from hetmacro.markets.systems import LinearSystem, magnitude
+from hetmacro.markets.systems import magnitude
 from hetmacro.markets.timing import Dates, Steady
 from hetmacro.results.paths import FADED
 
@@ -90,6 +90,7 @@ class Sequences:
     """
 
     def __init__(self, steady: EquilibriumRecord, shocks: list[InputPath], horizon: int) -> None:
+        self.steady = steady
         self.market = steady.market
         self.horizon = horizon
         timing = Steady()
@@ -247,15 +248,13 @@ class Sequences:
         rows = zip(totals, matrices, strict=True)
         return {total: dict(zip(moved, row, strict=True)) for total, row in rows}
 
-    def solver(self, jacobians: Jacobians) -> Callable[[Array], Array]:
-        """Return the function that divides by ``dH/dU``, given the households' Jacobians ``J``.
+    def gaps_in_unknowns(self, jacobians: Jacobians) -> Array:
+        """Return ``dH/dU``, given the households' Jacobians ``J``.
 
         By the chain rule, ``dH/dU = dgaps/dU + dgaps/dtotals @ J @ dinputs/dU``.
         """
         count = len(self.unknowns)
         dates = self.horizon
-        if count == 0:  # all prices are given
-            return np.copy
         self.people.require_room(self.length, 4 * count**2)
         matrix = np.zeros((count, dates, count, dates))
         for j, name in enumerate(self.unknowns):
@@ -268,8 +267,7 @@ class Sequences:
                 for total, response in responses.items():
                     if total in row:
                         matrix[i, :, j] += times_banded(response.T, row[total].T).T[:dates, :dates]
-        square = matrix.reshape(count * dates, -1)
-        return LinearSystem(square, list(self.unknowns), list(self.gaps), "Over time", 1e-11).solve
+        return matrix.reshape(count * dates, -1)
 
     def _responses(self, jacobians: Jacobians, unknown: Key) -> Series:
         """Return ``J @ dinputs/dU`` in one unknown, for each total that the conditions need."""
