@@ -7,8 +7,9 @@ each response leads to t periods later. Together they make the fake-news matrix 
 there are ages.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.totals import Measure
-from hetmacro.errors import ParameterError
+from hetmacro.engine.units import needs_units
+from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.kernels.loops import cumulate
 
 STEP = 1e-6  # of the differences, relative to the input
@@ -190,33 +192,76 @@ class FakeNews:
         cumulate(out)
         return out
 
+    def _bend(self, shifted: Callable[[float], Period], step: float) -> float:
+        """Return ``|f(2h) - 2 f(h) + f(0)| / |f(h) - f(0)|``, with f what households do at once.
+
+        This is the error of a difference, from rounding and from curvature together.
+        """
+        steady = self.steady
+
+        def behavior(amount: float) -> Array:
+            policy = steady.step_back(shifted(amount))
+            consumption = steady.law(policy).outcomes.consumption
+            masses = [mass.ravel() for mass in self._effects(policy).masses.values()]
+            return np.concatenate([consumption / steady.period.scale / consumption.size, *masses])
+
+        try:
+            with np.errstate(all="ignore"):
+                here, near, far = (behavior(n * step) for n in range(3))
+                bend = np.abs(far - 2 * near + here).sum() / np.abs(near - here).sum()
+        except HetmacroError:
+            return np.inf
+        return np.nan_to_num(bend, nan=np.inf, posinf=np.inf)
+
+    def _best_step(self, shifted: Callable[[float], Period], steps: list[float]) -> float:
+        """Return the step with the least error. It is negative for what is at its upper bound."""
+        signed = []
+        for step in dict.fromkeys(filter(None, steps)):
+            try:
+                shifted(step)
+                signed.append(step)
+            except ParameterError:
+                signed.append(-step)
+        return signed[0] if len(signed) == 1 else min(signed, key=partial(self._bend, shifted))
+
     def to_price(self, name: str) -> Array:
         """Return the Jacobians with respect to a price."""
         steady = self.steady
         level = steady.prices[name]
-        sizes = {LUMP_SUM: steady.period.scale, "r": 1.0}
-        step = STEP * (sizes[name] if name in sizes else np.abs(level).max() or 1.0)
-        changed = steady.dated(steady.problem, steady.prices | {name: level + step})
-        return self._jacobians(changed, step, price=True)
+        money = steady.period.scale
+        size = np.abs(level).max()
+
+        @cache
+        def shifted(amount: float) -> Period:
+            return steady.dated(steady.problem, steady.prices | {name: level + amount})
+
+        known = {LUMP_SUM: money, "r": 1.0, "w": size or money}
+        if name in known:
+            sizes = [known[name]]
+        elif needs_units(money):
+            sizes = [size, 1.0, money]
+        else:
+            sizes = [size if size > 1e-3 else 1.0]  # it may be zero but for rounding
+        step = self._best_step(shifted, [STEP * each for each in sizes])
+        return self._jacobians(shifted(step), step, price=True)
 
     def to_parameter(self, moved: InputPath) -> Array:
         """Return the Jacobians with respect to a shift of a parameter."""
         steady = self.steady
         jobs = steady.period.states.jobs
         rate = None if jobs is None else jobs.unemployment[0]
-        sizes = [abs(level) for level in moved.places.values() if names.is_number(level)]
-        step = STEP * max([0.1, *sizes])
+        size = max((abs(x) for x in moved.places.values() if names.is_number(x)), default=0.0)
+        money = steady.period.scale
 
+        @cache
         def shifted(amount: float) -> Period:
             changes = {path: names.shifted(level, amount) for path, level in moved.places.items()}
             problem = steady.problem.changed(changes).with_unemployment(rate)
             return steady.dated(problem, steady.prices)
 
-        try:
-            changed = shifted(step)
-        except ParameterError:  # it is at its upper bound
-            step = -step
-            changed = shifted(step)
+        least = [0.1, 0.1 * money, 0.0] if needs_units(money) else [0.1]
+        step = self._best_step(shifted, [STEP * max(size, each) for each in least])
+        changed = shifted(step)
         direct = self._jacobians(changed, step)
         new_jobs = changed.states.jobs
         if jobs is None or rate is None or new_jobs is None or new_jobs == jobs:

@@ -10,6 +10,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.names import Path
 
 SIZES = frozenset({"ages", "first_age", "periods_per_year", "nodes", "grid"})
+DEMOGRAPHY = frozenset({"survival", "population_growth"})
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class InputPath:
     def root(self) -> object:
         """The part of the model that it lies in, such as "agents" or "prices"."""
         return next(iter(self.places))[0]
+
+    @property
+    def demographic(self) -> bool:
+        """Whether it moves deaths or births."""
+        return any(DEMOGRAPHY.intersection(path) for path in self.places)
 
     def of_type(self, number: int) -> "InputPath | None":
         """Return the part that sets one type's parameters, with paths that start at the agent."""

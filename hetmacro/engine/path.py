@@ -1,6 +1,6 @@
 """All the types of a model together: their totals, their Jacobians and their paths."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.levels import pool
 from hetmacro.engine.solved import SolvedTypes
 from hetmacro.engine.steady_type import InitialMass, SteadyType
-from hetmacro.engine.totals import Measure
+from hetmacro.engine.totals import HEADS, HEADS_GROWTH, Measure
 from hetmacro.engine.type_path import Snapshot, TypePath
 from hetmacro.errors import ConvergenceError, ParameterError
 
@@ -50,10 +50,38 @@ class SteadyPopulation:
         cells = sum(own.policy.consumption.size + 4 * own.cells.size for own in self.types)
         limits.require_memory(f"A horizon of {horizon}", horizon * (cells + squares * horizon))
 
+    def moves_heads(self, inputs: Iterable[str | InputPath]) -> bool:
+        """Say whether any of these inputs changes how many are alive for each newborn."""
+        return any(
+            own.lifetime is not None and (moved := given.of_type(number)) and moved.demographic
+            for given in inputs
+            if isinstance(given, InputPath)
+            for number, own in enumerate(self.types)
+        )
+
     def jacobians(
         self, measures: list[Measure], inputs: Sequence[str | InputPath], horizon: int
     ) -> Array:
-        """Return (measure, input, t, s). An input is a price's name, or an agents' parameter."""
+        """Return (measure, input, t, s). An input is a price's name, or an agents' parameter.
+
+        Totals ``X`` are per living head. The heads ``H`` are 1 at rest, so::
+
+            d(X / H) = dX - X dH
+        """
+        if not self.moves_heads(inputs):
+            return self._jacobians(measures, inputs, horizon)
+        matrices = self._jacobians([*measures, HEADS], inputs, horizon)
+        heads = matrices[-1]
+        for matrix, measure in zip(matrices, measures, strict=False):
+            if measure is HEADS_GROWTH:
+                matrix[:] = np.diff(heads, axis=1, prepend=0)
+            else:
+                matrix -= self.total(measure) * heads
+        return matrices[:-1]
+
+    def _jacobians(
+        self, measures: list[Measure], inputs: Sequence[str | InputPath], horizon: int
+    ) -> Array:
         self.require_room(horizon, len(measures) * (len(inputs) + 2))
         out = np.zeros((len(measures), len(inputs), horizon, horizon))
         if out.size == 0:
@@ -90,6 +118,15 @@ class SteadyPopulation:
                     f"The {what} are {checks.show(earlier[what])} before the change and "
                     f"{checks.show(now)} after it, but a transition follows the same households."
                 )
+
+    def has_ages_of(self, other: "SteadyPopulation") -> bool:
+        """Say whether like types have as many people at each age, for each newborn."""
+        pairs = zip(self.types, other.types, strict=True)
+        return all(
+            np.allclose(own.lifetime.heads, theirs.lifetime.heads, 1e-12, 0)
+            for own, theirs in pairs
+            if own.lifetime is not None and theirs.lifetime is not None
+        )
 
     def initial_masses(self, start: Group | float | None, births: bool) -> list[InitialMass]:
         """Return each type's households before a path, per head of the type."""
@@ -164,7 +201,24 @@ class PopulationPath:
         return [path.above_limit for path in self.types]
 
     def totals(self, measures: list[Measure], followed: list[InitialMass] | None = None) -> Array:
-        """Return each measure's total (measure, date), or that among some households followed."""
+        """Return each measure's total (measure, date), per living head.
+
+        If nobody is born, or some households are `followed`, it is per head of those at the start.
+        """
+        if followed or not self.births or not self._moves_heads:
+            return self._sums(measures, followed)
+        sums = self._sums([*measures, HEADS])
+        heads = sums[-1]
+        growth = heads / np.append(1, heads[:-1])
+        pairs = zip(measures, sums, strict=False)
+        return np.array([growth if measure is HEADS_GROWTH else x / heads for measure, x in pairs])
+
+    @property
+    def _moves_heads(self) -> bool:
+        return self.after.moves_heads(self.inputs) or not self.after.has_ages_of(self.before)
+
+    def _sums(self, measures: list[Measure], followed: list[InitialMass] | None = None) -> Array:
+        """Return the totals with each date's newborns as many as in the old steady state."""
         totals = np.zeros((len(measures), self.horizon))
         for i, path in enumerate(self.types):
             totals += path.after.share * path.totals(measures, followed[i] if followed else None)

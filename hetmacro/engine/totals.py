@@ -36,6 +36,11 @@ class Measure:
         mass = cells.weighted(self.power(name, cells))
         return float(mass[mass > 0] @ self.values(cells.households, name)[mass > 0])
 
+    def size(self, name: str, cells: CrossSection) -> float:
+        """Return the mean of its absolute value there."""
+        mass = cells.weighted(self.power(name, cells))
+        return float(mass[mass > 0] @ np.abs(self.values(cells.households, name)[mass > 0]))
+
     def totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
         """Return the outcome's total over each member of a batch."""
         return _total(law.by_node(self.values(law.outcomes, name)), masses.opening)
@@ -62,6 +67,8 @@ class Tally(Measure):
 
 
 HEADS = Tally(lambda outcomes: 1.0, power=0.0)
+# The factor by which the living outgrow their newborns from one date to the next. It is 1 at rest.
+HEADS_GROWTH = Tally(lambda outcomes: 1.0, power=0.0)
 
 
 class Mean(Measure):

@@ -11,8 +11,8 @@ from hetmacro.arrays import Numbers
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.groups import Outcome
 from hetmacro.engine.inputs import places
+from hetmacro.engine.totals import HEADS_GROWTH, Measure, Tally
 from hetmacro.engine.totals import Mean as MeanOf
-from hetmacro.engine.totals import Measure, Tally
 from hetmacro.errors import HetmacroError, ParameterError, UnknownNameError
 from hetmacro.markets.parts import estates, pensions
 from hetmacro.markets.parts.government import Government, GovernmentBudget, policy_of
@@ -23,6 +23,7 @@ from hetmacro.parameters import Parameters, fields_of
 
 HOOKS = ("unknowns", "set_prices", "aggregates", "conditions")
 TOTALS = {"A": "assets", "C": "consumption", "L": "labor"}  # each is the mean of a column
+LIVING = "_living"  # the total by which `trend` is multiplied, where deaths or births move
 TAKEN = {  # by the `x` of a hook, or by an equilibrium
     *TOTALS,
     *("lag", "lead", "steady", "trend"),
@@ -134,6 +135,12 @@ class Equations:
     timing : Timing
     parts : list of Part, optional
         By default all that the market has.
+
+    Attributes
+    ----------
+    demographic : bool
+        Whether deaths or births move. With N the living, ``x.trend`` is then not a parameter but
+        ``trend_growth * N[t] / N[t - 1]``, for which it reads the total `LIVING`.
     """
 
     def __init__(
@@ -144,8 +151,10 @@ class Equations:
         self.timing = timing
         self.parts = parts_of(market) if parts is None else parts
         self.trend = trend_of(market.agents)
+        self.demographic = False
         self._given = self._joined("prices", policy_of(market.government), market.prices or {})
         self._measures: dict[str, Measure] = {
+            LIVING: HEADS_GROWTH,
             estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth),
             pensions.PENSIONS: Tally(pensions.pensions_paid),
             pensions.INSURED_LABOR: Tally(pensions.insured_labor),
@@ -167,13 +176,16 @@ class Equations:
         """
         equations = Equations(market, timing, self.parts)
         equations.guesses = self.guesses
+        equations.demographic = self.demographic
         return equations
 
-    def prices(self, unknowns: Mapping[str, Numbers]) -> MarketPrices:
-        """Return all that follows from the unknowns before households act."""
+    def prices(self, unknowns: Mapping[str, Numbers], mean: Mean | None = None) -> MarketPrices:
+        """Return all that follows from the unknowns before households act.
+
+        Away from a steady state, `mean` must give the total `LIVING`.
+        """
         values = self._with_given(unknowns)
-        known = values | {"trend": self.trend}
-        x = Variables(known, known.__getitem__, self.timing, remedy=TOO_EARLY)
+        x = Variables((*values, "trend"), self._reader(values, mean), self.timing, TOO_EARLY)
         values = self._joined("set_prices", values, self._call("set_prices", x))
         self._require_factor_prices(values)
         values.setdefault("w", 1.0)
@@ -234,13 +246,18 @@ class Equations:
 
     def _variables(self, values: Values, columns: Sequence[str], mean: Mean) -> Variables:
         """Return the `x` of a formula that can read the households' totals."""
-        known = values | {"trend": self.trend}
+        totals = (*TOTALS, "permanent_income", *columns, *self.market.outcomes)
+        return Variables((*values, "trend", *totals), self._reader(values, mean), self.timing)
+
+    def _reader(self, values: Values, mean: Mean | None) -> Mean:
+        """Return the function that gives a variable, the trend or a total, by its name."""
 
         def fetch(name: str) -> Numbers:
-            return known[name] if name in known else mean(name)
+            if name == "trend":
+                return self.trend * mean(LIVING) if self.demographic and mean else self.trend
+            return values[name] if name in values or mean is None else mean(name)
 
-        totals = (*TOTALS, "permanent_income", *columns, *self.market.outcomes)
-        return Variables((*known, *totals), fetch, self.timing)
+        return fetch
 
     def _with_given(self, unknowns: Mapping[str, Numbers]) -> Values:
         """Return the given numbers and the unknowns, of which only an instrument may be both."""

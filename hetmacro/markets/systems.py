@@ -1,19 +1,11 @@
 """Linear systems of conditions in unknowns, which say why they cannot be solved."""
 
 import warnings
-from typing import TypeVar
 
 import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
-
-Amount = TypeVar("Amount", float, Array)
-
-
-def magnitude(values: Amount) -> Amount:
-    """Return the size against which a change counts. Rates near zero count against 1%."""
-    return abs(values) + 0.01
 
 
 class LinearSystem:

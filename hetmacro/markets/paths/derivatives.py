@@ -117,7 +117,7 @@ def banded_derivatives(
     if not bent:
         return Linearization(derivatives, [])
 
-    # A curve bends by the square of the step, a kink by the step, and a jump or rounding by neither.
+    # A curve bends by the step's square, a kink by the step, and a jump or rounding by neither.
     far_up = moved(WIDER * combs)
     far_down = moved(-WIDER * combs)
     kinks = []

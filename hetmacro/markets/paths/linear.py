@@ -1,13 +1,13 @@
 """Impulse responses, to first order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine.inputs import InputPath
 from hetmacro.errors import ParameterError
-from hetmacro.markets.equations import Key
+from hetmacro.markets.equations import LIVING, Key
 from hetmacro.markets.paths.derivatives import Series
 from hetmacro.markets.paths.determinacy import determinate_solver
 from hetmacro.markets.paths.record import PathRecord
@@ -62,15 +62,19 @@ class Linear(Sequences):
 
     def _effects(self, causes: Series) -> Series:
         """Return all deviations, given those of some shocks and unknowns."""
-        moved: dict[str | int, Array] = {
-            name: self._effect(Key("input", name), causes) for name in self.household_inputs
-        }
-        moved |= {cause.name: x for cause, x in causes.items() if cause.kind == "shock"}
         known = dict(causes)
-        for total, row in self.jacobians.items():
-            terms = (matrix @ moved[name] for name, matrix in row.items() if name in moved)
-            known[Key("total", total)] = sum(terms, np.zeros(self.length))
+        moved = {cause.name: x for cause, x in causes.items() if cause.kind == "shock"}
+        if LIVING in self.totals:  # prices may depend on it, through the trend
+            known[Key("total", LIVING)] = self._total(LIVING, moved)
+        moved |= {name: self._effect(Key("input", name), known) for name in self.household_inputs}
+        known |= {Key("total", name): self._total(name, moved) for name in self.totals}
         return known | {result: self._effect(result, known) for result in self.derivatives}
+
+    def _total(self, total: str, moved: Mapping[str | int, Array]) -> Array:
+        """Return the deviation in a total, given those in households' inputs and in shocks."""
+        row = self.jacobians[total]
+        terms = (matrix @ moved[name] for name, matrix in row.items() if name in moved)
+        return sum(terms, np.zeros(self.length))
 
     def _effect(self, result: Key, causes: Series) -> Array:
         """Return the deviation in one thing that the market's equations give."""

@@ -51,7 +51,8 @@ def second_moments(
 
     at_rest = {**system.totals, **system.values}
     levels = np.abs([float(at_rest[name]) for name in variables])
-    scale = np.where(levels < 1e-6, levels + abs(system.totals["C"]), levels)
+    sizes = np.array([system.natural_size(name) for name in variables])
+    scale = np.where(levels < 1e-6 * sizes, levels + sizes, levels)
     sd = np.sqrt(own[:, 0])
     sd[sd / scale < 1e-5 * (sd / scale).max()] = 0  # the error of the differences
     with np.errstate(all="ignore"):

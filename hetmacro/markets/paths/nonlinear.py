@@ -1,6 +1,7 @@
 """Perfect-foresight transitions, by quasi-Newton steps with the steady state's Jacobians."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from hetmacro import names, progress
 from hetmacro.arrays import Array
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import PopulationPath, SteadyPopulation
+from hetmacro.engine.totals import HEADS_GROWTH
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.markets.equations import Key, MarketHooks
 from hetmacro.markets.paths.determinacy import determinate_solver
@@ -67,22 +69,16 @@ class Nonlinear(Sequences):
         self.dated = self.dated_equations(self._moving_parameters(start.market))
         self.jacobians = self.household_jacobians(self.totals_in_conditions, shocks=False)
         self.solve = determinate_solver(self, self.jacobians)
-        self.scale = np.repeat([self._size_of_terms(name) for name in self.gaps], horizon)
-
-    def _size_of_terms(self, condition: str) -> float:
-        row = self.derivatives[Key("gap", condition)]
-        return sum(abs(d.data).max(axis=1).sum() * self.sizes[key] for key, d in row.items())
+        terms = [self.size_of_terms(Key("gap", name), self.sizes) for name in self.gaps]
+        self.scale = np.repeat(terms, horizon)
 
     def _require_same_demography(self) -> None:
-        for old, new in zip(self.old.types, self.people.types, strict=True):
-            if old.lifetime is None or new.lifetime is None:
-                continue
-            if not np.allclose(old.lifetime.heads, new.lifetime.heads, 1e-12, 0):
-                raise ParameterError(
-                    "The reform changes survival or population_growth over the life cycle, so the "
-                    "two steady states are per head of different populations. Compare the steady "
-                    "states, or follow the households at given prices."
-                )
+        if not self.people.has_ages_of(self.old):
+            raise ParameterError(
+                "The reform changes survival or population_growth over the life cycle for good, "
+                "which a transition in equilibrium cannot do. Give a path that returns, compare "
+                "the steady states, or follow the households at given prices."
+            )
 
     def _moving_parameters(self, old: MarketHooks) -> dict[names.Path, Array]:
         """Return a whole array for each parameter that a shock or the reform moves."""
@@ -118,7 +114,14 @@ class Nonlinear(Sequences):
             name: self.padded(path, self.past.get(name, level), level)
             for (name, level), path in paths
         }
-        return self.prices(self.dated, whole)
+        return self.prices(self.dated, whole, lambda: self._living)
+
+    @cached_property
+    def _living(self) -> Array:
+        """The total `LIVING` as the shocks make it, which no price changes."""
+        prices = {name: np.full(self.length, self.inputs[name]) for name in self.people.prices}
+        households = PopulationPath(self.old, self.people, prices, self.shocks)
+        return self.padded(households.totals([HEADS_GROWTH])[0], 1.0, 1.0)
 
     def _gaps(self, prices: DatedPrices, totals: Paths) -> tuple[Paths, Array]:
         """Return the variables, and the conditions less their rounding in the steady state."""

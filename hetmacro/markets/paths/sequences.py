@@ -3,9 +3,9 @@
 A whole array over dates has the old steady state first and the new one last, as `Dates` takes it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,12 @@ import numpy as np
 from hetmacro import names
 from hetmacro.agents.compile.hooks import changed
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.cross_section import Part
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import SteadyPopulation
+from hetmacro.engine.units import needs_units
 from hetmacro.errors import ConvergenceError, ParameterError
-from hetmacro.markets.equations import TOTALS, Equations, Key, clearing_rate
+from hetmacro.markets.equations import LIVING, TOTALS, Equations, Key, clearing_rate
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
 from hetmacro.markets.paths.derivatives import (
     Derivatives,
@@ -28,8 +30,8 @@ from hetmacro.markets.paths.derivatives import (
 )
 from hetmacro.markets.paths.record import PathRecord
 from hetmacro.markets.steady.record import EquilibriumRecord
-from hetmacro.markets.systems import magnitude
 from hetmacro.markets.timing import Dates, Steady
+from hetmacro.markets.units import AtRest, Levels, levels_of, magnitude, units_of, units_of_totals
 from hetmacro.results.paths import FADED
 
 FIRST = ("K", "A", "r", "w", "Y", "C", "I", "L", "outside_income")  # the order of columns
@@ -63,7 +65,8 @@ def steady_equations(steady: EquilibriumRecord) -> dict[str, float]:
     """Return what a market's hooks give in its steady state: totals, variables and conditions."""
     system = Sequences(steady, [], 1)
     gaps = {f"condition {name}": gap for name, gap in system.gaps.items()}
-    return {name: float(x) for name, x in {**system.totals, **system.values, **gaps}.items()}
+    totals = {name: x for name, x in system.totals.items() if name != LIVING}
+    return {name: float(x) for name, x in {**totals, **system.values, **gaps}.items()}
 
 
 class Sequences:
@@ -113,6 +116,9 @@ class Sequences:
         self._require_same_hooks(steady)
         self.shocks = [self._extended(shock) for shock in shocks]
         self.household_inputs = self._household_inputs()
+        if self.people.moves_heads([*self.shocks, *self.household_inputs.values()]):
+            self.equations.demographic = True
+            self.totals[LIVING] = 1.0
 
     def _steady_total(self, name: str) -> float:
         if name not in self.totals:
@@ -161,11 +167,25 @@ class Sequences:
         return self.equations.under(Dates(), market)
 
     def prices(
-        self, equations: Equations, unknowns: Paths, batch: tuple[int, ...] = ()
+        self,
+        equations: Equations,
+        unknowns: Paths,
+        living: Callable[[], Array],
+        batch: tuple[int, ...] = (),
     ) -> DatedPrices:
-        """Return what `Equations.prices` does, as whole arrays."""
+        """Return what `Equations.prices` does, as whole arrays. `living` gives that total."""
+
+        def foreseen(_: str) -> Array:
+            if self.people.moves_heads(self.household_inputs.values()):
+                raise ParameterError(
+                    f"{equations.describe('set_prices')} reads x.trend, which depends on the "
+                    "survival or population_growth that it sets. Make the trend an unknown, and "
+                    "add a condition for it."
+                )
+            return living()
+
         shape = (*batch, self.length + 2)
-        prices = equations.prices(unknowns)
+        prices = equations.prices(unknowns, foreseen)
         return DatedPrices(self._whole(prices.values, shape), self._whole(prices.inputs, shape))
 
     def conditions(self, equations: Equations, prices: DatedPrices, mean: Mean) -> DatedEvaluation:
@@ -182,23 +202,55 @@ class Sequences:
             raise mixes_dates(self.market) from None
 
     @cached_property
-    def sizes(self) -> dict[Key, float]:
-        """The magnitude of everything that the equations take."""
-        sizes = {Key("unknown", name): magnitude(x) for name, x in self.unknowns.items()}
-        for name, total in self.totals.items():
-            sizes[Key("total", name)] = abs(total) + abs(self.totals["C"])
-        for number, shock in enumerate(self.shocks):
-            levels = [x for x in shock.places.values() if names.is_number(x)]
-            sizes[Key("shock", number)] = magnitude(max(levels, default=0.0))
-        return sizes
+    def _at_rest(self) -> Levels:
+        """The level of everything that the equations take."""
+        return levels_of(self.unknowns, self.totals, self._shocked)
+
+    @property
+    def _shocked(self) -> list[dict[names.Path, float]]:
+        """The plain numbers that each shock moves, with their levels."""
+        return [
+            {path: level for path, level in shock.places.items() if names.is_number(level)}
+            for shock in self.shocks
+        ]
+
+    @cached_property
+    def units(self) -> Levels:
+        """The unit of everything that the equations take."""
+        types = [Part(own.name, own.share, own.cells) for own in self.people.types]
+        totals = units_of_totals(self.equations, self.totals, types)
+        units = dict.fromkeys(self._at_rest, 1.0)
+        if needs_units(totals["C"]):
+            at_rest = AtRest(self.equations, self.columns, self._at_rest, self._shocked)
+            units |= units_of(at_rest, totals, [own.problem for own in self.people.types])
+        return units | {Key("total", name): unit for name, unit in totals.items()}
+
+    @cached_property
+    def sizes(self) -> Levels:
+        """The size against which a change counts, for everything that the equations take."""
+        return {
+            key: abs(x) + self.units[key] if key.kind == "total" else magnitude(x, self.units[key])
+            for key, x in self._at_rest.items()
+        }
+
+    def size_of_terms(self, result: Key, sizes: Levels) -> float:
+        """Return the sum of ``|derivative| * size`` over all that a result depends on."""
+        row = self.derivatives[result]
+        return sum(abs(d.data).max(axis=1).sum() * sizes[key] for key, d in row.items())
+
+    def natural_size(self, name: str) -> float:
+        """Return how large a variable would be if its terms did not cancel, and none were zero."""
+        sizes = {key: abs(x) + self.units[key] for key, x in self._at_rest.items()}
+        if name not in self.values:
+            return sizes[Key("total", name)]
+        return self.size_of_terms(Key("value", name), sizes) or abs(self.values[name]) or 1.0
 
     def _evaluate(self, changes: Series) -> Series:
         """Return everything that the equations give, off the steady state by these amounts."""
         parameters = {
             path: level + changes[Key("shock", number)]
-            for number, shock in enumerate(self.shocks)
-            for path, level in shock.places.items()
-            if names.is_number(level)
+            for number, levels in enumerate(self._shocked)
+            for path, level in levels.items()
         }
         unknowns = {name: x + changes[Key("unknown", name)] for name, x in self.unknowns.items()}
 
@@ -206,7 +258,7 @@ class Sequences:
             return self.totals[name] + changes[Key("total", name)]
 
         equations = self.dated_equations(parameters)
-        prices = self.prices(equations, unknowns, batch=total("A").shape[:-1])
+        prices = self.prices(equations, unknowns, partial(total, LIVING), total("A").shape[:-1])
         found = self.conditions(equations, prices, total)
         return {
             **{Key("input", name): prices.inputs[name] for name in self.household_inputs},

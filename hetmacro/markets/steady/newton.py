@@ -7,14 +7,17 @@ import numpy as np
 
 from hetmacro import progress
 from hetmacro.arrays import Array
+from hetmacro.engine.cross_section import Part
+from hetmacro.engine.units import needs_units
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.markets.equations import TOTALS, Equations, MarketHooks
+from hetmacro.markets.equations import TOTALS, Equations, Key, MarketHooks
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Values
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.markets.steady.refine import refine_until_accurate
 from hetmacro.markets.steady.trial import Trial
-from hetmacro.markets.systems import LinearSystem, magnitude
+from hetmacro.markets.systems import LinearSystem
 from hetmacro.markets.timing import Steady
+from hetmacro.markets.units import AtRest, levels_of, magnitude, units_of, units_of_totals
 
 HELD = "the assets of the most patient"
 
@@ -65,6 +68,23 @@ class Newton:
                 f"At the first guess, {self._where(self.unknowns)}: {error} Or start from another "
                 "guess."
             ) from None
+        self.units = self._units()
+
+    def _units(self) -> Array:
+        """Return the unit of each unknown, judging by the last trial."""
+        trial = self.trial
+        consumption = trial.mean("C")
+        if not needs_units(consumption):
+            return np.ones(len(self.names))
+        types = [
+            Part(*pair, cells)
+            for pair, cells in zip(trial.shares.items(), trial.cells, strict=True)
+        ]
+        unknowns = dict(zip(self.equations.guesses, self.unknowns, strict=False))  # without HELD
+        at_rest = AtRest(self.equations, trial.columns, levels_of(unknowns, trial.means))
+        totals = units_of_totals(self.equations, trial.means, types)
+        units = units_of(at_rest, totals, [household.problem for household in trial.households])
+        return np.array([units.get(Key("unknown", name), consumption) for name in self.names])
 
     @property
     def r(self) -> float:
@@ -93,7 +113,7 @@ class Newton:
                 self.jacobian = self._differences(precision, gaps)
             system = self._system(self.jacobian)
             step = -system.solve(gaps)
-            size = np.abs(step / magnitude(self.unknowns)).max()
+            size = np.abs(step / magnitude(self.unknowns, self.units)).max()
             if size <= tolerance:
                 self._try(self.unknowns, precision)
                 return
@@ -106,7 +126,8 @@ class Newton:
                     refusal = f" Beyond that: {error}"
                     continue
                 # A step is trusted while the conditions move much as the Jacobian says.
-                scale = np.maximum(magnitude(self.unknowns), magnitude(self.unknowns + move))
+                further = np.maximum(np.abs(self.unknowns), np.abs(self.unknowns + move))
+                scale = magnitude(further, self.units)
                 miss = np.abs(system.solve(new - (1 - length) * gaps) / scale).max()
                 allowed = 0.3 if size > 0.01 else 0.7
                 if miss < allowed * np.abs(move / scale).max():
@@ -185,7 +206,7 @@ class Newton:
     def _differences(self, precision: float, gaps: Array | None = None) -> Array:
         """Return the Jacobian by one-sided differences from `gaps`, or by central ones."""
         columns = []
-        for step in np.diag(1e-4 * magnitude(self.unknowns)):
+        for step in np.diag(1e-4 * magnitude(self.unknowns, self.units)):
             below = self._try(self.unknowns - step, precision)
             if gaps is None:
                 above = self._try(self.unknowns + step, precision)

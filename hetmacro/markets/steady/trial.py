@@ -43,6 +43,8 @@ class Trial:
         Each type's last cross-section.
     shares : dict
         Each type's share of the population, by name.
+    means : dict
+        The totals of those cross-sections that `mean` has been asked for.
     """
 
     def __init__(
@@ -61,7 +63,7 @@ class Trial:
         self._problems = self._problems_with(parameters)
         self.households = [SteadySolver(problem, prices) for problem in self._problems]
         self.cells: list[CrossSection] = []
-        self._means: dict[str, float] = {}
+        self.means: dict[str, float] = {}
 
     @property
     def riskless(self) -> bool:
@@ -146,7 +148,7 @@ class Trial:
 
     def _keep(self, cells: list[CrossSection]) -> None:
         self.cells = cells
-        self._means = {}
+        self.means = {}
 
     @cached_property
     def columns(self) -> list[str]:
@@ -156,11 +158,11 @@ class Trial:
 
     def mean(self, name: str) -> float:
         """Return a total of all households, by the name of a variable or of a column."""
-        if name not in self._means:
+        if name not in self.means:
             types = zip(self.shares.items(), self.cells, strict=True)
             total = sum(share * self._mean(name, label, cells) for (label, share), cells in types)
-            self._means[name] = np.float64(total)
-        return self._means[name]
+            self.means[name] = np.float64(total)
+        return self.means[name]
 
     def _mean(self, name: str, label: str, cells: CrossSection) -> float:
         measure = self.equations.measure(name)
