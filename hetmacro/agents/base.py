@@ -19,7 +19,7 @@ from hetmacro.agents.leisure import (
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Risks
 from hetmacro.engine.panel_run import PanelOptions
-from hetmacro.engine.preferences import PREFERENCE_HOOKS
+from hetmacro.engine.preferences import PREFERENCE_HOOKS, crra
 from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
 from hetmacro.engine.solved import AtConstantPrices, SolvedTypes
 from hetmacro.engine.steady import solve_at_prices
@@ -131,9 +131,7 @@ class Agent(Parameters):
             c = np.asarray(c, dtype=float)
             if isinstance(self.hours, Leisure):
                 c = bundle_with(self.hours, c, state.wage)
-            if self.risk_aversion == 1:
-                return np.log(c)
-            return power(c, 1 - self.risk_aversion) / (1 - self.risk_aversion)
+            return crra(c, self.risk_aversion)
 
     def marginal_utility(self, c: Array, state: State) -> Array:
         """The derivative of utility with respect to consumption, at given hours."""

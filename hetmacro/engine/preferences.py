@@ -10,11 +10,20 @@ import numpy as np
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, only
 from hetmacro.namespace import State
-from hetmacro.numerics import bracketed_roots
+from hetmacro.numerics import bracketed_roots, power
 
 PREFERENCE_HOOKS = ("utility", "marginal_utility", "inverse_marginal_utility", "hours_worked")
 
+NEAR_ONE = 1e-7  # nearer to 1 than this, the constant in CRRA utility swamps it in rounding
+
 Hook = Callable[[Array, State], Array]
+
+
+def crra(amount: Array, curvature: float) -> Array:
+    """Return ``amount**(1 − curvature) / (1 − curvature)``, or the log at a curvature of 1."""
+    if abs(curvature - 1) < NEAR_ONE:
+        return np.log(amount)
+    return power(amount, 1 - curvature) / (1 - curvature)
 
 
 class PreferenceHooks(NamedTuple):
@@ -46,9 +55,7 @@ class Bequest(NamedTuple):
 
     def level(self, assets: Array) -> Array:
         """Return its level."""
-        estate = self._estate(assets)
-        exponent = 1 - self.curvature
-        return self.weight * (estate**exponent / exponent if exponent else np.log(estate))
+        return self.weight * crra(self._estate(assets), self.curvature)
 
     @property
     def lowest_assets(self) -> Array:
@@ -81,6 +88,15 @@ class Preferences:
     def chooses_hours(self) -> bool:
         """Whether hours of work are a choice."""
         return self.consumption_share is not None
+
+    @cached_property
+    def logarithmic(self) -> bool:
+        """Whether `risk_aversion` counts as 1, so that the scale of consumption adds to utility."""
+        gap = abs(self.risk_aversion - 1)
+        if not 0 < gap < NEAR_ONE:
+            return gap == 0
+        # A user's own hook may keep the constant 1 / (1 - risk_aversion).
+        return bool(np.abs(self.utility(np.full(self.shape, self.scale))).max() < 0.01 / gap)
 
     @property
     def likes_wealth(self) -> bool:

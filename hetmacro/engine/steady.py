@@ -151,6 +151,20 @@ class SteadySolver:
         return at_constant_prices(self._solved, self.histogram)
 
 
+def on_points(record: AtConstantPrices, points: int) -> AtConstantPrices:
+    """Return a type's steady state with its policy on so many points, whatever its own grid."""
+    policy = record.policy
+    if policy.above_limit.size == points:
+        return record
+    period = policy.period
+    if period.traits.lifetime is not None:
+        policy = life_policy(period, points)
+    else:
+        above_limit = resolution.policy_grid(period, points, policy.limits[0])
+        policy = perpetual_policy(period, above_limit, policy, resolution.TOLERANCE)
+    return at_constant_prices(SteadyPolicy(record.problem, record.solved.prices, policy))
+
+
 def solve_at_prices(
     problem: Problem, prices: PriceTable, tolerance: float, max_iterations: int
 ) -> AtConstantPrices:

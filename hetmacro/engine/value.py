@@ -119,7 +119,7 @@ def _bellman(policy: SavingPolicy, node: int, assets: Array, identity: Array) ->
     assert flow is not None
     scaling = period.scaling(identity, 0, 1 - rho)
     drift = np.zeros(scaling.shape)
-    if rho == 1:
+    if period.preferences.logarithmic:
         drift = period.scaling(identity, 0, 1j * TINY_POWER).imag / TINY_POWER
     return Bellman(flow[:, :, 0, 0], scaling[:, :, 0], drift[:, :, 0])
 

@@ -1,7 +1,8 @@
 """Consumption-equivalent gains from a path.
 
 A gain g solves ``V_old((1 + g) c) = V_path``, where the left side is the value of the old steady
-state with all consumption scaled up.
+state with all consumption scaled up. If the discounted number D of periods alive changes, a
+value b of each is added to both sides: ``V_old((1 + g) c) + b D_old = V_path + b D_path``.
 """
 
 from dataclasses import dataclass, replace
@@ -9,22 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.arrays import Array, plain
+from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.forward import expected_later
 from hetmacro.engine.groups import Group
+from hetmacro.engine.longevity import longevity
 from hetmacro.engine.moves import Weighting, split_between
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.path import PopulationPath
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
+from hetmacro.engine.steady import on_points
 from hetmacro.engine.steady_type import SteadyType
-from hetmacro.engine.type_path import TypePath
+from hetmacro.engine.type_path import Snapshot, TypePath
 from hetmacro.engine.value import Anchor, anchor_along, relative_value
 from hetmacro.errors import ConvergenceError, ParameterError
 
 NOTHING = 1e-9  # a gain that rounding could cause
+UNRESOLVED = 1e-6  # and one that the error of two steady states, solved apart, could
 # Value under other preferences, or in other units, is not comparable.
 YARDSTICKS = ("discount", "risk_aversion", "trend_growth", "initial_income", "bequest_weight")
 
@@ -71,24 +75,29 @@ class Baseline:
     """A type's value in the old steady state, and how it rises as all consumption is scaled up.
 
     The *slope* is its derivative in the log of the scale, at some `knots` of that log.
+
+    A gain is a small difference of two values, each with the error of its grid. So that these
+    cancel, the policy is on as many `points` as that of the path.
     """
 
-    def __init__(self, steady: SteadyType) -> None:
+    def __init__(self, steady: SteadyType, points: int) -> None:
         preferences = steady.period.preferences
         self.steady = steady
-        self.anchor = steady.record.anchor
+        record = on_points(steady.record, points)
+        self.policy = record.policy
+        self.anchor = record.anchor
         self.isoelastic = not steady.period.traits.own_hooks.intersection(PREFERENCE_HOOKS)
         self.knots = np.array([-1.0, 0, 1]) if self.isoelastic else np.linspace(-1, 1, 21)
         if preferences.chooses_hours and not self.isoelastic:
             self._require_separable_hours()
         only_consumption = preferences.bequest is None and not preferences.likes_wealth
-        self.law = steady.law(steady.policy)
+        self.law = steady.law(self.policy)
         self.ahead = None if self.isoelastic and only_consumption else self._later_slopes()
 
     def _require_separable_hours(self) -> None:
         period = self.steady.period
         preferences = period.preferences
-        c = self.steady.policy.consumption + period.scale
+        c = self.policy.consumption + period.scale
         better_paid = replace(
             preferences, states={**preferences.states, "wage": 2 * period.budget.wage}
         )
@@ -132,7 +141,7 @@ class Baseline:
     def at(self, members: int, carried: Array) -> tuple[Array, Array]:
         """Return the value (member, P, n), and the slopes (knot, member, P, n)."""
         preferences = self.steady.period.preferences
-        people = Everybody.of(self.steady.policy, members, carried)
+        people = Everybody.of(self.policy, members, carried)
         outcomes = people.outcomes
         value = people.value(self.anchor)
         weight = preferences.consumption_share or 1.0
@@ -143,7 +152,7 @@ class Baseline:
             low = self.ahead[:, outcomes.row, node]
             high = self.ahead[:, outcomes.row, node + 1]
             slopes = people.mean(self._flows(outcomes) + low + up * (high - low))
-        elif preferences.risk_aversion == 1:
+        elif preferences.logarithmic:
             slopes = weight * people.mean(1 + self.anchor.duration.ravel()[outcomes.row])[None]
         else:
             slopes = exponent * value[None]
@@ -197,9 +206,87 @@ class Gains(NamedTuple):
     unborn: Array | None  # of each date's newborns, if there are any
 
 
-def _gains(path: TypePath) -> Gains:
+def _baseline(path: TypePath) -> Baseline:
+    """Return the old steady state, which is the new one if they solve the same problem."""
+    old, new = path.before, path.after
+    same = (
+        old.problem.agent == new.problem.agent
+        and old.prices.keys() == new.prices.keys()
+        and all(np.array_equal(price, new.prices[name]) for name, price in old.prices.items())
+    )
+    return Baseline(new if same else old, new.policy.above_limit.size)
+
+
+def _rounding(period: Period, value: Array, slopes: Array) -> float:
+    """Return the gain that rounding could cause, which a large constant in utility raises."""
+    with np.errstate(all="ignore"):
+        size = np.abs(value / slopes[len(slopes) // 2])
+    least = float(size.min(initial=np.inf, where=np.isfinite(size)))
+    if 1e10 < least < np.inf:
+        raise ParameterError(
+            f"{period.traits.describe('utility')} is {least:.1e} times as large as its response "
+            "to consumption, so gains are lost in rounding. Take the constant out of it: at a "
+            "risk_aversion near 1, use np.log(c)."
+        )
+    return 1e-14 * least if 1e5 < least < np.inf else 0.0
+
+
+def _permanent_income(period: Period, snapshot: Snapshot, nodes: int) -> Array | None:
+    """Return the permanent income (B,) of each member at date 0, unless it varies within one."""
+    member = snapshot.node // nodes
+    heads, mean, square = (
+        np.bincount(member, snapshot.cells.weighted(power), period.size) for power in range(3)
+    )
+    if not np.allclose(heads * square, mean**2, 1e-9, 0):
+        return None
+    return np.divide(mean, heads, out=np.ones(period.size), where=heads > 0)
+
+
+def _value_of_longevity(
+    path: TypePath, snapshot: Snapshot, value_of_life: float | None
+) -> tuple[Numbers, Numbers]:
+    """Return what a change in D adds to the value of the living (B, P, 1), and of the unborn.
+
+    Values are at a permanent income p of 1. So each period alive adds ``b / p**(1 - ρ)``, or under
+    log utility ``b + log p``.
+    """
+    change = longevity(path)
+    if change is None:
+        return 0.0, 0.0
+    if value_of_life is None:
+        raise ParameterError(
+            "value_of_life is None, but the expected discounted length of life changes on this "
+            "transition, as it does with survival, so the gain would depend on the unit of money. "
+            "Pass welfare(value_of_life=b), where b is added to the utility of each period alive."
+        )
+    period = path.before.period
+    preferences = period.preferences
+    income = _permanent_income(period, snapshot, period.shape[1] * path.above_limit.size)
+    if preferences.logarithmic and preferences.bequest is not None and period.risks.grows:
+        income = None  # log p adds to the value of the estate too
+    if income is None or np.isnan(change.living).any():
+        if value_of_life == 0:
+            return 0.0, 0.0
+        cause = "permanent income" if income is None else "a sum over time that is not finite"
+        raise ParameterError(
+            f"value_of_life is {value_of_life:g}, but the gain then depends on {cause}. Use "
+            "value_of_life=0, or write income as a chain and keep discount × survival below 1."
+        )
+
+    def per_period(p: Array) -> Array:
+        if preferences.logarithmic:
+            return value_of_life + np.log(p)
+        return value_of_life / p ** (1 - preferences.risk_aversion)
+
+    at_birth = income[0] * period.risks.trend ** np.arange(path.horizon)
+    living = change.living * per_period(income)[:, None]
+    return living[:, :, None], change.unborn * per_period(at_birth)
+
+
+def _gains(path: TypePath, snapshot: Snapshot, value_of_life: float | None) -> Gains:
     _require_comparable(path)
-    baseline = Baseline(path.before)
+    to_living, to_unborn = _value_of_longevity(path, snapshot, value_of_life)
+    baseline = _baseline(path)
     later = path.after.policy
     anchor = path.after.record.anchor
     newborn_values = []
@@ -214,11 +301,13 @@ def _gains(path: TypePath) -> Gains:
     carried = next(path.laws(path.initial)).incoming[: old.size]
     value, slopes = baseline.at(old.size, carried)
     on_path = Everybody.of(later, old.size, carried).value(anchor)
-    living = baseline.equivalent(on_path - value, slopes)
+    living = baseline.equivalent(on_path - value + to_living, slopes)
+    unresolved = 0.0 if path.after.record is path.before.record else UNRESOLVED
+    living[np.abs(living) < max(unresolved, _rounding(old, value, slopes))] = 0
     if path.before.lifetime is None and not old.risks.mortal:
         return Gains(living, None)
     value, slopes = (_over_newborns(old, x) for x in baseline.at(1, _newborn_assets(old)))
-    gaps = np.concatenate(newborn_values[::-1]) - value
+    gaps = np.concatenate(newborn_values[::-1]) - value + to_unborn
     return Gains(living, baseline.equivalent(gaps, slopes * np.ones(gaps.size)))
 
 
@@ -231,7 +320,7 @@ def _with_gain(cells: CrossSection, gain: Array) -> CrossSection:
     return cells.with_column("gain", np.nan_to_num(gain, posinf=0, neginf=0))
 
 
-def welfare(paths: PopulationPath, horizon: int) -> WelfareRecord:
+def welfare(paths: PopulationPath, horizon: int, value_of_life: float | None) -> WelfareRecord:
     """Return the gains of those alive at date 0, and of those born before the `horizon`."""
     heads: dict[int, float] = {}  # by date of birth
     gained: dict[int, float] = {}
@@ -242,7 +331,7 @@ def welfare(paths: PopulationPath, horizon: int) -> WelfareRecord:
 
     snapshots = []
     for path, snapshot in zip(paths.types, paths.snapshots(0), strict=True):
-        gains = _gains(path)
+        gains = _gains(path, snapshot, value_of_life)
         cells = _with_gain(snapshot.cells, gains.living.ravel()[snapshot.node])
         snapshots.append(snapshot._replace(cells=cells))
         age = snapshot.node // gains.living[0].size

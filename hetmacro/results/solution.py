@@ -153,7 +153,8 @@ class Solution(SolvedModel):
                 f"{outcomes.consumption[np.isnan(value)][0]:.6g} that this cash allows. Ask at "
                 "higher cash."
             )
-        rho = outcomes.period.preferences.risk_aversion
+        preferences = outcomes.period.preferences
+        rho = 1.0 if preferences.logarithmic else preferences.risk_aversion
         if rho == 1:
             periods = 1 + anchor.duration[0, outcomes.state]
             value += periods * np.log(query.permanent_income.ravel())

@@ -151,9 +151,24 @@ class Transition(pd.DataFrame):
             columns[name] = _per_head(*path.totals([Mean(of), HEADS], followed))[: len(self)]
         return by_date(columns)
 
-    def welfare(self) -> Welfare:
-        """Return who gains from this path, against staying in the steady state that it leaves."""
-        return Welfare(welfare(self._path, len(self)))
+    @checks.keywords
+    def welfare(self, *, value_of_life: float | None = None) -> Welfare:
+        """Return who gains from this path, against staying in the steady state that it leaves.
+
+        Parameters
+        ----------
+        value_of_life : float, optional
+            The number b that is added to the utility of each period alive. It is needed only if
+            the expected discounted number D of those periods changes, as it does with `survival`.
+            The gain g then solves ``V_old((1 + g) c) + b D_old = V_path + b D_path``.
+
+        Returns
+        -------
+        Welfare
+        """
+        if value_of_life is not None:
+            value_of_life = checks.number("value_of_life", value_of_life)
+        return Welfare(welfare(self._path, len(self), value_of_life))
 
 
 def transition_of(columns: Mapping[str, Array], path: PopulationPath) -> Transition:

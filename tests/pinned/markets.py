@@ -156,7 +156,7 @@ def transition(name):
     path = steady(name).transition({SHOCKS[name]: hm.Shift(size * FADING)}, **PATH)
     figures = {"path": rows(path, [0, 1, 5]), "date 3": spread(path.distribution_at(3))}
     if "discount" not in SHOCKS[name]:
-        figures["welfare"] = gains(path.welfare(), MARKETS[name].agents)
+        figures["welfare"] = gains(path.welfare(value_of_life=0), MARKETS[name].agents)
     return figures
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hetmacro as hm
-from tests.models import ANNUAL, LEISURE, LIFE, SAVER, Cara, Miser, skills
+from tests.models import ANNUAL, ANNUAL_FIRM, LEISURE, LIFE, SAVER, Cara, Miser, skills
 
 BASE = {"discount": 0.94, "productivity": skills(states=3)}
 PLAIN = hm.MarkovConsumer(**BASE, risk_aversion=2)
@@ -142,3 +142,106 @@ def test_a_subsistence_level_does_not_stand_in_the_way():
         new = Needy(**BASE).solve(r=0.02, w=1 + change)
         path = old.transition({"r": [1.02 * (1 + change) - 1]}, to=new, horizon=3)
         assert path.welfare().mean_gain == pytest.approx(change, rel=0.01)
+
+
+@pytest.mark.parametrize("gap", [-1e-16, 1e-13, -1e-10, 9e-8, 2e-7, -1e-5])
+@pytest.mark.parametrize(
+    "agent",
+    [
+        hm.Agent(discount=0.9),
+        hm.LifeCycleConsumer(discount=0.9, ages=3),
+        PLAIN.replace(hours=LEISURE),
+        SAVER.replace(survival=0.94, nodes=3),
+        GLOW.replace(bequest_shift=0),
+    ],
+)
+def test_risk_aversion_near_one_gives_the_gains_of_log_utility(agent, gap):
+    def gains(risk_aversion):
+        own = agent.replace(risk_aversion=risk_aversion)
+        old = own.solve(r=0.02)
+        assert old.transition(horizon=3).welfare().share_gaining == 0
+        return old.transition(to=own.solve(r=0.02, w=1.1), horizon=3).welfare().mean_gain
+
+    right = 0.1 if agent.discount == 0.9 else gains(1)
+    assert gains(1 + gap) == pytest.approx(right, abs=1e-5)
+
+
+def test_a_constant_that_swamps_utility_is_refused():
+    class Literal(hm.MarkovConsumer):
+        def utility(self, c, state):
+            return c ** (1 - self.risk_aversion) / (1 - self.risk_aversion)
+
+    with pytest.raises(hm.ParameterError, match="utility"):
+        solution = Literal(**BASE, risk_aversion=1 + 1e-13).solve(r=0.02)
+        solution.transition({"w": [1.1]}, horizon=3).welfare()
+
+
+@pytest.mark.parametrize("wage", [0.01, 1, 100])
+@pytest.mark.parametrize(("rho", "growth"), [(1, 1), (2, 1), (1, 1.1), (2, 1.1)])
+def test_a_longer_life_needs_a_value_of_life(wage, rho, growth):
+    agent = hm.LifeCycleConsumer(
+        discount=0.95, risk_aversion=rho, ages=10, survival=0.9, growth=growth
+    )
+    old, new = (agent.replace(survival=s).solve(r=0, w=wage) for s in (0.9, 0.91))
+    path = old.transition(to=new, horizon=3)
+    with pytest.raises(hm.ParameterError, match="value_of_life is None"):
+        path.welfare()
+
+    # All consume their income, and the value of life is the same in every unit.
+    b = 2 - np.log(wage) if rho == 1 else 3 / wage
+    welfare = path.welfare(value_of_life=b)
+    for age in (0, 4):
+        c = wage * growth ** np.arange(age, 10)
+        before, after = ((0.95 * s) ** np.arange(10 - age) for s in (0.9, 0.91))
+        gap = (after - before) @ (b + (np.log(c) if rho == 1 else -1 / c))
+        right = np.expm1(gap / before.sum()) if rho == 1 else gap / (before @ (1 / c) - gap)
+        assert welfare.by("age").mean_gain[age] == pytest.approx(right, abs=1e-5)
+        assert welfare.cohorts[-age] == pytest.approx(right, abs=1e-5)
+
+
+def test_a_passing_change_in_survival_counts_only_for_those_who_face_it():
+    solution = hm.Agent(discount=0.9, survival=0.9).solve(r=0, w=np.e)
+    assert solution.transition({"survival": [0.8]}, horizon=4).welfare().mean_gain == 0
+    path = solution.transition({"survival": [0.9, 0.95]}, horizon=4)
+    with pytest.raises(hm.ParameterError, match="value_of_life is None"):
+        path.welfare()
+    for b in (0, 2):  # D rises by discount × 0.05 of itself, and each period is worth b + 1
+        cohorts = path.welfare(value_of_life=b).cohorts.to_numpy()
+        assert cohorts == pytest.approx([np.expm1(0.045 * (b + 1)), 0, 0, 0], abs=1e-5)
+
+
+def test_a_value_of_life_is_refused_where_the_gain_would_vary_with_permanent_income():
+    agent = SAVER.replace(survival=0.94, nodes=3)
+    path = agent.solve(r=0.02).transition({"survival": [0.94, 0.95]}, horizon=4)
+    assert path.welfare(value_of_life=0).mean_gain < 0
+    with pytest.raises(hm.ParameterError, match=r"value_of_life is 4.*permanent income"):
+        path.welfare(value_of_life=4)
+
+
+def test_nobody_gains_from_a_reform_to_itself():
+    agent = hm.IndShockConsumer(
+        discount=0.95,
+        risk_aversion=2,
+        survival=0.96,
+        annuities=True,
+        permanent_sd=0.1,
+        transitory_sd=0.1,
+    )
+    steady = hm.AiyagariMarket(agent, ANNUAL_FIRM).solve()
+    for r in (steady.r, steady.r + 1e-12):
+        welfare = steady.solution.transition(to=agent.solve(r=r, w=steady.w), horizon=5).welfare()
+        assert (welfare.share_gaining, welfare.mean_gain) == (0, 0)
+    lower = agent.solve(r=steady.r, w=steady.w * (1 - 5e-6))
+    assert steady.solution.transition(to=lower, horizon=5).welfare().share_gaining == 0
+
+
+@pytest.mark.parametrize("agent", [PLAIN.replace(hours=LEISURE), GLOW])
+def test_nobody_gains_from_another_grid(agent):
+    finer = agent.replace(grid=hm.AssetGrid(points=900)).solve(r=0.02)
+    assert agent.solve(r=0.02).transition(to=finer, horizon=3).welfare().share_gaining == 0
+
+
+def test_nobody_gains_from_a_government_that_does_nothing():
+    market = hm.AiyagariMarket(PLAIN, ANNUAL_FIRM)
+    idle = market.replace(government=hm.Government(balance="transfer"))
+    assert market.solve().transition(to=idle, horizon=150).welfare().share_gaining == 0

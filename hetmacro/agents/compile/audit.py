@@ -97,7 +97,8 @@ def _require_scalable_utility(hooks: Hooks, period: Period) -> None:
     rho = period.preferences.risk_aversion
     for hook, degree in (("marginal_utility", -rho), ("utility", 1 - rho)):
         base, scaled = _at_two_scales(hooks, period, hook)
-        expected = base + np.log(3) if degree == 0 else base * 3**degree
+        adds = hook == "utility" and period.preferences.logarithmic
+        expected = base + np.log(3) if adds else base * 3**degree
         if not np.allclose(scaled, expected, rtol=1e-9, atol=0):
             _refuse_scale(period, hook, f"it must be CRRA with risk_aversion {rho:g}")
 

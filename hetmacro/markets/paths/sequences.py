@@ -243,7 +243,7 @@ class Sequences:
         sizes = {key: abs(x) + self.units[key] for key, x in self._at_rest.items()}
         if name not in self.values:
             return sizes[Key("total", name)]
-        return self.size_of_terms(Key("value", name), sizes) or abs(self.values[name]) or 1.0
+        return self.size_of_terms(Key("value", name), sizes) or abs(float(self.values[name])) or 1.0
 
     def _evaluate(self, changes: Series) -> Series:
         """Return everything that the equations give, off the steady state by these amounts."""
