@@ -209,11 +209,14 @@ def _continued(sides: Array, span: int, slowest: float) -> Array:
         return sides
     rate = np.divide(last, earlier, out=np.zeros(last.shape), where=lasting) ** (1 / span)
     decay = np.minimum(rate, slowest)
-    damping = np.divide(decay, rate, out=np.ones(last.shape), where=lasting)
-    damped = sides * damping[..., None] ** np.arange(sides.shape[-1])
+    damped = sides.copy()
+    slow = rate > slowest
+    damped[slow] *= (slowest / rate[slow, None]) ** np.arange(sides.shape[-1])
     left = np.abs(last[lasting]) / np.broadcast_to(peak, last.shape)[lasting]
     further = (np.log(FADED / left) / np.log(decay[lasting])).max()
-    tail = damped[..., -1:] * decay[..., None] ** np.arange(1, further)
+    distances = np.arange(1, further)
+    tail = np.zeros((*last.shape, distances.size))
+    tail[lasting] = damped[lasting, -1:] * np.exp(np.log(decay[lasting, None]) * distances)
     return np.concatenate([damped, tail], axis=-1)
 
 

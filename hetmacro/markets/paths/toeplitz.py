@@ -47,12 +47,12 @@ def turns(blocks: Array) -> int | None:
 
     It is None if a root is on the circle. Points are added wherever the determinant moves fast.
     """
-    values = determinants(symbol(blocks, points_for(len(blocks))))
+    matrices = symbol(blocks, points_for(len(blocks)))
+    values = determinants(matrices)
     frequencies = np.linspace(0, np.pi, values.size)
     while True:
         sizes = np.abs(values)
-        nearest = _symbol_at(blocks, frequencies[[sizes.argmin()]])[0]
-        if np.linalg.svd(nearest, compute_uv=False)[-1] < ON_CIRCLE:
+        if np.linalg.svd(matrices[sizes.argmin()], compute_uv=False)[-1] < ON_CIRCLE:
             return None
         fast = np.abs(np.diff(values)) > 0.5 * np.minimum(sizes[:-1], sizes[1:])
         if not fast.any():
@@ -64,7 +64,9 @@ def turns(blocks: Array) -> int | None:
         split = np.flatnonzero(np.convolve(fast, np.ones(3), "same"))
         halfway = (frequencies[split] + frequencies[split + 1]) / 2
         frequencies = np.insert(frequencies, split + 1, halfway)
-        values = np.insert(values, split + 1, determinants(_symbol_at(blocks, halfway)))
+        added = _symbol_at(blocks, halfway)
+        matrices = np.insert(matrices, split + 1, added, axis=0)
+        values = np.insert(values, split + 1, determinants(added))
 
 
 class FreePath(NamedTuple):
