@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.forward import expected_later
 from hetmacro.engine.groups import Group
@@ -76,8 +77,7 @@ class Baseline:
 
     The *slope* is its derivative in the log of the scale, at some `knots` of that log.
 
-    A gain is a small difference of two values, each with the error of its grid. So that these
-    cancel, the policy is on as many `points` as that of the path.
+    The policy is solved again if it is not on so many `points`.
     """
 
     def __init__(self, steady: SteadyType, points: int) -> None:
@@ -207,14 +207,40 @@ class Gains(NamedTuple):
 
 
 def _baseline(path: TypePath) -> Baseline:
-    """Return the old steady state, which is the new one if they solve the same problem."""
+    """Return the old steady state, on the grid where its error best cancels that of the new one.
+
+    Part of that error falls with the number of points. The rest depends on where the policy's
+    kinks lie among them, and so cancels only at much the same prices.
+    """
     old, new = path.before, path.after
-    same = (
-        old.problem.agent == new.problem.agent
-        and old.prices.keys() == new.prices.keys()
-        and all(np.array_equal(price, new.prices[name]) for name, price in old.prices.items())
-    )
-    return Baseline(new if same else old, new.policy.above_limit.size)
+
+    def prices_within(gap: float) -> bool:
+        units = {"r": 1.0, LUMP_SUM: old.period.scale}
+        return old.prices.keys() == new.prices.keys() and all(
+            np.allclose(price, new.prices[name], gap, gap * units.get(name, 0))
+            for name, price in old.prices.items()
+        )
+
+    points = new.policy.above_limit.size
+    own_points = old.policy.above_limit.size
+    if old.problem.agent == new.problem.agent and prices_within(0):
+        return Baseline(new, points)
+    if prices_within(1e-4) or not 0.9 < points / own_points < 1.1:
+        return Baseline(old, points)
+    return Baseline(old, own_points)
+
+
+def _unresolved(path: TypePath, gains: Array) -> float:
+    """Return the gain that solving two steady states apart could cause.
+
+    A life cycle's policies are not iterated on. Only prices then carry that error, which matters
+    if nothing else moves.
+    """
+    if path.after.record is path.before.record:
+        return 0.0
+    if path.before.lifetime is not None and (np.abs(gains) > UNRESOLVED).any():
+        return 0.0
+    return UNRESOLVED
 
 
 def _rounding(period: Period, value: Array, slopes: Array) -> float:
@@ -302,8 +328,7 @@ def _gains(path: TypePath, snapshot: Snapshot, value_of_life: float | None) -> G
     value, slopes = baseline.at(old.size, carried)
     on_path = Everybody.of(later, old.size, carried).value(anchor)
     living = baseline.equivalent(on_path - value + to_living, slopes)
-    unresolved = 0.0 if path.after.record is path.before.record else UNRESOLVED
-    living[np.abs(living) < max(unresolved, _rounding(old, value, slopes))] = 0
+    living[np.abs(living) < max(_unresolved(path, living), _rounding(old, value, slopes))] = 0
     if path.before.lifetime is None and not old.risks.mortal:
         return Gains(living, None)
     value, slopes = (_over_newborns(old, x) for x in baseline.at(1, _newborn_assets(old)))

@@ -241,7 +241,8 @@ def test_nobody_gains_from_another_grid(agent):
     assert agent.solve(r=0.02).transition(to=finer, horizon=3).welfare().share_gaining == 0
 
 
-def test_nobody_gains_from_a_government_that_does_nothing():
-    market = hm.AiyagariMarket(PLAIN, ANNUAL_FIRM)
+@pytest.mark.parametrize(("agent", "horizon"), [(PLAIN, 150), (LIFE, 40)])
+def test_nobody_gains_from_a_government_that_does_nothing(agent, horizon):
+    market = hm.AiyagariMarket(agent, ANNUAL_FIRM)
     idle = market.replace(government=hm.Government(balance="transfer"))
-    assert market.solve().transition(to=idle, horizon=150).welfare().share_gaining == 0
+    assert market.solve().transition(to=idle, horizon=horizon).welfare().share_gaining == 0
