@@ -11,7 +11,6 @@ from hetmacro.arrays import Array, Numbers
 from hetmacro.parameters import Parameters
 
 _MESH = 2000  # points on which a density of nodes is tabulated
-FEWEST = 100  # nodes of a self-sized histogram, for households who hold little
 
 
 class AssetGrid(Parameters):
@@ -124,7 +123,7 @@ def proportional_offsets(
     above = np.interp(mesh[1:], offsets, np.log(tail + 1e-300))
     density = (0.4 + 0.6 / (1 + 4 * income / mesh[1:])) * np.exp(0.3 * above + 1).clip(0.15, 1)
     share = density * np.diff(np.log(mesh + 0.4 * income)) / gap
-    return _spread(mesh, share, points or max(int(share.sum()), FEWEST))
+    return _spread(mesh, share, points or max(int(share.sum()), 20))
 
 
 def place_each(lows: Array, offsets: Array, kink: bool, top: Numbers | None = None) -> Array:

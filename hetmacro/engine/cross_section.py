@@ -38,6 +38,7 @@ class CrossSection:
     power: float | None = None  # of permanent income, if `mass` has been weighted by it
     source: object = None  # the record that they were made from, so that they can be saved
     excess: float = 0.0  # the lottery's share in the variance of wealth, if it calls for a warning
+    known_trace: Array | None = None  # for cells that have no `outcomes` to find it from
 
     @classmethod
     def of(cls, outcomes: Outcomes, mass: Array | IncomeSpread) -> Self:
@@ -68,9 +69,11 @@ class CrossSection:
 
     def reweighted(self, mass: Array, power: float) -> "CrossSection":
         """Return these ratios under a mass that is weighted by permanent income to `power`."""
+        ratios = CrossSection(self.columns, mass, places=self.places, excess=self.excess)
+        ratios = replace(ratios, known_trace=self.trace)
         if self.steady is None:
-            return CrossSection(self.columns, mass, places=self.places, excess=self.excess)
-        return replace(self, mass=mass, scaled=False, outcomes=None, future=None, power=power)
+            return ratios
+        return replace(ratios, steady=self.steady, power=power, source=self.source)
 
     def with_column(self, name: str, values: Array) -> Self:
         """Return these cells with one more column."""
@@ -80,6 +83,8 @@ class CrossSection:
     @cached_property
     def trace(self) -> Array:
         """The cells that only the lottery fills, and their neighbors."""
+        if self.known_trace is not None:
+            return self.known_trace
         return tails.NOBODY if self.outcomes is None else tails.starving(self.outcomes)
 
     def without_poles(self, values: Array) -> Array:

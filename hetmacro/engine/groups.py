@@ -140,13 +140,6 @@ class Group:
         values = self._numbers(of)
         return Sample(values[held].astype(float), self.weights[held] / self.weights.sum())
 
-    def _numbers(self, of: Outcome) -> Array:
-        """Return an outcome in each cell, and refuse it unless it is a number for everybody."""
-        values = self.values(of)
-        if values.dtype.kind not in "biuf" or np.isnan(values[self.weights > 0]).any():
-            raise ParameterError(f"The outcome {checks.show(of)} is not a number for everybody.")
-        return values
-
     def sample_of_total(self, of: Outcome) -> Sample:
         """Return the same, for shares of the outcome's total."""
         return self.sample(of)
@@ -174,7 +167,10 @@ class Group:
     def variance(self, of: Outcome) -> float:
         """Return the variance of an outcome."""
         values = self._numbers(of).astype(float)
-        return self._mean((values - self._mean(values)) ** 2)
+        held = self.weights > 0
+        shares = self.weights[held] / self.weights.sum()
+        in_tail = self._summable(values**2)[held] - values[held] ** 2
+        return float(((values[held] - self._mean(values)) ** 2 + in_tail) @ shares)
 
     def quantile(self, of: Outcome, at: ArrayLike) -> Numbers:
         """Return quantiles of an outcome. A histogram's are smooth, except at true atoms."""

@@ -33,6 +33,7 @@ PILOT_POINTS = 120  # of a first histogram, which finds out where the mass lies
 LIFE_PILOT_POINTS = 50
 
 NEGLIGIBLE = 1e-7  # the share of wealth that may lie on the top node of a self-sized grid
+LITTLE = 0.2  # in mean incomes: mean wealth below which the gaps between nodes shrink with it
 LONGEST = 1e40  # in mean incomes
 
 
@@ -156,6 +157,8 @@ def refitted_grid(period: Period, above_limit: Array, mass: Array, points: int) 
     span = _needed_span(period, above_limit, mass, NEGLIGIBLE)
     tail = _tail_shares(above_limit, mass, period.scale)
     gap = (6 if ages else 5) / points
+    held = mass.sum(axis=0) @ above_limit / mass.sum()
+    gap *= float(np.clip(held / (LITTLE * period.scale), 0.1, 1))
     given = period.traits.grid.points
     return proportional_offsets(above_limit, tail, span, period.scale, gap, given)
 

@@ -62,7 +62,7 @@ def without_poles(values: Array, trace: Array, mass: Array) -> Array:
 
 def far_tail(wealth: Array, mass: Array) -> Array:
     """Return which nodes hold the last trace of wealth, given both by (cell, node)."""
-    held = (np.abs(wealth) * mass).sum(axis=0)
+    held = ((wealth - wealth.min()) * mass).sum(axis=0)
     far = np.cumsum(held[::-1])[::-1] < FAR * held.sum()
     far[-1] = True
     return far

@@ -16,6 +16,7 @@ from hetmacro.estimation.search import Point, Search, Stuck
 from hetmacro.estimation.starts import best, guesses
 from hetmacro.estimation.survey import Survey
 from hetmacro.estimation.target import Target
+from hetmacro.recipes import Recipe, remember
 from hetmacro.sweeps.points import Points
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -80,25 +81,29 @@ def estimate(
     variance = None if covariance is None else covariance_of(problem, covariance)
     if efficient:
         problem.root = efficient_root(problem, variance)
+    arguments = {
+        "model": model,
+        "targets": targets,
+        "solve": solve,
+        "bounds": bounds,
+        "covariance": variance,
+        "efficient": efficient,
+        "tolerance": tolerance,
+        "max_evaluations": budget,
+    }
     if starts is not None:
         first = guesses(problem, starts)
         for start in first:
             _bounds(bounds or {}, start)
-        arguments = {
-            "model": model,
-            "targets": targets,
-            "solve": solve,
-            "bounds": bounds,
-            "covariance": variance,
-            "efficient": efficient,
-            "tolerance": tolerance,
-            "max_evaluations": budget,
-        }
-        return Estimate(best(estimate, problem, first, sweep or {}, arguments))
-    if sweep is not None:
+        record = best(estimate, problem, first, sweep or {}, arguments)
+    elif sweep is not None:
         raise ParameterError(f"sweep is {checks.show(sweep)}, but has no use without starts.")
-    limits = _bounds(bounds or {}, problem.named(problem.start))
-    return Estimate(_search(problem, limits, tolerance, variance))
+    else:
+        limits = _bounds(bounds or {}, problem.named(problem.start))
+        record = _search(problem, limits, tolerance, variance)
+    result = Estimate(record)
+    remember(result, Recipe(estimate, (), {"free": dict(record.parameters), **arguments}))
+    return result
 
 
 def _search(

@@ -1,6 +1,7 @@
 """Jacobians, transitions and welfare at given prices."""
 
 import numpy as np
+import pytest
 
 import hetmacro as hm
 from tests.pinned.agents import EVERYBODY, solved
@@ -79,11 +80,12 @@ def price_path(name):
     if name in ("natural", "log_leisure", "natural_saver", "life_natural"):
         paths = {"w": 1.1 + 0.05 * FADING}  # the deepest debts could not be repaid otherwise
     path = solved(name).transition(paths, horizon=HORIZON)
-    return {
-        "means": rows(path),
-        "date 2": spread(path.distribution_at(2)),
-        "welfare": gains(path.welfare(), EVERYBODY[name]),
-    }
+    figures = {"means": rows(path), "date 2": spread(path.distribution_at(2))}
+    if name in ("natural", "log_leisure"):  # whose mean gain rests on the very poorest
+        with pytest.warns(UserWarning, match="next to nothing"):
+            welfare = path.welfare()
+        return figures | {"median gain": welfare.distribution.quantile("gain", 0.5)}
+    return figures | {"welfare": gains(path.welfare(), EVERYBODY[name])}
 
 
 @case("given prices", over=PARAMETERS)

@@ -18,7 +18,7 @@ def policy(name):
     states = sorted({0, table.state.nunique() - 1}) if "state" in table else [0]
     if name not in LIVES:
         limit = table.assets.min()
-        cash = np.append(limit + 0.07, CASH[:-1] if name == "cara" else CASH)
+        cash = np.append(limit + 0.07, CASH[:-1] if name in ("cara", "own_grid") else CASH)
         figures = {f"state {state}": choices(solution, cash, state=state) for state in states}
         return figures | {"limit": limit, "median Euler error": np.median(solution.euler_errors())}
     limits = table.groupby("age").assets.min()
