@@ -44,6 +44,8 @@ def power(x: Numbers, exponent: float) -> Numbers:
 
 def spectral_radius(matrix: Array) -> float:
     """Return the largest absolute eigenvalue."""
+    if matrix.size == 1:
+        return abs(matrix.item())
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 

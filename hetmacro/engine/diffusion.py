@@ -69,10 +69,8 @@ class Diffusion:
         In trials, the errors in mean wealth, in the Gini and in top shares were at most 0.7, 0.3
         and 1.4 times this.
         """
-        nodes = self.nodes if nodes is None else nodes
-        return float(
-            self.weights @ self._relative(np.interp(self.nodes, nodes, np.gradient(nodes)))
-        )
+        gaps = _gaps(self.nodes) if nodes is None else np.interp(self.nodes, nodes, _gaps(nodes))
+        return float(self.weights @ self._relative(gaps))
 
     def finer(self, excess: float, most: int, thinned: float = 1.0) -> Array:
         """Return the fewest nodes, up to `most`, that bring the mean down to `excess`.
@@ -81,7 +79,7 @@ class Diffusion:
         parts, so the best grid makes that the same wherever it cuts at all. It starts from this
         grid, `thinned` by a factor.
         """
-        gaps = np.gradient(self.nodes)
+        gaps = _gaps(self.nodes)
         parts = np.full(gaps.size, 1 / thinned)
         gain = self.weights * self._relative(gaps / parts)
         threshold = (gain / parts).max()
@@ -92,6 +90,12 @@ class Diffusion:
         count = np.cumsum(np.append(0, (parts[1:] + parts[:-1]) / 2))
         points = min(int(count[-1]) + 1, most)
         return np.interp(np.linspace(0, count[-1], points), count, self.nodes)
+
+
+def _gaps(nodes: Array) -> Array:
+    """Return the mean of the gaps on either side of each node."""
+    gaps = nodes[1:] - nodes[:-1]
+    return np.concatenate([gaps[:1], (gaps[1:] + gaps[:-1]) / 2, gaps[-1:]])
 
 
 def _own_variance(law: LawOfMotion, steps: Array) -> Array:
@@ -110,12 +114,14 @@ def _own_variance(law: LawOfMotion, steps: Array) -> Array:
     tilted = risks.growth_chances[0] * growth / (risks.growth_chances[0] @ growth)
     dilution = tilted @ (1 / growth)
     within += (tilted @ (1 / growth - dilution) ** 2 + (1 - survival)) * assets**2
-    slope = (1 + np.gradient(shares @ drift, assets)) * dilution
+    slope = (1 + _gaps(shares @ drift) / _gaps(assets)) * dilution
     persistence = (survival * slope.clip(0, 1)).clip(max=1 - 1e-9)
+    narrow = (1 - persistence**2) * (NARROW * (np.abs(assets) + period.scale)) ** 2
+    if shares.size == 1:
+        return within + narrow
     surprise = drift - shares @ drift
     later = _present_value(period.states.transition[0, 0], surprise, persistence)
     between = shares @ (surprise * (2 * later - surprise))
-    narrow = (1 - persistence**2) * (NARROW * (np.abs(assets) + period.scale)) ** 2
     return within + between.clip(0) + narrow
 
 
@@ -124,12 +130,10 @@ def _present_value(transition: Array, flows: Array, factors: Array) -> Array:
 
     Factors are rounded, so that few systems need solving.
     """
-    rank = np.round(2 * np.log2(1 - factors))
+    levels, which = np.unique(np.round(2 * np.log2(1 - factors)), return_inverse=True)
     values = np.empty(flows.shape)
     identity = np.eye(len(transition))
-    for level in np.unique(rank):
-        here = rank == level
-        values[:, here] = np.linalg.solve(
-            identity - (1 - 2 ** (level / 2)) * transition, flows[:, here]
-        )
+    for number, factor in enumerate(1 - 2 ** (levels / 2)):
+        here = which == number
+        values[:, here] = np.linalg.solve(identity - factor * transition, flows[:, here])
     return values

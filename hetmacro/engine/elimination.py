@@ -20,6 +20,8 @@ from hetmacro.kernels.loops import Arrival
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
 
+BRIEF = 5e8  # multiplications in one compiled call, which keeps it short for Ctrl-C
+
 
 def long_run(law: LawOfMotion, power: complex | Array) -> Weighting:
     """Return the weighting of a stationary mass. Without deaths, it is scaled to keep its size."""
@@ -42,9 +44,10 @@ def eliminate(flows: Array, band: Band, mass: Array, closed: bool) -> None:
     A `closed` system conserves mass and has no inflow; it is solved up to scale, without
     subtraction, after Grassmann, Taksar and Heyman (1985).
     """
-    cells = np.arange(mass.size)
-    costliest = ((cells - band.low + 10.0) * (cells - band.first + 1)).max()
-    stride = int(5e8 / costliest) + 1  # keeps each compiled call short, for Ctrl-C
+    stride = mass.size
+    if stride * flows.size > BRIEF:
+        cells = np.arange(mass.size)
+        stride = int(BRIEF / ((cells - band.low + 10.0) * (cells - band.first + 1)).max()) + 1
     base = -1
     for start in range(mass.size - 1, -1, -stride):
         threads.check()

@@ -75,6 +75,8 @@ class Expectation(Weighted):
                 floor = self._span.preferences.floor
                 gather(at.start, power(values, 1 / exponent), node, share, floor, by_draw)
                 by_draw = power(by_draw, exponent)
+        if members == 1:  # which is faster without the batch
+            return weights[0, 0].dot(by_draw.reshape(count, -1)).reshape(1, states, slots, -1)
         return (weights @ by_draw.reshape(members, count, -1)).reshape(members, states, slots, -1)
 
     def __call__(self, after: Value, at: slice) -> Value:

@@ -17,6 +17,7 @@ from hetmacro.kernels import loops
 from hetmacro.kernels.interpolate import Segments
 from hetmacro.numerics import fixed_point
 
+FEWEST_STEPS = 200  # iteration seldom converges in fewer
 FORGOTTEN = 1e-12  # the share of a cohort that is left once it counts as gone
 
 
@@ -31,7 +32,7 @@ def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = 
     elimination = elimination_for(law)
     draws = period.shape[2] + period.risks.growth.shape[1]
     affordable = int(elimination.work / (10 * np.prod(law.shape) * draws + 50_000))
-    if affordable < 100:
+    if affordable < FEWEST_STEPS:
         return elimination.mass(power)
     if guess is None:
         guess = np.outer(period.states.shares[0], np.ones(law.shape[1]))

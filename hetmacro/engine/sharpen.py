@@ -35,9 +35,8 @@ def _on(histogram: LongRun, nodes: Array) -> HistogramGrid:
     return HistogramGrid(nodes, rebin(histogram.mass, histogram.law.above_limit, nodes))
 
 
-def _is_accurate(histogram: LongRun, diffusion: Diffusion) -> bool:
+def _is_accurate(histogram: LongRun, diffusion: Diffusion, excess: float) -> bool:
     """Say whether the lottery does no harm. If in doubt, see what half the nodes would do."""
-    excess = diffusion.excess()
     safe = fineness.error(SAFE)
     if not safe < excess < HARMFUL:
         return excess <= safe
@@ -69,7 +68,7 @@ def judge(histogram: LongRun) -> Verdict:
         nodes = diffusion.finer(0.0, histogram.law.above_limit.size, thinned=2)
         worthwhile = True
     else:
-        if _is_accurate(histogram, diffusion):
+        if _is_accurate(histogram, diffusion, excess):
             return Verdict(histogram)
         histogram = replace(histogram, excess=excess if excess > SAFE else 0.0)
         nodes = diffusion.finer(fineness.error(0.7 * SAFE), resolution.most_points(period))

@@ -86,15 +86,20 @@ class DrawMean(Weighted):
         """Return the mean with its weights multiplied."""
         return type(self)(factor[:, None] * self._weights)
 
+    def _mean(self, values: Array, at: slice) -> Array:
+        members, states, draws, _ = values.shape
+        if members == states == 1:  # which is faster without the batch
+            weights = self._weights[at.start if len(self._weights) > 1 else 0, :draws]
+            return weights.dot(values[0, 0])[None, None, None]
+        return rows(self._table, at)[..., :draws] @ values
+
     def __call__(self, after: Value, at: slice) -> Value:
         """Return the mean over the draws. Those with no chance may be left out of the value."""
-        table = rows(self._table, at)
         slope, level = after
-        if slope is not None:
-            slope = table[..., : slope.shape[2]] @ slope
-        if level is not None:
-            level = table[..., : level.shape[2]] @ level
-        return Value(slope, level)
+        return Value(
+            None if slope is None else self._mean(slope, at),
+            None if level is None else self._mean(level, at),
+        )
 
 
 def _joined(first: Step, second: Step) -> Step | None:

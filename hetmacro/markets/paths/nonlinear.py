@@ -190,7 +190,7 @@ class Nonlinear(Sequences):
             best = guess
             least = residual
             guess = guess - self.solve(gaps)
-            if residual < 1e-6:  # what is left is of the order of its square
+            if residual < 1e-7:  # the last step has left about a thousandth of it
                 break
         return guess
 
