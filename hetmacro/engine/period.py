@@ -72,6 +72,7 @@ class Period:
     prices: Mapping[str, Numbers]
     prices_read: frozenset[str]
     probe: Probe
+    levels: Array | None = None  # (B or 1,): permanent income, if the hooks hold only at that
 
     @cached_property
     def _decision_at(self) -> int:
@@ -127,6 +128,11 @@ class Period:
         return self.budget.scale
 
     @property
+    def unit(self) -> float:
+        """The permanent income at which the first member's policy is shown, unless asked."""
+        return 1.0 if self.levels is None else float(self.levels[0])
+
+    @property
     def calendar(self) -> Calendar:
         """How the members follow one another."""
         return Dates() if self.traits.lifetime is None else Ages()
@@ -165,6 +171,7 @@ class Period:
             labor=self.labor[at],
             risks=self.risks.select(at),
             aggregate_states=rows(self.aggregate_states, at),
+            levels=None if self.levels is None else rows(self.levels, at),
         )
 
 

@@ -142,7 +142,7 @@ class Perpetual(AtConstantPrices):
     @cached_property
     def extended(self) -> SavingPolicy:
         """The policy for queries, which may lie far above its grid."""
-        if not self.problem.traits.scaled:
+        if not self.problem.traits.scaled or self.policy.period.levels is not None:
             return self.policy
         return self.far or extended(self.policy)
 

@@ -65,6 +65,20 @@ class InitialMass:
         return out
 
 
+def require_same_income(first: Period, second: Period) -> None:
+    """Refuse a change in permanent income, if the hooks of either period hold only at one level."""
+    if first.levels is None and second.levels is None:
+        return
+    before, after = (own.traits.newborns.income_moments(np.arange(3.0)) for own in (first, second))
+    same_growth = np.array_equal(first.risks.growth, second.risks.growth)
+    if not (same_growth and first.risks.trend == second.risks.trend and (before == after).all()):
+        raise ParameterError(
+            f"The hooks of {first.traits.name} do not scale with permanent income, so that must be "
+            "the same for all of an age, and at every date. Leave growth and initial_income as "
+            "they are, and put a change in earnings into the hook labor."
+        )
+
+
 def _scaled(factors: Numbers, mass: Callable[[complex], Array], power: complex) -> Array:
     return factors * mass(power)
 
@@ -124,6 +138,7 @@ class SteadyType:
             raise ParameterError("The number of exogenous states must be the same at every date.")
         period = problem.period(prices, dates=dates, later=later or self.period)
         problem.audit(period)
+        require_same_income(self.period, period)
         return period
 
     def _policy_before(
@@ -196,4 +211,10 @@ class SteadyType:
         p = start.column("permanent_income")[own] if "permanent_income" in start.columns else 1.0
 
         mass = partial(_mass_in, start, own, p)
+        levels = self.period.levels
+        if levels is not None and not np.allclose(mass(1), mass(0) * levels[member]):
+            raise ParameterError(
+                f"The hooks of {self.period.traits.name} do not scale with permanent income, but "
+                "start has other levels of it. Use the same growth and initial_income."
+            )
         return InitialMass(self.policy, member, state, start.column("assets")[own] / p, mass)

@@ -21,7 +21,7 @@ from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
 from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.resolution import too_short
-from hetmacro.engine.steady_type import InitialMass, SteadyType
+from hetmacro.engine.steady_type import InitialMass, SteadyType, require_same_income
 from hetmacro.engine.totals import Measure
 from hetmacro.errors import InfeasibleError, ParameterError
 
@@ -111,6 +111,7 @@ class TypePath:
         initial: InitialMass,
         births: float,
     ) -> None:
+        require_same_income(before.period, after.period)
         self.before = before
         self.after = after
         self.initial = initial

@@ -43,7 +43,9 @@ def anchor_node(policy: SavingPolicy) -> int:
     top = grid.size - 2
     typical = max(grid[0], 0) + 3 * policy.period.scale
     node = int(np.clip(np.searchsorted(grid, typical), 1, top))
-    utility = np.abs(policy.period.preferences.utility(policy.consumption[..., [node, top]]))
+    preferences = policy.period.preferences
+    utility = np.abs(preferences.utility(policy.consumption[..., [node, top]]))
+    utility = utility + np.abs(preferences.wealth_utility(grid[[node, top]]))
     return top if (utility[..., 1] < 0.1 * utility[..., 0]).all() else node
 
 

@@ -10,6 +10,7 @@ from hetmacro.arrays import Answer, Array, unwrap
 from hetmacro.display import Summary
 from hetmacro.engine.asymptote import warn_if_bending
 from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.solved import AtConstantPrices, SolvedType, SolvedTypes
@@ -44,6 +45,20 @@ def _of_the_economy(where: dict[str, object]) -> dict[str, object]:
     return {name: x for name, x in where.items() if name not in ("state", "permanent_income")}
 
 
+def _permanent_income(period: Period, where: dict[str, object]) -> Array:
+    """Return the permanent income that a query is at."""
+    level = checks.numbers("permanent_income", where.get("permanent_income", period.unit), above=0)
+    if (level != 1).any() and not period.traits.scaled:
+        raise ParameterError(f"{period.traits.name} has no permanent_income to set.")
+    if period.levels is not None and not np.allclose(level, period.unit, 1e-9, 0):
+        raise ParameterError(
+            f"permanent_income is {checks.show(where['permanent_income'])}, but the hooks of "
+            f"{period.traits.name} do not scale with it, so it was solved only for "
+            f"{period.unit:.6g}. Leave it out."
+        )
+    return level
+
+
 def _feasible(policy: SavingPolicy, row: Array, cash: Array, permanent_income: Array) -> Array:
     """Return cash per unit of permanent income, or refuse what is too little to keep the limit."""
     period = policy.period
@@ -76,7 +91,8 @@ class Solution(SolvedModel):
     age : float
         Over a life cycle, in years.
     permanent_income : float or array_like
-        For households that have one; 1 by default. Amounts are levels at it.
+        For households that have one; 1 by default. Amounts are levels at it. If the hooks do not
+        scale with it, it is that of the `age`.
     aggregate_state, K
         Under aggregate risk, the state of the economy. So is each further statistic of the rule,
         which defaults to its usual value at that `K`.
@@ -106,9 +122,7 @@ class Solution(SolvedModel):
         policy = self._solved.policy_at(economy)
         period = policy.period
         period.probe.check(*PREFERENCE_HOOKS)
-        level = checks.numbers("permanent_income", where.get("permanent_income", 1.0), above=0)
-        if (level != 1).any() and not period.traits.scaled:
-            raise ParameterError(f"{period.traits.name} has no permanent_income to set.")
+        level = _permanent_income(period, where)
         arrays = checks.numbers("cash", cash), period.states.index(where.get("state")), level
         try:
             amounts, row, level = np.broadcast_arrays(*arrays)
@@ -190,7 +204,7 @@ class Solution(SolvedModel):
             policy = self._solved.policy_at(economy)
             rows = policy.period.states.index(where.get("state", np.arange(len(policy.nodes))))
             nodes = policy.nodes[rows, : policy.solved]
-            cash = (nodes[..., 1:] + nodes[..., :-1]) / 2
+            cash = policy.period.unit * (nodes[..., 1:] + nodes[..., :-1]) / 2
             where = economy | {"state": rows[..., None]}
         query = self._query(cash, where)
         return query.ratios(euler_errors(query.outcomes, self._solved.policy_after(query.where)))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from hetmacro.display import Chart, Summary, cell, listed
-from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.outcomes import LEVELS, Outcomes
 from hetmacro.engine.policy import NEVER, SavingPolicy
 from hetmacro.engine.solved import SolvedType, SolvedTypes
 from hetmacro.plots import COLORS
@@ -45,7 +45,7 @@ def policy_frame(solved: SolvedType) -> "pd.DataFrame":
             columns["state_name"] = np.array(period.states.labels, object)[states]
         for name in ("cash", "consumption", "assets", "hours", "mpc"):
             if name in outcomes.names:
-                columns[name] = outcomes[name]
+                columns[name] = outcomes[name] * (period.unit if name in LEVELS else 1)
         frames.append(pd.DataFrame(columns))
     return pd.concat(frames, ignore_index=True)
 
@@ -101,7 +101,9 @@ def draw_policies(chart: Chart, model: SolvedTypes) -> "Axes":
         limit = policy.limits[0]
         cash = limit + (top - limit) * np.linspace(0, 1, 300) ** 2
         consumption = Outcomes.at_cash(policy, np.full(cash.size, state), cash).consumption
-        chart.line(cash, consumption, " / ".join(map(cell, labels.values())) or None)
-    unit = PER_UNIT if any(solved.problem.traits.scaled for solved in model.types) else ""
+        name = " / ".join(map(cell, labels.values())) or None
+        chart.line(policy.period.unit * cash, policy.period.unit * consumption, name)
+    periods = [curve.policy.period for curve in curves]
+    unit = PER_UNIT if any(own.traits.scaled and own.levels is None for own in periods) else ""
     legend = dict.fromkeys(name.replace("_", " ") for curve in curves for name in curve.labels)
     return chart.label(f"cash on hand{unit}", "consumption", " / ".join(legend) or None)

@@ -32,9 +32,12 @@ def price_nodes(low: float, high: float) -> Array:
 def _rows(periods: list[Period], moving: bool) -> dict[str, Array]:
     """Return each state and price in every cell of these periods."""
     blocks = []
+    levels = next((period.levels for period in periods if period.levels is not None), None)
     for period in periods:
         budget = period.budget
         block = {f"state.{name}": value for name, value in budget.states.items()}
+        if levels is not None:
+            block["state.permanent_income"] = levels[:, None, None, None]
         for name, price in budget.prices.items():
             if not (moving and name in ("r", "w")):
                 block[f"price.{name}"] = price
@@ -70,6 +73,7 @@ class HookTables:
     values: dict[str, Array]
     error: float = 0.0
     floor: float = 0.0  # the consumption that stands in for zero, which the format holds
+    in_levels: bool = False  # whether the rows are at each age's permanent income, and not at 1
 
     @classmethod
     def of(cls, agent: Parameters, periods: list[Period], moving: dict[str, Array]) -> "HookTables":
@@ -87,6 +91,7 @@ class HookTables:
             nodes["consumption"] = dense
             hooks.append("hours_worked")
         tables = cls(_rows(periods, bool(moving)), nodes, {}, floor=first.preferences.floor)
+        tables.in_levels = any(period.levels is not None for period in periods)
         tables.values = {hook: tables.call(agent, hook, nodes) for hook in hooks}
         between = {k: (x[1:] + x[:-1]) / 2 if x.size > 1 else x for k, x in nodes.items()}
         for hook in (hook for hook in REPLAYED if hook in hooks):
@@ -191,6 +196,7 @@ class HookTables:
             "nodes": list(self.nodes),
             "hooks": {hook: list(values.shape) for hook, values in self.values.items()},
             "error": self.error,
+            "in_levels": self.in_levels,
             "floor": self.floor if np.isfinite(self.floor) else None,
         }
 
@@ -205,7 +211,8 @@ class HookTables:
             require(hook in (*REPLAYED, *PROBED), f"{hook!r} is not a hook")
             values[hook] = group.raw(hook, *(n for n in shape if n > 1)).reshape(shape)
         floor = -np.inf if record["floor"] is None else float(record["floor"])
-        return cls(rows, nodes, values, float(record["error"]), floor)
+        in_levels = bool(record.get("in_levels"))
+        return cls(rows, nodes, values, float(record["error"]), floor, in_levels)
 
     def give_to(self, agent: Parameters) -> None:
         """Let a stand-in replay these tables, or check that the user's class reproduces them."""

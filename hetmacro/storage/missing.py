@@ -98,7 +98,11 @@ def _replaying(name: str, hook: str) -> Callable[..., Array]:
 
 
 def _without_code(base: type[Agent], name: str) -> Callable[[Agent], Features]:
-    return lambda self: base.__features__(self)._replace(refuse=partial(refuse, name))
+    def features(self: Agent) -> Features:
+        in_levels = TABLES in vars(self) and vars(self)[TABLES].in_levels
+        return base.__features__(self)._replace(refuse=partial(refuse, name), in_levels=in_levels)
+
+    return features
 
 
 def _unpickled(base: type, own: Subclass, states: bool) -> Parameters:

@@ -159,8 +159,11 @@ class Exponential(hm.IndShockConsumer):
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: Taxed(discount=0.9).solve(r=0.01), "Taxed.income is not homogeneous"),
-        (lambda: Exponential(discount=0.9).solve(r=0.01), "marginal_utility is not homogeneous"),
+        (lambda: Taxed(discount=0.9, growth=1.01).solve(r=0.01), "Taxed.income is not homogeneous"),
+        (
+            lambda: Exponential(discount=0.9, permanent_sd=0.1).solve(r=0.01),
+            "marginal_utility is not homogeneous",
+        ),
         (lambda: SAVER.replace(permanent_sd=-0.1), "permanent_sd is -0.1"),
         (lambda: SAVER.replace(permanent_shock=hm.Shock([0.9, 1.1])), "Drop one"),
         (lambda: SAVER.replace(permanent_sd=0, permanent_shock=RISKY), "mean 1.05"),

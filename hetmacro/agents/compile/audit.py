@@ -19,6 +19,13 @@ def audit(hooks: Hooks, period: Period, growing: bool) -> None:
     if own_preferences:
         _require_consistent_utility(hooks, period)
     _require_entry_by_entry(hooks, period)
+    if period.levels is not None:
+        if growing:
+            raise ParameterError(
+                f"The hooks of {period.traits.name} are not homogeneous in permanent income, but "
+                "the economy grows. Make them proportional to state.permanent_income."
+            )
+        return
     if period.traits.scaled:
         _require_scalable_budget(hooks, period)
     if period.traits.scaled or growing:
@@ -48,7 +55,8 @@ def _require_entry_by_entry(hooks: Hooks, period: Period) -> None:
 def _refuse_scale(period: Period, hook: str, demand: str) -> NoReturn:
     raise ParameterError(
         f"{period.traits.describe(hook)} is not homogeneous, but permanent income is divided out: "
-        f"{demand}. A model in which levels matter needs a MarkovConsumer."
+        f"{demand}. Levels can matter only if permanent income is not random and has no trend, "
+        "and in an infinite horizon does not grow."
     )
 
 

@@ -7,7 +7,7 @@ from hetmacro.agents.leisure import Leisure
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Lifetime, Newborns, Risks
 from hetmacro.grids import AssetGrid
-from hetmacro.namespace import State
+from hetmacro.namespace import Prices, State
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
 
@@ -30,6 +30,7 @@ class Features(NamedTuple):
     lifetime: Lifetime | None = None
     newborns: Newborns = Newborns()
     bequest: BequestMotive | None = None
+    in_levels: bool = False  # whether its hooks are known not to scale with permanent income
     sees_cycle: bool = False  # whether hooks may read state.aggregate_state; -1 is their average
     refuse: Callable[[], NoReturn] | None = None  # any solving, if it was loaded without its code
 
@@ -61,6 +62,15 @@ class Household(Protocol):
 
     def states(self) -> Mapping[str, MarkovChain | Employment]:
         """Return the exogenous chains by name."""
+
+    def income(self, state: State, prices: Prices) -> Array:
+        """Return all that is received besides the return on assets."""
+
+    def labor(self, state: State) -> Array:
+        """Return efficiency units of labor."""
+
+    def gross_return(self, assets: Array, state: State, prices: Prices) -> Array:
+        """Return what each unit of assets pays."""
 
     def utility(self, c: Array, state: State) -> Array:
         """Return a period's utility."""

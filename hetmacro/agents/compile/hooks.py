@@ -29,8 +29,9 @@ class HookProbe:
     A hook may read a global variable. If that changes, a query would mix two models.
     """
 
-    def __init__(self, agent: Household) -> None:
+    def __init__(self, agent: Household, name: str) -> None:
         self._agent = agent
+        self._name = name
         self.calls: dict[str, Call] = {}
 
     def check(self, *hooks: str) -> None:
@@ -41,7 +42,7 @@ class HookProbe:
             with np.errstate(all="ignore"):
                 now = np.asarray(getattr(self._agent, hook)(*arguments))
             if now.tobytes() != before.tobytes() and not _close(now, before):
-                raise changed(f"{type(self._agent).__name__}.{hook}")
+                raise changed(f"{self._name}.{hook}")
 
     def states_read(self) -> set[str]:
         """Return the states that the hooks read. Refuse a hook that compares one with a name."""
@@ -73,7 +74,7 @@ class Hooks:
     def __init__(self, agent: Household, traits: Traits, prices: Mapping[str, Numbers]) -> None:
         self.agent = agent
         self.describe = traits.describe
-        self.probe = HookProbe(agent)
+        self.probe = HookProbe(agent, traits.name)
         self._prices = prices
 
     @property

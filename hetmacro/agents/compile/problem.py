@@ -12,10 +12,12 @@ from hetmacro.agents.compile.audit import audit, require_fixed_hours
 from hetmacro.agents.compile.chains import warn_of_chains
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.agents.compile.hooks import Hooks
+from hetmacro.agents.compile.levels import PerUnit, certain_income, levels_matter
 from hetmacro.agents.compile.prices import by_member
 from hetmacro.agents.compile.stages import stages_of
 from hetmacro.agents.compile.states import NO_RISK, Surroundings, markov_states
-from hetmacro.agents.compile.tables import Batch, bequest_before, tabulate
+from hetmacro.agents.compile.tables import Batch, bequest_before, on_members, tabulate
+from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import MarkovStates, Outlook, Risks
 from hetmacro.engine.period import Period, PriceTable, Traits
 from hetmacro.grids import refined_grid
@@ -77,6 +79,21 @@ class AgentProblem:
         dilution = outlook.growth[outlook.states]
         return Batch(dilution.size, self.features, self.states, table, outlook.states, dilution)
 
+    def _hooks(self, prices: Mapping[str, Numbers], per_unit: bool) -> Hooks:
+        agent = cast(Household, PerUnit(self.household)) if per_unit else self.household
+        return Hooks(agent, self.traits, prices)
+
+    def _levels(self, batch: Batch) -> Array | None:
+        """Return permanent income by age, if it is certain and some hook does not scale with it."""
+        features = self.features
+        if not (features.users_code or features.in_levels):
+            return None
+        certain = certain_income(features)
+        if certain is None or features.in_levels:
+            return certain
+        hooks = self._hooks(batch.prices, per_unit=True)
+        return certain if levels_matter(hooks, batch, certain) else None
+
     def period(
         self,
         prices: PriceTable,
@@ -87,7 +104,10 @@ class AgentProblem:
     ) -> Period:
         """Compile the agent at these prices."""
         batch = self._batch(prices, dates, outlook)
-        hooks = Hooks(self.household, self.traits, batch.prices)
+        levels = self._levels(batch)
+        if levels is not None:
+            batch = replace(batch, permanent_income=on_members(levels))
+        hooks = self._hooks(batch.prices, per_unit=levels is not None)
         tables = tabulate(hooks, batch)
         if (motive := self.features.bequest) is not None:
             if later is None:
@@ -107,6 +127,7 @@ class AgentProblem:
             prices=batch.prices,
             prices_read=tables.prices_read,
             probe=hooks.probe,
+            levels=levels,
         )
 
     def changed(self, parameters: Mapping[Path, object]) -> Self:
@@ -120,7 +141,7 @@ class AgentProblem:
     def audit(self, period: Period, *, growing: bool = False) -> None:
         """Refuse hooks that contradict each other, or cannot be scaled in a `growing` economy."""
         if self.features.users_code:
-            audit(Hooks(self.household, self.traits, period.prices), period, growing)
+            audit(self._hooks(period.prices, per_unit=period.levels is not None), period, growing)
         elif growing:
             require_fixed_hours(period)
 

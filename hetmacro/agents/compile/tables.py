@@ -33,6 +33,7 @@ class Batch:
     prices: Mapping[str, Numbers]
     aggregate_states: Array  # (B or 1,)
     dilution: Numbers  # the aggregate growth by which incoming assets are divided
+    permanent_income: Numbers = 1.0  # at which hooks are called
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -46,7 +47,7 @@ class Batch:
 
     def lasting_states(self) -> dict[str, Numbers]:
         """Return the states that all hooks may read."""
-        states: dict[str, Numbers] = {"permanent_income": 1.0}
+        states: dict[str, Numbers] = {"permanent_income": self.permanent_income}
         for name, values in self.features.risks.facts.items():
             states[name] = on_members(values)
         for name, values in self.states.columns.items():

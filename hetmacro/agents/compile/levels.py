@@ -1,0 +1,103 @@
+"""Hooks in which levels matter, for households whose permanent income p is not random.
+
+The engine works per unit of p. If p is the same for everybody of an age, any hook can be put in
+those terms: call it at that age's p, and divide the answer by the right power of p.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetmacro.agents.compile.features import Features, Household
+from hetmacro.agents.compile.hooks import Hooks
+from hetmacro.agents.compile.tables import Batch, on_members
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.preferences import NEAR_ONE
+from hetmacro.namespace import Prices, State
+
+OTHER_LEVELS = (1.0, 3.0, 0.02, 5000.0)  # of p, at which hooks are tried
+
+
+def certain_income(features: Features) -> Array | None:
+    """Return p at each age, if it is the same for everybody of that age and has no trend."""
+    risks = features.risks
+    at_birth = features.newborns.income.values
+    if not features.scaled or risks.trend != 1 or risks.random_growth:
+        return None
+    if features.lifetime is None:
+        return None if risks.grows else np.ones(1)
+    if np.ptp(at_birth) > 0 or features.newborns.income_sd > 0:
+        return None
+    return at_birth[0] * np.cumprod(risks.growth[:, 0])
+
+
+@dataclass(frozen=True, eq=False)
+class PerUnit:
+    """An agent whose hooks take and give amounts per unit of ``state.permanent_income``."""
+
+    agent: Household
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("_") or name == "agent":
+            raise AttributeError(name)
+        return getattr(self.agent, name)
+
+    def income(self, state: State, prices: Prices) -> Array:
+        """Return ``income / p``."""
+        return self.agent.income(state, prices) / state.permanent_income
+
+    def labor(self, state: State) -> Array:
+        """Return ``labor / p``."""
+        return self.agent.labor(state) / state.permanent_income
+
+    def gross_return(self, assets: Array, state: State, prices: Prices) -> Array:
+        """Return that on ``assets × p``."""
+        return self.agent.gross_return(assets * state.permanent_income, state, prices)
+
+    def utility(self, c: Array, state: State) -> Array:
+        """Return ``u(c p) / p**(1 − ρ)``, or with ρ = 1, ``u(c p) − log p``."""
+        p = state.permanent_income
+        utility = self.agent.utility(c * p, state)
+        rho = self.agent.risk_aversion
+        return utility - np.log(p) if abs(rho - 1) < NEAR_ONE else utility * p ** (rho - 1)
+
+    def marginal_utility(self, c: Array, state: State) -> Array:
+        """Return its derivative, ``u'(c p) p**ρ``."""
+        p = state.permanent_income
+        return self.agent.marginal_utility(c * p, state) * p**self.agent.risk_aversion
+
+    def inverse_marginal_utility(self, x: Array, state: State) -> Array:
+        """Return the c at which that is `x`."""
+        p = state.permanent_income
+        return self.agent.inverse_marginal_utility(x * p**-self.agent.risk_aversion, state) / p
+
+    def wealth_utility(self, assets: Array, state: State) -> Numbers:
+        """Return that of ``assets × p``, over ``p**(1 − ρ)``."""
+        p = state.permanent_income
+        return self.agent.wealth_utility(assets * p, state) * p ** (self.agent.risk_aversion - 1)
+
+
+def levels_matter(hooks: Hooks, batch: Batch, certain: Array) -> bool:
+    """Say whether some hook of a `PerUnit` depends on p, which is `certain` at each age."""
+    states = batch.lasting_states() | batch.transitory_states() | {"hours": hooks.agent.hours}
+    prices = Prices({name: on_members(price) for name, price in batch.prices.items()})
+    actual = State(states | {"permanent_income": on_members(certain)})
+    others = [State(states | {"permanent_income": p}) for p in OTHER_LEVELS]
+    income = hooks.table("income", batch.shape, actual, prices)
+    amounts = (np.abs(income).mean() or 1.0) * np.array([0.5, 1.5, 4.5, 90])
+    calls = {
+        "income": ((), (prices,)),
+        "labor": ((), ()),
+        "gross_return": ((np.append(-amounts, amounts),), (prices,)),
+        "utility": ((amounts,), ()),
+        "wealth_utility": ((amounts,), ()),
+    }
+    for hook, (before, after) in calls.items():
+        if hook not in batch.features.own_hooks:
+            continue
+        base = hooks.call(hook, *before, actual, *after)
+        rounding = 1e-12 * np.max(np.abs(base))
+        for state in others:
+            if not np.allclose(hooks.call(hook, *before, state, *after), base, 1e-10, rounding):
+                return True
+    return False
