@@ -134,6 +134,36 @@ def require_moment(period: Period, power: float, degree: float, level: bool) -> 
         )
 
 
+def _fear_of_starving(period: Period) -> float:
+    """Return the factor that must be below 1 for savings to last through spells of no income."""
+    budget = period.budget
+    rho = _curvature(period)
+    no_income = (budget.income + budget.wage == 0)[0, :, :, 0] @ period.risks.transitory[0]
+    if rho <= 1 or not no_income.any() or period.traits.borrowing_limit not in (0, None):
+        return 0.0
+    if period.preferences.floor < 0:  # then no consumption can be borne
+        return 0.0
+    return spectral_radius(_discounted(period, 1 - rho, 1 - rho) * no_income)
+
+
+def lowest_rate(period: Period) -> float:
+    """Return an interest rate a little above that at which this factor reaches 1."""
+    factor = _fear_of_starving(period)
+    if factor == 0:
+        return -1.0
+    return float((1 + period.prices["r"]) * (factor / 0.98) ** (1 / (_curvature(period) - 1)) - 1)
+
+
+def _require_survivable(period: Period) -> None:
+    factor = _fear_of_starving(period)
+    if factor >= 1:
+        raise InfeasibleError(
+            f"discount × (the chance that income stays zero) × (1 + r)^(1 − risk_aversion) = "
+            f"{factor:.6g} is not below 1 at {period.where}, so the household would fear such a "
+            "spell too much to consume anything. Raise r, or make the lowest income positive."
+        )
+
+
 def require_solution(period: Period) -> None:
     """Refuse a household so patient that it would put off consumption for ever.
 
@@ -143,6 +173,8 @@ def require_solution(period: Period) -> None:
     rho = period.preferences.risk_aversion
     exponent = 1 - _curvature(period)
     of_return = spectral_radius(_discounted(period, exponent, exponent))
+    if of_return >= 1:
+        _require_survivable(period)
     if of_return < 1 or spectral_radius(_discounted(period, 1, 1 - rho)) < 1:
         return
     if rho > 1 and spectral_radius(_discounted(period, 0, 1 - rho)) < 1:

@@ -34,6 +34,7 @@ LIFE_PILOT_POINTS = 50
 
 NEGLIGIBLE = 1e-7  # the share of wealth that may lie on the top node of a self-sized grid
 LITTLE = 0.2  # in mean incomes: mean wealth below which the gaps between nodes shrink with it
+ALIKE = 0.75  # and its sd over its mean, below which they do too, over a life cycle
 LONGEST = 1e40  # in mean incomes
 
 
@@ -146,6 +147,17 @@ def crowded_grid(
     return fitted_offsets(above_limit, mass.sum(axis=0), span, period.scale, points)
 
 
+def _closer(period: Period, above_limit: Array, mass: Array) -> float:
+    """Return the factor on gaps that keeps a Gini accurate if wealth is small, or much alike."""
+    shares = mass.sum(axis=0) / mass.sum()
+    mean = shares @ above_limit
+    net = abs(mean + min(period.traits.borrowing_limit or 0, 0))
+    factor = max(net, 0.3 * mean) / (LITTLE * period.scale)
+    if period.traits.lifetime is not None and mean > 0:
+        factor = min(factor, np.sqrt(shares @ (above_limit / mean - 1) ** 2) / ALIKE)
+    return float(np.clip(factor, 0.1 if mean < LITTLE * period.scale else 0.4, 1))
+
+
 def refitted_grid(period: Period, above_limit: Array, mass: Array, points: int) -> Array:
     """Return the grid that suits a stationary `mass`.
 
@@ -156,9 +168,7 @@ def refitted_grid(period: Period, above_limit: Array, mass: Array, points: int) 
         return crowded_grid(period, above_limit, mass, points)
     span = _needed_span(period, above_limit, mass, NEGLIGIBLE)
     tail = _tail_shares(above_limit, mass, period.scale)
-    gap = (6 if ages else 5) / points
-    held = mass.sum(axis=0) @ above_limit / mass.sum()
-    gap *= float(np.clip(held / (LITTLE * period.scale), 0.1, 1))
+    gap = (6 if ages else 5) / points * _closer(period, above_limit, mass)
     given = period.traits.grid.points
     return proportional_offsets(above_limit, tail, span, period.scale, gap, given)
 

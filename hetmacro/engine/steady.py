@@ -105,7 +105,7 @@ class SteadySolver:
         """Find the policy at the current prices."""
         period = self.period
         if self._ages:
-            self.policy = life_policy(period, self.points)
+            self.policy = self._converged = life_policy(period, self.points)
             return
         limit = steady_limit(period)
         existence.require_solution(period)
@@ -116,7 +116,7 @@ class SteadySolver:
         )
 
     def nudge(self, factor: float) -> None:
-        """Scale the consumption of a policy that was iterated on, within its own error.
+        """Scale the policy's consumption, within its own error.
 
         The next histogram is exact, since iteration would leave more noise than this moves.
         """

@@ -63,6 +63,18 @@ def test_a_mean_that_the_poorest_make_infinite_warns():
         people.mean(lambda x: 1 / x.consumption)
 
 
+def test_savings_that_cannot_last_through_no_income_are_refused():
+    """Then consuming next to nothing solves the Euler equation, and would even clear a market."""
+    agent = AT_ZERO["no income"].replace(risk_aversion=4.5)
+    with pytest.raises(hm.ParameterError, match="income stays zero"):
+        agent.solve(r=-0.3)
+    with pytest.raises(hm.ParameterError, match="still too much"):
+        hm.BondMarket(agent, supply=1.7).solve()
+    steady = hm.BondMarket(agent, supply=6).solve()
+    assert pytest.approx(steady.Y + 6 * steady.r) == steady.C
+    assert steady.C > 0.5
+
+
 def test_newborns_can_truly_have_nothing():
     solution = AT_ZERO["no income"].replace(survival=0.9).solve(r=0.02)
     assert solution.distribution().mean(lambda x: 1 / x.consumption) > 1e15

@@ -9,6 +9,7 @@ from hetmacro import names, progress
 from hetmacro.agents.compile.states import NO_RISK, Surroundings
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.existence import lowest_rate
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
 from hetmacro.markets.equations import TOTALS, Equations, MarketHooks, clearing_rate, parts_of
 from hetmacro.markets.parts.estates import Inheritance
@@ -70,6 +71,9 @@ class RateSearch:
         parameters = {k: float(x) for k, x in prices.inputs.items() if k.startswith(AGENTS)}
         self.trial = Trial(market, self.equations, self._seen(prices), parameters, surroundings)
 
+        for household in self.trial.households:
+            if household.period.traits.lifetime is None:
+                self.floor = max(self.floor, lowest_rate(household.period))
         self.ceiling = _ceiling(self._growth_of_fortunes, self.floor)
         width = self.ceiling - self.floor
         margin = self.ceiling - guess if self.ceiling == HIGHEST else min(0.2 * width, 0.01)
@@ -226,8 +230,9 @@ class RateSearch:
         except ConvergenceError as error:
             if not _search_failed(error):
                 raise
-            # Noise from a rough policy can close the bracket just short of the root.
-            if noise > tolerance or not abs(self.excess) < 100 * tolerance:
+            # Noise from a policy can close the bracket just short of the root. So can a tiny jump,
+            # as a node of the grid passes zero.
+            if noise > tolerance or not abs(self.excess) < max(100 * tolerance, 10 * NUDGE):
                 self._explain(error)
         if not abs(self.excess) <= tolerance:
             self._close_last_gap(tolerance, max_iterations)
