@@ -28,8 +28,7 @@ TYPES = (
 )
 GROUPS = np.array([0.2, 0.2, 0.2, 0.2, 0.15, 0.05])
 US_WEALTH = np.array([-0.6, 1.8, 5.7, 13.4, 25.8, 53.9]) / 100  # Survey of Consumer Finances, 1992
-# Wealth is near a random walk here. A self-sized grid would take ten times the points, to lower
-# the Ginis of wealth by about 0.003.
+# Wealth is near a random walk here, so a self-sized grid would take several times as long.
 GRID = hm.AssetGrid(points=500)
 
 
