@@ -69,8 +69,9 @@ class CrossSection:
 
     def reweighted(self, mass: Array, power: float) -> "CrossSection":
         """Return these ratios under a mass that is weighted by permanent income to `power`."""
-        ratios = CrossSection(self.columns, mass, places=self.places, excess=self.excess)
-        ratios = replace(ratios, known_trace=self.trace)
+        ratios = CrossSection(
+            self.columns, mass, places=self.places, excess=self.excess, known_trace=self.trace
+        )
         if self.steady is None:
             return ratios
         return replace(ratios, steady=self.steady, power=power, source=self.source)

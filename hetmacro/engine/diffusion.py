@@ -46,9 +46,9 @@ class Diffusion:
         wealth = heads * (law.above_limit + 0.1 * period.scale)
         wealth /= wealth.sum()
         # Each doubling of the distance into either tail counts alike.
-        weights = wealth / (np.cumsum(wealth[::-1])[::-1] + TAIL) + heads / (
-            np.cumsum(heads) + TAIL
-        )
+        wealth_above = np.cumsum(wealth[::-1])[::-1]
+        heads_below = np.cumsum(heads)
+        weights = wealth / (wealth_above + TAIL) + heads / (heads_below + TAIL)
         return cls(
             nodes=law.above_limit,
             steps=np.abs(steps).reshape(-1, size),
@@ -66,8 +66,8 @@ class Diffusion:
     def excess(self, nodes: Array | None = None) -> float:
         """Return the mean of ``v / V``, on this grid or on other nodes.
 
-        In trials, the errors in mean wealth, in the Gini and in top shares were at most 0.7, 0.3
-        and 1.4 times this.
+        The errors in mean wealth, in the Gini and in top shares are of its order. With permanent
+        shocks, that in the top 1% share can be several times as large.
         """
         gaps = _gaps(self.nodes) if nodes is None else np.interp(self.nodes, nodes, _gaps(nodes))
         return float(self.weights @ self._relative(gaps))

@@ -134,28 +134,28 @@ def require_moment(period: Period, power: float, degree: float, level: bool) -> 
         )
 
 
-def _fear_of_starving(period: Period) -> float:
+def _zero_income_factor(period: Period) -> float:
     """Return the factor that must be below 1 for savings to last through spells of no income."""
     budget = period.budget
     rho = _curvature(period)
     no_income = (budget.income + budget.wage == 0)[0, :, :, 0] @ period.risks.transitory[0]
     if rho <= 1 or not no_income.any() or period.traits.borrowing_limit not in (0, None):
         return 0.0
-    if period.preferences.floor < 0:  # then no consumption can be borne
+    if period.preferences.floor < 0:  # marginal utility is finite at zero consumption
         return 0.0
     return spectral_radius(_discounted(period, 1 - rho, 1 - rho) * no_income)
 
 
 def lowest_rate(period: Period) -> float:
-    """Return an interest rate a little above that at which this factor reaches 1."""
-    factor = _fear_of_starving(period)
+    """Return an interest rate a little above the lowest at which zero income can be borne."""
+    factor = _zero_income_factor(period)
     if factor == 0:
         return -1.0
     return float((1 + period.prices["r"]) * (factor / 0.98) ** (1 / (_curvature(period) - 1)) - 1)
 
 
 def _require_survivable(period: Period) -> None:
-    factor = _fear_of_starving(period)
+    factor = _zero_income_factor(period)
     if factor >= 1:
         raise InfeasibleError(
             f"discount × (the chance that income stays zero) × (1 + r)^(1 − risk_aversion) = "

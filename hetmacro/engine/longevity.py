@@ -15,6 +15,7 @@ from hetmacro.arrays import Array
 from hetmacro.engine.batch import row
 from hetmacro.engine.period import Period
 from hetmacro.engine.type_path import TypePath
+from hetmacro.engine.value import discount_by_state
 from hetmacro.numerics import spectral_radius
 
 
@@ -30,14 +31,10 @@ def _survivors(period: Period) -> Array:
     return period.scaling(np.eye(period.shape[1])[None, :, None], 0, 0)[:, :, 0]
 
 
-def _discount(period: Period) -> Array:
-    return np.broadcast_to(period.preferences.discount[:, :, 0, 0], period.shape[:2])
-
-
 def _along(period: Period, later: Period, ahead: Array | None) -> Array:
     """Return each member's D from its successor's. `ahead` is that of `later`, if another."""
     periods = np.ones(period.shape[:2])
-    discount = _discount(period)
+    discount = discount_by_state(period)
     own = _survivors(period)
     theirs = _survivors(later)
     for member in reversed(range(period.size)):
@@ -52,7 +49,7 @@ def _along(period: Period, later: Period, ahead: Array | None) -> Array:
 def _steady(period: Period) -> Array:
     if period.traits.lifetime is not None:
         return _along(period, period, None)
-    moves = _discount(period).T * _survivors(period)[0]
+    moves = discount_by_state(period).T * _survivors(period)[0]
     if spectral_radius(moves) >= 1:
         return np.full(period.shape[:2], np.nan)
     return np.linalg.solve(np.eye(len(moves)) - moves, np.ones(len(moves)))[None]
@@ -60,7 +57,7 @@ def _steady(period: Period) -> Array:
 
 def _alike(period: Period, other: Period) -> bool:
     """Say whether discounting and the chances of living on are the same."""
-    same_discount = (_discount(period) == _discount(other)).all()
+    same_discount = (discount_by_state(period) == discount_by_state(other)).all()
     return bool(same_discount and np.allclose(_survivors(period), _survivors(other), 1e-12, 0))
 
 

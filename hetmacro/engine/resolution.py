@@ -96,9 +96,8 @@ def pilot_grid(period: Period, limit: float) -> Array:
 def life_pilot_grid(period: Period, span: float, limit: float) -> Array:
     """Return the same for a life cycle whose policies reach this far."""
     if period.traits.grid.top is None:
-        span = min(span, ample_span(period, limit)) + max(
-            period.traits.newborns.assets.values.max(), 0
-        )
+        richest_newborn = max(period.traits.newborns.assets.values.max(), 0)
+        span = min(span, ample_span(period, limit)) + richest_newborn
     return histogram_offsets(span, period.scale, LIFE_PILOT_POINTS)
 
 
@@ -147,7 +146,7 @@ def crowded_grid(
     return fitted_offsets(above_limit, mass.sum(axis=0), span, period.scale, points)
 
 
-def _closer(period: Period, above_limit: Array, mass: Array) -> float:
+def _gap_factor(period: Period, above_limit: Array, mass: Array) -> float:
     """Return the factor on gaps that keeps a Gini accurate if wealth is small, or much alike."""
     shares = mass.sum(axis=0) / mass.sum()
     mean = shares @ above_limit
@@ -168,7 +167,7 @@ def refitted_grid(period: Period, above_limit: Array, mass: Array, points: int) 
         return crowded_grid(period, above_limit, mass, points)
     span = _needed_span(period, above_limit, mass, NEGLIGIBLE)
     tail = _tail_shares(above_limit, mass, period.scale)
-    gap = (6 if ages else 5) / points * _closer(period, above_limit, mass)
+    gap = (6 if ages else 5) / points * _gap_factor(period, above_limit, mass)
     given = period.traits.grid.points
     return proportional_offsets(above_limit, tail, span, period.scale, gap, given)
 

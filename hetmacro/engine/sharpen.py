@@ -12,7 +12,7 @@ from hetmacro.engine.diffusion import SAFE, Diffusion
 from hetmacro.engine.histograms import HistogramGrid, LongRun
 from hetmacro.engine.moves import rebin
 
-ROUNDS = 4  # of sharpening. The first is seldom enough only if the histogram was far too wide
+ROUNDS = 4  # the most times that a grid is refitted. One is enough unless it was far too coarse
 FEW = 400  # a user who asks for fewer points wants speed, and gets the usual pattern
 HARMFUL = 10 * SAFE
 # The errors allowed in mean wealth (relative), in the Gini and in the top 1% share (relative).

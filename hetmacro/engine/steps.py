@@ -48,7 +48,22 @@ class Weighted(ABC):
         """Return the step for a value that is first multiplied by a factor (B or 1,), or None."""
 
 
-class StateMean(Weighted):
+class _SameWeights(Weighted):
+    """A mean that weighs the level of value and its slope alike."""
+
+    @abstractmethod
+    def _mean(self, values: Array, at: slice) -> Array: ...
+
+    def __call__(self, after: Value, at: slice) -> Value:
+        """Return the mean of whichever parts the value has."""
+        slope, level = after
+        return Value(
+            None if slope is None else self._mean(slope, at),
+            None if level is None else self._mean(level, at),
+        )
+
+
+class StateMean(_SameWeights):
     """The step ``V(s) = Σ weights[s, s'] V'(s')``, with weights (B or 1, P, P')."""
 
     def __init__(self, weights: Array) -> None:
@@ -66,16 +81,8 @@ class StateMean(Weighted):
         weights = self._weights[at.start if len(self._weights) > 1 else 0]
         return weights.dot(values[0, :, 0])[None, :, None]  # which is faster for one member
 
-    def __call__(self, after: Value, at: slice) -> Value:
-        """Return the mean over next states."""
-        slope, level = after
-        return Value(
-            None if slope is None else self._mean(slope, at),
-            None if level is None else self._mean(level, at),
-        )
 
-
-class DrawMean(Weighted):
+class DrawMean(_SameWeights):
     """The step ``V = Σ weights[θ] V'(θ)`` over transitory states, with weights (B or 1, T)."""
 
     def __init__(self, weights: Array) -> None:
@@ -87,19 +94,11 @@ class DrawMean(Weighted):
         return type(self)(factor[:, None] * self._weights)
 
     def _mean(self, values: Array, at: slice) -> Array:
-        members, states, draws, _ = values.shape
+        members, states, draws, _ = values.shape  # draws with no chance may be left out
         if members == states == 1:  # which is faster without the batch
             weights = self._weights[at.start if len(self._weights) > 1 else 0, :draws]
             return weights.dot(values[0, 0])[None, None, None]
         return rows(self._table, at)[..., :draws] @ values
-
-    def __call__(self, after: Value, at: slice) -> Value:
-        """Return the mean over the draws. Those with no chance may be left out of the value."""
-        slope, level = after
-        return Value(
-            None if slope is None else self._mean(slope, at),
-            None if level is None else self._mean(level, at),
-        )
 
 
 def _joined(first: Step, second: Step) -> Step | None:

@@ -135,7 +135,8 @@ def _holding(policy: SavingPolicy, node: int) -> Array:
     return level.reshape(period.shape[:2])
 
 
-def _discount(period: Period) -> Array:
+def discount_by_state(period: Period) -> Array:
+    """Return the discount factor (B, P) of each member and Markov state."""
     return np.broadcast_to(period.preferences.discount[:, :, 0, 0], period.shape[:2])
 
 
@@ -147,7 +148,7 @@ def stationary_anchor(policy: SavingPolicy) -> Anchor:
     size = shape[0] * shape[1]
     identity = np.eye(size)
     terms = _bellman(policy, node, policy.grid[:, [node]], identity.reshape(*shape, 1, size))
-    discount = _discount(period).ravel()
+    discount = discount_by_state(period).ravel()
     moves = discount[:, None] * terms.scaling.reshape(size, size)
     factor = spectral_radius(moves)
     if factor >= 1:
@@ -166,7 +167,7 @@ def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None
     """Return each member's anchor from its successor's. `ahead` is that of `later`, if another."""
     period = policy.period
     node = anchor_node(policy) if ahead is None else ahead.node
-    discount = _discount(period)
+    discount = discount_by_state(period)
     anchor = Anchor(node, _holding(policy, node), np.zeros(period.shape[:2]))
     if (bequest := period.preferences.bequest) is not None:
         anchor.duration[:] = discount * np.reshape(bequest.weight, (-1, 1))

@@ -86,18 +86,19 @@ def levels_matter(hooks: Hooks, batch: Batch, certain: Array) -> bool:
     income = hooks.table("income", batch.shape, actual, prices)
     amounts = (np.abs(income).mean() or 1.0) * np.array([0.5, 1.5, 4.5, 90])
     calls = {
-        "income": ((), (prices,)),
-        "labor": ((), ()),
-        "gross_return": ((np.append(-amounts, amounts),), (prices,)),
-        "utility": ((amounts,), ()),
-        "wealth_utility": ((amounts,), ()),
+        "income": (actual, prices),
+        "labor": (actual,),
+        "gross_return": (np.append(-amounts, amounts), actual, prices),
+        "utility": (amounts, actual),
+        "wealth_utility": (amounts, actual),
     }
-    for hook, (before, after) in calls.items():
+    for hook, arguments in calls.items():
         if hook not in batch.features.own_hooks:
             continue
-        base = hooks.call(hook, *before, actual, *after)
+        base = hooks.call(hook, *arguments)
         rounding = 1e-12 * np.max(np.abs(base))
         for state in others:
-            if not np.allclose(hooks.call(hook, *before, state, *after), base, 1e-10, rounding):
+            at_other_level = [state if x is actual else x for x in arguments]
+            if not np.allclose(hooks.call(hook, *at_other_level), base, rtol=1e-10, atol=rounding):
                 return True
     return False
