@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from hetmacro.accuracy import check_accuracy
 from hetmacro.agents.base import Agent
+from hetmacro.agents.choice import Choice, ConsumptionFloor
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
@@ -64,8 +65,10 @@ __all__ = [
     "AssetGrid",
     "BondMarket",
     "ByAge",
+    "Choice",
     "CobbDouglas",
     "Conditions",
+    "ConsumptionFloor",
     "ConvergenceError",
     "CycleEquilibrium",
     "Distribution",

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents.compile.choices import declared, own_choice_hooks, require_compatible
 from hetmacro.agents.compile.features import Features
 from hetmacro.agents.compile.prices import price_table, refuse_unread
 from hetmacro.agents.compile.problem import AgentProblem
@@ -47,7 +48,8 @@ class Agent(Parameters):
     Each period, shocks arrive; cash on hand is ``gross_return * assets + income``; the household
     consumes, and what is left is its assets. Hooks are written in NumPy on whole arrays. Every
     annotated attribute of a subclass is a parameter, and one that holds a `MarkovChain` is also
-    an exogenous state of that name.
+    an exogenous state of that name. One that holds a `Choice` or a `ConsumptionFloor` turns that
+    feature on.
 
     Parameters
     ----------
@@ -101,6 +103,7 @@ class Agent(Parameters):
             raise ParameterError(
                 f"The grid's top is {top}, but must exceed borrowing_limit, {limit}."
             )
+        require_compatible(self, declared(values_of(self)))
 
     def _check_survival(self) -> None:
         checks.number("survival", self.survival, above=0, at_most=1)
@@ -157,11 +160,17 @@ class Agent(Parameters):
     def __features__(self) -> Features:
         """Return what the class makes of its parameters. Built-in subclasses add to it."""
         cls = type(self)
-        own_hooks = (hook for hook in HOOKS if getattr(cls, hook) is not getattr(Agent, hook))
+        own_hooks = [hook for hook in HOOKS if getattr(cls, hook) is not getattr(Agent, hook)]
+        options, taste_scale, floor = declared(values_of(self))
+        if options.name:
+            own_hooks += own_choice_hooks(self)
         return Features(
             risks=self._risks(),
             own_hooks=frozenset(own_hooks),
             users_code=not cls.__module__.startswith("hetmacro."),
+            options=options,
+            taste_scale=taste_scale,
+            floor=floor,
         )
 
     def _risks(self) -> Risks:

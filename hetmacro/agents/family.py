@@ -37,6 +37,8 @@ def _obstacle(agents: tuple[Agent, ...]) -> str | None:
     features = [agent.__features__() for agent in agents]
     leisure = {agent.hours if isinstance(agent.hours, Leisure) else None for agent in agents}
     unshared = {*PREFERENCE_HOOKS, "gross_return", "wealth_utility"}
+    if any(own.nonconcave for own in features):
+        return "households have a Choice or a ConsumptionFloor, and so differ in what they do"
     if any(map(_discounts_by_state, agents)):
         return "discount is a chain"
     if len({agent.discount for agent in agents}) > 1:

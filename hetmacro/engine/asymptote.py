@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.engine.branches import assets_at
 from hetmacro.engine.existence import limiting_mpc
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
@@ -63,8 +64,21 @@ def with_further_nodes(policy: SavingPolicy, grid: Array, consumption: Array) ->
     return replace(
         policy,
         grid=np.append(policy.grid, grid)[None],
-        consumption=np.concatenate([policy.consumption, consumption[None, :, None]], axis=-1),
+        table=np.concatenate([policy.table, consumption[None, :, None]], axis=-1),
     )
+
+
+def _warn_above_grid(policy: SavingPolicy, row: Array, cash: Array) -> None:
+    """Warn of savings above the grid, where a policy that can jump is not known."""
+    assert policy.branches is not None
+    beyond = assets_at(policy.branches, row, cash) > policy.grid[0, -1] + 1e-9 * policy.period.scale
+    if beyond.any():
+        warnings.warn(
+            f"cash of {cash[beyond].min():.6g} lies above the policy's grid, where consumption may "
+            "still jump, so its straight extension may be far off. Solve with "
+            "grid=hm.AssetGrid(top=...) above that.",
+            stacklevel=5,
+        )
 
 
 def warn_if_bending(policy: SavingPolicy, row: Array, cash: Array) -> None:
@@ -72,6 +86,8 @@ def warn_if_bending(policy: SavingPolicy, row: Array, cash: Array) -> None:
 
     The MPC is taken to go on changing, as a power of wealth, at the rate seen on the last nodes.
     """
+    if policy.period.nonconcave:
+        return _warn_above_grid(policy, row, cash)
     beyond = cash > policy.nodes[row, -1]
     if not beyond.any():
         return
@@ -82,7 +98,7 @@ def warn_if_bending(policy: SavingPolicy, row: Array, cash: Array) -> None:
     with np.errstate(all="ignore"):
         power = 1 + 2 * np.log(last / earlier) / np.log(wealth[:, -1] / wealth[:, 0])
         missed = last * wealth[:, -1] * (np.expm1(power * np.log(reach)) / power - (reach - 1))
-    straight = policy.consumption[0, row, 0, -1] + last * wealth[:, -1] * (reach - 1)
+    straight = policy.consumed[row, -1] + last * wealth[:, -1] * (reach - 1)
     doubtful = np.abs(missed) > 0.005 * np.abs(straight)
     if doubtful.any():
         warnings.warn(

@@ -10,16 +10,14 @@ import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import one_row_if_alike, only, rows
+from hetmacro.engine.error_control import error_control
 from hetmacro.engine.layout import layout
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.stage import Span, Stage, Step, Value
 from hetmacro.engine.steps import Factor, folded
 from hetmacro.errors import ConvergenceError, ParameterError
-from hetmacro.kernels.mixing import flattens
 from hetmacro.numerics import fixed_point
-
-ROUNDING = 3e-14  # a relative step that rounding alone can cause
 
 
 def steps_back(stages: Sequence[Stage], spans: Sequence[Span]) -> list[Step]:
@@ -43,15 +41,17 @@ class Today:
         spans = [Span(grid, grid, period.preferences, exact)] * len(stages)
         self.grid = grid
         self.decision = period.decision
+        self._rows = period.shape[1]
         self.steps = steps_back(stages, spans)
 
     def value(self, tomorrow: Value, at: slice) -> Value:
         """Return the value of savings, as the decision sees it."""
         return step_back(self.steps, tomorrow, at)
 
-    def last_policy(self, shape: tuple[int, ...], at: slice) -> Array:
+    def last_policy(self, at: slice) -> Array:
         """Return the policy of a member that nothing follows."""
-        value = self.value(Value(np.zeros(shape)), at)
+        nothing = np.zeros((1, self._rows, 1, self.grid.shape[1]))
+        value = self.value(Value(nothing, nothing if self.decision.needs_level else None), at)
         return self.decision.decide_last(value, at, rows(self.grid, at))
 
 
@@ -70,7 +70,9 @@ class PolicyStep:
         self._envelope = tomorrow.decision.envelope(deciding)
         self._decide = today.decision.decide
         self._today = list(today.steps)
-        steps = [tomorrow.decision.returns(deciding), *steps_back(stages, spans)]
+        steps = steps_back(stages, spans)
+        if (returns := tomorrow.decision.returns(deciding)) is not None:
+            steps.insert(0, returns)
         # A number is the same for any member, so it can be folded into tomorrow's steps.
         if self._today and isinstance(self._today[0], Factor) and self._today[0].is_number:
             steps.append(self._today.pop(0))
@@ -97,17 +99,16 @@ def stationary_policy(
     """Return the policy c on `grid` (1, A) that reproduces itself: ``c = step(c)``.
 
     The error shrinks each step by about the MPC of the richest, so the last step must be that
-    much smaller than `tolerance`. Anderson's method mixes policies, in units of consumption.
+    much smaller than `tolerance`. Anderson's method mixes the policies' tables.
     """
     step = PolicyStep(Today(period, grid), period, grid, grid, above_limit)
     everybody = period.everybody
     if guess is None:
-        shape = *period.shape[:2], 1, grid.size
-        guess = plain(0.5 * period.scale + 0.03 * (grid[0] - grid[0, 0]), shape)
-    control = _ErrorControl(period, grid[0], tolerance)
+        guess = period.decision.first_guess(grid)
+    control = error_control(period, grid[0], tolerance)
     try:
         with np.errstate(all="ignore"):
-            consumption = fixed_point(
+            table = fixed_point(
                 lambda policy: plain(step(policy, everybody, everybody)),
                 guess,
                 scale=control.scale,
@@ -117,12 +118,12 @@ def stationary_policy(
                 what=f"The policy of {period.traits.name} at {period.where}",
             )
     except ConvergenceError as error:
-        reached = np.asarray(error.reached)
-        if np.isfinite(reached).all():
-            require_concave(SavingPolicy(period, grid, reached, above_limit))
-        error.reached = {"assets": grid[0], "consumption": reached[:, :, 0].squeeze()}
+        reached = SavingPolicy(period, grid, np.asarray(error.reached), above_limit)
+        if np.isfinite(reached.table).all():
+            require_concave(reached)
+        error.reached = {"assets": grid[0], "consumption": reached.consumption[:, :, 0].squeeze()}
         raise
-    return require_concave(SavingPolicy(period, grid, consumption, above_limit))
+    return require_concave(SavingPolicy(period, grid, table, above_limit))
 
 
 def policy_along(
@@ -138,22 +139,23 @@ def policy_along(
     `later` is the batch that follows; without one, a life cycle is followed by itself. A
     `correction` is added to every policy, and those of the last few members may be `known`.
     """
-    consumption = np.empty((*period.shape[:2], 1, grid.shape[1]))
-    policy = SavingPolicy(period, grid, consumption, above_limit)
+    quantities = 1 + period.decision.needs_level
+    table = np.empty((*period.shape[:2], quantities, grid.shape[1]))
+    policy = SavingPolicy(period, grid, table, above_limit)
     later = later or policy
     today = Today(period, grid)
     steps: dict[SavingPolicy, PolicyStep] = {}
     unknown = period.size
     if known is not None:
         unknown -= len(known)
-        consumption[unknown:] = known
+        table[unknown:] = known
     calendar = period.calendar
     with np.errstate(all="ignore"):
         for member in reversed(range(unknown)):
             at = only(member)
             successor = calendar.successor(member, period.size)
             if successor is None:
-                consumption[at] = today.last_policy(consumption[at].shape, at)
+                table[at] = today.last_policy(at)
                 continue
             following = later if successor.in_later else policy
             if following not in steps:
@@ -162,12 +164,20 @@ def policy_along(
                     today, following.period, before, following.grid, following.above_limit
                 )
             ahead = only(successor.member)
-            chosen = steps[following](following.consumption[ahead], ahead, at)
+            chosen = steps[following](following.table[ahead], ahead, at)
             if correction is None:
-                consumption[at] = chosen
+                table[at] = chosen
             else:
-                np.add(chosen, correction, out=consumption[at])
+                np.add(chosen, correction, out=table[at])
     return policy
+
+
+def on_grid(policy: SavingPolicy, grid: Array, above_limit: Array) -> Array:
+    """Return the table of a stationary policy on another grid (1, A), by one step back from it."""
+    period = policy.period
+    step = PolicyStep(Today(period, grid), period, grid, policy.grid, above_limit)
+    with np.errstate(all="ignore"):
+        return plain(step(policy.table, period.everybody, period.everybody))
 
 
 def grids_before(later: SavingPolicy, earlier: SavingPolicy) -> Array:
@@ -181,38 +191,12 @@ def grids_before(later: SavingPolicy, earlier: SavingPolicy) -> Array:
     return one_row_if_alike(later.period.calendar.preceding(own, before))
 
 
-class _ErrorControl:
-    """How `fixed_point` measures a step of the policy, and which of its leaps are safe."""
-
-    def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
-        self._floor = period.preferences.floor
-        self._slack = 1e-12 * period.scale
-        self._last_gap = grid[-1] - grid[-2]
-        self._rounding = ROUNDING / tolerance
-        self._debts = 0.1 * abs(grid[0]) * self._rounding  # cash is rounded relative to these
-        # Consuming next to nothing is almost a fixed point too, so a step counts relative to
-        # consumption itself, unless that may pass through zero.
-        self._least = 1e-3 * period.scale if self._floor < 0 else 0.0
-
-    def scale(self, c: Array) -> Array:
-        slope = (c[..., -1] - c[..., -2]).min() / self._last_gap
-        shrinking = max(min(slope, 0.5), 1e-4, self._rounding)
-        return np.abs(c) * shrinking + (self._least * shrinking + self._debts)
-
-    def admissible(self, leap: Array, c: Array) -> bool:
-        # A flat policy also solves the Euler equation, so no leap may flatten one by much.
-        by_row = (-1, c.shape[-1])
-        if flattens(leap.reshape(by_row), c.reshape(by_row), self._slack):
-            return False
-        return bool(leap[..., 1].min() > self._floor)
-
-
 def _require_rising_cash(period: Period, grid: Array) -> None:
     """Refuse a return under which cash falls or jumps, since no Euler equation would see it."""
     if period.budget.linear:
         return
     carried = grid[:, None, None]
-    slopes = np.diff(period.budget.cash(carried)) / np.diff(carried)
+    slopes = np.diff(period.budget.resources(carried)) / np.diff(carried)
     marginal = period.budget.marginal_return(carried)
     low = np.minimum(marginal[..., :-1], marginal[..., 1:])
     high = np.maximum(marginal[..., :-1], marginal[..., 1:])

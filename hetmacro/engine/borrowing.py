@@ -10,6 +10,12 @@ from hetmacro.engine.policy import SavingPolicy
 from hetmacro.errors import InfeasibleError, ParameterError
 
 
+def best_option(period: Period, amounts: Array) -> Array:
+    """Return the most (B, S, T, n) that any option gives of some amounts (B, P, T, n)."""
+    members, _, draws, size = amounts.shape
+    return amounts.reshape(members, -1, period.options.size, draws, size).max(axis=2)
+
+
 def steady_limit(period: Period) -> float:
     """Return the lowest assets allowed, if prices stay as they are for ever."""
     limit = period.traits.borrowing_limit
@@ -17,14 +23,14 @@ def steady_limit(period: Period) -> float:
         return _natural_limit(period)
     budget = period.budget
     lowest = float(period.lowest(np.array([limit])).min())
-    slack = budget.cash(lowest) + budget.wage - limit
+    slack = best_option(period, budget.cash(lowest) + budget.wage - limit)
     if slack.min() < -1e-12 * (period.scale + abs(limit)):
-        poorest = (budget.income + budget.wage).flat[slack.argmin()]
+        poorest = best_option(period, budget.income + budget.wage).flat[slack.argmin()]
+        natural = "" if period.nonconcave else ", or use borrowing_limit='natural'"
         raise InfeasibleError(
             f"borrowing_limit = {limit:.6g} cannot be {'repaid' if limit < 0 else 'kept up'} at "
             f"{period.where}: a household at the limit with income {poorest:.6g} falls short by "
-            f"{-slack.min():.3g}. Move the limit toward zero, raise the lowest income, or use "
-            "borrowing_limit='natural'."
+            f"{-slack.min():.3g}. Move the limit toward zero, raise the lowest income{natural}."
         )
     return limit
 
@@ -77,10 +83,16 @@ def limits_along(period: Period, later: SavingPolicy | None) -> Array:
     return limits
 
 
+def most_cash_at_birth(period: Period, assets: float) -> float:
+    """Return the cash that the unluckiest newborn with these assets has, under its best option."""
+    born = period.options.at_birth(np.ones(len(period.states))) > 0
+    return float(best_option(period, period.budget.cash(assets))[0, born].min())
+
+
 def require_newborns_can_pay(period: Period, limit: float) -> None:
     """Refuse a life cycle whose poorest newborn cannot keep the first age's `limit`."""
     poorest = period.traits.newborns.assets.values.min()
-    cash = period.budget.cash(poorest)[0].min()
+    cash = most_cash_at_birth(period, poorest)
     if cash < limit - 1e-12 * period.scale:
         given = period.traits.borrowing_limit
         raise InfeasibleError(
@@ -97,7 +109,7 @@ def warn_if_too_tight(policy: SavingPolicy) -> None:
     """
     period = policy.period
     given = period.traits.borrowing_limit
-    if (given is not None and given >= 0) or period.states.transition.all():
+    if (given is not None and given >= 0) or period.states.transition.all() or period.nonconcave:
         return
     would_starve = policy.consumption[:, :, 0, 0] < 1e-6 * period.scale
     natural = would_starve.any(axis=1) & (policy.limits > (-np.inf if given is None else given))

@@ -13,6 +13,7 @@ from hetmacro.kernels.policy import Cash
 from hetmacro.namespace import Prices, State
 
 LUMP_SUM = "lump_sum"  # the price that is added to income, per unit of permanent income
+TOP_UP = "top_up"  # the column of what a floor adds to cash
 
 # A hook that checks its result and gives it the shape that is passed first.
 ReturnHook = Callable[[tuple[int, ...], Array, State, Prices], Array]
@@ -31,6 +32,7 @@ class Budget:
     states: Mapping[str, Numbers]
     prices: Mapping[str, Numbers]
     scale: float  # mean income, roughly: the unit in which grids and tolerances are set
+    floor: float | None = None  # to which cash is topped up
 
     @property
     def linear(self) -> bool:
@@ -64,11 +66,16 @@ class Budget:
 
     def cash(self, carried: Numbers) -> Array:
         """Return cash on hand, before any chosen earnings, from the assets carried in."""
+        resources = self.resources(carried)
+        return resources if self.floor is None else np.maximum(resources, self.floor)
+
+    def resources(self, carried: Numbers) -> Array:
+        """Return the same before any top-up."""
         wealth = np.atleast_1d(carried) * self.windfall
         return self._gross_return(wealth) * wealth + self.income
 
     def marginal_return(self, carried: Numbers) -> Array:
-        """Return the derivative of cash on hand with respect to the assets carried in."""
+        """Return the derivative of `resources` with respect to the assets carried in."""
         if self.returns is not None:
             return self.returns * self.windfall
         # The step is relative, so that it never crosses a kink at zero.
@@ -94,10 +101,10 @@ class Budget:
         return self.marginal_return(1e6 * self.scale)
 
     def on_grid(self, carried: Array) -> Cash:
-        """Return cash on hand on a grid (B or 1, K), in the form that kernels take."""
+        """Return `resources` on a grid (B or 1, K), in the form that kernels take."""
         points = carried[:, None, None]
         shape = self.shape[:3]
         if not self.linear:
-            return Cash(plain(self.cash(points)), np.ones(shape), np.zeros(shape))
+            return Cash(plain(self.resources(points)), np.ones(shape), np.zeros(shape))
         slope = self.marginal_return(points).reshape(shape)
         return Cash(plain(points), plain(slope), plain(self.income.reshape(shape)))

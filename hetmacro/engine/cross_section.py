@@ -8,19 +8,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hetmacro import limits
-from hetmacro.arrays import Array, plain
+from hetmacro.arrays import Array
 from hetmacro.engine import tails
+from hetmacro.engine.cheque import Spending
 from hetmacro.engine.existence import require_moment
-from hetmacro.engine.forward import expected_later
 from hetmacro.engine.motion import LawOfMotion
-from hetmacro.engine.moves import Weighting
-from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.outcomes import LEVELS, Outcomes, amounts_of
 from hetmacro.engine.period import Period
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
 from hetmacro.engine.quantiles import Places
+from hetmacro.engine.sides import SideOutcomes
 from hetmacro.errors import ParameterError
-from hetmacro.kernels.interpolate import locate
 from hetmacro.namespace import Lazy
 
 
@@ -39,13 +37,17 @@ class CrossSection:
     source: object = None  # the record that they were made from, so that they can be saved
     excess: float = 0.0  # the lottery's share in the variance of wealth, if it calls for a warning
     known_trace: Array | None = None  # for cells that have no `outcomes` to find it from
+    amounts: tuple[str, ...] = LEVELS  # the columns that are in proportion to permanent income
 
     @classmethod
     def of(cls, outcomes: Outcomes, mass: Array | IncomeSpread) -> Self:
         """Return the cross-section of households with these outcomes."""
         columns = Lazy(outcomes.names, outcomes.__getitem__)
         places = None if outcomes.node is None else Places(outcomes.cell, outcomes.node)
-        return cls(columns, mass, outcomes.period.traits.scaled, outcomes, places)
+        period = outcomes.period
+        return cls(
+            columns, mass, period.traits.scaled, outcomes, places, amounts=amounts_of(period)
+        )
 
     @property
     def size(self) -> int:
@@ -94,6 +96,26 @@ class CrossSection:
             return values
         return tails.without_poles(values, self.trace, self.weighted(0))
 
+    def _on_lines(self, values: Array, add: bool = False) -> Array:
+        """Return values by (line, node). Where there is no cell they are NaN, or if added, 0."""
+        assert self.steady is not None
+        if not self.steady.nonconcave:
+            return values.reshape(np.prod(self.steady.shape), -1)
+        assert self.places is not None
+        line, node = self.places
+        shape = line.max() + 1, node.max() + 1
+        if add:
+            return np.bincount(line * shape[1] + node, values, np.prod(shape)).reshape(shape)
+        table = np.full(shape, np.nan)
+        table[line, node] = values
+        return table
+
+    def holds_the_richest(self, fraction: Array) -> bool:
+        """Say whether a fraction of each cell includes some at the top of the grid."""
+        if self.places is None or self.steady is None or not self.steady.nonconcave:
+            return bool(fraction[-1] > 0)
+        return bool(fraction[self.places.node == self.places.node.max()].any())
+
     def summable(self, values: Array, power: float = 0.0, whole: bool = False) -> Array:
         """Return values whose total times permanent income to `power` is that of `values`.
 
@@ -102,8 +124,10 @@ class CrossSection:
         """
         if self.steady is None or values.dtype.kind != "f":
             return values
-        by_node = values.reshape(np.prod(self.steady.shape), -1)
-        wealth = self.columns["wealth"].reshape(by_node.shape)
+        by_node = self._on_lines(values)
+        wealth = self._on_lines(self.columns["wealth"])
+        if self.steady.nonconcave:
+            wealth = np.broadcast_to(np.fmax.reduce(wealth, axis=0), wealth.shape)
         with np.errstate(all="ignore"):
             rise = np.log(np.abs(by_node[:, -1] / by_node[:, -5]))
             slopes = rise / np.log(wealth[-1, -1] / wealth[-1, -5])
@@ -111,10 +135,12 @@ class CrossSection:
         require_moment(self.steady, power + (self.power or 0), degree, self.power is None)
         if degree <= 0:
             return values
-        mass = self.weighted(power).reshape(by_node.shape)
+        mass = self._on_lines(self.weighted(power), add=True)
         far = tails.far_tail(wealth, mass)
         share = tails.share_in(far, by_node, mass)
-        if share > tails.DOUBTFUL and degree > 1 and whole and self.future is not None:
+        mendable = whole and self.future is not None and not self.steady.nonconcave
+        if share > tails.DOUBTFUL and degree > 1 and mendable:
+            assert self.future is not None
             own = power if self.spread else 1.0
             by_node = np.where(far, 0.0, tails.balanced(self.future, by_node, degree, own))
             last_nodes = ~far & (wealth[0] > wealth[0, ~far].max() / 2)
@@ -125,7 +151,7 @@ class CrossSection:
                 "of the grid, so it is not reliable. Prefer quantiles or shares.",
                 stacklevel=5,
             )
-        return by_node.ravel()
+        return values if self.steady.nonconcave else by_node.ravel()
 
     def respond(self, extra: Array, weights: Array, periods: int) -> Array:
         """Return the extra consumption by date from `extra` cash, and last the total paid.
@@ -137,21 +163,7 @@ class CrossSection:
                 "A cheque needs households whose future prices are known: use the distribution "
                 "of a solution or of a stationary equilibrium, in levels."
             )
-        before = self.households
-        grids, later = _consumption_ahead(self.future, periods - 1)
-        later = later.reshape(periods - 1, later.shape[1] * later.shape[2])
-
-        def consumption(outcomes: Outcomes, income: Array) -> Array:
-            node, share = locate(grids, outcomes.member, outcomes.assets)
-            node += outcomes.row * grids.shape[1]
-            saved = np.bincount(node, income * (1 - share), later.shape[1])
-            saved += np.bincount(node + 1, income * share, later.shape[1])
-            return np.append(income @ outcomes.consumption, later @ saved)
-
-        spent = -consumption(before, weights.sum(axis=0))
-        for gift, income in zip(extra, weights, strict=True):
-            after = Outcomes(before.policy, before.cell, cash=before.cash + gift)
-            spent += consumption(after, income)
+        spent = Spending(self.future, periods).out_of(self.households, extra, weights)
         return np.append(spent, (extra * weights).sum())
 
 
@@ -159,22 +171,11 @@ def _own_or_added(own: Mapping[str, Array], added: Mapping[str, Array], name: st
     return added[name] if name in added else own[name]
 
 
-def _consumption_ahead(law: LawOfMotion, periods: int) -> tuple[Array, Array]:
-    """Return the grids of final assets, and the consumption (date, row, K) expected from them.
-
-    It is per unit of today's permanent income, and counts the dead as consuming nothing.
-    """
-    cells = law.period.size * int(np.prod(law.shape))
-    limits.require_memory(f"Following a cheque for {periods + 1:,} periods", periods * cells)
-    values = law.by_node(law.outcomes.consumption)
-    expected = expected_later(law, Weighting(detrended=False), values, periods)
-    members, states, nodes = values.shape
-    return plain(law.final, (members, nodes)), expected.reshape(periods, members * states, nodes)
-
-
-def over_transitory(period: Period, mass: Array) -> Array:
-    """Return the flat mass (P, T, K) of an opening mass (P, K)."""
-    return (mass[:, None] * period.risks.transitory[0, :, None]).ravel()
+def mass_of_cells(outcomes: Outcomes, mass: Array) -> Array:
+    """Return the flat mass of one member's cells, from its opening mass (S, K)."""
+    if isinstance(outcomes, SideOutcomes):
+        return mass.ravel()[outcomes.origin] * outcomes.chance
+    return (mass[:, None] * outcomes.period.risks.transitory[0, :, None]).ravel()
 
 
 def spread_on_grid(
@@ -184,11 +185,14 @@ def spread_on_grid(
 ) -> IncomeSpread:
     """Return the long-run spread within the cells (P, T, K) of one member, from masses (P, K)."""
     risks = outcomes.period.risks
+    bins = partial(IncomeBins.stationary, risks)
+    if isinstance(outcomes, SideOutcomes):
+        return IncomeSpread(masses, bins, outcomes.origin, outcomes.chance, known)
     _, states, slots, _ = outcomes.period.shape
     nodes = np.arange(outcomes.cell.size // slots).reshape(states, 1, -1)
     node = np.broadcast_to(nodes, (states, slots, nodes.shape[2])).ravel()
     chance = risks.transitory[0, outcomes.cell % slots]
-    return IncomeSpread(masses, partial(IncomeBins.stationary, risks), node, chance, known)
+    return IncomeSpread(masses, bins, node, chance, known)
 
 
 def warn_of_excess(excess: float) -> None:

@@ -10,12 +10,13 @@ model's own shocks add to wealth in a period, with their persistence counted.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine.motion import LawOfMotion
-from hetmacro.engine.moves import Lottery
+from hetmacro.engine.moves import Lottery, Mix
 
 SAFE = 0.005  # a mean of v / V that does no harm
 NARROW = 0.05  # a distribution whose sd is below this share of its mean counts as this wide
@@ -39,9 +40,17 @@ class Diffusion:
         period = law.period
         size = law.above_limit.size
         households = law.outcomes
-        steps = np.where(households.constrained, 0.0, households.assets - households.carried)
         by_state = (mass + 1e-300) / (mass + 1e-300).sum(axis=0)
-        shares = by_state[:, None] * period.risks.transitory[0, :, None]
+        if period.nonconcave:
+            at_limit = households.assets <= households.limit
+            steps = np.where(at_limit, 0.0, households.assets - households.carried)
+            own = _own_variance(law, _Steps.with_options(law, mass, steps))
+            steps = law.by_node(np.abs(steps))
+            shares = by_state
+        else:
+            steps = np.where(households.constrained, 0.0, households.assets - households.carried)
+            own = _own_variance(law, _Steps.of(law, steps.reshape(*period.shape[1:3], size)))
+            shares = by_state[:, None] * period.risks.transitory[0, :, None]
         heads = mass.sum(axis=0) / mass.sum()
         wealth = heads * (law.above_limit + 0.1 * period.scale)
         wealth /= wealth.sum()
@@ -54,7 +63,7 @@ class Diffusion:
             steps=np.abs(steps).reshape(-1, size),
             shares=shares.reshape(-1, size),
             redrawn=sum(isinstance(move, Lottery) for move in law.moves.arrival),
-            own=_own_variance(law, steps.reshape(*period.shape[1:3], size)),
+            own=own,
             weights=weights / weights.sum(),
         )
 
@@ -98,7 +107,36 @@ def _gaps(nodes: Array) -> Array:
     return np.concatenate([gaps[:1], (gaps[1:] + gaps[:-1]) / 2, gaps[-1:]])
 
 
-def _own_variance(law: LawOfMotion, steps: Array) -> Array:
+class _Steps(NamedTuple):
+    """The change in assets in each state, (S, K), and the chain of those states."""
+
+    mean: Array
+    variance: Array
+    shares: Array
+    transition: Array
+
+    @classmethod
+    def of(cls, law: LawOfMotion, steps: Array) -> "_Steps":
+        period = law.period
+        chances = period.risks.transitory[0]
+        mean = chances @ steps
+        variance = chances @ (steps - mean[:, None]) ** 2
+        return cls(mean, variance, period.states.shares[0], period.states.transition[0, 0])
+
+    @classmethod
+    def with_options(cls, law: LawOfMotion, mass: Array, steps: Array) -> "_Steps":
+        """Return them for flat `steps`, with the chain that the whole mass follows."""
+        mean = law.by_node(steps)[0]
+        variance = (law.by_node(steps**2)[0] - mean**2).clip(0)
+        options = law.period.options.size
+        taken = law.moves.decide(mass.clip(0)).sum(axis=1).reshape(-1, options, 1) + 1e-300
+        mixes = [move.transition[0] for move in law.moves.arrival if isinstance(move, Mix)]
+        by_option = (mixes[0] if mixes else np.ones(1)).reshape(len(mean), options, -1)
+        transition = (taken * by_option).sum(axis=1) / taken.sum(axis=1)
+        return cls(mean, variance, mass.sum(axis=1) / mass.sum(), transition)
+
+
+def _own_variance(law: LawOfMotion, steps: _Steps) -> Array:
     """Return V: the variance of a period's change in wealth, plus twice its autocovariances.
 
     Those fade with the Markov chain, and as wealth itself reverts to its mean.
@@ -106,10 +144,10 @@ def _own_variance(law: LawOfMotion, steps: Array) -> Array:
     period = law.period
     risks = period.risks
     assets = law.incoming[0]
-    shares = period.states.shares[0]
+    shares = steps.shares
     survival = risks.survival[0]
-    drift = risks.transitory[0] @ steps
-    within = shares @ (risks.transitory[0] @ (steps - drift[:, None]) ** 2)
+    drift = steps.mean
+    within = shares @ steps.variance
     growth = risks.growth[0]
     tilted = risks.growth_chances[0] * growth / (risks.growth_chances[0] @ growth)
     dilution = tilted @ (1 / growth)
@@ -120,7 +158,7 @@ def _own_variance(law: LawOfMotion, steps: Array) -> Array:
     if shares.size == 1:
         return within + narrow
     surprise = drift - shares @ drift
-    later = _present_value(period.states.transition[0, 0], surprise, persistence)
+    later = _present_value(steps.transition, surprise, persistence)
     between = shares @ (surprise * (2 * later - surprise))
     return within + between.clip(0) + narrow
 

@@ -3,7 +3,7 @@
 Cells are numbered ``node * states + state``. Assets move little in a period, so flows are banded.
 """
 
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -65,8 +65,12 @@ class Elimination:
 
     def _matrix(self, power: complex) -> "coo_array":
         moves = self._law.moves.weighted(long_run(self._law, power))
-        matrices = (move.matrix(*self._law.shape) for move in (*moves.decision, *moves.arrival))
-        return reduce(lambda first, second: first @ second, matrices).tocoo()
+        states, nodes = self._law.shape
+        first, *others = *moves.decision, *moves.arrival
+        flows = first.matrix(states, nodes)
+        for move in others:
+            flows = flows @ move.matrix(flows.shape[1] // nodes, nodes)
+        return flows.tocoo()
 
     @cached_property
     def band(self) -> Band:
@@ -97,7 +101,7 @@ class Elimination:
 
     @cached_property
     def _newborns(self) -> Array:
-        return self._law.moves.arrive(np.zeros(self._law.shape))
+        return self._law.moves.arrive(np.zeros(self._law.final_shape))
 
     def mass(self, power: complex) -> Array:
         """Return the stationary mass (P, K), weighted by permanent income to `power`."""

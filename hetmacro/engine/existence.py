@@ -9,6 +9,7 @@ horizon.
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.engine.borrowing import best_option
 from hetmacro.engine.period import Period
 from hetmacro.errors import InfeasibleError
 from hetmacro.numerics import spectral_radius
@@ -138,7 +139,10 @@ def _zero_income_factor(period: Period) -> float:
     """Return the factor that must be below 1 for savings to last through spells of no income."""
     budget = period.budget
     rho = _curvature(period)
-    no_income = (budget.income + budget.wage == 0)[0, :, :, 0] @ period.risks.transitory[0]
+    destitute = best_option(period, budget.income + budget.wage) == 0
+    no_income = np.repeat(destitute[0, :, :, 0] @ period.risks.transitory[0], period.options.size)
+    if budget.floor is not None:
+        return 0.0
     if rho <= 1 or not no_income.any() or period.traits.borrowing_limit not in (0, None):
         return 0.0
     if period.preferences.floor < 0:  # marginal utility is finite at zero consumption
@@ -171,6 +175,12 @@ def require_solution(period: Period) -> None:
     that of living on one's income.
     """
     rho = period.preferences.risk_aversion
+    if period.nonconcave and (factor := spectral_radius(_discounted(period, 0, 1 - rho))) >= 1:
+        raise InfeasibleError(
+            f"discount × survival × E[growth^(1 − risk_aversion)] = {factor:.6g} is not below 1, "
+            "so lifetime utility is not finite, and options or levels of saving cannot be compared "
+            f"by it. Lower discount ({_highest_discount(period)})."
+        )
     exponent = 1 - _curvature(period)
     of_return = spectral_radius(_discounted(period, exponent, exponent))
     if of_return >= 1:

@@ -96,6 +96,7 @@ class MarkovStates:
     shares: Array  # (Z, P)
     columns: Mapping[str, Array]  # each (Z, P), for hooks to read
     factors: Mapping[str, tuple[str, ...]]  # the names of each chain's states
+    transitions: Mapping[str, Array]  # each chain's own; that of employment has the axes (Z, Z')
     jobs: Employment | None = None
     unemployment: Array | None = None  # (Z,): on a transition, the current rate
 

@@ -17,6 +17,7 @@ import numpy as np
 from hetmacro import names
 from hetmacro.arrays import Array
 from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.error_control import value_units
 from hetmacro.engine.forward import expected_later, mass_along
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.moves import Weighting
@@ -127,7 +128,7 @@ class FakeNews:
         """Return what each cell leads one to expect of a measure, 1 to count − 1 periods on."""
         values = self.values[which].copy()
         expected = expected_later(self.law, Weighting(self.powers[which]), values, self.count - 1)
-        return expected.reshape(self.count - 1, values.size)
+        return expected.reshape(self.count - 1, np.prod(expected.shape[1:]))
 
     def _waiting(self, dates: int) -> Period:
         """Return so many dates at the steady state's prices."""
@@ -138,26 +139,36 @@ class FakeNews:
         policies = [changed]
         period = steady.dated(steady.problem, steady.prices, later=changed.period)
         for away in range(1, self.count):  # those who will not live to see it do not react
-            known = steady.policy.consumption[period.size - away + 1 :]
+            known = steady.policy.table[period.size - away + 1 :]
             policies.append(steady.step_back(period, policies[-1], known))
             period = self.waiting(1)
         return News(policies)
 
+    def _units(self, at_rest: Array) -> Array:
+        """Return what a change in each entry of the table, and in any limit after it, counts in."""
+        policy = self.steady.policy
+        units = np.abs(at_rest) + 0.1 * policy.period.scale
+        if policy.period.nonconcave:
+            units[: policy.table.size] = value_units(
+                policy.period, policy.grid[0], policy.table
+            ).ravel()
+        return units
+
     def _news_over_dates(self, changed: SavingPolicy) -> News:
         steady = self.steady
         before = steady.step_back(self.waiting(self.count - 1), changed)
-        responses = before.consumption.reshape(self.count - 1, -1)
-        at_rest = steady.policy.consumption.ravel()
+        responses = before.table.reshape(self.count - 1, -1)
+        at_rest = steady.policy.table.ravel()
         if len(before.grid) > 1:
             responses = np.column_stack([responses, before.limits])
             at_rest = np.append(at_rest, steady.policy.limits)
-        few = skeleton(responses, at_rest, np.abs(at_rest) + 0.1 * steady.period.scale)
+        few = skeleton(responses, at_rest, self._units(at_rest))
         rows = np.arange(self.count - 1)[::-1] if few is None else few.rows  # the nearest first
         kept = replace(
             before,
             period=self.waiting(rows.size),
             grid=before.grid[rows] if len(before.grid) > 1 else before.grid,
-            consumption=before.consumption[rows],
+            table=before.table[rows],
         )
         return News([changed, kept], None if few is None else few.weights[:, ::-1])
 
@@ -183,7 +194,8 @@ class FakeNews:
             fake = np.zeros((self.count, on_impact.shape[1]))
             fake[0] = on_impact[i]
             # A price only moves assets, so it does nothing later to what is the same for any.
-            if not price or np.ptp(values, axis=2).max() > 1e-14 * np.abs(values).max():
+            lasting = not price or self.steady.period.options.size > 1
+            if lasting or np.ptp(values, axis=2).max() > 1e-14 * np.abs(values).max():
                 fake[1:] = self.expected(i) @ shifts[self.powers[i]].T
             fake /= step
             distant = fake[:, 1:] if news.weights is None else fake[:, 1:] @ news.weights
@@ -201,7 +213,10 @@ class FakeNews:
 
         def behavior(amount: float) -> Array:
             policy = steady.step_back(shifted(amount))
-            consumption = steady.law(policy).outcomes.consumption
+            law = steady.law(policy)
+            consumption = law.outcomes.consumption
+            if policy.period.nonconcave:  # its cells come and go
+                consumption = law.by_node(consumption).ravel()
             masses = [mass.ravel() for mass in self._effects(policy).masses.values()]
             return np.concatenate([consumption / steady.period.scale / consumption.size, *masses])
 

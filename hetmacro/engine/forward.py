@@ -30,12 +30,12 @@ def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = 
     """
     period = law.period
     elimination = elimination_for(law)
-    draws = period.shape[2] + period.risks.growth.shape[1]
+    draws = period.shape[2] * period.options.size + period.risks.growth.shape[1]
     affordable = int(elimination.work / (10 * np.prod(law.shape) * draws + 50_000))
     if affordable < FEWEST_STEPS:
         return elimination.mass(power)
     if guess is None:
-        guess = np.outer(period.states.shares[0], np.ones(law.shape[1]))
+        guess = np.outer(period.birth_shares, np.ones(law.shape[1]))
         guess /= guess.sum()
     moves = law.moves.weighted(long_run(law, power))
     size = 1 + law.above_limit / period.scale  # a rich cell matters for its wealth too
@@ -77,7 +77,7 @@ def stationary_masses(law: LawOfMotion, powers: Array) -> Array:
 
 
 class Masses(NamedTuple):
-    """Each member's mass (B, P, K) as it opens and as it ends, and its total savings."""
+    """Each member's mass as it opens (B, S, K) and as it ends (B, P, K), and its total savings."""
 
     opening: Array
     final: Array
@@ -92,7 +92,7 @@ def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: b
     """
     size = law.period.size
     opening = np.empty((size, *law.shape))
-    ended = np.empty((size + 1, *law.shape))  # first the mass before, and then each member's
+    ended = np.empty((size + 1, *law.final_shape))  # first the mass before, and then each member's
     assets = np.empty(size)
     if chained:
         ended[0] = before[0]
@@ -127,12 +127,12 @@ def expected_later(
 ) -> Array:
     """Return what final assets lead one to expect 1 to `count` periods on, at constant prices.
 
-    `values` (B, P, K) is the outcome by opening cell. It is left as that expected `count` periods
+    `values` (B, S, K) is the outcome by opening cell. It is left as that expected `count` periods
     on. This is the transpose of `mass_along`.
     """
     size = law.period.size
-    out = np.empty((count, *values.shape))
-    factors = plain(discount, (*values.shape[:2], 1, 1)).reshape(values.shape[:2])
+    out = np.empty((count, size, *law.final_shape))
+    factors = plain(discount, (*out.shape[1:3], 1, 1)).reshape(out.shape[1:3])
     moves = law.moves.weighted(weighting)
     if fused.is_fused(law.period):
         lottery = fused.saving_of(moves).lottery

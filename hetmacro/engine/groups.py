@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from hetmacro import checks, inequality
 from hetmacro.arrays import Array, Numbers, unwrap
 from hetmacro.engine.cross_section import CrossSection, Part
-from hetmacro.engine.outcomes import LEVELS
 from hetmacro.engine.permanent_income import Sample
 from hetmacro.engine.quantiles import Ranges, around_nodes, atoms, quantiles
 from hetmacro.errors import HetmacroError, ParameterError
@@ -59,6 +58,11 @@ class Group:
     def columns(self) -> tuple[str, ...]:
         """The names of all outcomes."""
         return (*self.stored_columns, "type") if self.parts[0].name else self.stored_columns
+
+    @cached_property
+    def proportional(self) -> frozenset[str]:
+        """The columns that are in proportion to permanent income."""
+        return frozenset({"permanent_income"}).union(*(part.cells.amounts for part in self.parts))
 
     @cached_property
     def weights(self) -> Array:
@@ -125,7 +129,7 @@ class Group:
             )
         return values
 
-    def _numbers(self, of: Outcome) -> Array:
+    def numbers(self, of: Outcome) -> Array:
         """Return an outcome that must be a number for everybody."""
         values = self.values(of)
         if callable(of):
@@ -137,7 +141,7 @@ class Group:
     def sample(self, of: Outcome) -> Sample:
         """Return an outcome and its shares, over the cells that hold anybody."""
         held = self.weights > 0
-        values = self._numbers(of)
+        values = self.numbers(of)
         return Sample(values[held].astype(float), self.weights[held] / self.weights.sum())
 
     def sample_of_total(self, of: Outcome) -> Sample:
@@ -151,7 +155,7 @@ class Group:
         """Return values with the same total, if the group reaches into a tail that matters."""
         summable = values.astype(float)
         for _, cells, place, fraction in self.pieces():
-            if fraction[-1] > 0:
+            if cells.holds_the_richest(fraction):
                 everybody = whole and fraction.min() == fraction.max()
                 summable[place] = cells.summable(values[place], power, everybody)
         return summable
@@ -162,11 +166,11 @@ class Group:
 
     def mean(self, of: Outcome) -> float:
         """Return the mean of an outcome."""
-        return self._mean(self._numbers(of))
+        return self._mean(self.numbers(of))
 
     def variance(self, of: Outcome) -> float:
         """Return the variance of an outcome."""
-        values = self._numbers(of).astype(float)
+        values = self.numbers(of).astype(float)
         held = self.weights > 0
         shares = self.weights[held] / self.weights.sum()
         in_tail = self._summable(values**2)[held] - values[held] ** 2
@@ -181,7 +185,7 @@ class Group:
 
     def ranges(self, of: Outcome) -> list[Ranges]:
         """Return the ranges of an outcome that the cells of each part stand for."""
-        values = self._numbers(of)
+        values = self.numbers(of)
         return [self._ranges_in(piece, values[piece.place]) for piece in self.pieces()]
 
     def _ranges_in(self, piece: Piece, values: Array) -> Ranges:
@@ -244,7 +248,7 @@ class Group:
         parts = []
         for piece in self.pieces():
             columns = {
-                name: values / p[piece.place] if name in LEVELS else values
+                name: values / p[piece.place] if name in piece.cells.amounts else values
                 for name, values in piece.cells.columns.items()
                 if name != "permanent_income"
             }

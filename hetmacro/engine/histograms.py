@@ -9,7 +9,7 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine import resolution
-from hetmacro.engine.cross_section import CrossSection, over_transitory, spread_on_grid
+from hetmacro.engine.cross_section import CrossSection, mass_of_cells, spread_on_grid
 from hetmacro.engine.elimination import elimination_for
 from hetmacro.engine.existence import require_weighting
 from hetmacro.engine.forward import mass_along, openings, stationary_mass, stationary_masses
@@ -19,6 +19,7 @@ from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import PriceTable, Problem
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
 from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.sides import SideOutcomes
 
 EMPTY = 1e-11  # a node with less than this share of its cohort, and of its wealth, is dropped
 
@@ -108,7 +109,7 @@ class LongRun:
         if period.risks.spreads:
             cells = CrossSection.of(outcomes, spread_on_grid(outcomes, self._masses))
         else:
-            cells = CrossSection.of(outcomes, over_transitory(period, self.mass))
+            cells = CrossSection.of(outcomes, mass_of_cells(outcomes, self.mass))
         steady = period if self.max_age is None else None
         return replace(cells, steady=steady, future=self.law, source=self, excess=self.excess)
 
@@ -117,7 +118,7 @@ def _younger_than(law: LawOfMotion, powers: Array, max_age: int) -> Array:
     """Add up the cohorts younger than `max_age`, each of which is the one before, a period on."""
     survival = law.period.risks.survival[0]
     births = Weighting(powers, births=1 / (1 - survival**max_age))
-    newborns = law.moves.weighted(births).arrive(np.zeros((*law.shape, 2, powers.size)))
+    newborns = law.moves.weighted(births).arrive(np.zeros((*law.final_shape, 2, powers.size)))
     moves = law.moves.weighted(Weighting(powers, births=0))
     older = openings(moves, moves.decide(newborns), repeat(0, max_age - 1))
     return complex_mass(sum(older, newborns), powers)
@@ -135,7 +136,7 @@ class Alike:
         """Everybody."""
         period = self.solved.policy.period
         outcomes = Outcomes.on_grid(self.solved.policy, np.array([[self.carried]]))
-        mass = over_transitory(period, period.states.shares.T)
+        mass = mass_of_cells(outcomes, period.states.shares.T)
         return replace(CrossSection.of(outcomes, mass), source=self)
 
 
@@ -206,7 +207,7 @@ class Cohorts:
         firsts = np.searchsorted(self._occupied, size * np.arange(1, ages))
         occupied = np.split(self._occupied % size, firsts)
         moves = law.moves.weighted(Weighting(powers, deaths=False))
-        masses = openings(moves, np.zeros((*law.shape, 2, powers.size)), range(ages))
+        masses = openings(moves, np.zeros((*law.final_shape, 2, powers.size)), range(ages))
         kept = [mass.reshape(size, 2, -1)[own] for mass, own in zip(masses, occupied, strict=True)]
         return complex_mass(np.concatenate(kept), powers)
 
@@ -221,30 +222,43 @@ class Cohorts:
         period = law.period
         lifetime = period.traits.lifetime
         assert lifetime is not None
-        _, states, slots, _ = period.shape
-        size = law.above_limit.size
+        states, size = law.shape
         span = slice(None)
         cohort = lifetime.heads / lifetime.people_per_newborn
         if age is not None:
             span = slice(*np.searchsorted(self._occupied, np.array([age, age + 1]) * states * size))
             cohort = np.ones(period.size)
-        row, k = np.divmod(self._occupied[span], size)
-        member = row // states
-        chances = period.risks.transitory[member]
-        node, slot = np.nonzero(chances)
-        carried = law.incoming[member % len(law.incoming), k]
-        outcomes = Outcomes(law.policy, (row * slots)[node] + slot, carried[node], node=k[node])
+        outcomes, node, chance = _cells_at(law, self._occupied[span])
         newborns = period.traits.newborns
         spread = IncomeSpread(
             partial(self._masses_within, span),
             partial(IncomeBins.over_life, period.risks, newborns),
             node,
-            chances[node, slot] * cohort[member][node],
+            chance * cohort[outcomes.member],
         )
         on_trend = (period.risks.growth[1:] == period.risks.trend).all()
         all_alike = on_trend and (newborns.income_moments(np.arange(3.0)) == 1).all()
         cells = CrossSection.of(outcomes, spread.weighted(0) if all_alike else spread)
         return replace(cells, future=law, source=Cohort(self, age))
+
+
+def _cells_at(law: LawOfMotion, occupied: Array) -> tuple[Outcomes, Array, Array]:
+    """Return the cells of some nodes (B, S, K), with each one's place among them and its share."""
+    period = law.period
+    if period.nonconcave:
+        assert isinstance(law.outcomes, SideOutcomes)
+        place = np.full(period.size * np.prod(law.shape), -1)
+        place[occupied] = np.arange(occupied.size)
+        sides = law.outcomes.among(place[law.outcomes.origin] >= 0)
+        return sides, place[sides.origin], sides.chance
+    _, states, slots, _ = period.shape
+    row, k = np.divmod(occupied, law.above_limit.size)
+    member = row // states
+    chances = period.risks.transitory[member]
+    node, slot = np.nonzero(chances)
+    carried = law.incoming[member % len(law.incoming), k]
+    outcomes = Outcomes(law.policy, (row * slots)[node] + slot, carried[node], node=k[node])
+    return outcomes, node, chances[node, slot]
 
 
 class Cohort(NamedTuple):
@@ -255,7 +269,7 @@ class Cohort(NamedTuple):
 
 
 def _from_birth(law: LawOfMotion, power: float) -> Array:
-    nobody = np.zeros((1, *law.shape))
+    nobody = np.zeros((1, *law.final_shape))
     return mass_along(law, Weighting(power, deaths=False), nobody, chained=True).opening
 
 

@@ -9,14 +9,12 @@ from hetmacro import checks
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.cross_section import Part
 from hetmacro.engine.groups import Group, Outcome, Piece, require_truth
-from hetmacro.engine.outcomes import LEVELS
 from hetmacro.engine.permanent_income import BINS, CHUNK, IncomeSpread, Sample
 from hetmacro.engine.quantiles import Ranges, around_values, quantiles
 from hetmacro.errors import ParameterError
 
 EVERYBODY = np.array([[-np.inf], [np.inf]])  # bounds on log p
 PROBES = np.array([1e-3, 0.6, 1.7, 1e3])  # levels of p at which an outcome's form is tested
-PROPORTIONAL = (*LEVELS, "permanent_income")
 
 
 def pool(parts: list[Part]) -> Group:
@@ -93,7 +91,7 @@ class LevelGroup(Group):
 
         def column(name: str) -> Array:
             ratios = self.column(name)[place]
-            return ratios * p if name in PROPORTIONAL and np.any(p != 1) else ratios
+            return ratios * p if name in self.proportional and np.any(p != 1) else ratios
 
         shape = np.broadcast_shapes(np.shape(p), self.selected[place].shape)
         if callable(of):
@@ -104,7 +102,7 @@ class LevelGroup(Group):
         """Return how an outcome depends on permanent income."""
         ratio = self._at(of, 1.0)
         if not callable(of):
-            return Form(ratio, 1.0 if of in PROPORTIONAL else 0.0)
+            return Form(ratio, 1.0 if of in self.proportional else 0.0)
         probes = PROBES[:, None]
         probed = self._at(of, probes)
         if ratio.dtype.kind not in "iuf":
@@ -356,4 +354,4 @@ class LevelGroup(Group):
         held = self.weights > 0
         mean_income = self.mass(1)[held] / self.weights[held]
         columns = super().table().items()
-        return {name: x * mean_income if name in PROPORTIONAL else x for name, x in columns}
+        return {name: x * mean_income if name in self.proportional else x for name, x in columns}

@@ -55,6 +55,11 @@ def _steady(period: Period) -> Array:
     return np.linalg.solve(np.eye(len(moves)) - moves, np.ones(len(moves)))[None]
 
 
+def _by_state(period: Period, periods: Array) -> Array:
+    """Return D by opening state, from D by row. Options count alike."""
+    return periods.reshape(len(periods), -1, period.options.size).mean(axis=2)
+
+
 def _alike(period: Period, other: Period) -> bool:
     """Say whether discounting and the chances of living on are the same."""
     same_discount = (discount_by_state(period) == discount_by_state(other)).all()
@@ -73,10 +78,10 @@ def longevity(path: TypePath) -> Longevity | None:
     for stretch, period in zip(path.stretches[::-1], periods[::-1], strict=True):
         ahead = _along(period, later, ahead)
         later = period
-        at_birth.append(ahead[: len(stretch.dates)] @ period.states.shares[0])
-    old = _steady(before)
-    living = ahead[: before.size] - old
-    unborn = np.concatenate(at_birth[::-1]) - old[0] @ before.states.shares[0]
+        at_birth.append(_by_state(period, ahead[: len(stretch.dates)]) @ period.birth_shares)
+    old = _by_state(before, _steady(before))
+    living = _by_state(before, ahead[: before.size]) - old
+    unborn = np.concatenate(at_birth[::-1]) - old[0] @ before.birth_shares
     if before.traits.lifetime is None and not before.risks.mortal:
         unborn[:] = 0  # nobody is born
     rounding = 1e-10 * old.max()

@@ -5,10 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.engine.cell_lottery import CellLottery
 from hetmacro.engine.layout import grids_from, layout
 from hetmacro.engine.moves import Moves
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.sides import SideOutcomes
 
 
 class LawOfMotion:
@@ -48,7 +50,12 @@ class LawOfMotion:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of one member's mass, (P, K)."""
+        """That of one member's opening mass, (S, K)."""
+        return self.period.opening_states, self.above_limit.size
+
+    @property
+    def final_shape(self) -> tuple[int, int]:
+        """That of its mass as the period ends, (P, K)."""
         return self.period.shape[1], self.above_limit.size
 
     @cached_property
@@ -65,11 +72,20 @@ class LawOfMotion:
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        """What households do in every cell, flat (B, P, T, K)."""
+        """What households do in every cell, flat (B, P, T, K), or on each side of one."""
+        if self.period.nonconcave:
+            (saving,) = (move for move in self.moves.decision if isinstance(move, CellLottery))
+            return SideOutcomes(self.policy, self.incoming, saving.sides)
         return Outcomes.on_grid(self.policy, self.incoming)
 
     def by_node(self, values: Array) -> Array:
-        """Return the means (B, P, K) of flat outcomes over the transitory states."""
+        """Return the means (B, S, K) of flat outcomes over transitory states and options."""
+        if self.period.nonconcave:
+            assert isinstance(self.outcomes, SideOutcomes)
+            return self.outcomes.by_node(values)
+        return self.over_draws(np.reshape(values, (*self.period.shape[:3], -1)))
+
+    def over_draws(self, cells: Array) -> Array:
+        """Return the means (B, S, K) of a table (B, S, T, K)."""
         chances = self.period.risks.transitory[:, None, :, None]
-        cells = np.reshape(values, (*self.period.shape[:3], -1))
         return (chances * np.where(chances > 0, cells, 0)).sum(axis=2)

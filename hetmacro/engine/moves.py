@@ -36,6 +36,8 @@ class Weighting(NamedTuple):
 class Move(ABC):
     """A linear map of masses."""
 
+    makes_draws = False  # whether it does the work of a `Split` before it too
+
     @abstractmethod
     def forward(self, mass: Array, member: int) -> Array:
         """Return the mass after the move."""
@@ -153,12 +155,12 @@ class Lottery(Move):
 class Mix(Move):
     """Households change their Markov state, and keep their assets."""
 
-    transition: Array  # (B or 1, P, P')
+    transition: Array  # (B or 1, P, S)
 
     def forward(self, mass: Array, member: int) -> Array:
         """Return the mass by new state."""
         moved = row(self.transition, member).T.dot(mass.reshape(len(mass), -1))
-        return moved.reshape(mass.shape)
+        return moved.reshape(-1, *mass.shape[1:])
 
     def expect(self, values: Array, member: int) -> Array:
         """Return the mean of `values` over the new states."""
@@ -294,6 +296,8 @@ class Moves(NamedTuple):
         match decision:
             case [Split(), SavingLottery() as saving, *rest]:
                 decision = [replace(saving, split=False), *rest]
+            case [Split(), Move(makes_draws=True), *_]:
+                decision = decision[1:]
         return cls(tuple(arrival), tuple(decision))
 
     def weighted(self, weighting: Weighting) -> "Moves":

@@ -7,7 +7,7 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array, Numbers, plain
-from hetmacro.engine.budget import Budget
+from hetmacro.engine.budget import TOP_UP, Budget
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import Preferences
@@ -17,12 +17,17 @@ from hetmacro.kernels.interpolate import Segments, locate
 LEVELS = ("wealth", "capital_income", "income", "cash", "consumption", "assets", "labor")
 
 
+def amounts_of(period: Period) -> tuple[str, ...]:
+    """Return the columns that are in proportion to permanent income."""
+    return LEVELS if period.budget.floor is None else (*LEVELS, TOP_UP)
+
+
 def column_names(period: Period) -> tuple[str, ...]:
     """Return the columns on offer."""
-    names = list(LEVELS)
+    names = list(amounts_of(period))
     if period.preferences.chooses_hours:
         names.append("hours")
-    names += ["mpc", "state", *period.states.columns, *period.risks.columns]
+    names += ["mpc", "state", *period.options.names, *period.states.columns, *period.risks.columns]
     if period.traits.lifetime is not None:
         names += ["age", "retired"]
     return tuple(names)
@@ -48,7 +53,7 @@ class Outcomes:
         self.policy = policy
         self.period = policy.period
         self.cell = cell
-        self.carried = carried
+        self._carried = carried
         self._cash = cash
         self._assets = assets
         self.node = node
@@ -81,6 +86,12 @@ class Outcomes:
             return np.broadcast_to(states[name], self.period.shape).ravel()[self.cell]
         return getattr(self, name)
 
+    @property
+    def carried(self) -> Array:
+        """The assets carried in."""
+        assert self._carried is not None
+        return self._carried
+
     @cached_property
     def budget(self) -> Budget:
         """Each household's budget."""
@@ -104,6 +115,11 @@ class Outcomes:
     @property
     def state(self) -> Array:
         """The number of the Markov state."""
+        return self.own_row // self.period.options.rows_per_state
+
+    @property
+    def own_row(self) -> Array:
+        """The row within the member, which also says what has been chosen."""
         return self.row % self.period.shape[1]
 
     @cached_property
@@ -114,7 +130,6 @@ class Outcomes:
     @property
     def wealth(self) -> Array:
         """Assets at the start of the period, with any share of the estates of the dead."""
-        assert self.carried is not None
         return self.carried * self.budget.windfall
 
     @cached_property
@@ -122,13 +137,26 @@ class Outcomes:
         """Cash on hand, before any chosen earnings."""
         if self._cash is not None:
             return self._cash
-        assert self.carried is not None
         return self.budget.cash(self.carried)
+
+    @cached_property
+    def resources(self) -> Array:
+        """Cash on hand before any top-up."""
+        return self.cash if self.budget.floor is None else self.budget.resources(self.carried)
+
+    @property
+    def top_up(self) -> Array:
+        """What a floor adds to cash."""
+        return self.cash - self.resources
+
+    def with_more_cash(self, amount: float) -> "Outcomes":
+        """Return the same households with more cash, whatever their wealth."""
+        return Outcomes(self.policy, self.cell, self.carried, self.cash + amount)
 
     @property
     def capital_income(self) -> Array:
         """The net return on wealth."""
-        return self.cash - self.budget.income - self.wealth
+        return self.resources - self.budget.income - self.wealth
 
     @cached_property
     def _grid_start(self) -> Array | int:
@@ -139,8 +167,12 @@ class Outcomes:
     @cached_property
     def wanted(self) -> Array:
         """End-of-period assets, with the policy extended below the borrowing limit."""
-        grid = self.policy.grid.ravel()
-        below: Array = self.segment.node + self._grid_start
+        if (branches := self.policy.branches) is None:
+            grid = self.policy.grid.ravel()
+            below: Array = self.segment.node + self._grid_start
+        else:
+            grid = branches.assets.ravel()
+            below = self.segment.node + self.row * branches.assets.shape[1]
         return grid[below] + self.segment.share * (grid[below + 1] - grid[below])
 
     @property
@@ -171,10 +203,15 @@ class Outcomes:
         """Consumption."""
         if self._assets is not None and not self.period.preferences.chooses_hours:
             return self.cash - self._assets
-        at_nodes = self.policy.consumption.ravel()
-        below = self.row * self.policy.grid.shape[1] + self.segment.node
+        at_nodes = self.policy.consumed.ravel()
+        below = self.row * self.policy.consumed.shape[1] + self.segment.node
         result = at_nodes[below] + self.segment.share * (at_nodes[below + 1] - at_nodes[below])
         result[self.constrained] = self._consumption_at_limit()
+        if self._assets is not None and self.period.nonconcave:
+            gap = self._assets - np.maximum(self.wanted, self.limit)
+            beside = np.abs(gap) > 1e-9 * self.period.scale  # on the other branch at a jump
+            preferences = self.period.preferences.of_households(self.row[beside])
+            result[beside] = preferences.afford((self.cash - self._assets)[beside])
         return result
 
     @cached_property

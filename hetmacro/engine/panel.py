@@ -8,8 +8,9 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.arrays import Array, plain
 from hetmacro.engine import fused
+from hetmacro.engine.borrowing import most_cash_at_birth
 from hetmacro.engine.existence import require_weighting
-from hetmacro.engine.outcomes import LEVELS, Outcomes, column_names
+from hetmacro.engine.outcomes import Outcomes, amounts_of, column_names
 from hetmacro.engine.people import Draws, People, Slot, replace_by_newborns
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
@@ -120,7 +121,7 @@ def _complete(people: People, period: Period, random: Draws) -> None:
         people.assets.copy(), people.permanent_income.copy(), people.state.copy(), people.age
     )
     everybody = np.ones(people.age.size, bool)
-    replace_by_newborns(people, everybody, period.traits.newborns, period.states.shares[0], random)
+    replace_by_newborns(people, everybody, period.traits.newborns, period.birth_shares, random)
     np.copyto(people.assets, given.assets, where=~np.isnan(given.assets))
     known = ~np.isnan(given.permanent_income)
     np.copyto(people.permanent_income, given.permanent_income, where=known)
@@ -191,7 +192,7 @@ class TypePanel:
             return Start.newborn(count)
         given = lowest if initial is None else initial
         assets = checks.numbers("initial_assets", given, at_least=lowest)
-        if self.lifetime is not None and period.budget.cash(assets.min())[0].min() < limit:
+        if self.lifetime is not None and most_cash_at_birth(period, assets.min()) < limit:
             raise ParameterError(
                 f"initial_assets of {assets.min():g} cannot be repaid. Raise them."
             )
@@ -207,7 +208,8 @@ class TypePanel:
         mass = cells.weighted(self.power or 0)
         drawn = rng.choice(mass.size, count, p=mass / mass.sum())
         carried = cells.columns["wealth"][drawn] / self.period.budget.windfall
-        return Start.newborn(count)._replace(assets=carried, state=cells.columns["state"][drawn])
+        state = cells.households.own_row[drawn] // self.period.options.size
+        return Start.newborn(count)._replace(assets=carried, state=state)
 
     @property
     def _alive(self) -> Array:
@@ -230,7 +232,7 @@ class TypePanel:
             at_own_age = ages[who], np.arange(who.size)
             start.assets[who] = life.carried[at_own_age]
             start.permanent_income[who] = life.permanent_income[at_own_age]
-            start.state[who] = life.cell[at_own_age] // slots % states
+            start.state[who] = life.cell[at_own_age] // slots % states // self.period.options.size
         return start
 
     def run(
@@ -262,7 +264,8 @@ class TypePanel:
                 values = getattr(history, direct[name])
             else:
                 values = outcomes[name].reshape(history.cell.shape)
-            return values * history.permanent_income if name in LEVELS and self.levels else values
+            is_level = self.levels and name in amounts_of(self.period)
+            return values * history.permanent_income if is_level else values
 
         return {name: column(name) for name in names}
 

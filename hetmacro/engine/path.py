@@ -15,11 +15,17 @@ from hetmacro.engine.fake_news import FakeNews
 from hetmacro.engine.groups import Group
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.levels import pool
+from hetmacro.engine.options import Options
 from hetmacro.engine.solved import SolvedTypes
+from hetmacro.engine.stages.choose import ChooseAndSave
 from hetmacro.engine.steady_type import InitialMass, SteadyType
 from hetmacro.engine.totals import HEADS, HEADS_GROWTH, Measure
 from hetmacro.engine.type_path import Snapshot, TypePath
 from hetmacro.errors import ConvergenceError, ParameterError
+
+
+def _listed(options: Options) -> dict[str, list[float]]:
+    return {name: options.values.tolist() for name in options.names}
 
 
 class SteadyPopulation:
@@ -47,8 +53,20 @@ class SteadyPopulation:
 
     def require_room(self, horizon: int, squares: int = 0) -> None:
         """Refuse a horizon too long to hold each date's arrays, and so many matrices of dates."""
-        cells = sum(own.policy.consumption.size + 4 * own.cells.size for own in self.types)
+        cells = sum(own.policy.table.size + 4 * own.cells.size for own in self.types)
         limits.require_memory(f"A horizon of {horizon}", horizon * (cells + squares * horizon))
+
+    def require_derivatives(self) -> None:
+        """Refuse households whose choice of option has no reliable derivative."""
+        for own in self.types:
+            decision = own.period.decision
+            if isinstance(decision, ChooseAndSave) and decision.is_abrupt:
+                name = own.period.options.name
+                raise ParameterError(
+                    f"{name}.taste_scale is 0, so a derivative would depend on who happens to be "
+                    "just at the margin between two options. Give the Choice a small taste_scale, "
+                    "or use transition()."
+                )
 
     def moves_heads(self, inputs: Iterable[str | InputPath]) -> bool:
         """Say whether any of these inputs changes how many are alive for each newborn."""
@@ -106,6 +124,7 @@ class SteadyPopulation:
             "types' shares": [round(own.share, 12) for own in types],
             "ages": [own.lifetime is not None and own.lifetime.years.tolist() for own in types],
             "exogenous states": [own.period.states.labels for own in types],
+            "options": [_listed(own.period.options) for own in types],
             "units of permanent income": [own.period.traits.scaled for own in types],
         }
 

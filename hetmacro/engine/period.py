@@ -10,9 +10,11 @@ import numpy as np
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.batch import Ages, Calendar, Dates, rows
 from hetmacro.engine.budget import Budget
-from hetmacro.engine.exogenous import Lifetime, MarkovStates, Newborns, Outlook, Risks
+from hetmacro.engine.exogenous import Lifetime, MarkovStates, Newborns, Outlook, Risks, is_riskless
+from hetmacro.engine.options import Options
 from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.stage import AssetShock, Decision, Stage
+from hetmacro.engine.stages.choose import ChooseAndSave
 from hetmacro.grids import AssetGrid
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
@@ -32,6 +34,7 @@ class Traits(NamedTuple):
     newborns: Newborns
     leaves_estates: bool  # whether some die with assets that no annuity takes
     own_hooks: frozenset[str]  # those that differ from the base class's
+    options: Options
 
     def describe(self, hook: str) -> str:
         """Return a hook's full name, for error messages."""
@@ -40,6 +43,8 @@ class Traits(NamedTuple):
 
 class Probe(Protocol):
     """What a user's hooks gave when a period was compiled."""
+
+    chains_moved: frozenset[str]  # whose chances a choice sets
 
     def check(self, *hooks: str) -> None:
         """Refuse to go on if one of these hooks, by default any, now gives other values."""
@@ -113,6 +118,33 @@ class Period:
         return self.budget.shape
 
     @property
+    def options(self) -> Options:
+        """Those of the discrete choice, which say how rows and states are numbered."""
+        return self.traits.options
+
+    @property
+    def opening_states(self) -> int:
+        """S, the number of states in which households come to their decision."""
+        return self.shape[1] // self.options.size
+
+    @property
+    def birth_shares(self) -> Array:
+        """The shares (S,) of those states among newborns, without aggregate risk."""
+        return self.options.at_birth(self.states.shares[0])
+
+    @property
+    def open_rows(self) -> Array:
+        """Whether each row's option can be taken, after some transitory draw: (B or 1, P)."""
+        if isinstance(self.decision, ChooseAndSave):
+            return self.decision.utility.max(axis=2) > -np.inf
+        return np.ones((1, self.shape[1]), bool)
+
+    @property
+    def nonconcave(self) -> bool:
+        """Whether saving takes an upper envelope, so that it may jump."""
+        return self.decision.needs_level
+
+    @property
     def size(self) -> int:
         """The number of members."""
         return self.budget.shape[0]
@@ -176,8 +208,12 @@ class Period:
 
 
 def exogenous_mean(values: Array, shares: Array, risks: Risks) -> Array:
-    """Return each member's mean of a table (B, P, T, 1), if Markov states have these shares."""
-    by_state = (values[..., 0] * risks.transitory[:, None]).sum(axis=-1)
+    """Return each member's mean of a table (B, P, T, 1), if Markov states have these shares.
+
+    Any options count alike, so with a choice this is only a rough guess.
+    """
+    by_row = (values[..., 0] * risks.transitory[:, None]).sum(axis=-1)
+    by_state = by_row.reshape(len(by_row), shares.shape[1], -1).mean(axis=2)
     return (by_state * shares).sum(axis=1)
 
 
@@ -228,3 +264,8 @@ class Problem(Protocol):
 
     def require_code(self) -> None:
         """Refuse to solve an agent that was loaded without the code of its class."""
+
+
+def all_alike(problem: Problem) -> bool:
+    """Say whether all households of a type with an infinite horizon have the same history."""
+    return problem.traits.options.size == 1 and is_riskless(problem.states, problem.risks)

@@ -11,8 +11,7 @@ from hetmacro.engine.batch import rows
 from hetmacro.engine.period import Period
 from hetmacro.engine.stage import Choices
 from hetmacro.errors import ConvergenceError, ParameterError
-
-NEVER = 1e25  # in mean incomes: cash below which a household with no future spends everything
+from hetmacro.kernels.envelope import Branches
 
 
 class Slopes(NamedTuple):
@@ -26,12 +25,13 @@ class Slopes(NamedTuple):
 class SavingPolicy:
     """A policy on the endogenous grid: who ends with ``grid[i]`` consumes ``consumption[..., i]``.
 
-    Between nodes it is linear in cash on hand. Below the first, the borrowing limit binds.
+    Between nodes it is linear in cash on hand. Below the first, the borrowing limit binds. Where
+    saving is not concave, the nodes are those of the upper envelope, and differ by row.
     """
 
     period: Period
     grid: Array  # (B or 1, A)
-    consumption: Array  # (B, P, 1, A)
+    table: Array  # (B, P, quantity, A), as the period's decision gives it
     above_limit: Array  # the pattern of the solved nodes. Any further nodes only extend the policy
 
     @property
@@ -48,20 +48,38 @@ class SavingPolicy:
     def choices(self) -> Choices:
         """The policy as stages take it."""
         self.period.probe.check("hours_worked")
-        spending = self.period.preferences.spending(self.consumption)
-        return Choices(self.grid, self.consumption, spending)
+        return self.period.decision.choices(self.grid, self.table)
+
+    @property
+    def consumption(self) -> Array:
+        """What goes with each node of the grid, (B, P, 1, A), by the Euler equation."""
+        return self.choices.consumption if self.period.nonconcave else self.table
+
+    @property
+    def branches(self) -> Branches | None:
+        """The upper envelope, if saving takes one."""
+        return self.choices.branches if self.period.nonconcave else None
 
     @cached_property
     def nodes(self) -> Array:
         """Cash on hand at each node, with a row per member and Markov state."""
+        if self.branches is not None:
+            return self.branches.cash
         cash = self.choices.spending + self.grid[:, None, None]
         return plain(cash).reshape(-1, self.grid.shape[1])
+
+    @property
+    def consumed(self) -> Array:
+        """Consumption at those nodes."""
+        if self.branches is not None:
+            return self.branches.consumption
+        return self.table.reshape(-1, self.grid.shape[1])
 
     @cached_property
     def slopes(self) -> Slopes:
         """The MPCs. The change is the milder of those toward either side, to keep kinks sharp."""
         width = np.diff(self.nodes)
-        slope = np.diff(self.consumption.reshape(self.nodes.shape)) / width
+        slope = np.diff(self.consumed) / width
         bend = np.diff(slope) / (width[:, 1:] + width[:, :-1]) * 2
         left = np.pad(bend, ((0, 0), (1, 0)))
         right = np.pad(bend, ((0, 0), (0, 1)))
@@ -70,9 +88,7 @@ class SavingPolicy:
     def select(self, at: slice) -> Self:
         """Return the policy of some members."""
         period = self.period.select(at)
-        return replace(
-            self, period=period, grid=rows(self.grid, at), consumption=self.consumption[at]
-        )
+        return replace(self, period=period, grid=rows(self.grid, at), table=self.table[at])
 
 
 DEMANDS = {
@@ -86,11 +102,13 @@ DEMANDS = {
 def require_concave(policy: SavingPolicy) -> SavingPolicy:
     """Refuse a policy whose endogenous grid folds back, or which is not finite."""
     period = policy.period
-    if not np.isfinite(policy.nodes).all():
+    if not np.isfinite(policy.table if period.nonconcave else policy.nodes).all():
         raise ConvergenceError(
             f"The policy has NaN or infinity at {period.where}. Check the hooks over the whole "
             "grid, or lower its top with grid=AssetGrid(top=...)."
         )
+    if period.nonconcave:
+        return policy
     widths = np.diff(policy.nodes)
     if widths.min() <= 0:
         row, node = divmod(widths.argmin(), widths.shape[1])
@@ -99,6 +117,7 @@ def require_concave(policy: SavingPolicy) -> SavingPolicy:
         demands = "; ".join(f"{period.traits.describe(hook)} {DEMANDS[hook]}" for hook in suspects)
         raise ParameterError(
             f"The endogenous grid is not increasing near assets of {assets:.4g}, so the problem is "
-            f"not concave there: {demands}."
+            f"not concave there: {demands}. Or give the agent a parameter that holds "
+            "hm.Choice([0]), which turns on the upper envelope."
         )
     return policy

@@ -27,6 +27,9 @@ LIFE_POINTS = 400  # of a life cycle's policies and histograms
 HISTOGRAM_POINTS = 1200
 PROPORTIONAL_POINTS = 400  # of a histogram under permanent shocks
 PATIENT_POINTS = 1200  # of the policy, where wealth is close to a random walk
+JUMPY_POINTS = 12_000  # the most of a policy that may jump
+JUMPY_CELLS = 20_000  # and those times its rows and draws, if that leaves more than usual
+LIFE_CELLS = 1_000_000  # or over a life cycle, times its ages too
 MOST_POINTS = 20_000  # of a self-sized histogram
 MOST_CELLS = 60_000  # and those times its Markov states
 PILOT_POINTS = 120  # of a first histogram, which finds out where the mass lies
@@ -42,6 +45,18 @@ def ample_span(period: Period, limit: float) -> float:
     """Return a length of grid that few households pass."""
     fat_tail = period.risks.grows and period.traits.lifetime is None
     return (1e6 if fat_tail else 1e4) * fineness.factor("top") * period.scale - min(limit, 0)
+
+
+def policy_points(period: Period, usual: int) -> int:
+    """Return the points of a policy that is to be reported.
+
+    With little risk to smooth them, jumps in saving are many and sharp, and each must span a few
+    nodes. Such models have few states, so they can afford more points.
+    """
+    if not period.nonconcave:
+        return usual
+    affordable = LIFE_CELLS if period.traits.lifetime is not None else JUMPY_CELLS
+    return int(np.clip(affordable / np.prod(period.shape), POLICY_POINTS, JUMPY_POINTS))
 
 
 def policy_grid(period: Period, points: int, limit: float, span: float | None = None) -> Array:

@@ -69,6 +69,10 @@ class SolvedType(ABC):
     def policies(self) -> list[LabeledPolicy]:
         """Return every policy that is stored."""
 
+    def keywords(self, *own: str) -> list[str]:
+        """Return the keywords that a query may have, given those of this kind of solution."""
+        return ["state", *self.problem.traits.options.names, *own]
+
     def sketch(self) -> list[LabeledPolicy]:
         """Return the policies from which a plot takes some."""
         return self.policies()
@@ -142,13 +146,14 @@ class Perpetual(AtConstantPrices):
     @cached_property
     def extended(self) -> SavingPolicy:
         """The policy for queries, which may lie far above its grid."""
-        if not self.problem.traits.scaled or self.policy.period.levels is not None:
+        period = self.policy.period
+        if not self.problem.traits.scaled or period.levels is not None or period.nonconcave:
             return self.policy
         return self.far or extended(self.policy)
 
     def policy_at(self, where: Where) -> SavingPolicy:
         """Return the one policy."""
-        checks.known_names("This query", where, ["state", "permanent_income"])
+        checks.known_names("This query", where, self.keywords("permanent_income"))
         return self.extended
 
     def policy_after(self, where: Where) -> SavingPolicy:
@@ -217,7 +222,7 @@ class OverLife(AtConstantPrices):
 
     def policy_at(self, where: Where) -> SavingPolicy:
         """Return the policy at an age."""
-        checks.known_names("This query", where, ["age", "state", "permanent_income"])
+        checks.known_names("This query", where, self.keywords("age", "permanent_income"))
         return self._in_period(self._lifetime.period_at(where.get("age")))
 
     def policy_after(self, where: Where) -> SavingPolicy | None:

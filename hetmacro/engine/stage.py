@@ -16,6 +16,7 @@ from hetmacro.engine.batch import rows
 from hetmacro.engine.moves import Move
 from hetmacro.engine.people import Draws, People
 from hetmacro.engine.preferences import Preferences
+from hetmacro.kernels.envelope import Branches
 
 
 class Value(NamedTuple):
@@ -51,6 +52,7 @@ class Choices(NamedTuple):
     grid: Array  # (B or 1, A)
     consumption: Array  # (B, P, 1, A)
     spending: Array  # consumption, less the pay for any hours chosen with it
+    branches: Branches | None = None  # the best of these, where they fold back
 
 
 Step = Callable[[Value, slice], Value]  # from some members' value after a stage to that before it
@@ -123,10 +125,20 @@ class AssetShock(Stage):
 class Decision(Stage):
     """The stage at which the household saves. Its policy sums up all that comes after it.
 
-    So drivers keep that policy from one step to the next, and take the stage in two halves.
+    So drivers keep that policy from one step to the next, and take the stage in two halves. To
+    them it is a table (members, P, quantity, A), which they may add, mix and interpolate.
     """
 
     opens = True
+    needs_level = False  # whether it compares values, and not only their slopes
+
+    @abstractmethod
+    def first_guess(self, grid: Array) -> Array:
+        """Return a table from which to iterate, on a grid (1, A)."""
+
+    @abstractmethod
+    def choices(self, grid: Array, table: Array) -> Choices:
+        """Return what all members' table says that households do."""
 
     @abstractmethod
     def decide(self, after: Value, at: slice) -> Array:
@@ -141,11 +153,11 @@ class Decision(Stage):
         """Return what gives the value of cash on hand, from some members' policy."""
 
     @abstractmethod
-    def returns(self, span: Span) -> Step:
-        """Return the step from the value of cash on hand to the value before the stage."""
+    def returns(self, span: Span) -> Step | None:
+        """Return the step from what `envelope` gives to the value before the stage, if any."""
 
     def backward(self, span: Span) -> Step:
         """Return both halves as one step."""
         envelope = self.envelope(span)
-        returns = self.returns(span)
+        returns = self.returns(span) or (lambda value, at: value)
         return lambda after, at: returns(envelope(self.decide(after, at), at), at)

@@ -7,7 +7,7 @@ import numpy as np
 from hetmacro import checks, fineness
 from hetmacro.arrays import Array, plain
 from hetmacro.engine import existence, resolution, sharpen, warm
-from hetmacro.engine.backward import policy_along, stationary_policy
+from hetmacro.engine.backward import on_grid, policy_along, stationary_policy
 from hetmacro.engine.borrowing import (
     limits_along,
     require_newborns_can_pay,
@@ -15,7 +15,6 @@ from hetmacro.engine.borrowing import (
     warn_if_too_tight,
 )
 from hetmacro.engine.cross_section import CrossSection
-from hetmacro.engine.exogenous import is_riskless
 from hetmacro.engine.histograms import (
     Alike,
     Cohorts,
@@ -25,17 +24,21 @@ from hetmacro.engine.histograms import (
     is_too_short,
 )
 from hetmacro.engine.layout import grids_from
-from hetmacro.engine.period import Period, PriceTable, Problem
+from hetmacro.engine.period import Period, PriceTable, Problem, all_alike
 from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.solved import AtConstantPrices, at_constant_prices
 from hetmacro.kernels.interpolate import locate
 
 
 def regrid(policy: SavingPolicy, above_limit: Array) -> Array:
-    """Return a policy's consumption at other distances from the limit."""
+    """Return a stationary policy's table at other distances from the limit."""
+    if policy.period.nonconcave and not np.array_equal(
+        policy.grid[0] - policy.grid[0, 0], above_limit
+    ):
+        return on_grid(policy, policy.grid[:, :1] + above_limit, above_limit)
     own = policy.grid - policy.grid[0, 0]
     node, share = locate(own, np.zeros(above_limit.size, np.int64), plain(above_limit))
-    values = policy.consumption
+    values = policy.table
     return plain(values[..., node] * (1 - share) + values[..., node + 1] * share)
 
 
@@ -76,7 +79,7 @@ class SteadySolver:
         problem.audit(self.period)
         self._ages = problem.traits.lifetime is not None
         # The young always differ from the old.
-        self.riskless = not self._ages and is_riskless(problem.states, problem.risks)
+        self.riskless = not self._ages and all_alike(problem)
         coarse = fineness.points(resolution.COARSE_POINTS)
         self.points = min(coarse, problem.traits.grid.points or coarse)
         self.policy: SavingPolicy | None = None
@@ -122,7 +125,9 @@ class SteadySolver:
         """
         if self._converged is not None and self._histogram_grid is not None:
             self._histogram_grid = self._histogram_grid._replace(exact=True)
-            self.policy = replace(self._converged, consumption=factor * self._converged.consumption)
+            if self.period.nonconcave:  # its table is of value
+                factor = factor**-self.period.preferences.risk_aversion
+            self.policy = replace(self._converged, table=factor * self._converged.table)
 
     @property
     def _solved(self) -> SteadyPolicy:
@@ -190,13 +195,18 @@ def on_points(record: AtConstantPrices, points: int) -> AtConstantPrices:
     return at_constant_prices(SteadyPolicy(record.problem, record.solved.prices, policy))
 
 
+def _like(period: Period, other: Period) -> bool:
+    """Say whether a policy of one period can serve as a guess for the other."""
+    return period.shape[1] == other.shape[1] and period.nonconcave == other.nonconcave
+
+
 def solve_at_prices(
     problem: Problem, prices: PriceTable, tolerance: float, max_iterations: int
 ) -> AtConstantPrices:
     """Return a type's policy. An infinite horizon starts from a coarse grid, or from a guess."""
     if problem.traits.lifetime is not None:
         solver = SteadySolver(problem, prices)
-        solver.refine(resolution.LIFE_POINTS)
+        solver.refine(resolution.policy_points(solver.period, resolution.LIFE_POINTS))
         solver.solve(tolerance)
         return solver.record()
     checks.number("tolerance", tolerance, at_least=1e-10)
@@ -204,12 +214,13 @@ def solve_at_prices(
     tolerance, max_iterations = fineness.convergence(tolerance, max_iterations)
     solver = SteadySolver(problem, prices)
     earlier = warm.recall()
-    if earlier is not None and earlier.period.shape[1] == solver.period.shape[1]:
+    if earlier is not None and _like(earlier.period, solver.period):
         solver.policy = earlier
     else:
         solver.solve(max(tolerance, 1e-4), max_iterations)
     patient = existence.is_near_random_walk(solver.period)
-    solver.refine(resolution.PATIENT_POINTS if patient else resolution.POLICY_POINTS)
+    usual = resolution.PATIENT_POINTS if patient else resolution.POLICY_POINTS
+    solver.refine(resolution.policy_points(solver.period, usual))
     solver.solve(tolerance, max_iterations)
     record = solver.record()
     warm.keep(record.policy)

@@ -32,9 +32,10 @@ class InitialMass:
 
     policy: SavingPolicy  # of the steady state that the path leads to
     member: Array  # their period of life, or 0
-    state: Array
+    row: Array
     assets: Array
     mass: Callable[[complex], Array]
+    undecided: bool = False  # whether they have taken no option yet, and so arrive as newborns do
 
     @cached_property
     def limits(self) -> Array:
@@ -60,8 +61,8 @@ class InitialMass:
         mass = self.mass(power if power.imag else power.real)
         node, share = split_between(grids, self.assets, self.member % len(grids))
         out = np.zeros((*period.shape[:2], above_limit.size), mass.dtype)
-        np.add.at(out, (self.member, self.state, node), mass * (1 - share))
-        np.add.at(out, (self.member, self.state, node + 1), mass * share)
+        np.add.at(out, (self.member, self.row, node), mass * (1 - share))
+        np.add.at(out, (self.member, self.row, node + 1), mass * share)
         return out
 
 
@@ -163,7 +164,7 @@ class SteadyType:
         if self.lifetime is not None:
             return None
         once_more = self._policy_before(self.period, self.policy, None, None)
-        return self.policy.consumption - once_more.consumption
+        return self.policy.table - once_more.table
 
     def law(self, policy: SavingPolicy) -> LawOfMotion:
         """Return the law of a batch whose members all have steady grids on both sides."""
@@ -174,12 +175,13 @@ class SteadyType:
         """The stationary cross-section at the end of a period."""
         people = self.cells.households
         return InitialMass(
-            self.policy, people.member, people.state, people.assets, self.cells.weighted
+            self.policy, people.member, people.own_row, people.assets, self.cells.weighted
         )
 
     def holding(self, assets: float) -> InitialMass:
         """Return the stationary cross-section, with everybody's assets set to one amount."""
-        return replace(self.initial, assets=np.full(self.initial.assets.size, assets))
+        holdings = np.full(self.initial.assets.size, assets)
+        return replace(self.initial, assets=holdings, undecided=self.period.options.size > 1)
 
     def _members_at(self, ages: Array) -> Array:
         assert self.lifetime is not None
@@ -197,7 +199,8 @@ class SteadyType:
             checks.choice("The type that start must have", self.name, np.unique(types).tolist())
             chosen &= types == self.name
         own = np.flatnonzero(chosen)
-        for name in ("assets", "state") if self.lifetime is None else ("assets", "state", "age"):
+        options = self.period.options
+        for name in ("assets", "state", *options.names, *(["age"] if self.lifetime else [])):
             if name not in start.columns:
                 raise ParameterError(
                     f"start has no column {name!r}, so it cannot start this model."
@@ -206,8 +209,9 @@ class SteadyType:
         if self.lifetime is not None:
             member = self._members_at(start.column("age")[own])
         state = start.column("state")[own].astype(int)
-        if state.max(initial=0) >= self.period.shape[1]:
-            raise ParameterError(f"start has more states than this model's {self.period.shape[1]}.")
+        if state.max(initial=0) >= (count := len(self.period.states)):
+            raise ParameterError(f"start has more states than this model's {count}.")
+        row = options.row_of(state, {name: start.column(name)[own] for name in options.names})
         p = start.column("permanent_income")[own] if "permanent_income" in start.columns else 1.0
 
         mass = partial(_mass_in, start, own, p)
@@ -217,4 +221,4 @@ class SteadyType:
                 f"The hooks of {self.period.traits.name} do not scale with permanent income, but "
                 "start has other levels of it. Use the same growth and initial_income."
             )
-        return InitialMass(self.policy, member, state, start.column("assets")[own] / p, mass)
+        return InitialMass(self.policy, member, row, start.column("assets")[own] / p, mass)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.engine.borrowing import best_option
 from hetmacro.engine.existence import limiting_mpc
 from hetmacro.engine.forward import stationary_mass
 from hetmacro.engine.motion import LawOfMotion
@@ -27,7 +28,7 @@ def starving(households: Outcomes) -> Array:
     nothing = 1e-9 * period.scale
     if period.risks.mortal or period.traits.lifetime is not None:
         poorest = period.budget.cash(period.traits.newborns.assets.values.min())
-        if (poorest + period.budget.wage)[0].min() < limits[0] + nothing:
+        if best_option(period, poorest + period.budget.wage)[0].min() < limits[0] + nothing:
             return NOBODY
     if not (period.budget.cash(period.lowest(limits).min()) < limits.max() + nothing).any():
         return NOBODY

@@ -10,7 +10,7 @@ from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.existence import require_aggregates
 from hetmacro.engine.forward import Masses
 from hetmacro.engine.groups import Outcome
-from hetmacro.engine.levels import PROPORTIONAL, LevelGroup, pool
+from hetmacro.engine.levels import LevelGroup, pool
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.errors import ParameterError
@@ -100,7 +100,7 @@ class Mean(Measure):
         return self._powers[name]
 
     def _checked_power(self, name: str, cells: CrossSection) -> float:
-        if self.of in PROPORTIONAL:
+        if self.of in (*cells.amounts, "permanent_income"):
             if cells.steady is not None:
                 require_aggregates(cells.steady)
             return 1.0
@@ -122,7 +122,7 @@ class Mean(Measure):
         period = law.period
         if self.of == "assets":
             return masses.assets
-        curved = period.preferences.chooses_hours or not period.budget.linear
+        curved = period.preferences.chooses_hours or not period.budget.linear or period.nonconcave
         if curved or callable(self.of) or self.of == "mpc":
             return super().totals(law, masses, name)
         if self.of == "consumption":
@@ -142,8 +142,7 @@ class Mean(Measure):
         mass = cells.weighted(self.power(name, cells))
 
         def slopes(step: float) -> Array:
-            cash = before.cash + step * before.period.scale
-            after = Outcomes(before.policy, before.cell, before.carried, cash)
+            after = before.with_more_cash(step * before.period.scale)
             with np.errstate(all="ignore"):
                 change = self.values(after, name) - self.values(before, name)
             return np.abs(np.where(mass > 0, change, 0)) / step

@@ -10,17 +10,20 @@ import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import only, rows
+from hetmacro.engine.borrowing import best_option
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.forward import Masses, mass_along
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting, complex_mass
 from hetmacro.engine.outcomes import Outcomes
-from hetmacro.engine.period import Problem
+from hetmacro.engine.period import Period, Problem
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
 from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.resolution import too_short
+from hetmacro.engine.sides import SideOutcomes
+from hetmacro.engine.stages.shocks import Markov
 from hetmacro.engine.steady_type import InitialMass, SteadyType, require_same_income
 from hetmacro.engine.totals import Measure
 from hetmacro.errors import InfeasibleError, ParameterError
@@ -95,6 +98,21 @@ def _problems(steady: Problem, inputs: list[InputPath], horizon: int, rate: floa
     return problems
 
 
+def _cells_on(policy: SavingPolicy, incoming: Array) -> tuple[Outcomes, Array, Array]:
+    """Return the cells that can hold anybody, with the node (B, S, K) of each and its share."""
+    if policy.period.nonconcave:
+        sides = SideOutcomes.of(policy, incoming)
+        return sides, sides.origin, sides.chance
+    _, states, slots, _ = policy.period.shape
+    size = incoming.shape[1]
+    chances = plain(policy.period.risks.transitory[:, None], policy.period.shape[:3]).ravel()
+    cell = np.repeat(np.flatnonzero(chances), size)
+    row = cell // slots
+    k = np.arange(cell.size) % size
+    outcomes = Outcomes(policy, cell, incoming[row // states % len(incoming), k], node=k)
+    return outcomes, row * size + k, chances[cell]
+
+
 class TypePath:
     """A type that foresees these `prices` and `inputs`, and after them the steady state `after`.
 
@@ -150,11 +168,25 @@ class TypePath:
         further = self.above_limit[-1] * 1.03 ** np.arange(1, 48)
         self.above_limit = np.append(self.above_limit, further)
 
+    def _starting_afresh(self, first: Stretch) -> Period:
+        """Return the first period, for households whose past is the chains' own long run."""
+        period = first.policy.period
+        shares = self.before.period.states.shares[0] @ period.states.transition[0, 0]
+        stages = list(period.stages)
+        for i, stage in enumerate(stages):
+            if isinstance(stage, Markov):
+                transition = np.repeat(stage.transition, period.size // len(stage.transition), 0)
+                transition[first.members_at(0)] = period.options.at_birth(shares)
+                stages[i] = Markov(transition)
+        return replace(period, stages=tuple(stages))
+
     def laws(self, initial: InitialMass) -> Iterator[LawOfMotion]:
         """Yield each stretch's law of motion."""
         earlier = initial.limits
         for stretch in self.stretches:
             policy = stretch.policy
+            if initial.undecided and stretch.dates.start == 0:
+                policy = replace(policy, period=self._starting_afresh(stretch))
             before = policy.period.calendar.preceding(policy.limits, earlier)
             yield LawOfMotion(policy, self.above_limit, before)
             earlier = policy.limits
@@ -182,16 +214,16 @@ class TypePath:
         limits = law.policy.limits[:, None, None, None]
 
         def short(carried: Array) -> Array:
-            most = budget.cash(carried[:, None, None]) + budget.wage
+            most = best_option(law.period, budget.cash(carried[:, None, None]) + budget.wage)
             return (limits - most).clip(0) / budget.scale
 
         if short(law.incoming[:, :1]).max() <= 1e-9:
             return
         gaps = short(law.incoming)
         opening = walked.masses[1].opening
-        owed = (law.by_node(gaps) * opening).sum(axis=(1, 2))
+        owed = (law.over_draws(gaps) * opening).sum(axis=(1, 2))
         if owed.sum() > 1e-7:  # a lottery puts a trace of mass there in any case
-            failing = (law.by_node(gaps > 0) * opening).sum()
+            failing = (law.over_draws(gaps > 0) * opening).sum()
             raise InfeasibleError(
                 f"At date {walked.dates[np.argmax(owed > 0)]}, {failing:.2g} of the households "
                 "cannot keep within the borrowing limit even by consuming nothing. Make the change "
@@ -231,6 +263,9 @@ class TypePath:
         sums: dict[object, Array] = {}
         for walked in self.walk(set(powers)):
             law = walked.law
+            if law.period.nonconcave:
+                self._add_by_side(walked, measures, powers, by, sums)
+                continue
             shape = law.period.shape[:3]
             labels = np.full(shape, name)
             if by != "type":
@@ -245,6 +280,29 @@ class TypePath:
                     own = sums.setdefault(label, np.zeros((len(measures), self.horizon)))
                     np.add.at(own[i], dates[labels == label], totals[labels == label])
         return sums
+
+    def _add_by_side(
+        self,
+        walked: Walked,
+        measures: list[Measure],
+        powers: list[float],
+        by: str,
+        sums: dict[object, Array],
+    ) -> None:
+        name = self.after.name
+        sides = walked.law.outcomes
+        assert isinstance(sides, SideOutcomes)
+        labels = np.full(sides.cell.size, name) if by == "type" else sides[by]
+        distinct, which = np.unique(labels, return_inverse=True)
+        place = which * self.horizon + walked.dates[sides.member]
+        for i, (measure, power) in enumerate(zip(measures, powers, strict=True)):
+            mass = walked.masses[power].opening.ravel()[sides.origin] * sides.chance
+            weighted = mass * np.where(mass > 0, measure.values(sides, name), 0)
+            totals = np.bincount(place, weighted, distinct.size * self.horizon)
+            for label, by_date in zip(
+                distinct.tolist(), totals.reshape(-1, self.horizon), strict=True
+            ):
+                sums.setdefault(label, np.zeros((len(measures), self.horizon)))[i] += by_date
 
     def _walked_to(self, date: int, power: float) -> Walked:
         return next(walked for walked in self.walk({power}) if date in walked.stretch.dates)
@@ -282,17 +340,9 @@ class TypePath:
         mass = walked.masses[power].opening[members]
         policy = walked.law.policy.select(members)
         incoming = rows(walked.law.incoming, members)
-        _, states, slots, _ = policy.period.shape
-        size = incoming.shape[1]
         heads = float(mass.sum())
-
-        chances = plain(policy.period.risks.transitory[:, None], policy.period.shape[:3]).ravel()
-        cell = np.repeat(np.flatnonzero(chances), size)
-        row = cell // slots
-        k = np.arange(cell.size) % size
-        node = row * size + k
-        outcomes = Outcomes(policy, cell, incoming[row // states % len(incoming), k], node=k)
-        chance = chances[cell] / max(heads, 1e-300)
+        outcomes, node, chance = _cells_on(policy, incoming)
+        chance = chance / max(heads, 1e-300)
         by_heads = mass.ravel()[node] * chance
         cells = CrossSection.of(outcomes, by_heads)
         if scaled and np.ptp(self._masses_at(date, (0, 1, 2)).sum(axis=(0, 1, 2))) > 1e-9:

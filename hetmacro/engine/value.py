@@ -4,6 +4,9 @@ By the Euler equation, the slope of the value of final assets is the marginal ut
 consumption that goes with them. Consumption is linear between nodes, so that slope has an exact
 integral, even where value is infinite at the limit. One number per state remains: the value at
 an *anchor* node, which the Bellman equation at that node gives.
+
+Where saving is not concave, the policy has the level itself. All that the anchor then adds is the
+growth of permanent income under log utility, which no option changes.
 """
 
 from collections.abc import Callable
@@ -14,11 +17,14 @@ import numpy as np
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import Today, grids_before, step_back, steps_back
 from hetmacro.engine.batch import row
+from hetmacro.engine.branches import NEVER
 from hetmacro.engine.layout import exact_layout
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period
-from hetmacro.engine.policy import NEVER, SavingPolicy
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.prospects import Prospects, on_every_line
 from hetmacro.engine.stage import Value
+from hetmacro.engine.stages.choose import ChooseAndSave
 from hetmacro.errors import ParameterError
 from hetmacro.numerics import spectral_radius
 
@@ -39,6 +45,8 @@ def anchor_node(policy: SavingPolicy) -> int:
 
     The value of the rich is then tiny, and is accurate only if it is not a difference.
     """
+    if policy.period.nonconcave:  # its table has the level at every node
+        return 0
     grid = policy.grid[0]
     top = grid.size - 2
     typical = max(grid[0], 0) + 3 * policy.period.scale
@@ -58,6 +66,8 @@ def relative_value(outcomes: Outcomes, anchor: int) -> Array:
     """Return each household's value, less that of ending the period at the `anchor` node."""
     policy = outcomes.policy
     period = policy.period
+    if isinstance(period.decision, ChooseAndSave):
+        return period.decision.value(policy.choices, outcomes.row, outcomes.cash)
     shape = policy.nodes.shape
     with np.errstate(all="ignore"):
         # By row of the policy and segment:
@@ -117,9 +127,9 @@ def _bellman(policy: SavingPolicy, node: int, assets: Array, identity: Array) ->
         values = relative_value(Outcomes.on_grid(policy, carried), node)
         return Value(level=values.reshape(*period.shape[:3], -1))
 
-    flow = _expected(period, assets, level).level
-    assert flow is not None
     scaling = period.scaling(identity, 0, 1 - rho)
+    flow = np.zeros(scaling.shape) if period.nonconcave else _expected(period, assets, level).level
+    assert flow is not None
     drift = np.zeros(scaling.shape)
     if period.preferences.logarithmic:
         drift = period.scaling(identity, 0, 1j * TINY_POWER).imag / TINY_POWER
@@ -129,6 +139,8 @@ def _bellman(policy: SavingPolicy, node: int, assets: Array, identity: Array) ->
 def _holding(policy: SavingPolicy, node: int) -> Array:
     """Return the value (B, P) that the anchor's assets would have if nothing came after."""
     period = policy.period
+    if period.nonconcave:
+        return np.zeros(period.shape[:2])
     nothing = Value(level=np.zeros((*period.shape[:2], 1, 1)))
     level = Today(period, policy.grid[:, [node]]).value(nothing, period.everybody).level
     assert level is not None
@@ -190,6 +202,28 @@ def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None
     return anchor
 
 
+def _slope_over_options(policy: SavingPolicy, carried: Array) -> Array:
+    """Return ``Σ chance × u'(c) × cash'`` (B, S, T, n), at these assets carried in."""
+    period = policy.period
+    prospects = on_every_line(policy, period.size, carried)
+    people = prospects.outcomes
+    c = np.maximum(people.consumption, period.preferences.floor)
+    returns = people.budget.marginal_return(people.carried) * (people.top_up == 0)
+    slopes = (returns * people.preferences.marginal(c)).reshape(prospects.shape)
+    by_draw = (prospects.option_chances * np.where(prospects.option_chances > 0, slopes, 0)).sum(2)
+    return by_draw.reshape(period.size, period.opening_states, carried.shape[1], -1).swapaxes(2, 3)
+
+
+def expected_value(prospects: Prospects, anchor: Anchor) -> Array:
+    """Return the lifetime utility of households who do not yet know their draws."""
+    people = prospects.outcomes
+    if prospects.weighed is None:
+        values = relative_value(people, anchor.node)
+    else:
+        values = np.repeat(prospects.weighed.value, people.period.options.size)
+    return prospects.mean(values + anchor.value.ravel()[people.row])
+
+
 def _marginal_value(today: Period, later: SavingPolicy | None, assets: Array) -> Array:
     """Return W'(a) in each Markov state, (P, n), with tomorrow's policy taken off the grid."""
     tomorrow = Value(np.zeros((1, today.shape[1], 1, assets.size)))
@@ -197,6 +231,8 @@ def _marginal_value(today: Period, later: SavingPolicy | None, assets: Array) ->
         period = later.period
 
         def slope(carried: Array) -> Value:
+            if period.nonconcave:
+                return Value(_slope_over_options(later, carried))
             c = Outcomes.on_grid(later, carried).consumption.reshape(*period.shape[:3], -1)
             marginal = period.preferences.marginal(np.maximum(c, period.preferences.floor))
             return Value(period.budget.marginal_return(carried[:, None, None]) * marginal)
@@ -217,7 +253,7 @@ def euler_errors(outcomes: Outcomes, later: SavingPolicy | None) -> Array:
         return marginal  # with no future there is no Euler equation
     tomorrow = today if later is None else later.period
     step = max(CHUNK // (int(np.prod(tomorrow.shape)) * tomorrow.risks.growth.shape[1]), 64)
-    state = outcomes.state
+    state = outcomes.own_row
     with np.errstate(all="ignore"):
         for first in range(0, assets.size, step):
             some = slice(first, first + step)
@@ -228,5 +264,7 @@ def euler_errors(outcomes: Outcomes, later: SavingPolicy | None) -> Array:
     # At the limit, or at a kink in the return, the Euler equation is only an inequality.
     node, share = outcomes.segment
     grid = outcomes.policy.grid[0]
+    if today.nonconcave:
+        node = (np.searchsorted(grid, assets) - 1).clip(0, grid.size - 2)
     at_kink = (grid[node] < 0) & (grid[node + 1] > 0) & (not today.budget.linear)
     return np.where(at_kink, 0.0, np.where(share <= 0, (-gap).clip(0), np.abs(gap)))

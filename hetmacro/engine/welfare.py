@@ -6,11 +6,11 @@ value b of each is added to both sides: ``V_old((1 + g) c) + b D_old = V_path + 
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.forward import expected_later
@@ -22,11 +22,12 @@ from hetmacro.engine.path import PopulationPath
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
+from hetmacro.engine.prospects import Prospects, on_every_line
 from hetmacro.engine.steady import on_points
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.tails import without_poles
 from hetmacro.engine.type_path import Snapshot, TypePath
-from hetmacro.engine.value import Anchor, anchor_along, relative_value
+from hetmacro.engine.value import Anchor, anchor_along, expected_value
 from hetmacro.errors import ConvergenceError, ParameterError
 
 NOTHING = 1e-9  # a gain that rounding could cause
@@ -49,29 +50,23 @@ class WelfareRecord:
 class Everybody(NamedTuple):
     """Households in all states of some members, at n levels of assets carried in."""
 
-    outcomes: Outcomes  # flat (member, P, T, n)
-    chances: Array  # of the transitory states, in that shape
+    prospects: Prospects
+    shape: tuple[int, ...]  # (member, S, n)
 
     @classmethod
     def of(cls, policy: SavingPolicy, members: int, carried: Array) -> "Everybody":
         """Return those of the first `members`, with the assets `carried` (member or 1, n)."""
-        period = policy.period
-        shape = members, *period.shape[1:3], carried.shape[1]
-        cell = np.repeat(np.arange(np.prod(shape[:3])), shape[3])
         # Just above the lowest node, where consumption can be zero.
-        assets = plain(carried[:, None, None] + 1e-9 * period.scale, shape).ravel()
-        chances = plain(period.risks.transitory[:members, None, :, None], shape)
-        return cls(Outcomes(policy, cell, assets), chances)
+        prospects = on_every_line(policy, members, carried + 1e-9 * policy.period.scale)
+        return cls(prospects, (members, -1, carried.shape[1]))
 
     def mean(self, values: Array) -> Array:
-        """Return the means (..., member, P, n) of flat values over the transitory states."""
-        cells = values.reshape(*values.shape[:-1], *self.chances.shape)
-        return (self.chances * np.where(self.chances > 0, cells, 0)).sum(axis=-2)
+        """Return the means (..., member, S, n) of flat values over draws and options."""
+        return self.prospects.mean(values).reshape(*values.shape[:-1], *self.shape)
 
     def value(self, anchor: Anchor) -> Array:
-        """Return their lifetime utility, before they know their transitory state."""
-        at_anchor = anchor.value.ravel()[self.outcomes.row]
-        return self.mean(relative_value(self.outcomes, anchor.node) + at_anchor)
+        """Return their lifetime utility, before they know their draws."""
+        return expected_value(self.prospects, anchor).reshape(self.shape)
 
 
 class Baseline:
@@ -93,13 +88,15 @@ class Baseline:
         if preferences.chooses_hours and not self.isoelastic:
             self._require_separable_hours()
         only_consumption = preferences.bequest is None and not preferences.likes_wealth
+        if steady.period.options.name and not preferences.logarithmic:
+            only_consumption = False
         self.law = steady.law(self.policy)
         self.ahead = None if self.isoelastic and only_consumption else self._later_slopes()
 
     def _require_separable_hours(self) -> None:
         period = self.steady.period
         preferences = period.preferences
-        c = self.policy.consumption + period.scale
+        c = self.policy.grid[:, None, None] - self.policy.grid.min() + period.scale
         better_paid = replace(
             preferences, states={**preferences.states, "wage": 2 * period.budget.wage}
         )
@@ -125,15 +122,16 @@ class Baseline:
         law = self.law
         preferences = law.period.preferences
         weighting = Weighting(1 - preferences.risk_aversion, detrended=False)
+        options = law.period.options.size
         sums = []
         for flow in self._flows(law.outcomes):
             values = law.by_node(flow)
-            total = np.zeros(values.shape)
+            total = np.zeros((law.period.size, *law.final_shape))
             for _ in range(1000):
                 total += expected_later(law, weighting, values, 50, preferences.discount).sum(
                     axis=0
                 )
-                if not (np.abs(values) > 1e-9 * np.abs(total)).any():
+                if not (np.repeat(np.abs(values), options, axis=1) > 1e-9 * np.abs(total)).any():
                     break
             else:
                 raise ConvergenceError("The value of more consumption did not converge.")
@@ -144,7 +142,7 @@ class Baseline:
         """Return the value (member, P, n), and the slopes (knot, member, P, n)."""
         preferences = self.steady.period.preferences
         people = Everybody.of(self.policy, members, carried)
-        outcomes = people.outcomes
+        outcomes = people.prospects.outcomes
         value = people.value(self.anchor)
         weight = preferences.consumption_share or 1.0
         exponent = weight * (1 - preferences.risk_aversion)
@@ -186,10 +184,20 @@ def _require_comparable(path: TypePath) -> None:
     for problem in (path.after.problem, *(stretch.problem for stretch in path.stretches)):
         for name in YARDSTICKS:
             if not np.array_equal(getattr(problem.agent, name, 0), getattr(old, name, 0)):
-                raise ParameterError(
-                    f"{name} changes on this transition, so its utility is not comparable with "
-                    "that of the old steady state."
-                )
+                _refuse_change(name)
+        choice = problem.traits.options.name
+        if (
+            choice
+            and getattr(problem.agent, choice).taste_scale != getattr(old, choice).taste_scale
+        ):
+            _refuse_change(f"{choice}.taste_scale")
+
+
+def _refuse_change(name: str) -> NoReturn:
+    raise ParameterError(
+        f"{name} changes on this transition, so its utility is not comparable with that of the old "
+        "steady state."
+    )
 
 
 def _newborn_assets(period: Period) -> Array:
@@ -198,7 +206,7 @@ def _newborn_assets(period: Period) -> Array:
 
 def _over_newborns(period: Period, values: Array) -> Array:
     """Return the mean of values (..., P, n) over a newborn's first state and assets."""
-    return values @ period.traits.newborns.assets.chances @ period.states.shares[0]
+    return values @ period.traits.newborns.assets.chances @ period.birth_shares
 
 
 class Gains(NamedTuple):
@@ -289,7 +297,7 @@ def _value_of_longevity(
         )
     period = path.before.period
     preferences = period.preferences
-    income = _permanent_income(period, snapshot, period.shape[1] * path.above_limit.size)
+    income = _permanent_income(period, snapshot, period.opening_states * path.above_limit.size)
     if preferences.logarithmic and preferences.bequest is not None and period.risks.grows:
         income = None  # log p adds to the value of the estate too
     if income is None or np.isnan(change.living).any():
@@ -340,7 +348,7 @@ def _gains(path: TypePath, snapshot: Snapshot, value_of_life: float | None) -> G
 
 def _by_cell(gains: Array, old: CrossSection, snapshot: Snapshot) -> Array:
     """Return the gains (B, P, K) in each cell, less any that only a trace of mass would have."""
-    rows = np.unique(old.households.row[old.trace[0]])
+    rows = np.unique(old.households.row[old.trace[0]] // old.households.period.options.size)
     trace = rows * gains.shape[2] + np.arange(3)[:, None]
     mass = np.bincount(snapshot.node, snapshot.cells.weighted(0), gains.size)
     return without_poles(gains.ravel(), trace, mass)[snapshot.node]

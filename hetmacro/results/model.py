@@ -190,6 +190,7 @@ class SolvedModel(Result[SolvedTypes]):
             ``J["assets"]["r"][t, s]`` is the derivative of mean assets at t in r at s.
         """
         people = SteadyPopulation(self._record)
+        people.require_derivatives()
         labels = _listed("outputs", outputs)
         names = _listed("inputs", inputs)
         outcomes = outputs.values() if isinstance(outputs, Mapping) else labels
@@ -217,14 +218,19 @@ class SolvedModel(Result[SolvedTypes]):
         ndarray
         """
         people = SteadyPopulation(self._record)
+        people.require_derivatives()
         checks.choice("source", source, [name for name in people.prices if name != "r"])
-        chosen_hours = any(own.period.preferences.chooses_hours for own in people.types)
+        periods = [own.period for own in people.types]
+        chosen_hours = any(own.preferences.chooses_hours or own.options.size > 1 for own in periods)
         if source != LUMP_SUM and chosen_hours:
             raise ParameterError(
-                f"With a choice of hours, {source!r} may change the reward for work as well as "
+                f"With a choice of hours or options, {source!r} may change the reward for work as well as "
                 "income. Use source='lump_sum', or jacobian()."
             )
         measures = [Mean("consumption"), Tally(lambda households: households.budget.income)]
+        if source == LUMP_SUM and any(own.options.size > 1 for own in periods):
+            spent = people.jacobians(measures[:1], [source], horizon_of(horizon))[0, 0]
+            return spent / people.total(Tally(lambda households: 1.0))  # earnings respond too
         spent, received = people.jacobians(measures, [source], horizon_of(horizon))[:, 0]
         if abs(received[0, 0]) < 1e-7 * np.abs(spent).max() + 1e-300:
             raise ParameterError(f"{source!r} does not change mean income. Use jacobian().")

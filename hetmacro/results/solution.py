@@ -9,14 +9,18 @@ from hetmacro import checks
 from hetmacro.arrays import Answer, Array, unwrap
 from hetmacro.display import Summary
 from hetmacro.engine.asymptote import warn_if_bending
-from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.cross_section import CrossSection, Part
+from hetmacro.engine.groups import Group, Outcome
+from hetmacro.engine.outcomes import Outcomes, amounts_of
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
+from hetmacro.engine.prospects import Prospects
 from hetmacro.engine.solved import AtConstantPrices, SolvedType, SolvedTypes
-from hetmacro.engine.value import euler_errors, relative_value
+from hetmacro.engine.value import euler_errors, expected_value, relative_value
 from hetmacro.errors import ParameterError
 from hetmacro.labels import require_one_index
+from hetmacro.namespace import Lazy
 from hetmacro.parameters import FrozenMap
 from hetmacro.results import views
 from hetmacro.results.model import SolvedModel
@@ -40,9 +44,17 @@ class Query(NamedTuple):
         """Return the same, times permanent income to a power."""
         return unwrap(self.ratios(values) * self.permanent_income**degree)
 
+    def utility(self, values: Array, periods: Array) -> Answer:
+        """Return lifetime utility, given that per unit of permanent income and its duration."""
+        preferences = self.outcomes.period.preferences
+        if preferences.logarithmic:
+            return self.ratios(values + periods * np.log(self.permanent_income.ravel()))
+        return self.levels(values, degree=1 - preferences.risk_aversion)
 
-def _of_the_economy(where: dict[str, object]) -> dict[str, object]:
-    return {name: x for name, x in where.items() if name not in ("state", "permanent_income")}
+
+def _of_the_economy(solved: SolvedType, where: dict[str, object]) -> dict[str, object]:
+    own = "state", "permanent_income", *solved.problem.traits.options.names
+    return {name: x for name, x in where.items() if name not in own}
 
 
 def _permanent_income(period: Period, where: dict[str, object]) -> Array:
@@ -57,6 +69,41 @@ def _permanent_income(period: Period, where: dict[str, object]) -> Array:
             f"{period.unit:.6g}. Leave it out."
         )
     return level
+
+
+def _together(
+    name: str,
+    amount: ArrayLike,
+    period: Period,
+    where: dict[str, object],
+    level: Array,
+    options: tuple[str, ...],
+) -> list[Array]:
+    """Return a query's amounts, Markov states, permanent incomes and `options`, in one shape."""
+    arrays = [checks.numbers(name, amount), period.states.index(where.get("state")), level]
+    for keyword in options:
+        arrays.append(period.options.values[period.options.place(keyword, where.get(keyword))])
+    try:
+        return list(np.broadcast_arrays(*arrays))
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        names = ", ".join([name, "state", *options])
+        raise ParameterError(
+            f"{names} and permanent_income have the shapes {shapes[:2] + shapes[3:] + shapes[2:3]}, "
+            "which do not broadcast together."
+        ) from None
+
+
+def _require_open(period: Period, row: Array) -> None:
+    closed = ~period.open_rows[0, row]
+    if closed.any():
+        options = period.options
+        given = options.columns(len(period.states))
+        shown = ", ".join(f"{name} = {given[name][row[closed].flat[0]]:g}" for name in given)
+        raise ParameterError(
+            f"{period.traits.describe('choice_allowed')} closes the option that this query has, at "
+            f"{shown}. Give {options.name}= one that is open there."
+        )
 
 
 def _feasible(policy: SavingPolicy, row: Array, cash: Array, permanent_income: Array) -> Array:
@@ -76,6 +123,18 @@ def _feasible(policy: SavingPolicy, row: Array, cash: Array, permanent_income: A
     return np.maximum(ratios, least)
 
 
+def _require_affordable(prospects: Prospects, wealth: Array) -> None:
+    """Refuse wealth with which a household may be unable to keep the limit."""
+    people = prospects.outcomes
+    spare = people.cash + people.budget.wage - people.limit
+    short = prospects.mean(spare < -1e-12 * (people.period.scale + np.abs(people.limit))) > 0
+    if short.any():
+        raise ParameterError(
+            f"wealth is {wealth[short][0]:.6g}, with which the household may be unable to stay "
+            "within its borrowing limit. Ask at higher wealth."
+        )
+
+
 class Solution(SolvedModel):
     """A solved household, as returned by `Agent.solve` or found in a market's result.
 
@@ -88,6 +147,8 @@ class Solution(SolvedModel):
     state : int, str, dict or array_like
         The exogenous state, if there are several: its number, its name, or one of these for each
         chain, as in ``{"employment": "employed", "discount": 0}``.
+    NAME, last_NAME : float or array_like
+        With a `Choice` of that name: the option taken, and the last one if that is a state.
     age : float
         Over a life cycle, in years.
     permanent_income : float or array_like
@@ -96,6 +157,9 @@ class Solution(SolvedModel):
     aggregate_state, K
         Under aggregate risk, the state of the economy. So is each further statistic of the rule,
         which defaults to its usual value at that `K`.
+
+    The queries `probabilities`, `expected_value` and `expected` take the wealth carried in, and the
+    same keywords but NAME. They average over this period's transitory and taste shocks.
 
     Attributes
     ----------
@@ -118,20 +182,15 @@ class Solution(SolvedModel):
 
     def _query(self, cash: ArrayLike, where: dict[str, object]) -> Query:
         require_one_index(cash=cash, **where)
-        economy = _of_the_economy(where)
+        economy = _of_the_economy(self._solved, where)
         policy = self._solved.policy_at(economy)
         period = policy.period
         period.probe.check(*PREFERENCE_HOOKS)
         level = _permanent_income(period, where)
-        arrays = checks.numbers("cash", cash), period.states.index(where.get("state")), level
-        try:
-            amounts, row, level = np.broadcast_arrays(*arrays)
-        except ValueError:
-            shapes = [array.shape for array in arrays]
-            raise ParameterError(
-                f"cash, state and permanent_income have the shapes {shapes}, which do not "
-                "broadcast together."
-            ) from None
+        names = period.options.names
+        amounts, state, level, *options = _together("cash", cash, period, where, level, names)
+        row = period.options.row_of(state, dict(zip(names, options, strict=True)))
+        _require_open(period, row)
         ratios = _feasible(policy, row.ravel(), amounts.ravel(), level.ravel())
         warn_if_bending(policy, row.ravel(), ratios)
         return Query(Outcomes.at_cash(policy, row.ravel(), ratios), level, economy)
@@ -165,19 +224,71 @@ class Solution(SolvedModel):
         query = self._query(cash, where)
         outcomes = query.outcomes
         anchor = self._solved.anchor_at(query.where)
-        value = relative_value(outcomes, anchor.node) + anchor.value[0, outcomes.state]
+        value = relative_value(outcomes, anchor.node) + anchor.value[0, outcomes.row]
         if np.isnan(value).any():
             raise ParameterError(
                 f"{outcomes.period.traits.describe('utility')} is NaN at the consumption of "
                 f"{outcomes.consumption[np.isnan(value)][0]:.6g} that this cash allows. Ask at "
                 "higher cash."
             )
-        preferences = outcomes.period.preferences
-        rho = 1.0 if preferences.logarithmic else preferences.risk_aversion
-        if rho == 1:
-            periods = 1 + anchor.duration[0, outcomes.state]
-            value += periods * np.log(query.permanent_income.ravel())
-        return query.levels(value, degree=1 - rho)
+        return query.utility(value, 1 + anchor.duration[0, outcomes.row])
+
+    def _prospects(self, wealth: ArrayLike, where: dict[str, object]) -> tuple[Query, Prospects]:
+        options = self._solved.problem.traits.options
+        if options.name and options.name in where:
+            raise ParameterError(
+                f"{options.name}= is given, but a query on wealth comes before the choice. Leave "
+                "it out, or ask at the cash that goes with that option."
+            )
+        require_one_index(wealth=wealth, **where)
+        economy = _of_the_economy(self._solved, where)
+        policy = self._solved.policy_at(economy)
+        period = policy.period
+        period.probe.check(*PREFERENCE_HOOKS)
+        level = _permanent_income(period, where)
+        names = options.names[1:]
+        amounts, state, level, *last = _together("wealth", wealth, period, where, level, names)
+        state = options.state_of(state, dict(zip(names, last, strict=True)))
+        carried = (amounts / level).ravel() / np.ravel(period.budget.windfall)[0]
+        prospects = Prospects(policy, state.ravel(), carried)
+        _require_affordable(prospects, amounts.ravel())
+        people = prospects.outcomes
+        possible = prospects.chances.ravel() > 0
+        warn_if_bending(policy, people.row[possible], people.cash[possible])
+        return Query(people, level, economy), prospects
+
+    def probabilities(self, wealth: ArrayLike, **where: object) -> Answer:
+        """Return the chance of each option at this wealth, on a first axis in their order."""
+        if not self._solved.policy.period.nonconcave:
+            raise ParameterError(
+                f"{type(self.agent).__name__} has no options. Give it a parameter that holds a "
+                "Choice."
+            )
+        query, prospects = self._prospects(wealth, where)
+        return prospects.chances.sum(axis=1).T.reshape(-1, *query.permanent_income.shape)
+
+    def expected_value(self, wealth: ArrayLike, **where: object) -> Answer:
+        """Return lifetime utility at this wealth, before transitory and taste shocks."""
+        query, prospects = self._prospects(wealth, where)
+        anchor = self._solved.anchor_at(query.where)
+        periods = prospects.mean(1 + anchor.duration[0, query.outcomes.row])
+        return query.utility(expected_value(prospects, anchor), periods)
+
+    def expected(self, outcome: Outcome, wealth: ArrayLike, **where: object) -> Answer:
+        """Return the mean at this wealth of a column, or of a function of the columns."""
+        query, prospects = self._prospects(wealth, where)
+        people = query.outcomes
+        income = np.repeat(query.permanent_income.ravel(), np.prod(prospects.shape[1:]))
+
+        def column(name: str) -> Array:
+            if name == "permanent_income":
+                return income
+            return people[name] * income if name in amounts_of(people.period) else people[name]
+
+        columns = Lazy((*people.names, "permanent_income"), column)
+        group = Group([Part("", 1.0, CrossSection(columns, prospects.chances.ravel()))])
+        with np.errstate(all="ignore"):
+            return query.ratios(prospects.mean(group.numbers(outcome)))
 
     def euler_errors(self, cash: ArrayLike | None = None, **where: object) -> Answer:
         """Return how far consumption is from what the Euler equation implies, as a fraction.
@@ -200,12 +311,18 @@ class Solution(SolvedModel):
         if lifetime is not None and "age" not in where:
             return np.array([self.euler_errors(cash, age=age, **where) for age in lifetime.years])
         if cash is None:
-            economy = _of_the_economy(where)
+            economy = _of_the_economy(self._solved, where)
             policy = self._solved.policy_at(economy)
-            rows = policy.period.states.index(where.get("state", np.arange(len(policy.nodes))))
-            nodes = policy.nodes[rows, : policy.solved]
-            cash = policy.period.unit * (nodes[..., 1:] + nodes[..., :-1]) / 2
-            where = economy | {"state": rows[..., None]}
+            period = policy.period
+            states = period.states.index(where.get("state", np.arange(len(period.states))))
+            if period.nonconcave:
+                nodes = policy.grid[0] + (period.budget.floor or 0)
+                nodes = nodes[nodes <= policy.grid[0, -1]]
+            else:
+                nodes = policy.nodes[states, : policy.solved]
+            cash = period.unit * (nodes[..., 1:] + nodes[..., :-1]) / 2
+            options = {name: where.get(name) for name in period.options.names}
+            where = economy | options | {"state": states[..., None]}
         query = self._query(cash, where)
         return query.ratios(euler_errors(query.outcomes, self._solved.policy_after(query.where)))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hetmacro import inequality
 from hetmacro.agents.base import Agent
+from hetmacro.agents.choice import Choice, ConsumptionFloor
 from hetmacro.agents.family import Family
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
@@ -46,7 +47,9 @@ CLASSES: dict[str, type] = {
     "AssetGrid": AssetGrid,
     "BondMarket": BondMarket,
     "ByAge": ByAge,
+    "Choice": Choice,
     "CobbDouglas": CobbDouglas,
+    "ConsumptionFloor": ConsumptionFloor,
     "Employment": Employment,
     "Family": Family,
     "Government": Government,

@@ -5,6 +5,7 @@ from typing import NoReturn
 import numpy as np
 
 from hetmacro.agents.compile.hooks import Hooks
+from hetmacro.agents.compile.levels import OTHER_LEVELS, alike
 from hetmacro.arrays import Array
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.period import Period
@@ -34,6 +35,8 @@ def audit(hooks: Hooks, period: Period, growing: bool) -> None:
             _require_scalable_wealth_utility(hooks, period)
         if own_preferences:
             _require_scalable_utility(hooks, period)
+        if period.options.name:
+            _require_scalable_choice(hooks, period)
 
 
 def _require_entry_by_entry(hooks: Hooks, period: Period) -> None:
@@ -109,6 +112,26 @@ def _require_scalable_utility(hooks: Hooks, period: Period) -> None:
         expected = base + np.log(3) if adds else base * 3**degree
         if not np.allclose(scaled, expected, rtol=1e-9, atol=0):
             _refuse_scale(period, hook, f"it must be CRRA with risk_aversion {rho:g}")
+
+
+def _require_scalable_choice(hooks: Hooks, period: Period) -> None:
+    degree = 1 - period.preferences.risk_aversion
+    prices = Prices(period.budget.prices)
+    calls = {
+        "choice_utility": (period.budget.states, [], degree),
+        "choice_allowed": (period.budget.states, [prices], 0),
+        "choice_chances": (period.preferences.states, [prices], 0),
+    }
+    for hook, (states, others, power) in calls.items():
+        if hook not in period.traits.own_hooks:
+            continue
+        base = hooks.result(hook, State(states), *others)
+        for p in OTHER_LEVELS:
+            scaled = hooks.result(hook, State({**states, "permanent_income": p}), *others)
+            if not alike(scaled, base * p**power):
+                proportional = f"be proportional to state.permanent_income**{power:g}"
+                demand = proportional if power else "not depend on state.permanent_income"
+                _refuse_scale(period, hook, f"it must {demand}")
 
 
 def _require_consistent_utility(hooks: Hooks, period: Period) -> None:

@@ -14,15 +14,19 @@ NEVER_BY_STATE = ("survival", "borrowing_limit")  # no hook can take theirs
 
 
 def warn_of_chains(
-    agent: Parameters, states: Mapping[str, MarkovChain | Employment], read: Collection[str]
+    agent: Parameters,
+    states: Mapping[str, MarkovChain | Employment],
+    read: Collection[str],
+    moved: Collection[str],
 ) -> None:
     """Warn of states that nobody is in, and of columns that clash with a parameter.
 
-    `read` holds the states that a user's hooks read.
+    `read` holds the states that a user's hooks read, and `moved` the chains that a choice moves.
     """
     for name, chain in states.items():
         if isinstance(chain, MarkovChain):
-            for message in (*_empty_states(name, chain), *_clashes(agent, name, chain, read)):
+            empty = () if name in moved else _empty_states(name, chain)
+            for message in (*empty, *_clashes(agent, name, chain, read)):
                 warnings.warn(message, stacklevel=2)
 
 

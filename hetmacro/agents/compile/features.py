@@ -6,6 +6,7 @@ from typing import NamedTuple, NoReturn, Protocol
 from hetmacro.agents.leisure import Leisure
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Lifetime, Newborns, Risks
+from hetmacro.engine.options import NO_CHOICE, Options
 from hetmacro.grids import AssetGrid
 from hetmacro.namespace import Prices, State
 from hetmacro.shocks.employment import Employment
@@ -33,6 +34,14 @@ class Features(NamedTuple):
     in_levels: bool = False  # whether its hooks are known not to scale with permanent income
     sees_cycle: bool = False  # whether hooks may read state.aggregate_state; -1 is their average
     refuse: Callable[[], NoReturn] | None = None  # any solving, if it was loaded without its code
+    options: Options = NO_CHOICE
+    taste_scale: float = 0.0
+    floor: float | None = None  # on cash
+
+    @property
+    def nonconcave(self) -> bool:
+        """Whether it has a discrete choice or a floor, so that saving takes an upper envelope."""
+        return bool(self.options.name) or self.floor is not None
 
 
 class Household(Protocol):

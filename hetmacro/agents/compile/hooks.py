@@ -33,6 +33,7 @@ class HookProbe:
         self._agent = agent
         self._name = name
         self.calls: dict[str, Call] = {}
+        self.chains_moved: frozenset[str] = frozenset()  # whose chances a choice sets
 
     def check(self, *hooks: str) -> None:
         """Refuse to go on if one of these hooks, by default any, now gives other values."""
@@ -40,7 +41,7 @@ class HookProbe:
             if hooks and hook not in hooks:
                 continue
             with np.errstate(all="ignore"):
-                now = np.asarray(getattr(self._agent, hook)(*arguments))
+                now = _as_array(getattr(self._agent, hook)(*arguments))
             if now.tobytes() != before.tobytes() and not _close(now, before):
                 raise changed(f"{self._name}.{hook}")
 
@@ -54,6 +55,13 @@ class HookProbe:
                 getattr(self._agent, hook)(*(state if x is given else x for x in arguments))
             read |= names_read(state)
         return read
+
+
+def _as_array(result: Numbers | Mapping[str, Numbers]) -> Array:
+    """Return a copy of what a hook gave, with the entries of a dict end to end."""
+    if isinstance(result, Mapping):
+        return np.concatenate([np.ravel(entry) for entry in (0.0, *result.values())])
+    return np.array(result)
 
 
 def _close(now: Array, before: Array) -> bool:
@@ -76,6 +84,7 @@ class Hooks:
         self.describe = traits.describe
         self.probe = HookProbe(agent, traits.name)
         self._prices = prices
+        self._options = traits.options
 
     @property
     def where(self) -> str:
@@ -89,7 +98,7 @@ class Hooks:
             with np.errstate(all="ignore"):
                 return hook(*arguments)
         except UnknownNameError as error:
-            raise UnknownNameError(f"In {self.describe(name)}: {error}") from None
+            raise UnknownNameError(f"In {self.describe(name)}: {self._advice(error)}") from None
         except HetmacroError:
             raise
         except (TypeError, ValueError) as error:
@@ -99,19 +108,36 @@ class Hooks:
                 "np.where in place of if, np.maximum in place of max."
             ) from error
 
+    def _advice(self, error: UnknownNameError) -> str:
+        options = self._options
+        if (
+            options.name
+            and options.initial is None
+            and f"state {options.last_name!r}" in str(error)
+        ):
+            return (
+                f"There is no state {options.last_name!r}, since the Choice {options.name} has no "
+                "initial. Give it one, which is the last option of newborns."
+            )
+        return str(error)
+
+    def broadcast(self, name: str, result: Numbers, shape: tuple[int, ...]) -> Array:
+        """Return what a hook gave as a table of this shape."""
+        try:
+            return plain(result, shape)
+        except (TypeError, ValueError):
+            raise ParameterError(
+                f"{self.describe(name)} returned {checks.show(result)}, which does not broadcast "
+                "against its arguments. Build the result from them, entry by entry."
+            ) from None
+
     def table(self, name: str, shape: tuple[int, ...], *arguments: Array | Namespace) -> Array:
         """Return a hook's finite result, over this shape and any amounts that it is given."""
         self.probe.check(name)
         result = self.call(name, *arguments)
         if isinstance(arguments[0], np.ndarray):
             shape = np.broadcast_shapes(shape, arguments[0].shape)
-        try:
-            table = plain(result, shape)
-        except (TypeError, ValueError):
-            raise ParameterError(
-                f"{self.describe(name)} returned {checks.show(result)}, which does not broadcast "
-                "against its arguments. Build the result from them, entry by entry."
-            ) from None
+        table = self.broadcast(name, result, shape)
         if not np.isfinite(table).all():
             raise ParameterError(
                 f"{self.describe(name)} returned {'None' if result is None else 'NaN or infinity'}"
@@ -135,6 +161,10 @@ class Hooks:
         """Return the utility of holding assets."""
         return self.table("wealth_utility", shape, assets, state)
 
+    def result(self, name: str, *arguments: Array | Namespace) -> Array:
+        """Return what a hook gives, as an array by which two calls can be compared."""
+        return _as_array(self.call(name, *arguments))
+
     def remember(self, name: str, *arguments: Array | Namespace) -> None:
         """Note what a hook gives, so that the probe can tell if that changes."""
-        self.probe.calls[name] = Call(arguments, np.array(self.call(name, *arguments)))
+        self.probe.calls[name] = Call(arguments, self.result(name, *arguments))

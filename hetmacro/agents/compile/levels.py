@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hetmacro.agents.compile.batch import Batch, on_members
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.agents.compile.hooks import Hooks
-from hetmacro.agents.compile.tables import Batch, on_members
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.preferences import NEAR_ONE
 from hetmacro.namespace import Prices, State
@@ -76,10 +76,24 @@ class PerUnit:
         p = state.permanent_income
         return self.agent.wealth_utility(assets * p, state) * p ** (self.agent.risk_aversion - 1)
 
+    def choice_utility(self, state: State) -> Numbers:
+        """Return that of the option, over ``p**(1 − ρ)``."""
+        hook = self.__getattr__("choice_utility")
+        assert callable(hook)
+        return hook(state) * state.permanent_income ** (self.agent.risk_aversion - 1)
+
+
+def alike(first: Array, second: Array, rounding: float = 0.0) -> bool:
+    """Say whether a hook gave the same both times. A dict's entries may have changed shape."""
+    try:
+        return np.allclose(first, second, rtol=1e-10, atol=rounding)
+    except ValueError:
+        return False
+
 
 def levels_matter(hooks: Hooks, batch: Batch, certain: Array) -> bool:
     """Say whether some hook of a `PerUnit` depends on p, which is `certain` at each age."""
-    states = batch.lasting_states() | batch.transitory_states() | {"hours": hooks.agent.hours}
+    states = batch.budget_states(hooks.agent)
     prices = Prices({name: on_members(price) for name, price in batch.prices.items()})
     actual = State(states | {"permanent_income": on_members(certain)})
     others = [State(states | {"permanent_income": p}) for p in OTHER_LEVELS]
@@ -91,14 +105,18 @@ def levels_matter(hooks: Hooks, batch: Batch, certain: Array) -> bool:
         "gross_return": (np.append(-amounts, amounts), actual, prices),
         "utility": (amounts, actual),
         "wealth_utility": (amounts, actual),
+        "choice_utility": (actual,),
+        "choice_allowed": (actual, prices),
+        "choice_chances": (actual, prices),
     }
     for hook, arguments in calls.items():
         if hook not in batch.features.own_hooks:
             continue
-        base = hooks.call(hook, *arguments)
-        rounding = 1e-12 * np.max(np.abs(base))
+        base = hooks.result(hook, *arguments)
+        rounding = 1e-12 * np.abs(base[np.isfinite(base)]).max(initial=0)
         for state in others:
             at_other_level = [state if x is actual else x for x in arguments]
-            if not np.allclose(hooks.call(hook, *at_other_level), base, rtol=1e-10, atol=rounding):
+            other = hooks.result(hook, *at_other_level)
+            if not alike(other, base, rounding):
                 return True
     return False

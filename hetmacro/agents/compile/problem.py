@@ -9,14 +9,16 @@ import numpy as np
 
 from hetmacro import names
 from hetmacro.agents.compile.audit import audit, require_fixed_hours
+from hetmacro.agents.compile.batch import Batch, on_members
 from hetmacro.agents.compile.chains import warn_of_chains
+from hetmacro.agents.compile.choices import open_options
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.compile.levels import PerUnit, certain_income, levels_matter
 from hetmacro.agents.compile.prices import by_member
 from hetmacro.agents.compile.stages import stages_of
 from hetmacro.agents.compile.states import NO_RISK, Surroundings, markov_states
-from hetmacro.agents.compile.tables import Batch, bequest_before, on_members, tabulate
+from hetmacro.agents.compile.tables import bequest_before, tabulate
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import MarkovStates, Outlook, Risks
 from hetmacro.engine.period import Period, PriceTable, Traits
@@ -68,6 +70,7 @@ class AgentProblem:
             newborns=features.newborns,
             leaves_estates=dies_with_assets and not agent.annuities,
             own_hooks=features.own_hooks,
+            options=features.options,
         )
 
     def _batch(self, prices: PriceTable, dates: int, outlook: Outlook | None) -> Batch:
@@ -82,6 +85,13 @@ class AgentProblem:
     def _hooks(self, prices: Mapping[str, Numbers], per_unit: bool) -> Hooks:
         agent = cast(Household, PerUnit(self.household)) if per_unit else self.household
         return Hooks(agent, self.traits, prices)
+
+    def _with_open_options(self, batch: Batch) -> Batch:
+        """Return the batch with its open options, at permanent income itself if that is certain."""
+        certain = certain_income(self.features)
+        actual = batch if certain is None else replace(batch, permanent_income=on_members(certain))
+        hooks = self._hooks(batch.prices, per_unit=False)
+        return replace(batch, allowed=open_options(hooks, actual))
 
     def _levels(self, batch: Batch) -> Array | None:
         """Return permanent income by age, if it is certain and some hook does not scale with it."""
@@ -104,11 +114,13 @@ class AgentProblem:
     ) -> Period:
         """Compile the agent at these prices."""
         batch = self._batch(prices, dates, outlook)
+        if "choice_allowed" in self.features.own_hooks:
+            batch = self._with_open_options(batch)
         levels = self._levels(batch)
         if levels is not None:
             batch = replace(batch, permanent_income=on_members(levels))
         hooks = self._hooks(batch.prices, per_unit=levels is not None)
-        tables = tabulate(hooks, batch)
+        tables = tabulate(hooks, batch, outlook)
         if (motive := self.features.bequest) is not None:
             if later is None:
                 bequest = bequest_before(motive, tables.budget, self.risks)
@@ -147,7 +159,8 @@ class AgentProblem:
 
     def review_states(self, period: Period) -> None:
         """Warn of chains that do not do what they seem to, and refuse hooks that misread one."""
-        warn_of_chains(self.agent, self.household.states(), period.probe.states_read())
+        probe = period.probe
+        warn_of_chains(self.agent, self.household.states(), probe.states_read(), probe.chains_moved)
 
     def require_code(self) -> None:
         """Refuse to solve an agent that was loaded without the code of its class."""

@@ -9,7 +9,9 @@ import numpy as np
 from hetmacro import checks, limits
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.arrays import Array
+from hetmacro.engine.budget import TOP_UP
 from hetmacro.engine.exogenous import MarkovStates
+from hetmacro.engine.options import Options
 from hetmacro.errors import ParameterError
 from hetmacro.shocks.employment import Employment, matched
 from hetmacro.shocks.markov import MarkovChain, columns_of, labels_of
@@ -23,6 +25,10 @@ RESERVED = frozenset(
         *("type", "wage", "wealth", "weight"),
     }
 )
+
+KEYWORDS = frozenset(
+    {"aggregate_state", "K", "outcome", "state_name"}
+)  # of queries and their tables
 
 
 class Surroundings(NamedTuple):
@@ -57,8 +63,10 @@ def markov_states(agent: Household, features: Features, surroundings: Surroundin
     columns = {}
     if features.sees_cycle:
         columns["aggregate_state"] = np.arange(size)[:, None] - surroundings.average
-    joined = MarkovStates(np.ones((size, size, 1, 1)), np.ones((size, 1)), columns, {})
+    joined = MarkovStates(np.ones((size, size, 1, 1)), np.ones((size, 1)), columns, {}, {})
     taken = {*features.risks.columns, *features.risks.facts, *RESERVED}
+    if features.floor is not None:
+        taken.add(TOP_UP)
     given = agent.states()
     checks.instance("The result of states()", given, Mapping)
     for name in sorted(given, key=lambda name: isinstance(given[name], Employment)):
@@ -72,7 +80,19 @@ def markov_states(agent: Household, features: Features, surroundings: Surroundin
         rates = jobs.unemployment if current is None else np.array([current])
         joined = _times(joined, _employment(name, jobs, rates), taken)
         joined = replace(joined, jobs=jobs, unemployment=rates)
-    return _with_constants(joined, agent)
+    joined = _with_constants(joined, agent)
+    _require_room_for(features.options, joined, taken)
+    return joined
+
+
+def _require_room_for(options: Options, states: MarkovStates, taken: set[str]) -> None:
+    """Refuse a choice whose names are in use, or which makes too many states."""
+    for name in options.names:
+        if name in taken or name in states.columns or name in KEYWORDS:
+            raise ParameterError(
+                f"The Choice {options.name} adds a state {name!r}, a name in use. Rename it."
+            )
+    limits.require_states(len(states) * options.memories)
 
 
 def _chain(name: str, chain: MarkovChain) -> Chain:
@@ -122,6 +142,7 @@ def _times(states: MarkovStates, chain: Chain, taken: set[str]) -> MarkovStates:
         shares=shares.reshape(size, -1),
         columns=columns,
         factors={**states.factors, chain.name: chain.labels},
+        transitions={**states.transitions, chain.name: chain.transition},
     )
 
 

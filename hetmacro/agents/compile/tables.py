@@ -1,63 +1,22 @@
 """An agent's hooks, evaluated at given prices for every state of every member of a batch."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro.agents.compile.batch import Batch, on_members
+from hetmacro.agents.compile.chances import moves_into
+from hetmacro.agents.compile.choices import option_utility
 from hetmacro.agents.compile.features import BequestMotive, Features
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.leisure import Leisure
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.budget import LUMP_SUM, Budget
-from hetmacro.engine.exogenous import MarkovStates, Risks
+from hetmacro.engine.exogenous import Outlook, Risks
 from hetmacro.engine.period import exogenous_mean
 from hetmacro.engine.preferences import Bequest, PreferenceHooks, Preferences
 from hetmacro.errors import InfeasibleError, ParameterError
 from hetmacro.namespace import Prices, State, names_read
-
-
-def on_members(value: Numbers) -> Numbers:
-    """Return a number as it is, and an entry for each member as a table (B, 1, 1, 1)."""
-    return float(value) if np.ndim(value) == 0 else np.reshape(value, (-1, 1, 1, 1))
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """The members of a period, and what each takes as given."""
-
-    size: int
-    features: Features
-    states: MarkovStates
-    prices: Mapping[str, Numbers]
-    aggregate_states: Array  # (B or 1,)
-    dilution: Numbers  # the aggregate growth by which incoming assets are divided
-    permanent_income: Numbers = 1.0  # at which hooks are called
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """(B, P, T, 1)."""
-        return self.size, len(self.states), self.features.risks.transitory.shape[1], 1
-
-    @property
-    def shares(self) -> Array:
-        """Those of the Markov states, (B or 1, P)."""
-        return self.states.shares[self.aggregate_states]
-
-    def lasting_states(self) -> dict[str, Numbers]:
-        """Return the states that all hooks may read."""
-        states: dict[str, Numbers] = {"permanent_income": self.permanent_income}
-        for name, values in self.features.risks.facts.items():
-            states[name] = on_members(values)
-        for name, values in self.states.columns.items():
-            states[name] = values[self.aggregate_states, :, None, None]
-        return states
-
-    def transitory_states(self) -> dict[str, Numbers]:
-        """Return those that only the budget's hooks may read."""
-        columns = self.features.risks.columns
-        return {name: values[:, None, :, None] for name, values in columns.items()}
 
 
 class Tables(NamedTuple):
@@ -67,6 +26,8 @@ class Tables(NamedTuple):
     preferences: Preferences
     labor: Array
     prices_read: frozenset[str]
+    transition: Array  # (B or 1, P, S), or under aggregate risk (Z, Z', P, S)
+    option_utility: Array | None  # (B or 1, P, T), if saving takes an upper envelope
 
 
 class Earnings(NamedTuple):
@@ -105,28 +66,32 @@ def _earnings(hooks: Hooks, batch: Batch, states: dict[str, Numbers], prices: Pr
 
 def _refuse_negative(hooks: Hooks, batch: Batch, name: str, values: Array) -> None:
     if values.min() < 0:
-        state = np.unravel_index(values.argmin(), values.shape)[1]
+        row = np.unravel_index(values.argmin(), values.shape)[1]
+        state = row // batch.options.rows_per_state
+        floor = ", or give the agent a ConsumptionFloor" if name == "income" else ""
         raise InfeasibleError(
             f"{hooks.describe(name)} gives {values.min():.6g} in state "
             f"{batch.states.labels[state] or 0!r} at {hooks.where}, but {name} must not be "
-            "negative. Lower the taxes or costs that it takes off."
+            f"negative. Lower the taxes or costs that it takes off{floor}."
         )
 
 
-def tabulate(hooks: Hooks, batch: Batch) -> Tables:
+def tabulate(hooks: Hooks, batch: Batch, outlook: Outlook | None) -> Tables:
     """Return the budget and the preferences, but for a bequest, which looks a period ahead."""
     agent = hooks.agent
     risks = batch.features.risks
-    hours = 0.0 if isinstance(agent.hours, Leisure) else float(agent.hours)
-    states = batch.lasting_states() | batch.transitory_states() | {"hours": hours}
+    floor = batch.features.floor
+    states = batch.budget_states(agent)
     price_tables = {name: on_members(price) for name, price in batch.prices.items()}
     prices = Prices(price_tables)
 
     income, labor, wage = _earnings(hooks, batch, states, prices)
-    _refuse_negative(hooks, batch, "income", income + wage)
+    if floor is None:
+        _refuse_negative(hooks, batch, "income", income + wage)
     _refuse_negative(hooks, batch, "labor", labor)
     income = income + price_tables.get(LUMP_SUM, 0.0)
-    scale = float(exogenous_mean(income.clip(0) + 0.5 * wage, batch.shares, risks).mean()) or 1.0
+    usual = income.clip(floor or 0) + 0.5 * wage
+    scale = float(exogenous_mean(usual, batch.shares, risks).mean()) or 1.0
 
     windfall = 1 / on_members(batch.dilution)
     if agent.annuities:
@@ -146,11 +111,15 @@ def tabulate(hooks: Hooks, batch: Batch) -> Tables:
         states=states,
         prices=price_tables,
         scale=scale,
+        floor=floor,
     )
     preferences = _preferences(hooks, batch, budget)
+    moving = moves_into(hooks, batch, outlook)
+    utility = option_utility(hooks, batch) if batch.features.nonconcave else None
     if batch.features.users_code:
         _remember(hooks, batch.features, budget, preferences, prices)
-    return Tables(budget, preferences, labor, names_read(prices))
+    read = names_read(prices) | moving.prices_read
+    return Tables(budget, preferences, labor, read, moving.transition, utility)
 
 
 def _preferences(hooks: Hooks, batch: Batch, budget: Budget) -> Preferences:
@@ -193,6 +162,8 @@ def _remember(
         "utility": (amounts, tastes),
         "marginal_utility": (amounts, tastes),
         "wealth_utility": (amounts, tastes),
+        "choice_utility": (State({"hours": budget.states["hours"], **preferences.states}),),
+        "choice_allowed": (State(budget.states), prices),
     }
     if preferences.chooses_hours:
         calls["hours_worked"] = (amounts, tastes)

@@ -7,10 +7,10 @@ import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import possible_draws, rows
+from hetmacro.engine.branches import NEVER
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.moves import SavingLottery
 from hetmacro.engine.people import Draws, People
-from hetmacro.engine.policy import NEVER
 from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.stage import Choices, Decision, Span, Stage, Step, Value
 from hetmacro.engine.steps import Factor
@@ -30,6 +30,15 @@ class Save(Decision):
     budget: Budget
     preferences: Preferences
     transitory: Array  # (B or 1, T): chances, by which states that cannot occur are skipped
+
+    def first_guess(self, grid: Array) -> Array:
+        """Return the consumption of half an income and 3% of wealth."""
+        shape = *self.budget.shape[:2], 1, grid.size
+        return plain(0.5 * self.budget.scale + 0.03 * (grid[0] - grid[0, 0]), shape)
+
+    def choices(self, grid: Array, table: Array) -> Choices:
+        """Return the policy, whose table is consumption itself."""
+        return Choices(grid, table, self.preferences.spending(table))
 
     def decide(self, after: Value, at: slice) -> Array:
         """Return the consumption that goes with each level of end-of-period assets."""
@@ -73,10 +82,13 @@ class Save(Decision):
 
     def needs(self, after: Array) -> Array:
         """Return the assets with which the poorest can keep `after`, by consuming nothing."""
-        budget = self.budget
-        short = after[:, None, None, None] - (budget.income + budget.wage)
-        returns = np.where(short < 0, budget.return_on_debt, budget.return_on_savings)
-        return (short / returns).max(axis=(1, 2, 3))
+        return shortfall(self.budget, after).max(axis=(1, 2, 3))
+
+
+def shortfall(budget: Budget, after: Array) -> Array:
+    """Return the assets (B, P, T, 1) that it takes to end with `after` (B,)."""
+    short = after[:, None, None, None] - (budget.income + budget.wage)
+    return short / np.where(short < 0, budget.return_on_debt, budget.return_on_savings)
 
 
 class _Envelope:

@@ -72,9 +72,12 @@ class Grow(AssetShock):
 
 @dataclass(frozen=True, eq=False)
 class Markov(Stage):
-    """The Markov state moves: ``V(a, s) = Σ P(s' | s) V'(a, s')``."""
+    """The Markov state moves: ``V(a, s) = Σ P(s' | s) V'(a, s')``.
 
-    transition: Array  # (1, P, P')
+    With a choice, s includes the option taken, on which the chances may depend.
+    """
+
+    transition: Array  # (B or 1, P, S)
 
     def backward(self, span: Span) -> Step:
         """Return the mean over next states."""
@@ -86,7 +89,8 @@ class Markov(Stage):
 
     def draw(self, choices: Choices, people: People, random: Draws) -> None:
         """Draw each household's next state."""
-        people.state[:] = random.outcome("state", self.transition[0, people.state])
+        member = np.minimum(people.member, len(self.transition) - 1)
+        people.state[:] = random.outcome("state", self.transition[member, people.state])
 
     def scaling(self, after: Array, degree: float, power: complex) -> Array:
         """Take the mean over next states."""
@@ -94,7 +98,7 @@ class Markov(Stage):
 
 
 class _NodeMean(Weighted):
-    """The mean over own states (Z, Z', P, P'), and then over members (Z, X, Z' × X')."""
+    """The mean over own states (Z, Z', P, S), and then over members (Z, X, Z' × X')."""
 
     def __init__(self, over_states: Array, over_members: Array) -> None:
         self._over_states = over_states
@@ -104,11 +108,11 @@ class _NodeMean(Weighted):
         return type(self)(self._over_states, self._over_members * factor)
 
     def of(self, values: Array) -> Array:
-        before, after, states, _ = self._over_states.shape
+        before, after, rows, states = self._over_states.shape
         by_node = values.reshape(after, -1, states, values.shape[3])
         by_state = self._over_states[:, :, None] @ by_node
         mean = self._over_members @ by_state.reshape(before, len(values), -1)
-        return mean.reshape(-1, *values.shape[1:])
+        return mean.reshape(-1, rows, *values.shape[2:])
 
     def __call__(self, after: Value, at: slice) -> Value:
         return after.mapped(self.of)
@@ -123,7 +127,7 @@ class Forecast(Stage):
     forecast x' is interpolated between the members, by the weights of the `outlook`.
     """
 
-    transition: Array  # (Z, Z', P, P')
+    transition: Array  # (Z, Z', P, S)
     outlook: Outlook
 
     def _mean(self, power: complex) -> "_NodeMean":

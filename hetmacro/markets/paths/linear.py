@@ -25,6 +25,7 @@ class Linear(Sequences):
 
     def __init__(self, steady: EquilibriumRecord, shocks: list[InputPath], horizon: int) -> None:
         super().__init__(steady, shocks, horizon)
+        self.people.require_derivatives()
         self.jacobians = self.household_jacobians(list(self.totals), shocks=True)
         self.solve = determinate_solver(self, self.jacobians)
 

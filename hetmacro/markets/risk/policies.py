@@ -103,6 +103,8 @@ class UnderRisk(SolvedType):
     def _off_forecast(self, policy: SavingPolicy, z: Array, x: Array, gap: float) -> SavingPolicy:
         """Return the policy at this period's actual prices, with the same view of the future."""
         period = self.forecasts.period(self.which, z, x, gap)
+        if period.nonconcave:  # its table is that view
+            return replace(policy, period=period)
         if self.by_gap is not None:
             consumption = self.by_gap.at(gap)
             if z.size == 1:
@@ -111,7 +113,7 @@ class UnderRisk(SolvedType):
             with np.errstate(divide="ignore", over="ignore"):
                 marginal = policy.period.preferences.marginal(policy.consumption)
                 consumption = period.preferences.inverse(marginal)
-        return replace(policy, period=period, consumption=plain(consumption))
+        return replace(policy, period=period, table=plain(consumption))
 
     def with_labor_gap(self, gap: float) -> SavingPolicy:
         """Return the policies of all members, if log labor is this far above its forecast."""
@@ -124,8 +126,8 @@ class UnderRisk(SolvedType):
         self.policy.period.probe.check()
         period = self.forecasts.period(self.which, z, x, outlook=outlook)
         points = map(Point, z, x)
-        consumption = np.array([self._between(self.policy.consumption, each) for each in points])
-        return require_concave(replace(self.policy, period=period, consumption=consumption))
+        table = np.array([self._between(self.policy.table, each) for each in points])
+        return require_concave(replace(self.policy, period=period, table=table))
 
     def at(self, point: Point, gap: float = 0.0) -> SavingPolicy:
         """Return the policy in one state of the economy."""
@@ -156,7 +158,7 @@ class UnderRisk(SolvedType):
         """Return the state that a query names. A statistic left out is at its usual value."""
         grid = self.forecasts.grid
         names = ["K", *self._statistics]
-        checks.known_names("This query", where, ["state", "aggregate_state", *names])
+        checks.known_names("This query", where, self.keywords("aggregate_state", *names))
         if "aggregate_state" not in where or "K" not in where:
             raise ParameterError(
                 "Under aggregate risk a query needs aggregate_state= and K=, as in "

@@ -1,0 +1,71 @@
+"""How `fixed_point` measures a step of a policy's table, and which of its leaps are safe."""
+
+from functools import partial
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.engine.period import Period
+from hetmacro.kernels.mixing import flattens
+
+ROUNDING = 3e-14  # a relative step that rounding alone can cause
+
+
+class _OfConsumption:
+    """For a table of consumption."""
+
+    def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
+        self._floor = period.preferences.floor
+        self._slack = 1e-12 * period.scale
+        self._last_gap = grid[-1] - grid[-2]
+        self._rounding = ROUNDING / tolerance
+        self._debts = 0.1 * abs(grid[0]) * self._rounding  # cash is rounded relative to these
+        # Consuming next to nothing is almost a fixed point too, so a step counts relative to
+        # consumption itself, unless that may pass through zero.
+        self._least = 1e-3 * period.scale if self._floor < 0 else 0.0
+
+    def scale(self, c: Array) -> Array:
+        slope = (c[..., -1] - c[..., -2]).min() / self._last_gap
+        shrinking = max(min(slope, 0.5), 1e-4, self._rounding)
+        return np.abs(c) * shrinking + (self._least * shrinking + self._debts)
+
+    def admissible(self, leap: Array, c: Array) -> bool:
+        # A flat policy also solves the Euler equation, so no leap may flatten one by much.
+        by_row = (-1, c.shape[-1])
+        if flattens(leap.reshape(by_row), c.reshape(by_row), self._slack):
+            return False
+        return bool(leap[..., 1].min() > self._floor)
+
+
+def value_units(period: Period, grid: Array, table: Array) -> Array:
+    """Return what changes in the slope and in the level of value count against.
+
+    A slope may be zero, so it counts against the highest from its node on. A level counts against
+    the value of one more income.
+    """
+    slope = np.maximum.accumulate(table[:, :, 0, ::-1], axis=-1)[..., ::-1].clip(1e-200)
+    ordinary = min(np.searchsorted(grid, grid[0] + period.scale), grid.size - 1)
+    level = period.scale * np.maximum(slope, slope[..., ordinary, None])
+    return np.stack([slope, level], axis=2)
+
+
+class _OfValue:
+    """For a table of the slope and the level of value."""
+
+    def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
+        patience = period.preferences.discount.max() * period.risks.survival[0]
+        self._units = partial(value_units, period, grid)
+        self._rounding = ROUNDING / tolerance
+        self._shrinking = max(min(1 - patience, 0.5), 1e-4, 100 * self._rounding)
+
+    def scale(self, table: Array) -> Array:
+        return self._units(table) * self._shrinking + self._rounding * np.abs(table)
+
+    def admissible(self, leap: Array, table: Array) -> bool:
+        change = np.abs(leap[:, :, 0] - table[:, :, 0])
+        return bool((change <= 0.7 * self._units(table)[:, :, 0]).all())
+
+
+def error_control(period: Period, grid: Array, tolerance: float) -> _OfConsumption | _OfValue:
+    """Return the control that suits a period's table."""
+    return (_OfValue if period.nonconcave else _OfConsumption)(period, grid, tolerance)

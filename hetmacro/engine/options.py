@@ -1,0 +1,93 @@
+"""The options of a discrete choice, and how they enter the rows of a period's tables.
+
+Households open a period in one of S *states*: a Markov state and, if it is remembered, the last
+option. They end it in one of P *rows*: a state and an option. Later factors change faster.
+Without a choice there is one option, and rows, states and Markov states are all the same.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro import checks
+from hetmacro.arrays import Array
+from hetmacro.errors import ParameterError
+
+
+class Options(NamedTuple):
+    """The numbers that may be chosen, under the `name` by which hooks and columns know them."""
+
+    name: str = ""  # empty if there is no choice
+    values: Array = np.zeros(1, int)
+    initial: int | None = None  # the place of a newborn's last option, if that is a state
+
+    @property
+    def size(self) -> int:
+        """The number of options."""
+        return self.values.size
+
+    @property
+    def memories(self) -> int:
+        """The number of states in each Markov state."""
+        return 1 if self.initial is None else self.size
+
+    @property
+    def rows_per_state(self) -> int:
+        """The number of rows in each Markov state."""
+        return self.memories * self.size
+
+    @property
+    def last_name(self) -> str:
+        """The name of the last option."""
+        return f"last_{self.name}"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns that the choice adds."""
+        if not self.name:
+            return ()
+        return (self.name,) if self.initial is None else (self.name, self.last_name)
+
+    def columns(self, markov_states: int) -> dict[str, Array]:
+        """Return those columns by row."""
+        row = np.arange(markov_states * self.rows_per_state)
+        places = row % self.size, row // self.size % self.memories
+        return {name: self.values[place] for name, place in zip(self.names, places, strict=False)}
+
+    def at_birth(self, shares: Array) -> Array:
+        """Return the shares (..., S) of newborns' states, from those of their Markov states."""
+        if self.initial is None:
+            return shares
+        return np.kron(shares, np.arange(self.size) == self.initial)
+
+    def state_of(self, markov_state: Array, given: Mapping[str, object]) -> Array:
+        """Return the states with these Markov states, and any last options that are `given`."""
+        if self.initial is None:
+            return markov_state
+        return markov_state * self.size + self.place(self.last_name, given.get(self.last_name))
+
+    def row_of(self, markov_state: Array, given: Mapping[str, object]) -> Array:
+        """Return the rows with those, and with the options that are `given`."""
+        state = self.state_of(markov_state, given)
+        if not self.name:
+            return state
+        return state * self.size + self.place(self.name, given.get(self.name))
+
+    def place(self, keyword: str, given: object) -> Array:
+        """Return the places of the options that a user gave for a keyword."""
+        listed = checks.show(self.values.tolist())
+        if given is None:
+            raise ParameterError(f"{keyword}= is needed: one of the options {listed}.")
+        wanted = np.asarray(given)
+        numbers = checks.numbers(keyword, wanted.astype(int) if wanted.dtype == bool else given)
+        place = np.abs(numbers[..., None] - self.values).argmin(axis=-1)
+        wrong = ~np.isclose(self.values[place], numbers, 1e-9, 0)
+        if wrong.any():
+            raise ParameterError(
+                f"{keyword} is {numbers[wrong].flat[0]:g}, but must be one of the options {listed}."
+            )
+        return place
+
+
+NO_CHOICE = Options()

@@ -1,0 +1,70 @@
+"""The cells of a histogram whose households part by option, and at jumps in saving."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.stages.choose import ChooseAndSave
+from hetmacro.kernels.cells import Sides
+
+
+class SideOutcomes(Outcomes):
+    """The outcomes of the `sides` of cells that hold anybody, on a `grid` of assets carried in."""
+
+    node: Array
+
+    def __init__(self, policy: SavingPolicy, grid: Array, sides: Sides) -> None:
+        super().__init__(policy, sides.cell, assets=sides.assets, node=sides.node)
+        self.grid = grid
+        self.sides = sides
+        self.chance = sides.chance
+
+    @classmethod
+    def of(cls, policy: SavingPolicy, grid: Array, gift: Array | None = None) -> Self:
+        """Return those on a grid (B or 1, K). `assets` reflect any `gift`, but `cash` does not."""
+        decision = policy.period.decision
+        assert isinstance(decision, ChooseAndSave)
+        return cls(policy, grid, decision.sides(policy.choices, grid, gift))
+
+    def among(self, chosen: Array) -> Self:
+        """Return some of them."""
+        return type(self)(self.policy, self.grid, Sides(*(column[chosen] for column in self.sides)))
+
+    @cached_property
+    def carried(self) -> Array:
+        """The assets carried in."""
+        return self.grid[0, self.node] if len(self.grid) == 1 else self.grid[self.member, self.node]
+
+    @cached_property
+    def origin(self) -> Array:
+        """The node of the opening mass that each comes from, numbered over (B, S, K)."""
+        if self.period.size == 1:
+            return self.sides.origin
+        return self.sides.origin + self.member * (self.period.opening_states * self.grid.shape[1])
+
+    def by_node(self, values: Array) -> Array:
+        """Return the mean (B, S, K) of flat values among the households of each node."""
+        shape = self.period.size, self.period.opening_states, self.grid.shape[1]
+        return np.bincount(self.origin, self.chance * values, np.prod(shape)).reshape(shape)
+
+    def _with_more(self, amount: Numbers, saving: Numbers) -> Outcomes:
+        """Return the same households with more of their own, and a share of new cash saved."""
+        resources = self.resources + amount
+        floor = self.period.budget.floor
+        cash = resources if floor is None else np.maximum(resources, floor)
+        assets = self.assets + saving * (cash - self.cash)
+        richer = Outcomes(self.policy, self.cell, self.carried, cash, assets)
+        richer.resources = resources
+        return richer
+
+    def given(self, gift: Numbers) -> Outcomes:
+        """Return them with the `gift` that their savings already reflect."""
+        return self._with_more(gift, 0.0)
+
+    def with_more_cash(self, amount: float) -> Outcomes:
+        """Return them with a little more cash, on the same branches."""
+        return self._with_more(amount, 1 - self.mpc.clip(0, 1))
