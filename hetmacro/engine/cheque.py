@@ -70,10 +70,10 @@ class Spending:
             return np.bincount(place(sides), values, np.prod(period.shape) * size).reshape(shape)
 
         held = by_option(people, income)
-        everybody = held.sum(axis=2, keepdims=True)
-        paid = by_option(people, income * gift).sum(axis=2, keepdims=True)
-        gifts = np.divide(paid, everybody, out=np.zeros_like(paid), where=everybody > 0)
-        gifts = np.where(everybody > 0, gifts, paid.sum() / max(everybody.sum(), 1e-300))
+        gifts = gift
+        if gift.size > 1:  # all options of a cell get the same
+            paid, heads = (by_option(people, x * people.chance).sum(axis=2) for x in (gift, 1))
+            gifts = (paid / heads.clip(1e-300))[:, :, None]
         gifts = np.broadcast_to(gifts, held.shape).reshape(*period.shape[:3], size)
 
         before = self._law.outcomes

@@ -19,6 +19,7 @@ from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
 from hetmacro.engine.quantiles import Places
 from hetmacro.engine.sides import SideOutcomes
 from hetmacro.errors import ParameterError
+from hetmacro.kernels.cells import Sides
 from hetmacro.namespace import Lazy
 
 
@@ -38,6 +39,7 @@ class CrossSection:
     excess: float = 0.0  # the lottery's share in the variance of wealth, if it calls for a warning
     known_trace: Array | None = None  # for cells that have no `outcomes` to find it from
     amounts: tuple[str, ...] = LEVELS  # the columns that are in proportion to permanent income
+    sides: Sides | None = None  # that its cells are, where households part by option or at jumps
 
     @classmethod
     def of(cls, outcomes: Outcomes, mass: Array | IncomeSpread) -> Self:
@@ -45,8 +47,15 @@ class CrossSection:
         columns = Lazy(outcomes.names, outcomes.__getitem__)
         places = None if outcomes.node is None else Places(outcomes.cell, outcomes.node)
         period = outcomes.period
+        sides = outcomes.sides if isinstance(outcomes, SideOutcomes) else None
         return cls(
-            columns, mass, period.traits.scaled, outcomes, places, amounts=amounts_of(period)
+            columns,
+            mass,
+            period.traits.scaled,
+            outcomes,
+            places,
+            amounts=amounts_of(period),
+            sides=sides,
         )
 
     @property
@@ -72,11 +81,33 @@ class CrossSection:
     def reweighted(self, mass: Array, power: float) -> "CrossSection":
         """Return these ratios under a mass that is weighted by permanent income to `power`."""
         ratios = CrossSection(
-            self.columns, mass, places=self.places, excess=self.excess, known_trace=self.trace
+            self.columns,
+            mass,
+            places=self.places,
+            excess=self.excess,
+            known_trace=self.trace,
+            amounts=self.amounts,
+            sides=self.sides,
         )
         if self.steady is None:
             return ratios
         return replace(ratios, steady=self.steady, power=power, source=self.source)
+
+    def with_sides(self, sides: Sides) -> "CrossSection":
+        """Return the same mass at each node, parted into other sides."""
+        old = self.households
+        assert isinstance(old, SideOutcomes)
+        new = SideOutcomes(old.policy, old.grid, sides)
+        twin = np.zeros(max(old.origin.max(), new.origin.max()) + 1, int)
+        order = np.argsort(old.chance)
+        twin[old.origin[order]] = order  # the likeliest of the old sides of each node
+        twin = twin[new.origin]
+        factor = new.chance / old.chance[twin]
+        spread = self.spread
+        mass = factor * self.weighted(0)[twin] if spread is None else spread.among(twin, factor)
+        cells = CrossSection.of(new, mass)
+        kept = {name: getattr(self, name) for name in ("steady", "future", "source", "excess")}
+        return replace(cells, **kept)
 
     def with_column(self, name: str, values: Array) -> Self:
         """Return these cells with one more column."""
@@ -131,7 +162,10 @@ class CrossSection:
         with np.errstate(all="ignore"):
             rise = np.log(np.abs(by_node[:, -1] / by_node[:, -5]))
             slopes = rise / np.log(wealth[-1, -1] / wealth[-1, -5])
-        degree = round(float(slopes[np.isfinite(slopes)].max(initial=0)), 1)  # in great wealth
+        slopes = slopes[np.isfinite(slopes)]
+        if self.steady.nonconcave and slopes.size:  # a line may jump near the top
+            slopes = np.median(slopes, keepdims=True)
+        degree = round(float(slopes.max(initial=0)), 1)  # in great wealth
         require_moment(self.steady, power + (self.power or 0), degree, self.power is None)
         if degree <= 0:
             return values

@@ -112,14 +112,29 @@ class MarkovStates:
         """Return a mass (P, n) that sums to one, with the shares of aggregate state `z`.
 
         Households in states that are too common move to those too rare, and keep their assets.
+        With a choice, the mass has several rows in each state, and only employment is given.
         """
         mass = mass / mass.sum()
+        if len(mass) > len(self):
+            return self._in_employment(mass, z)
         totals = mass.sum(axis=1, keepdims=True)
         wanted = self.shares[z, :, None]
         staying = mass * np.minimum(totals, wanted) / totals.clip(1e-300)
         room = (wanted - totals).clip(0)
         moved = room / max(room.sum(), 1e-300) * (mass - staying).sum(axis=0)
         return staying + moved
+
+    def _in_employment(self, mass: Array, z: int) -> Array:
+        if self.unemployment is None:
+            return mass
+        by_status = mass.reshape(len(self) // 2, 2, -1)
+        unemployed = by_status[:, 0].sum()
+        missing = self.unemployment[z] - unemployed
+        if missing > 0:
+            losing = by_status[:, 1] * missing / (1 - unemployed)
+        else:
+            losing = by_status[:, 0] * missing / max(unemployed, 1e-300)
+        return (by_status + np.stack([losing, -losing], axis=1)).reshape(mass.shape)
 
     def index(self, state: object) -> Array:
         """Return the number of a state that is given by number, by name, or by a dict of these."""

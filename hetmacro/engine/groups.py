@@ -252,7 +252,13 @@ class Group:
                 for name, values in piece.cells.columns.items()
                 if name != "permanent_income"
             }
-            parts.append(Part(piece.name, 1.0, CrossSection(columns, masses[piece.place])))
+            parts.append(
+                Part(
+                    piece.name,
+                    1.0,
+                    CrossSection(columns, masses[piece.place], amounts=piece.cells.amounts),
+                )
+            )
         return Group(parts)
 
     def table(self) -> dict[str, Array]:

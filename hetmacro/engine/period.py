@@ -269,3 +269,12 @@ class Problem(Protocol):
 def all_alike(problem: Problem) -> bool:
     """Say whether all households of a type with an infinite horizon have the same history."""
     return problem.traits.options.size == 1 and is_riskless(problem.states, problem.risks)
+
+
+def labor_responds(period: Period) -> bool:
+    """Say whether labor depends on the option, on the last one, or on a chain that options move."""
+    factors = period.states.factors
+    sizes = [len(labels) for labels in factors.values()]
+    labor = period.labor.reshape(period.size, *sizes, period.options.rows_per_state, -1)
+    moved = [1 + i for i, chain in enumerate(factors) if chain in period.probe.chains_moved]
+    return any(np.ptp(labor, axis=axis).any() for axis in (*moved, -2))

@@ -158,6 +158,12 @@ class IncomeSpread:
             self._weighted[power] = self.masses((power,)).ravel()[self.node] * self.chance
         return self._weighted[power]
 
+    def among(self, cells: Array, factor: Array) -> "IncomeSpread":
+        """Return the spread of new cells, each with a `factor` times the mass of an old one."""
+        known = {power: factor * mass[cells] for power, mass in self._weighted.items()}
+        chance = factor * self.chance[cells]
+        return IncomeSpread(self.masses, self._find_bins, self.node[cells], chance, known)
+
     @cached_property
     def bins(self) -> IncomeBins:
         """The bins of log p."""

@@ -127,9 +127,11 @@ class Preferences:
         return [self.select(only(member)) for member in range(self.shape[0])]
 
     def by_member(self, at: slice) -> Self:
-        """Do as `select` does for the inner loops, which ask for one member or for all."""
+        """Do as `select` does for the inner loops, which mostly ask for one member or for all."""
         members = self._members
-        return members[at.start] if members and at.stop - at.start == 1 else self
+        if not members or at.stop - at.start == len(members):
+            return self
+        return members[at.start] if at.stop - at.start == 1 else self.select(at)
 
     def utility(self, c: Array) -> Array:
         """Return the utility of consumption, with that of the leisure that goes with it."""

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from hetmacro.arrays import Array, Numbers
+from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.stages.choose import ChooseAndSave
@@ -68,3 +68,18 @@ class SideOutcomes(Outcomes):
     def with_more_cash(self, amount: float) -> Outcomes:
         """Return them with a little more cash, on the same branches."""
         return self._with_more(amount, 1 - self.mpc.clip(0, 1))
+
+
+def cells_on(policy: SavingPolicy, incoming: Array) -> tuple[Outcomes, Array, Array]:
+    """Return the cells that can hold anybody, with the node (B, S, K) of each and its share."""
+    if policy.period.nonconcave:
+        sides = SideOutcomes.of(policy, incoming)
+        return sides, sides.origin, sides.chance
+    _, states, slots, _ = policy.period.shape
+    size = incoming.shape[1]
+    chances = plain(policy.period.risks.transitory[:, None], policy.period.shape[:3]).ravel()
+    cell = np.repeat(np.flatnonzero(chances), size)
+    row = cell // slots
+    k = np.arange(cell.size) % size
+    outcomes = Outcomes(policy, cell, incoming[row // states % len(incoming), k], node=k)
+    return outcomes, row * size + k, chances[cell]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.arrays import Array, plain
+from hetmacro.arrays import Array
 from hetmacro.engine.batch import only, rows
 from hetmacro.engine.borrowing import best_option
 from hetmacro.engine.cross_section import CrossSection
@@ -22,7 +22,7 @@ from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
 from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.resolution import too_short
-from hetmacro.engine.sides import SideOutcomes
+from hetmacro.engine.sides import SideOutcomes, cells_on
 from hetmacro.engine.stages.shocks import Markov
 from hetmacro.engine.steady_type import InitialMass, SteadyType, require_same_income
 from hetmacro.engine.totals import Measure
@@ -96,21 +96,6 @@ def _problems(steady: Problem, inputs: list[InputPath], horizon: int, rate: floa
                 problem = problem.with_unemployment(rate)
         problems.append(problem)
     return problems
-
-
-def _cells_on(policy: SavingPolicy, incoming: Array) -> tuple[Outcomes, Array, Array]:
-    """Return the cells that can hold anybody, with the node (B, S, K) of each and its share."""
-    if policy.period.nonconcave:
-        sides = SideOutcomes.of(policy, incoming)
-        return sides, sides.origin, sides.chance
-    _, states, slots, _ = policy.period.shape
-    size = incoming.shape[1]
-    chances = plain(policy.period.risks.transitory[:, None], policy.period.shape[:3]).ravel()
-    cell = np.repeat(np.flatnonzero(chances), size)
-    row = cell // slots
-    k = np.arange(cell.size) % size
-    outcomes = Outcomes(policy, cell, incoming[row // states % len(incoming), k], node=k)
-    return outcomes, row * size + k, chances[cell]
 
 
 class TypePath:
@@ -341,7 +326,7 @@ class TypePath:
         policy = walked.law.policy.select(members)
         incoming = rows(walked.law.incoming, members)
         heads = float(mass.sum())
-        outcomes, node, chance = _cells_on(policy, incoming)
+        outcomes, node, chance = cells_on(policy, incoming)
         chance = chance / max(heads, 1e-300)
         by_heads = mass.ravel()[node] * chance
         cells = CrossSection.of(outcomes, by_heads)

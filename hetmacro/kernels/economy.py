@@ -264,10 +264,10 @@ class Individuals(NamedTuple):
 
 
 @kernel
-def bin_households(policies: Policies, weight: Array, people: Individuals, opening: Array) -> None:
+def bin_households(incoming: Array, weight: Array, people: Individuals, opening: Array) -> None:
     """Fill `opening` with the histogram of the households."""
     opening[:] = 0.0
-    search(policies.incoming, people.type, people.assets, people.node, people.share)
+    search(incoming, people.type, people.assets, people.node, people.share)
     for h in range(people.assets.size):
         i = np.uint64(people.type[h])
         p = np.uint64(people.state[h])
@@ -338,7 +338,7 @@ def run_panel(
             if shocks.unemployment[i, z] >= 0:
                 own = states[bounds[i] : bounds[i + 1]]
                 match_unemployment(shocks.keys[i], date, shocks.unemployment[i, z], own)
-        bin_households(policies, shocks.weight, people, opening)
+        bin_households(policies.incoming, shocks.weight, people, opening)
         record.labor_gap[date], record.inflow[date] = decide(policies, z, weights, opening, saved)
         total = save_each(policies.grid, saved, shocks.weight, people)
         record.assets[date] = total

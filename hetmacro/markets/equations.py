@@ -15,9 +15,9 @@ from hetmacro.engine.totals import HEADS_GROWTH, Measure, Tally
 from hetmacro.engine.totals import Mean as MeanOf
 from hetmacro.errors import HetmacroError, ParameterError, UnknownNameError
 from hetmacro.markets.parts import estates, pensions
-from hetmacro.markets.parts.government import Government, GovernmentBudget, policy_of
+from hetmacro.markets.parts.government import TOP_UPS, Government, GovernmentBudget, policy_of
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Part, Values
-from hetmacro.markets.parts.people import People, trend_of
+from hetmacro.markets.parts.people import People, problems_of, trend_of
 from hetmacro.markets.timing import Timing, Variables
 from hetmacro.parameters import Parameters, fields_of
 
@@ -110,7 +110,8 @@ def parts_of(market: MarketHooks) -> list[Part]:
     """Return the parts that add unknowns and conditions to a market's own."""
     parts: list[Part] = []
     if market.government is not None:
-        parts.append(GovernmentBudget(market.government, market.prices or {}))
+        tops_up = any(own.features.floor is not None for own in problems_of(market.agents))
+        parts.append(GovernmentBudget(market.government, market.prices or {}, tops_up))
     if pensions.has_retirees(market.agents):
         parts.append(pensions.PensionBudget(market.agents, market.prices or {}))
     if market.estates == "inherited":
@@ -155,6 +156,7 @@ class Equations:
         self._given = self._joined("prices", policy_of(market.government), market.prices or {})
         self._measures: dict[str, Measure] = {
             LIVING: HEADS_GROWTH,
+            TOP_UPS: Tally(lambda households: households.top_up),
             estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth),
             pensions.PENSIONS: Tally(pensions.pensions_paid),
             pensions.INSURED_LABOR: Tally(pensions.insured_labor),

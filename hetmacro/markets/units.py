@@ -19,11 +19,12 @@ from hetmacro.engine.units import price_unit
 from hetmacro.errors import HetmacroError
 from hetmacro.markets.equations import TOTALS, Equations, Key
 from hetmacro.markets.parts.estates import NEWBORNS_WEALTH
+from hetmacro.markets.parts.government import TOP_UPS
 from hetmacro.markets.timing import Steady
 
 NUDGE = 1e-3  # the share of a unit by which a number is moved, to see what follows
 
-MONEY = {*LEVELS, NEWBORNS_WEALTH} - {"labor"}
+MONEY = {*LEVELS, NEWBORNS_WEALTH, TOP_UPS} - {"labor"}
 
 Amount = TypeVar("Amount", float, Array)
 Levels = dict[Key, float]

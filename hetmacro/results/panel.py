@@ -12,6 +12,7 @@ from hetmacro.arrays import Answer, Array
 from hetmacro.display import Chart, Result, Summary, listed
 from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.groups import Group
+from hetmacro.engine.outcomes import LEVELS, amounts_of
 from hetmacro.engine.panel_run import PanelOptions, PanelRun, TypeSize
 from hetmacro.engine.solved import AtConstantPrices, SolvedTypes
 from hetmacro.labels import by_number
@@ -44,6 +45,7 @@ class PanelRecord:
     sizes: Mapping[str, TypeSize]
     mass: float
     setup: PanelSetup
+    amounts: tuple[str, ...] = LEVELS  # the columns that are in proportion to permanent income
 
     @property
     def weights(self) -> Array:
@@ -148,7 +150,9 @@ class Panel(Result[PanelRecord]):
         for name, (share, count) in record.sizes.items():
             own = {key: table[key][:, start : start + count].ravel() for key in self.columns}
             mass = own.get("weight", np.ones(len(periods) * count))
-            cells = CrossSection(own, mass / mass.sum(), source=record.setup)
+            cells = CrossSection(
+                own, mass / mass.sum(), source=record.setup, amounts=record.amounts
+            )
             parts.append(Part(name, share, cells))
             start += count
         return Distribution(Group(parts))
@@ -211,7 +215,8 @@ def simulate(solved: SolvedTypes, options: PanelOptions) -> Panel:
     ordered = options._replace(initial_assets=by_number(options.initial_assets))._asdict()
     given = {k: x.to_numpy() if hasattr(x, "to_numpy") else x for k, x in ordered.items()}
     setup = PanelSetup(solved.model, first.solved.prices, freeze("options", given))
-    return Panel(PanelRecord(columns, run.periods, run.sizes, run.mass, setup))
+    amounts = amounts_of(first.policy.period)
+    return Panel(PanelRecord(columns, run.periods, run.sizes, run.mass, setup, amounts))
 
 
 def _enlarged(options: PanelOptions, factor: int) -> PanelOptions:

@@ -4,13 +4,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from hetmacro.agents.choice import CHOICE_HOOKS
 from hetmacro.arrays import Array
 from hetmacro.display import Result, record_of
 from hetmacro.engine.period import Period
 from hetmacro.engine.solved import SolvedTypes
-from hetmacro.parameters import Parameters
+from hetmacro.parameters import Parameters, attach
 from hetmacro.storage import tree
+from hetmacro.storage.choices import UTILITY, HookTable, tables_of
 from hetmacro.storage.hooks import HookTables
+from hetmacro.storage.missing import CHOICE_TABLES, is_stand_in
 from hetmacro.storage.netcdf import Group, require
 
 R = TypeVar("R")
@@ -92,6 +95,11 @@ class Writer:
         if tree.is_foreign(agent):
             periods[0].probe.check()
             HookTables.of(agent, periods, moving).write(self.group(group.where("hooks"), "hooks"))
+            own = (
+                vars(agent).get(CHOICE_TABLES) if is_stand_in(agent) else tables_of(agent, periods)
+            )
+            for table in own or []:
+                table.write(self.group(group.where(table.hook), "hook"))
 
 
 class Reader:
@@ -133,3 +141,10 @@ class Reader:
         """Give an agent the tables of its hooks, if it needs them."""
         if tree.is_foreign(agent):
             HookTables.read(self.groups[group.where("hooks")]).give_to(agent)
+            paths = (group.where(hook) for hook in (UTILITY, *CHOICE_HOOKS))
+            own = [HookTable.read(self.groups[path]) for path in paths if path in self.groups]
+            if is_stand_in(agent):
+                attach(agent, **{CHOICE_TABLES: own})
+            else:
+                for table in own:
+                    table.require_given_by(agent)

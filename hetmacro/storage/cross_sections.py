@@ -1,6 +1,7 @@
 """Distributions and panels."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from hetmacro.engine import groups
 from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.histograms import Alike, Cohort, Cohorts, LongRun
 from hetmacro.engine.levels import LevelGroup
+from hetmacro.engine.outcomes import LEVELS
 from hetmacro.engine.panel_run import TypeSize
 from hetmacro.engine.path import OnPath
 from hetmacro.engine.quantiles import Places
+from hetmacro.engine.sides import SideOutcomes
 from hetmacro.engine.solved import OverLife, Perpetual, at_constant_prices
 from hetmacro.errors import ParameterError
+from hetmacro.kernels.cells import Sides
 from hetmacro.markets.risk.history import AtDate, History
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.panel import Panel, PanelRecord, PanelSetup
@@ -38,7 +42,10 @@ def _write_source(writer: Writer, path: str, cells: CrossSection) -> dict[str, J
     match source := cells.source:
         case OnPath():
             write_masses(writer, writer.group(path, "masses"), cells, source)
-            return {"masses": path}
+            split = source.path.after.types[source.which].period.nonconcave
+            return {"masses": path} | (
+                _write_places(writer, f"{path}_places", cells) if split else {}
+            )
         case AtDate():
             stored = writer.put(source.history, path)
             return {"source": stored, "date": source.date, "type": source.which}
@@ -48,12 +55,45 @@ def _write_source(writer: Writer, path: str, cells: CrossSection) -> dict[str, J
             return {"source": _put_histogram(writer, path, source)}
         case PanelSetup():
             return {"setup": encode(source._asdict()), "seed": encode(source.options["seed"])}
+    return _write_places(writer, path, cells)
+
+
+def _write_places(writer: Writer, path: str, cells: CrossSection) -> dict[str, Json]:
     if cells.places is None:
         return {}
     group = writer.group(path, "places")
     group.put("line", "cell", cells.places.line, "the same for cells that differ only in wealth")
     group.put("node", "cell", cells.places.node, "on that line's grid")
     return {"places": path}
+
+
+def _is_split(cells: CrossSection) -> bool:
+    """Say whether cells will be made again from a policy, and part as rounding decides."""
+    return cells.sides is not None and not isinstance(cells.source, OnPath)
+
+
+def _write_sides(group: Group, cells: CrossSection) -> str:
+    assert cells.sides is not None
+    for name, values in cells.sides._asdict().items():
+        group.put(name, "side", values)
+    return group.path
+
+
+def _read_sides(group: Group, cells: CrossSection, size: int) -> CrossSection:
+    """Return a source's cells, parted as they were when they were saved."""
+    people = cells.households
+    require(isinstance(people, SideOutcomes), f"{group.path} belongs to no choice")
+    assert isinstance(people, SideOutcomes)
+    period = people.period
+    nodes = people.grid.shape[1]
+    sides = Sides(
+        cell=group.indices("cell", np.prod(period.shape), size),
+        node=group.indices("node", nodes, size),
+        origin=group.indices("origin", period.opening_states * nodes, size),
+        chance=group.numbers("chance", size, least=0),
+        assets=group.numbers("assets", size),
+    )
+    return cells.with_sides(sides)
 
 
 def _read_places(group: Group, size: int) -> Places:
@@ -80,6 +120,10 @@ def _write_distribution(writer: Writer, group: Group, people: groups.Group) -> N
     entries = []
     for i, (name, share, cells) in enumerate(people.parts):
         entry = {"name": name, "share": float(share), "size": int(cells.size), "power": cells.power}
+        if cells.amounts != LEVELS:
+            entry["amounts"] = list(cells.amounts)
+        if _is_split(cells):
+            entry["sides"] = _write_sides(writer.group(group.where(f"sides_{i}"), "sides"), cells)
         entries.append(entry | _write_source(writer, group.where(f"source_{i}"), cells))
     everybody = [part.cells for part in people.parts]
     numbers = np.arange(len(everybody), dtype=np.int32)
@@ -111,6 +155,8 @@ def _read_cells(
     """Return one part's cells. `columns` and `mass` are what the distribution holds of them."""
     if "source" in part:
         cells = _read_source(reader, part)
+        if "sides" in part:
+            cells = _read_sides(reader.groups[part["sides"]], cells, part["size"])
         same = cells.size == part["size"]
         same = same and np.allclose(cells.columns["wealth"], columns["wealth"], 1e-6)
         require(same, f"the cells of a distribution are not those of {part['source']}")
@@ -120,10 +166,11 @@ def _read_cells(
         require(mass is not None, "a distribution has no masses")
         assert mass is not None
         setup = PanelSetup(**decode(part["setup"], reader.given)) if "setup" in part else None
-        places = None
-        if "places" in part:
-            places = _read_places(reader.groups[part["places"]], part["size"])
-        cells = CrossSection(columns, mass, places=places, source=setup)
+        cells = CrossSection(columns, mass, source=setup)
+    if "places" in part:
+        cells = replace(cells, places=_read_places(reader.groups[part["places"]], part["size"]))
+    if "amounts" in part:
+        cells = replace(cells, amounts=tuple(map(str, part["amounts"])))
     if mass is None or part["power"] is None:
         return cells
     return cells.reweighted(mass, checks.number("power", part["power"]))
@@ -161,6 +208,7 @@ def _write_panel(writer: Writer, group: Group, panel: PanelRecord) -> None:
         "columns": group.put_columns(dict(panel.columns), "period place"),
         "types": [[name, float(share), int(n)] for name, (share, n) in panel.sizes.items()],
         "mass": panel.mass,
+        "amounts": list(panel.amounts),
         "seed": encode(panel.setup.options["seed"]),
         "setup": encode(panel.setup._asdict()),
     }
@@ -181,6 +229,7 @@ def _read_panel(reader: Reader, group: Group) -> PanelRecord:
         sizes=sizes,
         mass=checks.number("mass", record["mass"]),
         setup=PanelSetup(**reader.value(group, "setup", dict)),
+        amounts=tuple(map(str, record.get("amounts", LEVELS))),
     )
 
 

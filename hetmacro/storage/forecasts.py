@@ -56,6 +56,7 @@ def _write_forecasts(writer: Writer, group: Group, forecasts: Forecasts) -> None
     form = forecasts.rule.form
     grid = forecasts.grid
     group.record |= {"market": encode(economy.market), "rule": encode(form)}
+    group.record["chooses_labor"] = economy.chooses_hours
     group.put("aggregate_state", "aggregate_state", labels_of(economy.cycle))
     group.put("statistic", "statistic", ["log K", *statistics_of(form)])
     group.put("variable", "variable", variables_of(form, economy.chooses_hours))
@@ -89,6 +90,10 @@ def _read_grid(group: Group, size: int) -> AggregateGrid:
 
 def _read_forecasts(reader: Reader, group: Group) -> Forecasts:
     economy = Economy(reader.value(group, "market", KrusellSmithMarket))
+    if (
+        "chooses_labor" in group.record
+    ):  # to find that out takes hooks at prices that were not saved
+        economy.chooses_hours = bool(group.record["chooses_labor"])
     for which, agent in enumerate(economy.agents):
         if is_foreign(agent):
             reader.hooks(reader.groups[group.where(f"type_{which}")], agent)
@@ -119,7 +124,11 @@ def _write_solution(writer: Writer, group: Group, solved: UnderRisk) -> None:
     shape = economy.size, len(forecasts.grid.nodes)
     put_policy(group, solved.policy, "aggregate_state point", shape)
     group.put("assets", "node", solved.policy.grid[0], "end-of-period assets")
-    if economy.chooses_hours and is_foreign(solved.problem.agent):
+    if (
+        economy.chooses_hours
+        and is_foreign(solved.problem.agent)
+        and not solved.policy.period.nonconcave
+    ):
         gaps = LABOR_GAP * np.array([-1.0, 0.0, 1.0])
         group.put("labor_gap", "labor_gap", gaps, "log L less its forecast")
         tables = [solved.with_labor_gap(gap).consumption for gap in gaps]
@@ -136,7 +145,9 @@ def _read_solution(reader: Reader, group: Group) -> UnderRisk:
     require(grid[0] == steady_limit(period), "assets do not start at the limit")
     shape = economy.size, len(forecasts.grid.nodes)
     policy = read_policy(group, period, grid[None], grid - grid[0], shape)
-    own_preferences = not period.traits.own_hooks.isdisjoint(PREFERENCE_HOOKS)
+    own_preferences = (
+        period.traits.own_hooks.intersection(PREFERENCE_HOOKS) and not period.nonconcave
+    )
     if not (economy.chooses_hours and own_preferences and is_stand_in(economy.agents[which])):
         return UnderRisk(forecasts, which, policy)
     gaps = group.numbers("labor_gap", None)

@@ -16,6 +16,7 @@ from hetmacro.namespace import Namespace, Prices, State, names_in
 from hetmacro.parameters import Parameters, attach
 from hetmacro.storage.missing import REPLAYED, TABLES, MissingCodeError, is_stand_in
 from hetmacro.storage.netcdf import Group, require
+from hetmacro.storage.rows import find_rows
 from hetmacro.storage.tree import Mismatch
 
 PROBED = ("utility", "marginal_utility", "wealth_utility")  # only compared
@@ -130,17 +131,8 @@ class HookTables:
             kind, _, own = name.partition(".")
             source = {"state": state, "price": prices}.get(kind)
             if source is not None and own in names_in(source):
-                pairs.append((saved.astype(float), np.asarray(source[own], float)))
-        # One irrational mix of the columns tells the rows apart.
-        weights = [np.exp(np.sin(i + 1)) / (np.abs(x).max() or 1) for i, (x, _) in enumerate(pairs)]
-        keys, wanted = (sum(w * p[i] for w, p in zip(weights, pairs, strict=True)) for i in (0, 1))
-        order = np.argsort(keys)
-        ranked = np.asarray(keys)[order]
-        row = order[np.searchsorted((ranked[1:] + ranked[:-1]) / 2, wanted)]
-        found = all(
-            np.allclose(saved[row], given, rtol=1e-11, atol=1e-13) for saved, given in pairs
-        )
-        return row if found else None
+                pairs.append((saved, source[own]))
+        return find_rows(pairs)
 
     def replay(self, hook: str, *arguments: Array | Namespace) -> Numbers | None:
         """Return what a hook gave for these arguments, or None if the tables do not say."""

@@ -28,8 +28,27 @@ NODES = "distance of the policy's nodes from the lowest"
 OFFSET = "distance of the histogram's nodes from the lowest"
 
 
+def _put_values(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, ...]) -> None:
+    """Add the value of savings, and for other programs, the upper envelope that follows from it."""
+    period = policy.period
+    options = period.options
+    shape = (*shape, period.shape[1], -1)
+    group.put("row_state", "row", np.arange(period.shape[1]) // options.rows_per_state)
+    for name, values in zip(
+        ("option", "last_option"), options.columns(len(period.states)).values(), strict=False
+    ):
+        group.put(name, "row", values)
+    note = "of end-of-period assets"
+    group.put("marginal_value", f"{axes} row node", policy.table[:, :, 0].reshape(shape), note)
+    group.put("value", f"{axes} row node", policy.table[:, :, 1].reshape(shape), note)
+    group.put("cash", f"{axes} row knot", policy.nodes.reshape(shape), "doubled at a jump")
+    group.put("consumption", f"{axes} row knot", policy.consumed.reshape(shape))
+
+
 def put_policy(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, ...]) -> None:
     """Add cash and consumption, with these `axes` before state and node."""
+    if policy.period.nonconcave:
+        return _put_values(group, policy, axes, shape)
     labels = policy.period.states.labels
     shape = (*shape, len(labels), -1)
     axes = f"{axes} state node"
@@ -42,6 +61,11 @@ def read_policy(
     group: Group, period: Period, grid: Array, above_limit: Array, shape: tuple[int, ...]
 ) -> SavingPolicy:
     """Return the policy that `put_policy` added, on a grid (B or 1, node)."""
+    if period.nonconcave:
+        sizes = *shape, period.shape[1], grid.shape[1]
+        parts = [group.numbers(name, *sizes) for name in ("marginal_value", "value")]
+        table = np.stack(parts, axis=-2).reshape(*period.shape[:2], 2, -1)
+        return SavingPolicy(period, grid, table, above_limit)
     consumption = group.numbers("consumption", *shape, period.shape[1], grid.shape[1])
     by_member = consumption.reshape(*period.shape[:2], 1, -1)
     return require_concave(SavingPolicy(period, grid, by_member, above_limit))
@@ -87,7 +111,7 @@ def _write_stationary(writer: Writer, group: Group, record: Perpetual) -> None:
     put_policy(group, policy, "", ())
     group.put("assets", "node", policy.grid[0], "end-of-period assets")
     group.put("node_offset", "node", policy.above_limit, NODES)
-    if record.problem.traits.scaled:
+    if record.problem.traits.scaled and not policy.period.nonconcave:
         far = record.extended
         note = "the policy above the last node"
         group.put("far_assets", "far_node", far.grid[0, far.solved :], note)
@@ -132,7 +156,7 @@ def _read_stationary(reader: Reader, group: Group) -> Perpetual:
     require(above_limit.size == grid.size, "node_offset does not match assets")
     solved = SteadyPolicy(problem, prices, read_policy(group, period, grid[None], above_limit, ()))
     record = Perpetual(solved, _read_histogram(group, solved))
-    if not problem.traits.scaled:
+    if not problem.traits.scaled or period.nonconcave:
         return record
     far_grid = group.grid("far_assets", None)
     far_consumption = group.numbers("far_consumption", period.shape[1], far_grid.size)

@@ -6,6 +6,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple, NoReturn
 
 from hetmacro.agents.base import Agent
+from hetmacro.agents.choice import CHOICE_HOOKS
 from hetmacro.agents.compile.features import Features
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
@@ -15,12 +16,14 @@ from hetmacro.parameters import Parameters, fields_of
 from hetmacro.storage.netcdf import require
 
 REPLAYED = ("income", "labor", "gross_return", "hours_worked")
+WEIGHING = ("utility", "marginal_utility", "inverse_marginal_utility")  # beside a choice or floor
 # These would carry a stand-in to parameters or prices of which its tables say nothing.
 SOLVING = ("replace", "solve", "simulate")
 
 # What a stand-in keeps, under names that no parameter can have.
 STANDS_FOR = "stands for"  # on its class: the `Subclass`
 TABLES = "tables of hooks"
+CHOICE_TABLES = "tables of a choice's hooks, and of preferences"
 STATES = "saved states"
 
 
@@ -63,6 +66,7 @@ class Subclass(NamedTuple):
     name: str
     fields: tuple[str, ...]
     methods: tuple[str, ...]  # all that it adds to hetmacro's class, or changes in it
+    choosing: bool = False  # whether one of its parameters holds a Choice
 
     @classmethod
     def of(cls, own: type[Parameters], base: type[Parameters]) -> "Subclass":
@@ -97,6 +101,16 @@ def _replaying(name: str, hook: str) -> Callable[..., Array]:
     return replay
 
 
+def _replaying_choice(name: str, hook: str) -> Callable[..., Array]:
+    def replay(self: Agent, *arguments: Array | Namespace) -> Array:
+        wanted = "utility" if hook in WEIGHING else hook
+        tables = [table for table in vars(self).get(CHOICE_TABLES, []) if table.hook == wanted]
+        values = tables[0].replay(hook, *arguments) if tables else None
+        return refuse(name, f".{hook}") if values is None else values
+
+    return replay
+
+
 def _without_code(base: type[Agent], name: str) -> Callable[[Agent], Features]:
     def features(self: Agent) -> Features:
         in_levels = TABLES in vars(self) and vars(self)[TABLES].in_levels
@@ -123,7 +137,8 @@ def stand_in(base: type[Parameters], own: Subclass, states: bool) -> type[Parame
         require(name.isidentifier() and free, f"{name!r} cannot be a parameter")
     agent = issubclass(base, Agent)
     body: dict[str, object] = {}
-    changed = {name for name in own.methods if hasattr(base, name)}
+    of_choice = CHOICE_HOOKS if own.choosing else ()
+    changed = {name for name in own.methods if hasattr(base, name) or name in of_choice}
     if changed - {"validate"} or (changed and issubclass(base, Agent | Market)):
         body |= {name: _refusing(own.name, name) for name in SOLVING if hasattr(base, name)}
     if changed and issubclass(base, Agent):
@@ -131,6 +146,8 @@ def stand_in(base: type[Parameters], own: Subclass, states: bool) -> type[Parame
     for name in set(own.methods) - {"validate"}:
         if agent and name in REPLAYED:
             body[name] = _replaying(own.name, name)
+        elif agent and name in (*WEIGHING, *of_choice):
+            body[name] = _replaying_choice(own.name, name)
         elif agent and name == "states" and states:
             body[name] = lambda self: dict(vars(self)[STATES])
         else:

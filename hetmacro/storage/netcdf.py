@@ -20,7 +20,8 @@ from numpy.typing import ArrayLike
 from hetmacro.arrays import Array
 from hetmacro.errors import FileError
 
-VERSION = 1
+VERSION = 2
+SINCE_2 = ("Choice", "ConsumptionFloor")  # a file without these classes is written as version 1
 MOST_BYTES = 8 * 10**9  # of all arrays, uncompressed
 MOST_ENTRIES = 100_000  # groups and variables
 COMPRESSED = range(2048, 64 * 10**6)  # bytes: smaller arrays gain nothing, larger ones take long
@@ -229,12 +230,18 @@ def _image(groups: list[Group], header: dict[str, Json]) -> io.BytesIO:
     return image
 
 
+def _version(groups: list[Group]) -> int:
+    """Return the oldest format that holds these groups."""
+    records = json.dumps([group.record for group in groups])
+    return 2 if any(f'"class": "{name}"' in records for name in SINCE_2) else 1
+
+
 def write(path: Path, groups: list[Group], header: dict[str, Json]) -> None:
     """Write a file whole, or leave everything as it was."""
     arrays = [array for group in groups for array in group.arrays.values()]
     require_size(path, sum(array.nbytes for array in arrays), len(arrays) + len(groups))
     _set_axes_apart(groups)
-    known = {"format": "hetmacro", "format_version": np.int32(VERSION)}
+    known = {"format": "hetmacro", "format_version": np.int32(_version(groups))}
     image = _image(groups, known | header | {"checksum": _checksum(groups)})
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")

@@ -43,7 +43,7 @@ def _write_checkpoints(group: Group, crowds: list[Crowd]) -> None:
 
 def _read_checkpoints(group: Group, tables: Tables, count: int) -> list[Crowd]:
     economy = tables.economy
-    states = [len(problem.states) for problem in economy.problems]
+    states = economy.rows
     if "seed" not in group.record:
         shape = count, len(states), max(states), tables.grid.shape[1]
         return [Continuum(economy, mass) for mass in group.numbers("mass", *shape, least=-1e-9)]
@@ -54,7 +54,7 @@ def _read_checkpoints(group: Group, tables: Tables, count: int) -> list[Crowd]:
 
 
 def _write_simulation(writer: Writer, group: Group, run: EconomyRun) -> None:
-    states, before, branch = run.path
+    states, before, branch, undecided = run.path
     solved = enumerate(run.tables.solved)
     group.record |= {
         "types": [writer.put(own, group.where(f"type_{i}")) for i, own in solved],
@@ -62,6 +62,7 @@ def _write_simulation(writer: Writer, group: Group, run: EconomyRun) -> None:
         "branches_from": branch
         and [writer.put(branch.run, group.where("parent")), int(branch.date)],
         "interval": run.interval,
+        "undecided": undecided,
     }
     record = run.record
     group.put("aggregate_state", "period", states, "number of the aggregate state")
@@ -84,7 +85,7 @@ def _read_path(reader: Reader, group: Group, tables: Tables) -> StatePath:
         return StatePath(states)
     before = checks.integer("state", group.record["state_before"], at_most=size - 1)
     if group.record["branches_from"] is None:
-        return StatePath(states, before)
+        return StatePath(states, before, undecided=bool(group.record.get("undecided")))
     path, date = group.record["branches_from"]
     parent = reader.get(path, EconomyRun)
     require(parent.tables.opening_shape[:3] == tables.opening_shape[:3], "runs do not match")

@@ -10,7 +10,7 @@ import numpy as np
 
 from hetmacro import inequality
 from hetmacro.agents.base import Agent
-from hetmacro.agents.choice import Choice, ConsumptionFloor
+from hetmacro.agents.choice import CHOICE_HOOKS, Choice, ConsumptionFloor
 from hetmacro.agents.family import Family
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
@@ -186,7 +186,8 @@ def _decode_parameters(node: Json, given: Mapping[str, object]) -> Parameters:
         # The family's budget is made of its members' hooks, so it must be replayed too.
         own = Subclass(type(absent[0]).__name__, tuple(values), ("income", "labor"))
         return stand_in(base, own, False)(**values)
-    own = Subclass(node["subclass"], tuple(values), tuple(node["methods"]))
+    choosing = any(isinstance(value, Choice) for value in values.values())
+    own = Subclass(node["subclass"], tuple(values), tuple(node["methods"]), choosing)
     states = decode(node.get("states"), given)
     if own.name in given:
         return _instance(given[own.name], base, own, values, states)
@@ -203,7 +204,7 @@ def _instance(
         raise Mismatch(f"{own.name} was a subclass of {base.__name__}")
     now = Subclass.of(cls, base)
     for name in sorted({*own.methods} ^ {*now.methods}):
-        if hasattr(base, name) and name != "validate":
+        if (hasattr(base, name) and name != "validate") or (own.choosing and name in CHOICE_HOOKS):
             did = "defined" if name in own.methods else "did not define"
             raise Mismatch(f"{own.name} {did} {name}")
     try:

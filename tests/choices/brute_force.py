@@ -10,7 +10,7 @@ import numpy as np
 import hetmacro as hm
 
 
-class Chooser(hm.Parameters):
+class Chooser(hm.Agent):
     """Hooks for any base class. Tuples have an entry for each option, which is its own index."""
 
     act: hm.Choice

@@ -268,7 +268,7 @@ def refused(path, reason):
 def test_truncated_foreign_and_newer_files(copy):
     whole = copy.read_bytes()
     with h5py.File(copy, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     assert refused(copy, "version 2.*Upgrade")
     for size in (0, 5, 100, len(whole) // 2, len(whole) - 1):
         copy.write_bytes(whole[:size])

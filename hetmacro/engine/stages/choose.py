@@ -215,7 +215,8 @@ class _OnGrid:
         self._draws = possible_draws(stage.transitory)
         self._cash = stage.budget.on_grid(carried)
         if gift is not None:
-            points = plain(stage.budget.resources(carried[:, None, None]) + gift)
+            resources = stage.budget.resources(carried[:, None, None]) + gift
+            points = plain(np.maximum.accumulate(resources, axis=-1))
             shape = stage.budget.shape[:3]
             self._cash = Cash(points, np.ones(shape), np.zeros(shape))
         self._at_limit = np.empty((*stage.budget.shape[:3], 0))

@@ -12,6 +12,7 @@ from hetmacro.parameters import Parameters
 
 INSTRUMENTS = ("labor_tax", "capital_tax", "transfer", "spending")
 POLICY = (*INSTRUMENTS, "debt")  # the variables that a government adds to a market
+TOP_UPS = "_top_ups"  # the total of what floors pay, whichever types have one
 
 
 class Government(Parameters):
@@ -34,7 +35,8 @@ class Government(Parameters):
         What it owes at the end of a period, per head. Households hold it, and it pays `r`.
     hook_taxes : bool
         Whether whatever the agents' own `income` and `gross_return` hooks add to wages and
-        interest, or take off them, is a benefit or a tax in this budget.
+        interest, or take off them, is a benefit or a tax in this budget. So is then what
+        a `ConsumptionFloor` pays.
     """
 
     balance: str
@@ -83,12 +85,13 @@ class GovernmentBudget:
         taxes = labor_tax * w * L + capital_tax * r * lag(A) / trend
 
     Here ``p`` is permanent income. With `hook_taxes`, taxes also hold whatever households are
-    owed at their prices and do not get.
+    owed at their prices and do not get, less what a floor `tops_up`.
     """
 
     condition = "government budget"
 
-    def __init__(self, government: Government, prices: Mapping[str, float]) -> None:
+    def __init__(self, government: Government, prices: Mapping[str, float], tops_up: bool) -> None:
+        self.tops_up = tops_up
         self.hook_taxes = government.hook_taxes
         self.unknown = government.balance
         if self.unknown in prices:
@@ -111,5 +114,7 @@ class GovernmentBudget:
             earnings = inputs["w"] * x.L + inputs[LUMP_SUM] * mean("permanent_income")
             owed = earnings + inputs["r"] * mean("wealth")
             taxes = taxes + owed - mean("income") - mean("capital_income")
+            if self.tops_up:
+                taxes = taxes - mean(TOP_UPS)
         outlays = x.spending + x.transfer * mean("permanent_income")
         return taxes + x.debt - outlays - (1 + x.r) * x.lag(x.debt) / x.trend

@@ -1,6 +1,7 @@
 """Pay-as-you-go pensions."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.population import Population
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.outcomes import Outcomes
-from hetmacro.engine.period import Period
+from hetmacro.engine.period import Period, labor_responds
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
 from hetmacro.markets.parts.people import People, population_of, problems_of, shares_of, types_of
@@ -65,7 +66,24 @@ def pension_tax(agents: People, prices: Mapping[str, float] | None = None) -> fl
         For each agent's `pension_tax`.
     """
     checks.instance("agents", agents, Agent, list, tuple, Population)
-    people = population_of(agents)
+    balance = _balance(population_of(agents), prices)
+    if not balance.exact:
+        raise ParameterError(
+            "Labor depends on a Choice, so the tax that pays for pensions depends on the solution. "
+            "Solve a market, which finds it and reports it as pension_tax."
+        )
+    return balance.tax
+
+
+class Balance(NamedTuple):
+    """The tax that pays for pensions. If labor is a choice, it is that of the most work."""
+
+    tax: float
+    exact: bool
+
+
+def _balance(people: People, prices: Mapping[str, float] | None) -> Balance:
+    exact = True
     pensions = 0.0
     wages = 0.0
     for problem, share in zip(problems_of(people), shares_of(people).values(), strict=True):
@@ -79,22 +97,25 @@ def pension_tax(agents: People, prices: Mapping[str, float] | None = None) -> fl
         permanent_income = (at_birth.values @ at_birth.chances) * np.cumprod(np.append(1, growth))
         weights = share * permanent_income * life.heads / life.people_per_newborn
         pensions += weights @ period.average(_pensions(period))
-        wages += weights @ period.average(period.labor)
+        by_state = period.labor.reshape(period.size, len(period.states), -1, *period.shape[2:])
+        wages += weights @ period.average(by_state.max(axis=2))
+        exact = exact and not labor_responds(period)
     if pensions and pensions >= wages:
         raise ParameterError(
             f"Pensions cost {pensions / wages:.3g} times all wages, so no tax can pay for them. "
             "Lower pension or raise retirement_age."
         )
-    return float(pensions / wages) if pensions else 0.0
+    return Balance(float(pensions / wages), exact) if pensions else Balance(0.0, True)
 
 
 def require_no_other_tax(people: People, tax: float) -> None:
     """Refuse an agent whose own `pension_tax` is neither 0 nor the `tax` that a market sets."""
     for agent in _life_cycles(people):
         if agent.pension_tax and abs(agent.pension_tax - tax) > 1e-9:
+            known = "" if agent.__features__().options.size > 1 else f", {tax:.6g}"
             raise ParameterError(
                 f"pension_tax is {agent.pension_tax:g}, but a market sets the tax that balances "
-                f"pensions, {tax:.6g}. Leave it at 0."
+                f"pensions{known}. Leave it at 0."
             )
 
 
@@ -105,14 +126,14 @@ class PensionBudget:
 
         pension_tax * insured labor = pensions
 
-    The `guess` is exact in a steady state, unless labor depends on prices.
+    The `guess` is `exact` in a steady state, unless labor depends on a choice.
     """
 
     unknown = "pension_tax"
     condition = "pension budget"
 
     def __init__(self, people: People, prices: Mapping[str, float]) -> None:
-        self.guess = pension_tax(people, prices)
+        self.guess, self.exact = _balance(people, prices)
 
     def inputs(self, prices: MarketPrices) -> Values:
         """Return households' inputs with the tax as a parameter of theirs."""

@@ -21,6 +21,8 @@ from hetmacro.engine.permanent_income import Sample
 from hetmacro.kernels import economy as kernels
 from hetmacro.kernels.chebyshev import node_weights
 from hetmacro.markets.risk.economy import Economy
+from hetmacro.markets.risk.lattice import Mixture
+from hetmacro.markets.risk.policies import Point
 from hetmacro.markets.risk.tables import Tables
 
 SLOTS = {
@@ -37,6 +39,7 @@ class Running(NamedTuple):
     tables: Tables
     record: kernels.Aggregates
     opening: Array  # (I, P, T, N): the last date's mass after its shocks
+    undecided: bool  # whether those of date 0 have taken no option yet, and arrive as newborns do
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,7 @@ class Crowd(ABC):
 
     def _decisions(self, dates: range, run: Running) -> Iterator[tuple[int, Array]]:
         """Yield each date with the weights of its aggregate nodes, for as long as capital stays."""
-        path, tables, record, _ = run
+        path, tables, record, *_ = run
         weights = np.empty(len(tables.forecasts.grid.nodes))
         for date in dates:
             capital = self._assets(tables) * path.carry[path.states[date + 1]]
@@ -102,11 +105,23 @@ class Crowd(ABC):
 
 def _decide(date: int, weights: Array, run: Running) -> Array:
     """Return what the opening mass saves, and record its labor and its inflow."""
-    path, tables, record, opening = run
+    path, tables, record, opening, _ = run
     saved = np.empty_like(opening)
     flows = kernels.decide(tables.policies, path.states[date + 1], weights, opening, saved)
     record.labor_gap[date], record.inflow[date] = flows
     return saved
+
+
+def _mixtures(date: int, masses: list[Array], run: Running) -> list[Mixture]:
+    """Return what each type's opening mass follows, and record its labor and its inflow."""
+    lattice = run.tables.lattice
+    dimensions = run.tables.forecasts.grid.dimensions
+    point = Point(int(run.path.states[date + 1]), run.record.variables[date, :dimensions])
+    gap = lattice.clearing_gap(point, masses)
+    mixtures = lattice.mixtures(point, gap)
+    run.record.labor_gap[date] = gap
+    run.record.inflow[date] = sum(map(Mixture.inflow, mixtures, masses))
+    return mixtures
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +151,8 @@ class Continuum(Crowd):
 
     def histograms(self, grids: list[Array]) -> list[Array]:
         """Return each type's histogram."""
-        types = zip(self.mass, self.economy.shares.values(), self.economy.problems, strict=True)
-        return [mass[: len(problem.states)] / share for mass, share, problem in types]
+        types = zip(self.mass, self.economy.shares.values(), self.economy.rows, strict=True)
+        return [mass[:rows] / share for mass, share, rows in types]
 
     def regridded(self, old: list[Array], new: list[Array]) -> Self:
         """Return the continuum on other grids."""
@@ -153,7 +168,7 @@ class Continuum(Crowd):
 
     def move(self, start: int, stop: int, run: Running) -> int:
         """Move the histograms on."""
-        path, tables, record, opening = run
+        path, tables, record, opening, _ = run
         if tables.is_fused:
             given = path, tables.policies, tables.arrivals
             return kernels.run_histogram(start, stop, *given, record, opening, self.mass)
@@ -161,11 +176,21 @@ class Continuum(Crowd):
         for date, weights in self._decisions(range(start, stop), run):
             before, now = path.states[date : date + 2]
             opening[:] = 0.0
+            masses = []
             for i, own in enumerate(tables.types):
-                _, states, slots, _ = own.period.shape
-                mass = tables.moves[i][before].arrive(self.mass[i, :states], own.member[now])
-                opening[i, :states, :slots] = mass[:, None] * own.risks.transitory[0, :, None]
-            kernels.advance(tables.grid, _decide(date, weights, run), opening, self.mass)
+                _, rows, slots, _ = own.period.shape
+                mass = tables.moves[i][before].arrive(self.mass[i, :rows], own.member[now])
+                if run.undecided and date == 0 and own.period.options.size > 1:
+                    shares = own.period.options.at_birth(own.period.states.shares[now])
+                    mass = np.outer(shares, mass.sum(axis=0))
+                opening[i, : len(mass), :slots] = mass[:, None] * own.risks.transitory[0, :, None]
+                masses.append(mass)
+            if self.economy.nonconcave:
+                for i, mixture in enumerate(_mixtures(date, masses, run)):
+                    final = mixture.forward(masses[i])
+                    self.mass[i, : len(final)] = final
+            else:
+                kernels.advance(tables.grid, _decide(date, weights, run), opening, self.mass)
             reached = date + 1
         return reached
 
@@ -268,7 +293,7 @@ class Individuals(Crowd):
         masses = []
         for i, (grid, problem) in enumerate(zip(grids, self.economy.problems, strict=True)):
             own = self.design.places(i)
-            in_state = self.state[own] == np.arange(len(problem.states))[:, None]
+            in_state = self.state[own] == np.arange(self.economy.rows[i])[:, None]
             each = problem.risks.mean_income() / self.design.counts[i]
             masses.append(rebin(each * in_state, self.assets[own], grid))
         return masses
@@ -287,7 +312,7 @@ class Individuals(Crowd):
 
     def move(self, start: int, stop: int, run: Running) -> int:
         """Move the households on."""
-        path, tables, record, opening = run
+        path, tables, record, opening, _ = run
         design = self.design
         count = self.assets.size
         people = kernels.Individuals(
@@ -303,14 +328,28 @@ class Individuals(Crowd):
             return kernels.run_panel(start, stop, *given, record, opening, people)
         reached = start
         for date, weights in self._decisions(range(start, stop), run):
-            for which in range(len(tables.types)):
-                self._draw_shocks(which, date, run, people.transitory)
-            kernels.bin_households(tables.policies, design.weight, people, opening)
-            kernels.save_each(tables.grid, _decide(date, weights, run), design.weight, people)
+            types = range(len(tables.types))
+            draws = [self._draw_shocks(which, date, run, people.transitory) for which in types]
+            kernels.bin_households(tables.incoming, design.weight, people, opening)
+            if self.economy.nonconcave:
+                self._follow_lattice(date, run, draws)
+            else:
+                kernels.save_each(tables.grid, _decide(date, weights, run), design.weight, people)
             reached = date + 1
         return reached
 
-    def _draw_shocks(self, which: int, date: int, run: Running, transitory: Array) -> None:
+    def _follow_lattice(self, date: int, run: Running, draws: list[Draws]) -> None:
+        """Let each household decide. Labor clears, and is paid, as their histogram expects."""
+        types = run.tables.types
+        pairs = zip(run.opening, types, strict=True)
+        masses = [mass[: own.period.opening_states].sum(axis=1) for mass, own in pairs]
+        for which, mixture in enumerate(_mixtures(date, masses, run)):
+            own = self.design.places(which)
+            luck = np.array([draws[which].uniform(name) for name in ("corner", "node", "option")])
+            mixture.draw(types[which].incoming, self.state[own], self.assets[own], luck)
+            np.clip(self.assets[own], *types[which].grid[[0, -1]], out=self.assets[own])
+
+    def _draw_shocks(self, which: int, date: int, run: Running, transitory: Array) -> Draws:
         """Take one type's households through the stages that come before their decision."""
         motion = run.tables.types[which]
         shocks = self.design.shocks
@@ -332,4 +371,8 @@ class Individuals(Crowd):
         for stage in motion.period.before_decision:
             stage.draw(motion.solved.policy.choices, people, random)
         if shocks.unemployment[which, now] >= 0:
-            kernels.match_unemployment(key, date, shocks.unemployment[which, now], people.state)
+            memories = motion.period.options.memories
+            markov_state, last_option = np.divmod(people.state, memories)
+            kernels.match_unemployment(key, date, shocks.unemployment[which, now], markov_state)
+            people.state[:] = markov_state * memories + last_option
+        return random

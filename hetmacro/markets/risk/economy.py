@@ -1,6 +1,7 @@
 """A market with aggregate risk, worked out state by state."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,12 +13,18 @@ from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.compile.states import Surroundings
 from hetmacro.agents.leisure import Leisure
 from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.exogenous import Outlook, is_riskless
-from hetmacro.engine.period import Period
+from hetmacro.engine.exogenous import Outlook
+from hetmacro.engine.period import Period, all_alike, labor_responds
 from hetmacro.errors import ParameterError
 from hetmacro.labels import require_dates_in_order
-from hetmacro.markets.parts.firms import CobbDouglas, intact_share, net_return, wage
-from hetmacro.markets.parts.people import People, shares_of, types_of
+from hetmacro.markets.parts.firms import (
+    CobbDouglas,
+    capital_per_worker,
+    intact_share,
+    net_return,
+    wage,
+)
+from hetmacro.markets.parts.people import People, impatient_rate, shares_of, types_of
 from hetmacro.markets.parts.rules import Rule
 from hetmacro.shocks.markov import MarkovChain, columns_of, labels_of
 
@@ -108,9 +115,9 @@ class Economy:
         self.agents = types_of(market.agents)
         self.shares = shares_of(market.agents)
         self.problems = [AgentProblem(agent, Surroundings(self.cycle)) for agent in self.agents]
-        self.chooses_hours = any(isinstance(agent.hours, Leisure) for agent in self.agents)
+        self.nonconcave = any(own.features.nonconcave for own in self.problems)
         self.risk_aversion = max(agent.risk_aversion for agent in self.agents)
-        self.riskless = all(is_riskless(own.states, own.risks) for own in self.problems)
+        self.riskless = all(map(all_alike, self.problems)) and not self.nonconcave
         trend = self.problems[0].risks.trend
         self.carry = np.array([intact_share(firm) for firm in self.firms]) / (trend * self.growth)
         self.usual_carry = intact_share(market.firm) / trend
@@ -119,6 +126,25 @@ class Economy:
             share * float(problem.risks.mean_income())
             for share, problem in zip(self.shares.values(), self.problems, strict=True)
         ]
+
+    @cached_property
+    def chooses_hours(self) -> bool:
+        """Whether labor is not given, but follows from households' hours or their options."""
+        if any(isinstance(agent.hours, Leisure) for agent in self.agents):
+            return True
+        choosing = [i for i, own in enumerate(self.problems) if own.traits.options.size > 1]
+        if not choosing:
+            return False
+        firm = self.market.firm
+        ratio = capital_per_worker(firm, impatient_rate(self.market.agents, -firm.depreciation))
+        z = np.arange(self.size)
+        L = np.ones(self.size)
+        return any(labor_responds(self.period(i, z, ratio * L, L)) for i in choosing)
+
+    @property
+    def rows(self) -> list[int]:
+        """The number of rows in each type's final mass."""
+        return [len(own.states) * own.traits.options.rows_per_state for own in self.problems]
 
     @property
     def on_average(self) -> Surroundings:

@@ -15,7 +15,7 @@ from hetmacro.engine.moves import rebin
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.resolution import PATIENT_POINTS, pilot_grid, policy_grid
-from hetmacro.errors import InfeasibleError
+from hetmacro.errors import InfeasibleError, ParameterError
 from hetmacro.markets.equations import MarketHooks
 from hetmacro.markets.parts.firms import CobbDouglas, capital_left, capital_per_worker, output
 from hetmacro.markets.risk.economy import Economy
@@ -94,12 +94,17 @@ def solve_on_average(economy: Economy, stationary: MarketHooks) -> AverageEconom
         for own in households:
             own.problem.audit(own.period, growing=True)
     firm = average_firm(economy)
+    if economy.nonconcave and search.trial.riskless:
+        raise ParameterError(
+            "These households have a ConsumptionFloor or a Choice of one option, but no risk of "
+            "their own, so their distribution is not determined. Give them some, or drop that."
+        )
     if economy.riskless:
         return _without_risk(search, firm)
     try:
         search.clear(1e-2, 100)
     except InfeasibleError:
-        if search.log_odds < 17:
+        if search.log_odds < 17 or economy.nonconcave:
             raise
         return _without_risk(search, firm)  # too little risk to tell from none
     coarse = capital_per_worker(firm, search.r)

@@ -59,7 +59,11 @@ def judge(
     `steady` histograms are only a guess at those under risk, so they get the benefit of the doubt.
     """
     laws = list(map(LawOfMotion, policies, above_limit))
-    types = list(map(Diffusion.of, laws, masses))
+    pairs = zip(laws, masses, strict=True)  # a final mass has a row for each option
+    types = [
+        Diffusion.of(law, law.moves.arrive(mass) if len(mass) > law.shape[0] else mass)
+        for law, mass in pairs
+    ]
     excess = max(own.excess() for own in types)
     points = max(nodes.size for nodes in above_limit)
     given = any(law.period.traits.grid.points for law in laws)

@@ -9,11 +9,11 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array
-from hetmacro.engine.cross_section import CrossSection, Part, spread_on_grid
-from hetmacro.engine.exogenous import is_riskless
+from hetmacro.engine.cross_section import CrossSection, Part, mass_of_cells, spread_on_grid
 from hetmacro.engine.outcomes import Outcomes
-from hetmacro.engine.period import Period
+from hetmacro.engine.period import Period, all_alike
 from hetmacro.engine.permanent_income import Powers
+from hetmacro.engine.sides import SideOutcomes
 from hetmacro.markets.parts.firms import capital_left, output
 from hetmacro.markets.parts.rules import statistics_of
 from hetmacro.markets.risk.simulate import EconomyRun
@@ -84,9 +84,13 @@ class History:
             types = []
             for own, mass in zip(run.tables.types, opening, strict=True):
                 policy = own.solved.at(run.point(date), run.record.labor_gap[date])
-                _, states, slots, _ = policy.period.shape
-                outcomes = Outcomes.on_grid(policy, own.incoming[None])
-                types.append(TypeAtDate(outcomes, mass[:states, :slots].ravel()))
+                by_draw = mass[: policy.period.opening_states, : policy.period.shape[2]]
+                if policy.period.nonconcave:
+                    sides = SideOutcomes.of(policy, own.incoming[None])
+                    types.append(TypeAtDate(sides, mass_of_cells(sides, by_draw.sum(axis=1))))
+                else:
+                    outcomes = Outcomes.on_grid(policy, own.incoming[None])
+                    types.append(TypeAtDate(outcomes, by_draw.ravel()))
             yield date, types
 
     def parts(self, dates: Iterable[int]) -> Iterator[list[Part]]:
@@ -108,7 +112,7 @@ class History:
         if steady.risks.spreads:
             spread = spread_on_grid(outcomes, partial(self._masses, which, date), known={1: mass})
             cells = CrossSection.of(outcomes, spread)
-        tails = None if is_riskless(steady.states, steady.risks) else steady
+        tails = None if all_alike(self.run.economy.problems[which]) else steady
         return replace(cells, steady=tails, source=AtDate(self, date, which), excess=self.excess)
 
 

@@ -103,8 +103,6 @@ class UnderRisk(SolvedType):
     def _off_forecast(self, policy: SavingPolicy, z: Array, x: Array, gap: float) -> SavingPolicy:
         """Return the policy at this period's actual prices, with the same view of the future."""
         period = self.forecasts.period(self.which, z, x, gap)
-        if period.nonconcave:  # its table is that view
-            return replace(policy, period=period)
         if self.by_gap is not None:
             consumption = self.by_gap.at(gap)
             if z.size == 1:
@@ -122,9 +120,9 @@ class UnderRisk(SolvedType):
         self.policy.period.probe.check()
         return self._off_forecast(self.policy, self.forecasts.z, self.forecasts.x, gap)
 
-    def _at_points(self, z: Array, x: Array, outlook: Outlook | None = None) -> SavingPolicy:
+    def _at_points(self, z: Array, x: Array, outlook: Outlook | None = None, gap: float = 0.0) -> SavingPolicy:
         self.policy.period.probe.check()
-        period = self.forecasts.period(self.which, z, x, outlook=outlook)
+        period = self.forecasts.period(self.which, z, x, gap, outlook)
         points = map(Point, z, x)
         table = np.array([self._between(self.policy.table, each) for each in points])
         return require_concave(replace(self.policy, period=period, table=table))
@@ -132,6 +130,8 @@ class UnderRisk(SolvedType):
     def at(self, point: Point, gap: float = 0.0) -> SavingPolicy:
         """Return the policy in one state of the economy."""
         z = np.array([point.z])
+        if self.policy.period.nonconcave:  # its table is a view of the future, whatever the gap
+            return self._at_points(z, point.x[None], gap=gap)
         policy = self._at_points(z, point.x[None])
         return policy if gap == 0 else self._off_forecast(policy, z, point.x[None], gap)
 

@@ -171,7 +171,8 @@ class Sampler:
             progress.report(f"sample {number + 1} of {design.samples}")
             rng = np.random.default_rng(seeds[number])
             first = self._first_state(design, number, self.economy.cycle.stationary, rng)
-            path = StatePath(self._states(design, number, first, rng), before=first)
+            states = self._states(design, number, first, rng)
+            path = StatePath(states, before=first, undecided=not isinstance(start, Group))
             return self.run(self._crowd(holdings, first), path, 1 / design.samples)
 
         self._refit(self._visited(*sample(0)))  # this run only finds out where the mass goes
@@ -181,6 +182,8 @@ class Sampler:
     def _holdings(self, which: int, start: Group | float) -> Holdings:
         """Return what one type holds at a user's start."""
         states = len(self.economy.problems[which].states)
+        options = self.economy.problems[which].traits.options
+        rows = self.economy.rows[which]
         if isinstance(start, Group):
             group = start.ratios(1)
             if "type" in group.columns:
@@ -193,10 +196,15 @@ class Sampler:
             state = group.column("state")[held]
             if state.max() >= states:
                 raise ParameterError(f"start has more states than this economy's {states}.")
-            mass = (state == np.arange(states)[:, None]) * group.weights[held]
+            if missing := set(options.names) - set(group.columns):
+                raise ParameterError(
+                    f"start has no column {min(missing)!r}, which this model needs."
+                )
+            row = options.row_of(state, {name: group.column(name)[held] for name in options.names})
+            mass = (row == np.arange(rows)[:, None]) * group.weights[held]
             holdings = Holdings(mass, group.column("assets")[held])
         else:
-            holdings = Holdings(np.ones((states, 1)), np.array([start]))
+            holdings = Holdings(np.ones((rows, 1)), np.array([start]))
         if holdings.assets.min() < self._grids[which][0] - 1e-9:
             raise ParameterError(
                 f"start has assets of {holdings.assets.min():.6g}, below the borrowing limit."

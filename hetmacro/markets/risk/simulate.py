@@ -44,6 +44,7 @@ class StatePath(NamedTuple):
     states: Array
     before: int | None = None
     branch: Branch | None = None
+    undecided: bool = False  # whether its first households have taken no option yet
 
     def for_kernels(self, tables: Tables) -> kernels.Path:
         """Return the path as kernels take it."""
@@ -96,7 +97,12 @@ class EconomyRun:
                 now = checkpoint * self.interval
                 crowd = self.checkpoints[checkpoint].copy()
             opening = np.empty(self.tables.opening_shape)
-            now = _move(crowd, now, date + 1, Running(path, self.tables, record, opening))
+            now = _move(
+                crowd,
+                now,
+                date + 1,
+                Running(path, self.tables, record, opening, self.path.undecided),
+            )
             yield date, opening
 
     def _node_weights(self, dates: Array) -> Array:
@@ -129,7 +135,7 @@ class EconomyRun:
 
 def _move(crowd: Crowd, start: int, stop: int, run: Running) -> int:
     """Do as `Crowd.move` does, in calls that are short enough to be interrupted."""
-    stride = max(STEPS // (crowd.size + run.tables.policies.savings.size // 4), 1)
+    stride = max(STEPS // (crowd.size + run.tables.work), 1)
     for first in range(start, stop, stride):
         last = min(first + stride, stop)
         reached = crowd.move(first, last, run)
@@ -181,7 +187,8 @@ def simulate(
         inflow=np.zeros(periods),
         assets=np.zeros(periods),
     )
-    run = Running(path.for_kernels(tables), tables, record, np.empty(tables.opening_shape))
+    opening = np.empty(tables.opening_shape)
+    run = Running(path.for_kernels(tables), tables, record, opening, path.undecided)
     crowd = crowd.copy()
     checkpoints = []
     stride = 1 if statistics else interval
@@ -196,4 +203,6 @@ def simulate(
                 return None
         if statistics:
             record.variables[periods, 1:] = measure(statistics, crowd, tables)
+    if tables.economy.nonconcave:
+        tables.lattice.forget()
     return EconomyRun(tables, path, record, interval, checkpoints), crowd

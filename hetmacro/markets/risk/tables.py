@@ -15,6 +15,7 @@ from hetmacro.engine.period import Period
 from hetmacro.kernels import economy as kernels
 from hetmacro.markets.risk.economy import Economy
 from hetmacro.markets.risk.forecasts import Forecasts
+from hetmacro.markets.risk.lattice import Lattice
 from hetmacro.markets.risk.policies import LABOR_GAP, UnderRisk
 
 
@@ -92,6 +93,11 @@ class Tables:
         return stack(own.grid for own in self.types)
 
     @cached_property
+    def incoming(self) -> Array:
+        """And those of the assets carried in."""
+        return stack(own.incoming for own in self.types)
+
+    @cached_property
     def order(self) -> Array:
         """What sorts the nodes of all those grids."""
         return np.argsort(self.grid.ravel(), kind="stable")
@@ -103,9 +109,22 @@ class Tables:
 
     @property
     def opening_shape(self) -> tuple[int, ...]:
-        """(I, P, T, N), padded to the most that any type has."""
-        _, states, slots, _ = np.max([own.period.shape for own in self.types], axis=0)
+        """(I, S, T, N), padded to the most that any type has."""
+        states = max(own.period.opening_states for own in self.types)
+        slots = max(own.period.shape[2] for own in self.types)
         return len(self.types), states, slots, self.grid.shape[1]
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """What households do, if some policies jump. The tables below are then not used."""
+        return Lattice(self.solved, self.above_limit)
+
+    @property
+    def work(self) -> int:
+        """The cells that a date's decisions take, roughly."""
+        if self.economy.nonconcave:
+            return 4 * sum(self.economy.rows) * int(np.prod(self.opening_shape[2:]))
+        return self.policies.savings.size // 4
 
     @cached_property
     def gaps(self) -> Array:
@@ -134,7 +153,7 @@ class Tables:
             labor=labor if chooses_hours else labor[:0].copy(),
             gaps=self.gaps,
             log_labor=np.log(expected_labor).reshape(self.economy.size, -1),
-            incoming=stack(own.incoming for own in self.types),
+            incoming=self.incoming,
             grid=self.grid,
         )
 

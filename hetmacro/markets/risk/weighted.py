@@ -12,6 +12,7 @@ from hetmacro.engine.period import Period
 from hetmacro.engine.permanent_income import Powers
 from hetmacro.errors import ParameterError
 from hetmacro.markets.risk.crowds import Continuum
+from hetmacro.markets.risk.lattice import Mixture
 from hetmacro.markets.risk.simulate import Branch, EconomyRun
 
 CHUNK = 16  # dates whose savings are looked up together
@@ -59,7 +60,7 @@ class Cursor:
         """Return the masses at a date if permanent income were independent of the ratios."""
         run = self._run
         _, opening = next(run.replay([date % run.path.states.size]))
-        ratios = opening[self._which, : self._motion.period.shape[1]].sum(axis=1)
+        ratios = opening[self._which, : self._motion.period.opening_states].sum(axis=1)
         totals = np.array([self._steady.risks.mean_income(power) for power in self._powers])
         return (ratios / ratios.sum())[..., None, None] * np.array([totals.real, totals.imag])
 
@@ -84,6 +85,16 @@ class Cursor:
             for node, share in zip(nodes, shares, strict=True):
                 yield Lottery(node[None], share[None], self._motion.risks.transitory)
 
+    def _decisions(self, dates: Array) -> Iterator[Lottery | Mixture]:
+        """Yield what moves each date's opening mass to its own grid of savings."""
+        run = self._run
+        if not run.economy.nonconcave:
+            yield from self._lotteries(dates, self._motion.grid)
+            return
+        for date in dates:
+            mixtures = run.tables.lattice.mixtures(run.point(date), run.record.labor_gap[date])
+            yield mixtures[self._which]
+
     def _walk_to(self, date: int) -> None:
         path = self._run.path
         earliest = date - self._warm_up if path.before is None else 0
@@ -92,7 +103,7 @@ class Cursor:
             self._mass = self._independent(earliest) if branch is None else self._inherited(branch)
             self._date = earliest
         dates = np.arange(int(self._date), date + 1) % path.states.size
-        lotteries = self._lotteries(dates[:-1], self._motion.grid)
+        lotteries = self._decisions(dates[:-1])
         mass = self._mass
         for lottery, move in zip(lotteries, pairwise(path.states[dates].tolist()), strict=True):
             mass = self._arrive(lottery.forward(mass, 0), *move)
@@ -107,5 +118,9 @@ class Cursor:
     def ending(self, date: int, grid: Array) -> Array:
         """Return the masses (P, K, 2, power) as they end a date, on another grid."""
         self._walk_to(date)
+        if self._run.economy.nonconcave:
+            (mixture,) = self._decisions(np.array([date]))
+            moved = Lottery.onto(grid[None], self._motion.grid[None, None], np.ones((1, 1)))
+            return moved.forward(mixture.forward(self._mass, 0), 0)
         (lottery,) = self._lotteries(np.array([date]), grid)
         return lottery.forward(self._mass, 0)

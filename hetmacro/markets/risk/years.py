@@ -190,8 +190,8 @@ class Years:
         tables = self.run.tables
         if not tables.is_fused:
             raise ParameterError(
-                "Incomes over a year are followed only for households with one asset and shocks "
-                "to income alone. Use track() for incomes by period."
+                "Incomes over a year are followed only for households with one asset, no Choice or "
+                "floor, and shocks to income alone. Use track() for incomes by period."
             )
         motion = tables.types[which]
         growth = self._growth(dates)
@@ -264,7 +264,7 @@ class Years:
             dates = self.dates[first : first + count]
             masses = np.array([next(replay)[1].sum(axis=2) for _ in dates])
             types = [
-                self._samples(kinds, i, dates, masses[:, i, : own.period.shape[1]])
+                self._samples(kinds, i, dates, masses[:, i, : own.period.opening_states])
                 for i, own in enumerate(tables.types)
             ]
             yield [_joined(parts) for parts in zip(*types, strict=True)]
@@ -277,10 +277,11 @@ class Years:
                 f"types' shares are {checks.show(shares)}. Make them agree."
             )
         spreads = any(period.risks.spreads for period in self.history.steady)
-        if self.economy.chooses_hours or "total_income" in kinds or spreads:
+        choosing = self.economy.chooses_hours or self.economy.nonconcave
+        if choosing or "total_income" in kinds or spreads:
             raise ParameterError(
                 "Imposed wealth leaves households' choices and transfers open, so it needs fixed "
-                "hours and no permanent income, and gives 'income' or 'wealth'."
+                "hours, no Choice or floor, and no permanent income, and gives 'income' or 'wealth'."
             )
 
     def imposed(self, kinds: list[str], wealth: ImposedWealth) -> list[Sample]:

@@ -2,6 +2,7 @@
 
 from hetmacro.agents.compile.prices import refuse_unread
 from hetmacro.markets.equations import HOOKS, MarketHooks, clearing_rate
+from hetmacro.markets.parts.pensions import PensionBudget
 from hetmacro.markets.parts.people import problems_of
 from hetmacro.markets.steady.newton import Newton
 from hetmacro.markets.steady.rate_search import RateSearch
@@ -14,7 +15,7 @@ def solve_steady(market: MarketHooks, tolerance: float, max_iterations: int) -> 
 
     Newton's method takes any market, from its own guesses. Where the interest rate is the only
     unknown, the rate search needs no guess and is several times faster. A government adds an
-    unknown, so the search then gives Newton's method its start.
+    unknown, as do pensions if labor is a choice, so the search then gives Newton's method its start.
     """
     rate = clearing_rate(market)
     if rate is None or _has_own_hooks(market):
@@ -25,8 +26,10 @@ def solve_steady(market: MarketHooks, tolerance: float, max_iterations: int) -> 
         search.clear_without_risk()
     else:
         search.clear(1e-3, max_iterations)
-    if market.government is not None:
-        before_tax = search.r / (1 - market.government.capital_tax) if search.r > 0 else search.r
+    pensions = (part for part in search.equations.parts if isinstance(part, PensionBudget))
+    if market.government is not None or not all(part.exact for part in pensions):
+        capital_tax = 0.0 if market.government is None else market.government.capital_tax
+        before_tax = search.r / (1 - capital_tax) if search.r > 0 else search.r
         guesses = search.balancing | {rate.unknown: before_tax}
         return Newton(market, guesses).solve(tolerance, max_iterations)
     if search.trial.riskless:
