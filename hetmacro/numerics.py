@@ -10,7 +10,7 @@ from hetmacro import threads
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.errors import ConvergenceError, InfeasibleError
 from hetmacro.kernels.mixing import normal_equations, subtract_mix
-from hetmacro.kernels.powers import powers
+from hetmacro.kernels.powers import logs, powers
 
 STRIDE = 8  # plain steps between leaps
 MEMORY = 6  # leaps that the next one draws on
@@ -40,6 +40,15 @@ def power(x: Numbers, exponent: float) -> Numbers:
         if powers(plain(x).ravel(), float(exponent), result.ravel()):
             return result
     return x**exponent
+
+
+def log(x: Array) -> Array:
+    """Return ``np.log(x)``, faster if there are many."""
+    if np.size(x) >= 2000:
+        result = np.empty(x.shape)
+        if logs(plain(x).ravel(), result.ravel()):
+            return result
+    return np.log(x)
 
 
 def spectral_radius(matrix: Array) -> float:
@@ -99,17 +108,18 @@ def fixed_point(
     tolerance: float,
     max_iterations: int,
     what: str,
+    stride: int = STRIDE,
+    memory: int = MEMORY,
 ) -> Array:
     """Iterate `step` until no entry moves by more than ``tolerance * scale(x)``.
 
-    After every few plain steps comes a leap by Anderson's method. It is shortened or dropped
+    After every `stride` plain steps comes a leap by Anderson's method, from the last `memory`. It is shortened or dropped
     unless ``admissible(leap, x)``, and the plain stretches lengthen whenever the residual stops
     falling, so the worst case is plain iteration.
     """
     x = start
     done = 0
-    stride = STRIDE
-    mixer = Anderson(start.size, memory=MEMORY)
+    mixer = Anderson(start.size, memory=memory)
     residual = np.nan
     best = np.inf  # the last residual that was clear progress
     stalled = 0  # stretches since then

@@ -71,7 +71,10 @@ def with_further_nodes(policy: SavingPolicy, grid: Array, consumption: Array) ->
 def _warn_above_grid(policy: SavingPolicy, row: Array, cash: Array) -> None:
     """Warn of savings above the grid, where a policy that can jump is not known."""
     assert policy.branches is not None
-    beyond = assets_at(policy.branches, row, cash) > policy.grid[0, -1] + 1e-9 * policy.period.scale
+    top = policy.grid[0, -1] + 1e-9 * policy.period.scale
+    if cash.max(initial=-np.inf) + np.max(policy.period.budget.wage) < top:
+        return
+    beyond = assets_at(policy.branches, row, cash) > top
     if beyond.any():
         warnings.warn(
             f"cash of {cash[beyond].min():.6g} lies above the policy's grid, where consumption may "

@@ -116,12 +116,15 @@ def stationary_policy(
                 tolerance=tolerance,
                 max_iterations=max_iterations,
                 what=f"The policy of {period.traits.name} at {period.where}",
+                stride=control.stride,
+                memory=control.memory,
             )
     except ConvergenceError as error:
         reached = SavingPolicy(period, grid, np.asarray(error.reached), above_limit)
         if np.isfinite(reached.table).all():
             require_concave(reached)
-        error.reached = {"assets": grid[0], "consumption": reached.consumption[:, :, 0].squeeze()}
+        assets = grid[0] if reached.branches is None else reached.branches.assets.squeeze()
+        error.reached = {"assets": assets, "consumption": reached.consumption[:, :, 0].squeeze()}
         raise
     return require_concave(SavingPolicy(period, grid, table, above_limit))
 

@@ -37,6 +37,11 @@ def of_members(at: slice, table: Numbers) -> Numbers:
     return rows(table, at) if isinstance(table, np.ndarray) else table
 
 
+def of_rows(rows: Array, table: Numbers) -> Numbers:
+    """Return these rows of each member of a table, and a number as it is."""
+    return table[:, rows] if isinstance(table, np.ndarray) and table.shape[1] > 1 else table
+
+
 def of_households(shape: tuple[int, ...], cell: Array, table: Numbers) -> Numbers:
     """Return an entry for each household, out of a table that broadcasts to `shape`."""
     if np.size(table) == 1:

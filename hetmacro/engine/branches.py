@@ -6,6 +6,7 @@ import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.preferences import Preferences
+from hetmacro.errors import ParameterError
 from hetmacro.kernels.envelope import Branches, Curve, Ladder, upper_envelope
 from hetmacro.kernels.interpolate import locate
 
@@ -17,31 +18,46 @@ class Envelope:
     """The upper envelope under some preferences. A *table* (members, P, 2, A) is W' and W."""
 
     def __init__(self, preferences: Preferences) -> None:
-        self._preferences = preferences
+        self.preferences = preferences
         self._never = NEVER * preferences.scale
+        self._of_rows: dict[bytes, Envelope] = {}
+
+    def of_rows(self, rows: Array) -> "Envelope":
+        """Return that of some of each member's rows."""
+        if self.ladder.utility.shape[1] == 1:
+            return self
+        if rows.tobytes() not in self._of_rows:
+            self._of_rows[rows.tobytes()] = Envelope(self.preferences.of_rows(rows))
+        return self._of_rows[rows.tobytes()]
+
+    def of_members(self, at: slice) -> Preferences:
+        """Return the preferences of some members. Most hooks read no state that differs by them."""
+        return self.preferences if len(self.ladder.utility) == 1 else self.preferences.by_member(at)
 
     @cached_property
-    def _ladder(self) -> Ladder:
-        preferences = self._preferences
+    def ladder(self) -> Ladder:
+        """Utility at some amounts."""
+        preferences = self.preferences
         c = preferences.scale * RUNGS[None, None, None]
-        tables = c, preferences.spending(c), preferences.utility(c), preferences.marginal(c)
-        return Ladder(*(plain(table[:, :, 0]) for table in np.broadcast_arrays(*tables)))
-
-    def consumption(self, table: Array, at: slice) -> Array:
-        """Return the c at which ``u'(c) = W'(a)``, or `NEVER` where savings are worthless."""
-        slope = table[:, :, :1]
-        c = self._preferences.by_member(at).inverse(slope)
-        return np.where(slope <= 0, self._never, np.minimum(c, self._never))
+        parts = c, preferences.spending(c), preferences.utility(c), preferences.marginal(c)
+        # The inverse counts for the shape too, which says what the hooks vary with.
+        *tables, _ = np.broadcast_arrays(*parts, preferences.inverse(np.ones((1, 1, 1, 1))))
+        return Ladder(*(plain(table[:, :, 0]) for table in tables))
 
     def branches(self, grid: Array, table: Array, at: slice) -> Branches:
         """Return the policy of some members, with a row for each of theirs."""
-        preferences = self._preferences.by_member(at)
-        c = self.consumption(table, at)
-        members, count, _, nodes = c.shape
-        parts = c, preferences.spending(c), preferences.utility(c), table[:, :, :1], table[:, :, 1:]
+        preferences = self.of_members(at)
+        slope = plain(table[:, :, :1])
+        c = preferences.inverse(slope)
+        members, count, _, nodes = slope.shape
+        parts = c, preferences.spending(c), preferences.utility(c), slope, table[:, :, 1:]
         curves = Curve(*(plain(part[:, :, 0]) for part in parts))
         out = Branches(*np.empty((6, members * count, nodes + 2)), np.empty(members * count))
-        upper_envelope(at.start, grid, curves, self._ladder, 0.1 * self._never, out)
+        if not upper_envelope(at.start, grid, curves, self.ladder, 0.1 * self._never, out):
+            raise ParameterError(
+                "The hook inverse_marginal_utility gives NaN. It must give a consumption for any "
+                "positive marginal utility."
+            )
         return out
 
 

@@ -70,12 +70,43 @@ class Elimination:
         flows = first.matrix(states, nodes)
         for move in others:
             flows = flows @ move.matrix(flows.shape[1] // nodes, nodes)
+        period = self._law.period
+        if period.options.size > 1 and not (period.risks.mortal or period.birth_shares.all()):
+            return self._from_birth(flows.tocoo())
         return flows.tocoo()
+
+    @cached_property
+    def _of_heads(self) -> "coo_array":
+        return self._matrix(0)
+
+    def _from_birth(self, flows: "coo_array") -> "coo_array":
+        """Return flows in which the cells that no newborn could ever reach lead to one's state."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import dijkstra
+
+        states, nodes = self._law.shape
+        born = np.tile(self._law.period.birth_shares > 0, nodes)
+        steps = dijkstra(flows > 0, indices=np.flatnonzero(born), unweighted=True, min_only=True)
+        lost = np.flatnonzero(np.isinf(steps))
+        kept = np.isfinite(steps)[flows.row]
+        source = np.append(flows.row[kept], lost)
+        target = np.append(flows.col[kept], lost - lost % states + born.argmax())
+        chances = np.append(flows.data[kept], np.ones(lost.size))
+        return coo_array((chances, (source, target)), flows.shape)
+
+    def long_runs(self) -> int:
+        """Return the number of sets of cells that households may enter, and then never leave."""
+        from scipy.sparse.csgraph import connected_components
+
+        links = (self._of_heads > 0).tocoo()
+        count, label = connected_components(links, connection="strong")
+        leaving = label[links.row] != label[links.col]
+        return count - np.unique(label[links.row[leaving]]).size
 
     @cached_property
     def band(self) -> Band:
         """Where the flows lie."""
-        matrix = self._matrix(0)
+        matrix = self._of_heads
         low = np.arange(matrix.shape[0])
         high = low.copy()
         np.minimum.at(low, matrix.row, matrix.col)
@@ -94,7 +125,8 @@ class Elimination:
         return np.zeros(size, dtype)
 
     def _flows(self, power: complex) -> Array:
-        matrix = self._matrix(power)
+        risks = self._law.period.risks
+        matrix = self._matrix(power) if risks.grows or risks.trend != 1 else self._of_heads
         flows = self._no_flows(matrix.dtype)
         np.add.at(flows, self.band.origin[matrix.row] + matrix.col, matrix.data)
         return flows

@@ -7,12 +7,16 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.engine.period import Period
 from hetmacro.kernels.mixing import flattens
+from hetmacro.numerics import MEMORY, STRIDE
 
 ROUNDING = 3e-14  # a relative step that rounding alone can cause
 
 
 class _OfConsumption:
     """For a table of consumption."""
+
+    stride = STRIDE
+    memory = MEMORY
 
     def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
         self._floor = period.preferences.floor
@@ -52,18 +56,29 @@ def value_units(period: Period, grid: Array, table: Array) -> Array:
 class _OfValue:
     """For a table of the slope and the level of value."""
 
+    # Errors travel up the grid, so that old steps say little about new ones.
+    stride = 3
+    memory = 2
+
     def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
         patience = period.preferences.discount.max() * period.risks.survival[0]
-        self._units = partial(value_units, period, grid)
+        self._find_units = partial(value_units, period, grid)
+        self._leaps = 0
         self._rounding = ROUNDING / tolerance
-        self._shrinking = max(min(1 - patience, 0.5), 1e-4, 100 * self._rounding)
+        # The error in a slope is risk aversion times that in consumption.
+        shrinking = (1 - patience) * period.preferences.risk_aversion
+        self._shrinking = max(min(shrinking, 0.5), 1e-4, 100 * self._rounding)
 
     def scale(self, table: Array) -> Array:
-        return self._units(table) * self._shrinking + self._rounding * np.abs(table)
+        if self._leaps % 8 == 0 or self._leaps < 8:  # units soon settle
+            units = self._find_units(table)
+            self._reach = 0.7 * units[:, :, 0]
+            self._scale = units * self._shrinking + self._rounding * np.abs(table)
+        self._leaps += 1
+        return self._scale
 
     def admissible(self, leap: Array, table: Array) -> bool:
-        change = np.abs(leap[:, :, 0] - table[:, :, 0])
-        return bool((change <= 0.7 * self._units(table)[:, :, 0]).all())
+        return bool((np.abs(leap[:, :, 0] - table[:, :, 0]) <= self._reach).all())
 
 
 def error_control(period: Period, grid: Array, tolerance: float) -> _OfConsumption | _OfValue:

@@ -9,7 +9,7 @@ there are ages.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,12 @@ from hetmacro import names
 from hetmacro.arrays import Array
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.error_control import value_units
-from hetmacro.engine.forward import expected_later, mass_along
+from hetmacro.engine.forward import expected_later, expected_openings, mass_along
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.moves import Weighting
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.skeleton import SKETCH, Sketch, Spanned, foresee, skeleton
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.totals import Measure
 from hetmacro.engine.units import needs_units
@@ -30,47 +31,6 @@ from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.kernels.loops import cumulate
 
 STEP = 1e-6  # of the differences, relative to the input
-SKETCH = 96  # random sums by which responses are compared
-DISTINCT = 1e-6  # how far a response may be from a mix of the others, and still be left to them
-
-
-class Skeleton(NamedTuple):
-    """A few responses that span all, and the weights (few, all) that rebuild each of them."""
-
-    rows: Array
-    weights: Array
-
-
-def skeleton(responses: Array, steady: Array, scale: Array) -> Skeleton | None:
-    """Return the skeleton of ``(responses - steady) / scale``, unless it would save nothing.
-
-    Responses to distant news are much alike. This is an interpolative decomposition, by pivoted
-    QR on sums of the columns with fixed, irregular signs.
-    """
-    from scipy.linalg import qr, solve_triangular
-
-    count, size = responses.shape
-    if count <= SKETCH or size <= SKETCH:
-        return None
-    factors = np.random.default_rng(0).choice([-1, 1], size) / scale
-    whole = size - size % SKETCH
-
-    def sketch(rows: Array) -> Array:
-        blocks = rows[:, :whole].reshape(len(rows), -1, SKETCH)
-        sums = np.einsum("sbk,bk->sk", blocks, factors[:whole].reshape(-1, SKETCH))
-        sums[:, : size - whole] += rows[:, whole:] * factors[whole:]
-        return sums.T
-
-    sums = sketch(responses) - sketch(steady[None])
-    root, order = qr(sums, mode="r", pivoting=True, check_finite=False)
-    least = max(DISTINCT * abs(root[0, 0]), 1e-13)  # rounding in the differences sets a floor
-    rank = max(int((np.abs(root.diagonal()) > least).sum()), 1)
-    if rank > SKETCH - 12:
-        return None
-    weights = np.zeros((rank, count))
-    if root[0, 0]:
-        weights[:, order] = solve_triangular(root[:rank, :rank], root[:rank], check_finite=False)
-    return Skeleton(order[:rank], weights)
 
 
 class News(NamedTuple):
@@ -106,6 +66,7 @@ class FakeNews:
         self.law = steady.law(steady.policy)
         by_node = (self.law.by_node(m.values(self.law.outcomes, steady.name)) for m in measures)
         self.values = [np.nan_to_num(values, posinf=0, neginf=0) for values in by_node]
+        self._foreseeing = steady.period.nonconcave and steady.lifetime is None and horizon > SKETCH
         self.expected = cache(self._expected)
         self.waiting = cache(self._waiting)
 
@@ -124,11 +85,31 @@ class FakeNews:
             {power: own.final.reshape(dates, -1) for power, own in masses.items()},
         )
 
-    def _expected(self, which: int) -> Array:
+    def _expected(self, which: int) -> Spanned:
         """Return what each cell leads one to expect of a measure, 1 to count − 1 periods on."""
         values = self.values[which].copy()
-        expected = expected_later(self.law, Weighting(self.powers[which]), values, self.count - 1)
-        return expected.reshape(self.count - 1, np.prod(expected.shape[1:]))
+        weighting = Weighting(self.powers[which])
+        if not self._foreseeing:
+            expected = expected_later(self.law, weighting, values, self.count - 1)
+            return Spanned(expected.reshape(self.count - 1, np.prod(expected.shape[1:])))
+        expectations = expected_openings(self.law, weighting, values[0])
+
+        def walk(rows: Array) -> None:
+            for row in rows:
+                row[:] = next(expectations).ravel()
+
+        weights = np.tile(self._wealth_above, self.law.shape[0])
+        size = np.abs(values.ravel() * weights).max() or 1.0
+        sketch = Sketch(np.zeros(values.size), size / weights)
+        return foresee(walk, sketch, self.count - 1, stride=48)
+
+    @cached_property
+    def _wealth_above(self) -> Array:
+        """The share of wealth at each node of the histogram or above, by which a node counts."""
+        steady = self.steady
+        mass = sum(self.before.values()).sum(axis=(0, 1))
+        wealth = mass * (steady.above_limit + steady.period.scale)
+        return (np.cumsum(wealth[::-1])[::-1] / wealth.sum()).clip(1e-9)
 
     def _waiting(self, dates: int) -> Period:
         """Return so many dates at the steady state's prices."""
@@ -144,15 +125,28 @@ class FakeNews:
             period = self.waiting(1)
         return News(policies)
 
-    def _units(self, at_rest: Array) -> Array:
-        """Return what a change in each entry of the table, and in any limit after it, counts in."""
-        policy = self.steady.policy
-        units = np.abs(at_rest) + 0.1 * policy.period.scale
-        if policy.period.nonconcave:
-            units[: policy.table.size] = value_units(
-                policy.period, policy.grid[0], policy.table
-            ).ravel()
-        return units
+    @cached_property
+    def _sketch_of_values(self) -> Sketch:
+        """The sketch of a policy's table of values."""
+        steady = self.steady
+        policy = steady.policy
+        grid = policy.grid[0]
+        weights = np.interp(grid - grid[0], steady.above_limit, self._wealth_above)
+        units = value_units(steady.period, grid, policy.table) / weights
+        return Sketch(policy.table.ravel(), units.ravel())
+
+    def _news_foreseen(self, changed: SavingPolicy) -> News:
+        later = changed
+
+        def walk(rows: Array) -> None:
+            nonlocal later
+            later = self.steady.step_back(self.waiting(len(rows)), later)
+            rows[:] = later.table.reshape(rows.shape)[::-1]
+
+        few = foresee(walk, self._sketch_of_values, self.count - 1, stride=16)
+        table = few.members.reshape(-1, *changed.table.shape[1:])
+        kept = replace(later, period=self.waiting(len(table)), table=table)
+        return News([changed, kept], few.weights)
 
     def _news_over_dates(self, changed: SavingPolicy) -> News:
         steady = self.steady
@@ -162,7 +156,10 @@ class FakeNews:
         if len(before.grid) > 1:
             responses = np.column_stack([responses, before.limits])
             at_rest = np.append(at_rest, steady.policy.limits)
-        few = skeleton(responses, at_rest, self._units(at_rest))
+        few = None
+        if min(responses.shape) > SKETCH:
+            sketch = Sketch(at_rest, np.abs(at_rest) + 0.1 * steady.period.scale)
+            few = skeleton(sketch(responses))
         rows = np.arange(self.count - 1)[::-1] if few is None else few.rows  # the nearest first
         kept = replace(
             before,
@@ -176,9 +173,17 @@ class FakeNews:
         policy = self.steady.step_back(changed)
         if self.count == 1:
             return News([policy])
-        if self.steady.lifetime is None:
-            return self._news_over_dates(policy)
-        return self._news_over_life(policy)
+        if self.steady.lifetime is not None:
+            return self._news_over_life(policy)
+        same_grid = np.array_equal(policy.grid, self.steady.policy.grid)
+        if self._foreseeing and same_grid:
+            return self._news_foreseen(policy)
+        return self._news_over_dates(policy)
+
+    def _arrived(self, shifts: Array, power: float) -> Array:
+        """Return what some flat changes in the final mass do to the next opening mass."""
+        moves = self.law.moves.weighted(Weighting(power, births=0))
+        return np.array([moves.arrive(own.reshape(self.law.final_shape)).ravel() for own in shifts])
 
     def _jacobians(self, changed: Period, step: float, price: bool = False) -> Array:
         """Return the Jacobians, from a date at which one input is `step` off its level."""
@@ -189,6 +194,8 @@ class FakeNews:
             power: np.vstack([effect.masses[power] for effect in effects]) - at_rest
             for power, at_rest in self.base.masses.items()
         }
+        if self._foreseeing:  # expectations are then of the opening mass, which is the smaller
+            shifts = {power: self._arrived(shift, power) for power, shift in shifts.items()}
         out = np.zeros((len(self.measures), self.horizon, self.horizon))
         for i, values in enumerate(self.values):
             fake = np.zeros((self.count, on_impact.shape[1]))
@@ -196,7 +203,7 @@ class FakeNews:
             # A price only moves assets, so it does nothing later to what is the same for any.
             lasting = not price or self.steady.period.options.size > 1
             if lasting or np.ptp(values, axis=2).max() > 1e-14 * np.abs(values).max():
-                fake[1:] = self.expected(i) @ shifts[self.powers[i]].T
+                fake[1:] = self.expected(i).times(shifts[self.powers[i]].T)
             fake /= step
             distant = fake[:, 1:] if news.weights is None else fake[:, 1:] @ news.weights
             out[i, : self.count, 0] = fake[:, 0]

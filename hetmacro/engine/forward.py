@@ -1,6 +1,7 @@
 """The two drivers of mass: to its stationary state, and along a sequence. And their transpose."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,9 @@ def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = 
     elimination would take.
     """
     period = law.period
+    if period.nonconcave and guess is not None:  # even to find that cost takes a while
+        with suppress(ConvergenceError):
+            return _iterated(law, power, guess, 2 * FEWEST_STEPS)
     elimination = elimination_for(law)
     draws = period.shape[2] * period.options.size + period.risks.growth.shape[1]
     affordable = int(elimination.work / (10 * np.prod(law.shape) * draws + 50_000))
@@ -37,21 +41,25 @@ def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = 
     if guess is None:
         guess = np.outer(period.birth_shares, np.ones(law.shape[1]))
         guess /= guess.sum()
-    moves = law.moves.weighted(long_run(law, power))
-    size = 1 + law.above_limit / period.scale  # a rich cell matters for its wealth too
     try:
-        mass = fixed_point(
-            lambda mass: moves.arrive(moves.decide(mass)),
-            guess,
-            scale=lambda mass: np.broadcast_to((mass @ size).sum() / size / mass.size, mass.shape),
-            admissible=lambda leap, mass: bool(leap.min() > -1e-3 * mass.max()),
-            tolerance=1e-10,
-            max_iterations=affordable,
-            what="The distribution",
-        ).clip(0)
+        return _iterated(law, power, guess, affordable)
     except ConvergenceError:
         return elimination.mass(power)
-    return mass if period.risks.mortal else mass / mass.sum()
+
+
+def _iterated(law: LawOfMotion, power: float, guess: Array, max_iterations: int) -> Array:
+    moves = law.moves.weighted(long_run(law, power))
+    size = 1 + law.above_limit / law.period.scale  # a rich cell matters for its wealth too
+    mass = fixed_point(
+        lambda mass: moves.arrive(moves.decide(mass)),
+        guess,
+        scale=lambda mass: np.broadcast_to((mass @ size).sum() / size / mass.size, mass.shape),
+        admissible=lambda leap, mass: bool(leap.min() > -1e-3 * mass.max()),
+        tolerance=1e-10,
+        max_iterations=max_iterations,
+        what="The distribution",
+    ).clip(0)
+    return mass if law.period.risks.mortal else mass / mass.sum()
 
 
 def stationary_masses(law: LawOfMotion, powers: Array) -> Array:
@@ -154,3 +162,12 @@ def expected_later(
                 expected = move.expect(expected, member)
             values[member] = expected
     return out
+
+
+def expected_openings(law: LawOfMotion, weighting: Weighting, values: Array) -> Iterator[Array]:
+    """Yield `values` (S, K) as each opening cell expects them 0, 1, 2 and more periods on."""
+    moves = law.moves.weighted(weighting)
+    while True:
+        yield values
+        for move in reversed((*moves.decision, *moves.arrival)):
+            values = move.expect(values, 0)

@@ -20,6 +20,7 @@ from hetmacro.engine.period import PriceTable, Problem
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.sides import SideOutcomes
+from hetmacro.errors import ParameterError
 
 EMPTY = 1e-11  # a node with less than this share of its cohort, and of its wealth, is dropped
 
@@ -112,6 +113,23 @@ class LongRun:
             cells = CrossSection.of(outcomes, mass_of_cells(outcomes, self.mass))
         steady = period if self.max_age is None else None
         return replace(cells, steady=steady, future=self.law, source=self, excess=self.excess)
+
+
+def pilot_of(solved: SteadyPolicy, power: float = 1.0) -> LongRun:
+    """Return a coarse histogram. Refuse immortal households who are trapped, by options or wealth."""
+    policy = solved.policy
+    period = policy.period
+    if not period.nonconcave or period.risks.mortal:
+        return LongRun.find(solved, None, power)
+    law = LawOfMotion(policy, resolution.pilot_grid(period, policy.limits[0]))
+    elimination = elimination_for(law)
+    if elimination.long_runs() > 1:
+        raise ParameterError(
+            f"At {period.where} there are options or ranges of wealth that {period.traits.name} "
+            "never leaves, so the long run depends on where households start. Let newborns "
+            "replace some, with survival below 1, or add risk that moves them."
+        )
+    return LongRun(solved, law, elimination.mass(power), power)
 
 
 def _younger_than(law: LawOfMotion, powers: Array, max_age: int) -> Array:

@@ -82,7 +82,7 @@ class Options(NamedTuple):
         wanted = np.asarray(given)
         numbers = checks.numbers(keyword, wanted.astype(int) if wanted.dtype == bool else given)
         place = np.abs(numbers[..., None] - self.values).argmin(axis=-1)
-        wrong = ~np.isclose(self.values[place], numbers, 1e-9, 0)
+        wrong = np.abs(self.values[place] - numbers) > 1e-9 * np.abs(numbers)
         if wrong.any():
             raise ParameterError(
                 f"{keyword} is {numbers[wrong].flat[0]:g}, but must be one of the options {listed}."

@@ -195,11 +195,14 @@ class Period:
         """Return the period of some members."""
         if self.size == 1:
             return self
+        budget = self.budget.select(at)
+        preferences = self.preferences.select(at)
+        shared = {id(self.budget): budget, id(self.preferences): preferences}
         return replace(
             self,
-            stages=tuple(stage.select(at) for stage in self.stages),
-            budget=self.budget.select(at),
-            preferences=self.preferences.select(at),
+            stages=tuple(stage.select(at, shared) for stage in self.stages),
+            budget=budget,
+            preferences=preferences,
             labor=self.labor[at],
             risks=self.risks.select(at),
             aggregate_states=rows(self.aggregate_states, at),

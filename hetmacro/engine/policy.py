@@ -52,7 +52,7 @@ class SavingPolicy:
 
     @property
     def consumption(self) -> Array:
-        """What goes with each node of the grid, (B, P, 1, A), by the Euler equation."""
+        """That at each of the `nodes`, (B, P, 1, node)."""
         return self.choices.consumption if self.period.nonconcave else self.table
 
     @property
@@ -70,10 +70,8 @@ class SavingPolicy:
 
     @property
     def consumed(self) -> Array:
-        """Consumption at those nodes."""
-        if self.branches is not None:
-            return self.branches.consumption
-        return self.table.reshape(-1, self.grid.shape[1])
+        """Consumption in the shape of `nodes`."""
+        return self.consumption.reshape(-1, self.consumption.shape[3])
 
     @cached_property
     def slopes(self) -> Slopes:

@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, only
+from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows, only
 from hetmacro.namespace import State
-from hetmacro.numerics import bracketed_roots, power
+from hetmacro.numerics import bracketed_roots, log, power
 
 PREFERENCE_HOOKS = ("utility", "marginal_utility", "inverse_marginal_utility", "hours_worked")
 
@@ -22,7 +22,9 @@ Hook = Callable[[Array, State], Array]
 def crra(amount: Array, curvature: float) -> Array:
     """Return ``amount**(1 − curvature) / (1 − curvature)``, or the log at a curvature of 1."""
     if abs(curvature - 1) < NEAR_ONE:
-        return np.log(amount)
+        return log(amount)
+    if curvature == 2:
+        return -1 / amount
     return power(amount, 1 - curvature) / (1 - curvature)
 
 
@@ -114,6 +116,10 @@ class Preferences:
         """Return the preferences of some members."""
         size = len(range(self.shape[0])[at])
         return self._picked(partial(of_members, at), (size, *self.shape[1:]))
+
+    def of_rows(self, rows: Array) -> Self:
+        """Return the preferences in some of each member's rows."""
+        return self._picked(partial(of_rows, rows), (self.shape[0], rows.size, 1, 1))
 
     def of_households(self, row: Array) -> Self:
         """Return the preferences of a flat list of households. `row` numbers (B, P)."""

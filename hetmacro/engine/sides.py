@@ -9,7 +9,7 @@ from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.stages.choose import ChooseAndSave
-from hetmacro.kernels.cells import Sides
+from hetmacro.kernels.cells import Sides, total
 
 
 class SideOutcomes(Outcomes):
@@ -42,9 +42,25 @@ class SideOutcomes(Outcomes):
     @cached_property
     def origin(self) -> Array:
         """The node of the opening mass that each comes from, numbered over (B, S, K)."""
-        if self.period.size == 1:
-            return self.sides.origin
-        return self.sides.origin + self.member * (self.period.opening_states * self.grid.shape[1])
+        size = self.period.opening_states * self.grid.shape[1]
+        firsts = np.repeat(size * np.arange(self.period.size), np.diff(self._starts))
+        return self.sides.origin + firsts
+
+    @cached_property
+    def _starts(self) -> Array:
+        """Each member's first side, and the number of all."""
+        members, rows, draws, _ = self.period.shape
+        return np.searchsorted(self.cell, rows * draws * np.arange(members + 1))
+
+    def totals(self, values: Array, opening: Array) -> Array:
+        """Return each member's total of flat values, under an opening mass (B, S, K)."""
+        totals = np.empty(self.period.size)
+        for member, mass in enumerate(opening):
+            own = slice(*self._starts[member : member + 2])
+            totals[member] = total(
+                self.sides.origin[own], self.chance[own], values[own], mass.ravel()
+            )
+        return totals
 
     def by_node(self, values: Array) -> Array:
         """Return the mean (B, S, K) of flat values among the households of each node."""

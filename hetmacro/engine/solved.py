@@ -21,6 +21,7 @@ from hetmacro.engine.histograms import (
     LongRun,
     SteadyPolicy,
     is_too_short,
+    pilot_of,
 )
 from hetmacro.engine.levels import pool
 from hetmacro.engine.period import Problem
@@ -184,7 +185,11 @@ class Perpetual(AtConstantPrices):
             power = 0.0
         else:
             require_distribution(self.policy.period)
-        histogram = self._on_a_fine_grid(lambda grid: LongRun.find(self.solved, grid, power))
+
+        def find(grid: HistogramGrid | None) -> LongRun:
+            return LongRun.find(self.solved, grid, power) if grid else pilot_of(self.solved, power)
+
+        histogram = self._on_a_fine_grid(find)
         for _ in range(sharpen.ROUNDS):
             histogram, better = sharpen.judge(histogram)
             if better is None:

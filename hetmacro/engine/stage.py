@@ -5,14 +5,16 @@ or one row for all. It holds no grid: drivers hand it a `Span`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine.batch import rows
+from hetmacro.engine.branches import Envelope
 from hetmacro.engine.moves import Move
 from hetmacro.engine.people import Draws, People
 from hetmacro.engine.preferences import Preferences
@@ -46,13 +48,33 @@ class Span(NamedTuple):
     came_from: int = 0  # the aggregate state of the period before
 
 
-class Choices(NamedTuple):
-    """What is chosen: who ends with ``grid[i]`` has consumed ``consumption[..., i]``."""
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """What a decision's `table` says that households do, at each node of the policy."""
 
-    grid: Array  # (B or 1, A)
-    consumption: Array  # (B, P, 1, A)
-    spending: Array  # consumption, less the pay for any hours chosen with it
-    branches: Branches | None = None  # the best of these, where they fold back
+    grid: Array  # (B or 1, A): end-of-period assets
+    table: Array  # (B, P, quantity, A): consumption, unless there is an `envelope` to be taken
+    preferences: Preferences
+    envelope: Envelope | None = None
+
+    @cached_property
+    def branches(self) -> Branches:
+        """That upper envelope, which has nodes of its own."""
+        assert self.envelope is not None
+        with np.errstate(all="ignore"):
+            return self.envelope.branches(self.grid, self.table, slice(0, len(self.table)))
+
+    @property
+    def consumption(self) -> Array:
+        """(B, P, 1, node)."""
+        if self.envelope is None:
+            return self.table
+        return self.branches.consumption.reshape(*self.table.shape[:2], 1, -1)
+
+    @cached_property
+    def spending(self) -> Array:
+        """Consumption, less the pay for any hours chosen with it."""
+        return self.preferences.spending(self.consumption)
 
 
 Step = Callable[[Value, slice], Value]  # from some members' value after a stage to that before it
@@ -92,13 +114,15 @@ class Stage(ABC):
         """Return each member's least assets before the stage that are sure to give `after`."""
         return after
 
-    def select(self, at: slice) -> Self:
-        """Return the stage of some members."""
-        changes = {}
+    def select(self, at: slice, shared: Mapping[int, object]) -> Self:
+        """Return the stage of some members. `shared` has parts that are selected already, by id."""
+        changes: dict[str, Any] = {}
         for field in fields(self):
             value = getattr(self, field.name)
             if isinstance(value, np.ndarray):
                 changes[field.name] = rows(value, at)
+            elif id(value) in shared:
+                changes[field.name] = shared[id(value)]
             elif hasattr(value, "select"):
                 changes[field.name] = value.select(at)
         return replace(self, **changes)

@@ -22,6 +22,7 @@ from hetmacro.engine.histograms import (
     LongRun,
     SteadyPolicy,
     is_too_short,
+    pilot_of,
 )
 from hetmacro.engine.layout import grids_from
 from hetmacro.engine.period import Period, PriceTable, Problem, all_alike
@@ -178,6 +179,8 @@ class SteadySolver:
     def record(self) -> AtConstantPrices:
         """Return the current policy, with the last histogram if there is one."""
         warn_if_too_tight(self._solved.policy)
+        if isinstance(self.histogram, LongRun) and self.period.nonconcave:
+            pilot_of(self._solved)  # which refuses a long run that depends on the start
         return at_constant_prices(self._solved, self.histogram)
 
 
@@ -217,7 +220,7 @@ def solve_at_prices(
     if earlier is not None and _like(earlier.period, solver.period):
         solver.policy = earlier
     else:
-        solver.solve(max(tolerance, 1e-4), max_iterations)
+        solver.solve(max(tolerance, 1e-2 if solver.period.nonconcave else 1e-4), max_iterations)
     patient = existence.is_near_random_walk(solver.period)
     usual = resolution.PATIENT_POINTS if patient else resolution.POLICY_POINTS
     solver.refine(resolution.policy_points(solver.period, usual))

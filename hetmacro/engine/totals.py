@@ -13,6 +13,7 @@ from hetmacro.engine.groups import Outcome
 from hetmacro.engine.levels import LevelGroup, pool
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.sides import SideOutcomes
 from hetmacro.errors import ParameterError
 from hetmacro.namespace import Lazy, Namespace
 
@@ -43,7 +44,10 @@ class Measure:
 
     def totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
         """Return the outcome's total over each member of a batch."""
-        return _total(law.by_node(self.values(law.outcomes, name)), masses.opening)
+        outcomes = law.outcomes
+        if isinstance(outcomes, SideOutcomes):
+            return outcomes.totals(self.values(outcomes, name), masses.opening)
+        return _total(law.by_node(self.values(outcomes, name)), masses.opening)
 
 
 def _total(values: Array, mass: Array) -> Array:

@@ -20,18 +20,21 @@ class Menu(NamedTuple):
     """What households may choose from. Tables are (member or 1, P, T), with options fastest."""
 
     options: int
+    taste_scale: Array  # (member or 1,)
     utility: Array  # of each option; minus infinity if it is closed
-    least_cash: Array  # above the limit, with which nothing is left to consume
-    floor: Array  # (member or 1,): on cash; minus infinity if there is none
+    carried: Array  # (member or 1, K): the grid
+    cash: Cash  # on it, before any top-up
+    floor: float  # on cash; minus infinity if there is none
+    least_cash: Array  # with which nothing is left to consume
 
 
 class Valued(NamedTuple):
-    """What each option gives at each node: ``value = base + weight × u(consumption)``."""
+    """What some rows give at each node, (member, line, T, K). Value is ``base + weight × u(c)``."""
 
-    consumption: Array  # where the limit binds, spending
-    base: Array  # minus infinity if the option is not to be had
+    consumption: Array
+    mean_consumption: Array  # over the cell, as far as jumps go. It may be empty
+    base: Array
     weight: Array
-    constrained: Array  # (member, P, T): the number of nodes at which the limit binds
 
 
 class Drops(NamedTuple):
@@ -105,153 +108,181 @@ def _find_drops(nodes: Array, values: Array, x: Array, floor: float, out: Drops)
 
 
 @inline
-def _value_line(
-    branches: Branches, row: int, x: Array, floor: float, extra: float, out: Valued
-) -> int:
-    """Evaluate a row at the resources `x`. Return how many of them are at the limit."""
+def spare(menu: Menu, b: int, p: int, t: int, k: int) -> float:
+    """Return the most that can be consumed at a node."""
+    table = menu.cash.points
+    point = table[part(table, b), min(p, table.shape[1] - 1), min(t, table.shape[2] - 1), k]
+    cash = max(menu.cash.slope[b, p, t] * point + menu.cash.intercept[b, p, t], menu.floor)
+    return cash - menu.least_cash[part(menu.least_cash, b), p, t]
+
+
+@inline
+def _value_line(branches: Branches, row: int, x: Array, floor: float, out: Valued) -> int:
+    """Evaluate a row at the resources `x`. Return how many are at the limit, and so spend all."""
     nodes = branches.cash[row]
     consumed = branches.consumption[row]
     base = branches.base[row]
     tilt = branches.tilt[row]
     weight = branches.weight[row]
-    limit = branches.assets[row, 0]
     size = np.uint64(x.size)
+    last = np.uint64(nodes.size - 2)
     first = j = np.uint64(0)
     while first < size and max(x[first], floor) <= nodes[0]:
-        out.consumption[first] = max(x[first], floor) - limit
-        out.base[first] = branches.at_limit[row] + extra
+        out.consumption[first] = max(x[first], floor) - branches.assets[row, 0]
+        out.base[first] = branches.at_limit[row]
         out.weight[first] = 1.0
         first += ONE
     for k in range(first, size):
         cash = max(x[k], floor)
-        j = walk(nodes, cash, j)
+        while cash >= nodes[j + ONE] and j < last:
+            j += ONE
         share = (cash - nodes[j]) / (nodes[j + ONE] - nodes[j])
         out.consumption[k] = consumed[j] + share * (consumed[j + ONE] - consumed[j])
-        out.base[k] = base[j] + tilt[j] * cash + extra
+        out.base[k] = base[j] + tilt[j] * cash
         out.weight[k] = weight[j]
     return np.int64(first)
 
 
-@inline
-def _strike_infeasible(spare: Array, base: Array) -> None:
-    """Strike out the options (D, K) with nothing to spare, or if all are such, all but the best."""
-    for k in range(spare.shape[1]):
-        best = 0
-        short = False
-        for d in range(len(spare)):
-            short |= -np.inf < spare[d, k] <= 0
-            if spare[d, k] > spare[best, k]:
-                best = d
-        if not short:
-            break
-        for d in range(len(spare)):
-            if spare[d, k] <= 0 and d != best:
-                base[d, k] = -np.inf
-
-
 @kernel
 def evaluate(
-    first: int, branches: Branches, cash: Cash, menu: Menu, out: Valued, mean_consumption: Array
-) -> None:
-    """Fill `out` for the members from `first`.
+    first: int,
+    rows: Array,
+    branches: Branches,
+    menu: Menu,
+    at_limit: Array,
+    least: float,
+    out: Valued,
+) -> int:
+    """Fill `out` for some `rows` of the members from `first`, which are all that `branches` has.
 
-    Unless it is empty, `mean_consumption` gets what each cell's jumps add to the node's.
+    `at_limit` is as for `consume`, and so is what is returned. Consumption is at least `least`.
     """
-    members, rows, draws, size = out.base.shape
+    members, lines, draws, size = out.base.shape
     x = np.empty(size)
-    spare = np.empty((menu.options, size))
     drops = Drops(np.empty(size), np.empty(size), np.empty(size))
+    most = 0
     for i in range(members):
-        b = first + i
-        floor = menu.floor[part(menu.floor, b)]
-        for group in range(0, rows, menu.options):
+        for q in range(lines):
+            row = i * lines + q
+            falls = len(out.mean_consumption) > 0 and _falls(branches.consumption[row])
             for t in range(draws):
-                for p in range(group, group + menu.options):
-                    row = i * rows + p
-                    extra = menu.utility[part(menu.utility, b), p, t]
-                    line = Valued(
-                        out.consumption[i, p, t], out.base[i, p, t], out.weight[i, p, t], x
-                    )
-                    if len(mean_consumption):
-                        mean_consumption[i, p, t] = 0.0
-                    if extra == -np.inf:
-                        line.consumption[:] = branches.cash[row, -1] - branches.assets[row, 0]
-                        line.base[:] = -np.inf
-                        line.weight[:] = 0.0
-                        spare[p - group] = -np.inf
-                        out.constrained[i, p, t] = 0
-                        continue
-                    _resources(cash, b, p, t, x)
-                    out.constrained[i, p, t] = _value_line(branches, row, x, floor, extra, line)
-                    least = (
-                        menu.least_cash[part(menu.least_cash, b), p, t] + branches.assets[row, 0]
-                    )
-                    for k in range(size):
-                        spare[p - group, k] = max(x[k], floor) - least
-                    if len(mean_consumption) and _falls(branches.consumption[row]):
-                        _find_drops(branches.cash[row], branches.consumption[row], x, floor, drops)
-                        for k in range(size):
-                            mean_consumption[i, p, t, k] = drops.below[k] - drops.mean[k]
-                _strike_infeasible(spare, out.base[i, group : group + menu.options, t])
+                c = out.consumption[i, q, t]
+                _resources(menu.cash, first + i, rows[q], t, x)
+                line = Valued(c, c, out.base[i, q, t], out.weight[i, q, t])
+                count = _value_line(branches, row, x, menu.floor, line)
+                most = max(most, count)
+                for k in range(min(count, at_limit.shape[3])):
+                    c[k] = at_limit[first + i, rows[q], t, k]
+                for k in range(size):
+                    if not c[k] < least:
+                        break
+                    c[k] = least
+                if len(out.mean_consumption) == 0:
+                    continue
+                mean = out.mean_consumption[i, q, t]
+                if falls:
+                    _find_drops(branches.cash[row], branches.consumption[row], x, menu.floor, drops)
+                for k in range(size):
+                    shift = drops.below[k] - drops.mean[k] if falls else 0.0
+                    mean[k] = c[k] + max(shift, -0.9 * abs(c[k]))
+    return most
 
 
 @inline
 def _save_line(nodes: Array, saved: Array, x: Array, floor: float, out: Array) -> None:
     j = np.uint64(0)
+    last = np.uint64(nodes.size - 2)
     for k in range(x.size):
         cash = max(x[k], floor)
-        j = walk(nodes, cash, j)
+        while cash >= nodes[j + ONE] and j < last:
+            j += ONE
         share = max((cash - nodes[j]) / (nodes[j + ONE] - nodes[j]), 0.0)
         out[k] = saved[j] + share * (saved[j + ONE] - saved[j])
 
 
+@inline
+def _list_line(
+    chances: Array, weight: float, saved: Array, drops: Drops, out: Sides, n: int
+) -> int:
+    """List one line's cells from the place n, and return the next.
+
+    A cell in which spending drops has two sides. Both have the node's wealth, and each follows one
+    of the branches there.
+    """
+    for k in range(saved.size):
+        chance = weight * chances[k]
+        drop = drops.below[k] + drops.above[k]
+        upper = min(drops.mean[k] / drop, 1.0) if drop > 0 else 0.0
+        if chance * (1 - upper) > 0:
+            out.node[np.uint64(n)] = k
+            out.chance[np.uint64(n)] = chance * (1 - upper)
+            out.assets[np.uint64(n)] = saved[k] - drops.below[k]
+            n += 1
+        if chance * upper > 0:
+            out.node[np.uint64(n)] = k
+            out.chance[np.uint64(n)] = chance * upper
+            out.assets[np.uint64(n)] = saved[k] + drops.above[k]
+            n += 1
+    return n
+
+
 @kernel
 def list_sides(
-    first: int, branches: Branches, cash: Cash, menu: Menu, chances: Array, out: Sides
+    first: int,
+    source: Array,
+    branches: Branches,
+    menu: Menu,
+    chances: Array,
+    weights: Array,
+    out: Sides,
 ) -> int:
     """List the cells that have `chances`, for the members from `first`. Return their number.
 
-    A cell in which spending drops has two sides. Both have the node's wealth, and follow one of
-    the branches there.
+    `source` has the line of `branches` for each row, and `weights` the chances of the draws.
     """
-    members, rows, draws, size = chances.shape
+    members, rows, possible, size = chances.shape
+    lines = len(branches.cash) // members
     x = np.empty(size)
-    saved = np.empty(size)
+    saved = np.empty((lines, possible, size))
+    below, above, mean = np.empty((3, lines, possible, size))
     spending = np.empty(branches.cash.shape[1])
-    drops = Drops(np.empty(size), np.empty(size), np.empty(size))
     n = 0
     for i in range(members):
         b = first + i
-        floor = menu.floor[part(menu.floor, b)]
+        known = 0  # lines come in the order of their first rows
         for p in range(rows):
-            nodes = branches.cash[i * rows + p]
-            assets = branches.assets[i * rows + p]
-            for j in range(spending.size):
-                spending[j] = nodes[j] - assets[j]
-            for t in range(draws):
+            q = source[p]
+            if q < 0:
+                continue
+            nodes = branches.cash[i * lines + q]
+            assets = branches.assets[i * lines + q]
+            is_new = q == known
+            if is_new:
+                known += 1
+                for j in range(spending.size):
+                    spending[j] = nodes[j] - assets[j]
+            for t in range(possible):
+                drops = Drops(below[q, t], above[q, t], mean[q, t])
+                if is_new:
+                    _resources(menu.cash, b, p, t, x)
+                    _save_line(nodes, assets, x, menu.floor, saved[q, t])
+                    _find_drops(nodes, spending, x, menu.floor, drops)
                 if menu.utility[part(menu.utility, b), p, t] == -np.inf:
                     continue
-                _resources(cash, b, p, t, x)
-                _save_line(nodes, assets, x, floor, saved)
-                _find_drops(nodes, spending, x, floor, drops)
-                least = menu.least_cash[part(menu.least_cash, b), p, t]
-                for k in range(size):
-                    drop = drops.below[k] + drops.above[k]
-                    upper = min(drops.mean[k] / drop, 1.0) if drop > 0 else 0.0
-                    for side in range(1 + (drop > 0)):
-                        chance = chances[i, p, t, k] * (upper if side else 1 - upper)
-                        if not chance > 0:
-                            continue
-                        if side:  # on a coarse grid, the upper branch may not be affordable here
-                            spare = max(x[k], floor) - least - saved[k]
-                            out.assets[n] = saved[k] + min(drops.above[k], 0.9 * max(spare, 0.0))
-                        else:
-                            out.assets[n] = max(saved[k] - drops.below[k], assets[0])
-                        out.cell[n] = (b * rows + p) * draws + t
-                        out.node[n] = k
-                        out.origin[n] = p // menu.options * size + k
-                        out.chance[n] = chance
-                        n += 1
+                start = n
+                n = _list_line(
+                    chances[i, p, t], weights[part(weights, b), t], saved[q, t], drops, out, n
+                )
+                for m in range(start, n):
+                    out.cell[m] = (b * rows + p) * weights.shape[1] + t
+                    out.origin[m] = p // menu.options * size + out.node[m]
+                for m in range(start, n):
+                    k = out.node[m]
+                    if out.assets[m] != saved[q, t, k]:  # a coarse grid could take a branch too far
+                        left = max(spare(menu, b, p, t, k) + assets[0] - saved[q, t, k], 0.0)
+                        out.assets[m] = min(
+                            max(out.assets[m], assets[0]), saved[q, t, k] + 0.9 * left
+                        )
     return n
 
 
@@ -312,3 +343,13 @@ def fetch(
         j = np.uint64(target[n])
         mean = values[j] + share[n] * (values[j + ONE] - values[j])
         out[np.uint64(origin[n])] += chance[n] * mean
+
+
+@kernel
+def total(origin: Array, chance: Array, values: Array, mass: Array) -> float:
+    """Return the total of the sides' values under a flat `mass`, in which empty nodes add nothing."""
+    out = 0.0
+    for n in range(origin.size):
+        held = mass[np.uint64(origin[n])]
+        out += held * chance[n] * values[n] if held != 0 else 0.0
+    return out

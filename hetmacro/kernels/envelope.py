@@ -277,12 +277,13 @@ def _put_row(
 @kernel
 def upper_envelope(
     first: int, grids: Array, curves: Curve, ladders: Ladder, never: float, out: Branches
-) -> None:
-    """Fill `out` with the best of the curves of the members from `first`.
+) -> bool:
+    """Fill `out` with the best of the curves of the members from `first`. Say if all were numbers.
 
-    Nodes whose consumption is above `never` have savings that are worthless, and are skipped.
+    Nodes whose savings are worthless, or that take more cash than `never`, are skipped.
     """
     members, rows, size = curves.consumption.shape
+    broken = 0
     cash = np.empty(size)
     stack = Stack(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size))
     for i in range(members):
@@ -304,7 +305,9 @@ def upper_envelope(
                 ladders.marginal[b, q],
             )
             for j in range(size):
-                cash[j] = curve.spending[j] + grid[j]
+                needed = curve.spending[j] + grid[j]
+                broken += (needed != needed) & (curve.marginal[j] > 0)
+                cash[j] = needed if (curve.marginal[j] > 0) & (needed < never) else 10 * never
             top = _stack_runs(curve, ladder, cash, grid[0], never, stack)
             r = i * rows + p
             out.at_limit[r] = curve.saved_value[0]
@@ -318,6 +321,7 @@ def upper_envelope(
                 out.at_limit,
             )
             _put_row(curve, ladder, grid, cash, stack, top, own)
+    return broken == 0
 
 
 @kernel
@@ -343,3 +347,42 @@ def _stack_runs(
             top = _push(curve, ladder, cash, limit, (first, last), stack, top)
         first = last + 1
     return top
+
+
+@kernel
+def find_twins(table: Array, kind: Array, source: Array) -> Array:
+    """Return the rows of a table (member, P, ...) that differ from all earlier ones of their `kind`.
+
+    `source` gets the place of each row's twin among those. Rows of the kind -1 are left out.
+    """
+    kept = np.empty(kind.size, np.int64)
+    count = 0
+    for p in range(kind.size):
+        source[p] = -1
+        if kind[p] < 0:
+            continue
+        for q in range(count - 1, -1, -1):
+            if kind[kept[q]] == kind[p] and _same(table, p, kept[q]):
+                source[p] = q
+                break
+        if source[p] < 0:
+            source[p] = count
+            kept[count] = p
+            count += 1
+    return kept[:count]
+
+
+@inline
+def _same(table: Array, p: int, q: int) -> bool:
+    if table[0, p, 1, 1] != table[0, q, 1, 1]:
+        return False
+    for i in range(len(table)):
+        for quantity in range(table.shape[2]):
+            first = table[i, p, quantity]
+            second = table[i, q, quantity]
+            differences = 0
+            for j in range(first.size):
+                differences += first[j] != second[j]
+            if differences:
+                return False
+    return True

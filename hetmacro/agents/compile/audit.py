@@ -14,8 +14,11 @@ from hetmacro.errors import ParameterError
 from hetmacro.namespace import Prices, State
 
 
-def audit(hooks: Hooks, period: Period, growing: bool) -> None:
-    """Refuse hooks that contradict each other, or that cannot be scaled in a `growing` economy."""
+def audit(hooks: Hooks, period: Period, growing: bool, scales: bool) -> None:
+    """Refuse hooks that contradict each other, or that cannot be scaled in a `growing` economy.
+
+    `scales` says that they are already known to be homogeneous in permanent income.
+    """
     own_preferences = not period.traits.own_hooks.isdisjoint(PREFERENCE_HOOKS)
     if own_preferences:
         _require_consistent_utility(hooks, period)
@@ -26,6 +29,9 @@ def audit(hooks: Hooks, period: Period, growing: bool) -> None:
                 f"The hooks of {period.traits.name} are not homogeneous in permanent income, but "
                 "the economy grows. Make them proportional to state.permanent_income."
             )
+        return
+    if scales:
+        require_fixed_hours(period)
         return
     if period.traits.scaled:
         _require_scalable_budget(hooks, period)

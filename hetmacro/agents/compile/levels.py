@@ -83,10 +83,16 @@ class PerUnit:
         return hook(state) * state.permanent_income ** (self.agent.risk_aversion - 1)
 
 
-def alike(first: Array, second: Array, rounding: float = 0.0) -> bool:
+def alike(first: Array, second: Array) -> bool:
     """Say whether a hook gave the same both times. A dict's entries may have changed shape."""
+    if np.array_equal(first, second):
+        return True
+    size = np.abs(second.astype(float))
+    rounding = 1e-12 * size.max(initial=0, where=np.isfinite(size))
     try:
-        return np.allclose(first, second, rtol=1e-10, atol=rounding)
+        with np.errstate(invalid="ignore"):
+            close = np.abs(first.astype(float) - second) <= 1e-10 * size + rounding
+        return bool((close | (first == second)).all())
     except ValueError:
         return False
 
@@ -113,10 +119,9 @@ def levels_matter(hooks: Hooks, batch: Batch, certain: Array) -> bool:
         if hook not in batch.features.own_hooks:
             continue
         base = hooks.result(hook, *arguments)
-        rounding = 1e-12 * np.abs(base[np.isfinite(base)]).max(initial=0)
         for state in others:
             at_other_level = [state if x is actual else x for x in arguments]
             other = hooks.result(hook, *at_other_level)
-            if not alike(other, base, rounding):
+            if not alike(other, base):
                 return True
     return False

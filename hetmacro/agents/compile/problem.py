@@ -153,7 +153,9 @@ class AgentProblem:
     def audit(self, period: Period, *, growing: bool = False) -> None:
         """Refuse hooks that contradict each other, or cannot be scaled in a `growing` economy."""
         if self.features.users_code:
-            audit(self._hooks(period.prices, per_unit=period.levels is not None), period, growing)
+            hooks = self._hooks(period.prices, per_unit=period.levels is not None)
+            scales = period.levels is None and certain_income(self.features) is not None
+            audit(hooks, period, growing, scales)
         elif growing:
             require_fixed_hours(period)
 

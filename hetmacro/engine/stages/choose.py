@@ -2,26 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
-from hetmacro.engine.batch import possible_draws, rows
 from hetmacro.engine.branches import Envelope, assets_at, value_at
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.cell_lottery import CellLottery
+from hetmacro.engine.on_grid import OptionsOnGrid, menu_on
 from hetmacro.engine.people import Draws, People
 from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.stage import Choices, Decision, Span, Value
 from hetmacro.engine.stages.save import shortfall
-from hetmacro.kernels import cells, logit
-from hetmacro.kernels.envelope import Branches
-from hetmacro.kernels.policy import Cash
+from hetmacro.kernels import cells
 
 CHUNK = 2**16  # cells that are worked on together, which bounds the working memory
-UNWANTED = np.empty((0, 0, 0, 0))
 
 
 class Weighed(NamedTuple):
@@ -63,12 +60,11 @@ class ChooseAndSave(Decision):
     def _envelope(self) -> Envelope:
         return Envelope(self.preferences)
 
-    @cached_property
-    def _menu(self) -> cells.Menu:
-        budget = self.budget
-        least_cash = plain(-budget.wage, budget.shape)[..., 0]
-        floor = np.full(1, -np.inf if budget.floor is None else budget.floor)
-        return cells.Menu(self.options, plain(self.utility), plain(least_cash), floor)
+    def _on_grid(self, carried: Array, limits: Array, gift: Array | None = None) -> OptionsOnGrid:
+        menu = menu_on(
+            carried, limits, self.budget, self.utility, self.taste_scale, self.options, gift
+        )
+        return OptionsOnGrid(menu, self.budget, self._envelope, self.transitory, limits)
 
     def first_guess(self, grid: Array) -> Array:
         """Return the value of consuming half an income and 3% of wealth for ever."""
@@ -89,36 +85,28 @@ class ChooseAndSave(Decision):
 
     def choices(self, grid: Array, table: Array) -> Choices:
         """Return the policy of all members, with its branches."""
-        everybody = slice(0, len(table))
-        with np.errstate(all="ignore"):
-            c = self._envelope.consumption(table, everybody)
-            branches = self._envelope.branches(grid, table, everybody)
-        return Choices(grid, c, self.preferences.spending(c), branches)
+        return Choices(grid, table, self.preferences, self._envelope)
 
     def envelope(self, span: Span) -> Callable[[Array, slice], Value]:
         """Return what gives V on the grid of assets carried in, from some members' table."""
-        on_grid = _OnGrid(self, span.before, span.after[:, :1])
-
-        def value(table: Array, at: slice) -> Value:
-            return on_grid.value(self._envelope.branches(span.after, table, at), at)
-
-        return value
+        return partial(self._on_grid(span.before, span.after[:, 0]).value, span.after)
 
     def returns(self, span: Span) -> None:
         """Leave V as it is: each option's return has been counted."""
 
     def sides(self, choices: Choices, carried: Array, gift: Array | None = None) -> cells.Sides:
         """Return what the cells of a grid (B or 1, K) do, with any `gift` (B, P, T, K) of cash."""
-        assert choices.branches is not None
-        on_grid = _OnGrid(self, carried, choices.grid[:, :1], gift)
+        on_grid = self._on_grid(carried, choices.grid[:, 0], gift)
         members, count, draws, _ = self.budget.shape
         step = max(CHUNK // (count * draws * carried.shape[1]), 1)
-        parts = []
+        room = 2 * members * count * draws * carried.shape[1]  # only what is filled takes memory
+        out = cells.Sides(*np.empty((3, room), np.int64), *np.empty((2, room)))
+        filled = 0
         for first in range(0, members, step):
             at = slice(first, min(first + step, members))
-            own = slice(at.start * count, at.stop * count)
-            parts.append(on_grid.sides(Branches(*(table[own] for table in choices.branches)), at))
-        return cells.Sides(*map(np.concatenate, zip(*parts, strict=True)))
+            rest = cells.Sides(*(column[filled:] for column in out))
+            filled += on_grid.list_sides(choices.grid, choices.table[at], at, rest)
+        return cells.Sides(*(column[:filled] for column in out))
 
     def move(self, choices: Choices, span: Span) -> CellLottery:
         """Return the split by draw and by option, and the lottery onto the grid of savings."""
@@ -127,13 +115,11 @@ class ChooseAndSave(Decision):
 
     def value(self, choices: Choices, row: Array, cash: Array) -> Array:
         """Return ``v_d`` of households who have this cash. `row` numbers (B, P)."""
-        assert choices.branches is not None
         of_option = np.broadcast_to(self.utility.max(axis=2), self.budget.shape[:2]).ravel()[row]
         return of_option + value_at(choices.branches, self.preferences, row, cash)
 
     def weigh(self, choices: Choices, state: Array, draw: Array, carried: Array) -> Weighed:
         """Return the options of households at their exact wealth. `state` numbers (B, S)."""
-        assert choices.branches is not None
         shape = self.budget.shape[:3]
         row = state[:, None] * self.options + np.arange(self.options)
         cell = row * shape[2] + draw[:, None]
@@ -151,7 +137,6 @@ class ChooseAndSave(Decision):
 
     def draw(self, choices: Choices, people: People, random: Draws) -> None:
         """Let each household take an option, and save as the policy says."""
-        assert choices.branches is not None
         _, count, draws, _ = self.budget.shape
         state = people.member * (count // self.options) + people.state
         weighed = self.weigh(choices, state, people.transitory, people.assets)
@@ -200,95 +185,3 @@ def _log_sum(values: Array, scale: Array) -> tuple[Array, Array]:
     odds[np.arange(best.size), best] = 1.0
     total = odds.sum(axis=1)
     return odds / total[:, None], top + scale * np.log(total)
-
-
-class _OnGrid:
-    """The options at each node of a grid of assets carried in. It is the innermost loop."""
-
-    def __init__(
-        self, stage: ChooseAndSave, carried: Array, limits: Array, gift: Array | None = None
-    ) -> None:
-        self._stage = stage
-        self._menu = stage._menu  # noqa: SLF001
-        self._carried = carried
-        self._limits = limits[:, None, None]
-        self._draws = possible_draws(stage.transitory)
-        self._cash = stage.budget.on_grid(carried)
-        if gift is not None:
-            resources = stage.budget.resources(carried[:, None, None]) + gift
-            points = plain(np.maximum.accumulate(resources, axis=-1))
-            shape = stage.budget.shape[:3]
-            self._cash = Cash(points, np.ones(shape), np.zeros(shape))
-        self._at_limit = np.empty((*stage.budget.shape[:3], 0))
-
-    def _resources(self, at: slice, nodes: slice = slice(None)) -> Array:
-        points, slope, intercept = self._cash
-        return slope[at, ..., None] * rows(points, at)[..., nodes] + intercept[at, ..., None]
-
-    @cached_property
-    def _returns(self) -> Array:
-        return self._stage.budget.marginal_return(self._carried[:, None, None])
-
-    def _marginal_cash(self, at: slice) -> Array:
-        """Return the mean over each cell of the derivative of cash, which is 0 while topped up."""
-        returns = rows(self._returns, at)
-        floor = self._stage.budget.floor
-        if floor is None:
-            return returns
-        x = self._resources(at)
-        edges = np.concatenate([x[..., :1], (x[..., 1:] + x[..., :-1]) / 2, x[..., -1:]], axis=-1)
-        return returns * ((edges[..., 1:] - floor) / np.diff(edges)).clip(0, 1)
-
-    def _work_at_limit(self, valued: cells.Valued, at: slice) -> None:
-        """Turn the spending of those at the limit into consumption, given their choice of hours."""
-        most = int(valued.constrained.max())
-        if most > self._at_limit.shape[3]:
-            cash = self._resources(slice(None), slice(2 * most))
-            self._at_limit = self._stage.preferences.afford(cash - self._limits)
-        constrained = np.arange(most) < valued.constrained[..., None]
-        np.copyto(valued.consumption[..., :most], self._at_limit[at, ..., :most], where=constrained)
-
-    def _choose(
-        self, branches: Branches, at: slice, with_jumps: bool
-    ) -> tuple[Array, Array, Array]:
-        """Return each option's consumption and its chance, and V."""
-        stage = self._stage
-        preferences = stage.preferences.by_member(at)
-        members = at.stop - at.start
-        shape = members, stage.budget.shape[1], self._draws(at), self._carried.shape[1]
-        valued = cells.Valued(*np.empty((3, *shape)), np.empty(shape[:3], np.int64))
-        jumps = np.empty(shape) if with_jumps else UNWANTED
-        cells.evaluate(at.start, branches, self._cash, self._menu, valued, jumps)
-        if preferences.chooses_hours:
-            self._work_at_limit(valued, at)
-        c = np.maximum(valued.consumption, stage.preferences.floor, out=valued.consumption)
-        utility = np.multiply(valued.weight, preferences.utility(c), out=valued.weight)
-        chances = np.empty(shape)
-        level = np.empty((members, shape[1] // stage.options, *shape[2:]))
-        scales = stage.taste_scale
-        logit.choose(at.start, self._carried, scales, valued.base, utility, chances, level)
-        if with_jumps:
-            c = np.maximum(c + jumps, 0.1 * c, out=jumps)
-        return c, chances, level
-
-    def value(self, branches: Branches, at: slice) -> Value:
-        """Return V, with the slope ``Σ chance × u'(c) × cash'``."""
-        c, chances, level = self._choose(branches, at, with_jumps=True)
-        slopes = chances * self._stage.preferences.by_member(at).marginal(c)
-        slopes *= self._marginal_cash(at)[:, :, : c.shape[2]]
-        slopes[chances == 0] = 0.0
-        by_option = slopes.reshape(*level.shape[:2], -1, *level.shape[2:])
-        return Value(by_option.sum(axis=2), level)
-
-    def sides(self, branches: Branches, at: slice) -> cells.Sides:
-        """Return the parts of the cells that hold anybody."""
-        with np.errstate(all="ignore"):
-            _, chances, _ = self._choose(branches, at, with_jumps=False)
-        every_draw = np.zeros((*chances.shape[:2], self._stage.budget.shape[2], chances.shape[3]))
-        draws = chances.shape[2]
-        weights = rows(self._stage.transitory, at)[:, None, :draws, None]
-        np.multiply(chances, weights, out=every_draw[:, :, :draws])
-        room = 2 * chances.size
-        out = cells.Sides(*np.empty((3, room), np.int64), *np.empty((2, room)))
-        count = cells.list_sides(at.start, branches, self._cash, self._menu, every_draw, out)
-        return cells.Sides(*(column[:count].copy() for column in out))

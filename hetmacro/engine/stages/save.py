@@ -38,7 +38,7 @@ class Save(Decision):
 
     def choices(self, grid: Array, table: Array) -> Choices:
         """Return the policy, whose table is consumption itself."""
-        return Choices(grid, table, self.preferences.spending(table))
+        return Choices(grid, table, self.preferences)
 
     def decide(self, after: Value, at: slice) -> Array:
         """Return the consumption that goes with each level of end-of-period assets."""

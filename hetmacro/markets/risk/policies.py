@@ -120,7 +120,9 @@ class UnderRisk(SolvedType):
         self.policy.period.probe.check()
         return self._off_forecast(self.policy, self.forecasts.z, self.forecasts.x, gap)
 
-    def _at_points(self, z: Array, x: Array, outlook: Outlook | None = None, gap: float = 0.0) -> SavingPolicy:
+    def _at_points(
+        self, z: Array, x: Array, outlook: Outlook | None = None, gap: float = 0.0
+    ) -> SavingPolicy:
         self.policy.period.probe.check()
         period = self.forecasts.period(self.which, z, x, gap, outlook)
         points = map(Point, z, x)
