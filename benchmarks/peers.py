@@ -11,6 +11,7 @@ from functools import partial
 from importlib.metadata import version
 
 import numpy as np
+from choice_peer import participation, participation_jacobian, retirement
 from hank_peer import hank
 from timing import measure
 
@@ -316,6 +317,9 @@ TASKS = {  # task: (peer, timed repeats)
     life_cycle: ("econ-ark", 5),
     panel: ("econ-ark", 3),
     krusell_smith: ("econ-ark", 1),
+    participation: ("sequence-jacobian", 5),
+    participation_jacobian: ("sequence-jacobian", 3),
+    retirement: ("econ-ark", 15),
 }
 
 

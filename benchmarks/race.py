@@ -55,6 +55,8 @@ def take_turns(run, rival, slow):
 def largest_gap(ours, theirs):
     if isinstance(ours, dict):
         return max(largest_gap(value, theirs[str(key)]) for key, value in ours.items())
+    if isinstance(ours, list):  # entries that may be near zero count against the largest
+        return max(abs(x - y) for x, y in zip(ours, theirs, strict=True)) / max(map(abs, theirs))
     return abs(ours / theirs - 1)
 
 

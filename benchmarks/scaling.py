@@ -71,6 +71,25 @@ def cycle(periods=4000):
     return hm.KrusellSmithMarket(hm.KSConsumer()).solve(periods=periods).rule
 
 
+class Hours(hm.MarkovConsumer):
+    work: hm.Choice
+
+    def labor(self, state):
+        return state.productivity * state.work
+
+    def choice_utility(self, state):
+        return -0.5 * state.work**2
+
+
+def menu(options=4):
+    work = hm.Choice([0.2 + 1.3 * i / (options - 1) for i in range(options)], taste_scale=0.02)
+    productivity = tasks.quarterly().agents.productivity
+    agent = Hours(
+        discount=0.96, productivity=productivity, work=work, grid=hm.AssetGrid(points=400)
+    )
+    return agent.solve(r=0.02).distribution().mean("work")
+
+
 def cost(run):
     seconds, _ = measure(run, 3)
     tracemalloc.start()
@@ -100,6 +119,7 @@ def main():
         (cycle, "periods", 40_000),
         (life, "ages", 600),
         (life, "types", 10),
+        (menu, "options", 40),
     ):
         slower, larger = (
             x / y for x, y in zip(cost(partial(task, **{name: size})), cost(task), strict=True)

@@ -162,6 +162,86 @@ def beta_dist():
     return lambda: dict(wealth_and_mpc.beta_dist().parameters)
 
 
+class Participant(hm.MarkovConsumer):
+    status: hm.Choice = hm.Choice([0, 1, 2], taste_scale=0.01)  # out, search, work
+    offer: hm.MarkovChain = hm.MarkovChain([0, 1], [[0.6, 0.4], [0.1, 0.9]], names=["no", "yes"])
+    finding: float = 0.4
+
+    def labor(self, state):
+        return state.productivity * (state.status == 2)
+
+    def income(self, state, prices):
+        return state.productivity * np.where(state.status == 2, prices.w, 0.5)
+
+    def choice_utility(self, state):
+        return -0.3 * (state.status > 0)
+
+    def choice_allowed(self, state, prices):
+        return (state.status < 2) | (state.offer == 1)
+
+    def choice_chances(self, state, prices):
+        chance = self.finding * (state.status == 1) + 0.9 * (state.status == 2)
+        return {"offer.transition.no.yes": chance, "offer.transition.yes.no": 1 - chance}
+
+
+def participant():
+    logs = hm.MarkovChain.rouwenhorst(persistence=0.95, stationary_sd=0.5, states=7)
+    grid = hm.AssetGrid(points=500, top=200)
+    return Participant(discount=0.97, risk_aversion=2, productivity=logs.to_levels(), grid=grid)
+
+
+def participation():
+    agent = participant()
+
+    def run():
+        people = agent.solve(r=0.005).distribution()
+        answer = {name: people.mean(name) for name in ("assets", "consumption", "labor")}
+        return answer | {"shares": {k: own.share for k, own in people.groups("status").items()}}
+
+    return run
+
+
+def participation_jacobian():
+    solution = participant().solve(r=0.005)
+    outputs, inputs = ["assets", "consumption", "labor"], ["r", "w", "finding"]
+    solution.distribution()
+
+    def run():
+        J = solution.jacobian(horizon=300, outputs=outputs, inputs=inputs)
+        dates = [0, 5, 5, 10, 20], [0, 0, 10, 10, 10]
+        return {f"d{o}/d{i}": J[o][i][dates].tolist() for o in outputs for i in inputs}
+
+    return run
+
+
+class Retiree(hm.LifeCycleConsumer):
+    work: hm.Choice = hm.Choice([0, 1], taste_scale=0.05, initial=1)
+
+    def labor(self, state):
+        return super().labor(state) * state.last_work
+
+    def choice_utility(self, state):
+        return -1.0 * state.work
+
+    def choice_allowed(self, state, prices):
+        return state.work <= state.last_work
+
+
+def retirement():
+    grid = hm.AssetGrid(points=500, top=600)
+    agent = Retiree(ages=20, discount=0.98, transitory_sd=0.005**0.5, nodes=5, grid=grid)
+
+    def run():
+        solution = agent.solve(r=0, w=20)
+        cash = [30, 60, 110, 200]
+        by_age = {
+            age: solution.consumption(cash, age=age, work=1, last_work=1) for age in (0, 14, 17)
+        }
+        return {"c": {age: dict(zip(cash, c, strict=True)) for age, c in by_age.items()}}
+
+    return run
+
+
 # Each task: the peer's task to set beside it, and the relative gap allowed in each answer.
 # The two sides draw different shocks, which moves mean K by up to 0.7%.
 CYCLE = {"mean_K": 7e-3, "bad": 1e-3, "good": 1e-3}
@@ -178,4 +258,17 @@ TASKS = {
     krusell_smith: ("krusell_smith", CYCLE),
     income_dynamics: ("krusell_smith", {}),
     krusell_smith_panel: ("krusell_smith", CYCLE),
+    participation: (
+        "participation",
+        {"assets": 3e-3, "consumption": 5e-4, "labor": 5e-4, "shares": 1e-3},
+    ),
+    participation_jacobian: (
+        "participation_jacobian",
+        {
+            f"d{o}/d{i}": 0.01
+            for o in ("assets", "consumption", "labor")
+            for i in ("r", "w", "finding")
+        },
+    ),
+    retirement: ("retirement", {"c": 1.5e-3}),
 }

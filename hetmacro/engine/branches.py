@@ -48,10 +48,12 @@ class Envelope:
         """Return the policy of some members, with a row for each of theirs."""
         preferences = self.of_members(at)
         slope = plain(table[:, :, :1])
-        c = preferences.inverse(slope)
+        level = plain(table[:, :, 1:])
+        c = plain(preferences.inverse(slope))
         members, count, _, nodes = slope.shape
-        parts = c, preferences.spending(c), preferences.utility(c), slope, table[:, :, 1:]
-        curves = Curve(*(plain(part[:, :, 0]) for part in parts))
+        curves = Curve(
+            c, plain(preferences.spending(c)), plain(preferences.utility(c)), slope, level
+        )
         out = Branches(*np.empty((6, members * count, nodes + 2)), np.empty(members * count))
         if not upper_envelope(at.start, grid, curves, self.ladder, 0.1 * self._never, out):
             raise ParameterError(

@@ -63,6 +63,7 @@ class _OfValue:
     def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
         patience = period.preferences.discount.max() * period.risks.survival[0]
         self._find_units = partial(value_units, period, grid)
+        self._gaps = np.gradient(grid)
         self._leaps = 0
         self._rounding = ROUNDING / tolerance
         # The error in a slope is risk aversion times that in consumption.
@@ -74,6 +75,9 @@ class _OfValue:
             units = self._find_units(table)
             self._reach = 0.7 * units[:, :, 0]
             self._scale = units * self._shrinking + self._rounding * np.abs(table)
+            # Rounding in levels moves a jump within its cell, and with it that cell's slope.
+            jitter = 0.1 * self._rounding * np.abs(table[:, :, 1]) / self._gaps
+            self._scale[:, :, 0] += np.minimum(jitter, 1e4 * self._rounding * units[:, :, 0])
         self._leaps += 1
         return self._scale
 

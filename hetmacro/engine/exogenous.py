@@ -151,7 +151,9 @@ class MarkovStates:
                 which = checks.position(f"state[{name!r}]", state.get(name), names)
                 number = number * len(names) + which
             return np.array(number)
-        given = np.asarray(0 if state is None else state)
+        if state is None:
+            return np.zeros((), int)
+        given = np.asarray(state)
         distinct, where = np.unique(given, return_inverse=True)
         numbers = [checks.position("state", item, labels) for item in distinct.tolist()]
         return np.array(numbers, dtype=int)[where].reshape(given.shape)

@@ -10,6 +10,7 @@ there are ages.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -93,15 +94,10 @@ class FakeNews:
             expected = expected_later(self.law, weighting, values, self.count - 1)
             return Spanned(expected.reshape(self.count - 1, np.prod(expected.shape[1:])))
         expectations = expected_openings(self.law, weighting, values[0])
-
-        def walk(rows: Array) -> None:
-            for row in rows:
-                row[:] = next(expectations).ravel()
-
         weights = np.tile(self._wealth_above, self.law.shape[0])
         size = np.abs(values.ravel() * weights).max() or 1.0
         sketch = Sketch(np.zeros(values.size), size / weights)
-        return foresee(walk, sketch, self.count - 1, stride=48)
+        return foresee(partial(islice, expectations), sketch, self.count - 1, stride=32)
 
     @cached_property
     def _wealth_above(self) -> Array:
@@ -138,10 +134,10 @@ class FakeNews:
     def _news_foreseen(self, changed: SavingPolicy) -> News:
         later = changed
 
-        def walk(rows: Array) -> None:
+        def walk(dates: int) -> Array:
             nonlocal later
-            later = self.steady.step_back(self.waiting(len(rows)), later)
-            rows[:] = later.table.reshape(rows.shape)[::-1]
+            later = self.steady.step_back(self.waiting(dates), later)
+            return later.table[::-1]
 
         few = foresee(walk, self._sketch_of_values, self.count - 1, stride=16)
         table = few.members.reshape(-1, *changed.table.shape[1:])

@@ -61,31 +61,26 @@ class Options(NamedTuple):
             return shares
         return np.kron(shares, np.arange(self.size) == self.initial)
 
-    def state_of(self, markov_state: Array, given: Mapping[str, object]) -> Array:
-        """Return the states with these Markov states, and any last options that are `given`."""
-        if self.initial is None:
-            return markov_state
-        return markov_state * self.size + self.place(self.last_name, given.get(self.last_name))
-
     def row_of(self, markov_state: Array, given: Mapping[str, object]) -> Array:
-        """Return the rows with those, and with the options that are `given`."""
-        state = self.state_of(markov_state, given)
-        if not self.name:
-            return state
-        return state * self.size + self.place(self.name, given.get(self.name))
+        """Return the rows with these Markov states, and with the options that are `given`."""
+        row = markov_state
+        for name in reversed(self.names):
+            row = row * self.size + self.place(name, given[name])
+        return row
 
     def place(self, keyword: str, given: object) -> Array:
         """Return the places of the options that a user gave for a keyword."""
-        listed = checks.show(self.values.tolist())
         if given is None:
-            raise ParameterError(f"{keyword}= is needed: one of the options {listed}.")
+            raise ParameterError(
+                f"{keyword}= is needed: one of the options {self.values.tolist()}."
+            )
         wanted = np.asarray(given)
         numbers = checks.numbers(keyword, wanted.astype(int) if wanted.dtype == bool else given)
         place = np.abs(numbers[..., None] - self.values).argmin(axis=-1)
         wrong = np.abs(self.values[place] - numbers) > 1e-9 * np.abs(numbers)
         if wrong.any():
             raise ParameterError(
-                f"{keyword} is {numbers[wrong].flat[0]:g}, but must be one of the options {listed}."
+                f"{keyword} is {numbers[wrong].flat[0]:g}, but must be one of the options {self.values.tolist()}."
             )
         return place
 

@@ -17,7 +17,6 @@ from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.levels import pool
 from hetmacro.engine.options import Options
 from hetmacro.engine.solved import SolvedTypes
-from hetmacro.engine.stages.choose import ChooseAndSave
 from hetmacro.engine.steady_type import InitialMass, SteadyType
 from hetmacro.engine.totals import HEADS, HEADS_GROWTH, Measure
 from hetmacro.engine.type_path import Snapshot, TypePath
@@ -59,8 +58,7 @@ class SteadyPopulation:
     def require_derivatives(self) -> None:
         """Refuse households whose choice of option has no reliable derivative."""
         for own in self.types:
-            decision = own.period.decision
-            if isinstance(decision, ChooseAndSave) and decision.is_abrupt:
+            if own.period.is_abrupt:
                 name = own.period.options.name
                 raise ParameterError(
                     f"{name}.taste_scale is 0, so a derivative would depend on who happens to be "

@@ -140,6 +140,13 @@ class Period:
         return np.ones((1, self.shape[1]), bool)
 
     @property
+    def is_abrupt(self) -> bool:
+        """Whether there are several options, and no taste shocks to smooth the choice."""
+        decision = self.decision
+        smooth = not isinstance(decision, ChooseAndSave) or decision.taste_scale.all()
+        return self.options.size > 1 and not smooth
+
+    @property
     def nonconcave(self) -> bool:
         """Whether saving takes an upper envelope, so that it may jump."""
         return self.decision.needs_level

@@ -1,11 +1,12 @@
 """A few responses to news that stand for all. Those to distant news are much alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.kernels.mixing import note_change
 
 SKETCH = 96  # random sums by which responses are compared
 DISTINCT = 1e-6  # how far a response may be from a mix of the others, and still be left to them
@@ -13,7 +14,6 @@ ROUNDING = 1e-13  # in a response that is found by a difference
 NOISE = 1e-7  # and its relative error
 SETTLED = 2e-4  # the change in what is foreseen at which a walk ends. What is left is far less
 SPANNED = 1e-4  # a principal component that is smaller than this, in all terms together, is dropped
-FIRST_WALK = 48  # terms of a sequence, before the rest is first foreseen
 
 
 class Sketch:
@@ -35,6 +35,13 @@ class Sketch:
     def __call__(self, responses: Array) -> Array:
         """Return a column of sums for each row of responses."""
         return self._sums(responses) - self._at_rest
+
+    def noting(self, responses: Iterable[Array], changes: Array) -> Array:
+        """Do the same, and fill `changes` with each response less the steady state."""
+        sums = np.zeros((len(changes), SKETCH))
+        for response, change, own in zip(responses, changes, sums, strict=True):
+            note_change(response.ravel(), self.steady, self._factors, change, own)
+        return sums.T
 
 
 class Skeleton(NamedTuple):
@@ -92,24 +99,29 @@ class Spanned(NamedTuple):
         return product if self.weights is None else self.weights.T @ product
 
 
-def foresee(walk: Callable[[Array], None], sketch: Sketch, count: int, stride: int) -> Spanned:
-    """Return `count` terms of a linear recursion, whose next rows `walk` fills in.
+def foresee(
+    walk: Callable[[int], Iterable[Array]], sketch: Sketch, count: int, stride: int
+) -> Spanned:
+    """Return `count` terms of a linear recursion, of which `walk` gives the next so many rows.
 
     It walks on, `stride` at a time, until that hardly changes what it foresees of all the rest.
     The members are then the principal components of the whole sequence, around the steady state.
     """
-    terms = np.empty((1 + count, sketch.steady.size))  # only what is filled takes memory
-    terms[0] = sketch.steady
+    steady = sketch.steady
+    terms = np.empty((count, steady.size), np.float32)  # less the steady state, so to 7 digits
     sums = np.empty((SKETCH, 0))
     foreseen = np.full((SKETCH, count), np.inf)
     while True:
         known = sums.shape[1]
-        further = terms[1 + known : 1 + (known + stride if known else FIRST_WALK)]
-        walk(further)
-        sums = np.hstack([sums, sketch(further)])
+        further = terms[known : known + (1 if known else 4) * stride]
+        sums = np.hstack([sums, sketch.noting(walk(len(further)), further)])
         if sums.shape[1] == count:
             few = skeleton(sums)
-            return Spanned(terms[1:]) if few is None else Spanned(terms[1 + few.rows], few.weights)
+            return (
+                Spanned(steady + terms)
+                if few is None
+                else Spanned(steady + terms[few.rows], few.weights)
+            )
         with np.errstate(all="ignore"):  # a poor fit may explode, and is then not used
             mixes, weights = _as_mixes(sums, count)
             before = foreseen
@@ -117,10 +129,10 @@ def foresee(walk: Callable[[Array], None], sketch: Sketch, count: int, stride: i
             change = np.linalg.norm(foreseen - before, axis=0).max()
         size = np.linalg.norm(sums, axis=0).max()
         if weights.size == 0:  # nothing moves
-            return Spanned(terms[:1], np.zeros((1, count)))
+            return Spanned(steady[None], np.zeros((1, count)))
         if change <= SETTLED * size and len(weights) <= SKETCH - 12:
             directions, sizes, by_term = np.linalg.svd(weights, full_matrices=False)
             kept = sizes > SPANNED * size
             mixes = mixes @ (directions * sizes)[:, kept]
-            mixes = np.vstack([1 - mixes.sum(axis=0), mixes])
-            return Spanned(mixes.T @ terms[: len(mixes)], by_term[kept])
+            members = (mixes.T.astype(np.float32) @ terms[: len(mixes)]).astype(float)
+            return Spanned(np.add(members, steady, out=members), by_term[kept])

@@ -180,11 +180,12 @@ def evaluate(
                 if len(out.mean_consumption) == 0:
                     continue
                 mean = out.mean_consumption[i, q, t]
+                for k in range(size):
+                    mean[k] = c[k]
                 if falls:
                     _find_drops(branches.cash[row], branches.consumption[row], x, menu.floor, drops)
-                for k in range(size):
-                    shift = drops.below[k] - drops.mean[k] if falls else 0.0
-                    mean[k] = c[k] + max(shift, -0.9 * abs(c[k]))
+                    for k in range(size):
+                        mean[k] += max(drops.below[k] - drops.mean[k], -0.9 * abs(c[k]))
     return most
 
 

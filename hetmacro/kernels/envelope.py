@@ -22,7 +22,7 @@ FLAT = 1e-6  # a relative change in utility that is too small to interpolate in
 
 
 class Curve(NamedTuple):
-    """Candidates by node. Kernels get tables (member, P, A), and work on one row at a time."""
+    """Candidates by node. Kernels get tables (member, P, 1, A), and work on one row at a time."""
 
     consumption: Array
     spending: Array  # consumption, less the pay for any hours chosen with it
@@ -282,7 +282,7 @@ def upper_envelope(
 
     Nodes whose savings are worthless, or that take more cash than `never`, are skipped.
     """
-    members, rows, size = curves.consumption.shape
+    members, rows, _, size = curves.consumption.shape
     broken = 0
     cash = np.empty(size)
     stack = Stack(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size))
@@ -290,11 +290,11 @@ def upper_envelope(
         grid = grids[part(grids, first + i)]
         for p in range(rows):
             curve = Curve(
-                curves.consumption[i, p],
-                curves.spending[i, p],
-                curves.utility[i, p],
-                curves.marginal[i, p],
-                curves.saved_value[i, p],
+                curves.consumption[i, p, 0],
+                curves.spending[i, p, 0],
+                curves.utility[i, p, 0],
+                curves.marginal[i, p, 0],
+                curves.saved_value[i, p, 0],
             )
             b = part(ladders.utility, first + i)
             q = min(p, ladders.utility.shape[1] - 1)

@@ -146,17 +146,14 @@ def _survey(values: Array, k: int, left: int, right: int, scale: float, work: Wo
 @inline
 def _any_steep(options: int, scale: float, values: Array) -> bool:
     """Say whether any gap between two options' values may change too fast for the grid."""
+    first = values[0]
     steep = 0
-    for d in range(options):
-        for e in range(d):
-            first = values[d]
-            second = values[e]
-            for k in range(np.uint64(first.size - 1)):
-                change = (first[k + ONE] - first[k]) - (second[k + ONE] - second[k])
-                steep += not abs(change) <= RESOLVED * scale
-            if steep:
-                return True
-    return False
+    for d in range(1, options):
+        other = values[d]
+        for k in range(np.uint64(first.size - 1)):
+            change = (other[k + ONE] - other[k]) - (first[k + ONE] - first[k])
+            steep += not abs(change) * min(options - 1, 2) <= RESOLVED * scale
+    return steep > 0
 
 
 @inline

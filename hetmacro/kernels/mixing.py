@@ -50,3 +50,14 @@ def flattens(new: Array, old: Array, slack: float) -> bool:
             rise = old[row, i + 1] - old[row, i]
             count += not new[row, i + 1] - new[row, i] - rise + 0.7 * abs(rise) >= -slack
     return count > 0
+
+
+@kernel
+def note_change(row: Array, steady: Array, factors: Array, change: Array, sums: Array) -> None:
+    """Fill `change` with ``row - steady``, and add it times `factors` to `sums`, going round them."""
+    for first in range(0, row.size, sums.size):
+        for i in range(min(sums.size, row.size - first)):
+            k = np.uint64(first + i)
+            difference = row[k] - steady[k]
+            change[k] = difference
+            sums[i] += difference * factors[k]

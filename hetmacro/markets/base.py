@@ -104,8 +104,9 @@ class Market(Parameters):
     def solve(self, *, tolerance: float = 1e-8, max_iterations: int = 100) -> Equilibrium:
         """Find the stationary equilibrium.
 
-        Grids that size themselves are refined until their estimated error in `r` is below 1e-5.
-        If no household faces risk, the most patient hold the assets, in equal amounts.
+        Grids that size themselves are refined until their estimated error in `r` is below 1e-5,
+        or about 5e-5 with a `Choice` or a floor. If no household faces risk, the most patient hold
+        the assets, in equal amounts.
 
         Parameters
         ----------

@@ -72,30 +72,29 @@ def _permanent_income(period: Period, where: dict[str, object]) -> Array:
 
 
 def _together(
-    name: str,
-    amount: ArrayLike,
-    period: Period,
-    where: dict[str, object],
-    level: Array,
-    options: tuple[str, ...],
+    name: str, amount: ArrayLike, period: Period, where: dict[str, object], chosen: bool
 ) -> list[Array]:
-    """Return a query's amounts, Markov states, permanent incomes and `options`, in one shape."""
-    arrays = [checks.numbers(name, amount), period.states.index(where.get("state")), level]
-    for keyword in options:
-        arrays.append(period.options.values[period.options.place(keyword, where.get(keyword))])
+    """Return a query's amounts, its states or once `chosen` its rows, and its permanent income."""
+    options = period.options
+    given = {name: checks.numbers(name, amount), "state": period.states.index(where.get("state"))}
+    keywords = options.names[0 if chosen else 1 :]
+    given |= {keyword: options.place(keyword, where.get(keyword)) for keyword in keywords}
+    given["permanent_income"] = _permanent_income(period, where)
     try:
-        return list(np.broadcast_arrays(*arrays))
+        amounts, index, *places, level = np.broadcast_arrays(*given.values())
     except ValueError:
-        shapes = [array.shape for array in arrays]
-        names = ", ".join([name, "state", *options])
+        *first, last = given
         raise ParameterError(
-            f"{names} and permanent_income have the shapes {shapes[:2] + shapes[3:] + shapes[2:3]}, "
+            f"{', '.join(first)} and {last} have the shapes {[x.shape for x in given.values()]}, "
             "which do not broadcast together."
         ) from None
+    for place in reversed(places):
+        index = index * options.size + place
+    return [amounts, np.asarray(index), level]
 
 
 def _require_open(period: Period, row: Array) -> None:
-    closed = ~period.open_rows[0, row]
+    closed = np.asarray(~period.open_rows[0, row])
     if closed.any():
         options = period.options
         given = options.columns(len(period.states))
@@ -186,10 +185,7 @@ class Solution(SolvedModel):
         policy = self._solved.policy_at(economy)
         period = policy.period
         period.probe.check(*PREFERENCE_HOOKS)
-        level = _permanent_income(period, where)
-        names = period.options.names
-        amounts, state, level, *options = _together("cash", cash, period, where, level, names)
-        row = period.options.row_of(state, dict(zip(names, options, strict=True)))
+        amounts, row, level = _together("cash", cash, period, where, chosen=True)
         _require_open(period, row)
         ratios = _feasible(policy, row.ravel(), amounts.ravel(), level.ravel())
         warn_if_bending(policy, row.ravel(), ratios)
@@ -245,10 +241,7 @@ class Solution(SolvedModel):
         policy = self._solved.policy_at(economy)
         period = policy.period
         period.probe.check(*PREFERENCE_HOOKS)
-        level = _permanent_income(period, where)
-        names = options.names[1:]
-        amounts, state, level, *last = _together("wealth", wealth, period, where, level, names)
-        state = options.state_of(state, dict(zip(names, last, strict=True)))
+        amounts, state, level = _together("wealth", wealth, period, where, chosen=False)
         carried = (amounts / level).ravel() / np.ravel(period.budget.windfall)[0]
         prospects = Prospects(policy, state.ravel(), carried)
         _require_affordable(prospects, amounts.ravel())

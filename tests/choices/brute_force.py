@@ -34,7 +34,9 @@ class Chooser(hm.Agent):
 
     def paid(self, assets, act, r):
         rate = 1 + r + np.take(self.premium, act)
-        return rate + self.bonus * np.clip(1 - 2 / np.maximum(assets, 1), 0, 1) if self.bonus else rate
+        return (
+            rate + self.bonus * np.clip(1 - 2 / np.maximum(assets, 1), 0, 1) if self.bonus else rate
+        )
 
     def income(self, state, prices):
         draw = getattr(state, "transitory", 1.0)

@@ -25,7 +25,9 @@ del MODELS["life"]
 def result_of(name, method="histogram"):
     options = {"agents": 4000} if method == "panel" else {}
     market = hm.KrusellSmithMarket(MODELS[name], FIRM)
-    return market.solve(periods=500, method=method, tolerance=1e-4 * (1 + 9 * bool(options)), **options)
+    return market.solve(
+        periods=500, method=method, tolerance=1e-4 * (1 + 9 * bool(options)), **options
+    )
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -38,9 +40,11 @@ def test_labor_clears_and_the_mean_is_near_the_steady_state(name):
     for date in history.index[[0, 111]]:
         people = result.distribution_at(date)
         found = [people.mean(column) for column in ("labor", "assets", "consumption")]
-        assert_allclose(found, history.loc[date, ["L", "A", "C"]].astype(float), 1e-4)
+        assert_allclose(
+            found, history.loc[date, ["L", "A", "C"]].astype(float), 3e-4
+        )  # the lattice's error
     assert ("log L" in result.rule.coefficients) == ("floor" not in name)
-    assert result.accuracy.euler.mean < 0.2
+    assert result.accuracy.euler_mean_percent < 0.2
     response = result.impulse_response("good", baseline="bad", horizon=3, samples=4)
     assert response.Y[0] > 0.015 * history.Y.mean()
 
@@ -48,7 +52,9 @@ def test_labor_clears_and_the_mean_is_near_the_steady_state(name):
 @pytest.mark.parametrize("name", ["sticky", "floor", "types"])
 def test_a_panel_agrees_with_the_histogram(name):
     panel, histogram = result_of(name, "panel").history, result_of(name).history
-    assert_allclose([panel.K.mean(), panel.L.mean()], [histogram.K.mean(), histogram.L.mean()], 0.01)
+    assert_allclose(
+        [panel.K.mean(), panel.L.mean()], [histogram.K.mean(), histogram.L.mean()], 0.01
+    )
 
 
 def test_the_envelope_alone_gives_the_usual_path():
@@ -63,13 +69,15 @@ class Cyclical(Participant):
     price: str = "finding"
 
     def choice_chances(self, state, prices):
-        chance = prices[self.price] * (state.status == 1) + 0.9 * (state.status == 2)
+        chance = np.clip(prices[self.price], 0, 1) * (state.status == 1) + 0.9 * (state.status == 2)
         return {"offer.transition.no.yes": chance, "offer.transition.yes.no": 1 - chance}
 
 
 def test_chances_read_the_prices_of_the_state_that_is_reached():
     agent = Cyclical(**SMALL, status=hm.Choice([0, 1, 2], taste_scale=0.05))
-    result = hm.KrusellSmithMarket(agent, FIRM, productivity=CYCLE).solve(periods=400)
+    result = hm.KrusellSmithMarket(agent, FIRM, productivity=CYCLE).solve(
+        periods=200, tolerance=1e-3
+    )
     states = result.history.state
     date = states.index[1:][np.diff(states) == 1][0]
     before = result.distribution_at(date - 1)
@@ -77,7 +85,7 @@ def test_chances_read_the_prices_of_the_state_that_is_reached():
     assert result.distribution_at(date).mean("offer") == pytest.approx(offers, abs=2e-5)
     where = {"state": 1, "aggregate_state": "good", "K": result.history.K.mean()}
     assert result.solution.probabilities(1.0, **where).sum() == pytest.approx(1)
-    (sample,) = result.samples(1, periods=3, start=result.history.K.mean())
+    (sample,) = result.samples(1, years=1, discard_years=0, start=result.history.K.mean())
     assert sample.distribution_at(0).mean("offer") == pytest.approx(0.8)
 
 

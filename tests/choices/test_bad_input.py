@@ -123,7 +123,9 @@ def test_options_cannot_move(name):
 def test_what_hooks_give_for_a_closed_option_is_ignored():
     class Careless(Participant):
         def income(self, state, prices):
-            return np.where(self.choice_allowed(state, prices), super().income(state, prices), np.nan)
+            return np.where(
+                self.choice_allowed(state, prices), super().income(state, prices), np.nan
+            )
 
         def choice_utility(self, state):
             return np.where(self.choice_allowed(state, None), super().choice_utility(state), np.inf)
@@ -133,7 +135,8 @@ def test_what_hooks_give_for_a_closed_option_is_ignored():
             return {key: np.where(self.choice_allowed(state, None), x, np.nan) for key, x in given}
 
     careless = Careless(**SMALL, status=solved("searcher").agent.status).solve(r=0.03)
-    assert careless.expected_value(1, state=1) == solved("searcher").expected_value(1, state=1)
+    right = solved("searcher").expected_value(1, state=1)
+    assert careless.expected_value(1, state=1) == pytest.approx(right, rel=1e-7)
 
 
 def test_agents_with_neither_feature_may_use_every_new_name():

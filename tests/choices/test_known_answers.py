@@ -77,12 +77,12 @@ def test_the_certain_worker_retires_at_the_known_cash(age):
 
 @pytest.mark.parametrize("age", [0, 3, 8, 14, 17])
 def test_the_certain_worker_is_always_on_one_branch(age):
-    cash = np.linspace(60, 400, 20_001)
+    cash = np.linspace(110, 400, 20_001)  # from where the limit never binds
     solution = retirement(True)
     retired = solution.consumption(cash, age=age, work=0, last_work=1)
     assert_allclose(retired, cash / annuity(age), rtol=1e-8)
     wages = (solution.consumption(cash, age=age, **WORKING) * annuity(age) - cash) / 20
-    assert np.abs(wages - wages.round()).max() < 0.01
+    assert np.abs(wages - wages.round()).max() < 1e-9
     assert (np.diff(wages.round()) <= 0).all()
 
 
@@ -206,13 +206,19 @@ def test_42_an_option_that_leaves_nothing_has_no_chance():
 
 
 def test_a_tie_goes_to_the_first_option():
-    solution = LateWorker(ages=3, discount=1, work=hm.Choice([1, 0]), cost=0, pay=0, initial_wealth=1)
+    solution = LateWorker(
+        ages=3, discount=1, work=hm.Choice([1, 0]), cost=0, pay=0, initial_wealth=1
+    )
     assert solution.solve(r=0).distribution().mean("work") == 1
 
 
 @pytest.mark.parametrize(
     "extra",
-    [{}, {"risk_aversion": 3, "borrowing_limit": -0.3}, {"hours": hm.Leisure(consumption_share=0.4)}],
+    [
+        {},
+        {"risk_aversion": 3, "borrowing_limit": -0.3},
+        {"hours": hm.Leisure(consumption_share=0.4)},
+    ],
 )
 def test_the_envelope_of_a_concave_problem_is_its_policy(extra):
     grid = hm.AssetGrid(points=500)
@@ -223,7 +229,9 @@ def test_the_envelope_of_a_concave_problem_is_its_policy(extra):
     for query in ("consumption", "value", "mpc"):
         found = getattr(with_envelope, query)(cash, state=1, only=0)
         assert_allclose(found, getattr(plain, query)(cash, state=1), 1e-4, 1e-4)
-    assert_allclose(with_envelope.expected_value(2, state=0), plain.expected_value(2, state=0), 1e-4)
+    assert_allclose(
+        with_envelope.expected_value(2, state=0), plain.expected_value(2, state=0), 1e-4
+    )
     assert with_envelope.distribution().gini() == pytest.approx(plain.distribution().gini(), 1e-5)
 
 

@@ -57,7 +57,7 @@ def test_a_panel_agrees_with_the_histogram(name):
         assert start.mean("work") == pytest.approx(solution.distribution().mean("work"), abs=0.02)
     for column in columns_of(people):
         values = panel[column][-1]
-        error = 4 * values.std() / values.size**0.5
+        error = 4 * (people.variance(column) / values.size) ** 0.5
         assert values.mean() == pytest.approx(people.mean(column), abs=error + 1e-12), column
 
 
@@ -65,18 +65,22 @@ def test_a_panel_agrees_with_the_histogram(name):
 def test_jacobians_agree_with_direct_differences(name):
     solution = solved(name)
     columns = columns_of(solution.distribution())
-    inputs = {"r": 0.03, "w": 1.0, "discount": None}
-    inputs |= {"searcher": {"finding": 0.4}, "floor": {"net.level": 0.45}}.get(name, {})
-    inputs |= {"work.taste_scale": 0.1} if "work" in columns else {}
-    J = solution.jacobian(horizon=12, outputs=columns, inputs=list(inputs))
+    inputs = [
+        "r",
+        "w",
+        "discount",
+        *{"searcher": ["finding"], "floor": ["net.level"]}.get(name, []),
+    ]
+    inputs += ["work.taste_scale"] if "work" in columns else []
+    J = solution.jacobian(horizon=12, outputs=columns, inputs=inputs)
     for moved in inputs:
         for date in (0, 4):
-            step = 1e-4 * (np.arange(12) == date)
+            step = 2e-6 * (np.arange(12) == date)
             up, down = (solution.transition({moved: hm.Shift(sign * step)}) for sign in (1, -1))
             for column in columns:
-                direct = (up.means(column) - down.means(column)) / 2e-4
+                direct = (up.means(column) - down.means(column)) / 4e-6
                 size = np.abs(direct).max()
-                assert_allclose(J[column][moved][:, date], direct, atol=0.02 * size + 1e-5)
+                assert_allclose(J[column][moved][:, date], direct, atol=0.002 * size + 1e-5)
 
 
 @EVERY
@@ -84,12 +88,9 @@ def test_a_cheque_is_spent_as_a_surprise_payment_is(name):
     solution = solved(name)
     people = solution.distribution()
     spent = people.cheque(0.3, periods=3, proportional=True)
-    path = solution.transition({"lump_sum": [0.3]}, horizon=3, start=people, births=False)
-    if name not in ("life", "permanent", "permanent floor"):  # whose start is a period older
-        assert_allclose(spent, (path.consumption - people.mean("consumption")) / 0.3, atol=1e-6)
-    first = solution.transition({"lump_sum": [0.3]}, horizon=3).consumption[0]
+    path = solution.transition({"lump_sum": [0.3]}, horizon=3)
     paid = 0.3 * (people.mean("permanent_income") if "permanent_income" in people.columns else 1)
-    assert spent[0] == pytest.approx((first - people.mean("consumption")) / paid, abs=1e-5)
+    assert_allclose(spent, (path.consumption - people.mean("consumption")) / paid, atol=1e-5)
     assert 0 < people.cheque(0.3)[0] < 1
 
 
@@ -104,6 +105,10 @@ def test_the_cheques_of_groups_by_option_add_up():
 @pytest.mark.parametrize("name", AGENTS)
 def test_stationary_markets(name, market):
     build, parameter = MARKETS[market]
+    if (name, market) == ("searcher", "bond"):  # no tax on wages could pay for its benefits
+        with pytest.raises(hm.ConvergenceError, match="There may be no equilibrium"):
+            build(AGENTS[name]).solve()
+        return
     steady = build(AGENTS[name]).solve()
     assert steady.distribution.mean("labor") == pytest.approx(steady.L)
     assert market == "subclass" or goods_gap(steady) < 1e-7
@@ -145,7 +150,7 @@ def test_a_market_without_taste_shocks_has_transitions_but_no_derivatives():
     for refused in (
         steady.solution.jacobian,
         steady.solution.intertemporal_mpcs,
-        lambda: steady.impulse_response({"firm.productivity": [0.01]}),
+        lambda: steady.impulse_response({"firm.productivity": [0.01]}, horizon=50),
         lambda: steady.moments({"firm.productivity": hm.AR1(persistence=0.5, innovation_sd=0.01)}),
     ):
         with pytest.raises(hm.ParameterError, match=r"work\.taste_scale is 0"):
@@ -217,7 +222,7 @@ class Scaled(Worker):
 
 def test_the_gain_raises_consumption_alone():
     solution = Scaled(**SMALL, risk_aversion=2).solve(r=0.03)
-    path = solution.transition({"factor": [1.001] * 150})
+    path = solution.transition({"factor": [1.001] * 150}, horizon=160)
     assert path.welfare().mean_gain == pytest.approx(0.001, rel=0.01)
     with pytest.raises(hm.ParameterError, match=r"work\.taste_scale changes"):
         solution.transition({"work.taste_scale": [0.2]}, horizon=5).welfare()
@@ -237,10 +242,11 @@ def test_permanent_income_scales_values_and_leaves_chances(risk_aversion):
 def test_a_choice_of_one_option_changes_nothing_under_permanent_shocks():
     options = {"discount": 0.95, "permanent_sd": 0.1, "growth": 1.02, "unemployment": 0.01}
     for risk_aversion in (1, 3):
-        plain = hm.IndShockConsumer(**options, risk_aversion=risk_aversion).solve(r=0.02)
+        fine = hm.AssetGrid(points=5000)
+        plain = hm.IndShockConsumer(**options, risk_aversion=risk_aversion, grid=fine).solve(r=0.02)
         one = Saver(**options, risk_aversion=risk_aversion, work=hm.Choice([1]), effort=0)
         cash = [0.2, 1, 5]
-        assert_allclose(one.solve(r=0.02).value(cash, work=1), plain.value(cash), 3e-4)
+        assert_allclose(one.solve(r=0.02).value(cash, work=1), plain.value(cash), 3e-5)
         assert_allclose(one.solve(r=0.02).consumption(cash, work=1), plain.consumption(cash), 1e-4)
 
 
@@ -309,14 +315,11 @@ def test_options_are_numbers_and_not_places():
 
 
 def test_a_taste_for_work_is_estimated_from_employment():
-    def employment(agent):
-        return agent.solve(r=0.03).distribution().mean("work")
-
     agent = AGENTS["worker"].replace(grid=hm.AssetGrid(points=150))
     truth = agent.replace(work=hm.Choice([0, 1], taste_scale=0.15))
-    target = hm.Target(employment, employment(truth))
-    fit = hm.estimate(agent, ["work.taste_scale"], {"employment": target})
-    assert fit.estimates["work.taste_scale"] == pytest.approx(0.15, rel=1e-3)
+    target = hm.Target.mean("work", truth.solve(r=0.03).distribution().mean("work"))
+    fit = hm.estimate(agent, ["work.taste_scale"], [target], solve={"r": 0.03})
+    assert fit.parameters["work.taste_scale"] == pytest.approx(0.15, rel=1e-3)
 
 
 def test_plots_break_at_jumps_and_tables_name_the_options():
@@ -328,12 +331,14 @@ def test_plots_break_at_jumps_and_tables_name_the_options():
 
 
 class Locked(hm.MarkovConsumer):
-    side: hm.Choice = hm.Choice([0, 1, 2], initial=0)
+    side: hm.Choice = hm.Choice([0, 1, 2], taste_scale=1.0, initial=0)
     first_free: bool = True
 
     def choice_allowed(self, state, prices):
         leaving = (state.last_side == 0) & (state.side > 0) & self.first_free
-        return leaving | ((state.side == state.last_side) & ((state.side > 0) | (not self.first_free)))
+        return leaving | (
+            (state.side == state.last_side) & ((state.side > 0) | (not self.first_free))
+        )
 
     def choice_utility(self, state):
         return 1.0 * (state.side == 1 + (state.productivity > 1))
@@ -345,7 +350,18 @@ def test_a_long_run_that_depends_on_the_start_is_refused():
     assert Locked(**SMALL, first_free=False).solve(r=0.03).distribution().mean("side") == 0
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["searcher", "permanent", "floor"])
+def test_foreseen_jacobians_are_those_of_every_step(name):
+    long, short = (solved(name).jacobian(horizon=horizon) for horizon in (300, 96))
+    for output in ("assets", "consumption"):
+        for moved in "rw":
+            right = short[output][moved]
+            assert_allclose(long[output][moved][:96, :96], right, atol=5e-4 * np.abs(right).max())
+
+
+@pytest.mark.slow
 def test_results_hold_on_finer_grids():
     solution = Participant(**SMALL).solve(r=0.03)
-    report = hm.check_accuracy(solution, lambda own: own.distribution().mean("labor"))
-    assert np.abs(report.to_frame()["error"]).max() < 2e-4
+    report = hm.check_accuracy(solution, {"labor": lambda own: own.distribution().mean("labor")})
+    assert report.error["labor"] < 2e-4

@@ -16,6 +16,8 @@ from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting
 from hetmacro.engine.people import Draws, People
 from hetmacro.engine.stage import Stage, Value
+from hetmacro.engine.stages.shocks import Markov
+from tests.choices.models import AGENTS as CHOOSERS
 from tests.models import policy_of
 
 CHAIN = hm.MarkovChain([0.5, 1.0, 1.8], [[0.7, 0.3, 0.0], [0.1, 0.8, 0.1], [0.05, 0.15, 0.8]])
@@ -28,6 +30,7 @@ AGENTS = {
         discount=0.95, survival=0.9, growth=1.01, borrowing_limit=-0.2, **RISKS
     ),
     "life": hm.LifeCycleConsumer(discount=0.97, ages=6, survival=0.9, growth=1.03, **RISKS),
+    "chooser": CHOOSERS["sticky"],
 }
 CYCLE = hm.KrusellSmithMarket.productivity
 HOUSEHOLDS = 200_000
@@ -57,9 +60,15 @@ def each_stage(name):
 def some_mass(name, stage):
     """Return a mass that the stage can take, well below the top of the grid."""
     law, _ = law_of(name)
-    _, states, slots, _ = law.period.shape
-    split = stage is law.period.decision and slots > 1
-    mass = np.random.default_rng(0).random((states, slots, NODES.size) if split else law.shape)
+    period = law.period
+    shape = law.shape
+    if isinstance(stage, Markov) or period.stages.index(stage) > period.stages.index(
+        period.decision
+    ):
+        shape = law.final_shape
+    elif stage is period.decision and period.shape[2] > 1:
+        shape = period.shape[1], period.shape[2], NODES.size
+    mass = np.random.default_rng(0).random(shape)
     mass[..., 25:] = 0
     return mass / mass.sum()
 
@@ -115,7 +124,7 @@ def test_value_before_a_stage_is_what_its_move_leads_one_to_expect(name):
             continue
         move = stage.move(law.policy.choices, span).weighted(Weighting(degree, detrended=False))
         shape = move.forward(some_mass(name, stage), member).shape
-        by_state = 1 + np.arange(np.prod(shape[:-1])).reshape(len(law.period.states), -1, 1)
+        by_state = 1 + np.arange(np.prod(shape[:-1])).reshape(period.opening_states, -1, 1)
         slope = by_state * np.ones((period.size, 1, 1, NODES.size))
         level = slope * (3 + span.after[:, None, None])
         before = step(Value(slope, level), period.everybody)

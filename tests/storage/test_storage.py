@@ -269,7 +269,7 @@ def test_truncated_foreign_and_newer_files(copy):
     whole = copy.read_bytes()
     with h5py.File(copy, "r+") as file:
         file.attrs["format_version"] = 3
-    assert refused(copy, "version 2.*Upgrade")
+    assert refused(copy, "version 3.*Upgrade")
     for size in (0, 5, 100, len(whole) // 2, len(whole) - 1):
         copy.write_bytes(whole[:size])
         assert refused(copy, "cut short")

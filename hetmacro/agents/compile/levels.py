@@ -102,7 +102,7 @@ def levels_matter(hooks: Hooks, batch: Batch, certain: Array) -> bool:
     states = batch.budget_states(hooks.agent)
     prices = Prices({name: on_members(price) for name, price in batch.prices.items()})
     actual = State(states | {"permanent_income": on_members(certain)})
-    others = [State(states | {"permanent_income": p}) for p in OTHER_LEVELS]
+    others = [State(states | {"permanent_income": p}) for p in OTHER_LEVELS if (certain != p).any()]
     income = hooks.table("income", batch.shape, actual, prices)
     amounts = (np.abs(income).mean() or 1.0) * np.array([0.5, 1.5, 4.5, 90])
     calls = {
@@ -118,7 +118,7 @@ def levels_matter(hooks: Hooks, batch: Batch, certain: Array) -> bool:
     for hook, arguments in calls.items():
         if hook not in batch.features.own_hooks:
             continue
-        base = hooks.result(hook, *arguments)
+        base = income if hook == "income" else hooks.result(hook, *arguments)
         for state in others:
             at_other_level = [state if x is actual else x for x in arguments]
             other = hooks.result(hook, *at_other_level)

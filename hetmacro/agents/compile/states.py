@@ -93,6 +93,8 @@ def _require_room_for(options: Options, states: MarkovStates, taken: set[str]) -
                 f"The Choice {options.name} adds a state {name!r}, a name in use. Rename it."
             )
     limits.require_states(len(states) * options.memories)
+    rows = len(states) * options.rows_per_state
+    limits.require_memory(f"{rows:,} states and options", 4 * rows**2, "Use fewer of either")
 
 
 def _chain(name: str, chain: MarkovChain) -> Chain:

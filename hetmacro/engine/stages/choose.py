@@ -51,11 +51,6 @@ class ChooseAndSave(Decision):
 
     needs_level = True
 
-    @property
-    def is_abrupt(self) -> bool:
-        """Whether there are several options, and no taste shocks to smooth the choice."""
-        return self.options > 1 and not self.taste_scale.all()
-
     @cached_property
     def _envelope(self) -> Envelope:
         return Envelope(self.preferences)

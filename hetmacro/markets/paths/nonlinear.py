@@ -17,6 +17,7 @@ from hetmacro.markets.paths.determinacy import determinate_solver
 from hetmacro.markets.paths.record import PathRecord, TransitionRecord
 from hetmacro.markets.paths.sequences import DatedPrices, Paths, Sequences, steady_values
 from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.markets.steady.trial import JUMPS
 from hetmacro.numerics import Anderson
 
 LOWEST = {"r": -1.0, "w": -1e-300}  # households' prices must be above these
@@ -235,10 +236,11 @@ class Nonlinear(Sequences):
                 return TransitionRecord(table, trial.households)
             image = self._step(unknowns, trial.inputs, trial.totals)
             unknowns = mixer.extrapolate(image, image - unknowns, weights)
+        jumps = f" {JUMPS}" if any(own.period.nonconcave for own in self.people.types) else ""
         raise ConvergenceError(
             f"The transition did not converge in {max_iterations} steps: the residual is "
             f"{least:.2e}, above {tolerance:.2e}. Raise max_iterations or horizon, or make the "
-            f"change smaller or more gradual.{refusal}",
+            f"change smaller or more gradual.{refusal}{jumps}",
             least,
             None if table is None else PathRecord(table),
         )

@@ -1,6 +1,7 @@
 """The stationary equilibrium of any market, by Newton's method on its unknowns."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,13 @@ from hetmacro.markets.equations import TOTALS, Equations, Key, MarketHooks
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Values
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.markets.steady.refine import refine_until_accurate
-from hetmacro.markets.steady.trial import Trial
+from hetmacro.markets.steady.trial import JUMPS, Trial
 from hetmacro.markets.systems import LinearSystem
 from hetmacro.markets.timing import Steady
 from hetmacro.markets.units import AtRest, levels_of, magnitude, units_of, units_of_totals
 
 HELD = "the assets of the most patient"
+WIDTH = 1e-4  # of a difference, relative to the unknown
 
 
 class Inputs(NamedTuple):
@@ -110,7 +112,7 @@ class Newton:
         for _ in range(max_iterations):
             fresh = self.jacobian is None
             if self.jacobian is None:
-                self.jacobian = self._differences(precision, gaps)
+                self.jacobian = self._slopes(precision, gaps, size)
             system = self._system(self.jacobian)
             step = -system.solve(gaps)
             size = np.abs(step / magnitude(self.unknowns, self.units)).max()
@@ -130,7 +132,11 @@ class Newton:
                 scale = magnitude(further, self.units)
                 miss = np.abs(system.solve(new - (1 - length) * gaps) / scale).max()
                 allowed = 0.3 if size > 0.01 else 0.7
-                if miss < allowed * np.abs(move / scale).max():
+                trusted = miss < allowed * np.abs(move / scale).max()
+                if self.trial.nonconcave:  # any step will do that leaves less to go
+                    left = np.abs(system.solve(new) / scale).max()
+                    trusted |= left < (1 - length / 4) * np.abs(step / scale).max()
+                if trusted:
                     self.jacobian = _broyden(self.jacobian, move, new - gaps, scale)
                     self.unknowns = self.unknowns + move
                     gaps = new
@@ -203,10 +209,22 @@ class Newton:
                 )
         return {name: float(value) for name, value in values.items()}
 
-    def _differences(self, precision: float, gaps: Array | None = None) -> Array:
+    def _slopes(self, precision: float, gaps: Array, size: float) -> Array:
+        """Return the Jacobian for a step of about this `size`.
+
+        Where policies jump, the conditions are jagged, and only a slope as wide as the step helps.
+        """
+        if self.trial.nonconcave:
+            with suppress(HetmacroError):
+                return self._differences(precision, gaps, float(np.clip(size, 1e-6, 1e-2)))
+        return self._differences(precision, gaps)
+
+    def _differences(
+        self, precision: float, gaps: Array | None = None, width: float = WIDTH
+    ) -> Array:
         """Return the Jacobian by one-sided differences from `gaps`, or by central ones."""
         columns = []
-        for step in np.diag(1e-4 * magnitude(self.unknowns, self.units)):
+        for step in np.diag(width * magnitude(self.unknowns, self.units)):
             below = self._try(self.unknowns - step, precision)
             if gaps is None:
                 above = self._try(self.unknowns + step, precision)
@@ -225,9 +243,10 @@ class Newton:
     def _failure(self, size: float, cause: str) -> ConvergenceError:
         self._try(self.unknowns, 1e-7)
         gaps = ", ".join(f"{name} {gap:.3g}" for name, gap in self.gaps.items())
+        jumps = f" {JUMPS}" if self.trial.nonconcave else ""
         return ConvergenceError(
             f"The steady state did not converge. At {self._where(self.unknowns)} the conditions "
-            f"are {gaps}, and {cause}, or start from another guess.",
+            f"are {gaps}, and {cause}, or start from another guess.{jumps}",
             size,
             self.record(),
         )

@@ -19,7 +19,7 @@ from hetmacro.markets.parts.pensions import PensionBudget, require_no_other_tax
 from hetmacro.markets.parts.people import highest_discount, problems_of
 from hetmacro.markets.steady.record import AGGREGATES, EquilibriumRecord
 from hetmacro.markets.steady.refine import FIRST_POINTS
-from hetmacro.markets.steady.trial import Trial
+from hetmacro.markets.steady.trial import JUMPS, Trial
 from hetmacro.markets.timing import Steady
 from hetmacro.numerics import rising_root
 
@@ -302,8 +302,10 @@ class RateSearch:
                     household.too_short()  # it raises, since a user's top cannot grow
         lowest, highest = LOG_ODDS
         if lowest + 0.1 < self.log_odds < highest - 0.1:
+            jumps = f" {JUMPS}" if self.trial.nonconcave else ""
             raise ConvergenceError(
-                f"{error} The last trial was r = {self.r:.8g}. Raise max_iterations or tolerance.",
+                f"{error} The last trial was r = {self.r:.8g}. Raise max_iterations or "
+                f"tolerance.{jumps}",
                 error.residual,
                 self.record(),
             ) from None

@@ -13,6 +13,7 @@ from hetmacro.markets.steady.trial import Trial
 FIRST_POINTS = 400
 MOST_POINTS = 12_000
 GRID_ERROR = 8e-6  # the estimated error in r at which self-sized grids stop growing
+JUMPY_ERROR = 5e-5  # and where policies jump. Above a rate of 0.1 it is relative to that
 
 
 class Search(Protocol):
@@ -60,16 +61,21 @@ def refine_until_accurate(
     """Go on from the coarse grids' answer, until finer ones hardly change r.
 
     Errors fall with the squared gap between nodes. So with `ratio` times as many points, what is
-    left of the error in r is ``|r - the coarser r| / (ratio² - 1)``.
+    left of the error in r is ``|r - the coarser r| / (ratio² - 1)``. Where policies
+    jump, errors fall only with the gap itself, and so unevenly that the first estimate counts more.
     """
     fixed = all(household.problem.traits.grid.points for household in search.trial.households)
-    allowed = fineness.error(GRID_ERROR)
+    jumpy = search.trial.nonconcave
+    order = 1 if jumpy else 2
+    allowed = fineness.error(JUMPY_ERROR * max(1, 10 * search.r) if jumpy else GRID_ERROR)
     points = FIRST_POINTS
     ratio = 4.0
     while True:
         coarser = search.r
         refine(search, points, tolerance, max_iterations)
-        error = abs(search.r - coarser) / (ratio**2 - 1)
+        error = abs(search.r - coarser) / (ratio**order - 1)
+        if jumpy and points == FIRST_POINTS:
+            error *= 10
         if error <= allowed or fixed:
             sharpen_grids(search, tolerance, max_iterations)
             return search.record()
@@ -80,5 +86,5 @@ def refine_until_accurate(
                 error,
                 search.record(),
             )
-        ratio = float(np.clip(1.2 * (error / allowed) ** 0.5, 1.5, 4))
+        ratio = float(np.clip(1.2 * (error / allowed) ** 0.5, 2 if jumpy else 1.5, 4))
         points = int(points * ratio)

@@ -20,6 +20,12 @@ from hetmacro.markets.parts.people import shares_of, solved_as, types_of
 from hetmacro.markets.steady.record import AGGREGATES, EquilibriumRecord
 from hetmacro.parameters import FrozenMap
 
+JUMPS = (
+    "If many households are alike, as newborns or those on a floor are, their choices or their "
+    "saving may all jump at one price, so that none clears the market. Add a taste_scale, or risk "
+    "that tells them apart."
+)
+
 
 class Trial:
     """Each type's solver, whose last answer is its guess at the next prices.
@@ -69,6 +75,11 @@ class Trial:
     def riskless(self) -> bool:
         """Whether no household faces risk, so that the distribution is not determined."""
         return all(household.riskless for household in self.households)
+
+    @property
+    def nonconcave(self) -> bool:
+        """Whether some household's saving may jump."""
+        return any(household.period.nonconcave for household in self.households)
 
     def _problems_with(self, parameters: Mapping[str, float]) -> list[AgentProblem]:
         changes = {
