@@ -1,4 +1,4 @@
-"""Households choose when to retire. The pension age rises from 62 to 66: who works longer?"""
+"""Households choose when to retire, and the pension age rises from 62 to 66."""
 
 import numpy as np
 

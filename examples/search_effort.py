@@ -1,4 +1,4 @@
-"""The unemployed choose how hard to search. What do higher benefits do, once they are paid for?"""
+"""The unemployed choose how hard to search, under higher benefits that must be paid for."""
 
 import numpy as np
 

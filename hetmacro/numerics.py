@@ -113,9 +113,9 @@ def fixed_point(
 ) -> Array:
     """Iterate `step` until no entry moves by more than ``tolerance * scale(x)``.
 
-    After every `stride` plain steps comes a leap by Anderson's method, from the last `memory`. It is shortened or dropped
-    unless ``admissible(leap, x)``, and the plain stretches lengthen whenever the residual stops
-    falling, so the worst case is plain iteration.
+    After every `stride` plain steps comes a leap by Anderson's method, from the last `memory`. It
+    is shortened or dropped unless ``admissible(leap, x)``, and the plain stretches lengthen
+    whenever the residual stops falling, so the worst case is plain iteration.
     """
     x = start
     done = 0

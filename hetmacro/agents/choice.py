@@ -69,7 +69,7 @@ class Choice(Parameters):
 
 
 def _option(name: str, value: object) -> float:
-    """Return an option as a plain number. A whole one stays whole, so that hooks can index by it."""
+    """Return an option as a plain number. A whole one stays so, for hooks to index by."""
     return int(value) if isinstance(value, Integral | np.bool_) else checks.number(name, value)
 
 

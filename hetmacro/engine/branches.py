@@ -54,7 +54,9 @@ class Envelope:
         curves = Curve(
             c, plain(preferences.spending(c)), plain(preferences.utility(c)), slope, level
         )
-        out = Branches(*np.empty((6, members * count, nodes + 2)), np.empty(members * count))
+        out = Branches._make(
+            (*np.empty((6, members * count, nodes + 2)), np.empty(members * count))
+        )
         if not upper_envelope(at.start, grid, curves, self.ladder, 0.1 * self._never, out):
             raise ParameterError(
                 "The hook inverse_marginal_utility gives NaN. It must give a consumption for any "

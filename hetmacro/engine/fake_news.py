@@ -103,7 +103,7 @@ class FakeNews:
     def _wealth_above(self) -> Array:
         """The share of wealth at each node of the histogram or above, by which a node counts."""
         steady = self.steady
-        mass = sum(self.before.values()).sum(axis=(0, 1))
+        mass = np.sum(list(self.before.values()), axis=(0, 1, 2))
         wealth = mass * (steady.above_limit + steady.period.scale)
         return (np.cumsum(wealth[::-1])[::-1] / wealth.sum()).clip(1e-9)
 

@@ -116,7 +116,7 @@ class LongRun:
 
 
 def pilot_of(solved: SteadyPolicy, power: float = 1.0) -> LongRun:
-    """Return a coarse histogram. Refuse immortal households who are trapped, by options or wealth."""
+    """Return a coarse histogram. Refuse immortal households whom options or wealth can trap."""
     policy = solved.policy
     period = policy.period
     if not period.nonconcave or period.risks.mortal:

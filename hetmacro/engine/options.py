@@ -80,7 +80,8 @@ class Options(NamedTuple):
         wrong = np.abs(self.values[place] - numbers) > 1e-9 * np.abs(numbers)
         if wrong.any():
             raise ParameterError(
-                f"{keyword} is {numbers[wrong].flat[0]:g}, but must be one of the options {self.values.tolist()}."
+                f"{keyword} is {numbers[wrong].flat[0]:g}, but must be one of the options "
+                f"{self.values.tolist()}."
             )
         return place
 

@@ -13,8 +13,7 @@ from hetmacro.engine.budget import Budget
 from hetmacro.engine.exogenous import Lifetime, MarkovStates, Newborns, Outlook, Risks, is_riskless
 from hetmacro.engine.options import Options
 from hetmacro.engine.preferences import Preferences
-from hetmacro.engine.stage import AssetShock, Decision, Stage
-from hetmacro.engine.stages.choose import ChooseAndSave
+from hetmacro.engine.stage import AssetShock, Decision, Stage, Weighing
 from hetmacro.grids import AssetGrid
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
@@ -135,16 +134,14 @@ class Period:
     @property
     def open_rows(self) -> Array:
         """Whether each row's option can be taken, after some transitory draw: (B or 1, P)."""
-        if isinstance(self.decision, ChooseAndSave):
-            return self.decision.utility.max(axis=2) > -np.inf
+        if isinstance(self.decision, Weighing):
+            return self.decision.open_rows
         return np.ones((1, self.shape[1]), bool)
 
     @property
     def is_abrupt(self) -> bool:
         """Whether there are several options, and no taste shocks to smooth the choice."""
-        decision = self.decision
-        smooth = not isinstance(decision, ChooseAndSave) or decision.taste_scale.all()
-        return self.options.size > 1 and not smooth
+        return isinstance(self.decision, Weighing) and self.decision.is_abrupt
 
     @property
     def nonconcave(self) -> bool:

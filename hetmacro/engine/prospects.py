@@ -8,7 +8,7 @@ import numpy as np
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.stages.choose import ChooseAndSave, Weighed
+from hetmacro.engine.stage import Weighed, Weighing
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Prospects:
     def weighed(self) -> Weighed | None:
         """The options after each draw, if the decision weighs any."""
         decision = self.policy.period.decision
-        if not isinstance(decision, ChooseAndSave):
+        if not isinstance(decision, Weighing):
             return None
         count, draws, _ = self.shape
         state = np.repeat(self.state, draws)

@@ -8,7 +8,7 @@ import numpy as np
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.stages.choose import ChooseAndSave
+from hetmacro.engine.stage import Weighing
 from hetmacro.kernels.cells import Sides, total
 
 
@@ -27,7 +27,7 @@ class SideOutcomes(Outcomes):
     def of(cls, policy: SavingPolicy, grid: Array, gift: Array | None = None) -> Self:
         """Return those on a grid (B or 1, K). `assets` reflect any `gift`, but `cash` does not."""
         decision = policy.period.decision
-        assert isinstance(decision, ChooseAndSave)
+        assert isinstance(decision, Weighing)
         return cls(policy, grid, decision.sides(policy.choices, grid, gift))
 
     def among(self, chosen: Array) -> Self:

@@ -18,6 +18,7 @@ from hetmacro.engine.branches import Envelope
 from hetmacro.engine.moves import Move
 from hetmacro.engine.people import Draws, People
 from hetmacro.engine.preferences import Preferences
+from hetmacro.kernels.cells import Sides
 from hetmacro.kernels.envelope import Branches
 
 
@@ -114,6 +115,10 @@ class Stage(ABC):
         """Return each member's least assets before the stage that are sure to give `after`."""
         return after
 
+    def arriving_at(self, shares: Array, at: slice, size: int) -> Self:
+        """Return the stage if some of `size` members take on states by `shares`, whatever their past."""
+        return self
+
     def select(self, at: slice, shared: Mapping[int, object]) -> Self:
         """Return the stage of some members. `shared` has parts that are selected already, by id."""
         changes: dict[str, Any] = {}
@@ -185,3 +190,40 @@ class Decision(Stage):
         envelope = self.envelope(span)
         returns = self.returns(span) or (lambda value, at: value)
         return lambda after, at: returns(envelope(self.decide(after, at), at), at)
+
+
+class Weighed(NamedTuple):
+    """The options of a flat list of households."""
+
+    cell: Array  # (household, D): numbers (B, P, T)
+    chances: Array  # (household, D)
+    value: Array  # before the taste shocks
+
+
+@dataclass(frozen=True, eq=False)
+class Weighing(Decision):
+    """A decision that compares values: of options, and of levels of saving."""
+
+    needs_level = True
+
+    @property
+    @abstractmethod
+    def open_rows(self) -> Array:
+        """Whether each row's option can be taken, after some transitory draw: (B or 1, P)."""
+
+    @property
+    @abstractmethod
+    def is_abrupt(self) -> bool:
+        """Whether there are several options, and no taste shocks to smooth the choice."""
+
+    @abstractmethod
+    def sides(self, choices: Choices, carried: Array, gift: Array | None = None) -> Sides:
+        """Return what the cells of a grid (B or 1, K) do, with any `gift` (B, P, T, K) of cash."""
+
+    @abstractmethod
+    def value(self, choices: Choices, row: Array, cash: Array) -> Array:
+        """Return the value of households who have taken an option. `row` numbers (B, P)."""
+
+    @abstractmethod
+    def weigh(self, choices: Choices, state: Array, draw: Array, carried: Array) -> Weighed:
+        """Return the options of households at their exact wealth. `state` numbers (B, S)."""

@@ -23,7 +23,6 @@ from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.resolution import too_short
 from hetmacro.engine.sides import SideOutcomes, cells_on
-from hetmacro.engine.stages.shocks import Markov
 from hetmacro.engine.steady_type import InitialMass, SteadyType, require_same_income
 from hetmacro.engine.totals import Measure
 from hetmacro.errors import InfeasibleError, ParameterError
@@ -157,12 +156,8 @@ class TypePath:
         """Return the first period, for households whose past is the chains' own long run."""
         period = first.policy.period
         shares = self.before.period.states.shares[0] @ period.states.transition[0, 0]
-        stages = list(period.stages)
-        for i, stage in enumerate(stages):
-            if isinstance(stage, Markov):
-                transition = np.repeat(stage.transition, period.size // len(stage.transition), 0)
-                transition[first.members_at(0)] = period.options.at_birth(shares)
-                stages[i] = Markov(transition)
+        arrival = period.options.at_birth(shares), first.members_at(0), period.size
+        stages = (stage.arriving_at(*arrival) for stage in period.stages)
         return replace(period, stages=tuple(stages))
 
     def laws(self, initial: InitialMass) -> Iterator[LawOfMotion]:

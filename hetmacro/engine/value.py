@@ -23,8 +23,7 @@ from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.prospects import Prospects, on_every_line
-from hetmacro.engine.stage import Value
-from hetmacro.engine.stages.choose import ChooseAndSave
+from hetmacro.engine.stage import Value, Weighing
 from hetmacro.errors import ParameterError
 from hetmacro.numerics import spectral_radius
 
@@ -66,7 +65,7 @@ def relative_value(outcomes: Outcomes, anchor: int) -> Array:
     """Return each household's value, less that of ending the period at the `anchor` node."""
     policy = outcomes.policy
     period = policy.period
-    if isinstance(period.decision, ChooseAndSave):
+    if isinstance(period.decision, Weighing):
         return period.decision.value(policy.choices, outcomes.row, outcomes.cash)
     shape = policy.nodes.shape
     with np.errstate(all="ignore"):

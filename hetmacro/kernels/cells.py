@@ -117,7 +117,7 @@ def spare(menu: Menu, b: int, p: int, t: int, k: int) -> float:
 
 
 @inline
-def _value_line(branches: Branches, row: int, x: Array, floor: float, out: Valued) -> int:
+def _value_line(branches: Branches, row: int, x: Array, floor: float, out: Valued) -> np.int64:
     """Evaluate a row at the resources `x`. Return how many are at the limit, and so spend all."""
     nodes = branches.cash[row]
     consumed = branches.consumption[row]
@@ -170,7 +170,7 @@ def evaluate(
                 _resources(menu.cash, first + i, rows[q], t, x)
                 line = Valued(c, c, out.base[i, q, t], out.weight[i, q, t])
                 count = _value_line(branches, row, x, menu.floor, line)
-                most = max(most, count)
+                most = max(most, int(count))
                 for k in range(min(count, at_limit.shape[3])):
                     c[k] = at_limit[first + i, rows[q], t, k]
                 for k in range(size):
@@ -348,7 +348,7 @@ def fetch(
 
 @kernel
 def total(origin: Array, chance: Array, values: Array, mass: Array) -> float:
-    """Return the total of the sides' values under a flat `mass`, in which empty nodes add nothing."""
+    """Return the total of the sides' values under a flat `mass`. Empty nodes add nothing."""
     out = 0.0
     for n in range(origin.size):
         held = mass[np.uint64(origin[n])]

@@ -351,7 +351,7 @@ def _stack_runs(
 
 @kernel
 def find_twins(table: Array, kind: Array, source: Array) -> Array:
-    """Return the rows of a table (member, P, ...) that differ from all earlier ones of their `kind`.
+    """Return the rows of a table (member, P, ...) that are unlike all earlier ones of a `kind`.
 
     `source` gets the place of each row's twin among those. Rows of the kind -1 are left out.
     """

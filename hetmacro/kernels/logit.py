@@ -1,6 +1,6 @@
 """The choice among options under Gumbel taste shocks of scale σ, on a grid of assets.
 
-With v the options' values, ``V = σ log Σ exp(v / σ)``, and each has the chance ``exp((v − V) / σ)``.
+With v the options' values, ``V = σ log Σ exp(v / σ)``, and chances are ``exp((v − V) / σ)``.
 Where chances change too fast for the grid to follow, as they always do at σ = 0, a node gets their
 mean over its cell, with values taken as linear between nodes.
 """
@@ -24,6 +24,8 @@ HOPELESS = 1e200  # stands in for minus infinity at the next node
 # it, a sum over the nodes is as good as the integral, to 0.1% even in its derivative.
 RESOLVED = 1.8
 UNRESOLVED = 2.5
+
+Node = int | np.uint64  # an unsigned index spares the test for a negative one
 
 
 class Lines(NamedTuple):
@@ -131,7 +133,7 @@ def _add_mean(
 
 
 @inline
-def _survey(values: Array, k: int, left: int, right: int, scale: float, work: Work) -> None:
+def _survey(values: Array, k: Node, left: Node, right: Node, scale: float, work: Work) -> None:
     """Note how one option's value runs through the cell of node k."""
     is_open = values[k] > -np.inf
     rise = (values[right] - values[left]) / 2

@@ -54,7 +54,7 @@ def flattens(new: Array, old: Array, slack: float) -> bool:
 
 @kernel
 def note_change(row: Array, steady: Array, factors: Array, change: Array, sums: Array) -> None:
-    """Fill `change` with ``row - steady``, and add it times `factors` to `sums`, going round them."""
+    """Fill `change` with ``row - steady``, and add it times `factors` to `sums` in turn."""
     for first in range(0, row.size, sums.size):
         for i in range(min(sums.size, row.size - first)):
             k = np.uint64(first + i)

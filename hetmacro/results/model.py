@@ -224,8 +224,8 @@ class SolvedModel(Result[SolvedTypes]):
         chosen_hours = any(own.preferences.chooses_hours or own.options.size > 1 for own in periods)
         if source != LUMP_SUM and chosen_hours:
             raise ParameterError(
-                f"With a choice of hours or options, {source!r} may change the reward for work as well as "
-                "income. Use source='lump_sum', or jacobian()."
+                f"With a choice of hours or options, {source!r} may change the reward for work as "
+                "well as income. Use source='lump_sum', or jacobian()."
             )
         measures = [Mean("consumption"), Tally(lambda households: households.budget.income)]
         if source == LUMP_SUM and any(own.options.size > 1 for own in periods):

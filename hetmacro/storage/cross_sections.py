@@ -87,7 +87,7 @@ def _read_sides(group: Group, cells: CrossSection, size: int) -> CrossSection:
     period = people.period
     nodes = people.grid.shape[1]
     sides = Sides(
-        cell=group.indices("cell", np.prod(period.shape), size),
+        cell=group.indices("cell", int(np.prod(period.shape)), size),
         node=group.indices("node", nodes, size),
         origin=group.indices("origin", period.opening_states * nodes, size),
         chance=group.numbers("chance", size, least=0),

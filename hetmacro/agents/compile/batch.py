@@ -65,7 +65,7 @@ class Batch:
     def lasting_states(
         self, as_chosen: bool = True, aggregate_state: int | None = None
     ) -> dict[str, Numbers]:
-        """Return the states that all hooks may read, by default in the members' aggregate states."""
+        """Return the states that all hooks may read, by default in each member's economy."""
         states: dict[str, Numbers] = {"permanent_income": self.permanent_income}
         for name, values in self.features.risks.facts.items():
             states[name] = on_members(values)
@@ -76,7 +76,7 @@ class Batch:
             states[name] = own if repeats == 1 else np.repeat(own, repeats, axis=1)
         states |= self._option_columns
         if as_chosen and self.allowed is not None:
-            states |= self._among(self.allowed.any(axis=2, keepdims=True))
+            states |= self._among(self.allowed.max(axis=2, keepdims=True))
         return states
 
     @staticmethod

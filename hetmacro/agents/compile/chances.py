@@ -113,9 +113,9 @@ def _chain_moves(
     row = np.arange(own.size)
     table[:, row, own] = 0.0
     table[:, row, own] = 1 - table.sum(axis=2)
-    wrong = ~(table >= -1e-12).all(axis=2)
+    wrong = ~(table.min(axis=2) >= -1e-12)
     if batch.allowed is not None:  # what a hook gives for a closed option is ignored
-        is_open = np.asarray(_a_period_ago(batch, batch.allowed.any(axis=(2, 3))))
+        is_open = np.asarray(_a_period_ago(batch, batch.allowed.max(axis=(2, 3))))
         table = np.where((wrong & ~is_open)[..., None], declared, table)
         wrong &= is_open
     _require_chances(hooks, chain, table, wrong)

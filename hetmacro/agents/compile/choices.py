@@ -11,7 +11,7 @@ from hetmacro.agents.compile.batch import Batch, on_members
 from hetmacro.agents.compile.features import Household
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.leisure import Leisure
-from hetmacro.arrays import Array, plain
+from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.batch import one_row_if_alike
 from hetmacro.engine.options import NO_CHOICE, Options
 from hetmacro.errors import ParameterError
@@ -81,7 +81,7 @@ def own_choice_hooks(agent: Household) -> Iterable[str]:
     return (hook for hook in CHOICE_HOOKS if hasattr(agent, hook))
 
 
-def _situation(batch: Batch, index: tuple[int, ...], shown: Mapping[str, object]) -> str:
+def _situation(batch: Batch, index: tuple[int, ...], shown: Mapping[str, Numbers]) -> str:
     """Return the states of one cell (member, row, draw), for an error message."""
     parts = []
     for name, values in shown.items():

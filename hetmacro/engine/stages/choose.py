@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +13,15 @@ from hetmacro.engine.cell_lottery import CellLottery
 from hetmacro.engine.on_grid import OptionsOnGrid, menu_on
 from hetmacro.engine.people import Draws, People
 from hetmacro.engine.preferences import Preferences
-from hetmacro.engine.stage import Choices, Decision, Span, Value
+from hetmacro.engine.stage import Choices, Span, Value, Weighed, Weighing
 from hetmacro.engine.stages.save import shortfall
 from hetmacro.kernels import cells
 
 CHUNK = 2**16  # cells that are worked on together, which bounds the working memory
 
 
-class Weighed(NamedTuple):
-    """The options of a flat list of households."""
-
-    cell: Array  # (household, D): numbers (B, P, T)
-    chances: Array  # (household, D)
-    value: Array  # before the taste shocks
-
-
 @dataclass(frozen=True, eq=False)
-class ChooseAndSave(Decision):
+class ChooseAndSave(Weighing):
     """The household takes one of D options, and splits the cash that comes with it.
 
     With k the assets carried in, W the value of savings and σ the scale of the taste shocks::
@@ -49,7 +40,15 @@ class ChooseAndSave(Decision):
     taste_scale: Array  # (B or 1,)
     options: int
 
-    needs_level = True
+    @property
+    def open_rows(self) -> Array:
+        """Whether each row's option can be taken, after some transitory draw: (B or 1, P)."""
+        return self.utility.max(axis=2) > -np.inf
+
+    @property
+    def is_abrupt(self) -> bool:
+        """Whether there are several options, and no taste shocks to smooth the choice."""
+        return self.options > 1 and not self.taste_scale.all()
 
     @cached_property
     def _envelope(self) -> Envelope:

@@ -92,6 +92,12 @@ class Markov(Stage):
         member = np.minimum(people.member, len(self.transition) - 1)
         people.state[:] = random.outcome("state", self.transition[member, people.state])
 
+    def arriving_at(self, shares: Array, at: slice, size: int) -> Self:
+        """Return the move that gives those members these shares."""
+        transition = np.repeat(self.transition, size // len(self.transition), axis=0)
+        transition[at] = shares
+        return replace(self, transition=transition)
+
     def scaling(self, after: Array, degree: float, power: complex) -> Array:
         """Take the mean over next states."""
         return (self.transition @ after[:, :, 0])[:, :, None]

@@ -281,7 +281,8 @@ class Years:
         if choosing or "total_income" in kinds or spreads:
             raise ParameterError(
                 "Imposed wealth leaves households' choices and transfers open, so it needs fixed "
-                "hours, no Choice or floor, and no permanent income, and gives 'income' or 'wealth'."
+                "hours, no Choice or floor, and no permanent income, and gives 'income' or "
+                "'wealth'."
             )
 
     def imposed(self, kinds: list[str], wealth: ImposedWealth) -> list[Sample]:

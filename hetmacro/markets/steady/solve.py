@@ -15,7 +15,7 @@ def solve_steady(market: MarketHooks, tolerance: float, max_iterations: int) -> 
 
     Newton's method takes any market, from its own guesses. Where the interest rate is the only
     unknown, the rate search needs no guess and is several times faster. A government adds an
-    unknown, as do pensions if labor is a choice, so the search then gives Newton's method its start.
+    unknown, as do pensions if labor is a choice, so it then gives Newton's method its start.
     """
     rate = clearing_rate(market)
     if rate is None or _has_own_hooks(market):
