@@ -116,7 +116,7 @@ class Stage(ABC):
         return after
 
     def arriving_at(self, shares: Array, at: slice, size: int) -> Self:
-        """Return the stage if some of `size` members take on states by `shares`, whatever their past."""
+        """Return the stage if some of `size` members draw their states afresh from `shares`."""
         return self
 
     def select(self, at: slice, shared: Mapping[int, object]) -> Self:
