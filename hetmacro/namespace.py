@@ -73,8 +73,8 @@ class State(Namespace):
 
     _noun = "state"
     _remedy = (
-        " A chain becomes a state when it is an annotated parameter, and only a LifeCycleConsumer "
-        "has an age."
+        " A chain or a Choice becomes a state when it is an annotated parameter, and only a "
+        "LifeCycleConsumer has an age."
     )
 
 

@@ -52,10 +52,11 @@ def log(x: Array) -> Array:
 
 
 def spectral_radius(matrix: Array) -> float:
-    """Return the largest absolute eigenvalue."""
+    """Return the largest absolute eigenvalue. One that misses 1 only by rounding is 1."""
     if matrix.size == 1:
         return abs(matrix.item())
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
+    radius = float(np.abs(np.linalg.eigvals(matrix)).max())
+    return 1.0 if abs(radius - 1) < 1e-14 else radius
 
 
 class Anderson:

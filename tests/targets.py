@@ -14,6 +14,8 @@ TARGETS = [
 ]
 PARTS = list(dict.fromkeys((row["replication"], row["key"].split(".")[0]) for row in TARGETS))
 SLOW = {
+    "krusell-smith": {"two_moments"},
+    "requiem": {"two_types", "two_types_log"},
     "wealth-and-mpc": {"fbs", "ks", "robustness", "sensitivity"},
     "life-cycle-mpc": {"net_worth", "liquid"},
 }

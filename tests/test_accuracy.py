@@ -30,6 +30,7 @@ def test_wealth_near_a_random_walk_in_a_market():
     assert steady.distribution.mean("assets") == pytest.approx(steady.A, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_wealth_near_a_random_walk_under_aggregate_risk():
     def top_share(points):
         agent = hm.KSConsumer(replacement_rate=0.15, grid=hm.AssetGrid(points=points))

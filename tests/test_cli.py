@@ -77,6 +77,7 @@ def test_a_csv_file_is_marked_for_excel_if_it_is_not_ascii(tmp_path):
     assert (tmp_path / "means.csv").read_text("ascii").startswith("key,")
 
 
+@pytest.mark.slow
 def test_a_figure_that_is_not_reproduced_is_marked_and_explained(tmp_path):
     output.write(report("requiem", "two_types"), tmp_path)
     assert "0.197 ✗" in (tmp_path / "table_1.md").read_text("utf-8")

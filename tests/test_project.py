@@ -18,6 +18,8 @@ from tests.models import ANNUAL, LIFE, benchmark
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+SLOW = {"requiem", "search_effort", "retirement_choice"}
 
 
 def test_heavy_libraries_load_on_first_use():
@@ -56,7 +58,11 @@ def test_code_in_the_docs_runs_and_links_lead_somewhere(page, tmp_path, monkeypa
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)[)#]", text))
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "script",
+    [pytest.param(path, marks=[pytest.mark.slow] * (path.stem in SLOW)) for path in EXAMPLES],
+    ids=lambda path: path.name,
+)
 def test_examples_run(script, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(script), run_name="__main__")
@@ -65,7 +71,7 @@ def test_examples_run(script, capsys, tmp_path, monkeypatch):
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
 def test_examples_are_short_and_use_public_names(script):
     text = script.read_text("utf-8")
     assert len(text.splitlines()) <= 80

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents.choice import Choice
 from hetmacro.agents.compile.choices import declared, own_choice_hooks, require_compatible
 from hetmacro.agents.compile.features import Features
 from hetmacro.agents.compile.prices import price_table, refuse_unread
@@ -94,6 +95,11 @@ class Agent(Parameters):
             checks.choice("borrowing_limit", self.borrowing_limit, ["natural"])
         else:
             checks.number("borrowing_limit", self.borrowing_limit)
+        if isinstance(self.hours, Choice):
+            raise ParameterError(
+                "hours is a Choice, but must be a number or a Leisure. Give the Choice another "
+                "name in a subclass, such as work, and read state.work in the hook labor."
+            )
         if not isinstance(self.hours, Leisure):
             checks.number("hours", self.hours, above=0)
         self._check_survival()

@@ -52,6 +52,11 @@ class Choice(Parameters):
                 f"options is {checks.show(self.options)}, but must list at least one number, as in "
                 "Choice([0, 1])."
             )
+        if any(isinstance(each, str) for each in given):
+            raise ParameterError(
+                f"options is {checks.show(given)}, but must be numbers, which hooks can compute "
+                "with. Number them, as in Choice([0, 1])."
+            )
         options = tuple(_option("An entry of options", each) for each in given)
         if len(set(options)) < len(options):
             raise ParameterError(f"options is {checks.show(options)}. List each of them once.")

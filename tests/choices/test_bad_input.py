@@ -29,6 +29,7 @@ MAKING = {
     "options.*inf": lambda: hm.Choice([0, np.inf]),
     "options.*nan": lambda: hm.Choice([0, np.nan]),
     "options.*'in'": lambda: hm.Choice(["in", "out"]),
+    "hours is a Choice": lambda: hm.MarkovConsumer(discount=0.9, hours=hm.Choice([0.5, 1])),
     "taste_scale": lambda: hm.Choice([0, 1], taste_scale=-1),
     "initial is 2": lambda: hm.Choice([0, 1], initial=2),
     "level": lambda: hm.ConsumptionFloor(0),

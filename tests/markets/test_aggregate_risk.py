@@ -45,6 +45,7 @@ ECONOMIES = {
 
 
 @pytest.mark.parametrize("name", ECONOMIES)
+@pytest.mark.slow
 def test_defaults_are_within_0_15_percent_of_a_far_finer_grid_and_goods_clear(name):
     market = ECONOMIES[name]
     result = market.solve(**SHORT)
@@ -123,6 +124,7 @@ def test_histogram_and_panel_agree_within_sampling_error():
     assert_allclose(panel.history.outside_income, 0, atol=1e-7)  # so unemployment is exact
 
 
+@pytest.mark.slow
 def test_a_panel_of_several_types_with_hours_and_death_agrees_with_the_histogram():
     mortal = ANNUAL.replace(survival=0.95, annuities=True)
     market = KS([YEARLY.replace(hours=LEISURE, replacement_rate=0.1), mortal], productivity=YEARS)

@@ -91,6 +91,7 @@ def test_complete_markets_with_hours_and_crra_meet_the_planners_euler_equation()
 
 
 @pytest.mark.parametrize("hours", [1.0, LEISURE])
+@pytest.mark.slow
 def test_as_risk_vanishes_the_economy_approaches_complete_markets(hours):
     gaps = []
     for sd in (0.3, 0.03, 0.003):

@@ -219,6 +219,7 @@ SPELLS = MORTAL.replace(unemployment=0, employment=hm.KSConsumer().employment, n
         hm.KrusellSmithMarket(MORTAL.replace(nodes=3), productivity=GROWTH),
     ],
 )
+@pytest.mark.slow
 def test_permanent_income_under_aggregate_risk(market):
     result = market.solve(periods=550)
     history, people = result.history, result.distribution_at(300)

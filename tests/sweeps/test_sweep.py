@@ -232,6 +232,7 @@ def test_an_ordered_map_returns_objects_and_raises_errors():
 
 
 @posix
+@pytest.mark.slow
 def test_a_killed_or_interrupted_sweep_leaves_no_workers_and_resumes(script, tmp_path):
     options = {"workers": 2, "store": "points.sweep"}
     for n in (1, 3, 5):
@@ -277,6 +278,7 @@ def cluster(tmp_path_factory):
 
 
 @posix
+@pytest.mark.slow
 def test_a_scripts_agent_gives_the_serial_table_though_a_worker_is_killed(cluster, script):
     address, folder = cluster
     process = script("wealth", [{"client": address}, {"workers": 2}], folder)
@@ -287,6 +289,7 @@ def test_a_scripts_agent_gives_the_serial_table_though_a_worker_is_killed(cluste
 
 
 @posix
+@pytest.mark.slow
 def test_the_active_client_is_used_and_a_crash_there_loses_no_other_point(cluster):
     from distributed import Client
 
