@@ -14,6 +14,7 @@ from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.population import Population
+from hetmacro.agents.portfolio import Portfolio
 from hetmacro.agents.worker import MultiTypeWorker
 from hetmacro.errors import ConvergenceError, FileError, HetmacroError, ParameterError
 from hetmacro.estimation.estimate import estimate
@@ -93,6 +94,7 @@ __all__ = [
     "ParameterError",
     "Population",
     "PopulationSolution",
+    "Portfolio",
     "Rule",
     "Run",
     "Samples",

@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from inspect import Parameter
 from numbers import Real
 from typing import Any, NoReturn, Self, TypeVar, dataclass_transform
@@ -173,7 +173,7 @@ class Parameters(Immutable):
         return {name: ((name,), value) for name, value in self._parts().items()}
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _rebuild, (type(self), self._values())
+        return reduced(self)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Parameters) or type(other) is not type(self):
@@ -195,6 +195,16 @@ class Parameters(Immutable):
 def values_of(parameters: Parameters) -> dict[str, Any]:
     """Return the value of each parameter, by name."""
     return parameters._values()  # noqa: SLF001
+
+
+def reduced(parameters: Parameters, unless_none: Collection[str] = ()) -> tuple[object, ...]:
+    """Return what pickle stores. Some parameters may be left out while they are None."""
+    fields = fields_of(parameters)
+    values = values_of(parameters)
+    for name in unless_none:
+        if values[name] is None and fields[name].default is None:
+            del values[name]
+    return _rebuild, (type(parameters), values)
 
 
 def fields_of(cls: type[Parameters] | Parameters) -> Fields:

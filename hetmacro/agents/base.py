@@ -8,9 +8,11 @@ import numpy as np
 from hetmacro import checks
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.compile.choices import declared, own_choice_hooks, require_compatible
-from hetmacro.agents.compile.features import Features
+from hetmacro.agents.compile.elasticity import require_elasticity_fits
+from hetmacro.agents.compile.features import Features, curvature_of
 from hetmacro.agents.compile.prices import price_table, refuse_unread
 from hetmacro.agents.compile.problem import AgentProblem
+from hetmacro.agents.compile.returns import require_portfolio_fits
 from hetmacro.agents.leisure import (
     Leisure,
     bundle_with,
@@ -18,10 +20,12 @@ from hetmacro.agents.leisure import (
     leisure_with,
     marginal_of_bundle,
 )
+from hetmacro.agents.portfolio import Portfolio
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Risks
 from hetmacro.engine.panel_run import PanelOptions
-from hetmacro.engine.preferences import PREFERENCE_HOOKS, crra
+from hetmacro.engine.power import crra
+from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
 from hetmacro.engine.solved import AtConstantPrices, SolvedTypes
 from hetmacro.engine.steady import solve_at_prices
@@ -29,7 +33,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.grids import AssetGrid
 from hetmacro.namespace import Prices, State
 from hetmacro.numerics import power
-from hetmacro.parameters import Parameters, values_of
+from hetmacro.parameters import Parameters, reduced, values_of
 from hetmacro.profiles import ByAge
 from hetmacro.recipes import repeatable
 from hetmacro.results.panel import Panel
@@ -44,7 +48,7 @@ V = TypeVar("V")
 
 
 class Agent(Parameters):
-    """A household that saves in one asset. Subclass it, and override hooks, for a new model.
+    """A household that saves. Subclass it, and override hooks, for a new model.
 
     Each period, shocks arrive; cash on hand is ``gross_return * assets + income``; the household
     consumes, and what is left is its assets. Hooks are written in NumPy on whole arrays. Every
@@ -58,6 +62,11 @@ class Agent(Parameters):
         Pure time preference. If it is a chain, today's value discounts tomorrow.
     risk_aversion : float
         Utility is ``c**(1 - ρ) / (1 - ρ)``, and ``log c`` at 1.
+    elasticity_of_substitution : float, optional
+        Over time. Give it for Epstein–Zin preferences, under which ρ is its inverse, and
+        `risk_aversion` is toward risks alone.
+    portfolio : Portfolio, optional
+        A risky asset, whose share in its assets the household chooses.
     borrowing_limit : float or "natural"
         The lowest assets allowed. "natural" is the most debt that can be repaid from every state.
     hours : float or Leisure
@@ -77,6 +86,8 @@ class Agent(Parameters):
     survival: Any = 1.0
     annuities: bool = False
     grid: AssetGrid = AssetGrid()
+    portfolio: Portfolio | None = None
+    elasticity_of_substitution: float | None = None
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -109,7 +120,18 @@ class Agent(Parameters):
             raise ParameterError(
                 f"The grid's top is {top}, but must exceed borrowing_limit, {limit}."
             )
-        require_compatible(self, declared(values_of(self)))
+        features = declared(values_of(self))
+        require_compatible(self, features)
+        own_hooks = _own_hooks(type(self))
+        require_elasticity_fits(self, features.options.name, own_hooks)
+        require_portfolio_fits(self, "risky_return" in own_hooks)
+        if self.portfolio and self.portfolio.correlation and not self.__has_lognormal_growth__():
+            raise ParameterError(
+                f"portfolio.correlation is {self.portfolio.correlation:g}, but there is no "
+                "lognormal permanent shock on Gauss-Hermite nodes for the return to move with. "
+                "Give an IndShockConsumer or a LifeCycleConsumer a permanent_sd, with "
+                "quadrature='gauss-hermite' and no permanent_shock, or drop the correlation."
+            )
 
     def _check_survival(self) -> None:
         checks.number("survival", self.survival, above=0, at_most=1)
@@ -135,25 +157,30 @@ class Agent(Parameters):
         """What each unit of the `assets` carried in pays, principal included."""
         return 1 + prices.r
 
+    def risky_return(self, state: State, prices: Prices) -> Array:
+        """With a portfolio: what a unit of the risky asset pays, at ``state.return_shock``."""
+        assert self.portfolio is not None
+        return (1 + prices.r + self.portfolio.excess_return) * state.return_shock
+
     def utility(self, c: Array, state: State) -> Array:
         """A period's utility from consumption `c`."""
         with np.errstate(divide="ignore", over="ignore"):
             c = np.asarray(c, dtype=float)
             if isinstance(self.hours, Leisure):
                 c = bundle_with(self.hours, c, state.wage)
-            return crra(c, self.risk_aversion)
+            return crra(c, curvature_of(self))
 
     def marginal_utility(self, c: Array, state: State) -> Array:
         """The derivative of utility with respect to consumption, at given hours."""
         if isinstance(self.hours, Leisure):
-            return marginal_of_bundle(self.hours, c, state.wage, self.risk_aversion)
-        return power(c, -self.risk_aversion)
+            return marginal_of_bundle(self.hours, c, state.wage, curvature_of(self))
+        return power(c, -curvature_of(self))
 
     def inverse_marginal_utility(self, x: Array, state: State) -> Array:
         """The consumption at which marginal utility is `x`."""
         if isinstance(self.hours, Leisure):
-            return consumption_in_bundle(self.hours, x, state.wage, self.risk_aversion)
-        return power(x, -1 / self.risk_aversion)
+            return consumption_in_bundle(self.hours, x, state.wage, curvature_of(self))
+        return power(x, -1 / curvature_of(self))
 
     def wealth_utility(self, assets: Array, state: State) -> Numbers:
         """A period's further utility from the `assets` held at its end. By default, none."""
@@ -163,10 +190,18 @@ class Agent(Parameters):
         """Where hours are a choice: those that go with consumption `c` at ``state.wage``."""
         return 1 - leisure_with(self.hours, c, state.wage)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Stores of sweeps hold digests of this, which parameters that came later must not change.
+        return reduced(self, unless_none=("portfolio", "elasticity_of_substitution"))
+
+    def __has_lognormal_growth__(self) -> bool:
+        """Say whether permanent income has a lognormal shock on Gauss-Hermite nodes."""
+        return False
+
     def __features__(self) -> Features:
         """Return what the class makes of its parameters. Built-in subclasses add to it."""
         cls = type(self)
-        own_hooks = [hook for hook in HOOKS if getattr(cls, hook) is not getattr(Agent, hook)]
+        own_hooks = _own_hooks(cls)
         options, taste_scale, floor = declared(values_of(self))
         if options.name:
             own_hooks += own_choice_hooks(self)
@@ -220,6 +255,12 @@ class Agent(Parameters):
         """Solve and simulate a panel. Takes the arguments of `solve` and `Solution.simulate`."""
         solving, simulating = split_options(options)
         return self.solve(**solving).simulate(**simulating)
+
+
+def _own_hooks(cls: type[Agent]) -> list[str]:
+    """Return the hooks that differ from the base class's."""
+    hooks = *HOOKS, "risky_return"
+    return [hook for hook in hooks if getattr(cls, hook) is not getattr(Agent, hook)]
 
 
 def solve_each(

@@ -77,6 +77,10 @@ class PermanentIncomeAgent(Agent):
     def _node_counts(self) -> tuple[int, int]:
         return self.nodes if isinstance(self.nodes, tuple) else (self.nodes, self.nodes)
 
+    def __has_lognormal_growth__(self) -> bool:
+        random = np.any(self._profile("permanent_sd", at_least=0))
+        return bool(random) and self.quadrature == "gauss-hermite"
+
     def __features__(self) -> Features:
         return super().__features__()._replace(scaled=True)
 
@@ -197,7 +201,8 @@ class IndShockConsumer(PermanentIncomeAgent):
             As for `solve`.
         risky_return : Shock, optional
             The gross return on a second asset that the household could hold, without borrowing
-            or short sales. The report is then for that portfolio problem.
+            or short sales. The report is then for that portfolio problem. An agent that has a
+            `portfolio` needs none.
 
         Returns
         -------

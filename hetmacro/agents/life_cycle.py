@@ -92,6 +92,13 @@ class LifeCycleConsumer(PermanentIncomeAgent):
         checks.number("pension_tax", self.pension_tax, below=1)
         if self.bequest_curvature is not None:
             checks.number("bequest_curvature", self.bequest_curvature, above=0)
+        is_other = self.bequest_curvature not in (None, self.risk_aversion)
+        if is_other and self.elasticity_of_substitution is not None:
+            raise ParameterError(
+                f"bequest_curvature is {self.bequest_curvature:g}, but with an "
+                "elasticity_of_substitution an estate is judged as living on is, by that and by "
+                "risk_aversion. Leave bequest_curvature out."
+            )
         if self.bequest_weight and self.annuities:
             raise ParameterError(
                 "bequest_weight is above zero, but with annuities there is no estate. Drop one."

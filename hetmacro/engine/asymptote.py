@@ -7,7 +7,7 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine.branches import assets_at
-from hetmacro.engine.existence import limiting_mpc
+from hetmacro.engine.fortunes import limiting_mpc, rich
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 
@@ -16,6 +16,8 @@ NODES = 240  # added to the policy, each about 12% above the last
 
 def _human_wealth(period: Period, wealth: float) -> Array | None:
     """Return the present value of income in each state, if one return discounts it to a limit."""
+    if period.traits.invests:
+        return None
     risks = period.risks
     returns = period.budget.marginal_return(wealth)
     ratio = risks.growth_chances[0] @ risks.growth[0] / returns.flat[0]
@@ -60,12 +62,20 @@ def extended(policy: SavingPolicy) -> SavingPolicy:
 
 
 def with_further_nodes(policy: SavingPolicy, grid: Array, consumption: Array) -> SavingPolicy:
-    """Return a stationary policy with these nodes above its own. `consumption` is (P, node)."""
-    return replace(
-        policy,
-        grid=np.append(policy.grid, grid)[None],
-        table=np.concatenate([policy.table, consumption[None, :, None]], axis=-1),
-    )
+    """Return a stationary policy with these nodes above its own. `consumption` is (P, node).
+
+    The table's other quantities go on straight, and a share nears that of the very rich.
+    """
+    own = policy.grid[0]
+    last = policy.table[..., -1:]
+    further = last + (last - policy.table[..., -2:-1]) * (grid - own[-1]) / (own[-1] - own[-2])
+    further[0, :, 0] = consumption
+    shares = policy.shares
+    if shares is not None:
+        limit = rich(policy.period).shares[:, None, None]
+        shares = np.concatenate([shares, limit + (shares[..., -1:] - limit) * own[-1] / grid], -1)
+    table = np.concatenate([policy.table, further], axis=-1)
+    return replace(policy, grid=np.append(own, grid)[None], table=table, shares=shares)
 
 
 def _warn_above_grid(policy: SavingPolicy, row: Array, cash: Array) -> None:

@@ -5,16 +5,18 @@ today's savings, and through today's last stages to today's policy.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import one_row_if_alike, only, rows
 from hetmacro.engine.error_control import error_control
+from hetmacro.engine.fortunes import endless_duration
 from hetmacro.engine.layout import layout
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy, require_concave
-from hetmacro.engine.stage import Span, Stage, Step, Value
+from hetmacro.engine.stage import Span, Stage, Stance, Step, Value
 from hetmacro.engine.steps import Factor, folded
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.numerics import fixed_point
@@ -33,26 +35,48 @@ def step_back(steps: list[Step], value: Value, at: slice) -> Value:
     return value
 
 
-class Today:
-    """A period from its decision on, on the `grid` of its end-of-period assets."""
+class Decided(NamedTuple):
+    """Some members' policy."""
 
-    def __init__(self, period: Period, grid: Array, exact: bool = False) -> None:
+    table: Array
+    shares: Array | None
+
+
+class Today:
+    """A period from its decision on, on the `grid` of its end-of-period assets.
+
+    For households at their `exact` assets, that is their stance.
+    """
+
+    def __init__(self, period: Period, grid: Array, exact: Stance | None = None) -> None:
         stages = period.after_decision
-        spans = [Span(grid, grid, period.preferences, exact)] * len(stages)
+        self.stance = exact or period.stance
+        span = Span(grid, grid, period.preferences, exact is not None, stance=self.stance)
         self.grid = grid
         self.decision = period.decision
         self._rows = period.shape[1]
-        self.steps = steps_back(stages, spans)
+        self.steps = steps_back(stages, [span] * len(stages))
 
     def value(self, tomorrow: Value, at: slice) -> Value:
         """Return the value of savings, as the decision sees it."""
         return step_back(self.steps, tomorrow, at)
 
-    def last_policy(self, at: slice) -> Array:
+    @property
+    def nothing(self) -> Value:
+        """The value of a tomorrow that never comes."""
+        shares, risk = self.stance
+        zero = np.zeros((1, self._rows, 1 if shares is None else len(shares), self.grid.shape[1]))
+        return Value(
+            slope=zero,
+            level=zero if self.decision.needs_level or risk else None,
+            duration=zero[:, :, :1, :1] if risk else None,
+            excess=None if shares is None else zero,
+        )
+
+    def last_policy(self, at: slice) -> Decided:
         """Return the policy of a member that nothing follows."""
-        nothing = np.zeros((1, self._rows, 1, self.grid.shape[1]))
-        value = self.value(Value(nothing, nothing if self.decision.needs_level else None), at)
-        return self.decision.decide_last(value, at, rows(self.grid, at))
+        value = self.value(self.nothing, at)
+        return Decided(self.decision.decide_last(value, at, rows(self.grid, at)), value.share)
 
 
 class PolicyStep:
@@ -65,7 +89,8 @@ class PolicyStep:
         self, today: Today, tomorrow: Period, before: Array, grid: Array, above_limit: Array
     ) -> None:
         stages = tomorrow.before_decision
-        *spans, deciding = layout(tomorrow, before, grid, above_limit)[: len(stages) + 1]
+        spans = layout(tomorrow, before, grid, above_limit, stance=today.stance)
+        *spans, deciding = spans[: len(stages) + 1]
         _require_rising_cash(tomorrow, deciding.before)
         self._envelope = tomorrow.decision.envelope(deciding)
         self._decide = today.decision.decide
@@ -78,14 +103,14 @@ class PolicyStep:
             steps.append(self._today.pop(0))
         self._tomorrow = folded(steps)
 
-    def __call__(self, policy: Array, ahead: slice, at: slice) -> Array:
+    def __call__(self, policy: Array, ahead: slice, at: slice) -> Decided:
         """Return the policy of the members `at`, given that of the members `ahead`."""
         value = self._envelope(policy, ahead)
         for step in self._tomorrow:
             value = step(value, ahead)
         for step in self._today:
             value = step(value, at)
-        return self._decide(value, at)
+        return Decided(self._decide(value, at), value.share)
 
 
 def stationary_policy(
@@ -105,11 +130,13 @@ def stationary_policy(
     everybody = period.everybody
     if guess is None:
         guess = period.decision.first_guess(grid)
+    if period.preferences.recursive:  # iterating on D would be slow
+        guess = period.decision.lasting(guess, endless_duration(period)[:, :, None, None] - 1)
     control = error_control(period, grid[0], tolerance)
     try:
         with np.errstate(all="ignore"):
             table = fixed_point(
-                lambda policy: plain(step(policy, everybody, everybody)),
+                lambda policy: plain(step(policy, everybody, everybody).table),
                 guess,
                 scale=control.scale,
                 admissible=control.admissible,
@@ -126,7 +153,11 @@ def stationary_policy(
         assets = grid[0] if reached.branches is None else reached.branches.assets.squeeze()
         error.reached = {"assets": assets, "consumption": reached.consumption[:, :, 0].squeeze()}
         raise
-    return require_concave(SavingPolicy(period, grid, table, above_limit))
+    shares = None
+    if period.returns is not None:
+        with np.errstate(all="ignore"):
+            shares = step(table, everybody, everybody).shares
+    return require_concave(SavingPolicy(period, grid, table, above_limit, shares))
 
 
 def policy_along(
@@ -135,30 +166,36 @@ def policy_along(
     above_limit: Array,
     later: SavingPolicy | None,
     correction: Array | None = None,
-    known: Array | None = None,
+    known: Decided | None = None,
 ) -> SavingPolicy:
     """Return each member's policy from its successor's: ``c[t] = step(c[t + 1])``.
 
     `later` is the batch that follows; without one, a life cycle is followed by itself. A
     `correction` is added to every policy, and those of the last few members may be `known`.
     """
-    quantities = 1 + period.decision.needs_level
-    table = np.empty((*period.shape[:2], quantities, grid.shape[1]))
-    policy = SavingPolicy(period, grid, table, above_limit)
+    table = np.empty((*period.shape[:2], period.decision.quantities, grid.shape[1]))
+    shares = None if period.returns is None else np.empty(table[:, :, :1].shape)
+    policy = SavingPolicy(period, grid, table, above_limit, shares)
+
+    def keep(at: slice, decided: Decided) -> None:
+        table[at] = decided.table
+        if shares is not None:
+            shares[at] = decided.shares
+
     later = later or policy
     today = Today(period, grid)
     steps: dict[SavingPolicy, PolicyStep] = {}
     unknown = period.size
     if known is not None:
-        unknown -= len(known)
-        table[unknown:] = known
+        unknown -= len(known.table)
+        keep(slice(unknown, None), known)
     calendar = period.calendar
     with np.errstate(all="ignore"):
         for member in reversed(range(unknown)):
             at = only(member)
             successor = calendar.successor(member, period.size)
             if successor is None:
-                table[at] = today.last_policy(at)
+                keep(at, today.last_policy(at))
                 continue
             following = later if successor.in_later else policy
             if following not in steps:
@@ -167,11 +204,9 @@ def policy_along(
                     today, following.period, before, following.grid, following.above_limit
                 )
             ahead = only(successor.member)
-            chosen = steps[following](following.table[ahead], ahead, at)
-            if correction is None:
-                table[at] = chosen
-            else:
-                np.add(chosen, correction, out=table[at])
+            keep(at, steps[following](following.table[ahead], ahead, at))
+            if correction is not None:
+                table[at] += correction
     return policy
 
 
@@ -180,7 +215,7 @@ def on_grid(policy: SavingPolicy, grid: Array, above_limit: Array) -> Array:
     period = policy.period
     step = PolicyStep(Today(period, grid), period, grid, policy.grid, above_limit)
     with np.errstate(all="ignore"):
-        return plain(step(policy.table, period.everybody, period.everybody))
+        return plain(step(policy.table, period.everybody, period.everybody).table)
 
 
 def grids_before(later: SavingPolicy, earlier: SavingPolicy) -> Array:

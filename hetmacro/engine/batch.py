@@ -17,7 +17,7 @@ from hetmacro.namespace import Lazy
 Pick = Callable[[Numbers], Numbers]  # takes some members or households out of a table
 
 
-def rows(table: Array, at: slice) -> Array:
+def rows(table: Array, at: slice | Array) -> Array:
     """Return some members' rows of a table."""
     return table if len(table) == 1 else table[at]
 
@@ -32,7 +32,7 @@ def only(member: int) -> slice:
     return slice(member, member + 1)
 
 
-def of_members(at: slice, table: Numbers) -> Numbers:
+def of_members(at: slice | Array, table: Numbers) -> Numbers:
     """Return these members of a table, and a number as it is."""
     return rows(table, at) if isinstance(table, np.ndarray) else table
 

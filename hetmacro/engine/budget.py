@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
-from hetmacro.engine.batch import Pick, each_picked, of_households, of_members
+from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows
 from hetmacro.kernels.policy import Cash
 from hetmacro.namespace import Prices, State
 
@@ -51,9 +51,26 @@ class Budget:
             prices=each_picked(pick, self.prices),
         )
 
-    def select(self, at: slice) -> Self:
+    def select(self, at: slice | Array) -> Self:
         """Return the budget of some members."""
         return self._picked(partial(of_members, at), self.income[at].shape)
+
+    def of_rows(self, rows: Array) -> Self:
+        """Return the budget in some of each member's rows, after the first transitory draw."""
+
+        def pick(table: Numbers) -> Numbers:
+            own = of_rows(rows, table)
+            return own[:, :, :1] if isinstance(own, np.ndarray) else own
+
+        return self._picked(pick, (self.shape[0], rows.size, 1, 1))
+
+    def between(self, weights: Array) -> Self:
+        """Return the budget at the prices that these weights interpolate among its members."""
+        prices = {
+            name: np.tensordot(weights, price, 1)[None] if np.size(price) > 1 else price
+            for name, price in self.prices.items()
+        }
+        return replace(self.select(slice(1)), prices=prices)
 
     def of_households(self, cell: Array) -> Self:
         """Return the budget of a flat list of households. `cell` numbers (B, P, T)."""

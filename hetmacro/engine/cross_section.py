@@ -40,6 +40,9 @@ class CrossSection:
     known_trace: Array | None = None  # for cells that have no `outcomes` to find it from
     amounts: tuple[str, ...] = LEVELS  # the columns that are in proportion to permanent income
     sides: Sides | None = None  # that its cells are, where households part by option or at jumps
+    # With a portfolio: the cells before they were parted by its return, and what parts them.
+    whole: "CrossSection | None" = None
+    part: "Callable[[CrossSection], CrossSection] | None" = None
 
     @classmethod
     def of(cls, outcomes: Outcomes, mass: Array | IncomeSpread) -> Self:
@@ -95,6 +98,9 @@ class CrossSection:
 
     def with_sides(self, sides: Sides) -> "CrossSection":
         """Return the same mass at each node, parted into other sides."""
+        kept = {name: getattr(self, name) for name in ("steady", "future", "source", "excess")}
+        if self.whole is not None and self.part is not None:
+            return replace(self.part(self.whole.with_sides(sides)), **kept)
         old = self.households
         assert isinstance(old, SideOutcomes)
         new = SideOutcomes(old.policy, old.grid, sides)
@@ -105,9 +111,7 @@ class CrossSection:
         factor = new.chance / old.chance[twin]
         spread = self.spread
         mass = factor * self.weighted(0)[twin] if spread is None else spread.among(twin, factor)
-        cells = CrossSection.of(new, mass)
-        kept = {name: getattr(self, name) for name in ("steady", "future", "source", "excess")}
-        return replace(cells, **kept)
+        return replace(CrossSection.of(new, mass), **kept)
 
     def with_column(self, name: str, values: Array) -> Self:
         """Return these cells with one more column."""
@@ -127,12 +131,16 @@ class CrossSection:
             return values
         return tails.without_poles(values, self.trace, self.weighted(0))
 
+    @property
+    def _is_ragged(self) -> bool:
+        """Whether a steady state's cells are other than all nodes in each (P, T), in that order."""
+        return self.steady is not None and (self.steady.nonconcave or bool(self.steady.returns))
+
     def _on_lines(self, values: Array, add: bool = False) -> Array:
         """Return values by (line, node). Where there is no cell they are NaN, or if added, 0."""
         assert self.steady is not None
-        if not self.steady.nonconcave:
+        if self.places is None or not self._is_ragged:
             return values.reshape(np.prod(self.steady.shape), -1)
-        assert self.places is not None
         line, node = self.places
         shape = line.max() + 1, node.max() + 1
         if add:
@@ -143,7 +151,7 @@ class CrossSection:
 
     def holds_the_richest(self, fraction: Array) -> bool:
         """Say whether a fraction of each cell includes some at the top of the grid."""
-        if self.places is None or self.steady is None or not self.steady.nonconcave:
+        if self.places is None or not self._is_ragged:
             return bool(fraction[-1] > 0)
         return bool(fraction[self.places.node == self.places.node.max()].any())
 
@@ -157,13 +165,13 @@ class CrossSection:
             return values
         by_node = self._on_lines(values)
         wealth = self._on_lines(self.columns["wealth"])
-        if self.steady.nonconcave:
+        if self._is_ragged:
             wealth = np.broadcast_to(np.fmax.reduce(wealth, axis=0), wealth.shape)
         with np.errstate(all="ignore"):
             rise = np.log(np.abs(by_node[:, -1] / by_node[:, -5]))
             slopes = rise / np.log(wealth[-1, -1] / wealth[-1, -5])
         slopes = slopes[np.isfinite(slopes)]
-        if self.steady.nonconcave and slopes.size:  # a line may jump near the top
+        if self._is_ragged and slopes.size:  # a line may jump near the top
             slopes = np.median(slopes, keepdims=True)
         degree = round(float(slopes.max(initial=0)), 1)  # in great wealth
         require_moment(self.steady, power + (self.power or 0), degree, self.power is None)
@@ -172,7 +180,7 @@ class CrossSection:
         mass = self._on_lines(self.weighted(power), add=True)
         far = tails.far_tail(wealth, mass)
         share = tails.share_in(far, by_node, mass)
-        mendable = whole and self.future is not None and not self.steady.nonconcave
+        mendable = whole and self.future is not None and not self._is_ragged
         if share > tails.DOUBTFUL and degree > 1 and mendable:
             assert self.future is not None
             own = power if self.spread else 1.0
@@ -185,7 +193,7 @@ class CrossSection:
                 "of the grid, so it is not reliable. Prefer quantiles or shares.",
                 stacklevel=5,
             )
-        return values if self.steady.nonconcave else by_node.ravel()
+        return values if self._is_ragged else by_node.ravel()
 
     def respond(self, extra: Array, weights: Array, periods: int) -> Array:
         """Return the extra consumption by date from `extra` cash, and last the total paid.

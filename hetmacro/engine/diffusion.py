@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.engine.earning import Earning
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Lottery, Mix
 
@@ -62,7 +63,7 @@ class Diffusion:
             nodes=law.above_limit,
             steps=np.abs(steps).reshape(-1, size),
             shares=shares.reshape(-1, size),
-            redrawn=sum(isinstance(move, Lottery) for move in law.moves.arrival),
+            redrawn=sum(isinstance(move, Lottery) for move in law.moves.arrival) + _earns(law),
             own=own,
             weights=weights / weights.sum(),
         )
@@ -101,6 +102,12 @@ class Diffusion:
         return np.interp(np.linspace(0, count[-1], points), count, self.nodes)
 
 
+def _earns(law: LawOfMotion) -> bool:
+    """Say whether the move of a portfolio takes households off their nodes."""
+    returns = law.period.returns
+    return returns is not None and (law.period.traits.invests or bool((returns.growth != 1).any()))
+
+
 def _gaps(nodes: Array) -> Array:
     """Return the mean of the gaps on either side of each node."""
     gaps = nodes[1:] - nodes[:-1]
@@ -130,10 +137,22 @@ class _Steps(NamedTuple):
         variance = (law.by_node(steps**2)[0] - mean**2).clip(0)
         options = law.period.options.size
         taken = law.moves.decide(mass.clip(0)).sum(axis=1).reshape(-1, options, 1) + 1e-300
-        mixes = [move.transition[0] for move in law.moves.arrival if isinstance(move, Mix)]
+        mixes = [
+            move.transition[0] for move in law.moves.arrival if isinstance(move, Mix | Earning)
+        ]
         by_option = (mixes[0] if mixes else np.ones(1)).reshape(len(mean), options, -1)
         transition = (taken * by_option).sum(axis=1) / taken.sum(axis=1)
         return cls(mean, variance, mass.sum(axis=1) / mass.sum(), transition)
+
+
+def _of_returns(law: LawOfMotion) -> tuple[Array, Array]:
+    """Return roughly the mean and the variance (K,) of what portfolios do to assets."""
+    returns = law.period.returns
+    assert returns is not None
+    shares = law.shares[0].mean(axis=0)
+    excess = returns.ratio[0] - 1
+    premium = (excess @ returns.chances[0]).mean()
+    return 1 + shares * premium, shares**2 * ((excess - premium) ** 2 @ returns.chances[0]).mean()
 
 
 def _own_variance(law: LawOfMotion, steps: _Steps) -> Array:
@@ -152,6 +171,10 @@ def _own_variance(law: LawOfMotion, steps: _Steps) -> Array:
     tilted = risks.growth_chances[0] * growth / (risks.growth_chances[0] @ growth)
     dilution = tilted @ (1 / growth)
     within += (tilted @ (1 / growth - dilution) ** 2 + (1 - survival)) * assets**2
+    if period.traits.invests:
+        mean, variance = _of_returns(law)
+        within += variance * assets**2
+        dilution = dilution * mean
     slope = (1 + _gaps(shares @ drift) / _gaps(assets)) * dilution
     persistence = (survival * slope.clip(0, 1)).clip(max=1 - 1e-9)
     narrow = (1 - persistence**2) * (NARROW * (np.abs(assets) + period.scale)) ** 2

@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, plain
 from hetmacro.engine.period import Period
+from hetmacro.engine.stage import DURATION, LATER
 from hetmacro.kernels.mixing import flattens
 from hetmacro.numerics import MEMORY, STRIDE
 
@@ -66,8 +67,8 @@ class _OfValue:
         self._gaps = np.gradient(grid)
         self._leaps = 0
         self._rounding = ROUNDING / tolerance
-        # The error in a slope is risk aversion times that in consumption.
-        shrinking = (1 - patience) * period.preferences.risk_aversion
+        # The error in a slope is the curvature times that in consumption.
+        shrinking = (1 - patience) * period.preferences.curvature
         self._shrinking = max(min(shrinking, 0.5), 1e-4, 100 * self._rounding)
 
     def scale(self, table: Array) -> Array:
@@ -85,6 +86,39 @@ class _OfValue:
         return bool((np.abs(leap[:, :, 0] - table[:, :, 0]) <= self._reach).all())
 
 
-def error_control(period: Period, grid: Array, tolerance: float) -> _OfConsumption | _OfValue:
+class _OfRecursion:
+    """For a table that ends with a duration, which is exact from the start."""
+
+    def __init__(self, period: Period, first: _OfConsumption | _OfValue, tolerance: float) -> None:
+        self._first = first
+        self._has_level = period.nonconcave
+        self._least = 1e-3 * period.scale
+        self._rounding = 100 * ROUNDING / tolerance
+        self.stride = first.stride
+        self.memory = first.memory
+
+    def scale(self, table: Array) -> Array:
+        scale = np.full(table.shape, np.inf)
+        if self._has_level:
+            scale[:, :, :DURATION] = self._first.scale(table[:, :, :DURATION])
+            return scale
+        scale[:, :, :LATER] = self._first.scale(table[:, :, :LATER])
+        shrinking = max(1 / (1 + table[:, :, DURATION].max()), self._rounding)
+        scale[:, :, LATER] = (table[:, :, LATER] + self._least) * shrinking
+        return scale
+
+    def admissible(self, leap: Array, table: Array) -> bool:
+        if self._has_level:
+            return self._first.admissible(leap, table)
+        positive = (leap[:, :, LATER] > 0.5 * table[:, :, LATER]).all()
+        consumption = plain(leap[:, :, :LATER]), plain(table[:, :, :LATER])
+        return bool(positive) and self._first.admissible(*consumption)
+
+
+def error_control(
+    period: Period, grid: Array, tolerance: float
+) -> _OfConsumption | _OfValue | _OfRecursion:
     """Return the control that suits a period's table."""
-    return (_OfValue if period.nonconcave else _OfConsumption)(period, grid, tolerance)
+    kind = _OfValue if period.nonconcave else _OfConsumption
+    control: _OfConsumption | _OfValue = kind(period, grid, tolerance)
+    return _OfRecursion(period, control, tolerance) if period.preferences.recursive else control

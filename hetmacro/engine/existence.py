@@ -1,84 +1,16 @@
-"""How the very rich behave, which decides whether a solution and its moments exist.
-
-Income hardly matters to them, so with CRRA utility they consume a fixed share κ of their cash in
-each state, and ``1/κ = 1 + (φ + β E[R^(1-ρ) κ'^(-ρ)])^(1/ρ)`` (Ma and Toda 2021), where φ is the
-marginal utility of holding great wealth over that of consuming it. All of this is for an infinite
-horizon.
-"""
+"""Whether an infinite horizon has a solution, and which of its moments are finite."""
 
 import numpy as np
 
-from hetmacro.arrays import Array
 from hetmacro.engine.borrowing import best_option
+from hetmacro.engine.fortunes import limiting_mpc, rich, wealth_growth
 from hetmacro.engine.period import Period
 from hetmacro.errors import InfeasibleError
 from hetmacro.numerics import spectral_radius
 
 
-def _fortunes(period: Period, degree: float, power: float) -> Array:
-    """Return (P, P'): each move's chance, times its factor on ``assets**degree * p**power``."""
-    identity = np.eye(period.shape[1])[None, :, None]
-    return period.scaling(identity, degree, power)[0, :, 0]
-
-
-def _discounted(period: Period, degree: float, power: float) -> Array:
-    return period.preferences.discount[0, :, 0] * _fortunes(period, degree, power)
-
-
-def _curvature(period: Period) -> float:
-    """Return the risk aversion of the very rich, who do not work if they may choose."""
-    rho = period.preferences.risk_aversion
-    share = period.preferences.consumption_share
-    return rho if share is None else 1 - share * (1 - rho)
-
-
 def _highest_discount(period: Period) -> str:
     return f"{period.preferences.discount.max():.6g}"
-
-
-def limiting_mpc(period: Period) -> Array:
-    """Return the marginal propensity to consume out of great wealth in each Markov state."""
-    preferences = period.preferences
-    rho = _curvature(period)
-    weights = _discounted(period, 1 - rho, 1 - rho)
-    states = len(weights)
-    radius = spectral_radius(weights)
-    if radius >= 1:
-        return np.zeros(states)
-    wealth = np.full((1, states, 1, 1), 1e6 * period.scale)
-    holding = preferences.marginal_holding(wealth)
-    taste = np.zeros(states)  # φ^(1/ρ)
-    if holding is not None:
-        taste = (holding / preferences.marginal(wealth).clip(1e-200)).ravel().clip(0) ** (1 / rho)
-    inverse = 1 / (1 - radius ** (1 / rho)) + taste
-    for _ in range(50):  # Newton's method on 1/κ; the start is exact if all states are alike
-        largest = inverse.max()
-        relative = (taste / largest) ** rho + weights @ (inverse / largest) ** rho
-        future = largest * relative ** (1 / rho)
-        gap = inverse - 1 - future
-        if np.abs(gap).max() < 1e-13 * largest:
-            break
-        slopes = weights * (inverse / future[:, None]) ** (rho - 1)
-        inverse = (inverse - np.linalg.solve(np.eye(states) - slopes, gap)).clip(1)
-    return 1 / inverse
-
-
-def wealth_growth(period: Period, degree: float = 1.0, power: float = 1.0) -> float:
-    """Return the factor by which the rich add to the mean of ``wealth ratio**degree * p**power``.
-
-    That mean is finite if this is below 1. With the defaults it is mean wealth.
-    """
-    risks = period.risks
-    saved = (1 - limiting_mpc(period)) ** degree
-    growth = spectral_radius(saved[:, None] * _fortunes(period, degree, power)) / risks.trend**power
-    return float(growth if risks.mortal else growth / risks.mean_growth(power))
-
-
-def is_near_random_walk(period: Period) -> bool:
-    """Say whether the rich run their wealth down so slowly that small errors in saving add up."""
-    if period.risks.mortal or period.risks.grows:
-        return False
-    return 0 < 1 - wealth_growth(period) < 0.03 * limiting_mpc(period).min()
 
 
 def require_weighting(period: Period, power: complex) -> None:
@@ -138,7 +70,7 @@ def require_moment(period: Period, power: float, degree: float, level: bool) -> 
 def _zero_income_factor(period: Period) -> float:
     """Return the factor that must be below 1 for savings to last through spells of no income."""
     budget = period.budget
-    rho = _curvature(period)
+    rho = rich(period).curvature
     destitute = best_option(period, budget.income + budget.wage) == 0
     no_income = np.repeat(destitute[0, :, :, 0] @ period.risks.transitory[0], period.options.size)
     if budget.floor is not None:
@@ -147,7 +79,9 @@ def _zero_income_factor(period: Period) -> float:
         return 0.0
     if period.preferences.floor < 0:  # marginal utility is finite at zero consumption
         return 0.0
-    return spectral_radius(_discounted(period, 1 - rho, 1 - rho) * no_income)
+    if rich(period).aversion <= 1:  # the worst path does not weigh much
+        return 0.0
+    return rich(period).patience(among=no_income)
 
 
 def lowest_rate(period: Period) -> float:
@@ -155,7 +89,9 @@ def lowest_rate(period: Period) -> float:
     factor = _zero_income_factor(period)
     if factor == 0:
         return -1.0
-    return float((1 + period.prices["r"]) * (factor / 0.98) ** (1 / (_curvature(period) - 1)) - 1)
+    return float(
+        (1 + period.prices["r"]) * (factor / 0.98) ** (1 / (rich(period).curvature - 1)) - 1
+    )
 
 
 def _require_survivable(period: Period) -> None:
@@ -168,29 +104,60 @@ def _require_survivable(period: Period) -> None:
         )
 
 
+def _require_recursive_solution(period: Period) -> None:
+    """Refuse Epstein–Zin preferences under which value is infinite, or zero.
+
+    With an elasticity above 1, neither saving nor waiting for growth may pay without end. With one
+    below, it is enough that one of them gives something to live on.
+    """
+    discount = f"Lower discount ({_highest_discount(period)})"
+    if (factor := spectral_radius(rich(period).discounted(0, 0))) >= 1:
+        raise InfeasibleError(
+            f"discount × survival = {factor:.6g} is not below 1, so with an "
+            f"elasticity_of_substitution the discounted length of life is infinite. {discount}."
+        )
+    of_return = rich(period).patience()
+    of_growth = rich(period).patience(of_growth=True)
+    if of_return >= 1:
+        _require_survivable(period)
+    is_bounded = period.preferences.curvature > 1
+    if (min if is_bounded else max)(of_return, of_growth) < 1:
+        return
+    factor, source = (of_return, "the return") if of_return >= 1 else (of_growth, "growth")
+    raise InfeasibleError(
+        f"discount × survival × (the certainty equivalent of {source})^(1 − 1 / "
+        f"elasticity_of_substitution) = {factor:.6g} is not below 1 at {period.where}, so there is "
+        f"no solution. {discount}."
+    )
+
+
 def require_solution(period: Period) -> None:
     """Refuse a household so patient that it would put off consumption for ever.
 
     One factor below 1 is enough: that of the return, that of growth, or if utility is bounded,
     that of living on one's income.
     """
+    if period.preferences.recursive:
+        return _require_recursive_solution(period)
     rho = period.preferences.risk_aversion
-    if period.nonconcave and (factor := spectral_radius(_discounted(period, 0, 1 - rho))) >= 1:
+    if period.nonconcave and (factor := spectral_radius(rich(period).discounted(0, 1 - rho))) >= 1:
         raise InfeasibleError(
             f"discount × survival × E[growth^(1 − risk_aversion)] = {factor:.6g} is not below 1, "
             "so lifetime utility is not finite, and options or levels of saving cannot be compared "
             f"by it. Lower discount ({_highest_discount(period)})."
         )
-    exponent = 1 - _curvature(period)
-    of_return = spectral_radius(_discounted(period, exponent, exponent))
+    of_return = rich(period).patience()
     if of_return >= 1:
         _require_survivable(period)
-    if of_return < 1 or spectral_radius(_discounted(period, 1, 1 - rho)) < 1:
+    if of_return < 1 or spectral_radius(rich(period).discounted(1, 1 - rho)) < 1:
         return
-    if rho > 1 and spectral_radius(_discounted(period, 0, 1 - rho)) < 1:
+    if rho > 1 and spectral_radius(rich(period).discounted(0, 1 - rho)) < 1:
         return
+    power = "(1 + r)^(1 − risk_aversion)"
+    if period.traits.invests:
+        power = "E[(the return on the best portfolio)^(1 − risk_aversion)]"
     raise InfeasibleError(
-        f"discount × survival × (1 + r)^(1 − risk_aversion) = {of_return:.6g} is not below 1 "
+        f"discount × survival × {power} = {of_return:.6g} is not below 1 "
         f"at {period.where}, so the household would put off consumption for ever and there "
         f"is no solution. Lower discount ({_highest_discount(period)})."
     )
@@ -205,9 +172,11 @@ def require_distribution(period: Period) -> None:
     r = period.prices["r"]
     one_discount = np.ptp(discount) == 0
     simple = one_discount and not (period.risks.mortal or period.risks.grows)
+    simple = simple and not period.traits.invests
     limit = ""
+    premium = ", or portfolio.excess_return" if period.traits.invests else ""
     if one_discount and not simple and limiting_mpc(period).min() > 0:
-        limit = f"; its limit is {discount.max() * growth ** -_curvature(period):.6g}"
+        limit = f"; its limit is {discount.max() * growth ** -rich(period).curvature:.6g}"
     if simple and not period.traits.own_hooks & {"gross_return", "wealth_utility"}:
         fact = f"discount × (1 + r) = {discount.max() * (1 + r):.6g} is not below 1"
     else:
@@ -217,7 +186,7 @@ def require_distribution(period: Period) -> None:
         )
     raise InfeasibleError(
         f"{fact}, so assets grow without bound and there is no stationary distribution. "
-        f"Lower discount ({_highest_discount(period)}{limit}) or r ({r:.6g})."
+        f"Lower discount ({_highest_discount(period)}{limit}) or r ({r:.6g}){premium}."
     )
 
 

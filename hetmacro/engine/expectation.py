@@ -7,12 +7,14 @@ import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import possible_draws, rows
-from hetmacro.engine.preferences import crra
+from hetmacro.engine.power import Power
 from hetmacro.engine.stage import Span, Value
 from hetmacro.engine.steps import Weighted
-from hetmacro.kernels.envelope import FLAT
 from hetmacro.kernels.interpolate import Segments, bracket, gather
+from hetmacro.kernels.levels import levels_between, roots_between
 from hetmacro.numerics import power
+
+UNCHANGED = np.array([[1.0, 0.0]])  # a duration, by draws that leave permanent income as it is
 
 
 class Expectation(Weighted):
@@ -27,21 +29,36 @@ class Expectation(Weighted):
         (B or 1, draw): each draw's chance, times anything by which it scales value.
     on_slope : ndarray
         The same, times the derivative of `points` in assets.
+    on_duration : ndarray, optional
+        From `Span.on_duration`, if the draws change permanent income.
     """
 
-    def __init__(self, span: Span, points: Array, *, on_level: Array, on_slope: Array) -> None:
+    def __init__(
+        self,
+        span: Span,
+        points: Array,
+        *,
+        on_level: Array,
+        on_slope: Array,
+        on_duration: Array = UNCHANGED,
+    ) -> None:
         self._span = span
         self._points = points
         self._on_level = plain(on_level)
         self._on_slope = plain(on_slope)
         self._draws = possible_draws(on_level)
-        self._exponent = -span.preferences.risk_aversion
+        self._on_duration = on_duration
+        self._exponent = -span.risk_aversion
 
     def times(self, factor: Array) -> Self:
         """Return the step with its weights multiplied."""
-        on_level = factor[:, None] * self._on_level
-        on_slope = factor[:, None] * self._on_slope
-        return type(self)(self._span, self._points, on_level=on_level, on_slope=on_slope)
+        return type(self)(
+            self._span,
+            self._points,
+            on_level=factor[:, None] * self._on_level,
+            on_slope=factor[:, None] * self._on_slope,
+            on_duration=factor[:, None] * self._on_duration,
+        )
 
     @cached_property
     def _still(self) -> list[bool]:
@@ -60,40 +77,17 @@ class Expectation(Weighted):
     def _interpolates(self, at: slice) -> bool:
         return not (self._span.exact or self._stays(at))
 
-    def _with_level(self, slope: Array, level: Array, at: slice) -> Value:
-        """Return the mean of a value that need not be concave.
-
-        Where its slope falls, that is interpolated in units of consumption, and the level is
-        linear in the utility of that consumption. Elsewhere both are straight lines.
-        """
-        members, states, _, _ = slope.shape
+    def _with_level(self, after: Value, at: slice) -> Value:
+        """Return the mean of a value whose level is interpolated too."""
         count = self._draws(at)
-        node, share = (rows(table, at)[:, :count] for table in self._segments)
-        rho = -self._exponent
-        slope = slope[:, :, 0].clip(1e-200)
-        c = power(slope, -1 / rho).clip(max=1e200)
+        landed = at_points(after, self._span.after, self._segments, self._span, at.start, count)
 
-        def ends(values: Array) -> tuple[Array, Array]:
-            index = node.reshape(len(node), 1, -1)
-            return np.take_along_axis(values, index, 2), np.take_along_axis(values, index + 1, 2)
+        def mean(values: Array | None, weights: Array) -> Array:
+            assert values is not None
+            total = rows(weights, at)[:, None, :count] @ values.reshape(len(values), count, -1)
+            return total.reshape(len(values), -1, 1, values.shape[3])
 
-        share = share.reshape(len(share), 1, -1)
-        low, high = ends(c)
-        between = np.maximum(low + share * (high - low), 0.5 * np.minimum(low, high))
-        first, last = ends(crra(c, rho))
-        curved = (high > low) & (np.abs(last - first) > FLAT * np.abs(last))
-        change = np.where(curved, last - first, 1.0)
-        to_go = np.where(curved, (last - crra(between, rho)) / change, 1 - share)
-        falling, rising = ends(slope)
-        straight = falling + share.clip(0, 1) * (rising - falling)
-        slopes = np.where(high > low, power(between, -rho), straight)
-        below, above = ends(level[:, :, 0])
-        levels = above - to_go * (above - below)
-        by_draw = members, states, count, -1
-        return Value(
-            rows(self._on_slope, at)[:, None, None, :count] @ slopes.reshape(by_draw),
-            rows(self._on_level, at)[:, None, None, :count] @ levels.reshape(by_draw),
-        )
+        return Value(mean(landed.slope, self._on_slope), mean(landed.level, self._on_level))
 
     def _mean(self, values: Array, weights: Array, at: slice, exponent: float | None) -> Array:
         """Return the weighted sum of values at the points.
@@ -124,11 +118,55 @@ class Expectation(Weighted):
 
     def __call__(self, after: Value, at: slice) -> Value:
         """Return the value before the draw. A slope is interpolated in units of consumption."""
-        slope, level = after
+        slope = after.slope
+        level = after.level
         if slope is not None and level is not None and self._interpolates(at):
-            return self._with_level(slope, level, at)
-        if slope is not None:
-            slope = self._mean(slope, self._on_slope, at, self._exponent)
-        if level is not None:
-            level = self._mean(level, self._on_level, at, None)
-        return Value(slope, level)
+            value = self._with_level(after, at)
+        else:
+            if slope is not None:
+                slope = self._mean(slope, self._on_slope, at, self._exponent)
+            if level is not None:
+                level = self._mean(level, self._on_level, at, None)
+            value = Value(slope, level)
+        if after.duration is None:
+            return value
+        return with_duration(value, after.duration, rows(self._on_duration, at))
+
+
+def with_duration(value: Value, duration: Array | None, weights: Array) -> Value:
+    """Return a mean over draws with its duration, given the weights of `Span.on_duration`."""
+    if duration is None or value.level is None:
+        return value
+    kept, drift = weights.T[:, :, None, None, None]
+    level = value.level + drift * duration if drift.any() else value.level
+    return value._replace(level=level, duration=kept * duration)
+
+
+def at_points(
+    after: Value,
+    grids: Array,
+    segments: Segments,
+    span: Span,
+    first: int = 0,
+    count: int | None = None,
+) -> Value:
+    """Return value (members, draw, P, K) at the first `count` draws, from the member `first` on.
+
+    The slope is interpolated in units of consumption. So is any level, which need not be concave.
+    """
+    assert after.slope is not None
+    slope = plain(after.slope[:, :, 0])
+    members, states, _ = slope.shape
+    rho = span.risk_aversion
+    between = np.empty((members, count or segments.node.shape[1], states, segments.node.shape[2]))
+    if after.level is None:
+        gather(first, power(slope, -1 / rho), *segments, span.preferences.floor, between)
+        return Value(power(between, -rho))
+    slope = slope.clip(1e-200)
+    roots = power(slope, -1 / rho).clip(max=1e200)
+    roots_between(first, roots, segments, between)
+    utility = Power.smooth(rho)
+    value = power(between, -rho), utility.of(between)
+    at_nodes = np.array([slope, after.level[:, :, 0], roots, utility.of(roots)])
+    levels_between(first, plain(grids), at_nodes, segments, *value)
+    return Value(*value)

@@ -5,6 +5,9 @@ change gives the response to news of it at every distance s, and one set of expe
 each response leads to t periods later. Together they make the fake-news matrix F, and
 ``J[t, s] = F[t, s] + J[t − 1, s − 1]``. Over a life cycle, both end after as many periods as
 there are ages.
+
+Risky shares are not part of a mass, and act on the next date. So with a portfolio, each response
+is followed for two dates, and expectations take over from there.
 """
 
 from collections.abc import Callable
@@ -17,10 +20,13 @@ import numpy as np
 
 from hetmacro import names
 from hetmacro.arrays import Array
+from hetmacro.engine.backward import Decided
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.error_control import value_units
 from hetmacro.engine.forward import expected_later, expected_openings, mass_along
 from hetmacro.engine.inputs import InputPath
+from hetmacro.engine.luck import expected_next
+from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
@@ -44,8 +50,18 @@ class News(NamedTuple):
 class Effects(NamedTuple):
     """What one date under each of some policies does to the stationary households."""
 
-    totals: Array  # (measure, policy)
-    masses: dict[float, Array]  # by power of permanent income, (policy, cell) as the date ends
+    totals: Array  # (date, measure, policy), for the dates that are followed
+    masses: dict[
+        float, Array
+    ]  # by power of permanent income, (policy, cell) as the last of those ends
+
+    @classmethod
+    def joined(cls, parts: list["Effects"]) -> "Effects":
+        """Return the effects of the policies of all these."""
+        masses = {
+            power: np.vstack([own.masses[power] for own in parts]) for power in parts[0].masses
+        }
+        return cls(np.concatenate([own.totals for own in parts], axis=2), masses)
 
 
 class FakeNews:
@@ -63,41 +79,71 @@ class FakeNews:
         for power in set(self.powers):
             ended = steady.initial.on_grid(power, steady.above_limit)
             self.before[power] = steady.period.calendar.preceding(ended, ended)
-        self.base = self._effects(steady.policy)
         self.law = steady.law(steady.policy)
+        self.base = self._effects(steady.policy)
+        self._later = max(self.count - len(self.base.totals), 0)  # the dates after those followed
         by_node = (self.law.by_node(m.values(self.law.outcomes, steady.name)) for m in measures)
         self.values = [np.nan_to_num(values, posinf=0, neginf=0) for values in by_node]
-        self._foreseeing = steady.period.nonconcave and steady.lifetime is None and horizon > SKETCH
+        period = steady.period
+        only_values = period.nonconcave and not (period.returns or period.preferences.recursive)
+        self._foreseeing = only_values and steady.lifetime is None and horizon > SKETCH
         self.expected = cache(self._expected)
         self.waiting = cache(self._waiting)
 
-    def _effects(self, policy: SavingPolicy) -> Effects:
+    def _one_date(self, law: LawOfMotion, before: dict[float, Array]) -> Effects:
         steady = self.steady
-        law = steady.law(policy)
         masses = {
-            power: mass_along(law, Weighting(power, steady.births), before, chained=False)
-            for power, before in self.before.items()
+            power: mass_along(law, Weighting(power, steady.births), mass, chained=False)
+            for power, mass in before.items()
         }
         pairs = zip(self.measures, self.powers, strict=True)
         totals = np.array([m.totals(law, masses[power], steady.name) for m, power in pairs])
-        dates = policy.period.calendar.dates(policy.period.size)[-1] + 1
+        dates = law.period.calendar.dates(law.period.size)[-1] + 1
         return Effects(
-            totals.reshape(len(totals), dates, -1).sum(axis=2),
+            totals.reshape(1, len(totals), dates, -1).sum(axis=3),
             {power: own.final.reshape(dates, -1) for power, own in masses.items()},
         )
 
+    def _effects(self, policy: SavingPolicy) -> Effects:
+        law = self.steady.law(policy)
+        first = self._one_date(law, self.before)
+        if policy.period.returns is None:
+            return first
+        shape = self.steady.period.size, *law.final_shape
+
+        def handed_on(table: Array) -> Array:
+            return policy.period.calendar.preceding(table.reshape(shape), table.reshape(shape))
+
+        seconds = []
+        for i, shares in enumerate(law.shares.reshape(-1, *shape)):
+            before = {power: handed_on(masses[i]) for power, masses in first.masses.items()}
+            seconds.append(self._one_date(self.law.after_shares(handed_on(shares)), before))
+        second = Effects.joined(seconds)
+        return Effects(np.concatenate([first.totals, second.totals]), second.masses)
+
     def _expected(self, which: int) -> Spanned:
-        """Return what each cell leads one to expect of a measure, 1 to count − 1 periods on."""
+        """Return what each cell leads one to expect of a measure, on each of the later dates."""
         values = self.values[which].copy()
         weighting = Weighting(self.powers[which])
         if not self._foreseeing:
-            expected = expected_later(self.law, weighting, values, self.count - 1)
-            return Spanned(expected.reshape(self.count - 1, np.prod(expected.shape[1:])))
+            first = self._expected_of_luck(which) if self._reads_luck(which) else None
+            expected = expected_later(self.law, weighting, values, self._later, first=first)
+            return Spanned(expected.reshape(self._later, np.prod(expected.shape[1:])))
         expectations = expected_openings(self.law, weighting, values[0])
         weights = np.tile(self._wealth_above, self.law.shape[0])
         size = np.abs(values.ravel() * weights).max() or 1.0
         sketch = Sketch(np.zeros(values.size), size / weights)
         return foresee(partial(islice, expectations), sketch, self.count - 1, stride=32)
+
+    def _reads_luck(self, which: int) -> bool:
+        return self.measures[which].reads_luck(self.law, self.steady.name)
+
+    def _expected_of_luck(self, which: int) -> Array:
+        power = self.powers[which]
+        values = partial(self.measures[which].values, name=self.steady.name)
+        return expected_next(
+            self.law, Weighting(power, self.steady.births), self.before[power], values
+        )
 
     @cached_property
     def _wealth_above(self) -> Array:
@@ -116,7 +162,8 @@ class FakeNews:
         policies = [changed]
         period = steady.dated(steady.problem, steady.prices, later=changed.period)
         for away in range(1, self.count):  # those who will not live to see it do not react
-            known = steady.policy.table[period.size - away + 1 :]
+            unmoved = steady.policy.in_period(period, slice(period.size - away + 1, None))
+            known = Decided(unmoved.table, unmoved.shares)
             policies.append(steady.step_back(period, policies[-1], known))
             period = self.waiting(1)
         return News(policies)
@@ -146,23 +193,22 @@ class FakeNews:
 
     def _news_over_dates(self, changed: SavingPolicy) -> News:
         steady = self.steady
+        money = steady.period.scale
         before = steady.step_back(self.waiting(self.count - 1), changed)
         responses = before.table.reshape(self.count - 1, -1)
         at_rest = steady.policy.table.ravel()
+        if before.shares is not None and steady.policy.shares is not None:
+            responses = np.hstack([responses, before.shares.reshape(self.count - 1, -1) * money])
+            at_rest = np.append(at_rest, steady.policy.shares * money)
         if len(before.grid) > 1:
             responses = np.column_stack([responses, before.limits])
             at_rest = np.append(at_rest, steady.policy.limits)
         few = None
         if min(responses.shape) > SKETCH:
-            sketch = Sketch(at_rest, np.abs(at_rest) + 0.1 * steady.period.scale)
+            sketch = Sketch(at_rest, np.abs(at_rest) + 0.1 * money)
             few = skeleton(sketch(responses))
         rows = np.arange(self.count - 1)[::-1] if few is None else few.rows  # the nearest first
-        kept = replace(
-            before,
-            period=self.waiting(rows.size),
-            grid=before.grid[rows] if len(before.grid) > 1 else before.grid,
-            table=before.table[rows],
-        )
+        kept = before.in_period(self.waiting(rows.size), rows)
         return News([changed, kept], None if few is None else few.weights[:, ::-1])
 
     def _news(self, changed: Period) -> News:
@@ -184,22 +230,19 @@ class FakeNews:
     def _jacobians(self, changed: Period, step: float, price: bool = False) -> Array:
         """Return the Jacobians, from a date at which one input is `step` off its level."""
         news = self._news(changed)
-        effects = [self._effects(policy) for policy in news.policies]
-        on_impact = np.hstack([effect.totals for effect in effects]) - self.base.totals
-        shifts = {
-            power: np.vstack([effect.masses[power] for effect in effects]) - at_rest
-            for power, at_rest in self.base.masses.items()
-        }
+        effects = Effects.joined([self._effects(policy) for policy in news.policies])
+        followed = (effects.totals - self.base.totals)[: self.count]
+        shifts = {power: mass - self.base.masses[power] for power, mass in effects.masses.items()}
         if self._foreseeing:  # expectations are then of the opening mass, which is the smaller
             shifts = {power: self._arrived(shift, power) for power, shift in shifts.items()}
         out = np.zeros((len(self.measures), self.horizon, self.horizon))
         for i, values in enumerate(self.values):
-            fake = np.zeros((self.count, on_impact.shape[1]))
-            fake[0] = on_impact[i]
+            fake = np.zeros((self.count, followed.shape[2]))
+            fake[: len(followed)] = followed[:, i]
             # A price only moves assets, so it does nothing later to what is the same for any.
-            lasting = not price or self.steady.period.options.size > 1
+            lasting = not price or self.steady.period.options.size > 1 or self._reads_luck(i)
             if lasting or np.ptp(values, axis=2).max() > 1e-14 * np.abs(values).max():
-                fake[1:] = self.expected(i).times(shifts[self.powers[i]].T)
+                fake[len(followed) :] = self.expected(i).times(shifts[self.powers[i]].T)
             fake /= step
             distant = fake[:, 1:] if news.weights is None else fake[:, 1:] @ news.weights
             out[i, : self.count, 0] = fake[:, 0]
@@ -266,6 +309,13 @@ class FakeNews:
     def to_parameter(self, moved: InputPath) -> Array:
         """Return the Jacobians with respect to a shift of a parameter."""
         steady = self.steady
+        if any(
+            path[-2:] == ("portfolio", "correlation") and x == 0 for path, x in moved.places.items()
+        ):
+            raise ParameterError(
+                "portfolio.correlation is 0, at which the draws are averaged in turn, and not "
+                "together as beside it. For a derivative there, solve with a correlation of 1e-9."
+            )
         jobs = steady.period.states.jobs
         rate = None if jobs is None else jobs.unemployment[0]
         size = max((abs(x) for x in moved.places.values() if names.is_number(x)), default=0.0)

@@ -30,11 +30,14 @@ def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = 
     elimination would take.
     """
     period = law.period
-    if period.nonconcave and guess is not None:  # even to find that cost takes a while
+    if (
+        period.nonconcave or period.returns
+    ) and guess is not None:  # even to find that cost takes a while
         with suppress(ConvergenceError):
             return _iterated(law, power, guess, 2 * FEWEST_STEPS)
     elimination = elimination_for(law)
     draws = period.shape[2] * period.options.size + period.risks.growth.shape[1]
+    draws += period.returns.chances.size if period.returns else 0
     affordable = int(elimination.work / (10 * np.prod(law.shape) * draws + 50_000))
     if affordable < FEWEST_STEPS:
         return elimination.mass(power)
@@ -90,6 +93,8 @@ class Masses(NamedTuple):
     opening: Array
     final: Array
     assets: Array
+    before: Array  # (B or 1, P, K): what it came from
+    weighting: Weighting
 
 
 def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: bool) -> Masses:
@@ -105,11 +110,11 @@ def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: b
     if chained:
         ended[0] = before[0]
         before = ended[:-1]
-    masses = Masses(opening, ended[1:], assets)
+    masses = Masses(opening, ended[1:], assets, before, weighting)
     moves = law.moves.weighted(weighting)
     if fused.is_fused(law.period):
         arrival = fused.arrival_of(moves, law.shape)
-        loops.carry(arrival, fused.saving_of(moves).saving, before, *masses)
+        loops.carry(arrival, fused.saving_of(moves).saving, before, opening, masses.final, assets)
         return masses
     for member in range(size):
         opening[member] = moves.arrive(row(before, member), member)
@@ -131,12 +136,18 @@ def openings(moves: Moves, final: Array, members: Iterable[int]) -> Iterator[Arr
 
 
 def expected_later(
-    law: LawOfMotion, weighting: Weighting, values: Array, count: int, discount: Numbers = 1.0
+    law: LawOfMotion,
+    weighting: Weighting,
+    values: Array,
+    count: int,
+    discount: Numbers = 1.0,
+    first: Array | None = None,
 ) -> Array:
     """Return what final assets lead one to expect 1 to `count` periods on, at constant prices.
 
     `values` (B, S, K) is the outcome by opening cell. It is left as that expected `count` periods
-    on. This is the transpose of `mass_along`.
+    on. This is the transpose of `mass_along`. An outcome that the opening cell does not tell is
+    given as what is expected of it `first`, a period on, for a household that has a portfolio.
     """
     size = law.period.size
     out = np.empty((count, size, *law.final_shape))
@@ -151,7 +162,9 @@ def expected_later(
     out[:] = 0.0
     for ahead in out:
         for member in range(size):
-            if (successor := law.period.calendar.successor(member, size)) is not None:
+            if first is not None:
+                ahead[member] = first[member]
+            elif (successor := law.period.calendar.successor(member, size)) is not None:
                 expected = values[successor.member]
                 for move in reversed(moves.arrival):
                     expected = move.expect(expected, successor.member)
@@ -161,6 +174,7 @@ def expected_later(
             for move in reversed(moves.decision):
                 expected = move.expect(expected, member)
             values[member] = expected
+        first = None
     return out
 
 

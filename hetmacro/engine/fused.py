@@ -10,7 +10,9 @@ from hetmacro.arrays import Array, plain
 from hetmacro.engine.moves import Births, Lottery, Mix, Moves, SavingLottery
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.stages.bequeath import Bequeath
 from hetmacro.engine.stages.lives import Ageing, Renew
+from hetmacro.engine.stages.recursive import Bend, SaveRecursively, Unbend
 from hetmacro.engine.stages.save import Discount, Save
 from hetmacro.engine.stages.shocks import Forecast, Grow, Markov, Transitory
 from hetmacro.grids import place
@@ -19,7 +21,10 @@ from hetmacro.kernels.draws import chooser
 from hetmacro.kernels.interpolate import guide, locate
 from hetmacro.kernels.loops import Arrival
 
-ONE_ASSET = frozenset({Grow, Markov, Forecast, Renew, Ageing, Transitory, Save, Discount})
+OF_VALUE_ALONE = Discount, Bequeath, Bend, Unbend
+ONE_ASSET = frozenset(
+    {Grow, Markov, Forecast, Renew, Ageing, Transitory, Save, SaveRecursively, *OF_VALUE_ALONE}
+)
 NO_LAST_AGE = 2**62
 
 

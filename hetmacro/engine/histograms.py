@@ -9,12 +9,14 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine import resolution
+from hetmacro.engine.batch import only
 from hetmacro.engine.cross_section import CrossSection, mass_of_cells, spread_on_grid
-from hetmacro.engine.elimination import elimination_for
+from hetmacro.engine.elimination import elimination_for, long_run
 from hetmacro.engine.existence import require_weighting
 from hetmacro.engine.forward import mass_along, openings, stationary_mass, stationary_masses
+from hetmacro.engine.luck import Arrival, with_luck
 from hetmacro.engine.motion import LawOfMotion
-from hetmacro.engine.moves import Weighting, complex_mass, rebin
+from hetmacro.engine.moves import Weighting, complex_mass, in_parts, rebin
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import PriceTable, Problem
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
@@ -102,6 +104,25 @@ class LongRun:
         require_weighting(self.law.period, powers[-1])
         return stationary_masses(self.law, np.array(powers))
 
+    def _ended(self, powers: Powers) -> Array:
+        """Return the mass (1, P, K, power) that goes on to the next period."""
+        law = self.law
+        if self.max_age is None:
+            return _decided(law, self._masses(powers), powers, 0)[None]
+        # The oldest do not.
+        survival = law.period.risks.survival[0]
+        kept = (1 - survival ** (self.max_age - 1)) / (1 - survival**self.max_age)
+        younger = _younger_than(law, np.array(powers), max(self.max_age - 1, 1))
+        return kept * _decided(law, younger, powers, 0)[None]
+
+    def _with_luck(self, cells: CrossSection) -> CrossSection:
+        weighting = long_run(self.law, self.power)
+        if self.max_age is not None:
+            survival = self.law.period.risks.survival[0]
+            weighting = weighting._replace(births=1 / (1 - survival**self.max_age))
+        arrival = Arrival(self.law.moves, weighting, only(0), self._ended)
+        return with_luck(cells, arrival, arrival.by_draw(self.power))
+
     @cached_property
     def cross_section(self) -> CrossSection:
         """Everybody."""
@@ -111,6 +132,8 @@ class LongRun:
             cells = CrossSection.of(outcomes, spread_on_grid(outcomes, self._masses))
         else:
             cells = CrossSection.of(outcomes, mass_of_cells(outcomes, self.mass))
+        if period.returns is not None:
+            cells = self._with_luck(cells)
         steady = period if self.max_age is None else None
         return replace(cells, steady=steady, future=self.law, source=self, excess=self.excess)
 
@@ -257,7 +280,29 @@ class Cohorts:
         on_trend = (period.risks.growth[1:] == period.risks.trend).all()
         all_alike = on_trend and (newborns.income_moments(np.arange(3.0)) == 1).all()
         cells = CrossSection.of(outcomes, spread.weighted(0) if all_alike else spread)
+        if period.returns is not None:
+            ages = period.everybody if age is None else only(age)
+            arrival = Arrival(law.moves, Weighting(deaths=False), ages, partial(self._ended, ages))
+            cells = with_luck(cells, arrival, arrival.by_draw(1.0), ages.start)
         return replace(cells, future=law, source=Cohort(self, age))
+
+    def _ended(self, ages: slice, powers: Powers) -> Array:
+        """Return the masses (age, P, K, power) with which the age before each of these ended."""
+        law = self.law
+        occupied = self._masses(powers)
+        size = self.heads[0].size
+        found = []
+        for younger in range(ages.start - 1, ages.stop - 1):
+            own = slice(*np.searchsorted(self._occupied, np.array([younger, younger + 1]) * size))
+            opening = np.zeros((size, occupied.shape[1]), occupied.dtype)
+            opening[self._occupied[own] % size] = occupied[own]
+            found.append(_decided(law, opening.reshape(*law.shape, -1), powers, max(younger, 0)))
+        return np.array(found)
+
+
+def _decided(law: LawOfMotion, opening: Array, powers: Powers, member: int) -> Array:
+    """Return a member's final mass (P, K, power), from its opening mass under these powers."""
+    return complex_mass(law.moves.decide(in_parts(opening), member), np.array(powers))
 
 
 def _cells_at(law: LawOfMotion, occupied: Array) -> tuple[Outcomes, Array, Array]:

@@ -1,11 +1,13 @@
 """The law of motion of a histogram: a solved period's moves, on the histogram's grids."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine.cell_lottery import CellLottery
+from hetmacro.engine.earning import holding
 from hetmacro.engine.layout import grids_from, layout
 from hetmacro.engine.moves import Moves
 from hetmacro.engine.outcomes import Outcomes
@@ -26,6 +28,9 @@ class LawOfMotion:
         Where the grids of end-of-period assets start. By default at the policy's own limits.
     came_from : int
         Under aggregate risk, the state of the period before.
+    shares_before : ndarray, optional
+        The risky shares (B or 1, P, K) of the member before each. By default the batch follows
+        itself.
     """
 
     def __init__(
@@ -35,6 +40,7 @@ class LawOfMotion:
         limits_before: Array | None = None,
         limits: Array | None = None,
         came_from: int = 0,
+        shares_before: Array | None = None,
     ) -> None:
         period = policy.period
         limits = policy.limits if limits is None else limits
@@ -43,6 +49,7 @@ class LawOfMotion:
         self.policy = policy
         self.period = period
         self.above_limit = above_limit
+        self._shares_before = shares_before
         self.final = grids_from(period, limits, above_limit)
         before = grids_from(period, limits_before, above_limit)
         self.spans = layout(period, before, self.final, above_limit, came_from)
@@ -65,10 +72,27 @@ class LawOfMotion:
         spans = zip(self.period.stages, self.spans, strict=True)
         moves = [stage.move(choices, span) for stage, span in spans]
         opening = self.period.opening_at
-        return Moves.fused(
+        fused = Moves.fused(
             [move for move in moves[:opening] if move is not None],
             [move for move in moves[opening:] if move is not None],
         )
+        if self.period.returns is None:
+            return fused
+        if self._shares_before is not None:
+            return holding(fused, self._shares_before)
+        return holding(fused, self.period.calendar.preceding(self.shares, self.shares))
+
+    @cached_property
+    def shares(self) -> Array:
+        """The risky shares (B, P, K) that go with the final mass."""
+        return self.policy.choices.shares_on(self.final)
+
+    def after_shares(self, shares: Array) -> "LawOfMotion":
+        """Return the law of households who come with other risky shares."""
+        moves = holding(self.moves, shares)
+        law = copy(self)
+        law.moves = moves
+        return law
 
     @cached_property
     def outcomes(self) -> Outcomes:

@@ -320,6 +320,11 @@ class Moves(NamedTuple):
         return mass
 
 
+def in_parts(mass: Array) -> Array:
+    """Return a mass (..., power) as (..., 2, power), which is how it moves."""
+    return np.stack([mass.real, mass.imag], axis=-2)
+
+
 def complex_mass(mass: Array, powers: Array) -> Array:
     """Return a mass (..., 2, power) as numbers (..., power), which are complex if powers are."""
     real = mass[..., 0, :]

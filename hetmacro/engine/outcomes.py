@@ -1,7 +1,8 @@
 """What households do under a policy: the columns of distributions and panels."""
 
+from copy import copy
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hetmacro.engine.budget import TOP_UP, Budget
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import Preferences
+from hetmacro.engine.returns import COLUMNS, RISKY_ASSETS
 from hetmacro.kernels.interpolate import Segments, locate
 
 # The columns that are amounts, and so in proportion to permanent income.
@@ -19,7 +21,8 @@ LEVELS = ("wealth", "capital_income", "income", "cash", "consumption", "assets",
 
 def amounts_of(period: Period) -> tuple[str, ...]:
     """Return the columns that are in proportion to permanent income."""
-    return LEVELS if period.budget.floor is None else (*LEVELS, TOP_UP)
+    amounts = LEVELS if period.budget.floor is None else (*LEVELS, TOP_UP)
+    return amounts if period.returns is None else (*amounts, RISKY_ASSETS)
 
 
 def column_names(period: Period) -> tuple[str, ...]:
@@ -27,10 +30,20 @@ def column_names(period: Period) -> tuple[str, ...]:
     names = list(amounts_of(period))
     if period.preferences.chooses_hours:
         names.append("hours")
+    if period.returns is not None:
+        names += [name for name in COLUMNS if name not in names]
     names += ["mpc", "state", *period.options.names, *period.states.columns, *period.risks.columns]
     if period.traits.lifetime is not None:
         names += ["age", "retired"]
     return tuple(names)
+
+
+class Luck(NamedTuple):
+    """How some households' portfolios have fared. Amounts are per unit that they carry in."""
+
+    shock: Numbers = 1.0
+    wealth: Numbers = 1.0  # before its return
+    risky: Numbers = 0.0  # the part of that which was at risk
 
 
 class Outcomes:
@@ -127,10 +140,49 @@ class Outcomes:
         """Each household's segment of the policy, and its place along it."""
         return locate(self.policy.nodes, self.row, plain(self.cash))
 
+    @cached_property
+    def luck(self) -> Luck:
+        """That of their portfolios. Unless it is set, they were all safe."""
+        return Luck()
+
+    def with_luck(self, luck: Luck) -> Self:
+        """Return the same households, if their portfolios have fared so."""
+        people = copy(self)
+        people.luck = luck
+        return people
+
+    def among(self, chosen: Array) -> Self:
+        """Return some of the cells of a histogram."""
+        assert self.node is not None
+        return type(self)(
+            self.policy, self.cell[chosen], self.carried[chosen], node=self.node[chosen]
+        )
+
     @property
     def wealth(self) -> Array:
         """Assets at the start of the period, with any share of the estates of the dead."""
-        return self.carried * self.budget.windfall
+        wealth = self.carried * self.budget.windfall
+        return wealth if self.period.returns is None else wealth * self.luck.wealth
+
+    @property
+    def risky_wealth(self) -> Array:
+        """The part of that which was at risk."""
+        return self.carried * self.budget.windfall * self.luck.risky
+
+    @property
+    def return_shock(self) -> Array:
+        """The draw of the risky return that has just arrived."""
+        return plain(self.luck.shock, self.cell.shape)
+
+    @cached_property
+    def risky_share(self) -> Array:
+        """The share of end-of-period assets that is risky."""
+        return self.policy.choices.share_at(self.row, self.assets)
+
+    @property
+    def risky_assets(self) -> Array:
+        """Risky end-of-period assets."""
+        return self.risky_share * self.assets
 
     @cached_property
     def cash(self) -> Array:
@@ -151,7 +203,15 @@ class Outcomes:
 
     def with_more_cash(self, amount: float) -> "Outcomes":
         """Return the same households with more cash, whatever their wealth."""
-        return Outcomes(self.policy, self.cell, self.carried, self.cash + amount)
+        richer = Outcomes(self.policy, self.cell, self.carried, self.cash + amount)
+        return self._as_lucky(richer, amount)
+
+    def _as_lucky(self, richer: "Outcomes", amount: float) -> "Outcomes":
+        """Return richer households with this luck. With a portfolio, wealth is on no grid."""
+        if self.period.returns is not None:
+            more = 1 + amount / self.period.scale
+            richer.luck = self.luck._replace(wealth=more * self.luck.wealth)
+        return richer
 
     @property
     def capital_income(self) -> Array:

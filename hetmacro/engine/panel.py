@@ -10,7 +10,7 @@ from hetmacro.arrays import Array, plain
 from hetmacro.engine import fused
 from hetmacro.engine.borrowing import most_cash_at_birth
 from hetmacro.engine.existence import require_weighting
-from hetmacro.engine.outcomes import Outcomes, amounts_of, column_names
+from hetmacro.engine.outcomes import Luck, Outcomes, amounts_of, column_names
 from hetmacro.engine.people import Draws, People, Slot, replace_by_newborns
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
@@ -38,20 +38,27 @@ class Start(NamedTuple):
     permanent_income: Array
     state: Array
     age: Array
+    luck: Array  # (household, 2): the return's draw, and the assets carried in per unit of wealth
 
     @classmethod
     def newborn(cls, count: int) -> "Start":
         """Return households of whom nothing is known yet."""
         unknown = np.full(count, np.nan)
-        return cls(unknown, unknown, np.full(count, -1), np.zeros(count, np.int64))
+        return cls(
+            unknown,
+            unknown,
+            np.full(count, -1),
+            np.zeros(count, np.int64),
+            np.full((count, 2), np.nan),
+        )
 
     def some(self, which: slice) -> "Start":
         """Return some of them."""
         return Start(*(values[which] for values in self))
 
-    def households(self) -> Households:
+    def households(self) -> "Moving":
         """Return a copy that can be moved on."""
-        return Households(
+        households = Households(
             assets=np.array(self.assets, float),
             permanent_income=np.array(self.permanent_income, float),
             state=np.array(self.state, np.int64),
@@ -59,6 +66,21 @@ class Start(NamedTuple):
             births=np.zeros(self.age.size, np.int64),
             cell=np.zeros(self.age.size, np.int64),
         )
+        return Moving(households, self.luck)
+
+
+class Moving(NamedTuple):
+    """A block of households on their way."""
+
+    households: Households
+    first_luck: Array  # as at the `Start`
+
+
+class Lives(NamedTuple):
+    """What they have gone through."""
+
+    history: History
+    luck: Array  # (date, household, 2), with no dates unless they have portfolios
 
 
 class Stream(NamedTuple):
@@ -81,8 +103,8 @@ def draw_dates(
     dates: range,
     power: float,
     deaths: bool,
-    block: Households,
-    out: History,
+    moving: Moving,
+    out: Lives,
 ) -> None:
     """Take a block of households through each stage of each date, and fill in their history.
 
@@ -90,15 +112,18 @@ def draw_dates(
     """
     period = policy.period
     _, states, slots, _ = period.shape
+    block = moving.households
     count = block.assets.size
     counters = kernels.COUNTERS * (stream.first + np.arange(count))
     survivors = surviving(period, power, deaths)
     member = np.zeros(count, np.int64)
     people = People(*block[:5], member=member, transitory=np.zeros(count, np.int64))
+    if period.returns is not None and dates.start > 0:
+        people.share = policy.choices.share_at(block.cell // slots, block.assets)
     for row, date in enumerate(dates):
         random = Draws(stream.key, date, counters, SLOTS, survivors, power)
         if date == 0:
-            _complete(people, period, random)
+            _complete(people, period, random, moving.first_luck)
         else:
             people.age += 1
         people.member[:] = np.minimum(people.age, period.size - 1)
@@ -110,15 +135,18 @@ def draw_dates(
         now = History(
             carried, block.assets, block.permanent_income, block.age, block.births, block.cell
         )
-        for table, values in zip(out, now, strict=True):
+        for table, values in zip(out.history, now, strict=True):
             if len(table):
                 table[row] = values
+        if len(out.luck):
+            out.luck[row, :, 0] = people.return_shock
+            out.luck[row, :, 1] = people.earned
 
 
-def _complete(people: People, period: Period, random: Draws) -> None:
+def _complete(people: People, period: Period, random: Draws, luck: Array) -> None:
     """Draw what is not known of the households of date 0, as for newborns."""
     given = Start(
-        people.assets.copy(), people.permanent_income.copy(), people.state.copy(), people.age
+        people.assets.copy(), people.permanent_income.copy(), people.state.copy(), people.age, luck
     )
     everybody = np.ones(people.age.size, bool)
     replace_by_newborns(people, everybody, period.traits.newborns, period.birth_shares, random)
@@ -126,6 +154,10 @@ def _complete(people: People, period: Period, random: Draws) -> None:
     known = ~np.isnan(given.permanent_income)
     np.copyto(people.permanent_income, given.permanent_income, where=known)
     np.copyto(people.state, given.state, where=given.state >= 0)
+    if (returns := period.returns) is not None:
+        draw = random.outcome("return", returns.chances[0])
+        people.return_shock = np.where(np.isnan(luck[:, 0]), returns.shock[0, draw], luck[:, 0])
+        people.earned = np.nan_to_num(luck[:, 1], nan=1.0)
 
 
 class TypePanel:
@@ -159,19 +191,23 @@ class TypePanel:
         }
 
     def _history(
-        self, stream: Stream, dates: range, block: Households, kept: Collection[str], deaths: bool
-    ) -> History:
+        self, stream: Stream, dates: range, moving: Moving, kept: Collection[str], deaths: bool
+    ) -> Lives:
         """Move a block through some dates, and return the `kept` tables of its history."""
+        block = moving.households
         tables = {}
         for name in History._fields:
             shape = len(dates) if name in kept else 0, block.assets.size
             tables[name] = np.empty(shape, float if name in AMOUNTS else np.int64)
-        out = History(**tables)
+        lucky = self.period.returns is not None and "carried" in kept
+        out = Lives(History(**tables), np.empty((len(dates) * lucky, block.assets.size, 2)))
         if self._lines is None:
-            draw_dates(self.policy, stream, dates, self.power or 0, deaths, block, out)
+            draw_dates(self.policy, stream, dates, self.power or 0, deaths, moving, out)
         else:
             given = self._shocks[deaths], self._births, self._lines
-            kernels.simulate(stream.key, stream.first, dates.start, dates.stop, *given, block, out)
+            kernels.simulate(
+                stream.key, stream.first, dates.start, dates.stop, *given, block, out.history
+            )
         return out
 
     def start(self, initial: object, count: int, seed: np.random.SeedSequence) -> Start:
@@ -207,9 +243,11 @@ class TypePanel:
         cells = self.solved.cross_section()
         mass = cells.weighted(self.power or 0)
         drawn = rng.choice(mass.size, count, p=mass / mass.sum())
-        carried = cells.columns["wealth"][drawn] / self.period.budget.windfall
-        state = cells.households.own_row[drawn] // self.period.options.size
-        return Start.newborn(count)._replace(assets=carried, state=state)
+        people = cells.households
+        state = people.own_row[drawn] // self.period.options.size
+        shock, wealth, _ = (np.broadcast_to(x, mass.shape)[drawn] for x in people.luck)
+        luck = np.column_stack([shock, 1 / wealth])
+        return Start.newborn(count)._replace(assets=people.carried[drawn], state=state, luck=luck)
 
     @property
     def _alive(self) -> Array:
@@ -221,22 +259,27 @@ class TypePanel:
         key = rng.integers(2**63, dtype=np.uint64)
         ranks = (rng.permutation(count) + 0.5) / count
         ages = np.searchsorted(np.cumsum(self._alive) / self._alive.sum(), ranks)
-        start = Start(np.empty(count), np.empty(count), np.empty(count, np.int64), ages)
+        start = Start(
+            np.empty(count), np.empty(count), np.empty(count, np.int64), ages, np.ones((count, 2))
+        )
         order = np.argsort(ages, kind="stable")  # so that a block's ages are alike
         _, states, slots, _ = self.period.shape
         kept = "carried", "permanent_income", "cell"
         for first in range(0, count, 512):
             who = order[first : first + 512]
             block = Start.newborn(who.size).households()
-            life = self._history(Stream(key, first), range(ages[who].max() + 1), block, kept, False)
+            dates = range(ages[who].max() + 1)
+            life, luck = self._history(Stream(key, first), dates, block, kept, False)
             at_own_age = ages[who], np.arange(who.size)
+            if len(luck):
+                start.luck[who] = luck[at_own_age]
             start.assets[who] = life.carried[at_own_age]
             start.permanent_income[who] = life.permanent_income[at_own_age]
             start.state[who] = life.cell[at_own_age] // slots % states // self.period.options.size
         return start
 
     def run(
-        self, stream: Stream, dates: range, block: Households, names: Collection[str]
+        self, stream: Stream, dates: range, block: Moving, names: Collection[str]
     ) -> dict[str, Array]:
         """Move a block of households through some dates, and return these columns of theirs."""
         # The columns that need only one table of the history.
@@ -249,13 +292,15 @@ class TypePanel:
             kept |= {"carried", "assets", "cell"}
         if self.levels and names:
             kept.add("permanent_income")
-        history = self._history(stream, dates, block, kept, self.deaths)
+        history, luck = self._history(stream, dates, block, kept, self.deaths)
         outcomes = Outcomes(
             self.policy,
             history.cell.ravel(),
             history.carried.ravel(),
             assets=history.assets.ravel(),
         )
+        if len(luck):
+            outcomes.luck = Luck(luck[..., 0].ravel(), 1 / luck[..., 1].ravel())
 
         def column(name: str) -> Array:
             if name == "weight":

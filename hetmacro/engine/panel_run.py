@@ -146,7 +146,7 @@ class PanelRun(Mapping[str, Array]):
     ) -> Iterator[tuple[slice, dict[str, Array]]]:
         """Yield a block's columns for some `dates` at a time, with their rows among those."""
         people = block.start.households()
-        stride = max(BLOCK // people.assets.size, 1)
+        stride = max(BLOCK // block.start.age.size, 1)
         for date in range(0, dates.start, stride):
             threads.check()
             block.panel.run(block.stream, range(date, min(date + stride, dates.start)), people, ())

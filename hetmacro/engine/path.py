@@ -123,6 +123,9 @@ class SteadyPopulation:
             "ages": [own.lifetime is not None and own.lifetime.years.tolist() for own in types],
             "exogenous states": [own.period.states.labels for own in types],
             "options": [_listed(own.period.options) for own in types],
+            "portfolios (one that is not to be held can have limits of (0, 0))": [
+                own.period.returns is not None for own in types
+            ],
             "units of permanent income": [own.period.traits.scaled for own in types],
         }
 

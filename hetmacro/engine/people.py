@@ -24,6 +24,11 @@ class People:
     births: Array  # so far, in this household's place
     member: Array  # of the period's batch
     transitory: Array
+    # With a portfolio, stages also set these:
+    share: Array | None = None  # the risky one, of end-of-period assets
+    return_draw: Array | None = None  # its number
+    return_shock: Array | None = None
+    earned: Array | None = None  # the assets carried in, per unit of wealth
 
     def own(self, table: Array) -> Array:
         """Return each household's row of a table by member."""
@@ -97,4 +102,8 @@ def replace_by_newborns(
         income = income * np.exp(sd * radius * np.cos(angle) - sd * sd / 2)
     people.assets[which] = assets[which]
     people.permanent_income[which] = income[which]
+    if people.earned is not None:  # a newborn's wealth is all safe
+        people.earned[which] = 1.0
+    if people.share is not None:
+        people.share[which] = 0.0
     people.state[which] = random.outcome("state", shares)[which]

@@ -13,7 +13,8 @@ from hetmacro.engine.budget import Budget
 from hetmacro.engine.exogenous import Lifetime, MarkovStates, Newborns, Outlook, Risks, is_riskless
 from hetmacro.engine.options import Options
 from hetmacro.engine.preferences import Preferences
-from hetmacro.engine.stage import AssetShock, Decision, Stage, Weighing
+from hetmacro.engine.returns import Returns
+from hetmacro.engine.stage import AssetShock, Decision, Stage, Stance, Weighing
 from hetmacro.grids import AssetGrid
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
@@ -34,6 +35,7 @@ class Traits(NamedTuple):
     leaves_estates: bool  # whether some die with assets that no annuity takes
     own_hooks: frozenset[str]  # those that differ from the base class's
     options: Options
+    invests: bool  # whether it may hold a risky asset
 
     def describe(self, hook: str) -> str:
         """Return a hook's full name, for error messages."""
@@ -77,6 +79,13 @@ class Period:
     prices_read: frozenset[str]
     probe: Probe
     levels: Array | None = None  # (B or 1,): permanent income, if the hooks hold only at that
+    returns: Returns | None = None  # on its portfolio
+
+    @property
+    def stance(self) -> Stance:
+        """What it brings to the risks of the next period."""
+        shares = None if self.returns is None else self.returns.grid.nodes[:, None]
+        return Stance(shares, self.preferences.risk if self.preferences.recursive else None)
 
     @cached_property
     def _decision_at(self) -> int:
@@ -201,6 +210,7 @@ class Period:
             return self
         budget = self.budget.select(at)
         preferences = self.preferences.select(at)
+        returns = self.returns and self.returns.select(at)
         shared = {id(self.budget): budget, id(self.preferences): preferences}
         return replace(
             self,
@@ -211,7 +221,14 @@ class Period:
             risks=self.risks.select(at),
             aggregate_states=rows(self.aggregate_states, at),
             levels=None if self.levels is None else rows(self.levels, at),
+            returns=returns,
         )
+
+    def with_preferences(self, preferences: Preferences) -> Self:
+        """Return the period of a household with other preferences."""
+        shared = {id(self.preferences): preferences}
+        stages = tuple(stage.with_parts(shared) for stage in self.stages)
+        return replace(self, stages=stages, preferences=preferences)
 
 
 def exogenous_mean(values: Array, shares: Array, risks: Risks) -> Array:
@@ -275,7 +292,9 @@ class Problem(Protocol):
 
 def all_alike(problem: Problem) -> bool:
     """Say whether all households of a type with an infinite horizon have the same history."""
-    return problem.traits.options.size == 1 and is_riskless(problem.states, problem.risks)
+    traits = problem.traits
+    parts = traits.options.size > 1 or traits.invests
+    return not parts and is_riskless(problem.states, problem.risks)
 
 
 def labor_responds(period: Period) -> bool:

@@ -149,7 +149,7 @@ class IncomeSpread:
         self.masses = masses
         self.node = plain(node, dtype=np.int64)
         self.chance = chance
-        self._find_bins = bins
+        self.find_bins = bins
         self._weighted = dict(known or {})
 
     def weighted(self, power: complex) -> Array:
@@ -162,12 +162,12 @@ class IncomeSpread:
         """Return the spread of new cells, each with a `factor` times the mass of an old one."""
         known = {power: factor * mass[cells] for power, mass in self._weighted.items()}
         chance = factor * self.chance[cells]
-        return IncomeSpread(self.masses, self._find_bins, self.node[cells], chance, known)
+        return IncomeSpread(self.masses, self.find_bins, self.node[cells], chance, known)
 
     @cached_property
     def bins(self) -> IncomeBins:
         """The bins of log p."""
-        return self._find_bins()
+        return self.find_bins()
 
     @cached_property
     def _coefficients(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import rows
 from hetmacro.engine.period import Period
-from hetmacro.engine.stage import Choices
+from hetmacro.engine.stage import Choices, Shares
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.kernels.envelope import Branches
 
@@ -33,6 +33,7 @@ class SavingPolicy:
     grid: Array  # (B or 1, A)
     table: Array  # (B, P, quantity, A), as the period's decision gives it
     above_limit: Array  # the pattern of the solved nodes. Any further nodes only extend the policy
+    shares: Array | None = None  # (B, P, 1, A): the risky ones that are wanted, with a portfolio
 
     @property
     def solved(self) -> int:
@@ -48,12 +49,16 @@ class SavingPolicy:
     def choices(self) -> Choices:
         """The policy as stages take it."""
         self.period.probe.check("hours_worked")
-        return self.period.decision.choices(self.grid, self.table)
+        returns = self.period.returns
+        shares = None
+        if returns is not None and self.shares is not None:
+            shares = Shares(self.shares, returns.limits)
+        return self.period.decision.choices(self.grid, self.table, shares)
 
     @property
     def consumption(self) -> Array:
         """That at each of the `nodes`, (B, P, 1, node)."""
-        return self.choices.consumption if self.period.nonconcave else self.table
+        return self.table if self.table.shape[2] == 1 else self.choices.consumption
 
     @property
     def branches(self) -> Branches | None:
@@ -85,8 +90,13 @@ class SavingPolicy:
 
     def select(self, at: slice) -> Self:
         """Return the policy of some members."""
-        period = self.period.select(at)
-        return replace(self, period=period, grid=rows(self.grid, at), table=self.table[at])
+        return self.in_period(self.period.select(at), at)
+
+    def in_period(self, period: Period, at: slice | Array) -> Self:
+        """Return the policy of some members, as that of another period."""
+        shares = None if self.shares is None else self.shares[at]
+        grid = rows(self.grid, at)
+        return replace(self, period=period, grid=grid, table=self.table[at], shares=shares)
 
 
 DEMANDS = {

@@ -9,23 +9,13 @@ import numpy as np
 
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows, only
+from hetmacro.engine.power import NEAR_ONE, Power, crra
 from hetmacro.namespace import State
-from hetmacro.numerics import bracketed_roots, log, power
+from hetmacro.numerics import bracketed_roots
 
 PREFERENCE_HOOKS = ("utility", "marginal_utility", "inverse_marginal_utility", "hours_worked")
 
-NEAR_ONE = 1e-7  # nearer to 1 than this, the constant in CRRA utility swamps it in rounding
-
 Hook = Callable[[Array, State], Array]
-
-
-def crra(amount: Array, curvature: float) -> Array:
-    """Return ``amount**(1 − curvature) / (1 − curvature)``, or the log at a curvature of 1."""
-    if abs(curvature - 1) < NEAR_ONE:
-        return log(amount)
-    if curvature == 2:
-        return -1 / amount
-    return power(amount, 1 - curvature) / (1 - curvature)
 
 
 class PreferenceHooks(NamedTuple):
@@ -37,6 +27,7 @@ class PreferenceHooks(NamedTuple):
     hours_worked: Hook
     # It checks its result, and gives it the shape that is passed first.
     wealth_utility: Callable[[tuple[int, ...], Array, State], Array] | None
+    bundle: Hook | None = None  # of goods and leisure, for Epstein–Zin preferences
 
 
 class Bequest(NamedTuple):
@@ -46,18 +37,20 @@ class Bequest(NamedTuple):
     returns: Numbers
     shift: float
     curvature: float
+    worth: float = 1.0  # a factor on the estate with its shift, by which welfare tells its part
 
-    def _estate(self, assets: Array) -> Array:
+    def estate(self, paid: Array) -> Array:
+        """Return what counts of assets that have paid this much."""
         least = 10.0 ** -min(30, 150 / self.curvature)
-        return np.maximum(self.returns * assets + self.shift, least)
+        return self.worth * np.maximum(paid + self.shift, least)
 
     def marginal(self, assets: Array) -> Array:
         """Return its derivative in end-of-period assets."""
-        return self.weight * self.returns * self._estate(assets) ** -self.curvature
+        return self.weight * self.returns * self.estate(self.returns * assets) ** -self.curvature
 
     def level(self, assets: Array) -> Array:
         """Return its level."""
-        return self.weight * crra(self._estate(assets), self.curvature)
+        return self.weight * crra(self.estate(self.returns * assets), self.curvature)
 
     @property
     def lowest_assets(self) -> Array:
@@ -76,6 +69,28 @@ class Preferences:
     consumption_share: float | None  # in the bundle with leisure, if hours are a choice
     scale: float  # mean income, roughly
     bequest: Bequest | None = None
+    elasticity: float | None = None  # of substitution over time, under Epstein–Zin preferences
+    compares_levels: bool = False  # whether kernels read the level of utility off its hook
+
+    @property
+    def recursive(self) -> bool:
+        """Whether they are Epstein–Zin preferences."""
+        return self.elasticity is not None
+
+    @property
+    def curvature(self) -> float:
+        """That of a period's utility."""
+        return self.risk_aversion if self.elasticity is None else 1 / self.elasticity
+
+    @cached_property
+    def time(self) -> Power:
+        """How Epstein–Zin preferences add up periods."""
+        return Power(self.curvature) if self.compares_levels else Power.smooth(self.curvature)
+
+    @cached_property
+    def risk(self) -> Power:
+        """And how they add up risks."""
+        return Power.smooth(self.risk_aversion, self.scale)
 
     @cached_property
     def _state(self) -> State:
@@ -93,8 +108,8 @@ class Preferences:
 
     @cached_property
     def logarithmic(self) -> bool:
-        """Whether `risk_aversion` counts as 1, so that the scale of consumption adds to utility."""
-        gap = abs(self.risk_aversion - 1)
+        """Whether the curvature counts as 1, so that the scale of consumption adds to utility."""
+        gap = abs(self.curvature - 1)
         if not 0 < gap < NEAR_ONE:
             return gap == 0
         # A user's own hook may keep the constant 1 / (1 - risk_aversion).
@@ -143,6 +158,10 @@ class Preferences:
         """Return the utility of consumption, with that of the leisure that goes with it."""
         return self.hooks.utility(c, self._state)
 
+    def bundle(self, c: Array) -> Array:
+        """Return what Epstein–Zin utility is a power of."""
+        return c if self.hooks.bundle is None else self.hooks.bundle(c, self._state)
+
     def marginal(self, c: Array) -> Array:
         """Return marginal utility."""
         return self.hooks.marginal_utility(c, self._state)
@@ -158,7 +177,7 @@ class Preferences:
             at_zero = self.marginal(np.zeros(self.shape))
         if np.isfinite(at_zero).all():
             return -np.inf
-        return self.scale * 10.0 ** -min(30, 150 / self.risk_aversion)
+        return self.scale * 10.0 ** -min(30, 150 / max(self.risk_aversion, self.curvature))
 
     def hours(self, c: Array) -> Numbers:
         """Return the hours chosen with consumption `c`, or 1 if there is no choice."""

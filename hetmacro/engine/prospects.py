@@ -66,7 +66,10 @@ class Prospects:
 
 
 def on_every_line(policy: SavingPolicy, members: int, carried: Array) -> Prospects:
-    """Return households in all states of the first `members`, with assets (member or 1, n)."""
-    shape = members, policy.period.opening_states, carried.shape[1]
+    """Return households in all states of the first `members`, with assets (member, S, n).
+
+    Either of the first two axes may have length one.
+    """
+    shape = members, policy.period.opening_states, carried.shape[2]
     state = np.repeat(np.arange(members * shape[1]), shape[2])
-    return Prospects(policy, state, plain(carried[:, None], shape).ravel())
+    return Prospects(policy, state, plain(carried, shape).ravel())

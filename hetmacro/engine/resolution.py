@@ -43,7 +43,7 @@ LONGEST = 1e40  # in mean incomes
 
 def ample_span(period: Period, limit: float) -> float:
     """Return a length of grid that few households pass."""
-    fat_tail = period.risks.grows and period.traits.lifetime is None
+    fat_tail = (period.risks.grows or period.traits.invests) and period.traits.lifetime is None
     return (1e6 if fat_tail else 1e4) * fineness.factor("top") * period.scale - min(limit, 0)
 
 
@@ -79,6 +79,8 @@ def policy_grid(period: Period, points: int, limit: float, span: float | None = 
     consumed = np.full((members, states, 1, 1), max(0.1, 2 * np.max(period.prices["r"])))
     while span > 10 * scale and period.preferences.marginal(scale + consumed * span).min() < 1e-250:
         span /= 2
+    if period.preferences.recursive:  # nor that of risk, in mean incomes
+        span = min(span, 10 * scale * 10 ** min(180 / period.preferences.risk_aversion, 30))
     return policy_offsets(span, scale, points, kink, bends_at_zero)
 
 
@@ -116,13 +118,20 @@ def life_pilot_grid(period: Period, span: float, limit: float) -> Array:
     return histogram_offsets(span, period.scale, LIFE_PILOT_POINTS)
 
 
+def _moves_in_proportion(period: Period) -> bool:
+    """Say whether shocks multiply wealth per unit of permanent income."""
+    return period.risks.random_growth or period.traits.invests
+
+
 def histogram_points(period: Period) -> int:
     """Return the number of points for a distribution that is to be reported."""
     if period.traits.grid.points:
         return period.traits.grid.points
     if period.traits.lifetime is not None:
         return fineness.points(LIFE_POINTS)
-    return fineness.points(PROPORTIONAL_POINTS if period.risks.random_growth else HISTOGRAM_POINTS)
+    return fineness.points(
+        PROPORTIONAL_POINTS if _moves_in_proportion(period) else HISTOGRAM_POINTS
+    )
 
 
 def most_points(period: Period) -> int:
@@ -178,7 +187,7 @@ def refitted_grid(period: Period, above_limit: Array, mass: Array, points: int) 
     Where wealth moves in proportion to itself, or over a life, its gaps are proportional too.
     """
     ages = period.traits.lifetime is not None
-    if not (ages or period.risks.random_growth):
+    if not (ages or _moves_in_proportion(period)):
         return crowded_grid(period, above_limit, mass, points)
     span = _needed_span(period, above_limit, mass, NEGLIGIBLE)
     tail = _tail_shares(above_limit, mass, period.scale)

@@ -83,7 +83,7 @@ class SideOutcomes(Outcomes):
 
     def with_more_cash(self, amount: float) -> Outcomes:
         """Return them with a little more cash, on the same branches."""
-        return self._with_more(amount, 1 - self.mpc.clip(0, 1))
+        return self._as_lucky(self._with_more(amount, 1 - self.mpc.clip(0, 1)), amount)
 
 
 def cells_on(policy: SavingPolicy, incoming: Array) -> tuple[Outcomes, Array, Array]:

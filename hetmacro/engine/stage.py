@@ -12,31 +12,51 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import rows
 from hetmacro.engine.branches import Envelope
 from hetmacro.engine.moves import Move
 from hetmacro.engine.people import Draws, People
+from hetmacro.engine.power import Power
 from hetmacro.engine.preferences import Preferences
 from hetmacro.kernels.cells import Sides
 from hetmacro.kernels.envelope import Branches
+from hetmacro.kernels.interpolate import locate
+
+# The quantities that follow consumption in a table, under Epstein–Zin preferences.
+LATER = 1  # the constant consumption that is as good as all that follows from the savings
+DURATION = 2  # the discounted periods that it stands for
 
 
 class Value(NamedTuple):
     """Lifetime utility on the grid between two stages, (members, P, T or 1, K).
 
-    Each part is there only if the driver asked for it.
+    Each part is there only if the driver asked for it, or the household needs it. Between the
+    choice of a portfolio and its return, the third axis is that of J risky shares.
     """
 
     slope: Array | None = None  # its derivative in assets
     level: Array | None = None
+    duration: Array | None = None  # (members, P, T or 1, 1): the periods that it stands for
+    excess: Array | None = None  # its derivative in the risky share, per unit of assets
+    share: Array | None = None  # the best one, once that has been found
 
     def mapped(self, linear: Callable[[Array], Array]) -> "Value":
         """Return the value after a linear map that leaves assets as they are."""
+        slope, level, duration, excess, _ = self
         return Value(
-            None if self.slope is None else linear(self.slope),
-            None if self.level is None else linear(self.level),
+            None if slope is None else linear(slope),
+            None if level is None else linear(level),
+            None if duration is None else linear(duration),
+            None if excess is None else linear(excess),
         )
+
+
+class Stance(NamedTuple):
+    """What a period brings to the risks of the next."""
+
+    shares: Array | None = None  # (J, 1 or K): the risky shares at which it wants value
+    risk: Power | None = None  # how it adds up risks, under Epstein–Zin preferences
 
 
 class Span(NamedTuple):
@@ -47,6 +67,29 @@ class Span(NamedTuple):
     preferences: Preferences  # which say in what units a slope is nearly straight
     exact: bool = False  # whether `after` lists just where `before` leads, one draw after another
     came_from: int = 0  # the aggregate state of the period before
+    stance: Stance = Stance()  # of the household that looks across it
+
+    @property
+    def risk_aversion(self) -> float:
+        """The curvature of value while risks are averaged."""
+        risk = self.stance.risk
+        return self.preferences.risk_aversion if risk is None else risk.curvature
+
+    def on_duration(self, chances: Array, growth: Array) -> Array:
+        """Return what a mean over draws of growth makes of a duration, (B or 1, 2).
+
+        The first column is its factor in the new duration, and the second in the new level.
+        """
+        risk = self.stance.risk
+        drift = np.zeros(1) if risk is None else (chances * risk.drift(growth)).sum(axis=1)
+        return np.column_stack([np.ones(drift.size), drift])
+
+
+class Shares(NamedTuple):
+    """The risky share at each node of a policy."""
+
+    wanted: Array  # (B, P, 1, A). It goes on past a limit, so that a kink between nodes is kept
+    limits: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +100,7 @@ class Choices:
     table: Array  # (B, P, quantity, A): consumption, unless there is an `envelope` to be taken
     preferences: Preferences
     envelope: Envelope | None = None
+    shares: Shares | None = None
 
     @cached_property
     def branches(self) -> Branches:
@@ -65,17 +109,38 @@ class Choices:
         with np.errstate(all="ignore"):
             return self.envelope.branches(self.grid, self.table, slice(0, len(self.table)))
 
-    @property
+    @cached_property
     def consumption(self) -> Array:
         """(B, P, 1, node)."""
         if self.envelope is None:
-            return self.table
+            return plain(self.table[:, :, :1])
         return self.branches.consumption.reshape(*self.table.shape[:2], 1, -1)
 
     @cached_property
     def spending(self) -> Array:
         """Consumption, less the pay for any hours chosen with it."""
         return self.preferences.spending(self.consumption)
+
+    @property
+    def duration(self) -> Array:
+        """The discounted periods after this one, (B, P, 1, 1), under Epstein–Zin preferences."""
+        return self.table[:, :, DURATION:, :1]
+
+    def share_at(self, row: Array, assets: Array) -> Array:
+        """Return the risky share that goes with some savings. `row` numbers (B, P)."""
+        assert self.shares is not None
+        member = np.minimum(row // self.table.shape[1], len(self.grid) - 1)
+        node, up = locate(self.grid, plain(member, dtype=np.int64), plain(assets))
+        wanted = self.shares.wanted.ravel()
+        below = row * self.grid.shape[1] + node
+        share = wanted[below] + up.clip(0, 1) * (wanted[below + 1] - wanted[below])
+        return share.clip(*self.shares.limits)
+
+    def shares_on(self, grid: Array) -> Array:
+        """Return the risky shares (B, P, K) on a grid (B or 1, K) of end-of-period assets."""
+        shape = *self.table.shape[:2], grid.shape[1]
+        row = np.repeat(np.arange(shape[0] * shape[1]), shape[2])
+        return self.share_at(row, plain(grid[:, None], shape).ravel()).reshape(shape)
 
 
 Step = Callable[[Value, slice], Value]  # from some members' value after a stage to that before it
@@ -119,6 +184,12 @@ class Stage(ABC):
         """Return the stage if some of `size` members draw their states afresh from `shares`."""
         return self
 
+    def with_parts(self, parts: Mapping[int, object]) -> Self:
+        """Return the stage with these parts in place of those whose ids they are listed by."""
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        changes: dict[str, Any] = {name: parts[id(x)] for name, x in own.items() if id(x) in parts}
+        return replace(self, **changes) if changes else self
+
     def select(self, at: slice, shared: Mapping[int, object]) -> Self:
         """Return the stage of some members. `shared` has parts that are selected already, by id."""
         changes: dict[str, Any] = {}
@@ -141,6 +212,10 @@ class AssetShock(Stage):
     def leads_to(self, assets: Array) -> Array:
         """Return the assets after each draw, (B or 1, draw, K), from those before, (B or 1, K)."""
 
+    def leads_from(self, assets: Array, stance: Stance) -> Array:
+        """Return the same for a household with this stance."""
+        return self.leads_to(assets)
+
     @abstractmethod
     def needs(self, after: Array) -> Array:
         """Return each member's least assets before the draw that are sure to give `after`."""
@@ -160,13 +235,18 @@ class Decision(Stage):
 
     opens = True
     needs_level = False  # whether it compares values, and not only their slopes
+    quantities = 1  # in its table
 
     @abstractmethod
     def first_guess(self, grid: Array) -> Array:
         """Return a table from which to iterate, on a grid (1, A)."""
 
+    def lasting(self, table: Array, duration: Array) -> Array:
+        """Return a table with this duration, if it holds one."""
+        return table
+
     @abstractmethod
-    def choices(self, grid: Array, table: Array) -> Choices:
+    def choices(self, grid: Array, table: Array, shares: Shares | None = None) -> Choices:
         """Return what all members' table says that households do."""
 
     @abstractmethod
@@ -205,6 +285,7 @@ class Weighing(Decision):
     """A decision that compares values: of options, and of levels of saving."""
 
     needs_level = True
+    quantities = 2
 
     @property
     @abstractmethod

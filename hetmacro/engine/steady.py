@@ -6,7 +6,7 @@ import numpy as np
 
 from hetmacro import checks, fineness
 from hetmacro.arrays import Array, plain
-from hetmacro.engine import existence, resolution, sharpen, warm
+from hetmacro.engine import existence, fortunes, resolution, sharpen, warm
 from hetmacro.engine.backward import on_grid, policy_along, stationary_policy
 from hetmacro.engine.borrowing import (
     limits_along,
@@ -28,6 +28,7 @@ from hetmacro.engine.layout import grids_from
 from hetmacro.engine.period import Period, PriceTable, Problem, all_alike
 from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.solved import AtConstantPrices, at_constant_prices
+from hetmacro.engine.stage import DURATION
 from hetmacro.kernels.interpolate import locate
 
 
@@ -98,7 +99,7 @@ class SteadySolver:
 
     def growth_of_fortunes(self) -> float:
         """Return the factor that must be below 1 for mean wealth to be finite at these prices."""
-        return 0.0 if self._ages else existence.wealth_growth(self.period)
+        return 0.0 if self._ages else fortunes.wealth_growth(self.period)
 
     def require_aggregates(self) -> None:
         """Refuse prices at which labor or wealth is infinite. No fortune outlasts a life cycle."""
@@ -127,8 +128,10 @@ class SteadySolver:
         if self._converged is not None and self._histogram_grid is not None:
             self._histogram_grid = self._histogram_grid._replace(exact=True)
             if self.period.nonconcave:  # its table is of value
-                factor = factor**-self.period.preferences.risk_aversion
-            self.policy = replace(self._converged, table=factor * self._converged.table)
+                factor = factor**-self.period.preferences.curvature
+            table = self._converged.table.copy()
+            table[:, :, :DURATION] *= factor
+            self.policy = replace(self._converged, table=table)
 
     @property
     def _solved(self) -> SteadyPolicy:
@@ -200,7 +203,9 @@ def on_points(record: AtConstantPrices, points: int) -> AtConstantPrices:
 
 def _like(period: Period, other: Period) -> bool:
     """Say whether a policy of one period can serve as a guess for the other."""
-    return period.shape[1] == other.shape[1] and period.nonconcave == other.nonconcave
+    if period.preferences.recursive and period.nonconcave:  # its level is a power of consumption
+        return False
+    return period.shape[1] == other.shape[1] and type(period.decision) is type(other.decision)
 
 
 def solve_at_prices(
@@ -221,7 +226,7 @@ def solve_at_prices(
         solver.policy = earlier
     else:
         solver.solve(max(tolerance, 1e-2 if solver.period.nonconcave else 1e-4), max_iterations)
-    patient = existence.is_near_random_walk(solver.period)
+    patient = fortunes.is_near_random_walk(solver.period)
     usual = resolution.PATIENT_POINTS if patient else resolution.POLICY_POINTS
     solver.refine(resolution.policy_points(solver.period, usual))
     solver.solve(tolerance, max_iterations)

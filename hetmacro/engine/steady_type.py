@@ -8,7 +8,7 @@ import numpy as np
 
 from hetmacro import checks, fineness
 from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.backward import policy_along
+from hetmacro.engine.backward import Decided, policy_along
 from hetmacro.engine.borrowing import limits_along
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.groups import Group
@@ -19,6 +19,7 @@ from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import split_between
 from hetmacro.engine.period import Period, PriceTable, Problem
 from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.returns import RISKY_ASSETS
 from hetmacro.engine.solved import AtConstantPrices
 from hetmacro.errors import ParameterError
 from hetmacro.grids import histogram_offsets
@@ -36,6 +37,8 @@ class InitialMass:
     assets: Array
     mass: Callable[[complex], Array]
     undecided: bool = False  # whether they have taken no option yet, and so arrive as newborns do
+    # What gives their risky shares: the policy that they have followed, or an entry for each.
+    portfolios: SavingPolicy | Array | None = None
 
     @cached_property
     def limits(self) -> Array:
@@ -56,9 +59,23 @@ class InitialMass:
 
     def on_grid(self, power: complex, above_limit: Array) -> Array:
         """Return the mass (B, P, K)."""
+        return self._binned(self.mass(power if power.imag else power.real), above_limit)
+
+    def shares_on(self, above_limit: Array) -> Array:
+        """Return the risky shares (B, P, K) that go with it."""
+        if isinstance(self.portfolios, SavingPolicy):
+            return self.portfolios.choices.shares_on(
+                grids_from(self.policy.period, self.limits, above_limit)
+            )
+        wealth = self.mass(1) * self.assets.clip(0)
+        risky = self._binned(
+            wealth * (0 if self.portfolios is None else self.portfolios), above_limit
+        )
+        return risky / self._binned(wealth, above_limit).clip(1e-300)
+
+    def _binned(self, mass: Array, above_limit: Array) -> Array:
         period = self.policy.period
         grids = grids_from(period, self.limits, above_limit)
-        mass = self.mass(power if power.imag else power.real)
         node, share = split_between(grids, self.assets, self.member % len(grids))
         out = np.zeros((*period.shape[:2], above_limit.size), mass.dtype)
         np.add.at(out, (self.member, self.row, node), mass * (1 - share))
@@ -143,14 +160,14 @@ class SteadyType:
         return period
 
     def _policy_before(
-        self, period: Period, later: SavingPolicy, correction: Array | None, known: Array | None
+        self, period: Period, later: SavingPolicy, correction: Array | None, known: Decided | None
     ) -> SavingPolicy:
         above_limit = self.policy.above_limit
         grid = grids_from(period, limits_along(period, later), above_limit, period.traits.grid.top)
         return policy_along(period, grid, above_limit, later, correction, known)
 
     def step_back(
-        self, period: Period, later: SavingPolicy | None = None, known: Array | None = None
+        self, period: Period, later: SavingPolicy | None = None, known: Decided | None = None
     ) -> SavingPolicy:
         """Solve a batch that comes before a solved one, by default the steady state."""
         return self._policy_before(period, later or self.policy, self._correction, known)
@@ -168,20 +185,37 @@ class SteadyType:
 
     def law(self, policy: SavingPolicy) -> LawOfMotion:
         """Return the law of a batch whose members all have steady grids on both sides."""
-        return LawOfMotion(policy, self.above_limit, limits=self.policy.limits)
+        return LawOfMotion(
+            policy, self.above_limit, limits=self.policy.limits, shares_before=self._shares_before
+        )
+
+    @cached_property
+    def _shares_before(self) -> Array | None:
+        if self.period.returns is None:
+            return None
+        shares = self.initial.shares_on(self.above_limit)
+        return self.period.calendar.preceding(shares, shares)
 
     @cached_property
     def initial(self) -> InitialMass:
         """The stationary cross-section at the end of a period."""
-        people = self.cells.households
+        cells = self.cells.whole or self.cells
+        people = cells.households
         return InitialMass(
-            self.policy, people.member, people.own_row, people.assets, self.cells.weighted
+            self.policy,
+            people.member,
+            people.own_row,
+            people.assets,
+            cells.weighted,
+            portfolios=self.policy,
         )
 
     def holding(self, assets: float) -> InitialMass:
         """Return the stationary cross-section, with everybody's assets set to one amount."""
         holdings = np.full(self.initial.assets.size, assets)
-        return replace(self.initial, assets=holdings, undecided=self.period.options.size > 1)
+        return replace(
+            self.initial, assets=holdings, undecided=self.period.options.size > 1, portfolios=None
+        )
 
     def _members_at(self, ages: Array) -> Array:
         assert self.lifetime is not None
@@ -221,4 +255,23 @@ class SteadyType:
                 f"The hooks of {self.period.traits.name} do not scale with permanent income, but "
                 "start has other levels of it. Use the same growth and initial_income."
             )
-        return InitialMass(self.policy, member, row, start.column("assets")[own] / p, mass)
+        assets = start.column("assets")[own] / p
+        return InitialMass(
+            self.policy, member, row, assets, mass, portfolios=self._shares_in(start, own)
+        )
+
+    def _shares_in(self, start: Group, own: Array) -> SavingPolicy | Array | None:
+        """Return what gives the risky shares of some cells of a distribution."""
+        if self.period.returns is None:
+            return None
+        shares = []
+        for piece in start.pieces():
+            columns = piece.cells.columns
+            if piece.cells.source is self.cells.source and piece.name == self.name:
+                return self.policy
+            shares.append(
+                columns["risky_share"]
+                if RISKY_ASSETS in piece.cells.amounts
+                else np.zeros(piece.cells.size)
+            )
+        return np.concatenate(shares)[own]

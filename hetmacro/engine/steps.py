@@ -56,11 +56,9 @@ class _SameWeights(Weighted):
 
     def __call__(self, after: Value, at: slice) -> Value:
         """Return the mean of whichever parts the value has."""
-        slope, level = after
-        return Value(
-            None if slope is None else self._mean(slope, at),
-            None if level is None else self._mean(level, at),
-        )
+        if after.level is None and after.excess is None and after.slope is not None:
+            return Value(self._mean(after.slope, at))  # which is faster
+        return after.mapped(lambda values: self._mean(values, at))
 
 
 class StateMean(_SameWeights):
@@ -76,8 +74,10 @@ class StateMean(_SameWeights):
         return type(self)(factor[:, None, None] * self._weights)
 
     def _mean(self, values: Array, at: slice) -> Array:
-        if len(values) > 1:
-            return (rows(self._weights, at) @ values[:, :, 0])[:, :, None]
+        members, states, shares, nodes = values.shape
+        if members > 1 or shares > 1:
+            mean = rows(self._weights, at) @ values.reshape(members, states, -1)
+            return mean.reshape(members, -1, shares, nodes)
         weights = self._weights[at.start if len(self._weights) > 1 else 0]
         return weights.dot(values[0, :, 0])[None, :, None]  # which is faster for one member
 

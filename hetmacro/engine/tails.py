@@ -6,7 +6,7 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine.borrowing import best_option
-from hetmacro.engine.existence import limiting_mpc
+from hetmacro.engine.fortunes import limiting_mpc
 from hetmacro.engine.forward import stationary_mass
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting

@@ -1,21 +1,26 @@
 """The totals of households' outcomes, in a steady state and along a path."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.batch import rows
 from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.existence import require_aggregates
 from hetmacro.engine.forward import Masses
 from hetmacro.engine.groups import Outcome
 from hetmacro.engine.levels import LevelGroup, pool
+from hetmacro.engine.luck import Parting, by_draw
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.outcomes import Outcomes
-from hetmacro.engine.sides import SideOutcomes
+from hetmacro.engine.returns import COLUMNS
+from hetmacro.engine.sides import SideOutcomes, cells_on
 from hetmacro.errors import ParameterError
 from hetmacro.namespace import Lazy, Namespace
+
+CHUNK = 2**19  # cells that are worked on together
 
 
 class Measure:
@@ -42,12 +47,46 @@ class Measure:
         mass = cells.weighted(self.power(name, cells))
         return float(mass[mass > 0] @ np.abs(self.values(cells.households, name)[mass > 0]))
 
+    def reads_luck(self, law: LawOfMotion, name: str) -> bool:
+        """Say whether the outcome depends on how a household's portfolio has fared."""
+        if law.period.returns is None:
+            return False
+        anybody = Outcomes.on_grid(law.policy, law.incoming[:, :1])
+        self.values(anybody, name)
+        return "luck" in vars(anybody)
+
     def totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
         """Return the outcome's total over each member of a batch."""
+        if self.reads_luck(law, name):
+            totals = np.zeros(law.period.size)
+            for first, people, mass in parted_cells(law, masses):
+                weighted = mass * np.where(mass != 0, self.values(people, name), 0)
+                totals += np.bincount(first + people.member, weighted, totals.size)
+            return totals
         outcomes = law.outcomes
         if isinstance(outcomes, SideOutcomes):
             return outcomes.totals(self.values(outcomes, name), masses.opening)
         return _total(law.by_node(self.values(outcomes, name)), masses.opening)
+
+
+def parted_cells(law: LawOfMotion, masses: Masses) -> Iterator[tuple[int, Outcomes, Array]]:
+    """Yield a batch's cells and their mass, parted by the draw of any return.
+
+    They come for a few members at a time, after the number of the first.
+    """
+    period = law.period
+    draws = 1 if period.returns is None else period.returns.chances.shape[1]
+    step = max(CHUNK // (int(np.prod(period.shape[1:])) * law.shape[1] * draws), 1)
+    for first in range(0, period.size, step):
+        at = slice(first, min(first + step, period.size))
+        people, node, chance = cells_on(law.policy.select(at), rows(law.incoming, at))
+        mass = masses.opening[at].ravel()[node] * chance
+        if period.returns is None:
+            yield first, people, mass
+            continue
+        parting = Parting(people, law.shape[1])
+        drawn = by_draw(law.moves, masses.weighting, rows(masses.before, at), at)
+        yield first, parting.outcomes(drawn), mass[parting.twin] * parting.chance(drawn)
 
 
 def _total(values: Array, mass: Array) -> Array:
@@ -127,7 +166,12 @@ class Mean(Measure):
         if self.of == "assets":
             return masses.assets
         curved = period.preferences.chooses_hours or not period.budget.linear or period.nonconcave
-        if curved or callable(self.of) or self.of == "mpc":
+        of_portfolio = period.returns is not None and self.of in (
+            *COLUMNS,
+            "wealth",
+            "capital_income",
+        )
+        if curved or of_portfolio or callable(self.of) or self.of == "mpc":
             return super().totals(law, masses, name)
         if self.of == "consumption":
             return Mean("cash").totals(law, masses, name) - masses.assets
@@ -155,8 +199,9 @@ class Mean(Measure):
         jumping = wide > 10 * slopes(1e-7) + 1e-6 * (mass @ wide)
         allowed = 0.1 * (mass @ wide) + 1e-9 * abs(self.steady(name, cells))
         if self.of == "mpc" or mass @ (wide * jumping) > allowed:
+            on_grid = "Write it in terms of x.wealth, the assets carried in, or make"
             raise ParameterError(
                 f"The outcome {checks.show(self.of)} jumps as a household's cash changes, so on a "
-                "grid it has no derivative. Write it in terms of x.wealth, the assets carried in, "
-                "or make it smooth, or take its means() on a transition."
+                f"grid it has no derivative. {'Make' if before.period.returns else on_grid} it "
+                "smooth, or take its means() on a transition."
             )

@@ -14,17 +14,18 @@ from hetmacro.engine.borrowing import best_option
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.forward import Masses, mass_along
 from hetmacro.engine.inputs import InputPath
+from hetmacro.engine.luck import Arrival, Parting, with_luck
 from hetmacro.engine.motion import LawOfMotion
-from hetmacro.engine.moves import Weighting, complex_mass
+from hetmacro.engine.moves import Weighting, complex_mass, in_parts
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period, Problem
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
 from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.resolution import too_short
-from hetmacro.engine.sides import SideOutcomes, cells_on
+from hetmacro.engine.sides import cells_on
 from hetmacro.engine.steady_type import InitialMass, SteadyType, require_same_income
-from hetmacro.engine.totals import Measure
+from hetmacro.engine.totals import Measure, parted_cells
 from hetmacro.errors import InfeasibleError, ParameterError
 
 NEGLIGIBLE = 1e-5  # the share of wealth that may reach the top of a self-sized grid
@@ -163,12 +164,17 @@ class TypePath:
     def laws(self, initial: InitialMass) -> Iterator[LawOfMotion]:
         """Yield each stretch's law of motion."""
         earlier = initial.limits
+        shares = initial.shares_on(self.above_limit) if self.after.period.returns else None
         for stretch in self.stretches:
             policy = stretch.policy
             if initial.undecided and stretch.dates.start == 0:
                 policy = replace(policy, period=self._starting_afresh(stretch))
-            before = policy.period.calendar.preceding(policy.limits, earlier)
-            yield LawOfMotion(policy, self.above_limit, before)
+            calendar = policy.period.calendar
+            law = LawOfMotion(policy, self.above_limit, calendar.preceding(policy.limits, earlier))
+            if shares is not None:
+                law = law.after_shares(calendar.preceding(law.shares, shares))
+                shares = law.shares
+            yield law
             earlier = policy.limits
 
     def walk(self, powers: set[float], followed: InitialMass | None = None) -> Iterator[Walked]:
@@ -243,8 +249,8 @@ class TypePath:
         sums: dict[object, Array] = {}
         for walked in self.walk(set(powers)):
             law = walked.law
-            if law.period.nonconcave:
-                self._add_by_side(walked, measures, powers, by, sums)
+            if law.period.nonconcave or law.period.returns is not None:
+                self._add_by_cell(walked, measures, powers, by, sums)
                 continue
             shape = law.period.shape[:3]
             labels = np.full(shape, name)
@@ -261,7 +267,7 @@ class TypePath:
                     np.add.at(own[i], dates[labels == label], totals[labels == label])
         return sums
 
-    def _add_by_side(
+    def _add_by_cell(
         self,
         walked: Walked,
         measures: list[Measure],
@@ -270,45 +276,55 @@ class TypePath:
         sums: dict[object, Array],
     ) -> None:
         name = self.after.name
-        sides = walked.law.outcomes
-        assert isinstance(sides, SideOutcomes)
-        labels = np.full(sides.cell.size, name) if by == "type" else sides[by]
-        distinct, which = np.unique(labels, return_inverse=True)
-        place = which * self.horizon + walked.dates[sides.member]
-        for i, (measure, power) in enumerate(zip(measures, powers, strict=True)):
-            mass = walked.masses[power].opening.ravel()[sides.origin] * sides.chance
-            weighted = mass * np.where(mass > 0, measure.values(sides, name), 0)
-            totals = np.bincount(place, weighted, distinct.size * self.horizon)
-            for label, by_date in zip(
-                distinct.tolist(), totals.reshape(-1, self.horizon), strict=True
-            ):
-                sums.setdefault(label, np.zeros((len(measures), self.horizon)))[i] += by_date
+        for power, masses in walked.masses.items():
+            for first, people, mass in parted_cells(walked.law, masses):
+                labels = np.full(mass.size, name) if by == "type" else people[by]
+                distinct, which = np.unique(labels, return_inverse=True)
+                place = which * self.horizon + walked.dates[first + people.member]
+                for i in np.flatnonzero(np.equal(powers, power)):
+                    weighted = mass * np.where(mass > 0, measures[i].values(people, name), 0)
+                    totals = np.bincount(place, weighted, distinct.size * self.horizon)
+                    by_label = zip(distinct.tolist(), totals.reshape(-1, self.horizon), strict=True)
+                    for label, by_date in by_label:
+                        own = sums.setdefault(label, np.zeros((len(measures), self.horizon)))
+                        own[i] += by_date
 
     def _walked_to(self, date: int, power: float) -> Walked:
         return next(walked for walked in self.walk({power}) if date in walked.stretch.dates)
 
-    def _openings(self, powers: Array) -> Iterator[list[Array]]:
-        """Yield each date's opening masses under several powers, one for each of its members."""
+    def _openings(self, powers: Array) -> Iterator[tuple[list[Array], list[Array]]]:
+        """Yield each date's masses under several powers, before its members and as they open."""
         masses = np.stack([self.initial.on_grid(power, self.above_limit) for power in powers], -1)
-        ended = list(np.stack([masses.real, masses.imag], axis=-2))
+        ended = list(in_parts(masses))
         for stretch, law in zip(self.stretches, self.laws(self.initial), strict=True):
             moves = law.moves.weighted(Weighting(powers, self.births))
             for date in stretch.dates:
                 members = range(law.period.size)[stretch.members_at(date)]
                 before = [ended[0], *ended[:-1]]  # each age follows the younger; the first, nobody
                 opening = [moves.arrive(*pair) for pair in zip(before, members, strict=True)]
-                yield opening
+                yield before, opening
                 ended = [moves.decide(*pair) for pair in zip(opening, members, strict=True)]
 
     def _masses_at(self, date: int, powers: Powers) -> Array:
         """Return a date's opening masses (B, P, K, power)."""
         if np.iscomplexobj(powers):
-            opening = next(islice(self._openings(np.array(powers)), date, None))
+            _, opening = next(islice(self._openings(np.array(powers)), date, None))
             return complex_mass(np.array(opening), np.array(powers))
         masses = []
         for power in powers:
             walked = self._walked_to(date, power.real)
             masses.append(walked.masses[power.real].opening[walked.stretch.members_at(date)])
+        return np.stack(masses, axis=-1)
+
+    def _ended_before(self, date: int, powers: Powers) -> Array:
+        """Return the masses (B, P, K, power) from which a date's members come."""
+        if np.iscomplexobj(powers):
+            before, _ = next(islice(self._openings(np.array(powers)), date, None))
+            return complex_mass(np.array(before), np.array(powers))
+        masses = []
+        for power in powers:
+            walked = self._walked_to(date, power.real)
+            masses.append(walked.masses[power.real].before[walked.stretch.members_at(date)])
         return np.stack(masses, axis=-1)
 
     def snapshot(self, date: int) -> Snapshot:
@@ -334,6 +350,13 @@ class TypePath:
                 {0: by_heads},
             )
             cells = CrossSection.of(outcomes, spread)
+        if policy.period.returns is not None:
+            weighting = Weighting(births=self.births)
+            arrival = Arrival(
+                walked.law.moves, weighting, members, partial(self._ended_before, date)
+            )
+            cells = with_luck(cells, arrival, arrival.by_draw(1.0))
+            node = node[Parting(outcomes, walked.law.shape[1]).twin]
         return Snapshot(replace(cells, steady=self.after.cells.steady), node, heads)
 
     def _bins(self) -> IncomeBins:

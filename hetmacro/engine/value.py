@@ -1,4 +1,4 @@
-"""Lifetime utility without iterating on it, and errors in the Euler equation.
+"""Lifetime utility without iterating on it.
 
 By the Euler equation, the slope of the value of final assets is the marginal utility of the
 consumption that goes with them. Consumption is linear between nodes, so that slope has an exact
@@ -6,7 +6,8 @@ integral, even where value is infinite at the limit. One number per state remain
 an *anchor* node, which the Bellman equation at that node gives.
 
 Where saving is not concave, the policy has the level itself. All that the anchor then adds is the
-growth of permanent income under log utility, which no option changes.
+growth of permanent income under log utility, which no option changes. With Epstein–Zin preferences
+the policy has all of the level, and the anchor gives only the duration.
 """
 
 from collections.abc import Callable
@@ -16,19 +17,20 @@ import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import Today, grids_before, step_back, steps_back
-from hetmacro.engine.batch import row
+from hetmacro.engine.batch import only, row
 from hetmacro.engine.branches import NEVER
 from hetmacro.engine.layout import exact_layout
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.prospects import Prospects, on_every_line
-from hetmacro.engine.stage import Value, Weighing
+from hetmacro.engine.power import crra
+from hetmacro.engine.prospects import Prospects
+from hetmacro.engine.recursion import averageable, later_consumption
+from hetmacro.engine.stage import DURATION, Stance, Value, Weighing
 from hetmacro.errors import ParameterError
 from hetmacro.numerics import spectral_radius
 
 TINY_POWER = 1e-20  # a derivative in the power of income is taken by this imaginary step
-CHUNK = 2**17  # cells of tomorrow that are evaluated together
 
 
 class Anchor(NamedTuple):
@@ -61,12 +63,25 @@ def _gain(saved: Array, spent: Array, utility: Array, marginal: Array, scale: Ar
     return np.where(np.abs(spent) > 1e-9 * np.abs(scale), utility / spent, marginal) * saved
 
 
+def _recursive_value(outcomes: Outcomes) -> Array:
+    """Return ``u(c) + (D − 1) u(y)``."""
+    choices = outcomes.policy.choices
+    preferences = outcomes.preferences
+    with np.errstate(all="ignore"):
+        later = later_consumption(choices, outcomes.row, outcomes.segment)
+        duration = choices.duration.ravel()[outcomes.row]
+        saved = duration * crra(later, preferences.curvature)
+        return preferences.utility(outcomes.consumption) + saved
+
+
 def relative_value(outcomes: Outcomes, anchor: int) -> Array:
     """Return each household's value, less that of ending the period at the `anchor` node."""
     policy = outcomes.policy
     period = policy.period
     if isinstance(period.decision, Weighing):
         return period.decision.value(policy.choices, outcomes.row, outcomes.cash)
+    if period.preferences.recursive:
+        return _recursive_value(outcomes)
     shape = policy.nodes.shape
     with np.errstate(all="ignore"):
         # By row of the policy and segment:
@@ -98,12 +113,14 @@ def relative_value(outcomes: Outcomes, anchor: int) -> Array:
         return own + np.where(share <= 0, at_limit, at_nodes[next_node] - to_next_node)
 
 
-def _expected(period: Period, assets: Array, value_at: Callable[[Array], Value]) -> Value:
+def looking_ahead(
+    period: Period, assets: Array, stance: Stance, value_at: Callable[[Array], Value]
+) -> Value:
     """Return the value of final `assets` (B or 1, n) before a period, with no interpolation.
 
     `value_at` gives the value at its decision, of any assets carried in.
     """
-    spans, carried = exact_layout(period, assets)
+    spans, carried = exact_layout(period, assets, stance)
     with np.errstate(all="ignore"):
         steps = steps_back(period.before_decision, spans)
         return step_back(steps, value_at(carried), period.everybody)
@@ -112,12 +129,14 @@ def _expected(period: Period, assets: Array, value_at: Callable[[Array], Value])
 class Bellman(NamedTuple):
     """Value before a period: ``flow + scaling @ anchor.value + drift @ (1 + anchor.duration)``."""
 
-    flow: Array  # the mean value relative to the period's anchor
+    flow: Array  # the mean value relative to the period's anchor, with a last axis of risky shares
     scaling: Array  # chances of surviving into each state, times what growth does to value
     drift: Array  # the same chances times log growth, where that adds to value
 
 
-def _bellman(policy: SavingPolicy, node: int, assets: Array, identity: Array) -> Bellman:
+def _bellman(
+    policy: SavingPolicy, node: int, assets: Array, stance: Stance, identity: Array
+) -> Bellman:
     """Return the terms for final `assets` (B or 1, 1). `identity` has a column for each anchor."""
     period = policy.period
     rho = period.preferences.risk_aversion
@@ -127,12 +146,27 @@ def _bellman(policy: SavingPolicy, node: int, assets: Array, identity: Array) ->
         return Value(level=values.reshape(*period.shape[:3], -1))
 
     scaling = period.scaling(identity, 0, 1 - rho)
-    flow = np.zeros(scaling.shape) if period.nonconcave else _expected(period, assets, level).level
+    flow: Array | None = np.zeros(scaling.shape)
+    if not period.nonconcave:
+        flow = looking_ahead(period, assets, stance, level).level
     assert flow is not None
     drift = np.zeros(scaling.shape)
     if period.preferences.logarithmic:
         drift = period.scaling(identity, 0, 1j * TINY_POWER).imag / TINY_POWER
-    return Bellman(flow[:, :, 0, 0], scaling[:, :, 0], drift[:, :, 0])
+    return Bellman(flow[..., 0], scaling[:, :, 0], drift[:, :, 0])
+
+
+def _at_own_share(policy: SavingPolicy, node: int, values: Array, at: slice) -> Array:
+    """Return some members' values (members, P, J) at the risky share of the anchor."""
+    returns = policy.period.returns
+    if returns is None or policy.shares is None or values.shape[2] == 1:
+        return values[..., 0]
+    return returns.at_shares(values, policy.shares[at, :, 0, node].clip(*returns.limits))
+
+
+def _of_recursion(policy: SavingPolicy) -> Anchor:
+    """Return the anchor of a policy that has the whole level of value."""
+    return Anchor(0, np.zeros(policy.table.shape[:2]), policy.table[:, :, DURATION, 0])
 
 
 def _holding(policy: SavingPolicy, node: int) -> Array:
@@ -143,7 +177,7 @@ def _holding(policy: SavingPolicy, node: int) -> Array:
     nothing = Value(level=np.zeros((*period.shape[:2], 1, 1)))
     level = Today(period, policy.grid[:, [node]]).value(nothing, period.everybody).level
     assert level is not None
-    return level.reshape(period.shape[:2])
+    return _at_own_share(policy, node, level[..., 0], period.everybody)
 
 
 def discount_by_state(period: Period) -> Array:
@@ -154,11 +188,15 @@ def discount_by_state(period: Period) -> Array:
 def stationary_anchor(policy: SavingPolicy) -> Anchor:
     """Return the anchor of a policy that holds for ever, by one linear solve."""
     period = policy.period
+    if period.preferences.recursive:
+        return _of_recursion(policy)
     node = anchor_node(policy)
     shape = period.shape[:2]
     size = shape[0] * shape[1]
     identity = np.eye(size)
-    terms = _bellman(policy, node, policy.grid[:, [node]], identity.reshape(*shape, 1, size))
+    columns = identity.reshape(*shape, 1, size)
+    terms = _bellman(policy, node, policy.grid[:, [node]], period.stance, columns)
+    flow = _at_own_share(policy, node, terms.flow, period.everybody)
     discount = discount_by_state(period).ravel()
     moves = discount[:, None] * terms.scaling.reshape(size, size)
     factor = spectral_radius(moves)
@@ -169,7 +207,7 @@ def stationary_anchor(policy: SavingPolicy) -> Anchor:
             f"available. Lower discount ({discount.max():.6g})."
         )
     duration = np.linalg.solve(identity - moves, moves.sum(axis=1))
-    tomorrow = terms.flow.ravel() + terms.drift.reshape(size, size) @ (1 + duration)
+    tomorrow = flow.ravel() + terms.drift.reshape(size, size) @ (1 + duration)
     value = np.linalg.solve(identity - moves, _holding(policy, node).ravel() + discount * tomorrow)
     return Anchor(node, value.reshape(shape), duration.reshape(shape))
 
@@ -177,6 +215,8 @@ def stationary_anchor(policy: SavingPolicy) -> Anchor:
 def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None) -> Anchor:
     """Return each member's anchor from its successor's. `ahead` is that of `later`, if another."""
     period = policy.period
+    if period.preferences.recursive:
+        return _of_recursion(policy)
     node = anchor_node(policy) if ahead is None else ahead.node
     discount = discount_by_state(period)
     anchor = Anchor(node, _holding(policy, node), np.zeros(period.shape[:2]))
@@ -192,8 +232,9 @@ def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None
         after = ahead if successor.in_later and ahead is not None else anchor
         if following not in known:
             assets = grids_before(following, policy)[:, [node]]
-            known[following] = _bellman(following, node, assets, identity)
+            known[following] = _bellman(following, node, assets, period.stance, identity)
         flow, scaling, drift = (row(term, successor.member) for term in known[following])
+        flow = _at_own_share(policy, node, flow[None], only(member))[0]
         lasting = 1 + after.duration[successor.member]
         tomorrow = flow + scaling @ after.value[successor.member] + drift @ lasting
         anchor.value[member] += discount[member] * tomorrow
@@ -201,69 +242,13 @@ def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None
     return anchor
 
 
-def _slope_over_options(policy: SavingPolicy, carried: Array) -> Array:
-    """Return ``Σ chance × u'(c) × cash'`` (B, S, T, n), at these assets carried in."""
-    period = policy.period
-    prospects = on_every_line(policy, period.size, carried)
-    people = prospects.outcomes
-    c = np.maximum(people.consumption, period.preferences.floor)
-    returns = people.budget.marginal_return(people.carried) * (people.top_up == 0)
-    slopes = (returns * people.preferences.marginal(c)).reshape(prospects.shape)
-    by_draw = (prospects.option_chances * np.where(prospects.option_chances > 0, slopes, 0)).sum(2)
-    return by_draw.reshape(period.size, period.opening_states, carried.shape[1], -1).swapaxes(2, 3)
-
-
 def expected_value(prospects: Prospects, anchor: Anchor) -> Array:
-    """Return the lifetime utility of households who do not yet know their draws."""
+    """Return the `averageable` lifetime utility of households who do not yet know their draws."""
     people = prospects.outcomes
     if prospects.weighed is None:
         values = relative_value(people, anchor.node)
     else:
         values = np.repeat(prospects.weighed.value, people.period.options.size)
-    return prospects.mean(values + anchor.value.ravel()[people.row])
-
-
-def _marginal_value(today: Period, later: SavingPolicy | None, assets: Array) -> Array:
-    """Return W'(a) in each Markov state, (P, n), with tomorrow's policy taken off the grid."""
-    tomorrow = Value(np.zeros((1, today.shape[1], 1, assets.size)))
-    if later is not None:
-        period = later.period
-
-        def slope(carried: Array) -> Value:
-            if period.nonconcave:
-                return Value(_slope_over_options(later, carried))
-            c = Outcomes.on_grid(later, carried).consumption.reshape(*period.shape[:3], -1)
-            marginal = period.preferences.marginal(np.maximum(c, period.preferences.floor))
-            return Value(period.budget.marginal_return(carried[:, None, None]) * marginal)
-
-        tomorrow = _expected(period, assets[None], slope)
-    value = Today(today, assets[None], exact=True).value(tomorrow, today.everybody)
-    assert value.slope is not None
-    return value.slope[0, :, 0]
-
-
-def euler_errors(outcomes: Outcomes, later: SavingPolicy | None) -> Array:
-    """Return ``|c* / c − 1|`` for each household of one member, where ``u'(c*) = W'(a)``."""
-    today = outcomes.period
-    preferences = today.preferences
-    assets = outcomes.assets
-    marginal = np.zeros(assets.size)
-    if later is None and preferences.bequest is None and not preferences.likes_wealth:
-        return marginal  # with no future there is no Euler equation
-    tomorrow = today if later is None else later.period
-    step = max(CHUNK // (int(np.prod(tomorrow.shape)) * tomorrow.risks.growth.shape[1]), 64)
-    state = outcomes.own_row
-    with np.errstate(all="ignore"):
-        for first in range(0, assets.size, step):
-            some = slice(first, first + step)
-            by_state = _marginal_value(today, later, assets[some])
-            marginal[some] = by_state[state[some], np.arange(by_state.shape[1])]
-        c = np.maximum(outcomes.consumption, preferences.floor)
-        gap = (outcomes.preferences.inverse(marginal) - c) / np.abs(c)
-    # At the limit, or at a kink in the return, the Euler equation is only an inequality.
-    node, share = outcomes.segment
-    grid = outcomes.policy.grid[0]
-    if today.nonconcave:
-        node = (np.searchsorted(grid, assets) - 1).clip(0, grid.size - 2)
-    at_kink = (grid[node] < 0) & (grid[node + 1] > 0) & (not today.budget.linear)
-    return np.where(at_kink, 0.0, np.where(share <= 0, (-gap).clip(0), np.abs(gap)))
+    values = values + anchor.value.ravel()[people.row]
+    periods = 1 + anchor.duration.ravel()[people.row]
+    return prospects.mean(averageable(people.period.preferences, values, periods))

@@ -5,36 +5,31 @@ state with all consumption scaled up. If the discounted number D of periods aliv
 value b of each is added to both sides: ``V_old((1 + g) c) + b D_old = V_path + b D_path``.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.baseline import NOTHING, Baseline, Living, Unborn
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.cross_section import CrossSection
-from hetmacro.engine.forward import expected_later
 from hetmacro.engine.groups import Group
 from hetmacro.engine.longevity import longevity
-from hetmacro.engine.moves import Weighting, split_between
-from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.moves import split_between
 from hetmacro.engine.path import PopulationPath
 from hetmacro.engine.period import Period
-from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.preferences import PREFERENCE_HOOKS
-from hetmacro.engine.prospects import Prospects, on_every_line
-from hetmacro.engine.steady import on_points
-from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.tails import without_poles
 from hetmacro.engine.type_path import Snapshot, TypePath
-from hetmacro.engine.value import Anchor, anchor_along, expected_value
-from hetmacro.errors import ConvergenceError, ParameterError
+from hetmacro.engine.value import anchor_along
+from hetmacro.errors import ParameterError
+from hetmacro.kernels.interpolate import Segments
 
-NOTHING = 1e-9  # a gain that rounding could cause
-UNRESOLVED = 1e-6  # and one that the error of two steady states, solved apart, could
+UNRESOLVED = 1e-6  # a gain that the error of two steady states, solved apart, could cause
 BOUNDLESS = 1e6  # and one that stands for infinity, as when a gift keeps somebody from starving
 # Value under other preferences, or in other units, is not comparable.
-YARDSTICKS = ("discount", "risk_aversion", "trend_growth", "initial_income", "bequest_weight")
+TASTES = ("discount", "risk_aversion", "elasticity_of_substitution", "bequest_weight")
+YARDSTICKS = (*TASTES, "trend_growth", "initial_income")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,138 +40,6 @@ class WelfareRecord:
     mean_gain: float
     share_gaining: float
     cohorts: dict[int, float]
-
-
-class Everybody(NamedTuple):
-    """Households in all states of some members, at n levels of assets carried in."""
-
-    prospects: Prospects
-    shape: tuple[int, ...]  # (member, S, n)
-
-    @classmethod
-    def of(cls, policy: SavingPolicy, members: int, carried: Array) -> "Everybody":
-        """Return those of the first `members`, with the assets `carried` (member or 1, n)."""
-        # Just above the lowest node, where consumption can be zero.
-        prospects = on_every_line(policy, members, carried + 1e-9 * policy.period.scale)
-        return cls(prospects, (members, -1, carried.shape[1]))
-
-    def mean(self, values: Array) -> Array:
-        """Return the means (..., member, S, n) of flat values over draws and options."""
-        return self.prospects.mean(values).reshape(*values.shape[:-1], *self.shape)
-
-    def value(self, anchor: Anchor) -> Array:
-        """Return their lifetime utility, before they know their draws."""
-        return expected_value(self.prospects, anchor).reshape(self.shape)
-
-
-class Baseline:
-    """A type's value in the old steady state, and how it rises as all consumption is scaled up.
-
-    The *slope* is its derivative in the log of the scale, at some `knots` of that log.
-
-    The policy is solved again if it is not on so many `points`.
-    """
-
-    def __init__(self, steady: SteadyType, points: int) -> None:
-        preferences = steady.period.preferences
-        self.steady = steady
-        record = on_points(steady.record, points)
-        self.policy = record.policy
-        self.anchor = record.anchor
-        self.isoelastic = not steady.period.traits.own_hooks.intersection(PREFERENCE_HOOKS)
-        self.knots = np.array([-1.0, 0, 1]) if self.isoelastic else np.linspace(-1, 1, 21)
-        if preferences.chooses_hours and not self.isoelastic:
-            self._require_separable_hours()
-        only_consumption = preferences.bequest is None and not preferences.likes_wealth
-        if steady.period.options.name and not preferences.logarithmic:
-            only_consumption = False
-        self.law = steady.law(self.policy)
-        self.ahead = None if self.isoelastic and only_consumption else self._later_slopes()
-
-    def _require_separable_hours(self) -> None:
-        period = self.steady.period
-        preferences = period.preferences
-        c = self.policy.grid[:, None, None] - self.policy.grid.min() + period.scale
-        better_paid = replace(
-            preferences, states={**preferences.states, "wage": 2 * period.budget.wage}
-        )
-        if not np.allclose(better_paid.marginal(c), preferences.marginal(c)):
-            raise ParameterError(
-                f"{period.traits.describe('marginal_utility')} depends on the wage, so the utility "
-                "of more consumption at the same hours is not known. Compare value() instead."
-            )
-
-    def _flows(self, outcomes: Outcomes) -> Array:
-        """Return one period's part of the slope, (knot, household); if isoelastic, at 0 only."""
-        period = self.steady.period
-        scales = np.ones(1) if self.isoelastic else np.exp(self.knots)
-        c = outcomes.consumption
-        if period.preferences.floor > 0:  # a lottery puts a trace of mass where nobody goes
-            c = np.maximum(c, 1e-3 * period.scale)
-        with np.errstate(all="ignore"):  # less than a subsistence level has no utility
-            marginal = np.array([outcomes.preferences.marginal(scale * c) for scale in scales])
-        return np.where(marginal > 0, scales[:, None] * c * marginal, np.nan)
-
-    def _later_slopes(self) -> Array:
-        """Return the part of the slope (knot, row, K) that follows each node of final assets."""
-        law = self.law
-        preferences = law.period.preferences
-        weighting = Weighting(1 - preferences.risk_aversion, detrended=False)
-        options = law.period.options.size
-        sums = []
-        for flow in self._flows(law.outcomes):
-            values = law.by_node(flow)
-            total = np.zeros((law.period.size, *law.final_shape))
-            for _ in range(1000):
-                total += expected_later(law, weighting, values, 50, preferences.discount).sum(
-                    axis=0
-                )
-                if not (np.repeat(np.abs(values), options, axis=1) > 1e-9 * np.abs(total)).any():
-                    break
-            else:
-                raise ConvergenceError("The value of more consumption did not converge.")
-            sums.append(np.concatenate(list(total)))
-        return np.array(sums)
-
-    def at(self, members: int, carried: Array) -> tuple[Array, Array]:
-        """Return the value (member, P, n), and the slopes (knot, member, P, n)."""
-        preferences = self.steady.period.preferences
-        people = Everybody.of(self.policy, members, carried)
-        outcomes = people.prospects.outcomes
-        value = people.value(self.anchor)
-        weight = preferences.consumption_share or 1.0
-        exponent = weight * (1 - preferences.risk_aversion)
-        if self.ahead is not None:
-            grids = self.law.final
-            node, up = split_between(grids, outcomes.assets, outcomes.member % len(grids))
-            low = self.ahead[:, outcomes.row, node]
-            high = self.ahead[:, outcomes.row, node + 1]
-            slopes = people.mean(self._flows(outcomes) + low + up * (high - low))
-        elif preferences.logarithmic:
-            slopes = weight * people.mean(1 + self.anchor.duration.ravel()[outcomes.row])[None]
-        else:
-            slopes = exponent * value[None]
-        if self.isoelastic:
-            slopes = slopes * np.exp(exponent * self.knots)[:, None, None, None]
-        return value, slopes
-
-    def equivalent(self, gap: Array, slopes: Array) -> Array:
-        """Return the gain that raises value by `gap`. Between knots, log slopes are linear."""
-        width = self.knots[1] - self.knots[0]
-        zero = self.knots.size // 2
-        with np.errstate(all="ignore"):
-            rates = np.diff(np.log(slopes), axis=0) / width
-            rates = np.where(np.abs(rates) < 1e-12, 1e-12, rates)
-            areas = slopes[:-1] * np.expm1(rates * width) / rates
-            below = np.cumsum(areas[zero - 1 :: -1], axis=0)
-            above = np.cumsum(areas[zero:-1], axis=0)
-            totals = np.concatenate([-below[::-1], np.zeros_like(gap)[None], above])  # at each knot
-            segment = zero + (above <= gap).sum(axis=0) - (totals[1 : zero + 1] > gap).sum(axis=0)
-            segment = np.where(np.abs(gap) < NOTHING * slopes[zero], zero, segment)
-            total, slope, rate = (
-                np.take_along_axis(table, segment[None], 0)[0] for table in (totals, slopes, rates)
-            )
-            return np.expm1(self.knots[segment] + np.log1p(rate * (gap - total) / slope) / rate)
 
 
 def _require_comparable(path: TypePath) -> None:
@@ -200,19 +63,11 @@ def _refuse_change(name: str) -> NoReturn:
     )
 
 
-def _newborn_assets(period: Period) -> Array:
-    return period.traits.newborns.assets.values[None]
-
-
-def _over_newborns(period: Period, values: Array) -> Array:
-    """Return the mean of values (..., P, n) over a newborn's first state and assets."""
-    return values @ period.traits.newborns.assets.chances @ period.birth_shares
-
-
 class Gains(NamedTuple):
     """One type's gains."""
 
     living: Array  # at date 0, by node (B, P, K)
+    places: Segments  # of each cell's wealth among those nodes
     unborn: Array | None  # of each date's newborns, if there are any
 
 
@@ -312,11 +167,44 @@ def _value_of_longevity(
     def per_period(p: Array) -> Array:
         if preferences.logarithmic:
             return value_of_life + np.log(p)
-        return value_of_life / p ** (1 - preferences.risk_aversion)
+        return value_of_life / p ** (1 - preferences.curvature)
 
     at_birth = income[0] * period.risks.trend ** np.arange(path.horizon)
     living = change.living * per_period(income)[:, None]
     return living[:, :, None], change.unborn * per_period(at_birth)
+
+
+def _places(snapshot: Snapshot, wealth: Array) -> Segments:
+    """Return the node (B, S, K) below each cell's wealth. Only a portfolio takes it off its own."""
+    people = snapshot.cells.households
+    if people.period.returns is None:
+        return Segments(snapshot.node, np.zeros(snapshot.node.size))
+    node, share = split_between(
+        wealth, people.carried * people.luck.wealth, people.member % len(wealth)
+    )
+    return Segments(snapshot.node - people.node + node, share)
+
+
+def _risky_shares(period: Period, snapshot: Snapshot, places: Segments) -> Array | None:
+    """Return the mean risky share (B, S, K) with which households come to each node of wealth."""
+    if period.returns is None:
+        return None
+    people = snapshot.cells.households
+    assert people.node is not None
+    size = int(people.node.max()) + 1
+    count = period.size * period.opening_states * size
+    mass = snapshot.cells.weighted(0) * (people.carried > 0)
+    both = np.append(places.node, places.node + 1)
+
+    def total(values: Array) -> Array:
+        return np.bincount(
+            both, np.append(values * (1 - places.share), values * places.share), count
+        )
+
+    shares = total(mass * people.luck.risky / people.luck.wealth) / total(mass).clip(1e-300)
+    return shares.reshape(period.size, -1, size).clip(
+        min(period.returns.limits[0], 0), max(period.returns.limits[1], 0)
+    )
 
 
 def _gains(path: TypePath, snapshot: Snapshot, value_of_life: float | None) -> Gains:
@@ -327,31 +215,38 @@ def _gains(path: TypePath, snapshot: Snapshot, value_of_life: float | None) -> G
     anchor = path.after.record.anchor
     newborn_values = []
     for stretch in reversed(path.stretches):
-        period = stretch.policy.period
         anchor = anchor_along(stretch.policy, later, anchor)
         later = stretch.policy
-        born = Everybody.of(later, len(stretch.dates), _newborn_assets(period))
-        newborn_values.append(_over_newborns(period, born.value(anchor)))
+        newborn_values.append(Unborn(len(stretch.dates)).value(later, anchor))
 
     old = path.before.period
-    carried = next(path.laws(path.initial)).incoming[: old.size]
-    value, slopes = baseline.at(old.size, carried)
-    on_path = Everybody.of(later, old.size, carried).value(anchor)
+    wealth = next(path.laws(path.initial)).incoming[: old.size]
+    places = _places(snapshot, wealth)
+    alive = Living(old.size, wealth, _risky_shares(old, snapshot, places))
+    value, slopes = baseline.at(alive)
+    on_path = alive.value(later, anchor)
     living = baseline.equivalent(on_path - value + to_living, slopes)
     living[np.abs(living) < max(_unresolved(path, living), _rounding(old, value, slopes))] = 0
     if path.before.lifetime is None and not old.risks.mortal:
-        return Gains(living, None)
-    value, slopes = (_over_newborns(old, x) for x in baseline.at(1, _newborn_assets(old)))
+        return Gains(living, places, None)
+    value, slopes = baseline.at(Unborn(1))
     gaps = np.concatenate(newborn_values[::-1]) - value + to_unborn
-    return Gains(living, baseline.equivalent(gaps, slopes * np.ones(gaps.size)))
+    return Gains(living, places, baseline.equivalent(gaps, slopes * np.ones(gaps.size)))
 
 
-def _by_cell(gains: Array, old: CrossSection, snapshot: Snapshot) -> Array:
-    """Return the gains (B, P, K) in each cell, less any that only a trace of mass would have."""
+def _by_cell(found: Gains, old: CrossSection, snapshot: Snapshot) -> Array:
+    """Return the gain in each cell, less any that only a trace of mass would have."""
+    gains = found.living
+    old = old.whole or old
     rows = np.unique(old.households.row[old.trace[0]] // old.households.period.options.size)
     trace = rows * gains.shape[2] + np.arange(3)[:, None]
     mass = np.bincount(snapshot.node, snapshot.cells.weighted(0), gains.size)
-    return without_poles(gains.ravel(), trace, mass)[snapshot.node]
+    gains = without_poles(gains.ravel(), trace, mass)
+    node, share = found.places
+    by_cell = gains[node]
+    off = share > 0
+    by_cell[off] += share[off] * (gains[node[off] + 1] - by_cell[off])
+    return by_cell
 
 
 def _with_gain(cells: CrossSection, gain: Array) -> CrossSection:
@@ -375,7 +270,7 @@ def welfare(paths: PopulationPath, horizon: int, value_of_life: float | None) ->
     snapshots = []
     for path, snapshot in zip(paths.types, paths.snapshots(0), strict=True):
         gains = _gains(path, snapshot, value_of_life)
-        cells = _with_gain(snapshot.cells, _by_cell(gains.living, path.before.cells, snapshot))
+        cells = _with_gain(snapshot.cells, _by_cell(gains, path.before.cells, snapshot))
         snapshots.append(snapshot._replace(cells=cells))
         age = snapshot.node // gains.living[0].size
         mass = path.after.share * snapshot.heads * cells.weighted(0)

@@ -17,7 +17,8 @@ from hetmacro.errors import HetmacroError, ParameterError, UnknownNameError
 from hetmacro.markets.parts import estates, pensions
 from hetmacro.markets.parts.government import TOP_UPS, Government, GovernmentBudget, policy_of
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Part, Values
-from hetmacro.markets.parts.people import People, problems_of, trend_of
+from hetmacro.markets.parts.people import People, problems_of, trend_of, types_of
+from hetmacro.markets.parts.premia import PREMIA
 from hetmacro.markets.timing import Timing, Variables
 from hetmacro.parameters import Parameters, fields_of
 
@@ -109,13 +110,14 @@ def clearing_rate(market: MarketHooks) -> ClearingRate | None:
 def parts_of(market: MarketHooks) -> list[Part]:
     """Return the parts that add unknowns and conditions to a market's own."""
     parts: list[Part] = []
+    invest = any(agent.portfolio is not None for agent in types_of(market.agents))
     if market.government is not None:
         tops_up = any(own.features.floor is not None for own in problems_of(market.agents))
-        parts.append(GovernmentBudget(market.government, market.prices or {}, tops_up))
+        parts.append(GovernmentBudget(market.government, market.prices or {}, tops_up, invest))
     if pensions.has_retirees(market.agents):
         parts.append(pensions.PensionBudget(market.agents, market.prices or {}))
     if market.estates == "inherited":
-        parts.append(estates.Inheritance())
+        parts.append(estates.Inheritance(invest))
     return parts
 
 
@@ -157,6 +159,7 @@ class Equations:
         self._measures: dict[str, Measure] = {
             LIVING: HEADS_GROWTH,
             TOP_UPS: Tally(lambda households: households.top_up),
+            **{name: Tally(premium) for name, premium in PREMIA.items()},
             estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth),
             pensions.PENSIONS: Tally(pensions.pensions_paid),
             pensions.INSURED_LABOR: Tally(pensions.insured_labor),

@@ -15,16 +15,18 @@ from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.cross_section import Part
 from hetmacro.engine.outcomes import LEVELS
 from hetmacro.engine.period import Problem
+from hetmacro.engine.returns import RISKY_ASSETS
 from hetmacro.engine.units import price_unit
 from hetmacro.errors import HetmacroError
 from hetmacro.markets.equations import TOTALS, Equations, Key
 from hetmacro.markets.parts.estates import NEWBORNS_WEALTH
 from hetmacro.markets.parts.government import TOP_UPS
+from hetmacro.markets.parts.premia import PREMIA
 from hetmacro.markets.timing import Steady
 
 NUDGE = 1e-3  # the share of a unit by which a number is moved, to see what follows
 
-MONEY = {*LEVELS, NEWBORNS_WEALTH, TOP_UPS} - {"labor"}
+MONEY = {*LEVELS, NEWBORNS_WEALTH, TOP_UPS, *PREMIA} - {"labor"}
 
 Amount = TypeVar("Amount", float, Array)
 Levels = dict[Key, float]
@@ -41,7 +43,8 @@ def units_of_totals(
     """Return mean consumption for an amount of money, and otherwise the outcome's own mean size."""
 
     def unit(name: str) -> float:
-        if TOTALS.get(name, name) in MONEY:
+        risky = name == RISKY_ASSETS and name in types[0].cells.amounts
+        if risky or TOTALS.get(name, name) in MONEY:
             return abs(totals["C"])
         measure = equations.measure(name)
         return sum(share * measure.size(label, cells) for label, share, cells in types) or 1.0

@@ -11,8 +11,10 @@ from hetmacro import checks
 from hetmacro.arrays import Array
 from hetmacro.display import Chart, Result, Summary
 from hetmacro.engine.borrowing import steady_limit
+from hetmacro.engine.fortunes import rich
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period, PriceTable, Problem
+from hetmacro.engine.power import Power
 from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
 from hetmacro.engine.steady import solve_at_prices
 from hetmacro.errors import InfeasibleError, ParameterError
@@ -72,9 +74,15 @@ class Patience:
         slack = period.budget.cash(limit / risks.growth[0])[0, 0] - limit
         destitute = slack <= 1e-12 * (period.scale - limit)
         chance = risks.transitory[0] @ destitute @ risks.growth_chances[0]
+        rho = period.preferences.curvature
+        gamma = period.preferences.risk_aversion
+        if chance and rho != gamma:
+            if min(rho, gamma) <= 1:  # it then depends on the level of value
+                return None
+            chance = chance ** ((1 - rho) / (1 - gamma))
         returns = period.budget.marginal_return(limit).flat[0]
         weight = chance * period.preferences.discount.flat[0] * risks.survival[0] * returns
-        return float(max(1 - weight ** (1 / period.preferences.risk_aversion) / returns, 0))
+        return float(max(1 - weight ** (1 / rho) / returns, 0))
 
     @cached_property
     def target(self) -> Target | None:
@@ -115,39 +123,86 @@ def patience_of(problem: Problem, prices: PriceTable, risky_return: Shock | None
             "that there is a solution."
         )
     safe = float(returns.flat[0])
+    if period.returns is not None:
+        return _with_own_portfolio(problem, period, safe, risky_return)
     if risky_return is None:
-        return Patience(problem, period, _factors(period, safe, support(safe)), None)
+        return Patience(
+            problem, period, _factors(period, safe, _Draws.of(period, support(safe))), None
+        )
     checks.instance("risky_return", risky_return, Shock)
     checks.numbers("risky_return.values", risky_return.values, above=0)
     values, chances = support(risky_return)
     excess = values * period.budget.windfall - safe
     share = _risky_share(safe, excess, chances, preferences.risk_aversion)
-    portfolio = Support(safe + share * excess, chances)
+    portfolio = _Draws.of(period, Support(safe + share * excess, chances))
     return Patience(problem, period, _factors(period, safe, portfolio), share)
 
 
-def _factors(period: Period, safe: float, portfolio: Support) -> dict[str, float]:
+def _with_own_portfolio(
+    problem: Problem, period: Period, safe: float, risky_return: Shock | None
+) -> Patience:
+    returns = period.returns
+    assert returns is not None
+    if risky_return is not None:
+        raise ParameterError(
+            "risky_return is given, but the agent has a portfolio of its own. Drop one."
+        )
+    if len(returns.states) > 1:
+        raise ParameterError(
+            "These conditions are for returns that are alike in all states, but the hook "
+            "risky_return varies by state. solve() still checks that there is a solution."
+        )
+    share = rich(period).shares[:1]
+    factor = returns.apart().payoff(np.full((1, 1), 1e6 * period.scale), share[:, None]).factor
+    portfolio = Support(safe * factor.ravel(), returns.chances[0])
+    draws = _Draws.of(period, portfolio)
+    if (returns.growth != 1).any():
+        draws = _Draws(portfolio.values, returns.growth[0], portfolio.chances)
+    return Patience(problem, period, _factors(period, safe, draws), float(share[0]))
+
+
+class _Draws(NamedTuple):
+    """The return of the very rich, and the growth of permanent income that comes with it."""
+
+    returns: Array
+    growth: Array
+    chances: Array
+
+    @classmethod
+    def of(cls, period: Period, returns: Support) -> "_Draws":
+        """Return them for returns that are independent of growth."""
+        growth = period.risks.growth[0]
+        chances = np.kron(period.risks.growth_chances[0], returns.chances)
+        return cls(
+            np.tile(returns.values, growth.size), np.repeat(growth, returns.values.size), chances
+        )
+
+
+def _factors(period: Period, safe: float, portfolio: _Draws) -> dict[str, float]:
     """Return each condition's factor, if the rich earn the returns of this portfolio."""
     risks = period.risks
-    rho = period.preferences.risk_aversion
+    rho = period.preferences.curvature
+    risk = Power.smooth(period.preferences.risk_aversion)
     survival = risks.survival[0]
     beta = period.preferences.discount.flat[0] * survival
-    growth = risks.growth[0]
-    odds = risks.growth_chances[0]
-    mean_growth = odds @ growth
-    returns, chances = portfolio
+    returns, growth, chances = portfolio
+    mean_growth = chances @ growth
 
-    kept = (beta * chances @ returns ** (1 - rho)) ** (1 / rho)  # one less the limiting MPC
+    def discounted(factors: Array) -> Array:
+        """Return β times their certainty equivalent to the power 1 − ρ."""
+        return beta * risk.inverse(chances @ risk.of(factors)) ** (1 - rho)
+
+    kept = discounted(returns) ** (1 / rho)  # one less the limiting MPC
     patience = kept * chances @ returns
     of_wealth = min(kept, 1) * returns  # the growth of great wealth
-    drift = chances @ np.log(of_wealth)
+    drift = np.log(of_wealth / growth)
     factors = {
         "absolute_impatience": patience,
         "return_impatience": kept,
         "growth_impatience": patience / mean_growth,
-        "target_wealth": (chances @ of_wealth) * (odds @ (1 / growth)),
+        "target_wealth": chances @ (of_wealth / growth),
         "finite_human_wealth": mean_growth / safe,
-        "finite_autarky_value": beta * odds @ growth ** (1 - rho),
+        "finite_autarky_value": discounted(growth),
     }
     if risks.mortal:  # newborns pull any distribution back, if its mass is finite
         factors["marginal_distribution"] = survival
@@ -156,9 +211,9 @@ def _factors(period: Period, safe: float, portfolio: Support) -> dict[str, float
         factors["finite_mean_income"] = risks.passed_on(1)
         factors["finite_income_variance"] = risks.passed_on(2)
     else:
-        weighted = odds * growth / mean_growth
-        factors["marginal_distribution"] = np.exp(drift - odds @ np.log(growth))
-        factors["income_weighted_distribution"] = np.exp(drift - weighted @ np.log(growth))
+        weighted = chances * growth / mean_growth
+        factors["marginal_distribution"] = np.exp(chances @ drift)
+        factors["income_weighted_distribution"] = np.exp(weighted @ drift)
         factors["finite_mean_wealth"] = (chances @ of_wealth) / mean_growth
     return {name: float(factor) for name, factor in factors.items()}
 
@@ -174,6 +229,7 @@ class Conditions(Result[Patience]):
         Whether each condition holds.
     patience_factor : float
         ``(discount * survival * R)**(1 / risk_aversion)``, where R includes any annuity.
+        With an `elasticity_of_substitution`, that is the power.
     limiting_mpc : float
         The MPC as wealth grows without bound.
     risky_share : float or None
@@ -199,7 +255,10 @@ class Conditions(Result[Patience]):
 
     @property
     def maximum_mpc(self) -> float | None:
-        """The MPC at the borrowing limit. None with a risky asset or Markov states."""
+        """The MPC at the borrowing limit. None with a risky asset or Markov states.
+
+        So it is if income can be zero, unless Epstein–Zin curvatures are equal or both above 1.
+        """
         return self._record.maximum_mpc
 
     @property

@@ -10,14 +10,16 @@ from hetmacro.arrays import Answer, Array, unwrap
 from hetmacro.display import Summary
 from hetmacro.engine.asymptote import warn_if_bending
 from hetmacro.engine.cross_section import CrossSection, Part
+from hetmacro.engine.euler import euler_errors
 from hetmacro.engine.groups import Group, Outcome
 from hetmacro.engine.outcomes import Outcomes, amounts_of
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.prospects import Prospects
+from hetmacro.engine.recursion import averaged
 from hetmacro.engine.solved import AtConstantPrices, SolvedType, SolvedTypes
-from hetmacro.engine.value import euler_errors, expected_value, relative_value
+from hetmacro.engine.value import expected_value, relative_value
 from hetmacro.errors import ParameterError
 from hetmacro.labels import require_one_index
 from hetmacro.namespace import Lazy
@@ -49,7 +51,7 @@ class Query(NamedTuple):
         preferences = self.outcomes.period.preferences
         if preferences.logarithmic:
             return self.ratios(values + periods * np.log(self.permanent_income.ravel()))
-        return self.levels(values, degree=1 - preferences.risk_aversion)
+        return self.levels(values, degree=1 - preferences.curvature)
 
 
 def _of_the_economy(solved: SolvedType, where: dict[str, object]) -> dict[str, object]:
@@ -137,11 +139,11 @@ def _require_affordable(prospects: Prospects, wealth: Array) -> None:
 class Solution(SolvedModel):
     """A solved household, as returned by `Agent.solve` or found in a market's result.
 
-    The queries `consumption`, `assets`, `hours`, `mpc`, `value` and `euler_errors` take cash on
-    hand, a number or an array, on or off the grid. Beyond the last node the policy is extended
-    linearly, with a warning if it still bends there, or with permanent income toward its analytic
-    limit. Where hours are a choice, cash on hand excludes the pay for them. The other arguments are
-    keywords:
+    The queries `consumption`, `assets`, `hours`, `risky_share`, `mpc`, `value` and `euler_errors`
+    take cash on hand, a number or an array, on or off the grid. Beyond the last node the policy is
+    extended linearly, with a warning if it still bends there, or with permanent income toward its
+    analytic limit. Where hours are a choice, cash on hand excludes the pay for them. The other
+    arguments are keywords:
 
     state : int, str, dict or array_like
         The exogenous state, if there are several: its number, its name, or one of these for each
@@ -158,7 +160,8 @@ class Solution(SolvedModel):
         which defaults to its usual value at that `K`.
 
     The queries `probabilities`, `expected_value` and `expected` take the wealth carried in, and the
-    same keywords but NAME. They average over this period's transitory and taste shocks.
+    same keywords but NAME. They average over this period's transitory and taste shocks. With a
+    portfolio, they take that wealth to be all safe.
 
     Attributes
     ----------
@@ -209,6 +212,16 @@ class Solution(SolvedModel):
                 f"hours is fixed at {self.agent.hours}. For a choice, use Leisure."
             )
         return query.ratios(query.outcomes.hours)
+
+    def risky_share(self, cash: ArrayLike, **where: object) -> Answer:
+        """Return the share of end-of-period assets that is risky, at this cash on hand."""
+        if self._solved.policy.period.returns is None:
+            raise ParameterError(
+                f"portfolio is None, so {type(self.agent).__name__} has no risky_share. Pass "
+                "portfolio=hm.Portfolio(...)."
+            )
+        query = self._query(cash, where)
+        return query.ratios(query.outcomes.risky_share)
 
     def mpc(self, cash: ArrayLike, **where: object) -> Answer:
         """Return the marginal propensity to consume in one period, at given prices."""
@@ -265,7 +278,8 @@ class Solution(SolvedModel):
         query, prospects = self._prospects(wealth, where)
         anchor = self._solved.anchor_at(query.where)
         periods = prospects.mean(1 + anchor.duration[0, query.outcomes.row])
-        return query.utility(expected_value(prospects, anchor), periods)
+        value = averaged(query.outcomes.period.preferences, expected_value(prospects, anchor))
+        return query.utility(value, periods)
 
     def expected(self, outcome: Outcome, wealth: ArrayLike, **where: object) -> Answer:
         """Return the mean at this wealth of a column, or of a function of the columns."""

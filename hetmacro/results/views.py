@@ -58,7 +58,10 @@ def policy_frame(solved: SolvedType) -> "pd.DataFrame":
         columns = where | {"state": states}
         if period.states.factors:
             columns["state_name"] = np.array(period.states.labels, object)[states]
-        for name in (*period.options.names, "cash", "consumption", "assets", "hours", "mpc"):
+        shown = ["cash", "consumption", "assets", "hours", "mpc"]
+        if period.returns is not None:
+            shown.append("risky_share")
+        for name in (*period.options.names, *shown):
             if name in outcomes.names:
                 columns[name] = outcomes[name] * (period.unit if name in LEVELS else 1)
         frames.append(pd.DataFrame(columns))

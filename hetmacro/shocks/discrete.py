@@ -78,7 +78,8 @@ class Shock(Parameters):
 
 
 @cache
-def _hermite(nodes: int) -> tuple[Array, Array]:
+def hermite(nodes: int) -> tuple[Array, Array]:
+    """Return the Gauss-Hermite nodes of a standard normal variable, and their chances."""
     points, weights = np.polynomial.hermite_e.hermegauss(nodes)
     return points, weights / weights.sum()
 
@@ -89,7 +90,7 @@ def lognormal(sd: float, nodes: int, quadrature: str) -> Support:
     if sd == 0:
         return Support(np.ones(1), np.ones(1))
     if quadrature == "gauss-hermite":
-        points, chances = _hermite(nodes)
+        points, chances = hermite(nodes)
         values = np.exp(sd * points)
     else:
         normal = NormalDist()

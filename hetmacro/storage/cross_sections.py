@@ -42,7 +42,8 @@ def _write_source(writer: Writer, path: str, cells: CrossSection) -> dict[str, J
     match source := cells.source:
         case OnPath():
             write_masses(writer, writer.group(path, "masses"), cells, source)
-            split = source.path.after.types[source.which].period.nonconcave
+            period = source.path.after.types[source.which].period
+            split = period.nonconcave or period.returns is not None
             return {"masses": path} | (
                 _write_places(writer, f"{path}_places", cells) if split else {}
             )
@@ -79,13 +80,14 @@ def _write_sides(group: Group, cells: CrossSection) -> str:
     return group.path
 
 
-def _read_sides(group: Group, cells: CrossSection, size: int) -> CrossSection:
+def _read_sides(group: Group, cells: CrossSection) -> CrossSection:
     """Return a source's cells, parted as they were when they were saved."""
     people = cells.households
     require(isinstance(people, SideOutcomes), f"{group.path} belongs to no choice")
     assert isinstance(people, SideOutcomes)
     period = people.period
     nodes = people.grid.shape[1]
+    size = len(group.raw("cell", None))
     sides = Sides(
         cell=group.indices("cell", int(np.prod(period.shape)), size),
         node=group.indices("node", nodes, size),
@@ -156,7 +158,7 @@ def _read_cells(
     if "source" in part:
         cells = _read_source(reader, part)
         if "sides" in part:
-            cells = _read_sides(reader.groups[part["sides"]], cells, part["size"])
+            cells = _read_sides(reader.groups[part["sides"]], cells)
         same = cells.size == part["size"]
         same = same and np.allclose(cells.columns["wealth"], columns["wealth"], 1e-6)
         require(same, f"the cells of a distribution are not those of {part['source']}")

@@ -1,7 +1,8 @@
 """A user's hooks as tables: replayed where the class is missing, and compared where it is given.
 
 Hooks work entry by entry, so a table has a row for each combination of states and prices that the
-result saw. Its further axes are r and w, if those move, and assets or consumption.
+result saw. Its further axes are r and w, if those move, and assets, consumption or the draw of
+the risky return.
 """
 
 import warnings
@@ -22,7 +23,9 @@ from hetmacro.storage.tree import Mismatch
 PROBED = ("utility", "marginal_utility", "wealth_utility")  # only compared
 PRICE_NODES = 9
 ACCURACY = 1e-4  # a replay that is worse than this comes with a warning
-AXES = {"gross_return": "assets", "hours_worked": "consumption"} | dict.fromkeys(PROBED, "amount")
+RISKY = "risky_return"
+AXES = {"gross_return": "assets", "hours_worked": "consumption", RISKY: "return_shock"}
+AXES |= dict.fromkeys(PROBED, "amount")
 
 
 def price_nodes(low: float, high: float) -> Array:
@@ -91,10 +94,15 @@ class HookTables:
         if first.preferences.chooses_hours and "hours_worked" in first.traits.own_hooks:
             nodes["consumption"] = dense
             hooks.append("hours_worked")
+        if RISKY in first.traits.own_hooks:
+            shocks = [period.returns.shocks for period in periods if period.returns is not None]
+            nodes["return_shock"] = np.unique(np.concatenate(shocks))
+            hooks.append(RISKY)
         tables = cls(_rows(periods, bool(moving)), nodes, {}, floor=first.preferences.floor)
         tables.in_levels = any(period.levels is not None for period in periods)
         tables.values = {hook: tables.call(agent, hook, nodes) for hook in hooks}
         between = {k: (x[1:] + x[:-1]) / 2 if x.size > 1 else x for k, x in nodes.items()}
+        between["return_shock"] = nodes.get("return_shock", np.ones(1))  # no other is ever drawn
         for hook in (hook for hook in REPLAYED if hook in hooks):
             true = tables.call(agent, hook, between)
             with np.errstate(all="ignore"):
@@ -112,6 +120,8 @@ class HookTables:
             return (State(state),)
         if hook == "income":
             return State(state), Prices(prices)
+        if hook == RISKY:
+            return State(state | {"return_shock": nodes["return_shock"]}), Prices(prices)
         if hook == "gross_return":
             return nodes["assets"], State(state), Prices(prices)
         if "wage" in self.rows:  # it moves in proportion to w
@@ -136,8 +146,9 @@ class HookTables:
 
     def replay(self, hook: str, *arguments: Array | Namespace) -> Numbers | None:
         """Return what a hook gave for these arguments, or None if the tables do not say."""
-        x = np.asarray(arguments[0] if hook in AXES else 0.0)
         state = next(each for each in arguments if isinstance(each, State))
+        amount = state.return_shock if hook == RISKY else arguments[0]
+        x = np.asarray(amount if hook in AXES else 0.0)
         prices = next((each for each in arguments if isinstance(each, Prices)), None)
         if hook not in self.values or (row := self._find(state, prices)) is None:
             return None

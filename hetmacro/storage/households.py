@@ -8,7 +8,7 @@ from hetmacro import checks
 from hetmacro.agents.base import Agent
 from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.population import Population, solved_types
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, plain
 from hetmacro.engine.asymptote import with_further_nodes
 from hetmacro.engine.batch import one_row_if_alike
 from hetmacro.engine.borrowing import limits_along, steady_limit
@@ -17,6 +17,7 @@ from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.solved import OverLife, Perpetual, SolvedType, SolvedTypes, lifetime_of
+from hetmacro.engine.stage import DURATION, LATER
 from hetmacro.profiles import ByAge
 from hetmacro.results.population import PopulationSolution
 from hetmacro.results.solution import Solution
@@ -45,8 +46,29 @@ def _put_values(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int,
     group.put("consumption", f"{axes} row knot", policy.consumed.reshape(shape))
 
 
+def _put_further(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, ...]) -> None:
+    """Add what a portfolio and Epstein–Zin preferences bring to a policy."""
+    period = policy.period
+    shape = (*shape, period.shape[1], -1)
+    axes = f"{axes} {'row' if period.nonconcave else 'state'}"
+    if period.returns is not None and policy.shares is not None:
+        wanted = policy.shares.reshape(shape)
+        group.put("risky_share", f"{axes} node", wanted.clip(*period.returns.limits))
+        group.put("wanted_share", f"{axes} node", wanted, "continued past a limit that binds")
+    if not period.preferences.recursive:
+        return
+    duration = policy.table[:, :, DURATION, 0].reshape(shape[:-1])
+    group.put("duration", axes, duration, "discounted periods after this one")
+    if not period.nonconcave:
+        later = policy.table[:, :, LATER].reshape(shape)
+        group.put(
+            "later_consumption", f"{axes} node", later, "as good as those periods, if constant"
+        )
+
+
 def put_policy(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, ...]) -> None:
     """Add cash and consumption, with these `axes` before state and node."""
+    _put_further(group, policy, axes, shape)
     if policy.period.nonconcave:
         return _put_values(group, policy, axes, shape)
     labels = policy.period.states.labels
@@ -61,14 +83,18 @@ def read_policy(
     group: Group, period: Period, grid: Array, above_limit: Array, shape: tuple[int, ...]
 ) -> SavingPolicy:
     """Return the policy that `put_policy` added, on a grid (B or 1, node)."""
-    if period.nonconcave:
-        sizes = *shape, period.shape[1], grid.shape[1]
-        parts = [group.numbers(name, *sizes) for name in ("marginal_value", "value")]
-        table = np.stack(parts, axis=-2).reshape(*period.shape[:2], 2, -1)
-        return SavingPolicy(period, grid, table, above_limit)
-    consumption = group.numbers("consumption", *shape, period.shape[1], grid.shape[1])
-    by_member = consumption.reshape(*period.shape[:2], 1, -1)
-    return require_concave(SavingPolicy(period, grid, by_member, above_limit))
+    sizes = *shape, period.shape[1], grid.shape[1]
+    names = ["marginal_value", "value"] if period.nonconcave else ["consumption"]
+    if period.preferences.recursive and not period.nonconcave:
+        names.append("later_consumption")
+    parts = [group.numbers(name, *sizes) for name in names]
+    if period.preferences.recursive:
+        parts.append(plain(group.numbers("duration", *sizes[:-1], least=0)[..., None], sizes))
+    table = np.stack(parts, axis=-2).reshape(*period.shape[:2], len(parts), -1)
+    shares = None
+    if period.returns is not None:
+        shares = group.numbers("wanted_share", *sizes).reshape(*period.shape[:2], 1, -1)
+    return require_concave(SavingPolicy(period, grid, table, above_limit, shares))
 
 
 def solution_view(solved: SolvedType) -> Solution:

@@ -15,7 +15,7 @@ from hetmacro.namespace import Namespace
 from hetmacro.parameters import Parameters, fields_of
 from hetmacro.storage.netcdf import require
 
-REPLAYED = ("income", "labor", "gross_return", "hours_worked")
+REPLAYED = ("income", "labor", "gross_return", "risky_return", "hours_worked")
 WEIGHING = ("utility", "marginal_utility", "inverse_marginal_utility")  # beside a choice or floor
 # These would carry a stand-in to parameters or prices of which its tables say nothing.
 SOLVING = ("replace", "solve", "simulate")

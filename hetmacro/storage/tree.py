@@ -18,6 +18,7 @@ from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.population import Population
+from hetmacro.agents.portfolio import Portfolio
 from hetmacro.agents.worker import MultiTypeWorker
 from hetmacro.errors import ParameterError
 from hetmacro.grids import AssetGrid
@@ -65,6 +66,7 @@ CLASSES: dict[str, type] = {
     "MultiTypeWorker": MultiTypeWorker,
     "Parameters": Parameters,
     "Population": Population,
+    "Portfolio": Portfolio,
     "Rule": Rule,
     "Shift": Shift,
     "Shock": Shock,

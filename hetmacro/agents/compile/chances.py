@@ -11,7 +11,7 @@ from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.batch import one_row_if_alike
 from hetmacro.engine.exogenous import MarkovStates, Outlook
-from hetmacro.engine.preferences import NEAR_ONE
+from hetmacro.engine.power import NEAR_ONE
 from hetmacro.errors import ParameterError
 from hetmacro.namespace import Prices, State, names_read
 from hetmacro.shocks.employment import Employment

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple, NoReturn, Protocol
 
 from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.portfolio import Portfolio
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Lifetime, Newborns, Risks
 from hetmacro.engine.options import NO_CHOICE, Options
@@ -49,7 +50,15 @@ class Household(Protocol):
 
     @property
     def risk_aversion(self) -> float:
-        """The curvature of utility."""
+        """The curvature of utility over risks."""
+
+    @property
+    def elasticity_of_substitution(self) -> float | None:
+        """Over time, if it is not the inverse of risk aversion."""
+
+    @property
+    def portfolio(self) -> Portfolio | None:
+        """Any risky asset."""
 
     @property
     def borrowing_limit(self) -> float | str:
@@ -95,3 +104,9 @@ class Household(Protocol):
 
     def wealth_utility(self, assets: Array, state: State) -> Numbers:
         """Return the utility of holding assets."""
+
+
+def curvature_of(agent: Household) -> float:
+    """Return the curvature of a period's utility."""
+    elasticity = agent.elasticity_of_substitution
+    return agent.risk_aversion if elasticity is None else 1 / elasticity

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetmacro.agents.compile.batch import Batch, on_members
-from hetmacro.agents.compile.features import Features, Household
+from hetmacro.agents.compile.features import Features, Household, curvature_of
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.preferences import NEAR_ONE
+from hetmacro.engine.power import NEAR_ONE
 from hetmacro.namespace import Prices, State
 
 OTHER_LEVELS = (1.0, 3.0, 0.02, 5000.0)  # of p, at which hooks are tried
@@ -58,18 +58,18 @@ class PerUnit:
         """Return ``u(c p) / p**(1 − ρ)``, or with ρ = 1, ``u(c p) − log p``."""
         p = state.permanent_income
         utility = self.agent.utility(c * p, state)
-        rho = self.agent.risk_aversion
+        rho = curvature_of(self.agent)
         return utility - np.log(p) if abs(rho - 1) < NEAR_ONE else utility * p ** (rho - 1)
 
     def marginal_utility(self, c: Array, state: State) -> Array:
         """Return its derivative, ``u'(c p) p**ρ``."""
         p = state.permanent_income
-        return self.agent.marginal_utility(c * p, state) * p**self.agent.risk_aversion
+        return self.agent.marginal_utility(c * p, state) * p ** curvature_of(self.agent)
 
     def inverse_marginal_utility(self, x: Array, state: State) -> Array:
         """Return the c at which that is `x`."""
         p = state.permanent_income
-        return self.agent.inverse_marginal_utility(x * p**-self.agent.risk_aversion, state) / p
+        return self.agent.inverse_marginal_utility(x * p ** -curvature_of(self.agent), state) / p
 
     def wealth_utility(self, assets: Array, state: State) -> Numbers:
         """Return that of ``assets × p``, over ``p**(1 − ρ)``."""

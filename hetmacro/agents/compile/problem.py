@@ -71,6 +71,7 @@ class AgentProblem:
             leaves_estates=dies_with_assets and not agent.annuities,
             own_hooks=features.own_hooks,
             options=features.options,
+            invests=agent.portfolio is not None and agent.portfolio.limits != (0, 0),
         )
 
     def _batch(self, prices: PriceTable, dates: int, outlook: Outlook | None) -> Batch:
@@ -121,14 +122,14 @@ class AgentProblem:
             batch = replace(batch, permanent_income=on_members(levels))
         hooks = self._hooks(batch.prices, per_unit=levels is not None)
         tables = tabulate(hooks, batch, outlook)
+        on_estates = None
         if (motive := self.features.bequest) is not None:
-            if later is None:
-                bequest = bequest_before(motive, tables.budget, self.risks)
-            else:
-                bequest = bequest_before(motive, later.budget, later.risks)
+            paying = later or tables
+            bequest = bequest_before(motive, paying.budget, later.risks if later else self.risks)
+            on_estates = paying.returns and paying.returns.on_estates(batch.size)
             tables = tables._replace(preferences=replace(tables.preferences, bequest=bequest))
         return Period(
-            stages=stages_of(self.household, batch, tables, outlook),
+            stages=stages_of(self.household, batch, tables, outlook, on_estates),
             traits=self.traits,
             budget=tables.budget,
             preferences=tables.preferences,
@@ -140,6 +141,7 @@ class AgentProblem:
             prices_read=tables.prices_read,
             probe=hooks.probe,
             levels=levels,
+            returns=tables.returns,
         )
 
     def changed(self, parameters: Mapping[Path, object]) -> Self:

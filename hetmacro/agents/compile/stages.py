@@ -1,53 +1,91 @@
 """The list of stages that makes up an agent's period. A feature that is off is not in it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hetmacro.agents.compile.batch import Batch
 from hetmacro.agents.compile.features import Household
+from hetmacro.agents.compile.returns import is_drawn_with_growth
 from hetmacro.agents.compile.tables import Tables
 from hetmacro.engine.exogenous import Outlook
-from hetmacro.engine.stage import Stage
+from hetmacro.engine.returns import Returns
+from hetmacro.engine.stage import Decision, Stage
+from hetmacro.engine.stages.bequeath import Bequeath
 from hetmacro.engine.stages.choose import ChooseAndSave
+from hetmacro.engine.stages.invest import Allocate, Earn
 from hetmacro.engine.stages.lives import Ageing, Renew
+from hetmacro.engine.stages.recursive import Bend, ChooseRecursively, SaveRecursively, Unbend
 from hetmacro.engine.stages.save import Discount, Save
 from hetmacro.engine.stages.shocks import Forecast, Grow, Markov, Transitory
 
 
 def stages_of(
-    agent: Household, batch: Batch, tables: Tables, outlook: Outlook | None
+    agent: Household,
+    batch: Batch,
+    tables: Tables,
+    outlook: Outlook | None,
+    on_estates: Returns | None,
 ) -> tuple[Stage, ...]:
     """Return the events of a period, in the order in which they happen."""
     risks = batch.features.risks
     lifetime = batch.features.lifetime
     newborns = batch.features.newborns
-    births = risks.mortal or lifetime is not None
     shares = batch.options.at_birth(batch.shares)
-    stages: list[Stage] = []
+    preferences = tables.preferences
 
-    # With births, Grow also moves survivors to a grid that has room for newborns.
-    if risks.grows or risks.trend != 1 or births:
-        stages.append(Grow(risks.growth, risks.growth_chances, risks.trend))
-    if outlook is not None:
-        stages.append(Forecast(tables.transition, outlook))
-    elif batch.shape[1] > 1:
-        stages.append(Markov(tables.transition))
+    stages = _shocks(agent, batch, tables, outlook)
     if lifetime is not None:
         stages.append(Ageing(risks.survival, shares, newborns, lifetime.population_growth))
     elif risks.mortal:
         stages.append(Renew(risks.survival, shares, newborns))
     if risks.transitory.shape[1] > 1:
         stages.append(Transitory(risks.transitory))
-    if tables.option_utility is None:
-        stages.append(Save(tables.budget, tables.preferences, risks.transitory))
+    if preferences.recursive:
+        stages.append(Bend(preferences))
+    stages.append(_decision(batch, tables))
+    if tables.returns is not None:
+        stages.append(Allocate(tables.returns, compare=batch.features.nonconcave))
+    if preferences.bequest is not None and (preferences.recursive or on_estates is not None):
+        stages += [Discount(replace(preferences, bequest=None)), Bequeath(preferences, on_estates)]
     else:
-        choosing = ChooseAndSave(
-            budget=tables.budget,
-            preferences=tables.preferences,
-            transitory=risks.transitory,
-            utility=tables.option_utility,
-            taste_scale=np.array([batch.features.taste_scale]),
-            options=batch.options.size,
-        )
-        stages.append(choosing)
-    stages.append(Discount(tables.preferences))
+        stages.append(Discount(preferences))
+    if preferences.recursive:
+        stages.append(Unbend(preferences))
     return tuple(stages)
+
+
+def _shocks(agent: Household, batch: Batch, tables: Tables, outlook: Outlook | None) -> list[Stage]:
+    """Return what befalls survivors. A return waits for the new state, on which it may depend."""
+    risks = batch.features.risks
+    growth: list[Stage] = []
+    states: list[Stage] = []
+    # With births, Grow also moves survivors to a grid that has room for newborns.
+    if risks.grows or risks.trend != 1 or risks.mortal or batch.features.lifetime is not None:
+        growth.append(Grow(risks.growth, risks.growth_chances, risks.trend))
+    if outlook is not None:
+        states.append(Forecast(tables.transition, outlook))
+    elif batch.shape[1] > 1:
+        states.append(Markov(tables.transition))
+    if agent.portfolio is None or tables.returns is None:
+        return [*growth, *states]
+    if is_drawn_with_growth(agent.portfolio, tables.budget):
+        return [*states, Earn(tables.returns, risks.trend)]
+    return [*states, Earn(tables.returns, None), *growth]
+
+
+def _decision(batch: Batch, tables: Tables) -> Decision:
+    transitory = batch.features.risks.transitory
+    recursive = tables.preferences.recursive
+    if tables.option_utility is None:
+        saving = SaveRecursively if recursive else Save
+        return saving(tables.budget, tables.preferences, transitory)
+    choosing = ChooseRecursively if recursive else ChooseAndSave
+    return choosing(
+        budget=tables.budget,
+        preferences=tables.preferences,
+        transitory=transitory,
+        utility=tables.option_utility,
+        taste_scale=np.array([batch.features.taste_scale]),
+        options=batch.options.size,
+    )

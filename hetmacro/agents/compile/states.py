@@ -9,6 +9,7 @@ import numpy as np
 from hetmacro import checks, limits
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.arrays import Array
+from hetmacro.engine import returns
 from hetmacro.engine.budget import TOP_UP
 from hetmacro.engine.exogenous import MarkovStates
 from hetmacro.engine.options import Options
@@ -67,6 +68,8 @@ def markov_states(agent: Household, features: Features, surroundings: Surroundin
     taken = {*features.risks.columns, *features.risks.facts, *RESERVED}
     if features.floor is not None:
         taken.add(TOP_UP)
+    if agent.portfolio is not None:
+        taken.update(returns.COLUMNS)
     given = agent.states()
     checks.instance("The result of states()", given, Mapping)
     for name in sorted(given, key=lambda name: isinstance(given[name], Employment)):

@@ -1,5 +1,6 @@
 """An agent's hooks, evaluated at given prices for every state of every member of a batch."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,14 @@ from hetmacro.agents.compile.chances import moves_into
 from hetmacro.agents.compile.choices import option_utility
 from hetmacro.agents.compile.features import BequestMotive, Features
 from hetmacro.agents.compile.hooks import Hooks
-from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.compile.returns import returns_of
+from hetmacro.agents.leisure import Leisure, bundle_with
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.budget import LUMP_SUM, Budget
 from hetmacro.engine.exogenous import Outlook, Risks
 from hetmacro.engine.period import exogenous_mean
 from hetmacro.engine.preferences import Bequest, PreferenceHooks, Preferences
+from hetmacro.engine.returns import Returns
 from hetmacro.errors import InfeasibleError, ParameterError
 from hetmacro.namespace import Prices, State, names_read
 
@@ -28,6 +31,7 @@ class Tables(NamedTuple):
     prices_read: frozenset[str]
     transition: Array  # (B or 1, P, S), or under aggregate risk (Z, Z', P, S)
     option_utility: Array | None  # (B or 1, P, T), if saving takes an upper envelope
+    returns: Returns | None
 
 
 class Earnings(NamedTuple):
@@ -118,17 +122,22 @@ def tabulate(hooks: Hooks, batch: Batch, outlook: Outlook | None) -> Tables:
     utility = option_utility(hooks, batch) if batch.features.nonconcave else None
     if batch.features.users_code:
         _remember(hooks, batch.features, budget, preferences, prices)
+    risky = None
+    if agent.portfolio is not None:
+        risky = returns_of(hooks, batch, budget, prices, moving.transition)
     read = names_read(prices) | moving.prices_read
-    return Tables(budget, preferences, labor, read, moving.transition, utility)
+    return Tables(budget, preferences, labor, read, moving.transition, utility, risky)
 
 
 def _preferences(hooks: Hooks, batch: Batch, budget: Budget) -> Preferences:
     agent = hooks.agent
     states = batch.lasting_states()
     consumption_share = None
+    bundle = None
     if isinstance(agent.hours, Leisure):
         states["wage"] = budget.wage
         consumption_share = agent.hours.consumption_share
+        bundle = partial(_bundle, agent.hours)
     else:
         states["hours"] = float(agent.hours)
     likes_wealth = "wealth_utility" in batch.features.own_hooks
@@ -140,12 +149,19 @@ def _preferences(hooks: Hooks, batch: Batch, budget: Budget) -> Preferences:
             inverse_marginal_utility=agent.inverse_marginal_utility,
             hours_worked=agent.hours_worked,
             wealth_utility=hooks.wealth_utility if likes_wealth else None,
+            bundle=bundle,
         ),
         states=states,
         risk_aversion=agent.risk_aversion,
         consumption_share=consumption_share,
         scale=budget.scale,
+        elasticity=agent.elasticity_of_substitution,
+        compares_levels=batch.features.nonconcave,
     )
+
+
+def _bundle(hours: Leisure, c: Array, state: State) -> Array:
+    return bundle_with(hours, c, state.wage)
 
 
 def _remember(

@@ -13,7 +13,7 @@ from hetmacro.engine.cell_lottery import CellLottery
 from hetmacro.engine.on_grid import OptionsOnGrid, menu_on
 from hetmacro.engine.people import Draws, People
 from hetmacro.engine.preferences import Preferences
-from hetmacro.engine.stage import Choices, Span, Value, Weighed, Weighing
+from hetmacro.engine.stage import Choices, Shares, Span, Value, Weighed, Weighing
 from hetmacro.engine.stages.save import shortfall
 from hetmacro.kernels import cells
 
@@ -77,9 +77,9 @@ class ChooseAndSave(Weighing):
         """Return the same. Where savings are worthless, the envelope passes over them."""
         return self.decide(after, at)
 
-    def choices(self, grid: Array, table: Array) -> Choices:
+    def choices(self, grid: Array, table: Array, shares: Shares | None = None) -> Choices:
         """Return the policy of all members, with its branches."""
-        return Choices(grid, table, self.preferences, self._envelope)
+        return Choices(grid, table, self.preferences, self._envelope, shares)
 
     def envelope(self, span: Span) -> Callable[[Array, slice], Value]:
         """Return what gives V on the grid of assets carried in, from some members' table."""

@@ -12,7 +12,7 @@ from hetmacro.engine.budget import Budget
 from hetmacro.engine.moves import SavingLottery
 from hetmacro.engine.people import Draws, People
 from hetmacro.engine.preferences import Preferences
-from hetmacro.engine.stage import Choices, Decision, Span, Stage, Step, Value
+from hetmacro.engine.stage import Choices, Decision, Shares, Span, Stage, Step, Value
 from hetmacro.engine.steps import Factor
 from hetmacro.kernels.interpolate import locate
 from hetmacro.kernels.policy import Saving, consume
@@ -36,9 +36,9 @@ class Save(Decision):
         shape = *self.budget.shape[:2], 1, grid.size
         return plain(0.5 * self.budget.scale + 0.03 * (grid[0] - grid[0, 0]), shape)
 
-    def choices(self, grid: Array, table: Array) -> Choices:
+    def choices(self, grid: Array, table: Array, shares: Shares | None = None) -> Choices:
         """Return the policy, whose table is consumption itself."""
-        return Choices(grid, table, self.preferences)
+        return Choices(grid, table, self.preferences, shares=shares)
 
     def decide(self, after: Value, at: slice) -> Array:
         """Return the consumption that goes with each level of end-of-period assets."""
@@ -49,13 +49,14 @@ class Save(Decision):
         """Return that consumption. Where assets are worthless, no amount of cash leaves any."""
         assert after.slope is not None
         never = NEVER * (self.budget.scale + grid[:, None, None])
-        return np.where(after.slope == 0, never, np.fmin(never, self.decide(after, at)))
+        consumption = self.preferences.by_member(at).inverse(after.slope)
+        return np.where(after.slope == 0, never, np.fmin(never, consumption))
 
     def envelope(self, span: Span) -> Callable[[Array, slice], Value]:
         """Return what gives the marginal value of cash, ``u'(c)``."""
-        return _Envelope(self, span)
+        return Consuming(self, span)
 
-    def returns(self, span: Span) -> Step:
+    def returns(self, span: Span) -> Step | None:
         """Return the step from that to the marginal value of the assets carried in."""
         return Factor(self.budget.marginal_return(span.before[:, None, None]))
 
@@ -91,7 +92,7 @@ def shortfall(budget: Budget, after: Array) -> Array:
     return short / np.where(short < 0, budget.return_on_debt, budget.return_on_savings)
 
 
-class _Envelope:
+class Consuming:
     """``u'(c)`` on the grid of assets carried in, given the policy. It is the innermost loop."""
 
     def __init__(self, stage: Save, span: Span) -> None:
@@ -116,7 +117,17 @@ class _Envelope:
             limits = self._span.after[:, None, None, :1]
             self._at_limit[:] = self._stage.preferences.afford(cash - limits)
 
+    def cash(self, at: slice) -> Array:
+        """Return some members' cash on hand there."""
+        points, slope, intercept = self._cash
+        return slope[at, ..., None] * rows(points, at) + intercept[at, ..., None]
+
     def __call__(self, consumption: Array, at: slice) -> Value:
+        """Return marginal utility, from some members' consumption at the policy's nodes."""
+        return Value(self._preferences(at).marginal(self.consumption(consumption, at)))
+
+    def consumption(self, consumption: Array, at: slice) -> Array:
+        """Return consumption itself."""
         preferences = self._preferences(at)
         spending = preferences.spending(consumption) if preferences.chooses_hours else consumption
         members, states, _, _ = consumption.shape
@@ -136,8 +147,8 @@ class _Envelope:
         )
         if constrained > self._known:
             self._find_hours_at_limit(2 * constrained)
-            return self(consumption, at)
-        return Value(preferences.marginal(out))
+            return self.consumption(consumption, at)
+        return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,12 +170,14 @@ class Discount(Stage):
             return discount
 
         def step(after: Value, at: slice) -> Value:
-            slope, level = discount(after, at)
+            value = discount(after, at)
+            slope = value.slope
+            level = value.level
             if slope is not None:
                 slope = slope + rows(holding, at)
             if level is not None:
                 level = level + self.preferences.select(at).holding(rows(assets, at))
-            return Value(slope, level)
+            return value._replace(slope=slope, level=level)
 
         return step
 

@@ -39,7 +39,7 @@ class Grow(AssetShock):
 
     def backward(self, span: Span) -> Step | None:
         """Return the mean over growth."""
-        rho = span.preferences.risk_aversion
+        rho = span.risk_aversion
         if not span.exact and self._still(span).all():
             return None
         return Expectation(
@@ -47,6 +47,7 @@ class Grow(AssetShock):
             self.leads_to(span.before),
             on_level=self.chances * self.growth ** (1 - rho),
             on_slope=self.chances * self.growth**-rho,
+            on_duration=span.on_duration(self.chances, self.growth),
         )
 
     def move(self, choices: Choices, span: Span) -> Lottery | None:
@@ -115,7 +116,7 @@ class _NodeMean(Weighted):
 
     def of(self, values: Array) -> Array:
         before, after, rows, states = self._over_states.shape
-        by_node = values.reshape(after, -1, states, values.shape[3])
+        by_node = values.reshape(after, -1, states, values[0, 0].size)
         by_state = self._over_states[:, :, None] @ by_node
         mean = self._over_members @ by_state.reshape(before, len(values), -1)
         return mean.reshape(-1, rows, *values.shape[2:])
@@ -145,7 +146,21 @@ class Forecast(Stage):
 
     def backward(self, span: Span) -> Step:
         """Return the mean over next states, for all members at once."""
-        return self._mean(1 - span.preferences.risk_aversion)
+        mean = self._mean(1 - span.risk_aversion)
+        risk = span.stance.risk
+        if risk is None:
+            return mean
+        plain_mean = self._mean(0)
+        drift = risk.drift(self.outlook.growth[self.outlook.states])[:, None, None, None]
+
+        def step(after: Value, at: slice) -> Value:
+            value = mean(after._replace(duration=None), at)
+            assert after.duration is not None
+            assert value.level is not None
+            level = value.level + plain_mean.of(drift * after.duration)
+            return value._replace(level=level, duration=plain_mean.of(after.duration))
+
+        return step
 
     def move(self, choices: Choices, span: Span) -> Mix:
         """Return the move between own states, as the economy moves to each member's state."""

@@ -5,6 +5,7 @@ import numpy as np
 from hetmacro.arrays import Numbers
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.markets.parts.part import MarketPrices, Mean, Values, with_payment
+from hetmacro.markets.parts.premia import AFTER_THE_LAST_AGE, OF_THE_DEAD
 from hetmacro.markets.timing import Variables
 
 NEWBORNS_WEALTH = "_newborns_wealth"
@@ -25,12 +26,16 @@ class Inheritance:
 
         inheritance * E[p] = (1 + r) * (lag(A) / trend - survivors' wealth)
 
-    Here ``r`` is after tax, as the dead would have got it.
+    Here ``r`` is after tax, as the dead would have got it. If some households `invest`, an
+    estate also has the premium on its risky part.
     """
 
     unknown = "inheritance"
     condition = "estates"
     guess = 0.0
+
+    def __init__(self, invest: bool) -> None:
+        self.invest = invest
 
     def inputs(self, prices: MarketPrices) -> Values:
         """Return households' inputs with the inheritance as income that they foresee."""
@@ -41,4 +46,7 @@ class Inheritance:
     def budget(self, x: Variables, inputs: Values, mean: Mean) -> Numbers:
         """Return what the living inherit, less what the dead leave."""
         left = x.lag(x.A) / x.trend - mean("wealth") + mean(NEWBORNS_WEALTH)
-        return x.inheritance * mean("permanent_income") - (1 + inputs["r"]) * left
+        estates = (1 + inputs["r"]) * left
+        if self.invest:
+            estates = estates + mean(OF_THE_DEAD) + x.lag(mean(AFTER_THE_LAST_AGE)) / x.trend
+        return x.inheritance * mean("permanent_income") - estates

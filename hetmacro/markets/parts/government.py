@@ -7,6 +7,7 @@ from hetmacro.arrays import Numbers
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.part import MarketPrices, Mean, Values, with_payment
+from hetmacro.markets.parts.premia import OF_THE_LIVING
 from hetmacro.markets.timing import Variables
 from hetmacro.parameters import Parameters
 
@@ -36,7 +37,7 @@ class Government(Parameters):
     hook_taxes : bool
         Whether whatever the agents' own `income` and `gross_return` hooks add to wages and
         interest, or take off them, is a benefit or a tax in this budget. So is then what
-        a `ConsumptionFloor` pays.
+        a `ConsumptionFloor` pays, and what the hook `risky_return` changes.
     """
 
     balance: str
@@ -85,12 +86,16 @@ class GovernmentBudget:
         taxes = labor_tax * w * L + capital_tax * r * lag(A) / trend
 
     Here ``p`` is permanent income. With `hook_taxes`, taxes also hold whatever households are
-    owed at their prices and do not get, less what a floor `tops_up`.
+    owed at their prices and do not get, less what a floor `tops_up`. If some `invest`, they are
+    owed the premium on their risky assets too.
     """
 
     condition = "government budget"
 
-    def __init__(self, government: Government, prices: Mapping[str, float], tops_up: bool) -> None:
+    def __init__(
+        self, government: Government, prices: Mapping[str, float], tops_up: bool, invest: bool
+    ) -> None:
+        self.invest = invest
         self.tops_up = tops_up
         self.hook_taxes = government.hook_taxes
         self.unknown = government.balance
@@ -113,6 +118,8 @@ class GovernmentBudget:
         if self.hook_taxes:
             earnings = inputs["w"] * x.L + inputs[LUMP_SUM] * mean("permanent_income")
             owed = earnings + inputs["r"] * mean("wealth")
+            if self.invest:
+                owed = owed + mean(OF_THE_LIVING)
             taxes = taxes + owed - mean("income") - mean("capital_income")
             if self.tops_up:
                 taxes = taxes - mean(TOP_UPS)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from hetmacro.arrays import Array, read_only
-from hetmacro.engine.value import euler_errors
+from hetmacro.engine.euler import euler_errors
 from hetmacro.markets.parts.firms import output
 from hetmacro.markets.parts.rules import variables_of
 from hetmacro.markets.risk.fit import FittedRule, Observations

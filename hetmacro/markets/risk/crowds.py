@@ -13,7 +13,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hetmacro.arrays import Array, plain, stack
-from hetmacro.engine.moves import rebin
+from hetmacro.engine.batch import only
+from hetmacro.engine.luck import ByDraw, by_draw
+from hetmacro.engine.moves import rebin, split_between
 from hetmacro.engine.panel import surviving
 from hetmacro.engine.panel_run import apportion
 from hetmacro.engine.people import Draws, People, Slot
@@ -40,6 +42,30 @@ class Running(NamedTuple):
     record: kernels.Aggregates
     opening: Array  # (I, P, T, N): the last date's mass after its shocks
     undecided: bool  # whether those of date 0 have taken no option yet, and arrive as newborns do
+    # Where it is wanted, each type's last opening mass by the draw of its return.
+    drawn: dict[int, ByDraw] | None = None
+
+    def points(self, date: int) -> tuple[Point | None, Point]:
+        """Return the state of the economy before a date, and at it."""
+        return points_around(self.path.states, self.variables, date, self.undecided)
+
+    @property
+    def variables(self) -> Array:
+        """Those on which the policies depend, at each date."""
+        return self.record.variables[:, : self.tables.forecasts.grid.dimensions]
+
+
+def points_around(
+    states: Array, variables: Array, date: int, undecided: bool
+) -> tuple[Point | None, Point]:
+    """Return the economy in which portfolios were chosen, if any were, and that in which they pay.
+
+    `states` starts with that before date 0, whose variables are taken to be those of date 0.
+    """
+    before = Point(int(states[date]), variables[max(date - 1, 0)])
+    return None if undecided and date == 0 else before, Point(
+        int(states[date + 1]), variables[date]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +131,7 @@ class Crowd(ABC):
 
 def _decide(date: int, weights: Array, run: Running) -> Array:
     """Return what the opening mass saves, and record its labor and its inflow."""
-    path, tables, record, opening, _ = run
+    path, tables, record, opening, *_ = run
     saved = np.empty_like(opening)
     flows = kernels.decide(tables.policies, path.states[date + 1], weights, opening, saved)
     record.labor_gap[date], record.inflow[date] = flows
@@ -168,7 +194,7 @@ class Continuum(Crowd):
 
     def move(self, start: int, stop: int, run: Running) -> int:
         """Move the histograms on."""
-        path, tables, record, opening, _ = run
+        path, tables, record, opening, *_ = run
         if tables.is_fused:
             given = path, tables.policies, tables.arrivals
             return kernels.run_histogram(start, stop, *given, record, opening, self.mass)
@@ -179,7 +205,15 @@ class Continuum(Crowd):
             masses = []
             for i, own in enumerate(tables.types):
                 _, rows, slots, _ = own.period.shape
-                mass = tables.moves[i][before].arrive(self.mass[i, :rows], own.member[now])
+                moves = tables.moves[i][before]
+                if own.period.returns is not None:
+                    moves = own.investing(moves, *run.points(date))
+                    if run.drawn is not None and date == stop - 1:
+                        weighting = own.weighting(1.0, list(self.economy.shares.values())[i])
+                        ended = self.mass[None, i, :rows]
+                        unweighted = own.investing(own.unweighted(before), *run.points(date))
+                        run.drawn[i] = by_draw(unweighted, weighting, ended, only(own.member[now]))
+                mass = moves.arrive(self.mass[i, :rows], own.member[now])
                 if run.undecided and date == 0 and own.period.options.size > 1:
                     shares = own.period.options.at_birth(own.period.states.shares[now])
                     mass = np.outer(shares, mass.sum(axis=0))
@@ -312,7 +346,7 @@ class Individuals(Crowd):
 
     def move(self, start: int, stop: int, run: Running) -> int:
         """Move the households on."""
-        path, tables, record, opening, _ = run
+        path, tables, record, opening, *_ = run
         design = self.design
         count = self.assets.size
         people = kernels.Individuals(
@@ -368,11 +402,23 @@ class Individuals(Crowd):
         )
         counters = kernels.COUNTERS * np.arange(count)
         random = Draws(key, date, counters, SLOTS, surviving(motion.period, 1.0), 1.0, before)
-        for stage in motion.period.before_decision:
+        stages = motion.period.before_decision
+        if motion.period.returns is not None:
+            chosen_at, paid_at = run.points(date)
+            if chosen_at is not None:
+                node, up = split_between(motion.grid, people.assets)
+                shares = motion.shares(chosen_at)
+                below = shares[people.state, node]
+                people.share = below + up * (shares[people.state, node + 1] - below)
+            shared = {id(motion.period.returns): motion.returns(paid_at)}
+            stages = tuple(stage.with_parts(shared) for stage in stages)
+        for stage in stages:
             stage.draw(motion.solved.policy.choices, people, random)
         if shocks.unemployment[which, now] >= 0:
             memories = motion.period.options.memories
             markov_state, last_option = np.divmod(people.state, memories)
             kernels.match_unemployment(key, date, shocks.unemployment[which, now], markov_state)
             people.state[:] = markov_state * memories + last_option
+        if run.drawn is not None and motion.period.returns is not None:
+            run.drawn[which] = ByDraw.of_people(people, motion.period, motion.incoming)
         return random

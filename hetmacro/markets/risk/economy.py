@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks
+from hetmacro.agents.compile.features import curvature_of
 from hetmacro.agents.compile.prices import further_prices
 from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.compile.states import Surroundings
@@ -116,7 +117,8 @@ class Economy:
         self.shares = shares_of(market.agents)
         self.problems = [AgentProblem(agent, Surroundings(self.cycle)) for agent in self.agents]
         self.nonconcave = any(own.features.nonconcave for own in self.problems)
-        self.risk_aversion = max(agent.risk_aversion for agent in self.agents)
+        self.risk_aversion = max(max(own.risk_aversion, curvature_of(own)) for own in self.agents)
+        self.curvature = max(map(curvature_of, self.agents))
         self.riskless = all(map(all_alike, self.problems)) and not self.nonconcave
         trend = self.problems[0].risks.trend
         self.carry = np.array([intact_share(firm) for firm in self.firms]) / (trend * self.growth)

@@ -197,7 +197,7 @@ def first_rule(economy: Economy, average: AverageEconomy, labor: Array) -> First
     returns = economy.prices(z, K, labor)["r"]
     with_more_capital = economy.prices(z, K * 1.001, labor)["r"]
     resources = economy.by_state(output, z, K, labor) + economy.by_state(capital_left, z, K)
-    tilt = average.C / economy.risk_aversion / R
+    tilt = average.C / economy.curvature / R
     g = tilt * (shares @ (returns - with_more_capital)) / (0.001 * average.K)
     b = (1 + R + g - np.sqrt((1 + R + g) ** 2 - 4 * R)) / 2
     smoothing = identity - moves

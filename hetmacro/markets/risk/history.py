@@ -9,7 +9,9 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array
+from hetmacro.engine.batch import only
 from hetmacro.engine.cross_section import CrossSection, Part, mass_of_cells, spread_on_grid
+from hetmacro.engine.luck import Arrival, ByDraw, with_luck
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period, all_alike
 from hetmacro.engine.permanent_income import Powers
@@ -43,6 +45,7 @@ class TypeAtDate(NamedTuple):
 
     outcomes: Outcomes
     mass: Array
+    drawn: ByDraw | None = None  # with a portfolio
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +83,19 @@ class History:
     def households(self, dates: Iterable[int]) -> Iterator[tuple[int, list[TypeAtDate]]]:
         """Yield each date with the households of each type."""
         run = self.run
-        for date, opening in run.replay(dates):
+        drawn: dict[int, ByDraw] = {}
+        for date, opening in run.replay(dates, drawn):
             types = []
-            for own, mass in zip(run.tables.types, opening, strict=True):
+            for which, (own, mass) in enumerate(zip(run.tables.types, opening, strict=True)):
                 policy = own.solved.at(run.point(date), run.record.labor_gap[date])
                 by_draw = mass[: policy.period.opening_states, : policy.period.shape[2]]
                 if policy.period.nonconcave:
-                    sides = SideOutcomes.of(policy, own.incoming[None])
-                    types.append(TypeAtDate(sides, mass_of_cells(sides, by_draw.sum(axis=1))))
+                    outcomes: Outcomes = SideOutcomes.of(policy, own.incoming[None])
+                    by_cell = mass_of_cells(outcomes, by_draw.sum(axis=1))
                 else:
                     outcomes = Outcomes.on_grid(policy, own.incoming[None])
-                    types.append(TypeAtDate(outcomes, by_draw.ravel()))
+                    by_cell = by_draw.ravel()
+                types.append(TypeAtDate(outcomes, by_cell, drawn.get(which)))
             yield date, types
 
     def parts(self, dates: Iterable[int]) -> Iterator[list[Part]]:
@@ -99,19 +104,33 @@ class History:
         for date, types in self.households(dates):
             pairs = enumerate(zip(shares.items(), types, strict=True))
             yield [
-                Part(name, share, self._cells(which, date, own.outcomes, own.mass / share))
+                Part(name, share, self._cells(which, date, own._replace(mass=own.mass / share)))
                 for which, ((name, share), own) in pairs
             ]
 
     def _masses(self, which: int, date: int, powers: Powers) -> Array:
         return cursor(self.run, which, self.steady[which], powers).at(date)
 
-    def _cells(self, which: int, date: int, outcomes: Outcomes, mass: Array) -> CrossSection:
+    def _ended_before(self, which: int, date: int, powers: Powers) -> Array:
+        return cursor(self.run, which, self.steady[which], powers).before(date)[None]
+
+    def _arrival(self, which: int, date: int) -> Arrival:
+        run = self.run
+        motion = run.tables.types[which]
+        moves = run.moves_into(date, which, motion.unweighted(run.state_before(date)))
+        member = only(motion.member[run.path.states[date]])
+        ended = partial(self._ended_before, which, date)
+        return Arrival(moves, motion.weighting(1.0), member, ended)
+
+    def _cells(self, which: int, date: int, own: TypeAtDate) -> CrossSection:
+        outcomes, mass, drawn = own
         steady = self.steady[which]
         cells = CrossSection.of(outcomes, mass)
         if steady.risks.spreads:
             spread = spread_on_grid(outcomes, partial(self._masses, which, date), known={1: mass})
             cells = CrossSection.of(outcomes, spread)
+        if drawn is not None:
+            cells = with_luck(cells, self._arrival(which, date), drawn)
         tails = None if all_alike(self.run.economy.problems[which]) else steady
         return replace(cells, steady=tails, source=AtDate(self, date, which), excess=self.excess)
 

@@ -85,7 +85,7 @@ class UnderRisk(SolvedType):
         return self.at_nodes
 
     def guess_on(self, grid: AggregateGrid, above_limit: Array) -> Array:
-        """Return consumption on other nodes, held constant outside its own."""
+        """Return the policy's table on other nodes, held constant outside its own."""
         own = self.forecasts.grid
         values = regrid(self.policy, above_limit)
         if grid is own:
@@ -111,7 +111,8 @@ class UnderRisk(SolvedType):
             with np.errstate(divide="ignore", over="ignore"):
                 marginal = policy.period.preferences.marginal(policy.consumption)
                 consumption = period.preferences.inverse(marginal)
-        return replace(policy, period=period, table=plain(consumption))
+        table = plain(np.concatenate([consumption, policy.table[:, :, 1:]], axis=2))
+        return replace(policy, period=period, table=table)
 
     def with_labor_gap(self, gap: float) -> SavingPolicy:
         """Return the policies of all members, if log labor is this far above its forecast."""
@@ -125,9 +126,13 @@ class UnderRisk(SolvedType):
     ) -> SavingPolicy:
         self.policy.period.probe.check()
         period = self.forecasts.period(self.which, z, x, gap, outlook)
-        points = map(Point, z, x)
-        table = np.array([self._between(self.policy.table, each) for each in points])
-        return require_concave(replace(self.policy, period=period, table=table))
+
+        def between(values: Array) -> Array:
+            return np.array([self._between(values, each) for each in map(Point, z, x)])
+
+        shares = None if self.policy.shares is None else between(self.policy.shares)
+        table = between(self.policy.table)
+        return require_concave(replace(self.policy, period=period, table=table, shares=shares))
 
     def at(self, point: Point, gap: float = 0.0) -> SavingPolicy:
         """Return the policy in one state of the economy."""

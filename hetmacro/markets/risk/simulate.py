@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.engine.luck import ByDraw
+from hetmacro.engine.moves import Moves
 from hetmacro.errors import ParameterError
 from hetmacro.kernels import economy as kernels
 from hetmacro.kernels.chebyshev import lagrange
 from hetmacro.markets.parts.rules import Statistic
-from hetmacro.markets.risk.crowds import Crowd, Running
+from hetmacro.markets.risk.crowds import Crowd, Running, points_around
 from hetmacro.markets.risk.economy import Economy
 from hetmacro.markets.risk.policies import Point
 from hetmacro.markets.risk.tables import Tables
@@ -85,8 +87,29 @@ class EconomyRun:
         """Return the date whose households a checkpoint holds."""
         return Branch(self, (checkpoint * self.interval - 1) % self.path.states.size)
 
-    def replay(self, dates: Iterable[int]) -> Iterator[tuple[int, Array]]:
-        """Yield each date's mass (I, P, T, N) after shocks, from the checkpoint before it."""
+    def moves_into(self, date: int, which: int, moves: Moves) -> Moves:
+        """Return a type's moves at a date, with what its portfolios were and what they pay."""
+        motion = self.tables.types[which]
+        if motion.period.returns is None:
+            return moves
+        points = points_around(self._states, self.variables, date, self.path.undecided)
+        return motion.investing(moves, *points)
+
+    @cached_property
+    def _states(self) -> Array:
+        return self.path.for_kernels(self.tables).states
+
+    def state_before(self, date: int) -> int:
+        """Return the aggregate state of the date before one."""
+        return int(self._states[date])
+
+    def replay(
+        self, dates: Iterable[int], drawn: dict[int, ByDraw] | None = None
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield each date's mass (I, P, T, N) after shocks, from the checkpoint before it.
+
+        Any `drawn` is filled, for that date, with how each type's portfolios have fared.
+        """
         record = kernels.Aggregates(*(column.copy() for column in self.record))
         path = self.path.for_kernels(self.tables)
         now = -1
@@ -101,7 +124,7 @@ class EconomyRun:
                 crowd,
                 now,
                 date + 1,
-                Running(path, self.tables, record, opening, self.path.undecided),
+                Running(path, self.tables, record, opening, self.path.undecided, drawn),
             )
             yield date, opening
 

@@ -1,6 +1,6 @@
 """Policies and shocks, tabulated on the grids of the histograms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,15 +8,18 @@ import numpy as np
 
 from hetmacro.arrays import Array, plain, stack
 from hetmacro.engine import fused
+from hetmacro.engine.earning import holding
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Moves, Weighting
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period
+from hetmacro.engine.returns import Returns
+from hetmacro.engine.stage import Shares
 from hetmacro.kernels import economy as kernels
 from hetmacro.markets.risk.economy import Economy
 from hetmacro.markets.risk.forecasts import Forecasts
 from hetmacro.markets.risk.lattice import Lattice
-from hetmacro.markets.risk.policies import LABOR_GAP, UnderRisk
+from hetmacro.markets.risk.policies import LABOR_GAP, Point, UnderRisk
 
 
 class Flows(NamedTuple):
@@ -40,6 +43,7 @@ class TypeMotion:
         self.risks = self.period.risks
         self.above_limit = above_limit
         self._law = LawOfMotion(solved.policy, above_limit)
+        self._moves: dict[int, Moves] = {}
         self.grid = self._law.final[0]
         self.incoming = self._law.incoming[0]
         forecasts = solved.forecasts
@@ -47,10 +51,48 @@ class TypeMotion:
 
     def moves(self, came_from: int, power: complex | Array = 1.0, births: float = 1.0) -> Moves:
         """Return the moves after an aggregate state, of a mass weighted by income to `power`."""
-        law = self._law
-        if came_from:
+        return self.unweighted(came_from).weighted(self.weighting(power, births))
+
+    def unweighted(self, came_from: int) -> Moves:
+        """Return them before any weighting."""
+        if came_from not in self._moves:
             law = LawOfMotion(self.solved.policy, self.above_limit, came_from=came_from)
-        return law.moves.weighted(Weighting(power, births, conserved=not self.risks.mortal))
+            self._moves[came_from] = (law if came_from else self._law).moves
+        return self._moves[came_from]
+
+    def weighting(self, power: complex | Array, births: float = 1.0) -> Weighting:
+        """Return that of those moves."""
+        return Weighting(power, births, conserved=not self.risks.mortal)
+
+    @cached_property
+    def _wanted_shares(self) -> Array:
+        """The risky shares (Z, X, P, N) on the grid, before any limit binds."""
+        policy = self.solved.policy
+        assert policy.shares is not None
+        unlimited = replace(policy.choices, shares=Shares(policy.shares, (-np.inf, np.inf)))
+        shares = unlimited.shares_on(self.grid[None])
+        return shares.reshape(self.member.size, -1, *shares.shape[1:])
+
+    def shares(self, point: Point) -> Array:
+        """Return the risky shares (P, N) that are chosen in a state of the economy."""
+        assert self.period.returns is not None
+        weights = self.solved.forecasts.grid.weights(point.x)
+        wanted = weights @ self._wanted_shares[point.z].reshape(weights.size, -1)
+        return wanted.reshape(-1, self.grid.size).clip(*self.period.returns.limits)
+
+    def returns(self, point: Point) -> Returns:
+        """Return what portfolios pay in a state of the economy."""
+        assert self.period.returns is not None
+        weights = self.solved.forecasts.grid.weights(point.x)
+        first = int(self.member[point.z])
+        return self.period.returns.between(slice(first, first + weights.size), weights)
+
+    def investing(self, moves: Moves, before: Point | None, now: Point) -> Moves:
+        """Return these moves between two dates. With no point `before`, all assets are safe."""
+        if self.period.returns is None:
+            return moves
+        shares = np.zeros((1, 1)) if before is None else self.shares(before)
+        return holding(moves, shares[None], self.returns(now))
 
     def flows(self, gaps: Array) -> Flows:
         """Return tables (Z, X × W, P, T, N), at each node and each gap in log labor."""

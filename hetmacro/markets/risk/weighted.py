@@ -1,7 +1,6 @@
 """A type's histogram along a run, weighted by powers of permanent income other than one."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -52,6 +51,7 @@ class Cursor:
         self._moves = [self._motion.moves(z, np.array(powers)) for z in range(run.economy.size)]
         self._date = np.inf
         self._mass = np.empty(0)
+        self._before: Array | None = None  # the final mass that it came from
         fading = max(1e-9, *(np.abs(steady.risks.passed_on(power)).max() for power in powers))
         warm_up = np.log(FORGOTTEN) / np.log(fading) if fading < 1 - 1e-9 else np.inf
         self._warm_up = int(min(warm_up, 4 * run.path.states.size)) + 1
@@ -60,7 +60,11 @@ class Cursor:
         """Return the masses at a date if permanent income were independent of the ratios."""
         run = self._run
         _, opening = next(run.replay([date % run.path.states.size]))
-        ratios = opening[self._which, : self._motion.period.opening_states].sum(axis=1)
+        return self._in_long_run(
+            opening[self._which, : self._motion.period.opening_states].sum(axis=1)
+        )
+
+    def _in_long_run(self, ratios: Array) -> Array:
         totals = np.array([self._steady.risks.mean_income(power) for power in self._powers])
         return (ratios / ratios.sum())[..., None, None] * np.array([totals.real, totals.imag])
 
@@ -68,10 +72,13 @@ class Cursor:
         """Return the masses at date 0 of a run that branches off another."""
         parent = cursor(branch.run, self._which, self._steady, self._powers)
         final = parent.ending(branch.date, self._motion.grid)
-        return self._arrive(final, branch.state, self._run.path.states[0])
+        return self._arrive(final, 0)
 
-    def _arrive(self, final: Array, before: int, now: int) -> Array:
-        return self._moves[before].arrive(final, self._motion.member[now])
+    def _arrive(self, final: Array, date: int) -> Array:
+        run = self._run
+        self._before = final
+        moves = run.moves_into(date, self._which, self._moves[run.state_before(date)])
+        return moves.arrive(final, self._motion.member[run.path.states[date]])
 
     def _lotteries(self, dates: Array, grid: Array) -> Iterator[Lottery]:
         """Yield the lottery on `grid` of each date's savings."""
@@ -100,13 +107,14 @@ class Cursor:
         earliest = date - self._warm_up if path.before is None else 0
         if not earliest <= self._date <= date:
             branch = path.branch
+            self._before = None
             self._mass = self._independent(earliest) if branch is None else self._inherited(branch)
             self._date = earliest
         dates = np.arange(int(self._date), date + 1) % path.states.size
         lotteries = self._decisions(dates[:-1])
         mass = self._mass
-        for lottery, move in zip(lotteries, pairwise(path.states[dates].tolist()), strict=True):
-            mass = self._arrive(lottery.forward(mass, 0), *move)
+        for lottery, following in zip(lotteries, dates[1:].tolist(), strict=True):
+            mass = self._arrive(lottery.forward(mass, 0), following)
         self._mass = mass
         self._date = date
 
@@ -114,6 +122,15 @@ class Cursor:
         """Return the masses (P, K, power) at a date, after shocks arrive."""
         self._walk_to(date)
         return complex_mass(self._mass, np.array(self._powers))
+
+    def before(self, date: int) -> Array:
+        """Return the masses (P, K, power) with which the date before one ended."""
+        self._walk_to(date)
+        before = self._before
+        if before is None:  # at the start of a sample
+            grids = list(self._run.tables.grid)
+            before = self._in_long_run(self._run.checkpoints[0].histograms(grids)[self._which])
+        return complex_mass(before, np.array(self._powers))
 
     def ending(self, date: int, grid: Array) -> Array:
         """Return the masses (P, K, 2, power) as they end a date, on another grid."""

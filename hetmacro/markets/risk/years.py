@@ -138,6 +138,11 @@ class Years:
     """
 
     def __init__(self, history: History) -> None:
+        if any(period.returns is not None for period in history.steady):
+            raise ParameterError(
+                "Yearly shares do not follow the returns on portfolios. Use track() or "
+                "inequality() for wealth and incomes by period."
+            )
         self.history = history
         self.run = history.run
         self.economy = history.run.economy

@@ -1,0 +1,91 @@
+"""The level of value between the nodes of a grid, where its slope is known too."""
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.kernels import kernel
+from hetmacro.kernels.envelope import FLAT
+from hetmacro.kernels.interpolate import ONE, Segments, part
+
+NOTHING = 1e-6  # consumption at a first node, over that at the second, which stands for none
+
+
+@kernel
+def roots_between(first: int, roots: Array, segments: Segments, out: Array) -> None:
+    """Fill `out` (member, draw, row, K) with `roots` (member, row, node), kept from falling far."""
+    for i in range(len(out)):
+        node = segments.node[part(segments.node, first + i)]
+        share = segments.share[part(segments.share, first + i)]
+        for draw in range(out.shape[1]):
+            for row in range(out.shape[2]):
+                for k in range(out.shape[3]):
+                    j = np.uint64(node[draw, k])
+                    low = roots[i, row, j]
+                    high = roots[i, row, j + ONE]
+                    straight = low + share[draw, k] * (high - low)
+                    out[i, draw, row, k] = max(straight, 0.5 * min(low, high))
+
+
+@kernel
+def levels_between(
+    first: int, grids: Array, at_nodes: Array, segments: Segments, slope: Array, level: Array
+) -> None:
+    """Turn the marginal utility and the utility of `roots_between` into value, in place.
+
+    `at_nodes` (4, member, row, node) has the slope of value, its level, the slope's root, and the
+    utility of that. Where the slope falls, the level is linear in that utility. Elsewhere both the
+    slope and the level are straight lines. A first node with nothing to consume only stands in for
+    infinities, so from there the level is the integral of the slope.
+    """
+    for i in range(len(slope)):
+        node = segments.node[part(segments.node, first + i)]
+        share = segments.share[part(segments.share, first + i)]
+        grid = grids[part(grids, first + i)]
+        first_gap = grid[1] - grid[0]
+        for draw in range(slope.shape[1]):
+            for row in range(slope.shape[2]):
+                slopes = at_nodes[0, i, row]
+                levels = at_nodes[1, i, row]
+                roots = at_nodes[2, i, row]
+                utility = at_nodes[3, i, row]
+                starves = roots[0] < NOTHING * roots[1]
+                for k in range(slope.shape[3]):
+                    j = np.uint64(node[draw, k])
+                    up = share[draw, k]
+                    if starves and j == 0 and up > 0:
+                        ahead = (utility[1] - level[i, draw, row, k]) * first_gap / roots[1]
+                        level[i, draw, row, k] = max(levels[1] - ahead, levels[0])
+                        continue
+                    to_go = 1 - up
+                    gain = utility[j + ONE] - utility[j]
+                    if not slopes[j + ONE] < slopes[j]:
+                        rise = min(max(up, 0.0), 1.0) * (slopes[j + ONE] - slopes[j])
+                        slope[i, draw, row, k] = slopes[j] + rise
+                    elif abs(gain) > FLAT * abs(utility[j + ONE]):
+                        to_go = (utility[j + ONE] - level[i, draw, row, k]) / gain
+                    level[i, draw, row, k] = levels[j + ONE] - to_go * (levels[j + ONE] - levels[j])
+
+
+@kernel
+def hermite(values: Array, slopes: Array, widths: Array, row: Array, segments: Segments) -> Array:
+    """Return rising `values` (row, node) on some segments, by the cubic that has their `slopes`.
+
+    A slope is capped, so that the cubic rises too. Below the first node the answer is the first
+    value, and above the last it goes on straight.
+    """
+    out = np.empty(row.size)
+    for i in range(row.size):
+        r = row[i]
+        j = segments.node[i]
+        t = max(segments.share[i], 0.0)
+        rise = values[r, j + 1] - values[r, j]
+        out[i] = values[r, j] + t * rise
+        if 0 < t < 1 and rise > 0:
+            early = slopes[r, j] * widths[r, j]
+            late = slopes[r, j + 1] * widths[r, j]
+            late = late if late < 3 * rise else 3 * rise
+            if values[r, j] < NOTHING * values[r, j + 1]:  # where the slope means nothing
+                early = max(2 * rise - late, 0.0)
+            early = early if early < 3 * rise else 3 * rise
+            out[i] += t * (1 - t) * ((1 - t) * (early - rise) - t * (late - rise))
+    return out
