@@ -13,6 +13,7 @@ from importlib.metadata import version
 import numpy as np
 from choice_peer import participation, participation_jacobian, retirement
 from hank_peer import hank
+from portfolio_peer import portfolio_life_cycle
 from timing import measure
 
 POINTS = {"points": None}  # of the asset grid, if not the task's own
@@ -320,6 +321,7 @@ TASKS = {  # task: (peer, timed repeats)
     participation: ("sequence-jacobian", 5),
     participation_jacobian: ("sequence-jacobian", 3),
     retirement: ("econ-ark", 15),
+    portfolio_life_cycle: ("econ-ark", 3),
 }
 
 

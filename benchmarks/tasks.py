@@ -242,6 +242,47 @@ def retirement():
     return run
 
 
+def investor(quadrature="gauss-hermite"):
+    age = np.arange(20, 101)
+    y = np.minimum(age, 65)
+    return hm.LifeCycleConsumer(
+        discount=0.96,
+        risk_aversion=10,
+        ages=81,
+        first_age=20,
+        retirement_age=66,
+        pension=0.68212,
+        growth=np.exp(np.diff(0.16818 * y - 0.00323371 * y**2 + 0.000019704 * y**3)),
+        survival=0.9993 - 0.00042 * np.exp(0.084 * (age[:-1] - 20)),
+        permanent_sd=0.0106**0.5,
+        transitory_sd=0.0738**0.5,
+        quadrature=quadrature,
+        portfolio=hm.Portfolio(excess_return=0.04, sd=0.147, quadrature=quadrature),
+    )
+
+
+def policies_at_ten(agent):
+    solution = agent.solve(r=0.02)
+    ages = 25, 45, 65, 85
+    return {
+        "c(10)": {age: solution.consumption(10, age=age) for age in ages},
+        "share(10)": {age: solution.risky_share(10, age=age) for age in ages},
+    }
+
+
+def portfolio_life_cycle():
+    return lambda: policies_at_ten(investor("equiprobable"))
+
+
+def epstein_zin():
+    """With a bequest and a correlation too. No peer has it; HARK's portfolio is the yardstick."""
+    agent = investor()
+    changes = {"risk_aversion": 5, "elasticity_of_substitution": 0.5}
+    changes |= {"bequest_weight": 3, "bequest_shift": 1}
+    correlated = agent.portfolio.replace(correlation=0.3)
+    return lambda: policies_at_ten(agent.replace(**changes, portfolio=correlated))
+
+
 # Each task: the peer's task to set beside it, and the relative gap allowed in each answer.
 # The two sides draw different shocks, which moves mean K by up to 0.7%.
 CYCLE = {"mean_K": 7e-3, "bad": 1e-3, "good": 1e-3}
@@ -271,4 +312,6 @@ TASKS = {
         },
     ),
     retirement: ("retirement", {"c": 1.5e-3}),
+    portfolio_life_cycle: ("portfolio_life_cycle", {"c(10)": 6e-4, "share(10)": 1e-3}),
+    epstein_zin: ("portfolio_life_cycle", {}),
 }

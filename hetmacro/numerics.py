@@ -34,6 +34,8 @@ def power(x: Numbers, exponent: float) -> Numbers:
         product = x * x
         for _ in range(int(-exponent) - 2):
             product *= x
+        if type(product) is np.ndarray and product.dtype == float:
+            return np.divide(1, product, out=product)
         return 1 / product
     if isinstance(x, np.ndarray) and x.size >= 200 and exponent not in (0, 0.5, 1, 2):
         result = np.empty(x.shape)

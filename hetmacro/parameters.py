@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from inspect import Parameter
 from numbers import Real
 from typing import Any, NoReturn, Self, TypeVar, dataclass_transform
@@ -93,6 +93,7 @@ class Parameters(Immutable):
     """Base class that makes every annotated attribute a frozen, keyword-only parameter."""
 
     _fields: Fields
+    __added__ = frozenset[str]()  # the parameters that came after a release
 
     def __init_subclass__(cls) -> None:
         annotations = dict(inspect.get_annotations(cls))
@@ -173,7 +174,7 @@ class Parameters(Immutable):
         return {name: ((name,), value) for name, value in self._parts().items()}
 
     def __reduce__(self) -> tuple[object, ...]:
-        return reduced(self)
+        return _rebuild, (type(self), stored_values(self))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Parameters) or type(other) is not type(self):
@@ -197,14 +198,16 @@ def values_of(parameters: Parameters) -> dict[str, Any]:
     return parameters._values()  # noqa: SLF001
 
 
-def reduced(parameters: Parameters, unless_none: Collection[str] = ()) -> tuple[object, ...]:
-    """Return what pickle stores. Some parameters may be left out while they are None."""
+def stored_values(parameters: Parameters) -> dict[str, Any]:
+    """Return the parameters that files and pickles hold.
+
+    Those that were added after a release are left out while they are None. So the digests in the
+    stores of sweeps stay as they were, and so do the files of models that do not use them.
+    """
     fields = fields_of(parameters)
     values = values_of(parameters)
-    for name in unless_none:
-        if values[name] is None and fields[name].default is None:
-            del values[name]
-    return _rebuild, (type(parameters), values)
+    unused = {name for name in parameters.__added__ if fields[name].default is None}
+    return {name: x for name, x in values.items() if x is not None or name not in unused}
 
 
 def fields_of(cls: type[Parameters] | Parameters) -> Fields:

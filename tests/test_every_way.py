@@ -7,6 +7,7 @@ import hetmacro as hm
 from tests.models import JOBS, LEISURE, LIFE, SAVER, Capital, Miser, TaxedWorker, goods_gap, skills
 
 BASE = {"discount": 0.9, "productivity": skills(0.8, states=3), "borrowing_limit": -0.1}
+STOCKS = hm.Portfolio(excess_return=0.01, sd=0.2, nodes=3)
 AGENTS = {
     "markov": hm.MarkovConsumer(**BASE),
     "hours": hm.MarkovConsumer(**BASE, hours=LEISURE),
@@ -16,6 +17,8 @@ AGENTS = {
     "life": LIFE.replace(discount=0.98),
     "subclass": TaxedWorker(**BASE),
     "miser": Miser(**BASE, risk_aversion=2),
+    "portfolio": hm.MarkovConsumer(**BASE | {"borrowing_limit": 0}, portfolio=STOCKS),
+    "recursive": hm.MarkovConsumer(**BASE, risk_aversion=4, elasticity_of_substitution=1.5),
     "types": hm.Population([hm.MarkovConsumer(**BASE), TaxedWorker(**BASE | {"discount": 0.85})]),
 }
 FIRM = hm.CobbDouglas(depreciation=0.15)

@@ -19,7 +19,7 @@ from tests.models import ANNUAL, LIFE, benchmark
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
-SLOW = {"requiem", "search_effort", "retirement_choice"}
+SLOW = {"requiem", "search_effort", "retirement_choice", "entrepreneurs", "stock_market_entry"}
 
 
 def test_heavy_libraries_load_on_first_use():

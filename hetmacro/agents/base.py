@@ -33,7 +33,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.grids import AssetGrid
 from hetmacro.namespace import Prices, State
 from hetmacro.numerics import power
-from hetmacro.parameters import Parameters, reduced, values_of
+from hetmacro.parameters import Parameters, values_of
 from hetmacro.profiles import ByAge
 from hetmacro.recipes import repeatable
 from hetmacro.results.panel import Panel
@@ -88,6 +88,8 @@ class Agent(Parameters):
     grid: AssetGrid = AssetGrid()
     portfolio: Portfolio | None = None
     elasticity_of_substitution: float | None = None
+
+    __added__ = frozenset({"portfolio", "elasticity_of_substitution"})
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -189,10 +191,6 @@ class Agent(Parameters):
     def hours_worked(self, c: Array, state: State) -> Array:
         """Where hours are a choice: those that go with consumption `c` at ``state.wage``."""
         return 1 - leisure_with(self.hours, c, state.wage)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        # Stores of sweeps hold digests of this, which parameters that came later must not change.
-        return reduced(self, unless_none=("portfolio", "elasticity_of_substitution"))
 
     def __has_lognormal_growth__(self) -> bool:
         """Say whether permanent income has a lognormal shock on Gauss-Hermite nodes."""

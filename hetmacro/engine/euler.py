@@ -10,7 +10,7 @@ from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.prospects import on_every_line
 from hetmacro.engine.recursion import with_savings
 from hetmacro.engine.stage import DURATION, Stance, Value
-from hetmacro.engine.value import looking_ahead, relative_value
+from hetmacro.engine.value import cells_ahead, looking_ahead, relative_value
 
 CHUNK = 2**17  # cells of tomorrow that are evaluated together
 
@@ -71,11 +71,7 @@ def euler_errors(outcomes: Outcomes, later: SavingPolicy | None) -> Array:
     marginal = np.zeros(assets.size)
     if later is None and preferences.bequest is None and not preferences.likes_wealth:
         return marginal  # with no future there is no Euler equation
-    tomorrow = today if later is None else later.period
-    draws = tomorrow.risks.growth.shape[1]
-    if tomorrow.returns is not None:
-        draws *= tomorrow.returns.own_chances.size * len(tomorrow.returns.states)
-    step = max(CHUNK // (int(np.prod(tomorrow.shape)) * draws), 64)
+    step = max(CHUNK // cells_ahead(today if later is None else later.period), 64)
     state = outcomes.own_row
     with np.errstate(all="ignore"):
         for first in range(0, assets.size, step):

@@ -44,9 +44,18 @@ class Power(NamedTuple):
         degree = 1 - self.curvature
         return np.expm1(degree * log(units)) / degree
 
-    def slope(self, amount: Array) -> Array:
-        """Return its derivative."""
-        return power(amount / self.unit, -self.curvature) / self.unit
+    def with_slope(self, amount: Array) -> tuple[Array, Array]:
+        """Return the same and its derivative, by one power if that will do."""
+        if self.unit == 1:
+            slope = power(amount, -self.curvature)
+        else:
+            slope = power(amount / self.unit, -self.curvature)
+            slope /= self.unit
+        if self.centered or self._is_log:
+            return self.of(amount), slope
+        utility = slope * amount
+        utility /= 1 - self.curvature
+        return utility, slope
 
     def inverse(self, utility: Array) -> Array:
         """Return the amount that has this utility."""

@@ -42,7 +42,8 @@ class Bequest(NamedTuple):
     def estate(self, paid: Array) -> Array:
         """Return what counts of assets that have paid this much."""
         least = 10.0 ** -min(30, 150 / self.curvature)
-        return self.worth * np.maximum(paid + self.shift, least)
+        estate = np.maximum(paid + self.shift, least)
+        return estate if self.worth == 1 else self.worth * estate
 
     def marginal(self, assets: Array) -> Array:
         """Return its derivative in end-of-period assets."""

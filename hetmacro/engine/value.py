@@ -17,7 +17,7 @@ import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import Today, grids_before, step_back, steps_back
-from hetmacro.engine.batch import only, row
+from hetmacro.engine.batch import only, row, rows
 from hetmacro.engine.branches import NEVER
 from hetmacro.engine.layout import exact_layout
 from hetmacro.engine.outcomes import Outcomes
@@ -31,6 +31,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.numerics import spectral_radius
 
 TINY_POWER = 1e-20  # a derivative in the power of income is taken by this imaginary step
+CHUNK = 2**14  # cells of tomorrow that are evaluated together, for the value of a portfolio
 
 
 class Anchor(NamedTuple):
@@ -113,6 +114,13 @@ def relative_value(outcomes: Outcomes, anchor: int) -> Array:
         return own + np.where(share <= 0, at_limit, at_nodes[next_node] - to_next_node)
 
 
+def cells_ahead(period: Period) -> int:
+    """Return the cells of a period that `looking_ahead` evaluates for one household."""
+    cells = int(np.prod(period.shape)) * period.risks.growth.shape[1]
+    returns = period.returns
+    return cells if returns is None else cells * returns.own_chances.size * len(returns.states)
+
+
 def looking_ahead(
     period: Period, assets: Array, stance: Stance, value_at: Callable[[Array], Value]
 ) -> Value:
@@ -134,22 +142,37 @@ class Bellman(NamedTuple):
     drift: Array  # the same chances times log growth, where that adds to value
 
 
+def _flow(policy: SavingPolicy, node: int, assets: Array, stance: Stance) -> Array:
+    """Return the mean value (B, P, J, 1) of final `assets`, relative to the period's anchor."""
+    period = policy.period
+    shares = stance.shares
+    if shares is not None and len(shares) * cells_ahead(period) > CHUNK:
+        if period.traits.lifetime is not None and period.size > 1:
+            ages = slice(period.size // 2), slice(period.size // 2, None)
+            return np.vstack(
+                [_flow(policy.select(at), node, rows(assets, at), stance) for at in ages]
+            )
+        if len(shares) > 1:
+            halves = (stance._replace(shares=half) for half in np.array_split(shares, 2))
+            return np.concatenate([_flow(policy, node, assets, half) for half in halves], axis=2)
+
+    def level(carried: Array) -> Value:
+        values = relative_value(Outcomes.on_grid(policy, carried), node)
+        return Value(level=values.reshape(*period.shape[:3], -1))
+
+    flow = looking_ahead(period, assets, stance, level).level
+    assert flow is not None
+    return flow
+
+
 def _bellman(
     policy: SavingPolicy, node: int, assets: Array, stance: Stance, identity: Array
 ) -> Bellman:
     """Return the terms for final `assets` (B or 1, 1). `identity` has a column for each anchor."""
     period = policy.period
     rho = period.preferences.risk_aversion
-
-    def level(carried: Array) -> Value:
-        values = relative_value(Outcomes.on_grid(policy, carried), node)
-        return Value(level=values.reshape(*period.shape[:3], -1))
-
     scaling = period.scaling(identity, 0, 1 - rho)
-    flow: Array | None = np.zeros(scaling.shape)
-    if not period.nonconcave:
-        flow = looking_ahead(period, assets, stance, level).level
-    assert flow is not None
+    flow = np.zeros(scaling.shape) if period.nonconcave else _flow(policy, node, assets, stance)
     drift = np.zeros(scaling.shape)
     if period.preferences.logarithmic:
         drift = period.scaling(identity, 0, 1j * TINY_POWER).imag / TINY_POWER

@@ -17,10 +17,11 @@ from hetmacro.markets.parts.people import population_of, problems_of
 from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.results.equilibrium import failures_as_results
 from hetmacro.markets.results.risk import CycleEquilibrium
-from hetmacro.markets.risk.crowds import Continuum, Crowd, Individuals
+from hetmacro.markets.risk.crowds import Continuum, Crowd
 from hetmacro.markets.risk.economy import Economy, given_states
 from hetmacro.markets.risk.first_guess import average_firm, average_prices, solve_on_average
 from hetmacro.markets.risk.fit import require_visits
+from hetmacro.markets.risk.individuals import Individuals
 from hetmacro.markets.risk.iterate import Iteration
 from hetmacro.recipes import repeatable
 from hetmacro.shocks.markov import MarkovChain

@@ -21,7 +21,13 @@ from hetmacro.arrays import Array
 from hetmacro.errors import FileError
 
 VERSION = 2
-SINCE_2 = ("Choice", "ConsumptionFloor")  # a file without these classes is written as version 1
+# A file whose records hold none of these is written as version 1.
+SINCE_2 = (
+    '"class": "Choice"',
+    '"class": "ConsumptionFloor"',
+    '"class": "Portfolio"',
+    '"elasticity_of_substitution":',
+)
 MOST_BYTES = 8 * 10**9  # of all arrays, uncompressed
 MOST_ENTRIES = 100_000  # groups and variables
 COMPRESSED = range(2048, 64 * 10**6)  # bytes: smaller arrays gain nothing, larger ones take long
@@ -233,7 +239,7 @@ def _image(groups: list[Group], header: dict[str, Json]) -> io.BytesIO:
 def _version(groups: list[Group]) -> int:
     """Return the oldest format that holds these groups."""
     records = json.dumps([group.record for group in groups])
-    return 2 if any(f'"class": "{name}"' in records for name in SINCE_2) else 1
+    return 2 if any(text in records for text in SINCE_2) else 1
 
 
 def write(path: Path, groups: list[Group], header: dict[str, Json]) -> None:

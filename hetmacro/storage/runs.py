@@ -11,8 +11,9 @@ from hetmacro.markets.results.risk import CycleEquilibrium
 from hetmacro.markets.results.run import Run
 from hetmacro.markets.results.samples import Samples
 from hetmacro.markets.risk.accuracy import KnownMeasures, Percent
-from hetmacro.markets.risk.crowds import Continuum, Crowd, Individuals, PanelDesign
+from hetmacro.markets.risk.crowds import Continuum, Crowd
 from hetmacro.markets.risk.history import History
+from hetmacro.markets.risk.individuals import Individuals, PanelDesign
 from hetmacro.markets.risk.iterate import RiskRecord
 from hetmacro.markets.risk.policies import UnderRisk
 from hetmacro.markets.risk.resample import SamplesRecord

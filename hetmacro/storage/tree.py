@@ -30,7 +30,7 @@ from hetmacro.markets.parts.firms import CobbDouglas
 from hetmacro.markets.parts.government import Government
 from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.risk.years import ImposedWealth
-from hetmacro.parameters import Parameters, attach, values_of
+from hetmacro.parameters import Parameters, attach, stored_values
 from hetmacro.profiles import ByAge
 from hetmacro.results.paths import Shift
 from hetmacro.shocks.ar1 import AR1
@@ -115,7 +115,7 @@ def encode(value: object) -> Json:
 def _encode_parameters(value: Parameters) -> Json:
     base = next(cls for cls in type(value).__mro__ if cls in NAMES)
     node: Json = {"class": NAMES[base]}
-    node["parameters"] = {name: encode(item) for name, item in values_of(value).items()}
+    node["parameters"] = {name: encode(item) for name, item in stored_values(value).items()}
     if type(value) is not base:
         own = Subclass.of(type(value), base)
         node |= {"subclass": own.name, "methods": list(own.methods)}

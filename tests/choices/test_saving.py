@@ -105,6 +105,8 @@ def test_only_files_that_need_it_have_the_second_format(tmp_path):
         (hm.MarkovConsumer(**SMALL), 1),
         (Worker(**SMALL), 2),
         (AGENTS["floor"], 2),
+        (hm.MarkovConsumer(**SMALL, portfolio=hm.Portfolio(sd=0.1)), 2),
+        (hm.MarkovConsumer(**SMALL, elasticity_of_substitution=2), 2),
     ):
         hm.save(agent.solve(r=0.03), tmp_path / "solution.nc")
         with h5netcdf.File(tmp_path / "solution.nc") as file:

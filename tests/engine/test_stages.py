@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import pkgutil
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose
 import hetmacro as hm
 from hetmacro.engine import stages
 from hetmacro.engine.batch import possible_draws
+from hetmacro.engine.earning import Earning
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting
 from hetmacro.engine.people import Draws, People
@@ -19,6 +21,7 @@ from hetmacro.engine.stage import Stage, Value
 from hetmacro.engine.stages.shocks import Markov
 from tests.choices.models import AGENTS as CHOOSERS
 from tests.models import policy_of
+from tests.portfolio.models import AGENTS as INVESTORS
 
 CHAIN = hm.MarkovChain([0.5, 1.0, 1.8], [[0.7, 0.3, 0.0], [0.1, 0.8, 0.1], [0.05, 0.15, 0.8]])
 RISKS = {"permanent_sd": 0.1, "transitory_sd": 0.2, "nodes": 3, "risk_aversion": 2}
@@ -31,9 +34,12 @@ AGENTS = {
     ),
     "life": hm.LifeCycleConsumer(discount=0.97, ages=6, survival=0.9, growth=1.03, **RISKS),
     "chooser": CHOOSERS["sticky"],
+    "investor": INVESTORS["heir"],
+    "recursive floor": INVESTORS["recursive floor"],
 }
 CYCLE = hm.KrusellSmithMarket.productivity
 HOUSEHOLDS = 200_000
+SHARE = 5  # the node of the risky share that households hold
 NODES = 60 * np.linspace(0, 1, 40) ** 2
 
 
@@ -49,11 +55,20 @@ def law_of(name):
     return law, law.period.size // 3
 
 
+def move_of(law, stage, span):
+    """Return a stage's own move. A portfolio's is of one share, and leaves states as they are."""
+    move = stage.move(law.policy.choices, span)
+    if not isinstance(move, Earning):
+        return move
+    shares = np.full((1, 1, 1), move.returns.grid.nodes[SHARE])
+    return replace(move, transition=np.eye(law.shape[0])[None], held=shares)
+
+
 def each_stage(name):
     """Yield each stage of a model with its span, and its move by heads if it has one."""
     law, _ = law_of(name)
     for stage, span in zip(law.period.stages, law.spans, strict=True):
-        move = stage.move(law.policy.choices, span)
+        move = move_of(law, stage, span)
         yield stage, span, move and move.weighted(Weighting(power=0.0))
 
 
@@ -120,14 +135,18 @@ def test_value_before_a_stage_is_what_its_move_leads_one_to_expect(name):
     period = law.period
     degree = 1 - period.preferences.risk_aversion
     for stage, span in zip(period.before_decision, law.spans, strict=False):
-        if (step := stage.backward(span)) is None:
+        step = stage.backward(span)
+        move = move_of(law, stage, span)
+        if step is None or move is None:
             continue
-        move = stage.move(law.policy.choices, span).weighted(Weighting(degree, detrended=False))
+        move = move.weighted(Weighting(degree, detrended=False))
         shape = move.forward(some_mass(name, stage), member).shape
         by_state = 1 + np.arange(np.prod(shape[:-1])).reshape(period.opening_states, -1, 1)
         slope = by_state * np.ones((period.size, 1, 1, NODES.size))
         level = slope * (3 + span.after[:, None, None])
         before = step(Value(slope, level), period.everybody)
+        if isinstance(move, Earning):
+            before = before.mapped(lambda values: values[:, :, SHARE:])
         if hasattr(stage, "outlook"):  # its move is given where the economy goes
             z = period.aggregate_states[member]
             chances = np.tensordot(CYCLE.transition[z], stage.transition[z], 1)
@@ -164,6 +183,8 @@ def test_draws_agree_with_the_move(name):
     for stage, span, move in each_stage(name):
         mass = some_mass(name, stage)
         people = people_in(mass, own_row(span.before, member), member)
+        if isinstance(move, Earning):
+            people.share = np.full(HOUSEHOLDS, move.held.item())
         survivors = getattr(stage, "survival", np.ones(1))
         random = Draws(np.uint64(7), 3, np.arange(HOUSEHOLDS), {}, survivors, 0, span.came_from)
         stage.draw(law.policy.choices, people, random)

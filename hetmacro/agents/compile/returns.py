@@ -128,7 +128,7 @@ def _risky(hooks: Hooks, batch: Batch, budget: Budget, prices: Prices, shock: Ar
             "be negative, and must include the principal, as in (1 + r + "
             "portfolio.excess_return) × state.return_shock."
         )
-    if HOOK in batch.features.own_hooks:
+    if batch.features.users_code and HOOK in batch.features.own_hooks:
         hooks.remember(HOOK, State(states), prices)
         for p in OTHER_LEVELS if batch.features.scaled else ():
             richer = State(states | {"permanent_income": p})

@@ -44,18 +44,23 @@ class Bequeath(Stage):
         safe = np.asarray(of_members(at, bequest.returns))[..., None]
         estate = bequest.estate(safe * payoff.factor * assets[:, None, None, None])
         risk = preferences.risk if preferences.recursive else Power(bequest.curvature)
-        marginal = bequest.worth * safe * risk.slope(estate)
+        utility, marginal = risk.with_slope(estate)
+        paid = bequest.worth * safe
 
-        def mean(values: Array) -> Array:
-            by_kind = (chances[:, None, None, None] @ values)[:, :, :, 0]
+        def mean(values: Array, factor: Array) -> Array:
+            weights = chances[:, None, None, :, None] * factor
+            if weights.shape[4] > 1:
+                by_kind = (weights * values).sum(axis=3)
+            else:
+                by_kind = (weights.swapaxes(3, 4) @ values)[:, :, :, 0]
             by_row = kinds @ by_kind.reshape(*by_kind.shape[:2], -1)
             return by_row.reshape(*by_row.shape[:2], *by_kind.shape[2:])
 
         return Value(
-            slope=mean(marginal * payoff.by_assets),
-            level=mean(risk.of(estate)),
+            slope=mean(marginal, paid * payoff.by_assets),
+            level=mean(utility, np.ones(1)),
             duration=np.ones((1, 1, 1, 1)),
-            excess=mean(marginal * payoff.by_share),
+            excess=mean(marginal, paid * payoff.by_share),
         )
 
     def backward(self, span: Span) -> Step:

@@ -64,8 +64,8 @@ class ChooseAndSave(Weighing):
         """Return the value of consuming half an income and 3% of wealth for ever."""
         shape = *self.budget.shape[:2], 1, grid.shape[1]
         c = plain(0.5 * self.budget.scale + 0.03 * (grid[0] - grid[0, 0]), shape)
-        value = Value(self.preferences.marginal(c), self.preferences.utility(c) / 0.03)
-        return self.decide(value, slice(None))
+        level = self.preferences.utility(c) / 0.03
+        return np.concatenate([self.preferences.marginal(c), level], axis=2)
 
     def decide(self, after: Value, at: slice) -> Array:
         """Return the slope of W and its level, on the table's third axis."""

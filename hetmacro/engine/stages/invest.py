@@ -107,8 +107,11 @@ class Earn(AssetShock):
         everybody = np.arange(people.assets.size)
         draw = random.outcome("return", returns.own_chances)
         if self.trend is not None:
-            tilted = (returns.chances * returns.growth**random.power)[:, ::nodes]
-            draw += nodes * outcome_at(random.fate(people), people.own(tilted))
+            chances = people.own(returns.chances[:, ::nodes])
+            tilted = chances * people.own(returns.growth[:, ::nodes]) ** random.power
+            fate = random.fate(people)
+            of_newborns = random.outcome("birth return", chances)
+            draw += nodes * np.where(fate < 1, outcome_at(fate, tilted), of_newborns)
             growth = people.own(returns.growth)[everybody, draw]
             people.assets /= growth
             people.permanent_income *= growth / self.trend
