@@ -80,6 +80,12 @@ def limits_along(period: Period, later: SavingPolicy | None) -> Array:
         if (tightened == limits).all():
             break
         limits = tightened
+    if period.traits.invests and (limits > least).any():
+        raise InfeasibleError(
+            f"At {period.where}, income may fall short of what it takes to keep to borrowing_limit "
+            f"({given:g}), so with a portfolio some shares would risk default. Set the limit to 0, "
+            "and keep income from being negative."
+        )
     return limits
 
 

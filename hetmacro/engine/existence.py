@@ -121,9 +121,10 @@ def _require_recursive_solution(period: Period) -> None:
     if of_return >= 1:
         _require_survivable(period)
     is_bounded = period.preferences.curvature > 1
-    if (min if is_bounded else max)(of_return, of_growth) < 1:
+    saving_suffices = is_bounded and of_return < 1 and not period.nonconcave
+    if saving_suffices or (of_growth < 1 and (is_bounded or of_return < 1)):
         return
-    factor, source = (of_return, "the return") if of_return >= 1 else (of_growth, "growth")
+    factor, source = (of_growth, "growth") if of_growth >= 1 else (of_return, "the return")
     raise InfeasibleError(
         f"discount × survival × (the certainty equivalent of {source})^(1 − 1 / "
         f"elasticity_of_substitution) = {factor:.6g} is not below 1 at {period.where}, so there is "

@@ -142,6 +142,21 @@ def with_duration(value: Value, duration: Array | None, weights: Array) -> Value
     return value._replace(level=level, duration=kept * duration)
 
 
+def _far_rise(after: Value, roots: Array, span: Span) -> Array:
+    """Return what keeps Epstein–Zin value homothetic above the grid, for `levels_between`.
+
+    A constant in it could otherwise grow from step to step, as growth scales it, until constant
+    consumption is nothing everywhere. Leisure is not homothetic, but does not go with growth.
+    """
+    risk = span.stance.risk
+    if risk is None or after.duration is None or span.preferences.chooses_hours:
+        return np.empty((0, 0))
+    assert after.level is not None
+    duration = after.duration[:, :, 0, 0]
+    x = risk.inverse(after.level[:, :, 0, -1] / duration) / risk.unit
+    return duration * (x / roots[..., -1]) ** (1 - risk.curvature)
+
+
 def at_points(
     after: Value,
     grids: Array,
@@ -168,5 +183,7 @@ def at_points(
     utility = Power.smooth(rho)
     level, marginal = utility.with_slope(between)
     at_nodes = np.array([slope, after.level[:, :, 0], roots, utility.of(roots)])
-    levels_between(first, plain(grids), at_nodes, segments, marginal, level)
+    levels_between(
+        first, plain(grids), at_nodes, _far_rise(after, roots, span), segments, marginal, level
+    )
     return Value(marginal, level)

@@ -9,7 +9,7 @@ import numpy as np
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import rows
 from hetmacro.engine.period import Period
-from hetmacro.engine.stage import Choices, Shares
+from hetmacro.engine.stage import LATER, Choices, Shares
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.kernels.envelope import Branches
 
@@ -117,6 +117,13 @@ def require_concave(policy: SavingPolicy) -> SavingPolicy:
         )
     if period.nonconcave:
         return policy
+    richest = policy.table[..., -1]
+    is_iterated = period.preferences.recursive and period.traits.lifetime is None
+    if is_iterated and (richest[..., LATER] < 1e-9 * richest[..., 0]).any():
+        raise ConvergenceError(
+            f"Lifetime utility has collapsed at {period.where}, as it does near the edge of "
+            "having a solution. Lower discount, or raise elasticity_of_substitution."
+        )
     widths = np.diff(policy.nodes)
     if widths.min() <= 0:
         row, node = divmod(widths.argmin(), widths.shape[1])

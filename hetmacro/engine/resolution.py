@@ -23,6 +23,7 @@ MAX_ITERATIONS = 100_000
 
 COARSE_POINTS = 100  # of grids whose answers only serve as guesses
 POLICY_POINTS = 600
+INVESTOR_POINTS = 800  # of the policy, with a portfolio
 LIFE_POINTS = 400  # of a life cycle's policies and histograms
 HISTOGRAM_POINTS = 1200
 PROPORTIONAL_POINTS = 400  # of a histogram under permanent shocks
@@ -51,11 +52,15 @@ def policy_points(period: Period, usual: int) -> int:
     """Return the points of a policy that is to be reported.
 
     With little risk to smooth them, jumps in saving are many and sharp, and each must span a few
-    nodes. Such models have few states, so they can afford more points.
+    nodes. Such models have few states, so they can afford more points. With a portfolio, an
+    infinite horizon has a longer grid, and interpolates on it once more.
     """
+    endless = period.traits.lifetime is None
     if not period.nonconcave:
-        return usual
-    affordable = LIFE_CELLS if period.traits.lifetime is not None else JUMPY_CELLS
+        return max(usual, INVESTOR_POINTS) if endless and period.traits.invests else usual
+    affordable: float = JUMPY_CELLS if endless else LIFE_CELLS
+    if period.traits.invests and period.returns is not None:
+        affordable /= period.returns.own_chances.size
     return int(np.clip(affordable / np.prod(period.shape), POLICY_POINTS, JUMPY_POINTS))
 
 

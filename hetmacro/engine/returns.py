@@ -117,8 +117,8 @@ class Returns:
         shares = shares[:, None]
         if self.safe is None:
             return _payoff(None, ratio, growth, 1.0, shares)
-        tables = np.broadcast_arrays(ratio, growth, assets[:, None, None, None], shares)
-        shape = self.size, *tables[0].shape[1:]
+        tables = ratio, growth, assets[:, None, None, None], shares
+        shape = np.broadcast_shapes((self.size, 1, 1, 1, 1), *(table.shape for table in tables))
         flat = (plain(table, shape).reshape(*shape[:2], -1, shape[4]) for table in tables)
         return Payoff(*(table.reshape(shape) for table in _payoff(self.safe, *flat)))
 

@@ -28,14 +28,21 @@ def roots_between(first: int, roots: Array, segments: Segments, out: Array) -> N
 
 @kernel
 def levels_between(
-    first: int, grids: Array, at_nodes: Array, segments: Segments, slope: Array, level: Array
+    first: int,
+    grids: Array,
+    at_nodes: Array,
+    far: Array,
+    segments: Segments,
+    slope: Array,
+    level: Array,
 ) -> None:
     """Turn the marginal utility and the utility of `roots_between` into value, in place.
 
     `at_nodes` (4, member, row, node) has the slope of value, its level, the slope's root, and the
     utility of that. Where the slope falls, the level is linear in that utility. Elsewhere both the
     slope and the level are straight lines. A first node with nothing to consume only stands in for
-    infinities, so from there the level is the integral of the slope.
+    infinities, so from there the level is the integral of the slope. If `far` (member, row) has
+    members, it is the rise of the level in that utility above the last node.
     """
     for i in range(len(slope)):
         node = segments.node[part(segments.node, first + i)]
@@ -55,6 +62,10 @@ def levels_between(
                     if starves and j == 0 and up > 0:
                         ahead = (utility[1] - level[i, draw, row, k]) * first_gap / roots[1]
                         level[i, draw, row, k] = max(levels[1] - ahead, levels[0])
+                        continue
+                    if up > 1 and len(far):
+                        beyond = level[i, draw, row, k] - utility[j + ONE]
+                        level[i, draw, row, k] = levels[j + ONE] + far[i, row] * beyond
                         continue
                     to_go = 1 - up
                     gain = utility[j + ONE] - utility[j]

@@ -106,6 +106,7 @@ SOLVING = {
     "certainty equivalent of growth.*no solution": lambda: AGENTS["recursive debt"].replace(
         growth=1.6, elasticity_of_substitution=3
     ),
+    "borrowing_limit.*risk default": lambda: AGENTS["life"].replace(pension=0, borrowing_limit=0.1),
     "best portfolio.*no solution": lambda: PLAIN.replace(
         discount=0.97, risk_aversion=0.3, portfolio=STOCKS.replace(excess_return=0.1)
     ),

@@ -312,6 +312,17 @@ def test_a_spread_on_leverage_against_direct_search(cash):
     assert solution.value(cash, age=0) == pytest.approx(-best.fun, 1e-4)
 
 
+def test_value_stays_finite_where_only_saving_gives_something_to_live_on():
+    agent = SAVER.replace(discount=0.94, risk_aversion=8, growth=1, permanent_sd=0.12)
+    assert not agent.conditions(r=0).holds["finite_autarky_value"]
+    recursive = agent.replace(elasticity_of_substitution=1 / 8).solve(r=0)
+    assert_allclose(recursive.consumption([1, 9]), agent.solve(r=0).consumption([1, 9]), 1e-6)
+    slope = (recursive.value(9.01) - recursive.value(8.99)) / 0.02
+    assert slope == pytest.approx(recursive.consumption(9) ** -8, 1e-3)
+    without_income = agent.conditions(r=0).limiting_mpc ** -8 * 9.0**-7 / -7
+    assert without_income < recursive.value(9) < 0
+
+
 def test_return_risk_gives_wealth_a_pareto_tail():
     portfolio = hm.Portfolio(excess_return=0.08, sd=0.3, nodes=5)
     agent = hm.MarkovConsumer(discount=0.94, productivity=skills(3), portfolio=portfolio)

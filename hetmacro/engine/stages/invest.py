@@ -90,7 +90,8 @@ class Earn(AssetShock):
 
     def needs(self, after: Array) -> Array:
         """Return the assets that are enough under any draw and share."""
-        return (after[:, None, None] / self._extremes(np.abs(after)[:, None])).max(axis=(1, 2))
+        size = np.nan_to_num(np.abs(after), posinf=0)
+        return (after[:, None, None] / self._extremes(size[:, None])).max(axis=(1, 2))
 
     def backward(self, span: Span) -> Step:
         """Return the mean over the draws, at each of the shares."""
@@ -175,12 +176,13 @@ class _OverReturns:
     def _landed(self, after: Value, kind: int, at: slice) -> Value:
         """Return the value (members, J × draw, state, K) at the points of one kind."""
         plan = self._plans[kind]
-        own = Value(after.slope, after.level)
+        own = Value(after.slope, after.level, after.duration)
         if len(self._plans) > 1:
             own = own.mapped(lambda values: values[:, plan.states])
         if plan.segments is not None:
             return at_points(own, rows(self._span.after, at), plan.segments, self._span)
         shape = plan.states.size, len(self._plans), -1, self._span.before.shape[1]
+        own = own._replace(duration=None)
         return own.mapped(lambda x: x.reshape(len(x), *shape)[:, :, kind].swapaxes(1, 2))
 
     def __call__(self, after: Value, at: slice) -> Value:
