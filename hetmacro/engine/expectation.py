@@ -146,15 +146,16 @@ def _far_rise(after: Value, roots: Array, span: Span) -> Array:
     """Return what keeps Epstein–Zin value homothetic above the grid, for `levels_between`.
 
     A constant in it could otherwise grow from step to step, as growth scales it, until constant
-    consumption is nothing everywhere. Leisure is not homothetic, but does not go with growth.
+    consumption is nothing everywhere. With leisure, x goes as the power θ of goods.
     """
     risk = span.stance.risk
-    if risk is None or after.duration is None or span.preferences.chooses_hours:
+    if risk is None or after.duration is None:
         return np.empty((0, 0))
     assert after.level is not None
     duration = after.duration[:, :, 0, 0]
     x = risk.inverse(after.level[:, :, 0, -1] / duration) / risk.unit
-    return duration * (x / roots[..., -1]) ** (1 - risk.curvature)
+    theta = span.preferences.consumption_share or 1.0
+    return theta * duration * (x / roots[..., -1] ** theta) ** (1 - risk.curvature)
 
 
 def at_points(
@@ -172,7 +173,7 @@ def at_points(
     assert after.slope is not None
     slope = plain(after.slope[:, :, 0])
     members, states, _ = slope.shape
-    rho = span.risk_aversion
+    rho = span.preferences.in_goods(span.risk_aversion)  # as the widest gaps are among the rich
     between = np.empty((members, count or segments.node.shape[1], states, segments.node.shape[2]))
     if after.level is None:
         gather(first, power(slope, -1 / rho), *segments, span.preferences.floor, between)

@@ -50,11 +50,8 @@ class Rich:
     def __init__(self, period: Period) -> None:
         self._period = period
         preferences = period.preferences
-        self.curvature = preferences.curvature
-        self.aversion = preferences.risk_aversion
-        if (share := preferences.consumption_share) is not None:
-            self.curvature = 1 - share * (1 - self.curvature)
-            self.aversion = 1 - share * (1 - self.aversion)
+        self.curvature = preferences.in_goods(preferences.curvature)
+        self.aversion = preferences.in_goods(preferences.risk_aversion)
         self.shares = np.zeros(period.shape[1])
         self._mpc: Array | None = None
         if period.returns is not None:

@@ -27,7 +27,7 @@ class PreferenceHooks(NamedTuple):
     hours_worked: Hook
     # It checks its result, and gives it the shape that is passed first.
     wealth_utility: Callable[[tuple[int, ...], Array, State], Array] | None
-    bundle: Hook | None = None  # of goods and leisure, for Epstein–Zin preferences
+    bundle: Hook | None = None  # of goods and leisure, unless utility is the user's own
 
 
 class Bequest(NamedTuple):
@@ -106,6 +106,12 @@ class Preferences:
     def chooses_hours(self) -> bool:
         """Whether hours of work are a choice."""
         return self.consumption_share is not None
+
+    def in_goods(self, curvature: float) -> float:
+        """Return what a curvature in the bundle with leisure is in goods, for the idle rich."""
+        if self.consumption_share is None or self.hooks.bundle is None:
+            return curvature
+        return 1 - self.consumption_share * (1 - curvature)
 
     @cached_property
     def logarithmic(self) -> bool:

@@ -56,7 +56,8 @@ def anchor_node(policy: SavingPolicy) -> int:
     preferences = policy.period.preferences
     utility = np.abs(preferences.utility(policy.consumption[..., [node, top]]))
     utility = utility + np.abs(preferences.wealth_utility(grid[[node, top]]))
-    return top if (utility[..., 1] < 0.1 * utility[..., 0]).all() else node
+    fades = utility[..., 1] <= 0.1 * utility[..., 0]  # both may underflow, at a last age
+    return top if fades.all() else node
 
 
 def _gain(saved: Array, spent: Array, utility: Array, marginal: Array, scale: Array) -> Array:

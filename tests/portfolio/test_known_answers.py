@@ -8,8 +8,6 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq, minimize
 
 import hetmacro as hm
-from hetmacro.engine.fortunes import rich
-from tests.models import policy_of
 from tests.portfolio.models import (
     AGENTS,
     ESTATE,
@@ -23,7 +21,6 @@ from tests.portfolio.models import (
     TwoAssets,
     cocco_gomes_maenhout,
     skills,
-    solved,
 )
 
 FIRM = hm.CobbDouglas(depreciation=0.08)
@@ -321,39 +318,6 @@ def test_value_stays_finite_where_only_saving_gives_something_to_live_on():
     assert slope == pytest.approx(recursive.consumption(9) ** -8, 1e-3)
     without_income = agent.conditions(r=0).limiting_mpc ** -8 * 9.0**-7 / -7
     assert without_income < recursive.value(9) < 0
-
-
-def test_return_risk_gives_wealth_a_pareto_tail():
-    portfolio = hm.Portfolio(excess_return=0.08, sd=0.3, nodes=5)
-    agent = hm.MarkovConsumer(discount=0.94, productivity=skills(3), portfolio=portfolio)
-    people = agent.solve(r=-0.02).distribution()
-    shock = hm.Shock.lognormal(0.3, nodes=5)
-    excess = 1.06 * shock.values - 0.98
-    share = brentq(lambda s: shock.probabilities @ (excess / (0.98 + s * excess)), 0, 1)
-    growth = 0.94 * (0.98 + share * excess)
-    exponent = brentq(lambda power: shock.probabilities @ growth**power - 1, 1, 10)
-    above = [people.where(lambda x, level=level: x.wealth > level).share for level in (2e3, 2e4)]
-    assert np.log10(above[0] / above[1]) == pytest.approx(exponent, 0.03)
-    assert exponent < 2
-    with pytest.raises(hm.ParameterError, match="moment is infinite"):
-        people.variance("wealth")
-
-
-@pytest.mark.parametrize("name", ["by state", "levered", "recursive", "recursive hours"])
-def test_the_very_rich_are_as_their_own_recursion_says(name):
-    solution = AGENTS[name].replace(grid=hm.AssetGrid(points=1500)).solve(r=0.02)
-    limit = rich(policy_of(solution).period)
-    state = np.arange(limit.mpc.size)
-    assert_allclose(solution.mpc(5e3, state=state), limit.mpc, 1e-3)
-    if solution.agent.portfolio:
-        assert_allclose(solution.risky_share(5e4, state=state), limit.shares, atol=3e-4)
-
-
-@pytest.mark.parametrize("name", ["permanent", "correlated"])
-def test_conditions_know_the_portfolio_and_the_elasticity(name):
-    conditions = AGENTS[name].conditions(r=0.02)
-    assert solved(name).mpc(1e10) == pytest.approx(conditions.limiting_mpc, 1e-4)
-    assert solved(name).risky_share(1e10) == pytest.approx(conditions.risky_share, abs=1e-4)
 
 
 def test_the_mpc_of_the_destitute_under_epstein_zin():

@@ -137,7 +137,8 @@ def _preferences(hooks: Hooks, batch: Batch, budget: Budget) -> Preferences:
     if isinstance(agent.hours, Leisure):
         states["wage"] = budget.wage
         consumption_share = agent.hours.consumption_share
-        bundle = partial(_bundle, agent.hours)
+        if "marginal_utility" not in batch.features.own_hooks:
+            bundle = partial(_bundle, agent.hours)
     else:
         states["hours"] = float(agent.hours)
     likes_wealth = "wealth_utility" in batch.features.own_hooks
