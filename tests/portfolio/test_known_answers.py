@@ -311,6 +311,7 @@ def test_a_spread_on_leverage_against_direct_search(cash):
 
 def test_value_stays_finite_where_only_saving_gives_something_to_live_on():
     agent = SAVER.replace(discount=0.94, risk_aversion=8, growth=1, permanent_sd=0.12)
+    agent = agent.replace(grid=hm.AssetGrid(points=2400))  # c**-8 has 8 times the error of c
     assert not agent.conditions(r=0).holds["finite_autarky_value"]
     recursive = agent.replace(elasticity_of_substitution=1 / 8).solve(r=0)
     assert_allclose(recursive.consumption([1, 9]), agent.solve(r=0).consumption([1, 9]), 1e-6)

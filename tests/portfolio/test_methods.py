@@ -118,7 +118,11 @@ def test_nothing_moves_on_a_path_without_a_change(name):
     path = solution.transition({"w": [1.0] * 4})
     for column in columns_of(name):
         assert_allclose(path.means(column), people.mean(column), 1e-7, err_msg=column)
-    assert path.distribution_at(2).gini("wealth") == pytest.approx(people.gini("wealth"), 3e-4)
+    later = path.distribution_at(2)
+    assert later.mean(lambda x: x.wealth**0.5) == pytest.approx(
+        people.mean(lambda x: x.wealth**0.5)
+    )
+    assert later.ratios().gini("wealth") == pytest.approx(people.ratios().gini("wealth"), 1e-6)
     by_state = people.mean("wealth", by="state")
     assert_allclose(path.means("wealth", by="state").iloc[2], by_state, 1e-6)
     assert path.welfare().mean_gain == 0
