@@ -96,7 +96,7 @@ def test_growth_under_the_inverse_of_risk_aversion_is_expected_utility():
 def test_samples_start_safe_from_a_number():
     run = result_of("markov").samples(1, years=1, start=2.0)[0]
     first, second = run.history.outside_income.iloc[:2]
-    assert first == pytest.approx(0, abs=1e-12)
+    assert first == pytest.approx(0, abs=1e-8)  # budgets are interpolated between nodes of K
     assert second > 0.01
 
 
