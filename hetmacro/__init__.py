@@ -11,6 +11,7 @@ from hetmacro.agents.choice import Choice, ConsumptionFloor
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.second_state import Illiquid, Stock
 from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.population import Population
@@ -85,6 +86,8 @@ __all__ = [
     "KSConsumer",
     "KrusellSmithMarket",
     "Leisure",
+    "Illiquid",
+    "Stock",
     "LifeCycleConsumer",
     "Market",
     "MarkovChain",

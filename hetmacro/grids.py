@@ -131,3 +131,10 @@ def place_each(lows: Array, offsets: Array, kink: bool, top: Numbers | None = No
     stretch = np.ones(lows.size) if top is None else (top - lows) / offsets[-1]
     size = 1 if (lows == lows[0]).all() and (stretch == stretch[0]).all() else lows.size
     return np.array([place(lows[b], stretch[b] * offsets, kink=kink) for b in range(size)])
+
+
+def sheet_offsets(span: float, income: float, points: int) -> Array:
+    """Return the amounts of cash at which a policy with a second state is kept for queries."""
+    mesh = _log_mesh(span, 0.1 * income, 300)
+    share = np.diff(np.log(mesh + 0.1 * income)) * (0.15 + 1 / (1 + mesh[1:] / (20 * income)))
+    return _spread(mesh, share, points)

@@ -13,6 +13,7 @@ from hetmacro.kernels.mixing import normal_equations, subtract_mix
 from hetmacro.kernels.powers import logs, powers
 
 STRIDE = 8  # plain steps between leaps
+LEAST_PART = 1 / 16  # of a step, in an iteration that cycles
 MEMORY = 6  # leaps that the next one draws on
 
 
@@ -113,12 +114,14 @@ def fixed_point(
     what: str,
     stride: int = STRIDE,
     memory: int = MEMORY,
+    may_cycle: bool = False,
 ) -> Array:
     """Iterate `step` until no entry moves by more than ``tolerance * scale(x)``.
 
     After every `stride` plain steps comes a leap by Anderson's method, from the last `memory`. It
     is shortened or dropped unless ``admissible(leap, x)``, and the plain stretches lengthen
-    whenever the residual stops falling, so the worst case is plain iteration.
+    whenever the residual stops falling, so the worst case is plain iteration. If that itself
+    `may_cycle`, only a part of each step is then taken.
     """
     x = start
     done = 0
@@ -127,14 +130,17 @@ def fixed_point(
     best = np.inf  # the last residual that was clear progress
     stalled = 0  # stretches since then
     before_leap = None
+    part = 1.0
     while done < max_iterations:
         threads.check()
         first = previous = x
         for _ in range(min(stride, max_iterations - done)):
             previous, x = x, step(x)
+            if part < 1:
+                x = previous + part * (x - previous)
         done += stride
         weights = (1 / scale(x)).ravel()
-        residual = float((np.abs(x - previous).ravel() * weights).max())
+        residual = float((np.abs(x - previous).ravel() * weights).max()) / part
         if not math.isfinite(residual) and before_leap is not None:
             x = before_leap
             before_leap = None
@@ -159,6 +165,7 @@ def fixed_point(
             best = residual
             stalled = 0
             stride *= 2
+            part = max(part / 2, LEAST_PART) if may_cycle else 1.0
             mixer.forget()
         before_leap = None
         if stride <= 512:

@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hetmacro.agents.compile.second import declared_second, hooks_of, require_second_fits
+from hetmacro.agents.second_state import Illiquid, cost_of
 from hetmacro import checks
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.compile.choices import declared, own_choice_hooks, require_compatible
@@ -28,7 +30,7 @@ from hetmacro.engine.power import crra
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
 from hetmacro.engine.solved import AtConstantPrices, SolvedTypes
-from hetmacro.engine.steady import solve_at_prices
+from hetmacro.engine.solve import solve_at_prices
 from hetmacro.errors import ParameterError
 from hetmacro.grids import AssetGrid
 from hetmacro.namespace import Prices, State
@@ -53,8 +55,8 @@ class Agent(Parameters):
     Each period, shocks arrive; cash on hand is ``gross_return * assets + income``; the household
     consumes, and what is left is its assets. Hooks are written in NumPy on whole arrays. Every
     annotated attribute of a subclass is a parameter, and one that holds a `MarkovChain` is also
-    an exogenous state of that name. One that holds a `Choice` or a `ConsumptionFloor` turns that
-    feature on.
+    an exogenous state of that name. One that holds a `Choice`, a `ConsumptionFloor`, an `Illiquid`
+    or a `Stock` turns that feature on.
 
     Parameters
     ----------
@@ -126,6 +128,8 @@ class Agent(Parameters):
         require_compatible(self, features)
         own_hooks = _own_hooks(type(self))
         require_elasticity_fits(self, features.options.name, own_hooks)
+        second = declared_second(values_of(self))
+        require_second_fits(self, second, _own_hooks(type(self), hooks_of(second)))
         require_portfolio_fits(self, "risky_return" in own_hooks)
         if self.portfolio and self.portfolio.correlation and not self.__has_lognormal_growth__():
             raise ParameterError(
@@ -164,6 +168,15 @@ class Agent(Parameters):
         assert self.portfolio is not None
         return (1 + prices.r + self.portfolio.excess_return) * state.return_shock
 
+    def illiquid_return(self, state: State, prices: Prices) -> Array:
+        """With an `Illiquid`: the units held now per unit carried in, principal included."""
+        return 1 + prices.r_illiquid
+
+    def adjustment_cost(self, deposit: Array, held: Array, state: State, prices: Prices) -> Array:
+        """With an `Illiquid`: the goods that an adjuster pays. It must be convex in `deposit`."""
+        (asset,) = (x for x in values_of(self).values() if isinstance(x, Illiquid))
+        return cost_of(asset, deposit, held, state.permanent_income)
+
     def utility(self, c: Array, state: State) -> Array:
         """A period's utility from consumption `c`."""
         with np.errstate(divide="ignore", over="ignore"):
@@ -199,7 +212,8 @@ class Agent(Parameters):
     def __features__(self) -> Features:
         """Return what the class makes of its parameters. Built-in subclasses add to it."""
         cls = type(self)
-        own_hooks = _own_hooks(cls)
+        second = declared_second(values_of(self))
+        own_hooks = _own_hooks(cls, hooks_of(second))
         options, taste_scale, floor = declared(values_of(self))
         if options.name:
             own_hooks += own_choice_hooks(self)
@@ -210,6 +224,7 @@ class Agent(Parameters):
             options=options,
             taste_scale=taste_scale,
             floor=floor,
+            second=second,
         )
 
     def _risks(self) -> Risks:
@@ -255,10 +270,10 @@ class Agent(Parameters):
         return self.solve(**solving).simulate(**simulating)
 
 
-def _own_hooks(cls: type[Agent]) -> list[str]:
-    """Return the hooks that differ from the base class's."""
-    hooks = *HOOKS, "risky_return"
-    return [hook for hook in hooks if getattr(cls, hook) is not getattr(Agent, hook)]
+def _own_hooks(cls: type[Agent], further: Sequence[str] = ()) -> list[str]:
+    """Return the hooks that differ from the base class's, with any `further` ones of a feature."""
+    hooks = *HOOKS, "risky_return", *further
+    return [hook for hook in hooks if getattr(cls, hook, None) is not getattr(Agent, hook, None)]
 
 
 def solve_each(

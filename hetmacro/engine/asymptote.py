@@ -99,7 +99,7 @@ def warn_if_bending(policy: SavingPolicy, row: Array, cash: Array) -> None:
 
     The MPC is taken to go on changing, as a power of wealth, at the rate seen on the last nodes.
     """
-    if policy.period.nonconcave:
+    if policy.period.has_sides:
         return _warn_above_grid(policy, row, cash)
     beyond = cash > policy.nodes[row, -1]
     if not beyond.any():

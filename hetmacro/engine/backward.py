@@ -55,6 +55,7 @@ class Today:
         self.grid = grid
         self.decision = period.decision
         self._rows = period.shape[1]
+        self._steers = period.stock is not None and period.stock.steers
         self.steps = steps_back(stages, [span] * len(stages))
 
     def value(self, tomorrow: Value, at: slice) -> Value:
@@ -71,6 +72,7 @@ class Today:
             level=zero if self.decision.needs_level or risk else None,
             duration=zero[:, :, :1, :1] if risk else None,
             excess=None if shares is None else zero,
+            stock_slope=zero if self._steers else None,
         )
 
     def last_policy(self, at: slice) -> Decided:
@@ -145,11 +147,15 @@ def stationary_policy(
                 what=f"The policy of {period.traits.name} at {period.where}",
                 stride=control.stride,
                 memory=control.memory,
+                may_cycle=period.nonconcave and period.stock is not None,
             )
     except ConvergenceError as error:
         reached = SavingPolicy(period, grid, np.asarray(error.reached), above_limit)
         if np.isfinite(reached.table).all():
             require_concave(reached)
+        if period.stock is not None:
+            error.reached = {"assets": grid[0], "marginal_value": reached.table[0, :, 0]}
+            raise
         assets = grid[0] if reached.branches is None else reached.branches.assets.squeeze()
         error.reached = {"assets": assets, "consumption": reached.consumption[:, :, 0].squeeze()}
         raise

@@ -115,7 +115,7 @@ def warn_if_too_tight(policy: SavingPolicy) -> None:
     """
     period = policy.period
     given = period.traits.borrowing_limit
-    if (given is not None and given >= 0) or period.states.transition.all() or period.nonconcave:
+    if (given is not None and given >= 0) or period.states.transition.all() or period.has_sides:
         return
     would_starve = policy.consumption[:, :, 0, 0] < 1e-6 * period.scale
     natural = would_starve.any(axis=1) & (policy.limits > (-np.inf if given is None else given))

@@ -1,5 +1,6 @@
 """What a household has to spend: ``cash = gross_return × wealth + income``."""
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -76,6 +77,10 @@ class Budget:
         """Return the budget of a flat list of households. `cell` numbers (B, P, T)."""
         return self._picked(partial(of_households, self.shape, cell), cell.shape)
 
+    def with_states(self, changes: dict[str, Numbers]) -> Self:
+        """Return the same tables, beside other values of some states."""
+        return replace(self, states=ChainMap(changes, self.states))  # type: ignore[arg-type]
+
     def _gross_return(self, wealth: Array) -> Array:
         if self.returns is not None:
             return self.returns
@@ -125,3 +130,10 @@ class Budget:
             return Cash(plain(self.resources(points)), np.ones(shape), np.zeros(shape))
         slope = self.marginal_return(points).reshape(shape)
         return Cash(plain(points), plain(slope), plain(self.income.reshape(shape)))
+
+
+def paying_share(resources: Array, floor: float) -> Array:
+    """Return the share of each node's cell in which more resources are not taken off a top-up."""
+    middles = (resources[..., 1:] + resources[..., :-1]) / 2
+    edges = np.concatenate([resources[..., :1], middles, resources[..., -1:]], axis=-1)
+    return ((edges[..., 1:] - floor) / np.diff(edges)).clip(0, 1)

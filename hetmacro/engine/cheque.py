@@ -8,7 +8,7 @@ from hetmacro.engine.forward import expected_later
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting
 from hetmacro.engine.outcomes import Outcomes
-from hetmacro.engine.sides import SideOutcomes
+from hetmacro.engine.sides import SideOutcomes, sides_on
 from hetmacro.kernels.interpolate import locate
 
 
@@ -78,7 +78,7 @@ class Spending:
 
         before = self._law.outcomes
         assert isinstance(before, SideOutcomes)
-        after = SideOutcomes.of(people.policy, people.grid, gifts)
+        after = sides_on(people.policy, people.grid, gifts)
         old = by_option(before, before.chance)
         new = by_option(after, after.chance)
         staying = held * (new / old.clip(1e-300)).clip(max=1)

@@ -48,9 +48,10 @@ class CrossSection:
     def of(cls, outcomes: Outcomes, mass: Array | IncomeSpread) -> Self:
         """Return the cross-section of households with these outcomes."""
         columns = Lazy(outcomes.names, outcomes.__getitem__)
-        places = None if outcomes.node is None else Places(outcomes.cell, outcomes.node)
         period = outcomes.period
         sides = outcomes.sides if isinstance(outcomes, SideOutcomes) else None
+        line = outcomes.line if isinstance(outcomes, SideOutcomes) else outcomes.cell
+        places = None if outcomes.node is None else Places(line, outcomes.node)
         return cls(
             columns,
             mass,
@@ -103,7 +104,7 @@ class CrossSection:
             return replace(self.part(self.whole.with_sides(sides)), **kept)
         old = self.households
         assert isinstance(old, SideOutcomes)
-        new = SideOutcomes(old.policy, old.grid, sides)
+        new = type(old)(old.policy, old.grid, sides)
         twin = np.zeros(max(old.origin.max(), new.origin.max()) + 1, int)
         order = np.argsort(old.chance)
         twin[old.origin[order]] = order  # the likeliest of the old sides of each node
@@ -134,7 +135,7 @@ class CrossSection:
     @property
     def _is_ragged(self) -> bool:
         """Whether a steady state's cells are other than all nodes in each (P, T), in that order."""
-        return self.steady is not None and (self.steady.nonconcave or bool(self.steady.returns))
+        return self.steady is not None and (self.steady.has_sides or bool(self.steady.returns))
 
     def _on_lines(self, values: Array, add: bool = False) -> Array:
         """Return values by (line, node). Where there is no cell they are NaN, or if added, 0."""
@@ -163,6 +164,8 @@ class CrossSection:
         """
         if self.steady is None or values.dtype.kind != "f":
             return values
+        if self.steady.stock is not None:
+            return self._summable_with_stock(values, power)
         by_node = self._on_lines(values)
         wealth = self._on_lines(self.columns["wealth"])
         if self._is_ragged:
@@ -187,13 +190,22 @@ class CrossSection:
             by_node = np.where(far, 0.0, tails.balanced(self.future, by_node, degree, own))
             last_nodes = ~far & (wealth[0] > wealth[0, ~far].max() / 2)
             share = abs((by_node * mass)[:, last_nodes].sum() / (by_node * mass).sum())
-        if share > tails.DOUBTFUL:
-            warnings.warn(
-                f"This moment converges slowly in wealth: {share:.1%} of it lies in the far tail "
-                "of the grid, so it is not reliable. Prefer quantiles or shares.",
-                stacklevel=5,
-            )
+        _warn_of_tail(share)
         return values if self._is_ragged else by_node.ravel()
+
+    def _summable_with_stock(self, values: Array, power: float) -> Array:
+        """Return the values themselves. The far tail is then that of both states together."""
+        assert self.steady is not None
+        assert self.steady.stock is not None
+        if self.steady.traits.scaled:
+            require_moment(self.steady, power + (self.power or 0), 0, self.power is None)
+        size = np.abs(self.columns["wealth"]) + self.steady.scale
+        size = size + np.abs(self.columns[self.steady.stock.state.name])
+        mass = self.weighted(power)
+        parts = np.abs(np.where(mass > 0, mass * values, 0.0))
+        far = size > tails.FAR_OFF * (mass @ size) / mass.sum()
+        _warn_of_tail(parts[far].sum() / (parts.sum() or 1.0))
+        return values
 
     def respond(self, extra: Array, weights: Array, periods: int) -> Array:
         """Return the extra consumption by date from `extra` cash, and last the total paid.
@@ -207,6 +219,15 @@ class CrossSection:
             )
         spent = Spending(self.future, periods).out_of(self.households, extra, weights)
         return np.append(spent, (extra * weights).sum())
+
+
+def _warn_of_tail(share: float) -> None:
+    if share > tails.DOUBTFUL:
+        warnings.warn(
+            f"This moment converges slowly in wealth: {share:.1%} of it lies in the far tail "
+            "of the grid, so it is not reliable. Prefer quantiles or shares.",
+            stacklevel=6,
+        )
 
 
 def _own_or_added(own: Mapping[str, Array], added: Mapping[str, Array], name: str) -> Array:

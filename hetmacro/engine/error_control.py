@@ -86,6 +86,45 @@ class _OfValue:
         return bool((np.abs(leap[:, :, 0] - table[:, :, 0]) <= self._reach).all())
 
 
+class _OfStock:
+    """For a table of value with a second state. Its slope in that may have either sign."""
+
+    stride = 10
+    memory = 8
+
+    def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
+        self._find_units = partial(stock_units, period, grid)
+        self._leaps = 0
+        patience = period.preferences.discount.max() * period.risks.survival[0]
+        self._rounding = 30 * ROUNDING / tolerance
+        self._shrinking = max(min(2 * (1 - patience), 0.5), 1e-3, 100 * self._rounding)
+
+    def scale(self, table: Array) -> Array:
+        if self._leaps % 8 == 0 or self._leaps < 8:  # units soon settle
+            units = self._find_units(table)
+            self._reach = 0.7 * units[:, :, 0]
+            self._scale = units * self._shrinking + self._rounding * np.abs(table)
+        self._leaps += 1
+        return self._scale
+
+    def admissible(self, leap: Array, table: Array) -> bool:
+        return bool((np.abs(leap[:, :, 0] - table[:, :, 0]) <= self._reach).all())
+
+
+def stock_units(period: Period, grid: Array, table: Array) -> Array:
+    """Return what `value_units` does, for a table with a second state."""
+    terms = period.stock
+    assert terms is not None
+    slope, level = np.moveaxis(value_units(period, grid, table), 2, 0)
+    units = [slope]
+    if terms.steers:
+        worth = np.median(np.abs(table[:, :, 1]) / slope) or 1.0
+        units.append(np.maximum(np.abs(table[:, :, 1]), worth * slope))
+    if period.decision.needs_level:
+        units.append(level)
+    return np.stack(units, axis=2)
+
+
 class _OfRecursion:
     """For a table that ends with a duration, which is exact from the start."""
 
@@ -117,8 +156,10 @@ class _OfRecursion:
 
 def error_control(
     period: Period, grid: Array, tolerance: float
-) -> _OfConsumption | _OfValue | _OfRecursion:
+) -> _OfConsumption | _OfValue | _OfStock | _OfRecursion:
     """Return the control that suits a period's table."""
+    if period.stock is not None:
+        return _OfStock(period, grid, tolerance)
     kind = _OfValue if period.nonconcave else _OfConsumption
     control: _OfConsumption | _OfValue = kind(period, grid, tolerance)
     return _OfRecursion(period, control, tolerance) if period.preferences.recursive else control

@@ -86,7 +86,7 @@ def _zero_income_factor(period: Period) -> float:
 
 def lowest_rate(period: Period) -> float:
     """Return an interest rate a little above the lowest at which zero income can be borne."""
-    factor = _zero_income_factor(period)
+    factor = _zero_income_factor(period.plain)
     if factor == 0:
         return -1.0
     return float(
@@ -138,6 +138,7 @@ def require_solution(period: Period) -> None:
     One factor below 1 is enough: that of the return, that of growth, or if utility is bounded,
     that of living on one's income.
     """
+    period = period.plain
     if period.preferences.recursive:
         return _require_recursive_solution(period)
     rho = period.preferences.risk_aversion
@@ -164,8 +165,26 @@ def require_solution(period: Period) -> None:
     )
 
 
+def _require_keepers_bounded(period: Period) -> None:
+    """Refuse an illiquid asset whose mean is infinite for those alone who cannot adjust."""
+    terms = period.terms
+    if terms is None or terms.chance == 1:
+        return
+    kept = (1 - terms.chance) * period.risks.survival[0] * np.min(period.budget.windfall)
+    factor = kept * terms.rules.units(period.budget).min() / period.risks.trend
+    if factor >= 1:
+        name = terms.state.name
+        raise InfeasibleError(
+            f"(1 − {name}.chance) × survival × illiquid_return = {factor:.6g} is not below 1 at "
+            f"{period.where}, so {name} grows without bound among those who cannot adjust. Raise "
+            "chance, or lower r_illiquid."
+        )
+
+
 def require_distribution(period: Period) -> None:
     """Refuse a household so patient that mean wealth is infinite."""
+    period = period.plain
+    _require_keepers_bounded(period)
     growth = wealth_growth(period)
     if growth < 1:
         return
@@ -193,5 +212,22 @@ def require_distribution(period: Period) -> None:
 
 def require_aggregates(period: Period) -> None:
     """Refuse prices at which labor or wealth is infinite."""
-    require_moment(period, 1, 0, level=True)
+    require_moment(period.plain, 1, 0, level=True)
     require_distribution(period)
+
+
+def long_run_power(period: Period) -> float:
+    """Return the power of permanent income under which a stationary histogram is to be found."""
+    risks = period.risks
+    if risks.mortal and risks.passed_on(1) >= 1:  # mean income is infinite, so count heads
+        return 0.0
+    plain = period.plain
+    if plain.risks.spreads and not risks.spreads:  # permanent income is a state
+        if not risks.mortal:
+            raise InfeasibleError(
+                "permanent_income is a Stock, and without death it drifts for ever, so there is no "
+                "stationary distribution. Give the agent survival below 1."
+            )
+        require_weighting(plain, 1)
+    require_distribution(period)
+    return 1.0

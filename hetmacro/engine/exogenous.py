@@ -176,6 +176,7 @@ class Newborns(NamedTuple):
     assets: Support = support(0.0)  # per unit of permanent income
     income: Support = support(1.0)
     income_sd: float = 0.0  # of the log of a further lognormal factor on it, with mean one
+    stock: Support | None = None  # any second state, unless that is permanent income
 
     def income_moments(self, powers: Array) -> Array:
         """Return the mean of their permanent income to each power."""

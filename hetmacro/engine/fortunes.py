@@ -195,6 +195,7 @@ _KNOWN: WeakKeyDictionary[Period, Rich] = WeakKeyDictionary()
 
 def rich(period: Period) -> Rich:
     """Return the very rich of a period, who are worked out once."""
+    period = period.plain
     if period not in _KNOWN:
         _KNOWN[period] = Rich(proxy(period))
     return _KNOWN[period]
@@ -210,7 +211,7 @@ def wealth_growth(period: Period, degree: float = 1.0, power: float = 1.0) -> fl
 
     That mean is finite if this is below 1. With the defaults it is mean wealth.
     """
-    risks = period.risks
+    risks = period.plain.risks
     saved = (1 - limiting_mpc(period)) ** degree
     growth = spectral_radius(saved[:, None] * rich(period).fortunes(degree, power))
     growth /= risks.trend**power

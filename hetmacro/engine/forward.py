@@ -12,13 +12,14 @@ from hetmacro.engine import fused
 from hetmacro.engine.batch import row
 from hetmacro.engine.elimination import elimination_for, long_run
 from hetmacro.engine.motion import LawOfMotion
-from hetmacro.engine.moves import Moves, Weighting, complex_mass
+from hetmacro.engine.moves import Moves, Weighting, complex_mass, rebin
 from hetmacro.errors import ConvergenceError
 from hetmacro.kernels import loops
 from hetmacro.kernels.interpolate import Segments
 from hetmacro.numerics import fixed_point
 
 FEWEST_STEPS = 200  # iteration seldom converges in fewer
+MOST_STEPS = 200_000
 FORGOTTEN = 1e-12  # the share of a cohort that is left once it counts as gone
 
 
@@ -30,6 +31,8 @@ def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = 
     elimination would take.
     """
     period = law.period
+    if period.stock is not None:  # whose flows have no narrow band
+        return _iterated(law, power, _newborns_of(law) if guess is None else guess, MOST_STEPS)
     if (
         period.nonconcave or period.returns
     ) and guess is not None:  # even to find that cost takes a while
@@ -48,6 +51,11 @@ def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = 
         return _iterated(law, power, guess, affordable)
     except ConvergenceError:
         return elimination.mass(power)
+
+
+def _newborns_of(law: LawOfMotion) -> Array:
+    """Return a mass of households who start as newborns do, with no liquid assets."""
+    return np.outer(law.period.birth_shares, rebin(np.ones((1, 1)), np.zeros(1), law.incoming[0]))
 
 
 def _iterated(law: LawOfMotion, power: float, guess: Array, max_iterations: int) -> Array:
@@ -77,7 +85,7 @@ def stationary_masses(law: LawOfMotion, powers: Array) -> Array:
     risks = law.period.risks
     draws = law.period.shape[2] + risks.growth.shape[1] + law.shape[0]
     cohorts = int(np.log(FORGOTTEN) / np.log(risks.survival[0])) + 1
-    if elimination.work < cohorts * (np.prod(law.shape) * draws + 2000):
+    if not law.period.stock and elimination.work < cohorts * (np.prod(law.shape) * draws + 2000):
         return np.stack([elimination.mass(power) for power in powers], axis=-1)
     moves = law.moves.weighted(long_run(law, powers))
     mass = np.zeros((*law.shape, 2, powers.size))

@@ -33,6 +33,7 @@ class SteadyPolicy(NamedTuple):
     problem: Problem
     prices: PriceTable
     policy: SavingPolicy
+    guess: Array | None = None  # of the stationary mass, where that shares the policy's grids
 
 
 class HistogramGrid(NamedTuple):
@@ -308,7 +309,7 @@ def _decided(law: LawOfMotion, opening: Array, powers: Powers, member: int) -> A
 def _cells_at(law: LawOfMotion, occupied: Array) -> tuple[Outcomes, Array, Array]:
     """Return the cells of some nodes (B, S, K), with each one's place among them and its share."""
     period = law.period
-    if period.nonconcave:
+    if period.has_sides:
         assert isinstance(law.outcomes, SideOutcomes)
         place = np.full(period.size * np.prod(law.shape), -1)
         place[occupied] = np.arange(occupied.size)

@@ -12,7 +12,8 @@ from hetmacro.engine.layout import grids_from, layout
 from hetmacro.engine.moves import Moves
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.sides import SideOutcomes
+from hetmacro.engine.sides import SideOutcomes, StockSideOutcomes
+from hetmacro.engine.stock_lottery import CornerLottery
 
 
 class LawOfMotion:
@@ -97,6 +98,9 @@ class LawOfMotion:
     @cached_property
     def outcomes(self) -> Outcomes:
         """What households do in every cell, flat (B, P, T, K), or on each side of one."""
+        if self.period.stock is not None:
+            (lottery,) = (move for move in self.moves.decision if isinstance(move, CornerLottery))
+            return StockSideOutcomes(self.policy, self.incoming, lottery.sides)
         if self.period.nonconcave:
             (saving,) = (move for move in self.moves.decision if isinstance(move, CellLottery))
             return SideOutcomes(self.policy, self.incoming, saving.sides)
@@ -104,7 +108,7 @@ class LawOfMotion:
 
     def by_node(self, values: Array) -> Array:
         """Return the means (B, S, K) of flat outcomes over transitory states and options."""
-        if self.period.nonconcave:
+        if self.period.has_sides:
             assert isinstance(self.outcomes, SideOutcomes)
             return self.outcomes.by_node(values)
         return self.over_draws(np.reshape(values, (*self.period.shape[:3], -1)))

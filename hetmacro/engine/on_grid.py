@@ -8,7 +8,7 @@ import numpy as np
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import of_rows, possible_draws, rows
 from hetmacro.engine.branches import Envelope
-from hetmacro.engine.budget import Budget
+from hetmacro.engine.budget import Budget, paying_share
 from hetmacro.engine.stage import Value
 from hetmacro.kernels import cells, logit
 from hetmacro.kernels.envelope import Branches, find_twins
@@ -100,11 +100,8 @@ class OptionsOnGrid:
         if not self._budget.linear:
             marginal = marginal * of_rows(lines, rows(self._returns, at)[:, :, :draws])
         if self._budget.floor is not None:
-            x = self._resources(at)[:, lines, :draws]
-            edges = np.concatenate([x[..., :1], (x[..., 1:] + x[..., :-1]) / 2, x[..., -1:]], -1)
-            marginal = marginal * ((edges[..., 1:] - self._budget.floor) / np.diff(edges)).clip(
-                0, 1
-            )
+            resources = self._resources(at)[:, lines, :draws]
+            marginal = marginal * paying_share(resources, self._budget.floor)
         return plain(marginal)
 
     def _evaluate(self, branches: Branches, lines: Array, at: slice, means: bool) -> cells.Valued:

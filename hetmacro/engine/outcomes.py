@@ -22,6 +22,8 @@ LEVELS = ("wealth", "capital_income", "income", "cash", "consumption", "assets",
 def amounts_of(period: Period) -> tuple[str, ...]:
     """Return the columns that are in proportion to permanent income."""
     amounts = LEVELS if period.budget.floor is None else (*LEVELS, TOP_UP)
+    if period.stock is not None:
+        return *amounts, *period.stock.state.amounts
     return amounts if period.returns is None else (*amounts, RISKY_ASSETS)
 
 
@@ -32,6 +34,8 @@ def column_names(period: Period) -> tuple[str, ...]:
         names.append("hours")
     if period.returns is not None:
         names += [name for name in COLUMNS if name not in names]
+    if period.stock is not None:
+        names += [name for name in period.stock.state.columns if name not in names]
     names += ["mpc", "state", *period.options.names, *period.states.columns, *period.risks.columns]
     if period.traits.lifetime is not None:
         names += ["age", "retired"]
@@ -274,11 +278,21 @@ class Outcomes:
             result[beside] = preferences.afford((self.cash - self._assets)[beside])
         return result
 
+    @property
+    def outlay(self) -> Array:
+        """All that cash goes to."""
+        return self.consumption + self.assets
+
+    @property
+    def unit(self) -> Numbers:
+        """What turns an amount into its column."""
+        return 1.0
+
     @cached_property
     def hours(self) -> Array:
         """Chosen hours, read off the budget so that it holds exactly."""
         paid = self.budget.wage > 0
-        earnings = (self.consumption + self.assets - self.cash).clip(0)
+        earnings = (self.outlay - self.cash).clip(0)
         return np.where(paid, earnings / np.where(paid, self.budget.wage, 1), 0.0)
 
     @property
@@ -289,9 +303,13 @@ class Outcomes:
         return self.budget.income + np.zeros(self.cell.shape)
 
     @property
+    def _labor_per_hour(self) -> Array:
+        return self.period.labor.ravel()[self.cell]
+
+    @property
     def labor(self) -> Array:
         """Efficiency units of labor."""
-        labor = self.period.labor.ravel()[self.cell]
+        labor = self._labor_per_hour
         return labor * self.hours if self.period.preferences.chooses_hours else labor
 
     @cached_property

@@ -29,6 +29,9 @@ class People:
     return_draw: Array | None = None  # its number
     return_shock: Array | None = None
     earned: Array | None = None  # the assets carried in, per unit of wealth
+    # With a second state. Their `state` then leaves out its node.
+    stock: Array | None = None
+    adjusted: Array | None = None
 
     def own(self, table: Array) -> Array:
         """Return each household's row of a table by member."""
@@ -102,6 +105,11 @@ def replace_by_newborns(
         income = income * np.exp(sd * radius * np.cos(angle) - sd * sd / 2)
     people.assets[which] = assets[which]
     people.permanent_income[which] = income[which]
+    if people.stock is not None:
+        stock = income
+        if newborns.stock is not None:
+            stock = newborns.stock.values[random.outcome("birth stock", newborns.stock.chances)]
+        people.stock[which] = stock[which]
     if people.earned is not None:  # a newborn's wealth is all safe
         people.earned[which] = 1.0
     if people.share is not None:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
+from hetmacro.engine.stock import Nodes, SecondState, StockTerms
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.batch import Ages, Calendar, Dates, rows
 from hetmacro.engine.budget import Budget
@@ -36,6 +37,7 @@ class Traits(NamedTuple):
     own_hooks: frozenset[str]  # those that differ from the base class's
     options: Options
     invests: bool  # whether it may hold a risky asset
+    second: SecondState | None = None
 
     def describe(self, hook: str) -> str:
         """Return a hook's full name, for error messages."""
@@ -80,6 +82,18 @@ class Period:
     probe: Probe
     levels: Array | None = None  # (B or 1,): permanent income, if the hooks hold only at that
     returns: Returns | None = None  # on its portfolio
+    terms: StockTerms | None = None  # of its second state
+    one_node: "Period | None" = None  # the same with that fixed at one amount, unless it is so here
+
+    @property
+    def stock(self) -> StockTerms | None:
+        """The terms of a second state that has a grid."""
+        return None if self.one_node is None else self.terms
+
+    @property
+    def plain(self) -> "Period":
+        """The period without any grid of a second state, which says how the liquid rich fare."""
+        return self.one_node or self
 
     @property
     def stance(self) -> Stance:
@@ -143,19 +157,23 @@ class Period:
     @property
     def open_rows(self) -> Array:
         """Whether each row's option can be taken, after some transitory draw: (B or 1, P)."""
-        if isinstance(self.decision, Weighing):
-            return self.decision.open_rows
-        return np.ones((1, self.shape[1]), bool)
+        is_open = self.decision.open_rows
+        return np.ones((1, self.shape[1]), bool) if is_open is None else is_open
 
     @property
     def is_abrupt(self) -> bool:
         """Whether there are several options, and no taste shocks to smooth the choice."""
-        return isinstance(self.decision, Weighing) and self.decision.is_abrupt
+        return self.decision.is_abrupt
 
     @property
     def nonconcave(self) -> bool:
         """Whether saving takes an upper envelope, so that it may jump."""
-        return self.decision.needs_level
+        return self.decision.nonconcave
+
+    @property
+    def has_sides(self) -> bool:
+        """Whether the cells of a histogram are listed side by side, and not as whole tables."""
+        return self.nonconcave or self.stock is not None
 
     @property
     def size(self) -> int:
@@ -211,6 +229,7 @@ class Period:
         budget = self.budget.select(at)
         preferences = self.preferences.select(at)
         returns = self.returns and self.returns.select(at)
+        terms = self.terms and self.terms.select(at)
         shared = {id(self.budget): budget, id(self.preferences): preferences}
         return replace(
             self,
@@ -222,6 +241,8 @@ class Period:
             aggregate_states=rows(self.aggregate_states, at),
             levels=None if self.levels is None else rows(self.levels, at),
             returns=returns,
+            terms=terms,
+            one_node=self.one_node and self.one_node.select(at),
         )
 
     def with_preferences(self, preferences: Preferences) -> Self:
@@ -277,6 +298,13 @@ class Problem(Protocol):
     def changed(self, parameters: Mapping[Path, object]) -> Self:
         """Return the problem with other values of some parameters."""
 
+    @property
+    def nodes(self) -> Nodes | None:
+        """The grids of its second state, once a solver has chosen them."""
+
+    def on_nodes(self, nodes: Nodes | None) -> Self:
+        """Return the problem with its second state on these grids."""
+
     def with_unemployment(self, rate: float | None) -> Self:
         """Return the problem at a date when unemployment is off its long-run rate."""
 
@@ -293,12 +321,17 @@ class Problem(Protocol):
 def all_alike(problem: Problem) -> bool:
     """Say whether all households of a type with an infinite horizon have the same history."""
     traits = problem.traits
-    parts = traits.options.size > 1 or traits.invests
+    parts = traits.options.size > 1 or traits.invests or traits.second is not None
     return not parts and is_riskless(problem.states, problem.risks)
 
 
 def labor_responds(period: Period) -> bool:
-    """Say whether labor depends on the option, on the last one, or on a chain that options move."""
+    """Say whether labor depends on the option, on the last one, or on a chain that options move.
+
+    It also does if it depends on a second state.
+    """
+    if period.terms is not None and (period.terms.state.is_income or period.terms.rules.reads("labor")):
+        return True
     factors = period.states.factors
     sizes = [len(labels) for labels in factors.values()]
     labor = period.labor.reshape(period.size, *sizes, period.options.rows_per_state, -1)

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hetmacro.engine.planning.decision import Planning
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import rows
 from hetmacro.engine.period import Period
@@ -63,7 +64,7 @@ class SavingPolicy:
     @property
     def branches(self) -> Branches | None:
         """The upper envelope, if saving takes one."""
-        return self.choices.branches if self.period.nonconcave else None
+        return None if self.choices.envelope is None else self.choices.branches
 
     @cached_property
     def nodes(self) -> Array:
@@ -107,15 +108,32 @@ DEMANDS = {
 }
 
 
+CLASH = 0.05  # the relative gap between two candidates' consumption that no grid can cause
+UPPER_ENVELOPE = "a parameter that holds hm.Choice([0]), which turns on the upper envelope"
+
+
+def _require_one_candidate(policy: SavingPolicy, decision: Planning) -> None:
+    """Refuse a second state under which quite different plans meet the first-order conditions."""
+    if decision.clash(policy.grid, policy.table) > CLASH:
+        traits = policy.period.traits
+        raise ParameterError(
+            f"Several plans meet the first-order conditions of {traits.name}, so its hooks make "
+            f"the problem not concave in assets and {decision.terms.state.name}. Give the agent "
+            f"{UPPER_ENVELOPE}."
+        )
+
+
 def require_concave(policy: SavingPolicy) -> SavingPolicy:
     """Refuse a policy whose endogenous grid folds back, or which is not finite."""
     period = policy.period
-    if not np.isfinite(policy.table if period.nonconcave else policy.nodes).all():
+    if not np.isfinite(policy.table if period.has_sides else policy.nodes).all():
         raise ConvergenceError(
             f"The policy has NaN or infinity at {period.where}. Check the hooks over the whole "
             "grid, or lower its top with grid=AssetGrid(top=...)."
         )
-    if period.nonconcave:
+    if isinstance(period.decision, Planning) and not period.nonconcave:
+        _require_one_candidate(policy, period.decision)
+    if period.has_sides:
         return policy
     richest = policy.table[..., -1]
     is_iterated = period.preferences.recursive and period.traits.lifetime is None
@@ -132,7 +150,6 @@ def require_concave(policy: SavingPolicy) -> SavingPolicy:
         demands = "; ".join(f"{period.traits.describe(hook)} {DEMANDS[hook]}" for hook in suspects)
         raise ParameterError(
             f"The endogenous grid is not increasing near assets of {assets:.4g}, so the problem is "
-            f"not concave there: {demands}. Or give the agent a parameter that holds "
-            "hm.Choice([0]), which turns on the upper envelope."
+            f"not concave there: {demands}. Or give the agent {UPPER_ENVELOPE}."
         )
     return policy

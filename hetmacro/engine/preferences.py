@@ -1,5 +1,6 @@
 """Utility, hours of work and bequests, bound to the states that they depend on."""
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -35,7 +36,7 @@ class Bequest(NamedTuple):
 
     weight: Numbers  # by age, with the chance of dying after it
     returns: Numbers
-    shift: float
+    shift: Numbers
     curvature: float
     worth: float = 1.0  # a factor on the estate with its shift, by which welfare tells its part
 
@@ -146,6 +147,10 @@ class Preferences:
     def of_households(self, row: Array) -> Self:
         """Return the preferences of a flat list of households. `row` numbers (B, P)."""
         return self._picked(partial(of_households, self.shape, row), row.shape)
+
+    def with_states(self, changes: dict[str, Numbers]) -> Self:
+        """Return the preferences at other values of some states."""
+        return replace(self, states=ChainMap(changes, self.states))  # type: ignore[arg-type]
 
     @cached_property
     def _members(self) -> list[Self]:

@@ -57,7 +57,7 @@ class Verdict(NamedTuple):
 
 def judge(histogram: LongRun) -> Verdict:
     """Return whether the lottery spreads a histogram too much, and what can be done about it."""
-    if histogram.max_age is not None or histogram.power == 0:
+    if histogram.max_age is not None or histogram.power == 0 or histogram.law.period.stock:
         return Verdict(histogram)
     period = histogram.law.period
     diffusion = Diffusion.of(histogram.law, histogram.mass)

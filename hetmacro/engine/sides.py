@@ -5,6 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from hetmacro.engine.stock_outcomes import StockOutcomes, choices_of
+from hetmacro.engine.planning.decision import StockSides
+from hetmacro.engine.planning.planner import Deeds
+from hetmacro.engine.budget import Budget
+from hetmacro.engine.batch import row
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
@@ -18,21 +23,25 @@ class SideOutcomes(Outcomes):
     node: Array
 
     def __init__(self, policy: SavingPolicy, grid: Array, sides: Sides) -> None:
-        super().__init__(policy, sides.cell, assets=sides.assets, node=sides.node)
+        Outcomes.__init__(self, policy, sides.cell, assets=sides.assets, node=sides.node)
         self.grid = grid
         self.sides = sides
         self.chance = sides.chance
 
-    @classmethod
-    def of(cls, policy: SavingPolicy, grid: Array, gift: Array | None = None) -> Self:
-        """Return those on a grid (B or 1, K). `assets` reflect any `gift`, but `cash` does not."""
-        decision = policy.period.decision
-        assert isinstance(decision, Weighing)
-        return cls(policy, grid, decision.sides(policy.choices, grid, gift))
+    @property
+    def line(self) -> Array:
+        """A number for each that is the same for those who differ only in liquid wealth."""
+        return self.cell
+
+    @property
+    def branches(self) -> int:
+        """The number of lines in each cell."""
+        return 1
 
     def among(self, chosen: Array) -> Self:
         """Return some of them."""
-        return type(self)(self.policy, self.grid, Sides(*(column[chosen] for column in self.sides)))
+        sides = self.sides._make(column[chosen] for column in self.sides)
+        return type(self)(self.policy, self.grid, sides)
 
     @cached_property
     def carried(self) -> Array:
@@ -86,10 +95,58 @@ class SideOutcomes(Outcomes):
         return self._as_lucky(self._with_more(amount, 1 - self.mpc.clip(0, 1)), amount)
 
 
+class StockSideOutcomes(StockOutcomes, SideOutcomes):
+    """The same for a household with a second state, whose cells part by branch too."""
+
+    def __init__(self, policy: SavingPolicy, grid: Array, sides: StockSides) -> None:
+        SideOutcomes.__init__(self, policy, grid, sides)  # type: ignore[arg-type]
+        self.adjusted = sides.adjusted
+        self.mpc = sides.mpc
+        self.deeds = Deeds(sides.consumption, sides.assets, sides.stock, sides.deposit, sides.cost)
+
+    @cached_property
+    def stock(self) -> Array:  # type: ignore[override]
+        """The second state that each carries in."""
+        nodes = self.terms.opening
+        return nodes[self.member % len(nodes), self.period.options.node_of(self.own_row)]
+
+    @cached_property
+    def budget(self) -> Budget:
+        """Each one's budget, as it has been tabulated."""
+        return self.period.budget.of_households(self.cell)
+
+    @property
+    def _labor_per_hour(self) -> Array:
+        return self.period.labor.ravel()[self.cell]
+
+    @property
+    def line(self) -> Array:
+        """A number for each that is the same for those who differ only in liquid wealth."""
+        draws = self.period.shape[2]
+        return (2 * self.row + self.adjusted) * draws + self.cell % draws
+
+    @property
+    def branches(self) -> int:
+        """The number of lines in each cell."""
+        return 2
+
+    def given(self, gift: Numbers) -> Outcomes:
+        """Return them as they are, since all that they do reflects the `gift`."""
+        return self
+
+
+def sides_on(policy: SavingPolicy, grid: Array, gift: Array | None = None) -> SideOutcomes:
+    """Return the sides on a grid (B or 1, K). `assets` reflect any `gift`, but `cash` does not."""
+    decision = policy.period.decision
+    if isinstance(decision, Weighing):
+        return SideOutcomes(policy, grid, decision.sides(policy.choices, grid, gift))
+    return StockSideOutcomes(policy, grid, choices_of(policy).sides(grid, gift))
+
+
 def cells_on(policy: SavingPolicy, incoming: Array) -> tuple[Outcomes, Array, Array]:
     """Return the cells that can hold anybody, with the node (B, S, K) of each and its share."""
-    if policy.period.nonconcave:
-        sides = SideOutcomes.of(policy, incoming)
+    if policy.period.has_sides:
+        sides = sides_on(policy, incoming)
         return sides, sides.origin, sides.chance
     _, states, slots, _ = policy.period.shape
     size = incoming.shape[1]

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
+from hetmacro.engine.crowding import require_room
 from hetmacro import checks, limits
 from hetmacro.engine import resolution, sharpen
 from hetmacro.engine.asymptote import extended
 from hetmacro.engine.batch import only
 from hetmacro.engine.cross_section import CrossSection, Part
-from hetmacro.engine.existence import require_distribution
+from hetmacro.engine.existence import long_run_power
 from hetmacro.engine.exogenous import Lifetime
 from hetmacro.engine.groups import Group
 from hetmacro.engine.histograms import (
@@ -72,7 +73,10 @@ class SolvedType(ABC):
 
     def keywords(self, *own: str) -> list[str]:
         """Return the keywords that a query may have, given those of this kind of solution."""
-        return ["state", *self.problem.traits.options.names, *own]
+        traits = self.problem.traits
+        second = traits.second
+        of_stock = [] if second is None else [second.name, *["adjusted"] * second.is_traded]
+        return ["state", *traits.options.names, *of_stock, *own]
 
     def sketch(self) -> list[LabeledPolicy]:
         """Return the policies from which a plot takes some."""
@@ -115,6 +119,8 @@ class AtConstantPrices(SolvedType):
 
     def _on_a_fine_grid(self, find: Callable[[HistogramGrid | None], H]) -> H:
         """Return a histogram on a grid that is fitted to a pilot, and grows until it holds all."""
+        if self.policy.period.stock is not None:  # its policy has been solved on such a grid
+            return require_room(find(HistogramGrid(self.policy.above_limit, self.solved.guess)))
         points = resolution.histogram_points(self.policy.period)
         histogram = find(find(None).refitted(points))
         while is_too_short(histogram):
@@ -148,7 +154,7 @@ class Perpetual(AtConstantPrices):
     def extended(self) -> SavingPolicy:
         """The policy for queries, which may lie far above its grid."""
         period = self.policy.period
-        if not self.problem.traits.scaled or period.levels is not None or period.nonconcave:
+        if not self.problem.traits.scaled or period.levels is not None or period.has_sides:
             return self.policy
         return self.far or extended(self.policy)
 
@@ -179,12 +185,7 @@ class Perpetual(AtConstantPrices):
         return dict(self.solved.prices)
 
     def _find_histogram(self) -> LongRun:
-        risks = self.problem.risks
-        power = 1.0
-        if risks.mortal and risks.passed_on(1) >= 1:  # mean income is infinite, so count heads
-            power = 0.0
-        else:
-            require_distribution(self.policy.period)
+        power = long_run_power(self.policy.period)
 
         def find(grid: HistogramGrid | None) -> LongRun:
             return LongRun.find(self.solved, grid, power) if grid else pilot_of(self.solved, power)

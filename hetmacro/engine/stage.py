@@ -40,15 +40,17 @@ class Value(NamedTuple):
     duration: Array | None = None  # (members, P, T or 1, 1): the periods that it stands for
     excess: Array | None = None  # its derivative in the risky share, per unit of assets
     share: Array | None = None  # the best one, once that has been found
+    stock_slope: Array | None = None  # its derivative in a second state
 
     def mapped(self, linear: Callable[[Array], Array]) -> "Value":
         """Return the value after a linear map that leaves assets as they are."""
-        slope, level, duration, excess, _ = self
+        slope, level, duration, excess, _, stock_slope = self
         return Value(
             None if slope is None else linear(slope),
             None if level is None else linear(level),
             None if duration is None else linear(duration),
             None if excess is None else linear(excess),
+            stock_slope=None if stock_slope is None else linear(stock_slope),
         )
 
 
@@ -186,7 +188,7 @@ class Stage(ABC):
 
     def with_parts(self, parts: Mapping[int, object]) -> Self:
         """Return the stage with these parts in place of those whose ids they are listed by."""
-        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        own = {field.name: getattr(self, field.name) for field in fields(self) if field.init}
         changes: dict[str, Any] = {name: parts[id(x)] for name, x in own.items() if id(x) in parts}
         return replace(self, **changes) if changes else self
 
@@ -237,6 +239,21 @@ class Decision(Stage):
     needs_level = False  # whether it compares values, and not only their slopes
     quantities = 1  # in its table
 
+    @property
+    def nonconcave(self) -> bool:
+        """Whether saving may jump."""
+        return self.needs_level
+
+    @property
+    def open_rows(self) -> Array | None:
+        """Whether each row's option can be taken after some draw, (B or 1, P), if it has options."""
+        return None
+
+    @property
+    def is_abrupt(self) -> bool:
+        """Whether there are several options, and no taste shocks to smooth the choice."""
+        return False
+
     @abstractmethod
     def first_guess(self, grid: Array) -> Array:
         """Return a table from which to iterate, on a grid (1, A)."""
@@ -286,16 +303,6 @@ class Weighing(Decision):
 
     needs_level = True
     quantities = 2
-
-    @property
-    @abstractmethod
-    def open_rows(self) -> Array:
-        """Whether each row's option can be taken, after some transitory draw: (B or 1, P)."""
-
-    @property
-    @abstractmethod
-    def is_abrupt(self) -> bool:
-        """Whether there are several options, and no taste shocks to smooth the choice."""
 
     @abstractmethod
     def sides(self, choices: Choices, carried: Array, gift: Array | None = None) -> Sides:

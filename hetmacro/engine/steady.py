@@ -199,37 +199,3 @@ def on_points(record: AtConstantPrices, points: int) -> AtConstantPrices:
         above_limit = resolution.policy_grid(period, points, policy.limits[0])
         policy = perpetual_policy(period, above_limit, policy, resolution.TOLERANCE)
     return at_constant_prices(SteadyPolicy(record.problem, record.solved.prices, policy))
-
-
-def _like(period: Period, other: Period) -> bool:
-    """Say whether a policy of one period can serve as a guess for the other."""
-    if period.preferences.recursive and period.nonconcave:  # its level is a power of consumption
-        return False
-    return period.shape[1] == other.shape[1] and type(period.decision) is type(other.decision)
-
-
-def solve_at_prices(
-    problem: Problem, prices: PriceTable, tolerance: float, max_iterations: int
-) -> AtConstantPrices:
-    """Return a type's policy. An infinite horizon starts from a coarse grid, or from a guess."""
-    if problem.traits.lifetime is not None:
-        solver = SteadySolver(problem, prices)
-        solver.refine(resolution.policy_points(solver.period, resolution.LIFE_POINTS))
-        solver.solve(tolerance)
-        return solver.record()
-    checks.number("tolerance", tolerance, at_least=1e-10)
-    checks.integer("max_iterations", max_iterations, at_least=1)
-    tolerance, max_iterations = fineness.convergence(tolerance, max_iterations)
-    solver = SteadySolver(problem, prices)
-    earlier = warm.recall()
-    if earlier is not None and _like(earlier.period, solver.period):
-        solver.policy = earlier
-    else:
-        solver.solve(max(tolerance, 1e-2 if solver.period.nonconcave else 1e-4), max_iterations)
-    patient = fortunes.is_near_random_walk(solver.period)
-    usual = resolution.PATIENT_POINTS if patient else resolution.POLICY_POINTS
-    solver.refine(resolution.policy_points(solver.period, usual))
-    solver.solve(tolerance, max_iterations)
-    record = solver.record()
-    warm.keep(record.policy)
-    return record

@@ -56,8 +56,9 @@ class _SameWeights(Weighted):
 
     def __call__(self, after: Value, at: slice) -> Value:
         """Return the mean of whichever parts the value has."""
-        if after.level is None and after.excess is None and after.slope is not None:
-            return Value(self._mean(after.slope, at))  # which is faster
+        slope, level, _, excess, _, stock_slope = after
+        if level is None and excess is None and stock_slope is None and slope is not None:
+            return Value(self._mean(slope, at))  # which is faster
         return after.mapped(lambda values: self._mean(values, at))
 
 

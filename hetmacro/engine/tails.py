@@ -14,6 +14,7 @@ from hetmacro.engine.outcomes import Outcomes
 
 DOUBTFUL = 2e-3  # the share of a total that may lie where the grid does not resolve it
 FAR = 1e-6  # the far tail begins where this share of all wealth is left
+FAR_OFF = 1000  # or with a second state, at so many times the mean of both
 NOBODY = np.zeros((3, 0), int)
 
 

@@ -102,7 +102,7 @@ class Tally(Measure):
 
     def values(self, outcomes: Outcomes, name: str) -> Array:
         """Return the outcome of each household."""
-        return plain(self._function(outcomes), outcomes.cell.shape)
+        return plain(self._function(outcomes) * outcomes.unit**self._power, outcomes.cell.shape)
 
     def power(self, name: str, cells: CrossSection) -> float:
         """Return the known power."""
@@ -125,7 +125,9 @@ class Mean(Measure):
 
     def values(self, outcomes: Outcomes, name: str) -> Array:
         """Return the outcome of each household, at a permanent income of 1."""
-        extra = {"type": name, "permanent_income": 1.0}
+        extra: dict[str, object] = {"type": name}
+        if "permanent_income" not in outcomes.names:
+            extra["permanent_income"] = 1.0
 
         def column(key: str) -> Array:
             return np.full(outcomes.cell.size, extra[key]) if key in extra else outcomes[key]
@@ -163,9 +165,9 @@ class Mean(Measure):
     def totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
         """Return the totals, by a shortcut where there is one."""
         period = law.period
-        if self.of == "assets":
+        if self.of == "assets" and period.stock is None:
             return masses.assets
-        curved = period.preferences.chooses_hours or not period.budget.linear or period.nonconcave
+        curved = period.preferences.chooses_hours or not period.budget.linear or period.has_sides
         of_portfolio = period.returns is not None and self.of in (
             *COLUMNS,
             "wealth",

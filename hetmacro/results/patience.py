@@ -16,7 +16,7 @@ from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period, PriceTable, Problem
 from hetmacro.engine.power import Power
 from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
-from hetmacro.engine.steady import solve_at_prices
+from hetmacro.engine.solve import solve_at_prices
 from hetmacro.errors import InfeasibleError, ParameterError
 from hetmacro.numerics import bracketed_roots
 from hetmacro.parameters import FrozenMap

@@ -23,6 +23,8 @@ def audit(hooks: Hooks, period: Period, growing: bool, scales: bool) -> None:
     if own_preferences:
         _require_consistent_utility(hooks, period)
     _require_entry_by_entry(hooks, period)
+    if period.traits.second is not None:  # compiling has checked how its hooks scale
+        return
     if period.levels is not None:
         if growing:
             raise ParameterError(

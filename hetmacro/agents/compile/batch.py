@@ -33,6 +33,8 @@ class Batch:
     dilution: Numbers  # the aggregate growth by which incoming assets are divided
     permanent_income: Numbers = 1.0  # at which hooks are called
     allowed: Array | None = None  # (B or 1, P, T, 1), if some options may be closed
+    stock: Numbers = 0.0  # any second state, per unit of permanent income: a number, or by row
+    next_stock: Numbers = 0.0  # and the node with which each row ends
 
     @property
     def options(self) -> Options:
@@ -75,8 +77,18 @@ class Batch:
             own = values[aggregate, :, None, None]
             states[name] = own if repeats == 1 else np.repeat(own, repeats, axis=1)
         states |= self._option_columns
+        if (second := self.features.second) is not None and not second.is_income:
+            states[second.name] = self.stock * self.permanent_income
         if as_chosen and self.allowed is not None:
             states |= self._among(self.allowed.max(axis=2, keepdims=True))
+        return states
+
+    def taste_states(self) -> dict[str, Numbers]:
+        """Return the states that preferences may read. An illiquid asset counts as it ends."""
+        states = self.lasting_states()
+        if (second := self.features.second) is not None and second.is_traded:
+            del states[second.name]
+            states[second.next_name] = self.next_stock * self.permanent_income
         return states
 
     @staticmethod

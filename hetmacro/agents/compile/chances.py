@@ -56,6 +56,8 @@ def _a_period_ago(batch: Batch, table: Numbers) -> Numbers:
 def _arguments(batch: Batch, came_from: int) -> tuple[State, Prices]:
     """Return the hook's arguments: the states that are left, and the prices that are met."""
     states = batch.lasting_states(as_chosen=False, aggregate_state=came_from)
+    if (second := batch.features.second) is not None and not second.is_income:
+        del states[second.name]  # it has moved on by the time that the chains do
     earlier = {name: _a_period_ago(batch, values) for name, values in states.items()}
     return State(earlier), Prices({name: on_members(x) for name, x in batch.prices.items()})
 

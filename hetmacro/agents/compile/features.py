@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, NoReturn, Protocol
 
+from hetmacro.engine.stock import SecondState
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.portfolio import Portfolio
 from hetmacro.arrays import Array, Numbers
@@ -38,6 +39,7 @@ class Features(NamedTuple):
     options: Options = NO_CHOICE
     taste_scale: float = 0.0
     floor: float | None = None  # on cash
+    second: SecondState | None = None
 
     @property
     def nonconcave(self) -> bool:

@@ -85,6 +85,7 @@ class Hooks:
         self.probe = HookProbe(agent, traits.name)
         self._prices = prices
         self._options = traits.options
+        self._second = traits.second
 
     @property
     def where(self) -> str:
@@ -118,6 +119,12 @@ class Hooks:
             return (
                 f"There is no state {options.last_name!r}, since the Choice {options.name} has no "
                 "initial. Give it one, which is the last option of newborns."
+            )
+        second = self._second
+        if second is not None and f"state {second.name!r}" in str(error):
+            return (
+                f"It cannot read state.{second.name}. With an Illiquid, preferences read "
+                f"state.{second.next_name}; and choice_chances reads no second state."
             )
         return str(error)
 

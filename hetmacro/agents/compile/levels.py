@@ -4,6 +4,7 @@ The engine works per unit of p. If p is the same for everybody of an age, any ho
 those terms: call it at that age's p, and divide the answer by the right power of p.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ def certain_income(features: Features) -> Array | None:
     """Return p at each age, if it is the same for everybody of that age and has no trend."""
     risks = features.risks
     at_birth = features.newborns.income.values
+    if features.second is not None and features.second.is_income:
+        return None
     if not features.scaled or risks.trend != 1 or risks.random_growth:
         return None
     if features.lifetime is None:
@@ -76,11 +79,22 @@ class PerUnit:
         p = state.permanent_income
         return self.agent.wealth_utility(assets * p, state) * p ** (self.agent.risk_aversion - 1)
 
+    def adjustment_cost(self, deposit: Array, held: Array, state: State, prices: Prices) -> Array:
+        """Return that of ``deposit × p``, over p."""
+        p = state.permanent_income
+        return self._hook("adjustment_cost")(deposit * p, held * p, state, prices) / p
+
+    def law_of_motion(self, c: Array, state: State, prices: Prices) -> Array:
+        """Return the stock that follows from ``c × p``, over p."""
+        p = state.permanent_income
+        return self._hook("law_of_motion")(c * p, state, prices) / p
+
+    def _hook(self, name: str) -> Callable[..., Array]:
+        return getattr(self.agent, name)
+
     def choice_utility(self, state: State) -> Numbers:
         """Return that of the option, over ``p**(1 − ρ)``."""
-        hook = self.__getattr__("choice_utility")
-        assert callable(hook)
-        return hook(state) * state.permanent_income ** (self.agent.risk_aversion - 1)
+        return self._hook("choice_utility")(state) * state.permanent_income ** (self.agent.risk_aversion - 1)
 
 
 def alike(first: Array, second: Array) -> bool:

@@ -7,6 +7,10 @@ from typing import Self, cast
 
 import numpy as np
 
+from hetmacro.engine.stock import Nodes
+from hetmacro.engine.exogenous import Newborns
+from hetmacro.agents.compile.second import StockRules, at_first_amount, on_grid, require_one_wage, terms_on, with_newborns
+from hetmacro.agents.compile.second_audit import audit_costs, cannot_scale, unscalable_hook
 from hetmacro import names
 from hetmacro.agents.compile.audit import audit, require_fixed_hours
 from hetmacro.agents.compile.batch import Batch, on_members
@@ -16,7 +20,7 @@ from hetmacro.agents.compile.features import Features, Household
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.compile.levels import PerUnit, certain_income, levels_matter
 from hetmacro.agents.compile.prices import by_member
-from hetmacro.agents.compile.stages import stages_of
+from hetmacro.agents.compile.stages import stages_of, stages_with_stock
 from hetmacro.agents.compile.states import NO_RISK, Surroundings, markov_states
 from hetmacro.agents.compile.tables import bequest_before, tabulate
 from hetmacro.arrays import Array, Numbers
@@ -33,6 +37,7 @@ class AgentProblem:
 
     household: Household
     surroundings: Surroundings = NO_RISK
+    nodes: Nodes | None = None
 
     @property
     def agent(self) -> Parameters:
@@ -42,7 +47,7 @@ class AgentProblem:
     @cached_property
     def features(self) -> Features:
         """What its class makes of its parameters."""
-        return self.household.__features__()
+        return with_newborns(self.household.__features__())
 
     @property
     def risks(self) -> Risks:
@@ -72,14 +77,20 @@ class AgentProblem:
             own_hooks=features.own_hooks,
             options=features.options,
             invests=agent.portfolio is not None and agent.portfolio.limits != (0, 0),
+            second=features.second,
         )
+
+    def on_nodes(self, nodes: Nodes | None) -> Self:
+        """Return the problem with its second state on these grids."""
+        return replace(self, nodes=nodes)
 
     def _batch(self, prices: PriceTable, dates: int, outlook: Outlook | None) -> Batch:
         lifetime = self.features.lifetime
         table = by_member(prices, lifetime)
         if outlook is None:
             size = dates if lifetime is None else lifetime.years.size
-            return Batch(size, self.features, self.states, table, np.zeros(1, int), 1.0)
+            batch = Batch(size, self.features, self.states, table, np.zeros(1, int), 1.0)
+            return at_first_amount(batch)
         dilution = outlook.growth[outlook.states]
         return Batch(dilution.size, self.features, self.states, table, outlook.states, dilution)
 
@@ -100,10 +111,23 @@ class AgentProblem:
         if not (features.users_code or features.in_levels):
             return None
         certain = certain_income(features)
+        if features.second is not None and not features.in_levels:
+            return self._levels_beside_stock(batch, certain)
         if certain is None or features.in_levels:
             return certain
         hooks = self._hooks(batch.prices, per_unit=True)
         return certain if levels_matter(hooks, batch, certain) else None
+
+    def _levels_beside_stock(self, batch: Batch, certain: Array | None) -> Array | None:
+        """Do the same with a second state. If p is not certain, hooks must scale."""
+        second = self.features.second
+        assert second is not None
+        if second.is_income or not self.features.scaled or self.features.refuse:
+            return None
+        hooks = self._hooks(batch.prices, per_unit=True)
+        if (hook := unscalable_hook(hooks, batch, certain)) and certain is None:
+            raise cannot_scale(hooks, hook, second.name)
+        return certain if hook else None
 
     def period(
         self,
@@ -115,13 +139,24 @@ class AgentProblem:
     ) -> Period:
         """Compile the agent at these prices."""
         batch = self._batch(prices, dates, outlook)
+        period = self._plain(batch, later and later.plain, outlook)
+        if self.nodes is None:
+            return period
+        return self._with_stock(period, on_grid(batch, self.nodes), later)
+
+    def _opened(self, batch: Batch) -> Batch:
         if "choice_allowed" in self.features.own_hooks:
-            batch = self._with_open_options(batch)
+            return self._with_open_options(batch)
+        return batch
+
+    def _plain(self, batch: Batch, later: Period | None, outlook: Outlook | None) -> Period:
+        """Return the period with any second state fixed at one amount."""
+        batch = self._opened(batch)
         levels = self._levels(batch)
         if levels is not None:
             batch = replace(batch, permanent_income=on_members(levels))
         hooks = self._hooks(batch.prices, per_unit=levels is not None)
-        tables = tabulate(hooks, batch, outlook)
+        tables = tabulate(hooks, batch, outlook, None)
         on_estates = None
         if (motive := self.features.bequest) is not None:
             paying = later or tables
@@ -142,6 +177,41 @@ class AgentProblem:
             probe=hooks.probe,
             levels=levels,
             returns=tables.returns,
+            terms=tables.terms,
+        )
+
+    def _with_stock(self, plain: Period, batch: Batch, later: Period | None) -> Period:
+        """Return the period on the grids of its second state."""
+        assert self.nodes is not None
+        assert plain.terms is not None
+        is_income = plain.terms.state.is_income
+        batch = self._opened(batch)
+        if plain.levels is not None:
+            batch = replace(batch, permanent_income=on_members(plain.levels))
+        hooks = self._hooks(batch.prices, per_unit=is_income or plain.levels is not None)
+        tables = tabulate(hooks, batch, None, plain)
+        preferences = replace(tables.preferences, bequest=plain.preferences.bequest)
+        rules = StockRules(hooks, self.features, tables.budget, preferences)
+        paying = (later or plain).plain.budget if plain.traits.lifetime else None
+        terms = terms_on(self.nodes, plain.terms, rules, paying)
+        require_one_wage(terms, batch, tables.budget)
+        traits = plain.traits._replace(options=batch.options)
+        risks = plain.risks
+        if is_income:  # histograms then count heads, whatever permanent income does
+            traits = traits._replace(scaled=False, newborns=Newborns(traits.newborns.assets))
+            certain = np.ones((len(risks.growth), 1))
+            risks = replace(risks, growth=certain, growth_chances=certain, trend=1.0)
+        return replace(
+            plain,
+            stages=stages_with_stock(plain, batch, tables._replace(preferences=preferences), terms),
+            traits=traits,
+            budget=tables.budget,
+            preferences=preferences,
+            labor=tables.labor,
+            risks=risks,
+            prices_read=plain.prices_read | tables.prices_read,
+            terms=terms,
+            one_node=plain,
         )
 
     def changed(self, parameters: Mapping[Path, object]) -> Self:
@@ -155,9 +225,11 @@ class AgentProblem:
     def audit(self, period: Period, *, growing: bool = False) -> None:
         """Refuse hooks that contradict each other, or cannot be scaled in a `growing` economy."""
         if self.features.users_code:
+            period = period.plain
             hooks = self._hooks(period.prices, per_unit=period.levels is not None)
             scales = period.levels is None and certain_income(self.features) is not None
             audit(hooks, period, growing, scales)
+            audit_costs(hooks, period, self.household)
         elif growing:
             require_fixed_hours(period)
 

@@ -4,6 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hetmacro.engine.stages.second import Accumulate, Adjust
+from hetmacro.engine.stages.beside import Beside, GrowBoth
+from hetmacro.engine.period import Period
+from hetmacro.engine.stock import StockTerms
 from hetmacro.agents.compile.batch import Batch
 from hetmacro.agents.compile.features import Household
 from hetmacro.agents.compile.returns import is_drawn_with_growth
@@ -89,3 +93,42 @@ def _decision(batch: Batch, tables: Tables) -> Decision:
         taste_scale=np.array([batch.features.taste_scale]),
         options=batch.options.size,
     )
+
+
+def stages_with_stock(
+    plain: Period, batch: Batch, tables: Tables, terms: StockTerms
+) -> tuple[Stage, ...]:
+    """Return the events of a period with a second state, given those at one amount of it."""
+    states = len(batch.states)
+    is_income = terms.state.is_income
+    stages: list[Stage] = []
+    for stage in plain.before_decision:
+        if isinstance(stage, Grow):
+            both = GrowBoth(
+                growth=stage.growth,
+                chances=stage.chances,
+                trend=stage.trend,
+                before=plain.calendar.preceding(terms.final, terms.final),
+                after=terms.opening,
+                windfall=np.ravel(plain.budget.windfall) ** terms.state.is_traded,
+                states=states,
+                is_income=is_income,
+            )
+            stages.append(both)
+        elif isinstance(stage, Transitory):
+            stages.append(stage)
+        else:
+            stages.append(Beside(stage, states, batch.options.born_at[None], is_income))
+    preferences = tables.preferences
+    decision = (Adjust if terms.state.is_traded else Accumulate)(
+        terms=terms,
+        budget=tables.budget,
+        preferences=preferences,
+        transitory=plain.risks.transitory,
+        options=batch.options,
+        utility=tables.option_utility,
+        taste_scale=batch.features.taste_scale,
+    )
+    # The decision counts the utility of wealth and of estates itself, as the stock bears on both.
+    hooks = preferences.hooks._replace(wealth_utility=None)
+    return (*stages, decision, Discount(replace(preferences, hooks=hooks, bequest=None)))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro.engine.stock import TRADE_COLUMNS, SecondState
 from hetmacro import checks, limits
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.arrays import Array
@@ -85,6 +86,8 @@ def markov_states(agent: Household, features: Features, surroundings: Surroundin
         joined = replace(joined, jobs=jobs, unemployment=rates)
     joined = _with_constants(joined, agent)
     _require_room_for(features.options, joined, taken)
+    if features.second is not None:
+        _require_free_names(features.second, {*taken, *joined.columns, *features.options.names})
     return joined
 
 
@@ -98,6 +101,17 @@ def _require_room_for(options: Options, states: MarkovStates, taken: set[str]) -
     limits.require_states(len(states) * options.memories)
     rows = len(states) * options.rows_per_state
     limits.require_memory(f"{rows:,} states and options", 4 * rows**2, "Use fewer of either")
+
+
+def _require_free_names(second: SecondState, taken: set[str]) -> None:
+    """Refuse a second state whose columns have names that are in use."""
+    twice = second.is_traded and second.name in TRADE_COLUMNS
+    for name in second.columns[second.is_income :]:
+        if twice or name in taken or name in KEYWORDS:
+            kind = "Illiquid" if second.is_traded else "Stock"
+            raise ParameterError(
+                f"The {kind} {second.name} adds a column {name!r}, a name in use. Rename one."
+            )
 
 
 def _chain(name: str, chain: MarkovChain) -> Chain:

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro.engine.stock import StockTerms
+from hetmacro.engine.period import Period
+from hetmacro.agents.compile.second import terms_of
 from hetmacro.agents.compile.batch import Batch, on_members
-from hetmacro.agents.compile.chances import moves_into
+from hetmacro.agents.compile.chances import Moving, moves_into
 from hetmacro.agents.compile.choices import option_utility
 from hetmacro.agents.compile.features import BequestMotive, Features
 from hetmacro.agents.compile.hooks import Hooks
@@ -32,6 +35,7 @@ class Tables(NamedTuple):
     transition: Array  # (B or 1, P, S), or under aggregate risk (Z, Z', P, S)
     option_utility: Array | None  # (B or 1, P, T), if saving takes an upper envelope
     returns: Returns | None
+    terms: StockTerms | None
 
 
 class Earnings(NamedTuple):
@@ -80,22 +84,22 @@ def _refuse_negative(hooks: Hooks, batch: Batch, name: str, values: Array) -> No
         )
 
 
-def tabulate(hooks: Hooks, batch: Batch, outlook: Outlook | None) -> Tables:
-    """Return the budget and the preferences, but for a bequest, which looks a period ahead."""
+def _budget(hooks: Hooks, batch: Batch, prices: Prices, scale: float | None) -> tuple[Budget, Array]:
+    """Return the budget and labor. Mean income is their `scale`, unless that is given."""
     agent = hooks.agent
     risks = batch.features.risks
     floor = batch.features.floor
     states = batch.budget_states(agent)
     price_tables = {name: on_members(price) for name, price in batch.prices.items()}
-    prices = Prices(price_tables)
 
     income, labor, wage = _earnings(hooks, batch, states, prices)
     if floor is None:
         _refuse_negative(hooks, batch, "income", income + wage)
     _refuse_negative(hooks, batch, "labor", labor)
     income = income + price_tables.get(LUMP_SUM, 0.0)
-    usual = income.clip(floor or 0) + 0.5 * wage
-    scale = float(exogenous_mean(usual, batch.shares, risks).mean()) or 1.0
+    if scale is None:
+        usual = income.clip(floor or 0) + 0.5 * wage
+        scale = float(exogenous_mean(usual, batch.shares, risks).mean()) or 1.0
 
     windfall = 1 / on_members(batch.dilution)
     if agent.annuities:
@@ -117,21 +121,34 @@ def tabulate(hooks: Hooks, batch: Batch, outlook: Outlook | None) -> Tables:
         scale=scale,
         floor=floor,
     )
+    return budget, labor
+
+
+def tabulate(hooks: Hooks, batch: Batch, outlook: Outlook | None, plain: Period | None) -> Tables:
+    """Return the budget and the preferences, but for a bequest, which looks a period ahead.
+
+    If the batch has the nodes of a second state, `plain` is its period at one amount of that.
+    """
+    prices = Prices({name: on_members(price) for name, price in batch.prices.items()})
+    budget, labor = _budget(hooks, batch, prices, plain and plain.scale)
     preferences = _preferences(hooks, batch, budget)
-    moving = moves_into(hooks, batch, outlook)
+    moving = moves_into(hooks, batch, outlook) if plain is None else Moving(np.empty(0))
     utility = option_utility(hooks, batch) if batch.features.nonconcave else None
     if batch.features.users_code:
         _remember(hooks, batch.features, budget, preferences, prices)
     risky = None
-    if agent.portfolio is not None:
+    if hooks.agent.portfolio is not None:
         risky = returns_of(hooks, batch, budget, prices, moving.transition)
+    terms = None
+    if batch.features.second is not None and plain is None:
+        terms = terms_of(hooks, batch, budget, preferences, prices)
     read = names_read(prices) | moving.prices_read
-    return Tables(budget, preferences, labor, read, moving.transition, utility, risky)
+    return Tables(budget, preferences, labor, read, moving.transition, utility, risky, terms)
 
 
 def _preferences(hooks: Hooks, batch: Batch, budget: Budget) -> Preferences:
     agent = hooks.agent
-    states = batch.lasting_states()
+    states = batch.taste_states()
     consumption_share = None
     bundle = None
     if isinstance(agent.hours, Leisure):
@@ -179,7 +196,7 @@ def _remember(
         "utility": (amounts, tastes),
         "marginal_utility": (amounts, tastes),
         "wealth_utility": (amounts, tastes),
-        "choice_utility": (State({"hours": budget.states["hours"], **preferences.states}),),
+        "choice_utility": (State({**budget.states, **preferences.states}),),
         "choice_allowed": (State(budget.states), prices),
     }
     if preferences.chooses_hours:

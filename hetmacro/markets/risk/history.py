@@ -15,7 +15,7 @@ from hetmacro.engine.luck import Arrival, ByDraw, with_luck
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period, all_alike
 from hetmacro.engine.permanent_income import Powers
-from hetmacro.engine.sides import SideOutcomes
+from hetmacro.engine.sides import SideOutcomes, sides_on
 from hetmacro.markets.parts.firms import capital_left, output
 from hetmacro.markets.parts.rules import statistics_of
 from hetmacro.markets.risk.simulate import EconomyRun
@@ -90,7 +90,7 @@ class History:
                 policy = own.solved.at(run.point(date), run.record.labor_gap[date])
                 by_draw = mass[: policy.period.opening_states, : policy.period.shape[2]]
                 if policy.period.nonconcave:
-                    outcomes: Outcomes = SideOutcomes.of(policy, own.incoming[None])
+                    outcomes: Outcomes = sides_on(policy, own.incoming[None])
                     by_cell = mass_of_cells(outcomes, by_draw.sum(axis=1))
                 else:
                     outcomes = Outcomes.on_grid(policy, own.incoming[None])

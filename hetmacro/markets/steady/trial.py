@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hetmacro.engine.solve import solver_for
 from hetmacro import names, threads
 from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.compile.states import NO_RISK, Surroundings
@@ -67,7 +68,7 @@ class Trial:
         self._parameters = parameters
         self._surroundings = surroundings
         self._problems = self._problems_with(parameters)
-        self.households = [SteadySolver(problem, prices) for problem in self._problems]
+        self.households = [solver_for(problem, prices) for problem in self._problems]
         self.cells: list[CrossSection] = []
         self.means: dict[str, float] = {}
 
