@@ -39,6 +39,8 @@ def _obstacle(agents: tuple[Agent, ...]) -> str | None:
     unshared = {*PREFERENCE_HOOKS, "gross_return", "wealth_utility"}
     if any(own.nonconcave for own in features):
         return "households have a Choice or a ConsumptionFloor, and so differ in what they do"
+    if any(own.second for own in features):
+        return "households have an Illiquid or a Stock"
     if any(agent.portfolio is not None for agent in agents):
         return "households have a portfolio, whose risk a family would pool away"
     if any(agent.elasticity_of_substitution is not None for agent in agents):

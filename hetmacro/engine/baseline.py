@@ -13,9 +13,11 @@ from hetmacro.engine.moves import Weighting, split_between
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
-from hetmacro.engine.prospects import Prospects, on_every_line
+from hetmacro.engine.prospects import Prospects
+from hetmacro.engine.stock_queries import on_every_line
 from hetmacro.engine.recursion import averaged
-from hetmacro.engine.steady import on_points
+from hetmacro.engine.solved import AtConstantPrices
+from hetmacro.engine.sides import landing
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.value import Anchor, anchor_along, expected_value
 from hetmacro.errors import ConvergenceError, ParameterError
@@ -80,9 +82,14 @@ class Unborn(Households):
 
     def mean(self, policy: SavingPolicy, figure: Figure) -> Array:
         """Return the mean (..., member) over their first state, their assets and their draws."""
-        assets = policy.period.traits.newborns.assets
+        period = policy.period
+        assets = period.traits.newborns.assets
         found = self._at(policy, figure, assets.values[None, None])
-        return found @ assets.chances @ policy.period.birth_shares
+        shares = period.birth_shares
+        if period.stock is not None and period.stock.state.is_income:  # figures are per unit of p
+            node = period.options.node_of(np.arange(shares.size) * period.options.size)
+            shares = shares * period.stock.opening[0, node] ** (1 - period.preferences.curvature)
+        return np.where(shares > 0, found @ assets.chances, 0) @ shares
 
 
 class Baseline:
@@ -90,13 +97,13 @@ class Baseline:
 
     The *slope* is its derivative in the log of the scale, at some `knots` of that log.
 
-    The policy is solved again if it is not on so many `points`.
+    Its `record` has the policy on the grids on which it is to be compared.
     """
 
-    def __init__(self, steady: SteadyType, points: int) -> None:
+    def __init__(self, steady: SteadyType, record: AtConstantPrices) -> None:
         preferences = steady.period.preferences
         self.steady = steady
-        record = on_points(steady.record, points)
+        record = record.valued
         self.policy = record.policy
         self.anchor = record.anchor
         self.isoelastic = not steady.period.traits.own_hooks.intersection(PREFERENCE_HOOKS)
@@ -104,7 +111,9 @@ class Baseline:
         if preferences.chooses_hours and not self.isoelastic:
             self._require_separable_hours()
         only_consumption = preferences.bequest is None and not preferences.likes_wealth
-        if steady.period.options.name and not preferences.logarithmic:
+        terms = steady.period.stock
+        has_tastes = steady.period.options.name or (terms is not None and terms.taste_scale)
+        if has_tastes and not preferences.logarithmic:
             only_consumption = False
         self.law = steady.law(self.policy)
         known = preferences.recursive or (self.isoelastic and only_consumption)
@@ -160,11 +169,9 @@ class Baseline:
         outcomes = prospects.outcomes
         if self.ahead is None:
             return prospects.mean(1 + self.anchor.duration.ravel()[outcomes.row])[None]
-        grids = self.law.final
-        node, up = split_between(grids, outcomes.assets, outcomes.member % len(grids))
-        low = self.ahead[:, outcomes.row, node]
-        high = self.ahead[:, outcomes.row, node + 1]
-        return prospects.mean(self._flows(outcomes) + low + up * (high - low))
+        ahead = self.ahead.reshape(len(self.ahead), -1)
+        later = sum(share * ahead[:, cell] for cell, share in landing(outcomes, self.law.final, True))
+        return prospects.mean(self._flows(outcomes) + later)
 
     def _with_larger_estates(self, people: Households) -> Array:
         """Return value if all estates counted for a little more. Policies hardly matter to that."""

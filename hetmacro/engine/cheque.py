@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hetmacro.engine.sides import landing
 from hetmacro import limits
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.forward import expected_later
@@ -30,10 +31,9 @@ class Spending:
 
     def _total(self, outcomes: Outcomes, income: Array, gift: Array | float = 0.0) -> Array:
         """Return consumption by date, of households who have this permanent income in all."""
-        node, share = locate(self._grids, outcomes.member, outcomes.assets)
-        node += outcomes.row * self._grids.shape[1]
-        saved = np.bincount(node, income * (1 - share), self._later.shape[1])
-        saved += np.bincount(node + 1, income * share, self._later.shape[1])
+        saved = np.zeros(self._later.shape[1])
+        for cell, share in landing(outcomes, self._grids):
+            saved += np.bincount(cell, income * share, saved.size)
         if isinstance(outcomes, SideOutcomes) and np.any(gift):
             outcomes = outcomes.given(gift)
         return np.append(income @ outcomes.consumption, self._later @ saved)
@@ -60,21 +60,23 @@ class Spending:
         for everybody together, and for any group if there are two options or no taste shocks.
         """
         period = people.period
-        shape = period.size, period.opening_states, period.options.size, period.shape[2], -1
+        shape = period.size, period.opening_states, period.options.size * people.branches, period.shape[2], -1
         size = people.grid.shape[1]
 
         def place(sides: SideOutcomes) -> Array:
-            return sides.cell * size + sides.node
+            return sides.line * size + sides.node
 
         def by_option(sides: SideOutcomes, values: Array) -> Array:
-            return np.bincount(place(sides), values, np.prod(period.shape) * size).reshape(shape)
+            count = np.prod(period.shape) * people.branches * size
+            return np.bincount(place(sides), values, count).reshape(shape)
 
         held = by_option(people, income)
         gifts = gift
         if gift.size > 1:  # all options of a cell get the same
             paid, heads = (by_option(people, x * people.chance).sum(axis=2) for x in (gift, 1))
             gifts = (paid / heads.clip(1e-300))[:, :, None]
-        gifts = np.broadcast_to(gifts, held.shape).reshape(*period.shape[:3], size)
+        gifts = np.broadcast_to(gifts, held[:, :, :: people.branches].shape)
+        gifts = gifts.reshape(*period.shape[:3], size)
 
         before = self._law.outcomes
         assert isinstance(before, SideOutcomes)
@@ -89,5 +91,6 @@ class Spending:
         def income_of(sides: SideOutcomes, total: Array, chance: Array) -> Array:
             return total.ravel()[place(sides)] * sides.chance / chance.ravel()[place(sides)]
 
-        with_gift = self._total(after, income_of(after, ending, new), gifts.ravel()[place(after)])
+        received = gifts.ravel()[after.cell * size + after.node]
+        with_gift = self._total(after, income_of(after, ending, new), received)
         return with_gift - self._total(before, income_of(before, held, old))

@@ -217,7 +217,8 @@ class CrossSection:
                 "A cheque needs households whose future prices are known: use the distribution "
                 "of a solution or of a stationary equilibrium, in levels."
             )
-        spent = Spending(self.future, periods).out_of(self.households, extra, weights)
+        unit = self.households.unit
+        spent = Spending(self.future, periods).out_of(self.households, extra / unit, weights * unit)
         return np.append(spent, (extra * weights).sum())
 
 

@@ -95,3 +95,20 @@ def require_room(histogram: H) -> H:
     """Return a histogram, unless its grids hold its households back."""
     report_overflow(histogram.law, overflow(histogram.law, opening_mass(histogram)))
     return histogram
+
+
+def require_room_on_path(law: LawOfMotion, mass: Array) -> None:
+    """Do the same for some dates of a path, with this opening mass (B, S, K)."""
+    period = law.period
+    assert period.stock is not None
+    shares = on_both_grids(law, mass) / (mass.sum() or 1.0)
+    at_top = max(shares[:, -1].sum(), shares[:, :, -1].sum())
+    if at_top < 1e-9 and (period.stock.state.is_traded or shares[:, 0].sum() < 1e-9):
+        return
+    found = overflow(law, mass)
+    for share, name in zip(found, ("assets", period.stock.state.name), strict=True):
+        if share > HARMFUL:
+            raise InfeasibleError(
+                f"This path takes {share:.3g} of all {name} past the end of its grid. Give it a "
+                "grid=hm.AssetGrid(top=...) with room for the path, or make the change smaller."
+            )

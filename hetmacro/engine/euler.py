@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from dataclasses import replace
+from hetmacro.engine.reach import mean_factors
+from hetmacro.engine.stock_outcomes import StockOutcomes
+from hetmacro.engine.stock_queries import StockProspects
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import Today
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.prospects import on_every_line
+from hetmacro.engine.stock_queries import on_every_line
 from hetmacro.engine.recursion import with_savings
 from hetmacro.engine.stage import DURATION, Stance, Value
 from hetmacro.engine.value import cells_ahead, looking_ahead, relative_value
@@ -90,3 +94,62 @@ def euler_errors(outcomes: Outcomes, later: SavingPolicy | None) -> Array:
         node = (np.searchsorted(grid, assets) - 1).clip(0, grid.size - 2)
     at_kink = (grid[node] < 0) & (grid[node + 1] > 0) & (not today.budget.linear)
     return np.where(at_kink, 0.0, np.where(share <= 0, (-gap).clip(0), np.abs(gap)))
+
+
+def _chances_of_states(later: Period) -> Array:
+    """Return the chances (P, S) of living on into each state, with both at one node of the stock."""
+    plain = later.plain
+    chances = np.eye(plain.opening_states)[None, :, None]
+    for stage in reversed(plain.before_decision):
+        if not stage.opens:
+            chances = stage.scaling(chances, 0, 0)
+    return chances[0, :, 0]
+
+
+def _worth(people: StockOutcomes) -> Array:
+    """Return the marginal value of cash, which a habit sets apart from marginal utility."""
+    c = np.maximum(people.consumption, people.period.preferences.floor)
+    marginal = people.preferences.marginal(c)
+    terms = people.terms
+    return marginal * people.read("worth") if terms.steers and not terms.state.is_traded else marginal
+
+
+def _later_slope(today: StockOutcomes, later: SavingPolicy) -> Array:
+    """Return V'(a) for each household, as the next period starts."""
+    period = later.period
+    risks = period.plain.risks
+    options = period.options
+    chances = _chances_of_states(period)[today.period.options.without_node(today.own_row)]
+    who, state = np.nonzero(chances)
+    opening = options.with_node(state * options.size, 0) // options.size
+    total = np.zeros(today.cell.size)
+    for chance, growth in zip(risks.growth_chances[0], risks.growth[0], strict=True):
+        factor = mean_factors(period.plain)[0]
+        relative = growth / (risks.growth_chances[0] @ risks.growth[0])
+        factor *= relative if today.terms.state.is_income else 1 / relative
+        ends = today.assets[who] / growth, today.next_stock[who] * factor
+        prospects = StockProspects(later, opening, *ends)
+        people = prospects.outcomes
+        returns = people.budget.marginal_return(people.carried) * (people.top_up == 0)
+        slopes = chances[who, state] * prospects.mean(returns * _worth(people))
+        weight = chance * growth**-period.preferences.risk_aversion
+        total += weight * np.bincount(who, slopes, total.size)
+    return total
+
+
+def stock_euler_errors(today: StockOutcomes, later: SavingPolicy | None) -> Array:
+    """Return the same with a second state, for the Euler equation of the liquid asset."""
+    preferences = today.preferences
+    if preferences.bequest is not None:
+        shift = preferences.bequest.shift + today.terms.in_estate[0] * today.next_stock
+        preferences = replace(preferences, bequest=preferences.bequest._replace(shift=shift))
+    with np.errstate(all="ignore"):
+        slope = preferences.marginal_holding(today.assets)
+        if later is not None:
+            discounted = preferences.discount * _later_slope(today, later)
+            slope = discounted if slope is None else slope + discounted
+        if slope is None:  # with no future there is no Euler equation
+            return np.zeros(today.cell.size)
+        c = np.maximum(today.consumption, today.period.preferences.floor)
+        gap = preferences.inverse(slope * preferences.marginal(c) / _worth(today)) / c - 1
+    return np.where(today.assets <= today.limit, (-gap).clip(0), np.abs(gap))

@@ -10,7 +10,7 @@ Risky shares are not part of a mass, and act on the next date. So with a portfol
 is followed for two dates, and expectations take over from there.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from itertools import islice
@@ -22,7 +22,9 @@ from hetmacro import names
 from hetmacro.arrays import Array
 from hetmacro.engine.backward import Decided
 from hetmacro.engine.budget import LUMP_SUM
-from hetmacro.engine.error_control import value_units
+from hetmacro.engine.error_control import stock_units, value_units
+from hetmacro.engine.stock import R_ILLIQUID
+from hetmacro.engine.type_path import STOCK_DATES
 from hetmacro.engine.forward import expected_later, expected_openings, mass_along
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.luck import expected_next
@@ -43,7 +45,7 @@ STEP = 1e-6  # of the differences, relative to the input
 class News(NamedTuple):
     """The policies when a change is 0, 1, ... dates away, or from 1 on a skeleton of them."""
 
-    policies: list[SavingPolicy]
+    policies: Iterable[SavingPolicy]
     weights: Array | None = None
 
 
@@ -62,6 +64,11 @@ class Effects(NamedTuple):
             power: np.vstack([own.masses[power] for own in parts]) for power in parts[0].masses
         }
         return cls(np.concatenate([own.totals for own in parts], axis=2), masses)
+
+
+def _share_from(amounts: Array) -> Array:
+    """Return the share of a total that lies at each entry or after it."""
+    return (np.cumsum(amounts[::-1])[::-1] / amounts.sum()).clip(1e-9)
 
 
 class FakeNews:
@@ -85,7 +92,7 @@ class FakeNews:
         by_node = (self.law.by_node(m.values(self.law.outcomes, steady.name)) for m in measures)
         self.values = [np.nan_to_num(values, posinf=0, neginf=0) for values in by_node]
         period = steady.period
-        only_values = period.nonconcave and not (period.returns or period.preferences.recursive)
+        only_values = period.has_sides and not (period.returns or period.preferences.recursive)
         self._foreseeing = only_values and steady.lifetime is None and horizon > SKETCH
         self.expected = cache(self._expected)
         self.waiting = cache(self._waiting)
@@ -130,7 +137,7 @@ class FakeNews:
             expected = expected_later(self.law, weighting, values, self._later, first=first)
             return Spanned(expected.reshape(self._later, np.prod(expected.shape[1:])))
         expectations = expected_openings(self.law, weighting, values[0])
-        weights = np.tile(self._wealth_above, self.law.shape[0])
+        weights = self._weights(self.steady.above_limit)[:: self.steady.period.options.size].ravel()
         size = np.abs(values.ravel() * weights).max() or 1.0
         sketch = Sketch(np.zeros(values.size), size / weights)
         return foresee(partial(islice, expectations), sketch, self.count - 1, stride=32)
@@ -145,28 +152,31 @@ class FakeNews:
             self.law, Weighting(power, self.steady.births), self.before[power], values
         )
 
-    @cached_property
-    def _wealth_above(self) -> Array:
-        """The share of wealth at each node of the histogram or above, by which a node counts."""
+    def _weights(self, above_limit: Array) -> Array:
+        """Return the share of wealth at each cell (P, n) of a grid or above, by which it counts."""
         steady = self.steady
-        mass = np.sum(list(self.before.values()), axis=(0, 1, 2))
-        wealth = mass * (steady.above_limit + steady.period.scale)
-        return (np.cumsum(wealth[::-1])[::-1] / wealth.sum()).clip(1e-9)
+        period = steady.period
+        mass = np.sum(list(self.before.values()), axis=(0, 1))
+        wealth = mass.sum(axis=0) * (steady.above_limit + period.scale)
+        node = period.options.node_of(np.arange(period.shape[1]))
+        of_stock = _share_from(np.bincount(node, mass.sum(axis=1)))[node]
+        of_assets = np.interp(above_limit, steady.above_limit, _share_from(wealth))
+        return np.minimum.outer(of_stock, of_assets)
 
     def _waiting(self, dates: int) -> Period:
         """Return so many dates at the steady state's prices."""
         return self.steady.dated(self.steady.problem, self.steady.prices, dates)
 
-    def _news_over_life(self, changed: SavingPolicy) -> News:
+    def _news_over_life(self, changed: SavingPolicy) -> Iterator[SavingPolicy]:
         steady = self.steady
-        policies = [changed]
+        policy = changed
+        yield policy
         period = steady.dated(steady.problem, steady.prices, later=changed.period)
         for away in range(1, self.count):  # those who will not live to see it do not react
             unmoved = steady.policy.in_period(period, slice(period.size - away + 1, None))
-            known = Decided(unmoved.table, unmoved.shares)
-            policies.append(steady.step_back(period, policies[-1], known))
+            policy = steady.step_back(period, policy, Decided(unmoved.table, unmoved.shares))
+            yield policy
             period = self.waiting(1)
-        return News(policies)
 
     @cached_property
     def _sketch_of_values(self) -> Sketch:
@@ -174,8 +184,8 @@ class FakeNews:
         steady = self.steady
         policy = steady.policy
         grid = policy.grid[0]
-        weights = np.interp(grid - grid[0], steady.above_limit, self._wealth_above)
-        units = value_units(steady.period, grid, policy.table) / weights
+        find_units = value_units if steady.period.stock is None else stock_units
+        units = find_units(steady.period, grid, policy.table) / self._weights(grid - grid[0])[:, None]
         return Sketch(policy.table.ravel(), units.ravel())
 
     def _news_foreseen(self, changed: SavingPolicy) -> News:
@@ -216,11 +226,21 @@ class FakeNews:
         if self.count == 1:
             return News([policy])
         if self.steady.lifetime is not None:
-            return self._news_over_life(policy)
+            return News(self._news_over_life(policy))
         same_grid = np.array_equal(policy.grid, self.steady.policy.grid)
         if self._foreseeing and same_grid:
             return self._news_foreseen(policy)
         return self._news_over_dates(policy)
+
+    def _in_parts(self, policy: SavingPolicy) -> Iterator[SavingPolicy]:
+        """Yield a policy, or with a second state a few of its dates at a time, to save memory."""
+        period = policy.period
+        if period.stock is None or self.steady.lifetime is not None:
+            yield policy
+            return
+        for first in range(0, period.size, STOCK_DATES):
+            at = slice(first, min(first + STOCK_DATES, period.size))
+            yield policy.in_period(self.waiting(at.stop - at.start) if period.size > 1 else period, at)
 
     def _arrived(self, shifts: Array, power: float) -> Array:
         """Return what some flat changes in the final mass do to the next opening mass."""
@@ -230,7 +250,8 @@ class FakeNews:
     def _jacobians(self, changed: Period, step: float, price: bool = False) -> Array:
         """Return the Jacobians, from a date at which one input is `step` off its level."""
         news = self._news(changed)
-        effects = Effects.joined([self._effects(policy) for policy in news.policies])
+        parts = (part for policy in news.policies for part in self._in_parts(policy))
+        effects = Effects.joined([self._effects(part) for part in parts])
         followed = (effects.totals - self.base.totals)[: self.count]
         shifts = {power: mass - self.base.masses[power] for power, mass in effects.masses.items()}
         if self._foreseeing:  # expectations are then of the opening mass, which is the smaller
@@ -240,7 +261,7 @@ class FakeNews:
             fake = np.zeros((self.count, followed.shape[2]))
             fake[: len(followed)] = followed[:, i]
             # A price only moves assets, so it does nothing later to what is the same for any.
-            lasting = not price or self.steady.period.options.size > 1 or self._reads_luck(i)
+            lasting = not price or self.steady.period.options.rows_per_state > 1 or self._reads_luck(i)
             if lasting or np.ptp(values, axis=2).max() > 1e-14 * np.abs(values).max():
                 fake[len(followed) :] = self.expected(i).times(shifts[self.powers[i]].T)
             fake /= step
@@ -261,7 +282,7 @@ class FakeNews:
             policy = steady.step_back(shifted(amount))
             law = steady.law(policy)
             consumption = law.outcomes.consumption
-            if policy.period.nonconcave:  # its cells come and go
+            if policy.period.has_sides:  # its cells come and go
                 consumption = law.by_node(consumption).ravel()
             masses = [mass.ravel() for mass in self._effects(policy).masses.values()]
             return np.concatenate([consumption / steady.period.scale / consumption.size, *masses])
@@ -297,6 +318,8 @@ class FakeNews:
             return steady.dated(steady.problem, steady.prices | {name: level + amount})
 
         known = {LUMP_SUM: money, "r": 1.0, "w": size or money}
+        if steady.period.stock is not None:
+            known[R_ILLIQUID] = 1.0
         if name in known:
             sizes = [known[name]]
         elif needs_units(money):

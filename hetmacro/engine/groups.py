@@ -232,11 +232,17 @@ class Group:
 
     def spending(self, amount: float, periods: int, proportional: bool) -> Array:
         """Return the extra consumption by date out of a gift, and then the total paid out."""
-        return self._spending_of(amount, self.weights, periods)
+        return self._spending_of(amount, self.weights, periods, proportional)
 
-    def _spending_of(self, amount: float, weights: Array, periods: int) -> Array:
-        gift = np.full((1, 1), amount)
-        totals = [p.cells.respond(gift, weights[None, p.place], periods) for p in self.pieces()]
+    def _spending_of(
+        self, amount: float, weights: Array, periods: int, proportional: bool
+    ) -> Array:
+        totals = []
+        for _, cells, place, _ in self.pieces():
+            gift = np.full((1, 1), amount)
+            if proportional and "permanent_income" in cells.columns:  # as a second state
+                gift = gift * cells.columns["permanent_income"]
+            totals.append(cells.respond(gift, weights[None, place], periods))
         return np.sum(totals, axis=0)
 
     def ratios(self, power: float) -> "Group":

@@ -337,7 +337,7 @@ class LevelGroup(Group):
     def spending(self, amount: float, periods: int, proportional: bool) -> Array:
         """Return the extra consumption by date out of a gift, and then the total paid out."""
         if proportional:
-            return self._spending_of(amount, self.mass(1), periods)
+            return self._spending_of(amount, self.mass(1), periods, proportional)
         total = np.zeros(periods + 1)
         for _, cells, place, fraction in self.pieces():
             if not fraction.any():

@@ -68,9 +68,9 @@ def _alike(period: Period, other: Period) -> bool:
 
 def longevity(path: TypePath) -> Longevity | None:
     """Return the change in D, or None if there is none for anybody."""
-    before = path.before.period
-    later = path.after.period
-    periods = [stretch.policy.period for stretch in path.stretches]
+    before = path.before.period.plain
+    later = path.after.period.plain
+    periods = [stretch.policy.period.plain for stretch in path.stretches]
     if all(_alike(period, before) for period in (later, *periods)):
         return None
     ahead = _steady(later)
@@ -87,4 +87,6 @@ def longevity(path: TypePath) -> Longevity | None:
     rounding = 1e-10 * old.max()
     if (np.abs(living) <= rounding).all() and (np.abs(unborn) <= rounding).all():
         return None
-    return Longevity(living, unborn)
+    options = path.after.period.options
+    rows = options.without_node(np.arange(0, path.after.period.shape[1], options.size))
+    return Longevity(living[:, rows // options.size], unborn)

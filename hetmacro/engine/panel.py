@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro.engine.stock_outcomes import StockOutcomes
 from hetmacro import checks
 from hetmacro.arrays import Array, plain
 from hetmacro.engine import fused
@@ -39,6 +40,7 @@ class Start(NamedTuple):
     state: Array
     age: Array
     luck: Array  # (household, 2): the return's draw, and the assets carried in per unit of wealth
+    stock: Array  # any second state
 
     @classmethod
     def newborn(cls, count: int) -> "Start":
@@ -50,6 +52,7 @@ class Start(NamedTuple):
             np.full(count, -1),
             np.zeros(count, np.int64),
             np.full((count, 2), np.nan),
+            unknown,
         )
 
     def some(self, which: slice) -> "Start":
@@ -66,7 +69,7 @@ class Start(NamedTuple):
             births=np.zeros(self.age.size, np.int64),
             cell=np.zeros(self.age.size, np.int64),
         )
-        return Moving(households, self.luck)
+        return Moving(households, self.luck, np.array(self.stock))
 
 
 class Moving(NamedTuple):
@@ -74,6 +77,15 @@ class Moving(NamedTuple):
 
     households: Households
     first_luck: Array  # as at the `Start`
+    stock: Array
+
+
+class Stocks(NamedTuple):
+    """A second state (date, household), with no dates unless there is one."""
+
+    carried: Array
+    final: Array
+    adjusted: Array
 
 
 class Lives(NamedTuple):
@@ -81,6 +93,7 @@ class Lives(NamedTuple):
 
     history: History
     luck: Array  # (date, household, 2), with no dates unless they have portfolios
+    stocks: Stocks
 
 
 class Stream(NamedTuple):
@@ -118,6 +131,8 @@ def draw_dates(
     survivors = surviving(period, power, deaths)
     member = np.zeros(count, np.int64)
     people = People(*block[:5], member=member, transitory=np.zeros(count, np.int64))
+    if period.stock is not None:
+        people.stock = moving.stock
     if period.returns is not None and dates.start > 0:
         people.share = policy.choices.share_at(block.cell // slots, block.assets)
     for row, date in enumerate(dates):
@@ -130,8 +145,10 @@ def draw_dates(
         for stage in period.stages[period.opening_at if date == 0 else 0 :]:
             if stage is period.decision:
                 carried = people.assets.copy()
+                stock = moving.stock.copy()
             stage.draw(policy.choices, people, random)
-        block.cell[:] = (people.member * states + people.state) * slots + people.transitory
+        own_row = period.options.with_node(people.state, 0)
+        block.cell[:] = (people.member * states + own_row) * slots + people.transitory
         now = History(
             carried, block.assets, block.permanent_income, block.age, block.births, block.cell
         )
@@ -141,15 +158,23 @@ def draw_dates(
         if len(out.luck):
             out.luck[row, :, 0] = people.return_shock
             out.luck[row, :, 1] = people.earned
+        if len(out.stocks.final):
+            out.stocks.carried[row] = stock
+            out.stocks.final[row] = people.stock
+            out.stocks.adjusted[row] = people.adjusted
 
 
 def _complete(people: People, period: Period, random: Draws, luck: Array) -> None:
     """Draw what is not known of the households of date 0, as for newborns."""
+    stock = np.array(np.nan if people.stock is None else people.stock)
     given = Start(
-        people.assets.copy(), people.permanent_income.copy(), people.state.copy(), people.age, luck
+        people.assets.copy(), people.permanent_income.copy(), people.state.copy(), people.age, luck, stock
     )
     everybody = np.ones(people.age.size, bool)
-    replace_by_newborns(people, everybody, period.traits.newborns, period.birth_shares, random)
+    plain = period.plain
+    replace_by_newborns(people, everybody, plain.traits.newborns, plain.birth_shares, random)
+    if people.stock is not None:
+        np.copyto(people.stock, given.stock, where=~np.isnan(given.stock))
     np.copyto(people.assets, given.assets, where=~np.isnan(given.assets))
     known = ~np.isnan(given.permanent_income)
     np.copyto(people.permanent_income, given.permanent_income, where=known)
@@ -174,6 +199,12 @@ class TypePanel:
         self.levels = power is None and period.traits.scaled
         self.names = column_names(period)
         self.mass = 1.0  # the long-run mean of permanent income to the power
+        self._has_income_state = period.stock is not None and period.stock.state.is_income
+        if self._has_income_state and power is not None:
+            raise ParameterError(
+                f"power is {power}, but permanent_income is a Stock, so a panel has levels. Leave "
+                "power out, and use ratios() of its distribution."
+            )
         if self.lifetime is not None and power:
             raise ParameterError(
                 f"power is {power}, but a life-cycle panel has levels or, with power=0, ratios. "
@@ -184,9 +215,9 @@ class TypePanel:
                 require_weighting(period, power)
             self.mass = float(period.risks.mean_income(power or 0))
         self._lines = fused.saving_lines(self.policy) if fused.is_fused(period) else None
-        self._births = fused.panel_births(period)
+        self._births = fused.panel_births(period.plain)
         self._shocks = {
-            dying: fused.panel_shocks(period, power or 0, dying)
+            dying: fused.panel_shocks(period.plain, power or 0, dying)
             for dying in ({deaths} if self.lifetime is None else {deaths, False})
         }
 
@@ -200,7 +231,10 @@ class TypePanel:
             shape = len(dates) if name in kept else 0, block.assets.size
             tables[name] = np.empty(shape, float if name in AMOUNTS else np.int64)
         lucky = self.period.returns is not None and "carried" in kept
-        out = Lives(History(**tables), np.empty((len(dates) * lucky, block.assets.size, 2)))
+        shape = len(dates) * (self.period.stock is not None and "carried" in kept), block.assets.size
+        stocks = Stocks(np.empty(shape), np.empty(shape), np.empty(shape, bool))
+        luck = np.empty((len(dates) * lucky, block.assets.size, 2))
+        out = Lives(History(**tables), luck, stocks)
         if self._lines is None:
             draw_dates(self.policy, stream, dates, self.power or 0, deaths, moving, out)
         else:
@@ -244,10 +278,18 @@ class TypePanel:
         mass = cells.weighted(self.power or 0)
         drawn = rng.choice(mass.size, count, p=mass / mass.sum())
         people = cells.households
-        state = people.own_row[drawn] // self.period.options.size
+        state = self._state_in(people.own_row[drawn])
         shock, wealth, _ = (np.broadcast_to(x, mass.shape)[drawn] for x in people.luck)
         luck = np.column_stack([shock, 1 / wealth])
-        return Start.newborn(count)._replace(assets=people.carried[drawn], state=state, luck=luck)
+        start = Start.newborn(count)._replace(assets=people.carried[drawn], state=state, luck=luck)
+        if isinstance(people, StockOutcomes):
+            return start._replace(stock=people.stock[drawn])
+        return start
+
+    def _state_in(self, own_row: Array) -> Array:
+        """Return the state in which the households of these rows came to their decision."""
+        options = self.period.options
+        return options.without_node(own_row) // options.size
 
     @property
     def _alive(self) -> Array:
@@ -260,7 +302,7 @@ class TypePanel:
         ranks = (rng.permutation(count) + 0.5) / count
         ages = np.searchsorted(np.cumsum(self._alive) / self._alive.sum(), ranks)
         start = Start(
-            np.empty(count), np.empty(count), np.empty(count, np.int64), ages, np.ones((count, 2))
+            np.empty(count), np.empty(count), np.empty(count, np.int64), ages, np.ones((count, 2)), np.zeros(count)
         )
         order = np.argsort(ages, kind="stable")  # so that a block's ages are alike
         _, states, slots, _ = self.period.shape
@@ -269,22 +311,38 @@ class TypePanel:
             who = order[first : first + 512]
             block = Start.newborn(who.size).households()
             dates = range(ages[who].max() + 1)
-            life, luck = self._history(Stream(key, first), dates, block, kept, False)
+            life, luck, stocks = self._history(Stream(key, first), dates, block, kept, False)
             at_own_age = ages[who], np.arange(who.size)
             if len(luck):
                 start.luck[who] = luck[at_own_age]
             start.assets[who] = life.carried[at_own_age]
             start.permanent_income[who] = life.permanent_income[at_own_age]
-            start.state[who] = life.cell[at_own_age] // slots % states // self.period.options.size
+            start.state[who] = self._state_in(life.cell[at_own_age] // slots % states)
+            if len(stocks.carried):
+                start.stock[who] = stocks.carried[at_own_age]
         return start
+
+    def _outcomes(self, lives: Lives) -> Outcomes:
+        """Return what households did at each date, flat."""
+        history, luck, stocks = lives
+        cell, carried, assets = (x.ravel() for x in (history.cell, history.carried, history.assets))
+        if len(stocks.final):
+            stock, final, adjusted = (table.ravel() for table in stocks)
+            people = StockOutcomes(self.policy, cell, stock, adjusted, carried)
+            return people.having_done(people.people.settled(people.cash, adjusted, assets, final))
+        outcomes = Outcomes(self.policy, cell, carried, assets=assets)
+        if len(luck):
+            outcomes.luck = Luck(luck[..., 0].ravel(), 1 / luck[..., 1].ravel())
+        return outcomes
 
     def run(
         self, stream: Stream, dates: range, block: Moving, names: Collection[str]
     ) -> dict[str, Array]:
         """Move a block of households through some dates, and return these columns of theirs."""
         # The columns that need only one table of the history.
-        direct = {"id": "births", "weight": "age", "assets": "assets"}
-        direct["permanent_income"] = "permanent_income"
+        direct = {"id": "births", "weight": "age"}
+        if not self._has_income_state:
+            direct |= {"assets": "assets", "permanent_income": "permanent_income"}
         if self.lifetime is None:
             direct["age"] = "age"
         kept = {direct[name] for name in names if name in direct}
@@ -292,15 +350,9 @@ class TypePanel:
             kept |= {"carried", "assets", "cell"}
         if self.levels and names:
             kept.add("permanent_income")
-        history, luck = self._history(stream, dates, block, kept, self.deaths)
-        outcomes = Outcomes(
-            self.policy,
-            history.cell.ravel(),
-            history.carried.ravel(),
-            assets=history.assets.ravel(),
-        )
-        if len(luck):
-            outcomes.luck = Luck(luck[..., 0].ravel(), 1 / luck[..., 1].ravel())
+        lives = self._history(stream, dates, block, kept, self.deaths)
+        history = lives.history
+        outcomes = self._outcomes(lives)
 
         def column(name: str) -> Array:
             if name == "weight":

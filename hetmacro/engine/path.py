@@ -52,12 +52,22 @@ class SteadyPopulation:
 
     def require_room(self, horizon: int, squares: int = 0) -> None:
         """Refuse a horizon too long to hold each date's arrays, and so many matrices of dates."""
-        cells = sum(own.policy.table.size + 4 * own.cells.size for own in self.types)
+        cells = sum(
+            own.policy.table.size + (1 if own.period.stock else 4) * own.cells.size
+            for own in self.types
+        )
         limits.require_memory(f"A horizon of {horizon}", horizon * (cells + squares * horizon))
 
     def require_derivatives(self) -> None:
         """Refuse households whose choice of option has no reliable derivative."""
         for own in self.types:
+            terms = own.period.stock
+            if terms is not None and terms.has_fixed_cost and not terms.taste_scale:
+                raise ParameterError(
+                    f"{terms.state.name} has a fixed cost and a taste_scale of 0, so on a grid a "
+                    "derivative would miss those who switch between keeping and adjusting. Give "
+                    "the Illiquid a small taste_scale, or use transition()."
+                )
             if own.period.is_abrupt:
                 name = own.period.options.name
                 raise ParameterError(
@@ -125,6 +135,9 @@ class SteadyPopulation:
             "options": [_listed(own.period.options) for own in types],
             "portfolios (one that is not to be held can have limits of (0, 0))": [
                 own.period.returns is not None for own in types
+            ],
+            "second states": [
+                (second := own.period.traits.second) and [second.name, second.kind] for own in types
             ],
             "units of permanent income": [own.period.traits.scaled for own in types],
         }

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hetmacro.engine.planning.sheets import Saved, StockChoices
 from hetmacro.engine.planning.decision import Planning
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import rows
@@ -35,6 +36,7 @@ class SavingPolicy:
     table: Array  # (B, P, quantity, A), as the period's decision gives it
     above_limit: Array  # the pattern of the solved nodes. Any further nodes only extend the policy
     shares: Array | None = None  # (B, P, 1, A): the risky ones that are wanted, with a portfolio
+    saved: Saved | None = None  # with a second state, if it was loaded without the user's code
 
     @property
     def solved(self) -> int:
@@ -54,7 +56,8 @@ class SavingPolicy:
         shares = None
         if returns is not None and self.shares is not None:
             shares = Shares(self.shares, returns.limits)
-        return self.period.decision.choices(self.grid, self.table, shares)
+        choices = self.period.decision.choices(self.grid, self.table, shares)
+        return replace(choices, saved=self.saved) if isinstance(choices, StockChoices) else choices
 
     @property
     def consumption(self) -> Array:
@@ -91,7 +94,8 @@ class SavingPolicy:
 
     def select(self, at: slice) -> Self:
         """Return the policy of some members."""
-        return self.in_period(self.period.select(at), at)
+        policy = self.in_period(self.period.select(at), at)
+        return replace(policy, saved=Saved(self.saved.sheets[at])) if self.saved else policy
 
     def in_period(self, period: Period, at: slice | Array) -> Self:
         """Return the policy of some members, as that of another period."""

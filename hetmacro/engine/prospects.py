@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hetmacro.arrays import Array, plain
+from hetmacro.arrays import Array
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.stage import Weighed, Weighing
@@ -63,13 +63,3 @@ class Prospects:
         """Return each household's mean (..., household) of flat values."""
         cells = values.reshape(*values.shape[:-1], *self.shape)
         return (self.chances * np.where(self.chances > 0, cells, 0)).sum(axis=(-2, -1))
-
-
-def on_every_line(policy: SavingPolicy, members: int, carried: Array) -> Prospects:
-    """Return households in all states of the first `members`, with assets (member, S, n).
-
-    Either of the first two axes may have length one.
-    """
-    shape = members, policy.period.opening_states, carried.shape[2]
-    state = np.repeat(np.arange(members * shape[1]), shape[2])
-    return Prospects(policy, state, plain(carried, shape).ravel())

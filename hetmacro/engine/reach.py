@@ -114,7 +114,8 @@ def _allows(plain: Period, amount: float) -> bool:
     rules = plain.terms.rules
     try:
         budget = rules.moved(plain.budget, amount)
-        rules.law(budget, np.full(1, plain.scale))
+        if not plain.terms.state.is_traded:
+            rules.law(budget, np.full(1, plain.scale))
     except ParameterError:
         return False
     return bool(budget.floor is not None or (budget.income + budget.wage).min() >= 0)
@@ -129,6 +130,8 @@ def reach_of(plain: Period) -> Reach:
         return Reach(*_of_income(plain), 1.0, exact)
     if terms.state.is_traded:
         high = ample_span(plain, 0.0) / 10 / terms.price + 10 * terms.state.initial.values.max()
+        while not _allows(plain, 1.25 * high) and high > plain.scale / terms.price:
+            high /= 1.25  # as where a tax on it would take more than all income
         return Reach(0.0, high, plain.scale / terms.price, exact)
     low, high = _followed(plain, plain.scale * LAVISH)
     least, most = _followed(plain, np.full(1, plain.scale))

@@ -5,6 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from hetmacro.engine.moves import split_between
+from hetmacro.kernels.interpolate import locate
 from hetmacro.engine.stock_outcomes import StockOutcomes, choices_of
 from hetmacro.engine.planning.decision import StockSides
 from hetmacro.engine.planning.planner import Deeds
@@ -156,3 +158,25 @@ def cells_on(policy: SavingPolicy, incoming: Array) -> tuple[Outcomes, Array, Ar
     k = np.arange(cell.size) % size
     outcomes = Outcomes(policy, cell, incoming[row // states % len(incoming), k], node=k)
     return outcomes, row * size + k, chances[cell]
+
+
+def landing(people: Outcomes, grids: Array, within: bool = False) -> list[tuple[Array, Array]]:
+    """Return the cells (B, P, K) among which households end, each with their shares in it.
+
+    `grids` (B or 1, K) are those of end-of-period assets. Beyond them, shares keep the mean, unless
+    all are to stay `within`.
+    """
+    node, richer = locate(grids, people.member % len(grids), plain(people.assets))
+    richer = richer.clip(0, 1) if within else richer
+    rows: list[tuple[Array, Numbers]] = [(people.row, 1.0)]
+    if isinstance(people, StockOutcomes):
+        options = people.period.options
+        nodes = people.terms.final
+        place, fuller = split_between(nodes, people.next_stock, people.member % len(nodes))
+        below = options.at_node(people.row, place)
+        rows = [(below, 1 - fuller), (below + options.stride, fuller)]
+    return [
+        (own * grids.shape[1] + node + step, share * part)
+        for own, share in rows
+        for step, part in ((0, 1 - richer), (1, richer))
+    ]

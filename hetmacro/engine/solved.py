@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
+from hetmacro.engine.valued import valued_policy
 from hetmacro.engine.crowding import require_room
 from hetmacro import checks, limits
 from hetmacro.engine import resolution, sharpen
@@ -78,6 +79,11 @@ class SolvedType(ABC):
         of_stock = [] if second is None else [second.name, *["adjusted"] * second.is_traded]
         return ["state", *traits.options.names, *of_stock, *own]
 
+    @property
+    def valued(self) -> "SolvedType":
+        """The record from which value follows."""
+        return self
+
     def sketch(self) -> list[LabeledPolicy]:
         """Return the policies from which a plot takes some."""
         return self.policies()
@@ -108,6 +114,15 @@ class AtConstantPrices(SolvedType):
     def histogram(self) -> LongRun | Cohorts | Alike:
         """The stationary histogram."""
         return self.given or self._find_histogram()
+
+    @cached_property
+    def valued(self) -> "AtConstantPrices":
+        """The record from which value follows. With a second state, that takes another solve."""
+        if self.policy.period.stock is None:
+            return self
+        _ = self.anchor  # which refuses a value that is not finite
+        solved = self.solved._replace(policy=valued_policy(self.policy))
+        return self if solved.policy is self.policy else at_constant_prices(solved)
 
     @property
     def known_histogram(self) -> LongRun | Cohorts | Alike | None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hetmacro.engine.crowding import HARMLESS
 from hetmacro.arrays import Array
 from hetmacro.engine import crowding, existence, resolution
 from hetmacro.engine.backward import policy_along, stationary_policy
@@ -22,6 +23,8 @@ from hetmacro.engine.stock_lottery import shares_between
 from hetmacro.errors import InfeasibleError
 
 ROUGH = 1e-2  # the error in a policy that only shows where the households are
+MOVED = 0.25  # the change in the log of a mean after which grids are fitted again
+REFITS = 2  # and the most times that they are
 WIDENINGS = 3  # the most times that the range of a stock grows
 
 
@@ -79,7 +82,8 @@ class StockSolver(SteadySolver):
         self.prices = prices
         self._plain = self.problem.period(prices)
         self._coarse = True
-        self._fitted_at: tuple[PriceTable, object] | None = None  # the prices, and the agent
+        self._fitted_to: Array | None = None  # the means of the histogram that the grids suit
+        self._refits = 0
         self._precision = ROUGH  # of the last policy
         self._widenings = 0
         sizes = sizes_for(self._plain, coarse=True)
@@ -138,44 +142,39 @@ class StockSolver(SteadySolver):
         """Find the stationary histogram, and refuse one that has no bound."""
         guess = self._guess
         histogram = self._find_histogram()
-        if self._fitted_at is None:  # so that a search sets out on grids that suit it
-            self._refit_and_solve()
-            histogram = self._find_histogram()
+        while self._fitted_to is None and self._may_widen() and self._overflow().stock > HARMLESS:
+            self._widenings += 1
+            histogram = self._on_fitted_grids()
+            self._fitted_to = guess = None
         try:
             crowding.report_overflow(histogram.law, self._overflow(), users=False)
         except InfeasibleError:
-            self._guess = guess if np.shape(guess) == np.shape(self._guess) else None
+            self._guess = guess
             raise
+        if self._fitted_to is None:  # so that a search sets out on grids that suit it
+            histogram = self._on_fitted_grids()
         return histogram.cross_section
 
-    def _refit_and_solve(self) -> None:
-        """Fit the coarse grids to the last histogram, and widen them for as long as they must."""
-        while self._overflow().stock > crowding.HARMLESS and self._may_widen():
-            self._widenings += 1
-            self.refit()
-            self.solve(self._precision)
-            self._find_histogram()
+    def _on_fitted_grids(self) -> LongRun | Cohorts:
         self.refit()
         self.solve(self._precision)
+        return self._find_histogram()
 
     def refine(self, points: int) -> None:
-        """Move to the fine grids, by way of coarse ones that suit the current prices."""
-        moved = self._fitted_at != (self.prices, self.problem.agent)
-        if self._coarse and moved and self.histogram is not None:
-            self._refit_and_solve()
-            self._find_histogram()
-        self._coarse = False
-        self.refit()
+        """Move to the fine grids, whatever number of points other types have."""
+        if self._coarse:
+            self._coarse = False
+            self.refit()
 
     def refit(self) -> None:
         """Fit the grids to the last histogram, if there is one."""
         old = self._mesh
         sizes = sizes_for(self._plain, self._coarse)
         self.points = sizes.assets * sizes.stock
-        self._fitted_at = self.prices, self.problem.agent
         if isinstance(histogram := self.histogram, LongRun | Cohorts):
             mass = crowding.on_both_grids(histogram.law, crowding.opening_mass(histogram))
             self._mesh = self._axes().fitted(self._plain, sizes, old, mass)
+            self._fitted_to = self._means()
         else:
             self._mesh = self._axes().first(self._plain, sizes)
         if self._guess is not None:
@@ -183,11 +182,22 @@ class StockSolver(SteadySolver):
         self.histogram = None
         self.at_prices(self.prices)
 
+    def _means(self) -> Array:
+        """Return the sizes of both states in the last histogram, each with a little added."""
+        assert isinstance(self.histogram, LongRun | Cohorts)
+        mass = crowding.on_both_grids(self.histogram.law, crowding.opening_mass(self.histogram))
+        mass /= mass.sum()
+        stock = (mass.sum(axis=2) * np.abs(self._mesh.nodes.opening)).sum()
+        assets = mass.sum(axis=(0, 1)) @ self._mesh.above_limit
+        return np.array([assets, stock]) + 0.2 * self.period.scale
+
     def too_short(self) -> bool:
-        """Report a grid of the user's that is too short. Self-sized ones are ample."""
-        if isinstance(self.histogram, LongRun | Cohorts):
-            crowding.require_room(self.histogram)
-        return False
+        """Say whether the households have moved off the grids' best part. Report a short grid."""
+        assert isinstance(self.histogram, LongRun | Cohorts)
+        crowding.require_room(self.histogram)
+        moved = np.abs(np.log(self._means() / self._fitted_to)).max() > MOVED
+        self._refits += moved
+        return bool(moved and self._refits <= REFITS)
 
     def record(self) -> AtConstantPrices:
         """Return the current policy, with the last histogram if there is one."""

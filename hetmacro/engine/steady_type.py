@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from hetmacro.engine.stock_outcomes import StockOutcomes
 from hetmacro import checks, fineness
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.backward import Decided, policy_along
@@ -39,6 +40,7 @@ class InitialMass:
     undecided: bool = False  # whether they have taken no option yet, and so arrive as newborns do
     # What gives their risky shares: the policy that they have followed, or an entry for each.
     portfolios: SavingPolicy | Array | None = None
+    stock: Array | None = None  # any second state. `row` then leaves out its node
 
     @cached_property
     def limits(self) -> Array:
@@ -78,9 +80,20 @@ class InitialMass:
         grids = grids_from(period, self.limits, above_limit)
         node, share = split_between(grids, self.assets, self.member % len(grids))
         out = np.zeros((*period.shape[:2], above_limit.size), mass.dtype)
-        np.add.at(out, (self.member, self.row, node), mass * (1 - share))
-        np.add.at(out, (self.member, self.row, node + 1), mass * share)
+        for rows, part in self._rows():
+            np.add.at(out, (self.member, rows, node), mass * part * (1 - share))
+            np.add.at(out, (self.member, rows, node + 1), mass * part * share)
         return out
+
+    def _rows(self) -> list[tuple[Array, Numbers]]:
+        """Return the rows of the steady state that they head for, with their shares in each."""
+        period = self.policy.period
+        if self.stock is None or period.stock is None:
+            return [(self.row, 1.0)]
+        nodes = period.stock.final
+        node, fuller = split_between(nodes, self.stock, self.member % len(nodes))
+        below = period.options.with_node(self.row, node)
+        return [(below, 1 - fuller), (below + period.options.stride, fuller)]
 
 
 def require_same_income(first: Period, second: Period) -> None:
@@ -97,8 +110,22 @@ def require_same_income(first: Period, second: Period) -> None:
         )
 
 
+def _require_same_kind(steady: Period, changed: Period) -> None:
+    """Refuse a date at which a fixed cost appears or vanishes, as that takes another kind of table."""
+    if steady.stock is not None and steady.nonconcave != changed.nonconcave:
+        name = steady.stock.state.name
+        raise ParameterError(
+            f"The fixed cost of {name} is 0 at some dates and not at others. Keep {name}.fixed_cost "
+            "above 0 throughout, the steady state included, however small it is."
+        )
+
+
 def _scaled(factors: Numbers, mass: Callable[[complex], Array], power: complex) -> Array:
     return factors * mass(power)
+
+
+def _parted(chances: Array, mass: Callable[[complex], Array], power: complex) -> Array:
+    return np.kron(chances, mass(power))
 
 
 def _mass_in(start: Group, own: Array, permanent_income: Numbers, power: complex) -> Array:
@@ -157,6 +184,7 @@ class SteadyType:
         period = problem.period(prices, dates=dates, later=later or self.period)
         problem.audit(period)
         require_same_income(self.period, period)
+        _require_same_kind(self.period, period)
         return period
 
     def _policy_before(
@@ -204,17 +232,34 @@ class SteadyType:
         return InitialMass(
             self.policy,
             people.member,
-            people.own_row,
+            self.period.options.without_node(people.own_row),
             people.assets,
             cells.weighted,
             portfolios=self.policy,
+            stock=people.next_stock if isinstance(people, StockOutcomes) else None,
         )
 
     def holding(self, assets: float) -> InitialMass:
-        """Return the stationary cross-section, with everybody's assets set to one amount."""
-        holdings = np.full(self.initial.assets.size, assets)
+        """Return the stationary cross-section, with everybody's assets set to one amount.
+
+        Any second state is that of newborns.
+        """
+        initial = replace(
+            self.initial,
+            assets=np.full(self.initial.assets.size, assets),
+            undecided=self.period.options.size > 1,
+            portfolios=None,
+        )
+        if (at_birth := self.period.traits.newborns.stock) is None:
+            return initial
+        count = at_birth.values.size
         return replace(
-            self.initial, assets=holdings, undecided=self.period.options.size > 1, portfolios=None
+            initial,
+            member=np.tile(initial.member, count),
+            row=np.tile(initial.row, count),
+            assets=np.tile(initial.assets, count),
+            mass=partial(_parted, at_birth.chances, initial.mass),
+            stock=np.repeat(at_birth.values, initial.row.size),
         )
 
     def _members_at(self, ages: Array) -> Array:
@@ -234,7 +279,9 @@ class SteadyType:
             chosen &= types == self.name
         own = np.flatnonzero(chosen)
         options = self.period.options
-        for name in ("assets", "state", *options.names, *(["age"] if self.lifetime else [])):
+        second = self.period.traits.second
+        ending = [] if second is None else [second.next_name]
+        for name in ("assets", "state", *options.names, *ending, *(["age"] if self.lifetime else [])):
             if name not in start.columns:
                 raise ParameterError(
                     f"start has no column {name!r}, so it cannot start this model."
@@ -248,7 +295,8 @@ class SteadyType:
         row = options.row_of(state, {name: start.column(name)[own] for name in options.names})
         p = start.column("permanent_income")[own] if "permanent_income" in start.columns else 1.0
 
-        mass = partial(_mass_in, start, own, p)
+        is_income = second is not None and second.is_income
+        mass = partial(_mass_in, start, own, 1.0 if is_income else p)
         levels = self.period.levels
         if levels is not None and not np.allclose(mass(1), mass(0) * levels[member]):
             raise ParameterError(
@@ -256,9 +304,12 @@ class SteadyType:
                 "start has other levels of it. Use the same growth and initial_income."
             )
         assets = start.column("assets")[own] / p
-        return InitialMass(
-            self.policy, member, row, assets, mass, portfolios=self._shares_in(start, own)
-        )
+        stock = None
+        if second is not None:
+            stock = start.column(second.next_name)[own] / (1.0 if is_income else p)
+        portfolios = self._shares_in(start, own)
+        row = options.without_node(row)
+        return InitialMass(self.policy, member, row, assets, mass, False, portfolios, stock)
 
     def _shares_in(self, start: Group, own: Array) -> SavingPolicy | Array | None:
         """Return what gives the risky shares of some cells of a distribution."""

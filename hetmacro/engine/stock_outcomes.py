@@ -59,7 +59,7 @@ class StockOutcomes(Outcomes):
     @cached_property
     def people(self) -> Households:
         """They themselves, as the policy takes them."""
-        return Households(choices_of(self.policy), self.cell, self.stock)
+        return Households.placed(choices_of(self.policy), self.cell, self.stock)
 
     @cached_property
     def budget(self) -> Budget:
@@ -158,6 +158,6 @@ class StockOutcomes(Outcomes):
         given = self.cell, self.stock, self.adjusted, self.carried, self.cash + amount
         return StockOutcomes(self.policy, *given).having_done(deeds)
 
-    def level(self) -> Array:
-        """Return each one's value, under a policy that has it, without any drift of income."""
-        return self.people.read("level", plain(self.cash), self.adjusted)
+    def read(self, name: str) -> Array:
+        """Return each one's entry of the policy's sheets."""
+        return self.people.read(name, plain(self.cash), self.adjusted)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro.engine.crowding import require_room_on_path
 from hetmacro.arrays import Array
 from hetmacro.engine.batch import only, rows
 from hetmacro.engine.borrowing import best_option
@@ -29,6 +30,7 @@ from hetmacro.engine.totals import Measure, parted_cells
 from hetmacro.errors import InfeasibleError, ParameterError
 
 NEGLIGIBLE = 1e-5  # the share of wealth that may reach the top of a self-sized grid
+STOCK_DATES = 10  # the most in a stretch with a second state, which bounds the working memory
 
 
 class ShortGridError(Exception):
@@ -135,7 +137,8 @@ class TypePath:
         rate = 0.0 if jobs is None else jobs.unemployment[0]
         problems = _problems(after.problem, inputs, self.horizon, rate)
         alone = after.lifetime is not None
-        runs = groupby(range(self.horizon), lambda date: date if alone else id(problems[date]))
+        longest = 1 if alone else self.horizon if after.period.stock is None else STOCK_DATES
+        runs = groupby(range(self.horizon), lambda date: (date // longest, id(problems[date])))
         later = after.policy
         stretches = []
         for run in reversed([list(dates) for _, dates in runs]):
@@ -157,7 +160,7 @@ class TypePath:
         """Return the first period, for households whose past is the chains' own long run."""
         period = first.policy.period
         shares = self.before.period.states.shares[0] @ period.states.transition[0, 0]
-        arrival = period.options.at_birth(shares), first.members_at(0), period.size
+        arrival = period.plain.options.at_birth(shares), first.members_at(0), period.size
         stages = (stage.arriving_at(*arrival) for stage in period.stages)
         return replace(period, stages=tuple(stages))
 
@@ -216,7 +219,10 @@ class TypePath:
                 "smaller or more gradual."
             )
 
-    def _require_room(self, final: Array) -> None:
+    def _require_room(self, walked: Walked) -> None:
+        if walked.law.period.stock is not None:  # whose grids are ample, unless they are the user's
+            return require_room_on_path(walked.law, walked.masses[1].opening)
+        final = walked.masses[1].final
         at_top = final[:, :, -1].sum(axis=1)
         if at_top.max() <= 0:
             return
@@ -233,7 +239,7 @@ class TypePath:
             for walked in self.walk(set(powers), followed):
                 if followed is None and 1 in walked.masses:
                     self._require_repayable(walked)
-                    self._require_room(walked.masses[1].final)
+                    self._require_room(walked)
                 for total, measure, power in zip(totals, measures, powers, strict=True):
                     by_member = measure.totals(walked.law, walked.masses[power], name)
                     total += np.bincount(walked.dates, by_member, self.horizon)
@@ -249,7 +255,7 @@ class TypePath:
         sums: dict[object, Array] = {}
         for walked in self.walk(set(powers)):
             law = walked.law
-            if law.period.nonconcave or law.period.returns is not None:
+            if law.period.has_sides or law.period.returns is not None:
                 self._add_by_cell(walked, measures, powers, by, sums)
                 continue
             shape = law.period.shape[:3]

@@ -6,7 +6,8 @@ integral, even where value is infinite at the limit. One number per state remain
 an *anchor* node, which the Bellman equation at that node gives.
 
 Where saving is not concave, the policy has the level itself. All that the anchor then adds is the
-growth of permanent income under log utility, which no option changes. With Epstein–Zin preferences
+growth of permanent income under log utility, which no option changes. So it is with a second
+state, once its policy has been valued. With Epstein–Zin preferences
 the policy has all of the level, and the anchor gives only the duration.
 """
 
@@ -42,12 +43,30 @@ class Anchor(NamedTuple):
     duration: Array  # under log utility, the discounted periods after this: the weight of log p
 
 
+def _has_levels(period: Period) -> bool:
+    """Say whether the table of a policy that is to be valued has the level at every node."""
+    return period.nonconcave or period.traits.second is not None
+
+
+def _without_stock(policy: SavingPolicy) -> SavingPolicy:
+    """Return a stand-in with no second state, which has the same anchor at each node of that."""
+    return SavingPolicy(policy.period.plain, policy.grid, np.empty(0), policy.above_limit)
+
+
+def _in_rows(anchor: Anchor, rows: Array) -> Anchor:
+    return Anchor(anchor.node, anchor.value[:, rows], anchor.duration[:, rows])
+
+
+def _at_every_node(anchor: Anchor, period: Period) -> Anchor:
+    return _in_rows(anchor, period.options.without_node(np.arange(period.shape[1])))
+
+
 def anchor_node(policy: SavingPolicy) -> int:
     """Return a node among ordinary households, or at the top if utility fades to zero there.
 
     The value of the rich is then tiny, and is accurate only if it is not a difference.
     """
-    if policy.period.nonconcave:  # its table has the level at every node
+    if _has_levels(policy.period):
         return 0
     grid = policy.grid[0]
     top = grid.size - 2
@@ -173,7 +192,7 @@ def _bellman(
     period = policy.period
     rho = period.preferences.risk_aversion
     scaling = period.scaling(identity, 0, 1 - rho)
-    flow = np.zeros(scaling.shape) if period.nonconcave else _flow(policy, node, assets, stance)
+    flow = np.zeros(scaling.shape) if _has_levels(period) else _flow(policy, node, assets, stance)
     drift = np.zeros(scaling.shape)
     if period.preferences.logarithmic:
         drift = period.scaling(identity, 0, 1j * TINY_POWER).imag / TINY_POWER
@@ -196,7 +215,7 @@ def _of_recursion(policy: SavingPolicy) -> Anchor:
 def _holding(policy: SavingPolicy, node: int) -> Array:
     """Return the value (B, P) that the anchor's assets would have if nothing came after."""
     period = policy.period
-    if period.nonconcave:
+    if _has_levels(period):
         return np.zeros(period.shape[:2])
     nothing = Value(level=np.zeros((*period.shape[:2], 1, 1)))
     level = Today(period, policy.grid[:, [node]]).value(nothing, period.everybody).level
@@ -214,6 +233,8 @@ def stationary_anchor(policy: SavingPolicy) -> Anchor:
     period = policy.period
     if period.preferences.recursive:
         return _of_recursion(policy)
+    if period.stock is not None:
+        return _at_every_node(stationary_anchor(_without_stock(policy)), period)
     node = anchor_node(policy)
     shape = period.shape[:2]
     size = shape[0] * shape[1]
@@ -241,6 +262,11 @@ def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None
     period = policy.period
     if period.preferences.recursive:
         return _of_recursion(policy)
+    if period.stock is not None:
+        rows = later.period.options.with_node(np.arange(period.plain.shape[1]), 0)
+        own = _without_stock(policy)
+        following = own if later is policy else _without_stock(later)
+        return _at_every_node(anchor_along(own, following, ahead and _in_rows(ahead, rows)), period)
     node = anchor_node(policy) if ahead is None else ahead.node
     discount = discount_by_state(period)
     anchor = Anchor(node, _holding(policy, node), np.zeros(period.shape[:2]))
@@ -272,7 +298,7 @@ def expected_value(prospects: Prospects, anchor: Anchor) -> Array:
     if prospects.weighed is None:
         values = relative_value(people, anchor.node)
     else:
-        values = np.repeat(prospects.weighed.value, people.period.options.size)
+        values = np.repeat(prospects.weighed.value, prospects.shape[2])
     values = values + anchor.value.ravel()[people.row]
     periods = 1 + anchor.duration.ravel()[people.row]
     return prospects.mean(averageable(people.period.preferences, values, periods))

@@ -5,11 +5,17 @@ state with all consumption scaled up. If the discounted number D of periods aliv
 value b of each is added to both sides: ``V_old((1 + g) c) + b D_old = V_path + b D_path``.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from hetmacro.engine.steady import on_points
+from hetmacro.engine.steady_stock import on_mesh_of
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.steady_type import SteadyType
+from hetmacro.engine.valued import with_levels
+from collections.abc import Iterator
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.baseline import NOTHING, Baseline, Living, Unborn
 from hetmacro.engine.budget import LUMP_SUM
@@ -48,12 +54,11 @@ def _require_comparable(path: TypePath) -> None:
         for name in YARDSTICKS:
             if not np.array_equal(getattr(problem.agent, name, 0), getattr(old, name, 0)):
                 _refuse_change(name)
-        choice = problem.traits.options.name
-        if (
-            choice
-            and getattr(problem.agent, choice).taste_scale != getattr(old, choice).taste_scale
-        ):
-            _refuse_change(f"{choice}.taste_scale")
+        second = problem.traits.second
+        asset = second.name if second is not None and second.is_traded else ""
+        for name in filter(None, (problem.traits.options.name, asset)):
+            if getattr(problem.agent, name).taste_scale != getattr(old, name).taste_scale:
+                _refuse_change(f"{name}.taste_scale")
 
 
 def _refuse_change(name: str) -> NoReturn:
@@ -89,10 +94,12 @@ def _baseline(path: TypePath) -> Baseline:
     points = new.policy.above_limit.size
     own_points = old.policy.above_limit.size
     if old.problem.agent == new.problem.agent and prices_within(0):
-        return Baseline(new, points)
+        return Baseline(new, new.record)
+    if old.period.stock is not None:
+        return Baseline(old, on_mesh_of(old.record, new.record))
     if prices_within(1e-4) or not 0.9 < points / own_points < 1.1:
-        return Baseline(old, points)
-    return Baseline(old, own_points)
+        return Baseline(old, on_points(old.record, points))
+    return Baseline(old, old.record)
 
 
 def _unresolved(path: TypePath, gains: Array) -> float:
@@ -152,7 +159,10 @@ def _value_of_longevity(
         )
     period = path.before.period
     preferences = period.preferences
-    income = _permanent_income(period, snapshot, period.opening_states * path.above_limit.size)
+    nodes = path.after.period.opening_states * path.above_limit.size
+    income = _permanent_income(period, snapshot, nodes)
+    if period.stock is not None and period.stock.state.is_income:
+        income = None
     if preferences.logarithmic and preferences.bequest is not None and period.risks.grows:
         income = None  # log p adds to the value of the estate too
     if income is None or np.isnan(change.living).any():
@@ -207,19 +217,34 @@ def _risky_shares(period: Period, snapshot: Snapshot, places: Segments) -> Array
     )
 
 
+def _valued_policies(path: TypePath) -> Iterator[SavingPolicy]:
+    """Yield the policies from which value follows, from the last stretch to the first."""
+    after = path.after
+    if after.record.valued is after.record:
+        yield from (stretch.policy for stretch in reversed(path.stretches))
+        return
+    valued = SteadyType(after.name, after.share, replace(after.record.valued, given=after.record.histogram))
+    later = valued.policy
+    for stretch in reversed(path.stretches):
+        later = valued.step_back(with_levels(stretch.policy.period), later)
+        yield later
+
+
 def _gains(path: TypePath, snapshot: Snapshot, value_of_life: float | None) -> Gains:
     _require_comparable(path)
     to_living, to_unborn = _value_of_longevity(path, snapshot, value_of_life)
     baseline = _baseline(path)
+    old = path.before.period
+    has_newborns = path.before.lifetime is not None or old.risks.mortal
     later = path.after.policy
     anchor = path.after.record.anchor
     newborn_values = []
-    for stretch in reversed(path.stretches):
-        anchor = anchor_along(stretch.policy, later, anchor)
-        later = stretch.policy
-        newborn_values.append(Unborn(len(stretch.dates)).value(later, anchor))
+    for stretch, policy in zip(reversed(path.stretches), _valued_policies(path), strict=True):
+        anchor = anchor_along(policy, later, anchor)
+        later = policy
+        if has_newborns:
+            newborn_values.append(Unborn(len(stretch.dates)).value(later, anchor))
 
-    old = path.before.period
     wealth = next(path.laws(path.initial)).incoming[: old.size]
     places = _places(snapshot, wealth)
     alive = Living(old.size, wealth, _risky_shares(old, snapshot, places))
@@ -227,7 +252,7 @@ def _gains(path: TypePath, snapshot: Snapshot, value_of_life: float | None) -> G
     on_path = alive.value(later, anchor)
     living = baseline.equivalent(on_path - value + to_living, slopes)
     living[np.abs(living) < max(_unresolved(path, living), _rounding(old, value, slopes))] = 0
-    if path.before.lifetime is None and not old.risks.mortal:
+    if not has_newborns:
         return Gains(living, places, None)
     value, slopes = baseline.at(Unborn(1))
     gaps = np.concatenate(newborn_values[::-1]) - value + to_unborn
@@ -238,6 +263,8 @@ def _by_cell(found: Gains, old: CrossSection, snapshot: Snapshot) -> Array:
     """Return the gain in each cell, less any that only a trace of mass would have."""
     gains = found.living
     old = old.whole or old
+    if old.households.period.stock is not None:  # the old cells then lie on other grids
+        old = snapshot.cells
     rows = np.unique(old.households.row[old.trace[0]] // old.households.period.options.size)
     trace = rows * gains.shape[2] + np.arange(3)[:, None]
     mass = np.bincount(snapshot.node, snapshot.cells.weighted(0), gains.size)

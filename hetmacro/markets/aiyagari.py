@@ -4,6 +4,10 @@ from dataclasses import field
 
 import numpy as np
 
+from hetmacro.arrays import Numbers
+from hetmacro.engine.stock import R_ILLIQUID
+from hetmacro.markets.parts.illiquid import hold_capital
+from hetmacro.errors import ParameterError
 from hetmacro import checks
 from hetmacro.errors import InfeasibleError
 from hetmacro.markets.base import Market
@@ -25,6 +29,8 @@ from hetmacro.markets.timing import Variables
 class AiyagariMarket(Market):
     """Households rent their assets and their labor to competitive firms.
 
+    An `Illiquid` asset is capital too, and `r_illiquid` is `r`, unless it has ``capital=False``.
+
     Parameters
     ----------
     agents : Agent, list of Agent, or Population
@@ -38,6 +44,11 @@ class AiyagariMarket(Market):
     def validate(self) -> None:
         """Check the parameters."""
         checks.instance("firm", self.firm, CobbDouglas)
+        if hold_capital(self.agents) and R_ILLIQUID in (self.prices or {}):
+            raise ParameterError(
+                f"prices holds {R_ILLIQUID!r}, but this market sets that to r. Write a spread in "
+                "the hook gross_return, or give the Illiquid capital=False."
+            )
 
     @property
     def _clearing_rate(self) -> ClearingRate:
@@ -48,8 +59,9 @@ class AiyagariMarket(Market):
         return {"r": impatient_rate(self.agents, self._clearing_rate.lowest)}
 
     def set_prices(self, x: Variables) -> Values:
-        """The wage that goes with it."""
-        return {"w": wage(self.firm, capital_per_worker(self.firm, x.r), 1.0)}
+        """The wage that goes with it, and the return on any illiquid capital."""
+        prices: Values = {"w": wage(self.firm, capital_per_worker(self.firm, x.r), 1.0)}
+        return prices | {R_ILLIQUID: x.r} if hold_capital(self.agents) else prices
 
     def aggregates(self, x: Variables) -> Values:
         """The capital `K` that firms hire at those prices, `Y`, `I` and `outside_income`."""
@@ -57,10 +69,16 @@ class AiyagariMarket(Market):
             raise InfeasibleError("Labor is 0, so nothing is produced. Check the hook labor().")
         K = capital_per_worker(self.firm, x.r) * x.L
         Y = output(self.firm, K, x.L)
-        investment = x.A - public_debt(x) - capital_left(self.firm, K)
+        investment = _saved(self, x) - capital_left(self.firm, K)
         return {"K": K, "Y": Y, "I": investment, "outside_income": x.C + investment - Y}
 
     def conditions(self, x: Variables) -> Values:
         """Firms hire what households saved last period, beyond any government debt."""
-        saved = x.lag(x.A - public_debt(x))
+        saved = x.lag(_saved(self, x))
         return {"capital": intact_share(self.firm) * saved / x.trend - x.K}
+
+
+def _saved(market: AiyagariMarket, x: Variables) -> Numbers:
+    """Return the capital with which households end a period."""
+    liquid = x.A - public_debt(x)
+    return liquid + x.illiquid_capital if hold_capital(market.agents) else liquid

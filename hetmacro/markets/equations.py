@@ -14,7 +14,7 @@ from hetmacro.engine.inputs import places
 from hetmacro.engine.totals import HEADS_GROWTH, Measure, Tally
 from hetmacro.engine.totals import Mean as MeanOf
 from hetmacro.errors import HetmacroError, ParameterError, UnknownNameError
-from hetmacro.markets.parts import estates, pensions
+from hetmacro.markets.parts import estates, illiquid, pensions
 from hetmacro.markets.parts.government import TOP_UPS, Government, GovernmentBudget, policy_of
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Part, Values
 from hetmacro.markets.parts.people import People, problems_of, trend_of, types_of
@@ -113,11 +113,13 @@ def parts_of(market: MarketHooks) -> list[Part]:
     invest = any(agent.portfolio is not None for agent in types_of(market.agents))
     if market.government is not None:
         tops_up = any(own.features.floor is not None for own in problems_of(market.agents))
-        parts.append(GovernmentBudget(market.government, market.prices or {}, tops_up, invest))
+        capital = illiquid.hold_capital(market.agents)
+        prices = market.prices or {}
+        parts.append(GovernmentBudget(market.government, prices, tops_up, invest, capital))
     if pensions.has_retirees(market.agents):
         parts.append(pensions.PensionBudget(market.agents, market.prices or {}))
     if market.estates == "inherited":
-        parts.append(estates.Inheritance(invest))
+        parts.append(estates.Inheritance(invest, bool(illiquid.assets_of(market.agents))))
     return parts
 
 
@@ -155,11 +157,13 @@ class Equations:
         self.parts = parts_of(market) if parts is None else parts
         self.trend = trend_of(market.agents)
         self.demographic = False
+        self._capital = [illiquid.CAPITAL] * illiquid.hold_capital(market.agents)
         self._given = self._joined("prices", policy_of(market.government), market.prices or {})
         self._measures: dict[str, Measure] = {
             LIVING: HEADS_GROWTH,
             TOP_UPS: Tally(lambda households: households.top_up),
             **{name: Tally(premium) for name, premium in PREMIA.items()},
+            **{name: Tally(total) for name, total in illiquid.TOTALS.items() if self._capital or name != illiquid.CAPITAL},
             estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth),
             pensions.PENSIONS: Tally(pensions.pensions_paid),
             pensions.INSURED_LABOR: Tally(pensions.insured_labor),
@@ -251,7 +255,7 @@ class Equations:
 
     def _variables(self, values: Values, columns: Sequence[str], mean: Mean) -> Variables:
         """Return the `x` of a formula that can read the households' totals."""
-        totals = (*TOTALS, "permanent_income", *columns, *self.market.outcomes)
+        totals = (*TOTALS, "permanent_income", *self._capital, *columns, *self.market.outcomes)
         return Variables((*values, "trend", *totals), self._reader(values, mean), self.timing)
 
     def _reader(self, values: Values, mean: Mean | None) -> Mean:

@@ -113,6 +113,11 @@ class Patience:
 
 def patience_of(problem: Problem, prices: PriceTable, risky_return: Shock | None) -> Patience:
     """Return the conditions of a household, who may also hold an asset with a risky return."""
+    if (second := problem.traits.second) is not None:
+        raise ParameterError(
+            f"These conditions are for one state, but {second.name} is a second. solve() still "
+            "checks that there is a solution."
+        )
     period = problem.period(prices)
     returns = period.budget.return_on_fortunes
     preferences = period.preferences

@@ -82,7 +82,7 @@ class AgentProblem:
 
     def on_nodes(self, nodes: Nodes | None) -> Self:
         """Return the problem with its second state on these grids."""
-        return replace(self, nodes=nodes)
+        return self if nodes is self.nodes else replace(self, nodes=nodes)
 
     def _batch(self, prices: PriceTable, dates: int, outlook: Outlook | None) -> Batch:
         lifetime = self.features.lifetime

@@ -145,7 +145,7 @@ class Accumulating(Planner):
         ending = Value(marginal, level, stock_slope=ratio)
         return self.curves(preferences, assets, consumption, ending)
 
-    def branches(self, grid: Array, table: Array, cash: Array) -> list[Branch]:
+    def branches(self, grid: Array, table: Array, cash: Array, every: bool = False) -> list[Branch]:
         """Return the one plan."""
         curves = self._curves(grid, table)
         shape = cash.shape[:2]

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hetmacro.engine.moves import split_between
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import row
 from hetmacro.engine.budget import Budget
@@ -23,6 +24,24 @@ class Households:
     choices: StockChoices
     cell: Array
     stock: Array
+
+    @classmethod
+    def placed(cls, choices: StockChoices, cell: Array, stock: Array) -> Self:
+        """Return them in the cells of the nearest node, or of the other if the option is open there."""
+        decision = choices.decision
+        if decision.utility is None:  # all nodes' cells then have the same states
+            return cls(choices, cell, stock)
+        _, count, draws, _ = decision.budget.shape
+        rows, draw = np.divmod(cell, draws)
+        nodes = decision.terms.opening
+        node, share = split_between(nodes, stock, rows // count % len(nodes))
+        near, far = (
+            decision.options.at_node(rows, node + up) * draws + draw
+            for up in (share > 0.5, share <= 0.5)
+        )
+        is_open = np.broadcast_to(decision.utility > -np.inf, decision.budget.shape[:3]).ravel()
+        is_between = (share > 1e-9) & (share < 1 - 1e-9)
+        return cls(choices, np.where(is_between & ~is_open[near], far, near), stock)
 
     def among(self, chosen: Array) -> Self:
         """Return some of them."""
@@ -57,10 +76,10 @@ class Households:
     def _within_open_nodes(self, member: int, rows: Array, draw: Array, stock: Array) -> Array:
         """Return the stock, or beside a node at which the option is closed, the other node."""
         decision = self.choices.decision
-        if decision.utility is None or not decision.terms.rules.reads("choice_allowed"):
+        if decision.utility is None:
             return stock
         nodes = row(decision.terms.opening, member)
-        node = (np.searchsorted(nodes, stock, "right") - 1).clip(0, nodes.size - 2)
+        node, _ = split_between(nodes, stock)
         is_open = row(decision.utility, member) > -np.inf
         below, above = (is_open[decision.options.at_node(rows, node + n), draw] for n in (0, 1))
         return np.where(below == above, stock, nodes[node + above])
@@ -143,10 +162,13 @@ def branches_of(choices: StockChoices) -> Array:
     return np.array([terms.state.is_traded])
 
 
-def weighed(people: Households, cash: Array, options: int) -> Ways:
-    """Return the ways of households who are listed (option, household), with this cash."""
+def weighed(people: Households, cash: Array, options: int, only: bool | None = None) -> Ways:
+    """Return the ways of households who are listed (option, household), with this cash.
+
+    They may be known to have adjusted or not, so that they have `only` one branch.
+    """
     decision = people.choices.decision
-    branches = branches_of(people.choices)
+    branches = branches_of(people.choices) if only is None else np.array([only])
     everybody = people.among(np.tile(np.arange(cash.size), branches.size))
     amounts = np.tile(cash, branches.size)
     adjusted = np.repeat(branches, cash.size)
@@ -166,5 +188,5 @@ def ways_from(choices: StockChoices, state: Array, draw: Array, stock: Array, ca
     size = decision.options.size
     rows = state * size + np.arange(size)[:, None]
     cell = (rows * decision.budget.shape[2] + draw).ravel()
-    people = Households(choices, cell, np.tile(stock, size))
+    people = Households.placed(choices, cell, np.tile(stock, size))
     return weighed(people, people.budget.cash(np.tile(carried, size)), size)

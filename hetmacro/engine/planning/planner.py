@@ -88,8 +88,11 @@ class Planner(ABC):
         """Whether the transitory draw matters to a household that knows its cash."""
 
     @abstractmethod
-    def branches(self, grid: Array, table: Array, cash: Array) -> list[Branch]:
-        """Return the plans at rising amounts of cash (P, T or 1, K). Keepers come first."""
+    def branches(self, grid: Array, table: Array, cash: Array, every: bool = False) -> list[Branch]:
+        """Return the plans at rising amounts of cash (P, T or 1, K).
+
+        Keepers come first. If nobody keeps they are left out, unless `every` branch is wanted.
+        """
 
     @abstractmethod
     def slopes(self, branch: Branch, cash_slope: Numbers) -> Value:

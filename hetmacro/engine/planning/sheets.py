@@ -15,7 +15,8 @@ from hetmacro.grids import sheet_offsets
 ENDLESS_POINTS = 1000  # of cash
 LIFE_POINTS = 300
 
-Sheet = Mapping[str, Array]  # tables (line, N, cash) by name
+Sheet = Mapping[str, Array]  # tables (line, N, cash) by name. Besides those of `Deeds`, there
+# may be the "level" of value, and with a habit, the "worth" of cash over marginal utility
 
 
 class Sheets(NamedTuple):
@@ -30,8 +31,8 @@ class Saved(NamedTuple):
     """What a file holds in place of a user's hooks."""
 
     sheets: list[Sheets]
-    sides: StockSides | None  # of its histogram
-    carried: Array | None  # the grid of those
+    sides: StockSides | None = None  # of its histogram
+    carried: Array | None = None  # the grid of those
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,12 +84,17 @@ class StockChoices(Choices):
 
         found: dict[bool, Sheet] = {}
         with np.errstate(all="ignore"):
-            for branch in planner.branches(grid, self.table[member], cash):
+            for branch in planner.branches(grid, self.table[member], cash, every=True):
                 tables = {"assets": branch.plan.assets}
                 if branch.adjusted:
                     tables["stock"] = branch.plan.stock
                 if decision.needs_level:
                     tables["level"] = branch.plan.level
+                if decision.terms.steers and not decision.terms.state.is_traded:
+                    marginal = planner.slopes(branch, 0.0).slope
+                    assert marginal is not None
+                    of_goods = planner.marginal(planner.preferences, branch.plan.consumption[None])
+                    tables["worth"] = marginal / of_goods[0]
                 if whole:
                     tables |= planner.deeds(branch, cash)._asdict()
                 found[branch.adjusted] = {name: by_line(x) for name, x in tables.items()}

@@ -170,12 +170,12 @@ class Trading(Planner):
             self._last.update(resources=resources, order=order)
         return self._last["order"]
 
-    def branches(self, grid: Array, table: Array, cash: Array) -> list[Branch]:
-        """Return the plans of keepers, if anybody keeps, and of adjusters."""
+    def branches(self, grid: Array, table: Array, cash: Array, every: bool = False) -> list[Branch]:
+        """Return the plans of keepers and of adjusters."""
         curves = self._curves(grid, table)
         amounts = self.amounts(cash)
         adjusters = self._adjust(curves, amounts)
-        if self.terms.chance == 1 and not self.terms.has_fixed_cost:
+        if self.terms.chance == 1 and not (self.terms.has_fixed_cost or every):
             return [adjusters]
         return [self._keep(curves, amounts), adjusters]
 

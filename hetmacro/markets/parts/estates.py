@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hetmacro.engine.stock import R_ILLIQUID
+from hetmacro.markets.parts import illiquid
 from hetmacro.arrays import Numbers
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.markets.parts.part import MarketPrices, Mean, Values, with_payment
@@ -27,15 +29,17 @@ class Inheritance:
         inheritance * E[p] = (1 + r) * (lag(A) / trend - survivors' wealth)
 
     Here ``r`` is after tax, as the dead would have got it. If some households `invest`, an
-    estate also has the premium on its risky part.
+    estate also has the premium on its risky part. If some `trade` an illiquid asset, it has that,
+    with its return.
     """
 
     unknown = "inheritance"
     condition = "estates"
     guess = 0.0
 
-    def __init__(self, invest: bool) -> None:
+    def __init__(self, invest: bool, trade: bool) -> None:
         self.invest = invest
+        self.trade = trade
 
     def inputs(self, prices: MarketPrices) -> Values:
         """Return households' inputs with the inheritance as income that they foresee."""
@@ -49,4 +53,8 @@ class Inheritance:
         estates = (1 + inputs["r"]) * left
         if self.invest:
             estates = estates + mean(OF_THE_DEAD) + x.lag(mean(AFTER_THE_LAST_AGE)) / x.trend
+        if self.trade:
+            of_the_old = x.lag(mean(illiquid.AFTER_THE_LAST_AGE)) / x.trend
+            with_return = (1 + inputs.get(R_ILLIQUID, 0.0)) * of_the_old
+            estates = estates + mean(illiquid.OF_THE_DEAD) + with_return
         return x.inheritance * mean("permanent_income") - estates

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from hetmacro.engine.stock import R_ILLIQUID
+from hetmacro.markets.parts.illiquid import CAPITAL
 from hetmacro import checks
 from hetmacro.arrays import Numbers
 from hetmacro.engine.budget import LUMP_SUM
@@ -87,14 +89,16 @@ class GovernmentBudget:
 
     Here ``p`` is permanent income. With `hook_taxes`, taxes also hold whatever households are
     owed at their prices and do not get, less what a floor `tops_up`. If some `invest`, they are
-    owed the premium on their risky assets too.
+    owed the premium on their risky assets too. If some hold illiquid `capital` whose return the market
+    sets, that is taxed as `r` is.
     """
 
     condition = "government budget"
 
     def __init__(
-        self, government: Government, prices: Mapping[str, float], tops_up: bool, invest: bool
+        self, government: Government, prices: Mapping[str, float], tops_up: bool, invest: bool, capital: bool
     ) -> None:
+        self.capital = capital and R_ILLIQUID not in prices
         self.invest = invest
         self.tops_up = tops_up
         self.hook_taxes = government.hook_taxes
@@ -109,12 +113,16 @@ class GovernmentBudget:
         values = prices.values
         inputs = {name: x for name, x in prices.inputs.items() if name not in POLICY}
         inputs["r"] = values["r"] * (1 - values["capital_tax"])
+        if self.capital and R_ILLIQUID in values:
+            inputs[R_ILLIQUID] = values[R_ILLIQUID] * (1 - values["capital_tax"])
         inputs["w"] = values["w"] * (1 - values["labor_tax"])
         return with_payment(inputs, values["transfer"])
 
     def budget(self, x: Variables, inputs: Values, mean: Mean) -> Numbers:
         """Return taxes and new debt, less outlays and old debt with its interest."""
         taxes = x.labor_tax * x.w * x.L + x.capital_tax * x.r * x.lag(x.A) / x.trend
+        if self.capital and R_ILLIQUID in x:
+            taxes = taxes + x.capital_tax * x.r_illiquid * x.lag(mean(CAPITAL)) / x.trend
         if self.hook_taxes:
             earnings = inputs["w"] * x.L + inputs[LUMP_SUM] * mean("permanent_income")
             owed = earnings + inputs["r"] * mean("wealth")

@@ -35,7 +35,8 @@ def has_retirees(people: People) -> bool:
 def _pensions(period: Period) -> Array:
     """Return pensions (B, P, T, 1), per unit of the wage and of permanent income."""
     lifetime = period.traits.lifetime
-    pension = 0.0 if lifetime is None else lifetime.pension(State(period.budget.states))
+    state = State(period.budget.states)
+    pension = 0.0 if lifetime is None else lifetime.pension(state) / state.permanent_income
     return plain(pension, period.shape)
 
 
@@ -69,7 +70,7 @@ def pension_tax(agents: People, prices: Mapping[str, float] | None = None) -> fl
     balance = _balance(population_of(agents), prices)
     if not balance.exact:
         raise ParameterError(
-            "Labor depends on a Choice, so the tax that pays for pensions depends on the solution. "
+            "Labor depends on a Choice or a Stock, so the tax that pays for pensions depends on the solution. "
             "Solve a market, which finds it and reports it as pension_tax."
         )
     return balance.tax

@@ -5,6 +5,9 @@ from typing import NoReturn
 
 import numpy as np
 
+from hetmacro.engine.stock import R_ILLIQUID
+from hetmacro.engine.fortunes import wealth_growth
+from hetmacro.markets.parts.illiquid import CAPITAL, hold_capital
 from hetmacro import names, progress
 from hetmacro.agents.compile.states import NO_RISK, Surroundings
 from hetmacro.arrays import Array, Numbers
@@ -25,6 +28,7 @@ from hetmacro.numerics import rising_root
 
 NUDGE = 1e-6  # the largest relative change in consumption that may close a market
 HIGHEST = 100.0  # stands in for a ceiling on the interest rate where there is none
+HIGHEST_WITH_STOCK = 1.0  # as the liquid asset may then not earn it at all
 LOG_ODDS = (-12.0, 18.0)  # how near to its floor and to its ceiling the rate may come
 
 
@@ -74,9 +78,13 @@ class RateSearch:
         for household in self.trial.households:
             if household.period.traits.lifetime is None:
                 self.floor = max(self.floor, lowest_rate(household.period))
-        self.ceiling = _ceiling(self._growth_of_fortunes, self.floor)
+        highest = HIGHEST
+        if any(household.period.stock for household in self.trial.households):
+            highest = HIGHEST_WITH_STOCK
+            self.floor = self._lowest_bearable(guess)
+        self.ceiling = _ceiling(self._growth_of_fortunes, self.floor, highest)
         width = self.ceiling - self.floor
-        margin = self.ceiling - guess if self.ceiling == HIGHEST else min(0.2 * width, 0.01)
+        margin = self.ceiling - guess if self.ceiling == highest else min(0.2 * width, 0.01)
         self.log_odds = float(np.log(width / margin - 1))
         self.slope = 0.7  # of the excess in the log odds
         self.excess = np.nan
@@ -98,6 +106,8 @@ class RateSearch:
     def _seen(self, prices: MarketPrices) -> dict[str, float]:
         """Return the prices that households see: `r`, `w`, the constants and any inheritance."""
         seen = {name: float(prices.inputs[name]) for name in ("r", "w")}
+        if R_ILLIQUID in prices.inputs:
+            seen[R_ILLIQUID] = float(prices.inputs[R_ILLIQUID])
         seen.update(self.market.prices or {})
         if Inheritance.unknown in self.balancing:
             seen[LUMP_SUM] = seen.get(LUMP_SUM, 0.0) + float(prices.inputs[LUMP_SUM])
@@ -108,11 +118,22 @@ class RateSearch:
         return self._seen(self._prices(r))
 
     def _growth_of_fortunes(self, r: float) -> float:
-        endless = [h for h in self.trial.households if h.period.traits.lifetime is None]
+        problems = (household.problem.on_nodes(None) for household in self.trial.households)
+        endless = (problem for problem in problems if problem.traits.lifetime is None)
         prices = self.household_prices(r)
-        for household in endless:
-            household.at_prices(prices)
-        return max((household.growth_of_fortunes() for household in endless), default=0.0)
+        return max((wealth_growth(problem.period(prices)) for problem in endless), default=0.0)
+
+    def _lowest_bearable(self, bearable: float) -> float:
+        """Return the lowest rate at which no income is negative, as a dividend can make it."""
+        low = self.floor
+        for _ in range(20):
+            r = (low + bearable) / 2
+            try:
+                self.trial.at_prices(self.household_prices(r))
+                bearable = r
+            except InfeasibleError:
+                low = r
+        return low if low == self.floor else bearable
 
     def _move_households(self) -> None:
         """Set the prices that go with the current rate and inheritance."""
@@ -145,6 +166,8 @@ class RateSearch:
     def _measure_excess(self) -> float:
         """Return the excess demand for assets in the last cross-sections."""
         held = self.trial.mean("A")
+        if hold_capital(self.market.agents):
+            held += self.trial.mean(CAPITAL)
         offered = held - self._surplus_assets(self.trial.mean)
         income = self._mean_income()
         self.excess = float(np.arcsinh(held / income) - np.arcsinh(offered / income))
@@ -355,7 +378,7 @@ def _search_failed(error: HetmacroError) -> bool:
     return isinstance(error, ConvergenceError) and isinstance(error.reached, float)
 
 
-def _ceiling(growth: Callable[[float], float], floor: float) -> float:
+def _ceiling(growth: Callable[[float], float], floor: float, highest: float) -> float:
     """Return the interest rate at which the `growth` factor of great fortunes reaches 1."""
     low = floor + 1e-4
     if growth(low) >= 1:
@@ -363,13 +386,13 @@ def _ceiling(growth: Callable[[float], float], floor: float) -> float:
             f"Households save without bound even at r = {low:.4g}, the lowest that this market "
             "can pay, so there is no equilibrium. Lower discount."
         )
-    if growth(HIGHEST) < 1:  # death or the return hook keeps wealth finite at any rate
-        return HIGHEST
+    if growth(highest) < 1:  # death or the return hook keeps wealth finite at any rate
+        return highest
     log_return, _ = rising_root(
         lambda log_return: float(np.log(growth(float(np.expm1(log_return))))),
         max(0.02, float(np.log1p(low))),
         slope=1.0,
-        bounds=(float(np.log1p(low)), float(np.log1p(HIGHEST))),
+        bounds=(float(np.log1p(low)), float(np.log1p(highest))),
         tolerance=1e-12,
         max_iterations=200,
         what="The highest interest rate",

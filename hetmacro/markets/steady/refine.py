@@ -64,7 +64,8 @@ def refine_until_accurate(
     left of the error in r is ``|r - the coarser r| / (ratio² - 1)``. Where policies
     jump, errors fall only with the gap itself, and so unevenly that the first estimate counts more.
     """
-    fixed = all(household.problem.traits.grid.points for household in search.trial.households)
+    types = (household.problem.traits for household in search.trial.households)
+    fixed = all(traits.grid.points or traits.second for traits in types)
     jumpy = search.trial.nonconcave
     order = 1 if jumpy else 2
     allowed = fineness.error(JUMPY_ERROR * max(1, 10 * search.r) if jumpy else GRID_ERROR)
