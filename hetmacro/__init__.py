@@ -11,11 +11,11 @@ from hetmacro.agents.choice import Choice, ConsumptionFloor
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
-from hetmacro.agents.second_state import Illiquid, Stock
 from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.population import Population
 from hetmacro.agents.portfolio import Portfolio
+from hetmacro.agents.second_state import Illiquid, Stock
 from hetmacro.agents.worker import MultiTypeWorker
 from hetmacro.errors import ConvergenceError, FileError, HetmacroError, ParameterError
 from hetmacro.estimation.estimate import estimate
@@ -80,14 +80,13 @@ __all__ = [
     "FileError",
     "Government",
     "HetmacroError",
+    "Illiquid",
     "ImposedWealth",
     "IndShockConsumer",
     "Jacobians",
     "KSConsumer",
     "KrusellSmithMarket",
     "Leisure",
-    "Illiquid",
-    "Stock",
     "LifeCycleConsumer",
     "Market",
     "MarkovChain",
@@ -104,6 +103,7 @@ __all__ = [
     "Shift",
     "Shock",
     "Solution",
+    "Stock",
     "Target",
     "Transition",
     "Welfare",

@@ -5,8 +5,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hetmacro.agents.compile.second import declared_second, hooks_of, require_second_fits
-from hetmacro.agents.second_state import Illiquid, cost_of
 from hetmacro import checks
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.compile.choices import declared, own_choice_hooks, require_compatible
@@ -15,6 +13,7 @@ from hetmacro.agents.compile.features import Features, curvature_of
 from hetmacro.agents.compile.prices import price_table, refuse_unread
 from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.compile.returns import require_portfolio_fits
+from hetmacro.agents.compile.second import declared_second, hooks_of, require_second_fits
 from hetmacro.agents.leisure import (
     Leisure,
     bundle_with,
@@ -23,14 +22,15 @@ from hetmacro.agents.leisure import (
     marginal_of_bundle,
 )
 from hetmacro.agents.portfolio import Portfolio
+from hetmacro.agents.second_state import Illiquid, cost_of
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Risks
 from hetmacro.engine.panel_run import PanelOptions
 from hetmacro.engine.power import crra
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
-from hetmacro.engine.solved import AtConstantPrices, SolvedTypes
 from hetmacro.engine.solve import solve_at_prices
+from hetmacro.engine.solved import AtConstantPrices, SolvedTypes
 from hetmacro.errors import ParameterError
 from hetmacro.grids import AssetGrid
 from hetmacro.namespace import Prices, State

@@ -9,16 +9,16 @@ import numpy as np
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import policy_along
 from hetmacro.engine.forward import expected_later
-from hetmacro.engine.moves import Weighting, split_between
+from hetmacro.engine.moves import Weighting
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.engine.prospects import Prospects
-from hetmacro.engine.stock_queries import on_every_line
 from hetmacro.engine.recursion import averaged
-from hetmacro.engine.solved import AtConstantPrices
 from hetmacro.engine.sides import landing
+from hetmacro.engine.solved import AtConstantPrices
 from hetmacro.engine.steady_type import SteadyType
+from hetmacro.engine.stock_queries import on_every_line
 from hetmacro.engine.value import Anchor, anchor_along, expected_value
 from hetmacro.errors import ConvergenceError, ParameterError
 
@@ -170,7 +170,9 @@ class Baseline:
         if self.ahead is None:
             return prospects.mean(1 + self.anchor.duration.ravel()[outcomes.row])[None]
         ahead = self.ahead.reshape(len(self.ahead), -1)
-        later = sum(share * ahead[:, cell] for cell, share in landing(outcomes, self.law.final, True))
+        later = sum(
+            share * ahead[:, cell] for cell, share in landing(outcomes, self.law.final, True)
+        )
         return prospects.mean(self._flows(outcomes) + later)
 
     def _with_larger_estates(self, people: Households) -> Array:

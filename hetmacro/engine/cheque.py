@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from hetmacro.engine.sides import landing
 from hetmacro import limits
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.forward import expected_later
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting
 from hetmacro.engine.outcomes import Outcomes
-from hetmacro.engine.sides import SideOutcomes, sides_on
-from hetmacro.kernels.interpolate import locate
+from hetmacro.engine.sides import SideOutcomes, landing, sides_on
 
 
 class Spending:
@@ -60,7 +58,13 @@ class Spending:
         for everybody together, and for any group if there are two options or no taste shocks.
         """
         period = people.period
-        shape = period.size, period.opening_states, period.options.size * people.branches, period.shape[2], -1
+        shape = (
+            period.size,
+            period.opening_states,
+            period.options.size * people.branches,
+            period.shape[2],
+            -1,
+        )
         size = people.grid.shape[1]
 
         def place(sides: SideOutcomes) -> Array:

@@ -16,6 +16,7 @@ from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.outcomes import LEVELS, Outcomes, amounts_of
 from hetmacro.engine.period import Period
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
+from hetmacro.engine.planning.decision import StockSides
 from hetmacro.engine.quantiles import Places
 from hetmacro.engine.sides import SideOutcomes
 from hetmacro.errors import ParameterError
@@ -97,14 +98,14 @@ class CrossSection:
             return ratios
         return replace(ratios, steady=self.steady, power=power, source=self.source)
 
-    def with_sides(self, sides: Sides) -> "CrossSection":
+    def with_sides(self, sides: Sides | StockSides) -> "CrossSection":
         """Return the same mass at each node, parted into other sides."""
         kept = {name: getattr(self, name) for name in ("steady", "future", "source", "excess")}
         if self.whole is not None and self.part is not None:
             return replace(self.part(self.whole.with_sides(sides)), **kept)
         old = self.households
         assert isinstance(old, SideOutcomes)
-        new = type(old)(old.policy, old.grid, sides)
+        new = type(old)(old.policy, old.grid, sides)  # type: ignore[arg-type]
         twin = np.zeros(max(old.origin.max(), new.origin.max()) + 1, int)
         order = np.argsort(old.chance)
         twin[old.origin[order]] = order  # the likeliest of the old sides of each node

@@ -14,7 +14,7 @@ from hetmacro.errors import InfeasibleError
 HARMLESS = 1e-5  # the share of a total that may lie at the end of a grid
 HARMFUL = 1e-3
 
-H = TypeVar("H", LongRun, Cohorts)
+H = TypeVar("H", bound=LongRun | Cohorts)
 
 
 def opening_mass(histogram: LongRun | Cohorts) -> Array:
@@ -61,7 +61,9 @@ def overflow(law: LawOfMotion, mass: Array) -> Overflow:
     unit = law.period.scale / terms.price if terms.state.is_traded else np.abs(stock) @ weights
     return Overflow(
         assets=share(people.assets, people.assets >= grids[:, -1], law.period.scale),
-        stock=share(stock, outside, 1e-300 + unit / (1 if terms.state.is_traded else weights.sum())),
+        stock=share(
+            stock, outside, 1e-300 + unit / (1 if terms.state.is_traded else weights.sum())
+        ),
     )
 
 

@@ -1,19 +1,19 @@
 """Errors in the Euler equation, with tomorrow's policy taken off any grid."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from dataclasses import replace
-from hetmacro.engine.reach import mean_factors
-from hetmacro.engine.stock_outcomes import StockOutcomes
-from hetmacro.engine.stock_queries import StockProspects
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import Today
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.stock_queries import on_every_line
+from hetmacro.engine.reach import mean_factors
 from hetmacro.engine.recursion import with_savings
 from hetmacro.engine.stage import DURATION, Stance, Value
+from hetmacro.engine.stock_outcomes import StockOutcomes
+from hetmacro.engine.stock_queries import StockProspects, on_every_line
 from hetmacro.engine.value import cells_ahead, looking_ahead, relative_value
 
 CHUNK = 2**17  # cells of tomorrow that are evaluated together
@@ -97,7 +97,7 @@ def euler_errors(outcomes: Outcomes, later: SavingPolicy | None) -> Array:
 
 
 def _chances_of_states(later: Period) -> Array:
-    """Return the chances (P, S) of living on into each state, with both at one node of the stock."""
+    """Return the chances (P, S) of living on into each state, at one node of the stock."""
     plain = later.plain
     chances = np.eye(plain.opening_states)[None, :, None]
     for stage in reversed(plain.before_decision):
@@ -111,7 +111,9 @@ def _worth(people: StockOutcomes) -> Array:
     c = np.maximum(people.consumption, people.period.preferences.floor)
     marginal = people.preferences.marginal(c)
     terms = people.terms
-    return marginal * people.read("worth") if terms.steers and not terms.state.is_traded else marginal
+    return (
+        marginal * people.read("worth") if terms.steers and not terms.state.is_traded else marginal
+    )
 
 
 def _later_slope(today: StockOutcomes, later: SavingPolicy) -> Array:

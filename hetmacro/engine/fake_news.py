@@ -23,8 +23,6 @@ from hetmacro.arrays import Array
 from hetmacro.engine.backward import Decided
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.error_control import stock_units, value_units
-from hetmacro.engine.stock import R_ILLIQUID
-from hetmacro.engine.type_path import STOCK_DATES
 from hetmacro.engine.forward import expected_later, expected_openings, mass_along
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.luck import expected_next
@@ -34,7 +32,9 @@ from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.skeleton import SKETCH, Sketch, Spanned, foresee, skeleton
 from hetmacro.engine.steady_type import SteadyType
+from hetmacro.engine.stock import R_ILLIQUID
 from hetmacro.engine.totals import Measure
+from hetmacro.engine.type_path import STOCK_DATES
 from hetmacro.engine.units import needs_units
 from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.kernels.loops import cumulate
@@ -185,7 +185,9 @@ class FakeNews:
         policy = steady.policy
         grid = policy.grid[0]
         find_units = value_units if steady.period.stock is None else stock_units
-        units = find_units(steady.period, grid, policy.table) / self._weights(grid - grid[0])[:, None]
+        units = (
+            find_units(steady.period, grid, policy.table) / self._weights(grid - grid[0])[:, None]
+        )
         return Sketch(policy.table.ravel(), units.ravel())
 
     def _news_foreseen(self, changed: SavingPolicy) -> News:
@@ -240,7 +242,9 @@ class FakeNews:
             return
         for first in range(0, period.size, STOCK_DATES):
             at = slice(first, min(first + STOCK_DATES, period.size))
-            yield policy.in_period(self.waiting(at.stop - at.start) if period.size > 1 else period, at)
+            yield policy.in_period(
+                self.waiting(at.stop - at.start) if period.size > 1 else period, at
+            )
 
     def _arrived(self, shifts: Array, power: float) -> Array:
         """Return what some flat changes in the final mass do to the next opening mass."""
@@ -261,7 +265,9 @@ class FakeNews:
             fake = np.zeros((self.count, followed.shape[2]))
             fake[: len(followed)] = followed[:, i]
             # A price only moves assets, so it does nothing later to what is the same for any.
-            lasting = not price or self.steady.period.options.rows_per_state > 1 or self._reads_luck(i)
+            lasting = (
+                not price or self.steady.period.options.rows_per_state > 1 or self._reads_luck(i)
+            )
             if lasting or np.ptp(values, axis=2).max() > 1e-14 * np.abs(values).max():
                 fake[len(followed) :] = self.expected(i).times(shifts[self.powers[i]].T)
             fake /= step

@@ -112,7 +112,8 @@ class Axis:
 
         The gaps that keep a lottery's mean spread least are inverse to the root of the density.
         """
-        z = np.linspace(*self.z(np.array([self.low, self.high])), MESH)
+        low, high = self.z(np.array([self.low, self.high]))
+        z = np.linspace(low, high, MESH)
         amounts = self.amounts(z)
         share = 0.25 + 0.75 / (1 + ((amounts[1:] - self.center) / self.ordinary) ** 2)
         share /= share.sum()
@@ -171,10 +172,10 @@ class Axes:
         """Return these opening grids, with final ones that lead to them under mean growth."""
         terms = _terms(plain)
         factors = mean_factors(plain)
+        for age in range(1, len(opening)):
+            if self.reach.stays[age - 1] and not np.ptp(row(plain.risks.growth, age)):
+                opening[age] = opening[age - 1] * row(factors, age)  # so nobody leaves a node
         if terms.state.is_income:
-            for age in range(1, len(opening)):
-                if not np.ptp(plain.risks.growth[age]):  # so that nobody leaves a node
-                    opening[age] = opening[age - 1] * factors[age]
             return Nodes(np.array(opening), np.array(opening))
         if plain.traits.lifetime is None:
             return Nodes(np.array(opening), np.array(opening) / factors[0])

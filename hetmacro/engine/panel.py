@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.engine.stock_outcomes import StockOutcomes
 from hetmacro import checks
 from hetmacro.arrays import Array, plain
 from hetmacro.engine import fused
@@ -16,6 +15,7 @@ from hetmacro.engine.people import Draws, People, Slot, replace_by_newborns
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.solved import AtConstantPrices
+from hetmacro.engine.stock_outcomes import StockOutcomes
 from hetmacro.errors import ParameterError
 from hetmacro.kernels import panel as kernels
 from hetmacro.kernels.panel import History, Households
@@ -168,7 +168,12 @@ def _complete(people: People, period: Period, random: Draws, luck: Array) -> Non
     """Draw what is not known of the households of date 0, as for newborns."""
     stock = np.array(np.nan if people.stock is None else people.stock)
     given = Start(
-        people.assets.copy(), people.permanent_income.copy(), people.state.copy(), people.age, luck, stock
+        people.assets.copy(),
+        people.permanent_income.copy(),
+        people.state.copy(),
+        people.age,
+        luck,
+        stock,
     )
     everybody = np.ones(people.age.size, bool)
     plain = period.plain
@@ -231,7 +236,10 @@ class TypePanel:
             shape = len(dates) if name in kept else 0, block.assets.size
             tables[name] = np.empty(shape, float if name in AMOUNTS else np.int64)
         lucky = self.period.returns is not None and "carried" in kept
-        shape = len(dates) * (self.period.stock is not None and "carried" in kept), block.assets.size
+        shape = (
+            len(dates) * (self.period.stock is not None and "carried" in kept),
+            block.assets.size,
+        )
         stocks = Stocks(np.empty(shape), np.empty(shape), np.empty(shape, bool))
         luck = np.empty((len(dates) * lucky, block.assets.size, 2))
         out = Lives(History(**tables), luck, stocks)
@@ -302,7 +310,12 @@ class TypePanel:
         ranks = (rng.permutation(count) + 0.5) / count
         ages = np.searchsorted(np.cumsum(self._alive) / self._alive.sum(), ranks)
         start = Start(
-            np.empty(count), np.empty(count), np.empty(count, np.int64), ages, np.ones((count, 2)), np.zeros(count)
+            np.empty(count),
+            np.empty(count),
+            np.empty(count, np.int64),
+            ages,
+            np.ones((count, 2)),
+            np.zeros(count),
         )
         order = np.argsort(ages, kind="stable")  # so that a block's ages are alike
         _, states, slots, _ = self.period.shape

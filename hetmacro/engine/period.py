@@ -7,7 +7,6 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from hetmacro.engine.stock import Nodes, SecondState, StockTerms
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.batch import Ages, Calendar, Dates, rows
 from hetmacro.engine.budget import Budget
@@ -15,7 +14,8 @@ from hetmacro.engine.exogenous import Lifetime, MarkovStates, Newborns, Outlook,
 from hetmacro.engine.options import Options
 from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.returns import Returns
-from hetmacro.engine.stage import AssetShock, Decision, Stage, Stance, Weighing
+from hetmacro.engine.stage import AssetShock, Decision, Stage, Stance
+from hetmacro.engine.stock import Nodes, SecondState, StockTerms
 from hetmacro.grids import AssetGrid
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
@@ -330,7 +330,9 @@ def labor_responds(period: Period) -> bool:
 
     It also does if it depends on a second state.
     """
-    if period.terms is not None and (period.terms.state.is_income or period.terms.rules.reads("labor")):
+    if period.terms is not None and (
+        period.terms.state.is_income or period.terms.rules.reads("labor")
+    ):
         return True
     factors = period.states.factors
     sizes = [len(labels) for labels in factors.values()]

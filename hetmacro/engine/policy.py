@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hetmacro.engine.planning.sheets import Saved, StockChoices
-from hetmacro.engine.planning.decision import Planning
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import rows
 from hetmacro.engine.period import Period
+from hetmacro.engine.planning.decision import Planning
+from hetmacro.engine.planning.sheets import Saved, StockChoices
 from hetmacro.engine.stage import LATER, Choices, Shares
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.kernels.envelope import Branches

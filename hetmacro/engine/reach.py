@@ -26,6 +26,7 @@ class Reach(NamedTuple):
     high: float
     usual: float  # an ordinary amount, or an ordinary change
     exact: list[Array]  # by member: the only amounts that it can have, or just those of newborns
+    stays: list[bool]  # by member: whether it ends the period as it began it
 
 
 def mean_factors(plain: Period) -> Array:
@@ -73,7 +74,7 @@ def _followed(plain: Period, consumption: Array) -> tuple[float, float]:
     ends = seen = np.array([initial.min(), initial.max()])
     farthest = 0.0
     for member in range(PERIODS if endless else plain.size):
-        stock, consumed = np.meshgrid(np.linspace(*ends, 7), consumption)
+        stock, consumed = np.meshgrid(np.linspace(ends[0], ends[1], 7), consumption)
         reached = _after(plain, 0 if endless else member, stock.ravel(), consumed.ravel())
         before = seen
         ends = np.array([reached.min(), reached.max()])
@@ -91,7 +92,7 @@ def _distinct(amounts: Array) -> Array:
 
 
 def _exact(plain: Period) -> list[Array]:
-    """Return each member's amounts, for as long as a law that ignores consumption keeps them few."""
+    """Return each member's amounts, while a law that ignores consumption keeps them few."""
     assert plain.terms is not None
     found = [_distinct(plain.terms.state.initial.values)]
     endless = plain.traits.lifetime is None
@@ -127,12 +128,12 @@ def reach_of(plain: Period) -> Reach:
     terms = plain.terms
     exact = _exact(plain)
     if terms.state.is_income:
-        return Reach(*_of_income(plain), 1.0, exact)
+        return Reach(*_of_income(plain), 1.0, exact, [True] * plain.size)
     if terms.state.is_traded:
         high = ample_span(plain, 0.0) / 10 / terms.price + 10 * terms.state.initial.values.max()
         while not _allows(plain, 1.25 * high) and high > plain.scale / terms.price:
             high /= 1.25  # as where a tax on it would take more than all income
-        return Reach(0.0, high, plain.scale / terms.price, exact)
+        return Reach(0.0, high, plain.scale / terms.price, exact, [False] * plain.size)
     low, high = _followed(plain, plain.scale * LAVISH)
     least, most = _followed(plain, np.full(1, plain.scale))
     usual = min(max(abs(least), abs(most)), 100 * abs(_first_step(plain)) or np.inf) or 1.0
@@ -140,7 +141,16 @@ def reach_of(plain: Period) -> Reach:
     lower = low / 2 if low >= 0 else low - room
     low = lower if _allows(plain, lower) else low
     high = high + room if _allows(plain, high + room) or high == low else high
-    return Reach(low, high, usual, exact)
+    amounts = np.linspace(least, most, 7)
+    stays = [_stays(plain, member, amounts) for member in range(plain.size)]
+    return Reach(low, high, usual, exact, stays)
+
+
+def _stays(plain: Period, member: int, stock: Array) -> bool:
+    """Say whether a member's law leaves these amounts as they are, as in retirement."""
+    reached = _after(plain, member, stock, np.full(stock.size, plain.scale))
+    kept = stock * row(mean_factors(plain), member + 1)
+    return bool(np.allclose(reached.reshape(-1, stock.size), kept, 1e-12, 0))
 
 
 def _first_step(plain: Period) -> float:

@@ -5,18 +5,17 @@ from typing import Self
 
 import numpy as np
 
+from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.budget import Budget
 from hetmacro.engine.moves import split_between
-from hetmacro.kernels.interpolate import locate
-from hetmacro.engine.stock_outcomes import StockOutcomes, choices_of
+from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.planning.decision import StockSides
 from hetmacro.engine.planning.planner import Deeds
-from hetmacro.engine.budget import Budget
-from hetmacro.engine.batch import row
-from hetmacro.arrays import Array, Numbers, plain
-from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.stage import Weighing
+from hetmacro.engine.stock_outcomes import StockOutcomes, choices_of
 from hetmacro.kernels.cells import Sides, total
+from hetmacro.kernels.interpolate import locate
 
 
 class SideOutcomes(Outcomes):
@@ -42,7 +41,7 @@ class SideOutcomes(Outcomes):
 
     def among(self, chosen: Array) -> Self:
         """Return some of them."""
-        sides = self.sides._make(column[chosen] for column in self.sides)
+        sides = type(self.sides)(*(column[chosen] for column in self.sides))
         return type(self)(self.policy, self.grid, sides)
 
     @cached_property

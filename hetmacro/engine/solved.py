@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-from hetmacro.engine.valued import valued_policy
-from hetmacro.engine.crowding import require_room
 from hetmacro import checks, limits
 from hetmacro.engine import resolution, sharpen
 from hetmacro.engine.asymptote import extended
 from hetmacro.engine.batch import only
 from hetmacro.engine.cross_section import CrossSection, Part
+from hetmacro.engine.crowding import require_room
 from hetmacro.engine.existence import long_run_power
 from hetmacro.engine.exogenous import Lifetime
 from hetmacro.engine.groups import Group
@@ -29,6 +28,7 @@ from hetmacro.engine.levels import pool
 from hetmacro.engine.period import Problem
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.value import Anchor, anchor_along, stationary_anchor
+from hetmacro.engine.valued import valued_policy
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import Parameters
 

@@ -246,7 +246,7 @@ class Decision(Stage):
 
     @property
     def open_rows(self) -> Array | None:
-        """Whether each row's option can be taken after some draw, (B or 1, P), if it has options."""
+        """Whether each row's option is open after some draw, (B or 1, P), if it has options."""
         return None
 
     @property

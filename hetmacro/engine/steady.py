@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetmacro import checks, fineness
+from hetmacro import fineness
 from hetmacro.arrays import Array, plain
-from hetmacro.engine import existence, fortunes, resolution, sharpen, warm
+from hetmacro.engine import existence, fortunes, resolution, sharpen
 from hetmacro.engine.backward import on_grid, policy_along, stationary_policy
 from hetmacro.engine.borrowing import (
     limits_along,

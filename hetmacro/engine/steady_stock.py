@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetmacro.engine.crowding import HARMLESS
 from hetmacro.arrays import Array
 from hetmacro.engine import crowding, existence, resolution
 from hetmacro.engine.backward import policy_along, stationary_policy
 from hetmacro.engine.borrowing import limits_along, require_newborns_can_pay, steady_limit
 from hetmacro.engine.cross_section import CrossSection
+from hetmacro.engine.crowding import HARMLESS
 from hetmacro.engine.histograms import Cohorts, HistogramGrid, LongRun, SteadyPolicy
 from hetmacro.engine.layout import grids_from
 from hetmacro.engine.mesh import Axes, Mesh, sizes_for
@@ -59,7 +59,7 @@ def policy_on(
     grid = grids_from(period, np.array([steady_limit(period)]), above_limit, top)
     existence.require_solution(period)
     with np.errstate(all="ignore"):
-        start = guess and _table_from(guess, period, grid)
+        start = None if guess is None else _table_from(guess, period, grid)
     return stationary_policy(period, grid, above_limit, start, tolerance, max_iterations)
 
 
@@ -173,8 +173,8 @@ class StockSolver(SteadySolver):
         self.points = sizes.assets * sizes.stock
         if isinstance(histogram := self.histogram, LongRun | Cohorts):
             mass = crowding.on_both_grids(histogram.law, crowding.opening_mass(histogram))
-            self._mesh = self._axes().fitted(self._plain, sizes, old, mass)
             self._fitted_to = self._means()
+            self._mesh = self._axes().fitted(self._plain, sizes, old, mass)
         else:
             self._mesh = self._axes().first(self._plain, sizes)
         if self._guess is not None:

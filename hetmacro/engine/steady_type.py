@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hetmacro.engine.stock_outcomes import StockOutcomes
 from hetmacro import checks, fineness
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.backward import Decided, policy_along
@@ -22,6 +21,7 @@ from hetmacro.engine.period import Period, PriceTable, Problem
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.returns import RISKY_ASSETS
 from hetmacro.engine.solved import AtConstantPrices
+from hetmacro.engine.stock_outcomes import StockOutcomes
 from hetmacro.errors import ParameterError
 from hetmacro.grids import histogram_offsets
 
@@ -111,11 +111,11 @@ def require_same_income(first: Period, second: Period) -> None:
 
 
 def _require_same_kind(steady: Period, changed: Period) -> None:
-    """Refuse a date at which a fixed cost appears or vanishes, as that takes another kind of table."""
+    """Refuse a date at which a fixed cost appears or vanishes: its table is of another kind."""
     if steady.stock is not None and steady.nonconcave != changed.nonconcave:
         name = steady.stock.state.name
         raise ParameterError(
-            f"The fixed cost of {name} is 0 at some dates and not at others. Keep {name}.fixed_cost "
+            f"{name}.fixed_cost is 0 at some dates and not at others. Keep it "
             "above 0 throughout, the steady state included, however small it is."
         )
 
@@ -281,7 +281,13 @@ class SteadyType:
         options = self.period.options
         second = self.period.traits.second
         ending = [] if second is None else [second.next_name]
-        for name in ("assets", "state", *options.names, *ending, *(["age"] if self.lifetime else [])):
+        for name in (
+            "assets",
+            "state",
+            *options.names,
+            *ending,
+            *(["age"] if self.lifetime else []),
+        ):
             if name not in start.columns:
                 raise ParameterError(
                     f"start has no column {name!r}, so it cannot start this model."

@@ -132,7 +132,7 @@ class JointLottery(Move):
     counts_heads: bool  # as it does where the stock is permanent income itself
 
     def weighted(self, weighting: Weighting) -> Self:
-        """Return the lottery under this weighting. Only what is expected is always per unit of p."""
+        """Return the lottery under this weighting. What is expected is always per unit of p."""
         if self.counts_heads and weighting.detrended:
             return self
         return replace(self, lottery=self.lottery.weighted(weighting))
@@ -147,7 +147,11 @@ class JointLottery(Move):
         for draw, factor in enumerate(row(self.factors, member)):
             own = slice(draw, draw + 1)
             if weights[:, own].any():
-                assets = Lottery(plain(node[:, :, own], dtype=np.int64), plain(share[:, :, own]), plain(weights[:, own], dtype=weights.dtype))
+                assets = Lottery(
+                    plain(node[:, :, own], dtype=np.int64),
+                    plain(share[:, :, own]),
+                    plain(weights[:, own], dtype=weights.dtype.type),
+                )
                 stock = shares_between(row(self.after, member), row(self.before, member) * factor)
                 found.append((assets, stock))
         return found

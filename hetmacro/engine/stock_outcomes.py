@@ -90,15 +90,17 @@ class StockOutcomes(Outcomes):
         if name in own:
             return getattr(self, own[name])
         values = super().__getitem__(name)
-        return values * self.stock if state.is_income and name in amounts_of(self.period) else values
+        return (
+            values * self.stock if state.is_income and name in amounts_of(self.period) else values
+        )
 
     @property
-    def assets(self) -> Array:  # type: ignore[override]
+    def assets(self) -> Array:
         """End-of-period liquid assets."""
         return self.deeds.assets
 
     @property
-    def consumption(self) -> Array:  # type: ignore[override]
+    def consumption(self) -> Array:
         """Consumption."""
         return self.deeds.consumption
 

@@ -22,6 +22,11 @@ class AtCash(NamedTuple):
     chances: Array  # (way, household)
     level: Array  # (household,): their value, if the policy has it
 
+    def mean(self, values: Array) -> Array:
+        """Return each household's mean of flat values."""
+        by_way = values.reshape(self.chances.shape)
+        return (self.chances * np.where(self.chances > 0, by_way, 0)).sum(axis=0)
+
 
 def at_cash(
     policy: SavingPolicy, rows: Array, stock: Array, cash: Array, adjusted: bool | None
@@ -40,7 +45,7 @@ def at_cash(
     outcomes = StockOutcomes(
         policy, ways.households.cell, ways.households.stock, ways.adjusted, cash=ways.cash
     )
-    chances = ways.chances.reshape(-1, draws, cash.size) * of_draws
+    chances = ways.chances.reshape(len(ways.chances), draws, cash.size) * of_draws
     level = (of_draws * ways.level.reshape(draws, -1)).sum(axis=0)
     return AtCash(outcomes, chances.reshape(-1, cash.size), level)
 
@@ -60,7 +65,9 @@ class StockProspects(Prospects):
     @cached_property
     def _ways(self) -> Ways:
         count, draws, _ = self.shape
-        state, stock, carried = (np.repeat(x, draws) for x in (self.state, self.stock, self.carried))
+        state, stock, carried = (
+            np.repeat(x, draws) for x in (self.state, self.stock, self.carried)
+        )
         draw = np.tile(np.arange(draws), count)
         return ways_from(choices_of(self.policy), state, draw, stock, carried)
 
@@ -81,7 +88,8 @@ class StockProspects(Prospects):
     def weighed(self) -> Weighed:
         """The ways after each draw."""
         ways = self._ways
-        return Weighed(*map(self._by_household, (ways.households.cell, ways.chances)), ways.level)
+        cell = self._by_household(ways.households.cell)
+        return Weighed(cell, self._by_household(ways.chances), ways.level)
 
 
 def on_every_line(policy: SavingPolicy, members: int, carried: Array) -> Prospects:

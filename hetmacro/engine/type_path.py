@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.engine.crowding import require_room_on_path
 from hetmacro.arrays import Array
 from hetmacro.engine.batch import only, rows
 from hetmacro.engine.borrowing import best_option
 from hetmacro.engine.cross_section import CrossSection
+from hetmacro.engine.crowding import require_room_on_path
 from hetmacro.engine.forward import Masses, mass_along
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.luck import Arrival, Parting, with_luck

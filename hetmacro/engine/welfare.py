@@ -5,17 +5,12 @@ state with all consumption scaled up. If the discounted number D of periods aliv
 value b of each is added to both sides: ``V_old((1 + g) c) + b D_old = V_path + b D_path``.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from hetmacro.engine.steady import on_points
-from hetmacro.engine.steady_stock import on_mesh_of
-from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.steady_type import SteadyType
-from hetmacro.engine.valued import with_levels
-from collections.abc import Iterator
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.baseline import NOTHING, Baseline, Living, Unborn
 from hetmacro.engine.budget import LUMP_SUM
@@ -25,9 +20,14 @@ from hetmacro.engine.longevity import longevity
 from hetmacro.engine.moves import split_between
 from hetmacro.engine.path import PopulationPath
 from hetmacro.engine.period import Period
+from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.steady import on_points
+from hetmacro.engine.steady_stock import on_mesh_of
+from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.tails import without_poles
 from hetmacro.engine.type_path import Snapshot, TypePath
 from hetmacro.engine.value import anchor_along
+from hetmacro.engine.valued import with_levels
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.interpolate import Segments
 
@@ -223,7 +223,9 @@ def _valued_policies(path: TypePath) -> Iterator[SavingPolicy]:
     if after.record.valued is after.record:
         yield from (stretch.policy for stretch in reversed(path.stretches))
         return
-    valued = SteadyType(after.name, after.share, replace(after.record.valued, given=after.record.histogram))
+    valued = SteadyType(
+        after.name, after.share, replace(after.record.valued, given=after.record.histogram)
+    )
     later = valued.policy
     for stretch in reversed(path.stretches):
         later = valued.step_back(with_levels(stretch.policy.period), later)

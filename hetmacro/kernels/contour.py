@@ -18,8 +18,9 @@ from hetmacro.kernels import inline, kernel
 from hetmacro.kernels.trail import (
     Amounts,
     Plan,
-    amounts_of,
     Point,
+    Trail,
+    amounts_of,
     between,
     empty_trail,
     follow_trail,
@@ -43,10 +44,19 @@ class Curves(NamedTuple):
 class Blend(NamedTuple):
     """A place between the curves of two rows, whose k' are `width` apart."""
 
-    below: int | Array
-    above: int | Array
-    share: float | Array
-    width: float | Array
+    below: int
+    above: int
+    share: float
+    width: float
+
+
+class Blends(NamedTuple):
+    """One of those for each row and draw."""
+
+    below: Array
+    above: Array
+    share: Array
+    width: Array
 
 
 class Stations(NamedTuple):
@@ -120,7 +130,7 @@ def _blended(curves: Curves, blend: Blend, i: int) -> Point:
 
 
 @kernel
-def follow(curves: Curves, blends: Blend, amounts: Amounts, out: Plan) -> float:
+def follow(curves: Curves, blends: Blends, amounts: Amounts, out: Plan) -> float:
     """Fill `out` (row, draw, K) for households whose k' is given, by `blends` (row, draw).
 
     Return the largest clash, as `follow_trail` does.
@@ -213,7 +223,7 @@ def _root(first: float, second: float) -> float:
 
 
 @inline
-def _put_oriented(trail: Point, number: int, entry: Point, end: Point, forward: bool) -> None:
+def _put_oriented(trail: Trail, number: int, entry: Point, end: Point, forward: bool) -> None:
     if forward:
         put_segment(trail, number, entry, end)
     else:
@@ -221,9 +231,7 @@ def _put_oriented(trail: Point, number: int, entry: Point, end: Point, forward: 
 
 
 @inline
-def _trace_strip(
-    curves: Curves, shop: Shop, q: int, cells: tuple, trail: Point, count: int
-) -> int:
+def _trace_strip(curves: Curves, shop: Shop, q: int, cells: tuple, trail: Trail, count: int) -> int:
     """Add the contour in some cells between station q and the next. Return the trail's length.
 
     It crosses a cell's left, near, far or right edge where the gap changes sign along that.
@@ -269,7 +277,7 @@ def _most_cash(curves: Curves, shop: Shop, q: int, i: int) -> float:
 
 
 @inline
-def _trace(curves: Curves, bounds: Envelopes, shop: Shop, poorest: float, trail: Point) -> int:
+def _trace(curves: Curves, bounds: Envelopes, shop: Shop, poorest: float, trail: Trail) -> int:
     """Fill the trail with the contour, as far as the `poorest` need it, and return its length.
 
     At each station the gap is negative before one node and positive from another. Only the cells
@@ -298,7 +306,7 @@ def _trace(curves: Curves, bounds: Envelopes, shop: Shop, poorest: float, trail:
 
 @kernel
 def center(ratio: Array, consumption: Array, rungs: int) -> None:
-    """Shift each row's ratio at its first few nodes, so that lines between them are right on average.
+    """Shift the ratio at each row's first nodes, so that lines between them are right on average.
 
     At the borrowing limit it is convex in consumption. A bias in it would act like a higher return.
     """

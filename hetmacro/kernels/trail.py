@@ -1,6 +1,7 @@
 """Candidates for what a household does, as segments between points, and the best at any cash."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,15 +14,27 @@ FAR = 1e8  # how many times as long as the last segment of a curve its extension
 
 
 class Point(NamedTuple):
-    """What is done with some cash. A *trail* is a point of arrays, with two entries a segment."""
+    """What is done with some cash."""
 
-    cash: Numbers
-    consumption: Numbers
-    assets: Numbers
-    stock: Numbers  # the second state, at the end of the period
-    ratio: Numbers  # its marginal value, over the marginal utility of consumption
-    marginal: Numbers  # the marginal value of cash
-    level: Numbers
+    cash: float
+    consumption: float
+    assets: float
+    stock: float  # the second state, at the end of the period
+    ratio: float  # its marginal value, over the marginal utility of consumption
+    marginal: float  # the marginal value of cash
+    level: float
+
+
+class Trail(NamedTuple):
+    """The same for a list of points, with two entries a segment."""
+
+    cash: Array
+    consumption: Array
+    assets: Array
+    stock: Array
+    ratio: Array
+    marginal: Array
+    level: Array
 
 
 class Plan(NamedTuple):
@@ -49,7 +62,7 @@ def curved(low: Numbers, high: Numbers, share: Numbers, rise: Numbers) -> Number
     return high - change * (1 - share) / (1 + share * steeper + 1e-300)
 
 
-_curved = inline(curved)
+_curved = cast(Callable[[float, float, float, float], float], inline(curved))
 
 
 @inline
@@ -92,14 +105,14 @@ def open_end(point: Point, before: Point, last: Point) -> Point:
 
 
 @kernel
-def empty_trail(segments: int) -> Point:
+def empty_trail(segments: int) -> Trail:
     """Return room for so many segments."""
     room = np.empty((7, 2 * segments))
-    return Point(room[0], room[1], room[2], room[3], room[4], room[5], room[6])
+    return Trail(room[0], room[1], room[2], room[3], room[4], room[5], room[6])
 
 
 @inline
-def _put(trail: Point, n: np.uint64, point: Point) -> None:
+def _put(trail: Trail, n: np.uint64, point: Point) -> None:
     trail.cash[n] = point.cash
     trail.consumption[n] = point.consumption
     trail.assets[n] = point.assets
@@ -110,7 +123,7 @@ def _put(trail: Point, n: np.uint64, point: Point) -> None:
 
 
 @inline
-def put_segment(trail: Point, number: int, first: Point, second: Point) -> None:
+def put_segment(trail: Trail, number: int, first: Point, second: Point) -> None:
     """Write a segment. Cash must rise along it where its points are the best of their neighbors."""
     _put(trail, np.uint64(2 * number), first)
     _put(trail, np.uint64(2 * number + 1), second)
@@ -154,7 +167,7 @@ def amounts_of(amounts: Amounts, row: int, draw: int) -> Amounts:
 
 
 @inline
-def _span(trail: Point, number: int, cash: Array, slack: float, first: int) -> Span:
+def _span(trail: Trail, number: int, cash: Array, slack: float, first: int) -> Span:
     """Return a segment's span, from that of a nearby one."""
     start, end = np.uint64(2 * number), np.uint64(2 * number + 1)
     low, high = (start, end) if trail.cash[start] <= trail.cash[end] else (end, start)
@@ -170,7 +183,7 @@ def _span(trail: Point, number: int, cash: Array, slack: float, first: int) -> S
 
 
 @inline
-def _point_at(trail: Point, span: Span, cash: float, compares: bool) -> Point:
+def _point_at(trail: Trail, span: Span, cash: float, compares: bool) -> Point:
     """Return the point of a segment that takes this cash. In place of that, it has the MPC."""
     low, high = span.low, span.high
     width = trail.cash[high] - trail.cash[low]
@@ -203,11 +216,11 @@ def _take(point: Point, out: Plan, k: np.uint64) -> None:
 
 
 @inline
-def _mix_rivals(trail: Point, count: int, amounts: Amounts, out: Plan, sums: Array) -> None:
+def _mix_rivals(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array) -> None:
     """Mix the best plans with rivals that are nearly as good, as they are where a plan jumps.
 
-    An amount of cash stands for those around it, so plans then move continuously with prices. The
-    candidates along which cash falls count negatively: at a fold, each cancels the one that it meets.
+    An amount of cash stands for those around it, so plans then move continuously with prices. Those
+    along which cash falls count negatively: at a fold, each cancels the one that it meets.
     """
     cash, gaps, slack = amounts
     sums[:] = 0.0
@@ -234,7 +247,7 @@ def _mix_rivals(trail: Point, count: int, amounts: Amounts, out: Plan, sums: Arr
 
 
 @inline
-def follow_trail(trail: Point, count: int, amounts: Amounts, out: Plan, sums: Array) -> float:
+def follow_trail(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array) -> float:
     """Fill `out` with the best of `count` segments at each of some rising amounts of cash.
 
     Values are compared if there is room for `sums` (5, K). Otherwise it takes the first that it
@@ -242,8 +255,8 @@ def follow_trail(trail: Point, count: int, amounts: Amounts, out: Plan, sums: Ar
     """
     cash, _, slack = amounts
     compares = sums.size > 0
-    for k in range(cash.size):
-        out.level[k] = -np.inf
+    for i in range(cash.size):
+        out.level[i] = -np.inf
     clash = 0.0
     rivals = False
     first = 0
@@ -266,13 +279,15 @@ def follow_trail(trail: Point, count: int, amounts: Amounts, out: Plan, sums: Ar
 
 
 @inline
-def _close(trail: Point, count: int, out: Plan) -> None:
+def _close(trail: Trail, count: int, out: Plan) -> None:
     """Give those who can afford no candidate the cheapest, and the least value."""
     n = 0
     for other in range(2 * count):
         if trail.cash[other] < trail.cash[n]:
             n = other
-    cheapest = Point(1.0, trail.consumption[n], trail.assets[n], trail.stock[n], trail.ratio[n], 0.0, CLOSED)
+    cheapest = Point(
+        1.0, trail.consumption[n], trail.assets[n], trail.stock[n], trail.ratio[n], 0.0, CLOSED
+    )
     for k in range(out.level.size):
         if out.level[k] == -np.inf:
             _take(cheapest, out, np.uint64(k))

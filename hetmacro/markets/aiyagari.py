@@ -4,12 +4,10 @@ from dataclasses import field
 
 import numpy as np
 
+from hetmacro import checks
 from hetmacro.arrays import Numbers
 from hetmacro.engine.stock import R_ILLIQUID
-from hetmacro.markets.parts.illiquid import hold_capital
-from hetmacro.errors import ParameterError
-from hetmacro import checks
-from hetmacro.errors import InfeasibleError
+from hetmacro.errors import InfeasibleError, ParameterError
 from hetmacro.markets.base import Market
 from hetmacro.markets.equations import ClearingRate
 from hetmacro.markets.parts.firms import (
@@ -21,6 +19,7 @@ from hetmacro.markets.parts.firms import (
     wage,
 )
 from hetmacro.markets.parts.government import public_debt
+from hetmacro.markets.parts.illiquid import hold_capital
 from hetmacro.markets.parts.part import Values
 from hetmacro.markets.parts.people import impatient_rate
 from hetmacro.markets.timing import Variables

@@ -163,7 +163,11 @@ class Equations:
             LIVING: HEADS_GROWTH,
             TOP_UPS: Tally(lambda households: households.top_up),
             **{name: Tally(premium) for name, premium in PREMIA.items()},
-            **{name: Tally(total) for name, total in illiquid.TOTALS.items() if self._capital or name != illiquid.CAPITAL},
+            **{
+                name: Tally(total)
+                for name, total in illiquid.TOTALS.items()
+                if self._capital or name != illiquid.CAPITAL
+            },
             estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth),
             pensions.PENSIONS: Tally(pensions.pensions_paid),
             pensions.INSURED_LABOR: Tally(pensions.insured_labor),

@@ -8,9 +8,10 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.display import Chart, Summary, cell, listed
 from hetmacro.engine.branches import NEVER
-from hetmacro.engine.outcomes import LEVELS, Outcomes
+from hetmacro.engine.outcomes import LEVELS, Outcomes, amounts_of
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.solved import SolvedType, SolvedTypes
+from hetmacro.engine.stock_queries import at_cash
 from hetmacro.plots import COLORS
 from hetmacro.profiles import ByAge
 
@@ -46,6 +47,40 @@ def _at_nodes(policy: SavingPolicy) -> Outcomes:
     return Outcomes.at_cash(policy, row, np.concatenate(by_row))
 
 
+def _at_amounts(policy: SavingPolicy, rows: Array, stock: Array, cash: Array) -> dict[str, Array]:
+    """Return the columns of households with a second state, as means over keeping and adjusting."""
+    period = policy.period
+    assert period.stock is not None
+    second = period.stock.state
+    ways = at_cash(policy, rows, stock, cash, None)
+    people = ways.outcomes
+    columns = {name: people[name][: rows.size] for name in ("state", *period.options.names)}
+    shown = [second.name, "cash", "consumption", "assets", second.next_name]
+    shown += ["adjusted"] * second.is_traded + ["hours"] * period.preferences.chooses_hours
+    for name in (*shown, "mpc"):
+        unit = period.unit if name in amounts_of(period) else 1
+        columns[name] = unit * ways.mean(people[name])
+    return columns
+
+
+def _columns_at_nodes(policy: SavingPolicy) -> dict[str, Array]:
+    """Return one member's state and policy at each of its nodes."""
+    period = policy.period
+    if period.stock is not None:
+        rows = np.flatnonzero(period.open_rows[0]).repeat(policy.solved)
+        stock = period.stock.opening[0, period.options.node_of(rows)]
+        return _at_amounts(policy, rows, stock, np.resize(policy.grid[0], rows.size))
+    outcomes = _at_nodes(policy)
+    shown = ["cash", "consumption", "assets", "hours", "mpc"]
+    if period.returns is not None:
+        shown.append("risky_share")
+    return {
+        name: outcomes[name] * (period.unit if name in LEVELS else 1)
+        for name in ("state", *period.options.names, *shown)
+        if name in outcomes.names
+    }
+
+
 def policy_frame(solved: SolvedType) -> "pd.DataFrame":
     """Return a row for each node of each policy."""
     import pandas as pd
@@ -53,18 +88,11 @@ def policy_frame(solved: SolvedType) -> "pd.DataFrame":
     frames = []
     for where, policy in solved.policies():
         period = policy.period
-        outcomes = _at_nodes(policy)
-        states = outcomes.state
-        columns = where | {"state": states}
+        own = _columns_at_nodes(policy)
+        columns = where | {"state": own["state"]}
         if period.states.factors:
-            columns["state_name"] = np.array(period.states.labels, object)[states]
-        shown = ["cash", "consumption", "assets", "hours", "mpc"]
-        if period.returns is not None:
-            shown.append("risky_share")
-        for name in (*period.options.names, *shown):
-            if name in outcomes.names:
-                columns[name] = outcomes[name] * (period.unit if name in LEVELS else 1)
-        frames.append(pd.DataFrame(columns))
+            columns["state_name"] = np.array(period.states.labels, object)[own["state"]]
+        frames.append(pd.DataFrame(columns | own))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -86,8 +114,12 @@ def solution_summary(solved: SolvedType) -> Summary:
         facts[f"options of {traits.options.name}"] = listed(
             list(map(cell, traits.options.values.tolist()))
         )
-    unit = f",{PER_UNIT}" if traits.scaled else ""
+    unit = f",{PER_UNIT}" if policy.period.plain.traits.scaled else ""
     facts["assets"] = f"{policy.solved} nodes from {cell(grid.min())} to {cell(grid.max())}{unit}"
+    if (terms := policy.period.stock) is not None:
+        nodes = terms.opening
+        span = f"{nodes.shape[1]} nodes from {cell(nodes.min())} to {cell(nodes.max())}"
+        facts[terms.state.name] = span if terms.state.is_income else span + unit
     return Summary(f"Solution of {traits.name}", facts)
 
 
@@ -97,6 +129,7 @@ class Curve(NamedTuple):
     labels: dict[str, object]
     policy: SavingPolicy
     row: int
+    stock: float | None = None  # any second state, as the engine counts it
 
 
 def _rows_shown(policy: SavingPolicy) -> list[int]:
@@ -110,6 +143,21 @@ def _rows_shown(policy: SavingPolicy) -> list[int]:
     return [rows[key] for key in sorted(rows)]
 
 
+def _at_some_amounts(curves: list[Curve], room: int) -> list[Curve]:
+    """Return curves at a low and a high amount of a second state, or if room is short, between."""
+    period = curves[0].policy.period
+    assert period.stock is not None
+    nodes = period.stock.opening[0]
+    ranks = [0.4] if room == 1 else [0.15, 0.6]
+    found = []
+    for curve in spaced(curves, room // len(ranks)):
+        for amount in np.quantile(nodes, ranks):
+            shown = float(f"{period.unit * amount:.2g}")
+            labels = curve.labels | {period.stock.state.name: shown}
+            found.append(curve._replace(labels=labels, stock=shown / period.unit))
+    return found
+
+
 def _curves(model: SolvedTypes) -> list[Curve]:
     """Return as many curves as there are colors, spread over types, ages and states."""
     room = max(len(COLORS) // len(model.members), 1)
@@ -120,13 +168,16 @@ def _curves(model: SolvedTypes) -> list[Curve]:
             states = policy.period.states.labels
             options = policy.period.options
             columns = options.columns(len(states))
-            for row in spaced(_rows_shown(policy), max(room // len(policies), 1)):
+            own = []
+            for row in _rows_shown(policy):
                 labels = {"type": name, **where} if name else dict(where)
                 if len(states) > 1:
                     labels["state"] = states[row // options.rows_per_state]
                 if options.size > 1:
                     labels[options.name] = columns[options.name][row].item()
-                curves.append(Curve(labels, policy, row))
+                own.append(Curve(labels, policy, row))
+            some = spaced if policy.period.stock is None else _at_some_amounts
+            curves += some(own, max(room // len(policies), 1))
     return curves
 
 
@@ -138,20 +189,27 @@ def _with_jumps(cash: Array, nodes: Array) -> Array:
     return np.insert(cash, np.searchsorted(cash, before) + 1, np.nan)
 
 
+def _points(curve: Curve, top: float) -> tuple[Array, Array]:
+    """Return the cash and the consumption along a curve, as they are shown."""
+    policy = curve.policy
+    limit = policy.limits[0]
+    cash = limit + (top - limit) * np.linspace(0, 1, 300) ** 2
+    if curve.stock is not None:
+        rows = np.full(cash.size, curve.row)
+        columns = _at_amounts(policy, rows, np.full(cash.size, curve.stock), cash)
+        return columns["cash"], columns["consumption"]
+    if policy.branches is not None:
+        cash = _with_jumps(cash, policy.nodes[curve.row])
+    people = Outcomes.at_cash(policy, np.full(cash.size, curve.row), np.nan_to_num(cash))
+    return policy.period.unit * cash, policy.period.unit * people.consumption
+
+
 def draw_policies(chart: Chart, model: SolvedTypes) -> "Axes":
     """Draw consumption against cash on hand, for a few ages or aggregate states, and states."""
     curves = _curves(model)
     top = max(max(curve.policy.limits[0], 0) + 8 * curve.policy.period.scale for curve in curves)
-    for labels, policy, row in curves:
-        limit = policy.limits[0]
-        cash = limit + (top - limit) * np.linspace(0, 1, 300) ** 2
-        if policy.branches is not None:
-            cash = _with_jumps(cash, policy.nodes[row])
-        consumption = Outcomes.at_cash(
-            policy, np.full(cash.size, row), np.nan_to_num(cash)
-        ).consumption
-        name = " / ".join(map(cell, labels.values())) or None
-        chart.line(policy.period.unit * cash, policy.period.unit * consumption, name)
+    for curve in curves:
+        chart.line(*_points(curve, top), " / ".join(map(cell, curve.labels.values())) or None)
     periods = [curve.policy.period for curve in curves]
     unit = PER_UNIT if any(own.traits.scaled and own.levels is None for own in periods) else ""
     legend = dict.fromkeys(name.replace("_", " ") for curve in curves for name in curve.labels)

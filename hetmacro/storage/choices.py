@@ -42,11 +42,18 @@ def _states(period: Period, hook: str) -> dict[str, Array]:
         options = period.options.columns(len(period.states))
         states |= {name: values[:, None, None] for name, values in options.items()}
     risks = period.risks
+    second = period.traits.second
+    if second is not None and second.is_income:
+        return _columns(states, period.shape)
     levels = [1.0]
     if period.traits.lifetime is not None and not risks.random_growth:
         certain = period.traits.newborns.income.values[0] * np.cumprod(risks.growth[:, 0])
         levels.append(certain[:, None, None, None])
-    return _stacked([_columns(states | {"permanent_income": p}, period.shape) for p in levels])
+    stocks = () if second is None else states.keys() & second.columns[:2]
+    per_unit = {name: states[name] / states["permanent_income"] for name in stocks}
+    per_unit["permanent_income"] = 1.0
+    blocks = (states | {name: p * x for name, x in per_unit.items()} for p in levels)
+    return _stacked([_columns(block, period.shape) for block in blocks])
 
 
 def _distinct(columns: dict[str, Array], names: frozenset[str]) -> Array:
@@ -191,7 +198,7 @@ class HookTable:
 def tables_of(agent: Parameters, periods: list[Period]) -> list[HookTable]:
     """Return the tables of those of these hooks that are the user's own."""
     own = periods[0].traits.own_hooks
-    if not periods[0].nonconcave:
+    if periods[0].decision.open_rows is None:
         return []
     hooks = [hook for hook in CHOICE_HOOKS if hook in own]
     if own.intersection(PREFERENCE_HOOKS):

@@ -18,13 +18,13 @@ from hetmacro.engine.quantiles import Places
 from hetmacro.engine.sides import SideOutcomes
 from hetmacro.engine.solved import OverLife, Perpetual, at_constant_prices
 from hetmacro.errors import ParameterError
-from hetmacro.kernels.cells import Sides
 from hetmacro.markets.risk.history import AtDate, History
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.panel import Panel, PanelRecord, PanelSetup
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
 from hetmacro.storage.netcdf import Group, Json, require, require_size
 from hetmacro.storage.paths import read_masses, write_masses
+from hetmacro.storage.sides import put_sides, read_sides, read_stock_sides
 from hetmacro.storage.tree import decode, encode
 
 BOUNDS = ("log_p_low", "log_p_high")
@@ -43,7 +43,7 @@ def _write_source(writer: Writer, path: str, cells: CrossSection) -> dict[str, J
         case OnPath():
             write_masses(writer, writer.group(path, "masses"), cells, source)
             period = source.path.after.types[source.which].period
-            split = period.nonconcave or period.returns is not None
+            split = period.has_sides or period.returns is not None
             return {"masses": path} | (
                 _write_places(writer, f"{path}_places", cells) if split else {}
             )
@@ -68,34 +68,13 @@ def _write_places(writer: Writer, path: str, cells: CrossSection) -> dict[str, J
     return {"places": path}
 
 
-def _is_split(cells: CrossSection) -> bool:
-    """Say whether cells will be made again from a policy, and part as rounding decides."""
-    return cells.sides is not None and not isinstance(cells.source, OnPath)
-
-
-def _write_sides(group: Group, cells: CrossSection) -> str:
-    assert cells.sides is not None
-    for name, values in cells.sides._asdict().items():
-        group.put(name, "side", values)
-    return group.path
-
-
 def _read_sides(group: Group, cells: CrossSection) -> CrossSection:
     """Return a source's cells, parted as they were when they were saved."""
     people = cells.households
     require(isinstance(people, SideOutcomes), f"{group.path} belongs to no choice")
     assert isinstance(people, SideOutcomes)
-    period = people.period
-    nodes = people.grid.shape[1]
-    size = len(group.raw("cell", None))
-    sides = Sides(
-        cell=group.indices("cell", int(np.prod(period.shape)), size),
-        node=group.indices("node", nodes, size),
-        origin=group.indices("origin", period.opening_states * nodes, size),
-        chance=group.numbers("chance", size, least=0),
-        assets=group.numbers("assets", size),
-    )
-    return cells.with_sides(sides)
+    read = read_sides if people.period.stock is None else read_stock_sides
+    return cells.with_sides(read(group, people.period, people.grid.shape[1]))
 
 
 def _read_places(group: Group, size: int) -> Places:
@@ -124,9 +103,11 @@ def _write_distribution(writer: Writer, group: Group, people: groups.Group) -> N
         entry = {"name": name, "share": float(share), "size": int(cells.size), "power": cells.power}
         if cells.amounts != LEVELS:
             entry["amounts"] = list(cells.amounts)
-        if _is_split(cells):
-            entry["sides"] = _write_sides(writer.group(group.where(f"sides_{i}"), "sides"), cells)
-        entries.append(entry | _write_source(writer, group.where(f"source_{i}"), cells))
+        entry |= _write_source(writer, group.where(f"source_{i}"), cells)
+        # Cells that are made again from a policy would part as rounding decides.
+        if cells.sides is not None and not isinstance(cells.source, OnPath):
+            entry["sides"] = put_sides(writer, group.where(f"sides_{i}"), cells.sides)
+        entries.append(entry)
     everybody = [part.cells for part in people.parts]
     numbers = np.arange(len(everybody), dtype=np.int32)
     group.put("part", "cell", np.repeat(numbers, [cells.size for cells in everybody]))

@@ -11,21 +11,24 @@ from itertools import product
 
 import numpy as np
 
+from hetmacro.agents.compile.features import StockFacts
+from hetmacro.agents.second_state import ILLIQUID_HOOKS, LAW
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.period import Period
 from hetmacro.namespace import Namespace, Prices, State, names_in
 from hetmacro.parameters import Parameters, attach
 from hetmacro.storage.missing import REPLAYED, TABLES, MissingCodeError, is_stand_in
-from hetmacro.storage.netcdf import Group, require
+from hetmacro.storage.netcdf import Group, Json, require
 from hetmacro.storage.rows import find_rows
 from hetmacro.storage.tree import Mismatch
 
 PROBED = ("utility", "marginal_utility", "wealth_utility")  # only compared
+OF_STOCK = (*ILLIQUID_HOOKS, LAW)  # and so are these
 PRICE_NODES = 9
 ACCURACY = 1e-4  # a replay that is worse than this comes with a warning
 RISKY = "risky_return"
 AXES = {"gross_return": "assets", "hours_worked": "consumption", RISKY: "return_shock"}
-AXES |= dict.fromkeys(PROBED, "amount")
+AXES |= dict.fromkeys((*PROBED, "adjustment_cost", LAW), "amount")
 
 
 def price_nodes(low: float, high: float) -> Array:
@@ -40,6 +43,9 @@ def _rows(periods: list[Period], moving: bool) -> dict[str, Array]:
     for period in periods:
         budget = period.budget
         block = {f"state.{name}": value for name, value in budget.states.items()}
+        if period.terms is not None and period.terms.state.is_traded:
+            name = period.terms.state.next_name
+            block[f"state.{name}"] = period.preferences.states[name]
         if levels is not None:
             block["state.permanent_income"] = levels[:, None, None, None]
         for name, price in budget.prices.items():
@@ -68,6 +74,22 @@ def _polynomial(nodes: Array, x: Numbers) -> list[Numbers]:
     ]
 
 
+def _stock_facts(period: Period) -> StockFacts | None:
+    if (terms := period.stock) is None:
+        return None
+    readers = frozenset(filter(terms.rules.reads, {"income", *period.traits.own_hooks}))
+    return StockFacts(terms.steers, terms.has_fixed_cost, readers, terms.in_estate)
+
+
+def _read_facts(group: Group, saved: Json) -> StockFacts:
+    return StockFacts(
+        steers=bool(saved["steers"]),
+        has_fixed_cost=bool(saved["has_fixed_cost"]),
+        readers=frozenset(map(str, saved["readers"])),
+        in_estate=group.numbers("in_estate", None),
+    )
+
+
 @dataclass
 class HookTables:
     """One agent's hooks, each (row, r, w, amount), with length one where it does not vary."""
@@ -78,6 +100,7 @@ class HookTables:
     error: float = 0.0
     floor: float = 0.0  # the consumption that stands in for zero, which the format holds
     in_levels: bool = False  # whether the rows are at each age's permanent income, and not at 1
+    stock_facts: StockFacts | None = None
 
     @classmethod
     def of(cls, agent: Parameters, periods: list[Period], moving: dict[str, Array]) -> "HookTables":
@@ -98,8 +121,10 @@ class HookTables:
             shocks = [period.returns.shocks for period in periods if period.returns is not None]
             nodes["return_shock"] = np.unique(np.concatenate(shocks))
             hooks.append(RISKY)
+        hooks += [hook for hook in OF_STOCK if hook in first.traits.own_hooks]
         tables = cls(_rows(periods, bool(moving)), nodes, {}, floor=first.preferences.floor)
         tables.in_levels = any(period.levels is not None for period in periods)
+        tables.stock_facts = _stock_facts(first)
         tables.values = {hook: tables.call(agent, hook, nodes) for hook in hooks}
         between = {k: (x[1:] + x[:-1]) / 2 if x.size > 1 else x for k, x in nodes.items()}
         between["return_shock"] = nodes.get("return_shock", np.ones(1))  # no other is ever drawn
@@ -118,12 +143,16 @@ class HookTables:
             prices |= {"r": nodes["r"][:, None, None], "w": nodes["w"][:, None]}
         if hook == "labor":
             return (State(state),)
-        if hook == "income":
+        if hook in ("income", "illiquid_return"):
             return State(state), Prices(prices)
         if hook == RISKY:
             return State(state | {"return_shock": nodes["return_shock"]}), Prices(prices)
         if hook == "gross_return":
             return nodes["assets"], State(state), Prices(prices)
+        if hook in OF_STOCK:
+            amount = nodes["amount"]
+            amounts = [amount] if hook == LAW else [amount - amount[::-1], amount[::-1]]
+            return *amounts, State(state), Prices(prices)
         if "wage" in self.rows:  # it moves in proportion to w
             factor = nodes["w"][:, None] / self.nodes["w"].mean() if "w" in nodes else 1.0
             state["wage"] = self.rows["wage"].reshape(-1, 1, 1, 1) * factor
@@ -202,6 +231,13 @@ class HookTables:
             "in_levels": self.in_levels,
             "floor": self.floor if np.isfinite(self.floor) else None,
         }
+        if (facts := self.stock_facts) is not None:
+            group.put("in_estate", "estate", facts.in_estate, "what a unit pays to heirs, by age")
+            group.record["second_state"] = {
+                "steers": bool(facts.steers),
+                "has_fixed_cost": facts.has_fixed_cost,
+                "readers": sorted(facts.readers),
+            }
 
     @classmethod
     def read(cls, group: Group) -> "HookTables":
@@ -211,11 +247,12 @@ class HookTables:
         nodes = {name: group.numbers(name, None) for name in record["nodes"]}
         values = {}
         for hook, shape in record["hooks"].items():
-            require(hook in (*REPLAYED, *PROBED), f"{hook!r} is not a hook")
+            require(hook in (*REPLAYED, *PROBED, *OF_STOCK), f"{hook!r} is not a hook")
             values[hook] = group.raw(hook, *(n for n in shape if n > 1)).reshape(shape)
         floor = -np.inf if record["floor"] is None else float(record["floor"])
         in_levels = bool(record.get("in_levels"))
-        return cls(rows, nodes, values, float(record["error"]), floor, in_levels)
+        facts = _read_facts(group, record["second_state"]) if "second_state" in record else None
+        return cls(rows, nodes, values, float(record["error"]), floor, in_levels, facts)
 
     def give_to(self, agent: Parameters) -> None:
         """Let a stand-in replay these tables, or check that the user's class reproduces them."""

@@ -16,29 +16,46 @@ from hetmacro.engine.histograms import Alike, Cohorts, LongRun, SteadyPolicy
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy, require_concave
-from hetmacro.engine.solved import OverLife, Perpetual, SolvedType, SolvedTypes, lifetime_of
+from hetmacro.engine.solved import (
+    AtConstantPrices,
+    OverLife,
+    Perpetual,
+    SolvedType,
+    SolvedTypes,
+    lifetime_of,
+)
 from hetmacro.engine.stage import DURATION, LATER
 from hetmacro.profiles import ByAge
 from hetmacro.results.population import PopulationSolution
 from hetmacro.results.solution import Solution
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
 from hetmacro.storage.netcdf import Group, require
+from hetmacro.storage.stocks import (
+    on_saved_nodes,
+    put_stock_policy,
+    read_stock_policy,
+    without_code,
+)
 from hetmacro.storage.tree import encode
 
 NODES = "distance of the policy's nodes from the lowest"
 OFFSET = "distance of the histogram's nodes from the lowest"
 
 
-def _put_values(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, ...]) -> None:
-    """Add the value of savings, and for other programs, the upper envelope that follows from it."""
-    period = policy.period
+def _put_rows(group: Group, period: Period) -> None:
+    """Add the Markov state and the options of each row."""
     options = period.options
-    shape = (*shape, period.shape[1], -1)
     group.put("row_state", "row", np.arange(period.shape[1]) // options.rows_per_state)
     for name, values in zip(
         ("option", "last_option"), options.columns(len(period.states)).values(), strict=False
     ):
         group.put(name, "row", values)
+
+
+def _put_values(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, ...]) -> None:
+    """Add the value of savings, and for other programs, the upper envelope that follows from it."""
+    shape = (*shape, policy.period.shape[1], -1)
+    _put_rows(group, policy.period)
     note = "of end-of-period assets"
     group.put("marginal_value", f"{axes} row node", policy.table[:, :, 0].reshape(shape), note)
     group.put("value", f"{axes} row node", policy.table[:, :, 1].reshape(shape), note)
@@ -111,10 +128,31 @@ def read_types(reader: Reader, path: str) -> SolvedTypes:
     return record
 
 
-def _write_problem(writer: Writer, group: Group, solved: SteadyPolicy) -> None:
-    agent = solved.problem.agent
-    group.record |= {"agent": encode(agent), "prices": encode(solved.prices)}
-    writer.hooks(group, agent, [solved.policy.period], {})
+def _write_solved(writer: Writer, group: Group, record: AtConstantPrices, axes: str) -> None:
+    """Add the agent, its prices and its policy, which has these `axes` before its states."""
+    agent = record.problem.agent
+    period = record.policy.period
+    group.record |= {"agent": encode(agent), "prices": encode(record.solved.prices)}
+    if period.stock is None:
+        writer.hooks(group, agent, [period], {})
+        put_policy(group, record.policy, axes, (period.size,) if axes else ())
+    else:
+        writer.hooks(group, agent, [period, period.plain], {})
+        _put_rows(group, period)
+        put_stock_policy(writer, group, record, axes)
+
+
+def _read_solved_policy(
+    reader: Reader, group: Group, problem: AgentProblem, period: Period, grid: Array
+) -> SavingPolicy:
+    """Return the policy that `_write_solved` added, on a grid (B or 1, node)."""
+    above_limit = group.offsets("node_offset")
+    require(above_limit.size == grid.shape[1], "node_offset does not match assets")
+    if period.stock is None:
+        ages = () if period.traits.lifetime is None else (period.size,)
+        return read_policy(group, period, grid, above_limit, ages)
+    policy = read_stock_policy(group, period, grid, above_limit)
+    return policy if problem.features.refuse is None else without_code(reader, group, policy)
 
 
 def _read_problem(
@@ -122,7 +160,7 @@ def _read_problem(
 ) -> tuple[AgentProblem, dict[str, float | ByAge]]:
     agent = reader.value(group, "agent", Agent)
     reader.hooks(group, agent)
-    problem = AgentProblem(agent)
+    problem = on_saved_nodes(group, AgentProblem(agent))
     require((problem.traits.lifetime is not None) == ages, "the agent does not fit its policy")
     prices = reader.value(group, "prices", dict)
     for name, price in prices.items():
@@ -133,11 +171,10 @@ def _read_problem(
 
 def _write_stationary(writer: Writer, group: Group, record: Perpetual) -> None:
     policy = record.policy
-    _write_problem(writer, group, record.solved)
-    put_policy(group, policy, "", ())
+    _write_solved(writer, group, record, "")
     group.put("assets", "node", policy.grid[0], "end-of-period assets")
     group.put("node_offset", "node", policy.above_limit, NODES)
-    if record.problem.traits.scaled and not policy.period.nonconcave:
+    if record.problem.traits.scaled and not policy.period.has_sides:
         far = record.extended
         note = "the policy above the last node"
         group.put("far_assets", "far_node", far.grid[0, far.solved :], note)
@@ -178,11 +215,10 @@ def _read_stationary(reader: Reader, group: Group) -> Perpetual:
     grid = group.grid("assets", None)
     gap = abs(grid[0] - steady_limit(period))
     require(gap <= 1e-3 * (period.scale + abs(grid[0])), "assets do not start at the limit")
-    above_limit = group.offsets("node_offset")
-    require(above_limit.size == grid.size, "node_offset does not match assets")
-    solved = SteadyPolicy(problem, prices, read_policy(group, period, grid[None], above_limit, ()))
+    policy = _read_solved_policy(reader, group, problem, period, grid[None])
+    solved = SteadyPolicy(problem, prices, policy)
     record = Perpetual(solved, _read_histogram(group, solved))
-    if not problem.traits.scaled or period.nonconcave:
+    if not problem.traits.scaled or period.has_sides:
         return record
     far_grid = group.grid("far_assets", None)
     far_consumption = group.numbers("far_consumption", period.shape[1], far_grid.size)
@@ -192,9 +228,8 @@ def _read_stationary(reader: Reader, group: Group) -> Perpetual:
 def _write_life(writer: Writer, group: Group, record: OverLife) -> None:
     policy = record.policy
     ages = policy.period.size
-    _write_problem(writer, group, record.solved)
     group.put("age", "age", lifetime_of(record.problem).years)
-    put_policy(group, policy, "age", (ages,))
+    _write_solved(writer, group, record, "age")
     grids = np.broadcast_to(policy.grid, (ages, policy.solved))
     group.put("assets", "age node", grids, "end-of-period assets")
     group.put("node_offset", "node", policy.above_limit, NODES)
@@ -212,11 +247,10 @@ def _write_life(writer: Writer, group: Group, record: OverLife) -> None:
 def _read_life(reader: Reader, group: Group) -> OverLife:
     problem, prices = _read_problem(reader, group, ages=True)
     period = problem.period(prices)
-    above_limit = group.offsets("node_offset")
-    grids = group.grid("assets", period.size, above_limit.size)
+    grids = group.grid("assets", period.size, None)
     starts = np.allclose(grids[:, 0], limits_along(period, None), 1e-3, 1e-3 * period.scale)
     require(starts, "assets do not start at the limits")
-    policy = read_policy(group, period, one_row_if_alike(grids), above_limit, (period.size,))
+    policy = _read_solved_policy(reader, group, problem, period, one_row_if_alike(grids))
     solved = SteadyPolicy(problem, prices, policy)
     if "offset" not in group.arrays:
         return OverLife(solved)

@@ -66,7 +66,7 @@ class Subclass(NamedTuple):
     name: str
     fields: tuple[str, ...]
     methods: tuple[str, ...]  # all that it adds to hetmacro's class, or changes in it
-    choosing: bool = False  # whether one of its parameters holds a Choice
+    further_hooks: tuple[str, ...] = ()  # those that its parameters bring, as a Choice does
 
     @classmethod
     def of(cls, own: type[Parameters], base: type[Parameters]) -> "Subclass":
@@ -113,8 +113,10 @@ def _replaying_choice(name: str, hook: str) -> Callable[..., Array]:
 
 def _without_code(base: type[Agent], name: str) -> Callable[[Agent], Features]:
     def features(self: Agent) -> Features:
-        in_levels = TABLES in vars(self) and vars(self)[TABLES].in_levels
-        return base.__features__(self)._replace(refuse=partial(refuse, name), in_levels=in_levels)
+        found = base.__features__(self)._replace(refuse=partial(refuse, name))
+        if (tables := vars(self).get(TABLES)) is None:
+            return found
+        return found._replace(in_levels=tables.in_levels, stock_facts=tables.stock_facts)
 
     return features
 
@@ -137,8 +139,8 @@ def stand_in(base: type[Parameters], own: Subclass, states: bool) -> type[Parame
         require(name.isidentifier() and free, f"{name!r} cannot be a parameter")
     agent = issubclass(base, Agent)
     body: dict[str, object] = {}
-    of_choice = CHOICE_HOOKS if own.choosing else ()
-    changed = {name for name in own.methods if hasattr(base, name) or name in of_choice}
+    of_choice = [name for name in own.further_hooks if name in CHOICE_HOOKS]
+    changed = {name for name in own.methods if hasattr(base, name) or name in own.further_hooks}
     if changed - {"validate"} or (changed and issubclass(base, Agent | Market)):
         body |= {name: _refusing(own.name, name) for name in SOLVING if hasattr(base, name)}
     if changed and issubclass(base, Agent):
@@ -152,7 +154,8 @@ def stand_in(base: type[Parameters], own: Subclass, states: bool) -> type[Parame
             body[name] = lambda self: dict(vars(self)[STATES])
         else:
             method = _refusing(own.name, name)
-            body[name] = method if callable(getattr(base, name, None)) else property(method)
+            is_hook = name in own.further_hooks or callable(getattr(base, name, None))
+            body[name] = method if is_hook else property(method)
     body |= {
         "__annotations__": dict.fromkeys(own.fields, Any),
         "__doc__": f"A stand-in for {own.name}, with its parameters and without its code.",

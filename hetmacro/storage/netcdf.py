@@ -25,7 +25,9 @@ VERSION = 2
 SINCE_2 = (
     '"class": "Choice"',
     '"class": "ConsumptionFloor"',
+    '"class": "Illiquid"',
     '"class": "Portfolio"',
+    '"class": "Stock"',
     '"elasticity_of_substitution":',
 )
 MOST_BYTES = 8 * 10**9  # of all arrays, uncompressed

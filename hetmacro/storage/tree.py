@@ -19,6 +19,7 @@ from hetmacro.agents.life_cycle import LifeCycleConsumer
 from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.population import Population
 from hetmacro.agents.portfolio import Portfolio
+from hetmacro.agents.second_state import LAW, Illiquid, Stock
 from hetmacro.agents.worker import MultiTypeWorker
 from hetmacro.errors import ParameterError
 from hetmacro.grids import AssetGrid
@@ -54,6 +55,7 @@ CLASSES: dict[str, type] = {
     "Employment": Employment,
     "Family": Family,
     "Government": Government,
+    "Illiquid": Illiquid,
     "ImposedWealth": ImposedWealth,
     "IndShockConsumer": IndShockConsumer,
     "KSConsumer": KSConsumer,
@@ -70,6 +72,7 @@ CLASSES: dict[str, type] = {
     "Rule": Rule,
     "Shift": Shift,
     "Shock": Shock,
+    "Stock": Stock,
 }
 NAMES: dict[type, str] = {cls: name for name, cls in CLASSES.items()}
 FUNCTIONS = {"gini": inequality.gini, "top_share": inequality.top_share}
@@ -85,6 +88,12 @@ def is_foreign(value: object) -> bool:
     if isinstance(value, Family) and any(map(is_foreign, value.members.agents)):
         return True
     return type(value) not in NAMES
+
+
+def has_methods(value: Parameters) -> bool:
+    """Say whether the class of some parameters adds any code to hetmacro's."""
+    base = next(cls for cls in type(value).__mro__ if cls in NAMES)
+    return bool(Subclass.of(type(value), base).methods)
 
 
 def encode(value: object) -> Json:
@@ -178,6 +187,13 @@ def decode(node: Json, given: Mapping[str, object], key: str = "") -> Any:  # no
     raise Damaged(f"a parameter has the unknown tags {list(node)}")
 
 
+def _further_hooks(values: Mapping[str, object]) -> tuple[str, ...]:
+    """Return the names that these parameters turn into hooks."""
+    choosing = any(isinstance(value, Choice) for value in values.values())
+    accumulating = any(isinstance(value, Stock) for value in values.values())
+    return (*CHOICE_HOOKS * choosing, *[LAW] * accumulating)
+
+
 def _decode_parameters(node: Json, given: Mapping[str, object]) -> Parameters:
     require(node["class"] in CLASSES, f"{node['class']!r} is not a class of this hetmacro")
     base, values = CLASSES[node["class"]], decode({"dict": node["parameters"]}, given)
@@ -188,8 +204,7 @@ def _decode_parameters(node: Json, given: Mapping[str, object]) -> Parameters:
         # The family's budget is made of its members' hooks, so it must be replayed too.
         own = Subclass(type(absent[0]).__name__, tuple(values), ("income", "labor"))
         return stand_in(base, own, False)(**values)
-    choosing = any(isinstance(value, Choice) for value in values.values())
-    own = Subclass(node["subclass"], tuple(values), tuple(node["methods"]), choosing)
+    own = Subclass(node["subclass"], tuple(values), tuple(node["methods"]), _further_hooks(values))
     states = decode(node.get("states"), given)
     if own.name in given:
         return _instance(given[own.name], base, own, values, states)
@@ -206,7 +221,7 @@ def _instance(
         raise Mismatch(f"{own.name} was a subclass of {base.__name__}")
     now = Subclass.of(cls, base)
     for name in sorted({*own.methods} ^ {*now.methods}):
-        if (hasattr(base, name) and name != "validate") or (own.choosing and name in CHOICE_HOOKS):
+        if (hasattr(base, name) and name != "validate") or name in own.further_hooks:
             did = "defined" if name in own.methods else "did not define"
             raise Mismatch(f"{own.name} {did} {name}")
     try:

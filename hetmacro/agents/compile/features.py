@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, NoReturn, Protocol
 
-from hetmacro.engine.stock import SecondState
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.portfolio import Portfolio
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Lifetime, Newborns, Risks
 from hetmacro.engine.options import NO_CHOICE, Options
+from hetmacro.engine.stock import SecondState
 from hetmacro.grids import AssetGrid
 from hetmacro.namespace import Prices, State
 from hetmacro.shocks.employment import Employment
@@ -21,6 +21,15 @@ class BequestMotive(NamedTuple):
     weight: float
     shift: float
     curvature: float
+
+
+class StockFacts(NamedTuple):
+    """What compiling finds out by calling the hooks of a second state. See `StockTerms`."""
+
+    steers: bool
+    has_fixed_cost: bool
+    readers: frozenset[str]  # the hooks that read it
+    in_estate: Array
 
 
 class Features(NamedTuple):
@@ -40,6 +49,7 @@ class Features(NamedTuple):
     taste_scale: float = 0.0
     floor: float | None = None  # on cash
     second: SecondState | None = None
+    stock_facts: StockFacts | None = None  # as they were saved, if it was loaded without its code
 
     @property
     def nonconcave(self) -> bool:

@@ -94,7 +94,9 @@ class PerUnit:
 
     def choice_utility(self, state: State) -> Numbers:
         """Return that of the option, over ``p**(1 − ρ)``."""
-        return self._hook("choice_utility")(state) * state.permanent_income ** (self.agent.risk_aversion - 1)
+        return self._hook("choice_utility")(state) * state.permanent_income ** (
+            self.agent.risk_aversion - 1
+        )
 
 
 def alike(first: Array, second: Array) -> bool:

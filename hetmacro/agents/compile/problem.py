@@ -7,10 +7,6 @@ from typing import Self, cast
 
 import numpy as np
 
-from hetmacro.engine.stock import Nodes
-from hetmacro.engine.exogenous import Newborns
-from hetmacro.agents.compile.second import StockRules, at_first_amount, on_grid, require_one_wage, terms_on, with_newborns
-from hetmacro.agents.compile.second_audit import audit_costs, cannot_scale, unscalable_hook
 from hetmacro import names
 from hetmacro.agents.compile.audit import audit, require_fixed_hours
 from hetmacro.agents.compile.batch import Batch, on_members
@@ -20,12 +16,22 @@ from hetmacro.agents.compile.features import Features, Household
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.compile.levels import PerUnit, certain_income, levels_matter
 from hetmacro.agents.compile.prices import by_member
+from hetmacro.agents.compile.second import (
+    StockRules,
+    at_first_amount,
+    on_grid,
+    require_one_wage,
+    terms_on,
+    with_newborns,
+)
+from hetmacro.agents.compile.second_audit import audit_costs, cannot_scale, unscalable_hook
 from hetmacro.agents.compile.stages import stages_of, stages_with_stock
 from hetmacro.agents.compile.states import NO_RISK, Surroundings, markov_states
 from hetmacro.agents.compile.tables import bequest_before, tabulate
 from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.exogenous import MarkovStates, Outlook, Risks
+from hetmacro.engine.exogenous import MarkovStates, Newborns, Outlook, Risks
 from hetmacro.engine.period import Period, PriceTable, Traits
+from hetmacro.engine.stock import Nodes
 from hetmacro.grids import refined_grid
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from hetmacro.engine.moves import rebin
 from hetmacro import checks
 from hetmacro.agents.compile.batch import Batch
 from hetmacro.agents.compile.features import Features, Household
@@ -15,6 +14,7 @@ from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.second_state import ILLIQUID_HOOKS, LAW, Illiquid, Stock
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.budget import LUMP_SUM, Budget
+from hetmacro.engine.moves import rebin
 from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.stock import INCOME, Nodes, SecondState, StockTerms
 from hetmacro.errors import ParameterError
@@ -153,6 +153,7 @@ class StockRules:
         self._hooks = hooks
         self._own = features.own_hooks
         self._second = features.second
+        self.facts = features.stock_facts
         self._budget = budget
         self._preferences = preferences
 
@@ -173,12 +174,16 @@ class StockRules:
             LAW: (amount, state, prices),
             COST: (amount, amount, state, prices),
         }
-        self._hooks.call(hook, *arguments.get(hook, (amount, state) if of_tastes else (state, prices)))
+        self._hooks.call(
+            hook, *arguments.get(hook, (amount, state) if of_tastes else (state, prices))
+        )
         return names_read(state)
 
     @cached_property
     def _readers(self) -> frozenset[str]:
         """The user's hooks that read the second state."""
+        if self.facts is not None:
+            return self.facts.readers
         names = {self._second.name, self._second.next_name}
         hooks = self._own - {"states", "choice_chances", "risky_return"}
         readers = {hook for hook in hooks if names & self._read_by(hook, self._budget)}
@@ -244,7 +249,9 @@ class StockRules:
     def law(self, budget: Budget, consumption: Array) -> Array:
         """Return the stock with which they end."""
         if self._second.is_income:
-            return np.broadcast_to(budget.states[INCOME], np.broadcast_shapes(budget.shape, consumption.shape))
+            return np.broadcast_to(
+                budget.states[INCOME], np.broadcast_shapes(budget.shape, consumption.shape)
+            )
         return self._table(LAW, budget, consumption)
 
     def require_given_hours(self, hook: str) -> None:
@@ -265,7 +272,14 @@ def terms_of(
     assert second is not None
     rules = StockRules(hooks, features, budget, preferences)
     here = np.full((1, 1), np.ravel(batch.stock)[0])
-    terms = StockTerms(second, here, here, rules, steers=False)
+    terms = StockTerms(second, here, here, rules, steers=second.is_traded)
+    if second.is_traded:
+        asset = getattr(hooks.agent, second.name)
+        terms = replace(
+            terms, price=asset.price, chance=asset.chance, taste_scale=asset.taste_scale
+        )
+    if (facts := features.stock_facts) is not None:
+        return replace(terms, steers=facts.steers, has_fixed_cost=facts.has_fixed_cost)
     state = State(budget.states)
     amounts = budget.scale * np.array([0.01, 1.0, 30.0])
     calls = {
@@ -278,16 +292,8 @@ def terms_of(
         rules.require_given_hours(hook)
         hooks.remember(hook, *calls[hook])
     if second.is_traded:
-        asset = getattr(hooks.agent, second.name)
         rules.units(budget)
-        return replace(
-            terms,
-            steers=True,
-            price=asset.price,
-            chance=asset.chance,
-            taste_scale=asset.taste_scale,
-            has_fixed_cost=bool(rules.cost(budget, 0 * amounts, amounts).any()),
-        )
+        return replace(terms, has_fixed_cost=bool(rules.cost(budget, 0 * amounts, amounts).any()))
     rules.law(budget, amounts)
     steers = not second.is_income and np.shape(results[LAW])[-1:] == amounts.shape
     if steers and isinstance(hooks.agent.hours, Leisure):
@@ -305,5 +311,7 @@ def terms_on(
     terms = replace(plain, opening=nodes.opening, final=nodes.final, rules=rules)
     if paying is None or not terms.state.is_traded:
         return terms
+    if rules.facts is not None:
+        return replace(terms, in_estate=rules.facts.in_estate)
     worth = plain.price * plain.rules.units(paying).mean(axis=(1, 2, 3))
     return replace(terms, in_estate=np.append(worth[1:], worth[-1]))

@@ -4,24 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetmacro.engine.stages.second import Accumulate, Adjust
-from hetmacro.engine.stages.beside import Beside, GrowBoth
-from hetmacro.engine.period import Period
-from hetmacro.engine.stock import StockTerms
 from hetmacro.agents.compile.batch import Batch
 from hetmacro.agents.compile.features import Household
 from hetmacro.agents.compile.returns import is_drawn_with_growth
 from hetmacro.agents.compile.tables import Tables
 from hetmacro.engine.exogenous import Outlook
+from hetmacro.engine.period import Period
 from hetmacro.engine.returns import Returns
 from hetmacro.engine.stage import Decision, Stage
 from hetmacro.engine.stages.bequeath import Bequeath
+from hetmacro.engine.stages.beside import Beside, GrowBoth
 from hetmacro.engine.stages.choose import ChooseAndSave
 from hetmacro.engine.stages.invest import Allocate, Earn
 from hetmacro.engine.stages.lives import Ageing, Renew
 from hetmacro.engine.stages.recursive import Bend, ChooseRecursively, SaveRecursively, Unbend
 from hetmacro.engine.stages.save import Discount, Save
+from hetmacro.engine.stages.second import Accumulate, Adjust
 from hetmacro.engine.stages.shocks import Forecast, Grow, Markov, Transitory
+from hetmacro.engine.stock import StockTerms
 
 
 def stages_of(

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.engine.stock import TRADE_COLUMNS, SecondState
 from hetmacro import checks, limits
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.arrays import Array
@@ -14,6 +13,7 @@ from hetmacro.engine import returns
 from hetmacro.engine.budget import TOP_UP
 from hetmacro.engine.exogenous import MarkovStates
 from hetmacro.engine.options import Options
+from hetmacro.engine.stock import TRADE_COLUMNS, SecondState
 from hetmacro.errors import ParameterError
 from hetmacro.shocks.employment import Employment, matched
 from hetmacro.shocks.markov import MarkovChain, columns_of, labels_of

@@ -5,22 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.engine.stock import StockTerms
-from hetmacro.engine.period import Period
-from hetmacro.agents.compile.second import terms_of
 from hetmacro.agents.compile.batch import Batch, on_members
 from hetmacro.agents.compile.chances import Moving, moves_into
 from hetmacro.agents.compile.choices import option_utility
 from hetmacro.agents.compile.features import BequestMotive, Features
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.compile.returns import returns_of
+from hetmacro.agents.compile.second import terms_of
 from hetmacro.agents.leisure import Leisure, bundle_with
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.budget import LUMP_SUM, Budget
 from hetmacro.engine.exogenous import Outlook, Risks
-from hetmacro.engine.period import exogenous_mean
+from hetmacro.engine.period import Period, exogenous_mean
 from hetmacro.engine.preferences import Bequest, PreferenceHooks, Preferences
 from hetmacro.engine.returns import Returns
+from hetmacro.engine.stock import StockTerms
 from hetmacro.errors import InfeasibleError, ParameterError
 from hetmacro.namespace import Prices, State, names_read
 
@@ -84,7 +83,9 @@ def _refuse_negative(hooks: Hooks, batch: Batch, name: str, values: Array) -> No
         )
 
 
-def _budget(hooks: Hooks, batch: Batch, prices: Prices, scale: float | None) -> tuple[Budget, Array]:
+def _budget(
+    hooks: Hooks, batch: Batch, prices: Prices, scale: float | None
+) -> tuple[Budget, Array]:
     """Return the budget and labor. Mean income is their `scale`, unless that is given."""
     agent = hooks.agent
     risks = batch.features.risks
@@ -130,7 +131,7 @@ def tabulate(hooks: Hooks, batch: Batch, outlook: Outlook | None, plain: Period 
     If the batch has the nodes of a second state, `plain` is its period at one amount of that.
     """
     prices = Prices({name: on_members(price) for name, price in batch.prices.items()})
-    budget, labor = _budget(hooks, batch, prices, plain and plain.scale)
+    budget, labor = _budget(hooks, batch, prices, None if plain is None else plain.scale)
     preferences = _preferences(hooks, batch, budget)
     moving = moves_into(hooks, batch, outlook) if plain is None else Moving(np.empty(0))
     utility = option_utility(hooks, batch) if batch.features.nonconcave else None

@@ -18,7 +18,7 @@ from hetmacro.engine.planning.planner import (
 )
 from hetmacro.engine.stage import Value
 from hetmacro.kernels import contour
-from hetmacro.kernels.contour import Blend, Curves
+from hetmacro.kernels.contour import Blends, Curves
 from hetmacro.kernels.trail import curved
 from hetmacro.numerics import bracketed_roots, power
 
@@ -152,7 +152,7 @@ class Accumulating(Planner):
         line = np.arange(len(curves.consumption)).reshape(shape[0], -1)
         line = plain(line, shape, np.int64)
         plan = empty_plan(cash.shape)
-        blends = Blend(line, line, np.zeros(shape), np.zeros(shape))
+        blends = Blends(line, line, np.zeros(shape), np.zeros(shape))
         clash = contour.follow(curves, blends, self.amounts(cash), plan)
         plan.stock[:] = self._next(plan.consumption[None])[0]
         return [Branch(plan, adjusted=False, clash=clash)]

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -160,7 +160,7 @@ class Planning(Decision):
             cash_slope = cash_slope * paying
         slopes = [planner.slopes(branch, cash_slope) for branch in planned.branches]
 
-        def mean(values: list[Array | None], factor: Numbers = 1.0) -> Array:
+        def mean(values: list[Any], factor: Numbers = 1.0) -> Array:
             pairs = zip(planned.chances, values, strict=True)
             first, *others = (chance * factor * own for chance, own in pairs)
             total = sum(others, first)

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hetmacro.engine.moves import split_between
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import row
 from hetmacro.engine.budget import Budget
+from hetmacro.engine.moves import split_between
 from hetmacro.engine.planning.odds import weigh
 from hetmacro.engine.planning.planner import Deeds, tastes_at
 from hetmacro.engine.planning.sheets import StockChoices
@@ -19,7 +19,7 @@ from hetmacro.engine.preferences import Preferences
 
 @dataclass(frozen=True, eq=False)
 class Households:
-    """A flat list of households who carry in this `stock`. `cell` numbers (B, P, T), at any node."""
+    """A flat list of households with this `stock`. `cell` numbers (B, P, T), at any node."""
 
     choices: StockChoices
     cell: Array
@@ -27,7 +27,7 @@ class Households:
 
     @classmethod
     def placed(cls, choices: StockChoices, cell: Array, stock: Array) -> Self:
-        """Return them in the cells of the nearest node, or of the other if the option is open there."""
+        """Return them at the nearest node, or at the other if only that has the option open."""
         decision = choices.decision
         if decision.utility is None:  # all nodes' cells then have the same states
             return cls(choices, cell, stock)
@@ -182,7 +182,9 @@ def weighed(people: Households, cash: Array, options: int, only: bool | None = N
     return Ways(everybody, amounts, adjusted, chances, level)
 
 
-def ways_from(choices: StockChoices, state: Array, draw: Array, stock: Array, carried: Array) -> Ways:
+def ways_from(
+    choices: StockChoices, state: Array, draw: Array, stock: Array, carried: Array
+) -> Ways:
     """Return the ways of households at their exact wealth. `state` numbers (B, S)."""
     decision = choices.decision
     size = decision.options.size

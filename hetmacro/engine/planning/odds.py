@@ -54,13 +54,13 @@ def _best_of(values: Array, scale: float, axes: Sequence[int]) -> Odds:
     return Odds(odds / odds.sum(axis=0), top)
 
 
-def weigh(
-    levels: Array, terms: StockTerms, taste_scale: float, axes: Sequence[int] = ()
-) -> Odds:
+def weigh(levels: Array, terms: StockTerms, taste_scale: float, axes: Sequence[int] = ()) -> Odds:
     """Return the chances (branch, option, ...) of values with that shape, and the value before.
 
     A household knows whether it may adjust before it takes an option. With χ the chance that it
-    may, ``V = χ best of options (best of keeping and adjusting) + (1 − χ) best of options (keeping)``.
+    may::
+
+        V = χ best of options (best of keeping and adjusting) + (1 − χ) best of options (keeping)
     """
     levels = levels.clip(FORBIDDEN)
     if len(levels) == 1:

@@ -1,9 +1,8 @@
 """What both kinds of second state share: the curves that the Euler equation gives."""
 
 from abc import ABC, abstractmethod
-from collections import ChainMap
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -49,7 +48,9 @@ class Deeds(NamedTuple):
 def slope_of(function: Callable[[Numbers], Numbers], x: Numbers, step: Numbers) -> Array:
     """Return a derivative by two steps in one direction, since a hook may end or bend at `x`."""
     here = function(x)
-    return np.asarray((4 * (function(x + step) - here) - (function(x + 2 * step) - here)) / step / 2)
+    return np.asarray(
+        (4 * (function(x + step) - here) - (function(x + 2 * step) - here)) / step / 2
+    )
 
 
 def empty_plan(shape: tuple[int, ...]) -> Plan:
@@ -96,7 +97,7 @@ class Planner(ABC):
 
     @abstractmethod
     def slopes(self, branch: Branch, cash_slope: Numbers) -> Value:
-        """Return the marginal values of cash and of the stock, given what the stock adds to cash."""
+        """Return the marginal values of cash and of the stock, which adds this much to cash."""
 
     @abstractmethod
     def deeds(self, branch: Branch, cash: Array) -> Deeds:

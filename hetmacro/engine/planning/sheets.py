@@ -52,8 +52,6 @@ class StockChoices(Choices):
 
     def sheets(self, member: int) -> Sheets:
         """Return a member's sheets. Those of ages are kept, and of dates only the last."""
-        if self.saved is not None:
-            return self.saved.sheets[member]
         if (found := self._known.get(member)) is None:
             if not self._ages:
                 self._known.clear()
@@ -66,6 +64,8 @@ class StockChoices(Choices):
 
     def tabulated(self, member: int, whole: bool) -> Sheets:
         """Return a member's sheets. If `whole`, they hold all that hooks would give, too."""
+        if self.saved is not None:
+            return self.saved.sheets[member]
         decision = self.decision
         planner = decision.planner(member)
         budget = planner.budget

@@ -64,7 +64,15 @@ def _stations(
     slopes = by_kind(np.maximum.accumulate(target) + TILT)
     slopes[:, 0] = -WALL
     slopes[:, -1] = WALL
-    return Stations(node, share, amounts, by_kind(outlay), slopes, by_kind(worth), plain(np.pad(bulge.T, ((0, 0), (1, 2)))))
+    return Stations(
+        node,
+        share,
+        amounts,
+        by_kind(outlay),
+        slopes,
+        by_kind(worth),
+        plain(np.pad(bulge.T, ((0, 0), (1, 2)))),
+    )
 
 
 def costs_of(terms: StockTerms, budget: Budget) -> Costs:

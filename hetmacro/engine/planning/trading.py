@@ -21,13 +21,11 @@ from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.stage import Value
 from hetmacro.engine.stock import StockTerms
 from hetmacro.kernels import contour
-from hetmacro.kernels.contour import Blend, Curves, Rows
+from hetmacro.kernels.contour import Blends, Curves, Rows
 from hetmacro.kernels.trail import Amounts
 
 
-def payment(
-    terms: StockTerms, budget: Budget, held: Array, stock: Array
-) -> tuple[Array, Array]:
+def payment(terms: StockTerms, budget: Budget, held: Array, stock: Array) -> tuple[Array, Array]:
     """Return the deposit of adjusters who end with this stock, and its cost."""
     deposit = terms.price * stock - held
     deposit = np.where(np.abs(deposit) > 1e-12 * held, deposit, 0.0)  # within the band of no trade
@@ -121,7 +119,7 @@ class Trading(Planner):
         return self.curves(preferences, assets, consumption, ending)
 
     @cached_property
-    def _kept(self) -> Blend:
+    def _kept(self) -> Blends:
         """Where keepers end, (P, T)."""
         nodes = self.terms.final[0]
         kept = self.held[0, :, :, 0] / self.terms.price
@@ -129,7 +127,7 @@ class Trading(Planner):
         width = np.diff(nodes)[node]
         below = self.options.at_node(np.arange(len(kept))[:, None], node)
         share = ((kept - nodes[node]) / width).clip(max=2)
-        return Blend(below, below + self.options.stride, share, width)
+        return Blends(below, below + self.options.stride, share, width)
 
     def _keep(self, curves: Curves, amounts: Amounts) -> Branch:
         plan = empty_plan(amounts.cash.shape)
@@ -160,11 +158,13 @@ class Trading(Planner):
         return Branch(plan, adjusted=True, clash=clash)
 
     def _merged(self, resources: Array) -> Array:
-        """Return the places (line, 1, n) that sort the resources of each line. The last are kept."""
-        if not np.array_equal(resources, self._last.get("resources")):
+        """Return the places (line, 1, n) that sort each line's resources. The last are kept."""
+        if not (self._last and np.array_equal(resources, self._last["resources"])):
             options = self.options
-            place = np.arange(resources.size)
-            place = place.reshape(-1, options.nodes, options.stride, resources[0].size).swapaxes(1, 2)
+            place: Array = np.arange(resources.size)
+            place = place.reshape(-1, options.nodes, options.stride, resources[0].size).swapaxes(
+                1, 2
+            )
             place = place.reshape(-1, 1, options.nodes * resources[0].size)
             order = np.take_along_axis(place, resources.ravel()[place].argsort(kind="stable"), -1)
             self._last.update(resources=resources, order=order)

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from hetmacro.engine.exogenous import Newborns
 from hetmacro.arrays import Array
 from hetmacro.engine.batch import row
+from hetmacro.engine.exogenous import Newborns
 from hetmacro.engine.moves import Births, Lottery
 from hetmacro.engine.people import Draws, People, outcome_at
 from hetmacro.engine.resample import Resampling
@@ -122,7 +122,7 @@ class GrowBoth(Grow):
             weight = chance * growth ** (1 - rho)
             weights = Value(weight / growth, weight, stock_slope=weight * factor)
             for part, own, by in zip(total, value, weights, strict=True):
-                if part is not None:
+                if part is not None and by is not None:
                     part += by * own
         return total
 

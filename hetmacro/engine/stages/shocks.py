@@ -8,7 +8,7 @@ import numpy as np
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.exogenous import Outlook
 from hetmacro.engine.expectation import Expectation
-from hetmacro.engine.moves import Lottery, Mix, Split
+from hetmacro.engine.moves import Lottery, Mix, Move, Split
 from hetmacro.engine.people import Draws, People, outcome_at
 from hetmacro.engine.stage import AssetShock, Choices, Span, Stage, Step, Value
 from hetmacro.engine.steps import DrawMean, StateMean, Weighted
@@ -50,7 +50,7 @@ class Grow(AssetShock):
             on_duration=span.on_duration(self.chances, self.growth),
         )
 
-    def move(self, choices: Choices, span: Span) -> Lottery | None:
+    def move(self, choices: Choices, span: Span) -> Move | None:
         """Return the lottery onto the new grid."""
         if self.trend == 1 and self._still(span).all():
             return None

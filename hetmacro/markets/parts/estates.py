@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hetmacro.engine.stock import R_ILLIQUID
-from hetmacro.markets.parts import illiquid
 from hetmacro.arrays import Numbers
 from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.stock import R_ILLIQUID
+from hetmacro.markets.parts import illiquid
 from hetmacro.markets.parts.part import MarketPrices, Mean, Values, with_payment
 from hetmacro.markets.parts.premia import AFTER_THE_LAST_AGE, OF_THE_DEAD
 from hetmacro.markets.timing import Variables

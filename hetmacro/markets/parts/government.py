@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from hetmacro.engine.stock import R_ILLIQUID
-from hetmacro.markets.parts.illiquid import CAPITAL
 from hetmacro import checks
 from hetmacro.arrays import Numbers
 from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.stock import R_ILLIQUID
 from hetmacro.errors import ParameterError
+from hetmacro.markets.parts.illiquid import CAPITAL
 from hetmacro.markets.parts.part import MarketPrices, Mean, Values, with_payment
 from hetmacro.markets.parts.premia import OF_THE_LIVING
 from hetmacro.markets.timing import Variables
@@ -89,14 +89,19 @@ class GovernmentBudget:
 
     Here ``p`` is permanent income. With `hook_taxes`, taxes also hold whatever households are
     owed at their prices and do not get, less what a floor `tops_up`. If some `invest`, they are
-    owed the premium on their risky assets too. If some hold illiquid `capital` whose return the market
-    sets, that is taxed as `r` is.
+    owed the premium on their risky assets too. If some hold illiquid `capital` whose return the
+    market sets, that is taxed as `r` is.
     """
 
     condition = "government budget"
 
     def __init__(
-        self, government: Government, prices: Mapping[str, float], tops_up: bool, invest: bool, capital: bool
+        self,
+        government: Government,
+        prices: Mapping[str, float],
+        tops_up: bool,
+        invest: bool,
+        capital: bool,
     ) -> None:
         self.capital = capital and R_ILLIQUID not in prices
         self.invest = invest

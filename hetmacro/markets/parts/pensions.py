@@ -70,8 +70,8 @@ def pension_tax(agents: People, prices: Mapping[str, float] | None = None) -> fl
     balance = _balance(population_of(agents), prices)
     if not balance.exact:
         raise ParameterError(
-            "Labor depends on a Choice or a Stock, so the tax that pays for pensions depends on the solution. "
-            "Solve a market, which finds it and reports it as pension_tax."
+            "Labor depends on a Choice or a Stock, so the tax that pays for pensions depends on "
+            "the solution. Solve a market, which finds it and reports it as pension_tax."
         )
     return balance.tax
 

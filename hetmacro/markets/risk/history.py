@@ -15,7 +15,7 @@ from hetmacro.engine.luck import Arrival, ByDraw, with_luck
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period, all_alike
 from hetmacro.engine.permanent_income import Powers
-from hetmacro.engine.sides import SideOutcomes, sides_on
+from hetmacro.engine.sides import sides_on
 from hetmacro.markets.parts.firms import capital_left, output
 from hetmacro.markets.parts.rules import statistics_of
 from hetmacro.markets.risk.simulate import EconomyRun

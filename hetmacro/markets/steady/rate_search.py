@@ -5,18 +5,18 @@ from typing import NoReturn
 
 import numpy as np
 
-from hetmacro.engine.stock import R_ILLIQUID
-from hetmacro.engine.fortunes import wealth_growth
-from hetmacro.markets.parts.illiquid import CAPITAL, hold_capital
 from hetmacro import names, progress
 from hetmacro.agents.compile.states import NO_RISK, Surroundings
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.budget import LUMP_SUM
 from hetmacro.engine.existence import lowest_rate
+from hetmacro.engine.fortunes import wealth_growth
+from hetmacro.engine.stock import R_ILLIQUID
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
 from hetmacro.markets.equations import TOTALS, Equations, MarketHooks, clearing_rate, parts_of
 from hetmacro.markets.parts.estates import Inheritance
 from hetmacro.markets.parts.government import GovernmentBudget
+from hetmacro.markets.parts.illiquid import CAPITAL, hold_capital
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean
 from hetmacro.markets.parts.pensions import PensionBudget, require_no_other_tax
 from hetmacro.markets.parts.people import highest_discount, problems_of

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from hetmacro.engine.solve import solver_for
 from hetmacro import names, threads
 from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.compile.states import NO_RISK, Surroundings
@@ -14,6 +13,7 @@ from hetmacro.engine.borrowing import steady_limit
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.existence import require_moment
 from hetmacro.engine.outcomes import LEVELS
+from hetmacro.engine.solve import solver_for
 from hetmacro.engine.steady import SteadySolver
 from hetmacro.engine.totals import Mean
 from hetmacro.markets.equations import Equations, MarketHooks
