@@ -256,7 +256,7 @@ def rising_root(
     )
 
 
-def bracketed_roots(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+def bracketed_roots(function: Callable[[Array], Array], low: Array, high: Array, tolerance: float = 1e-14) -> Array:
     """Return, entry by entry, the root of a rising function between the bounds.
 
     This is the Illinois form of regula falsi. An entry that is not negative at `low` stays there.
@@ -264,7 +264,7 @@ def bracketed_roots(function: Callable[[Array], Array], low: Array, high: Array)
     old, f_old = low, function(low)
     new = np.where(f_old < 0, high, low)
     f_new = np.where(f_old < 0, function(new), 0.0)
-    size = 1e-14 * (np.abs(f_old) + np.abs(f_new) + np.abs(new))
+    size = tolerance * (np.abs(f_old) + np.abs(f_new) + np.abs(new))
     for _ in range(200):
         open_ = (np.abs(f_new) > size) & (np.abs(new - old) > size)
         if not open_.any():

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro.engine.policy import require_one_candidate
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import one_row_if_alike, only, rows
 from hetmacro.engine.error_control import error_control
@@ -152,7 +153,7 @@ def stationary_policy(
     except ConvergenceError as error:
         reached = SavingPolicy(period, grid, np.asarray(error.reached), above_limit)
         if np.isfinite(reached.table).all():
-            require_concave(reached)
+            require_one_candidate(require_concave(reached))
         if period.stock is not None:
             error.reached = {"assets": grid[0], "marginal_value": reached.table[0, :, 0]}
             raise

@@ -19,6 +19,9 @@ from hetmacro.engine.stock import Nodes, StockTerms
 
 ENDLESS_CELLS = 20_000  # rows × draws × nodes of assets, where few points are affordable
 LIFE_CELLS = 1_000_000  # and times the ages
+ROOT_CELLS = 8_000
+# The stock's points per point of assets. Errors in an illiquid asset are of first order.
+RATIOS = {"illiquid": 2.2, "income": 1.2, "stock": 0.5}
 FEWEST = 50  # points on either grid
 MOST = 300
 COARSE = 2.5  # how many times fewer points a grid has whose answers only serve as guesses
@@ -52,9 +55,11 @@ def sizes_for(plain: Period, coarse: bool) -> Sizes:
     state = _terms(plain).state
     lines = np.prod(plain.shape) ** (1 if plain.shape[2] == 1 else 0.9)
     cells = (ENDLESS_CELLS if plain.traits.lifetime is None else LIFE_CELLS) / lines
-    ratio = 2.2 if state.is_traded else 1.2  # errors in an illiquid asset are of first order
+    ratio = RATIOS[state.kind]
+    if state.kind == "stock" and _terms(plain).steers:  # each cell then takes a root
+        cells = min(cells, ROOT_CELLS)
     assets = int(np.clip(np.sqrt(cells / ratio), FEWEST, MOST / 2))
-    stock = int(np.clip(np.sqrt(cells * ratio), FEWEST * ratio, MOST))
+    stock = int(np.clip(np.sqrt(cells * ratio), FEWEST * max(ratio, 0.9), MOST))
     sizes = Sizes(
         plain.traits.grid.points or fineness.points(assets),
         state.grid.points or fineness.points(stock),

@@ -112,12 +112,15 @@ DEMANDS = {
 }
 
 
-CLASH = 0.05  # the relative gap between two candidates' consumption that no grid can cause
+CLASH = 0.05  # the relative gap between two candidates' consumption that no fine grid causes
 UPPER_ENVELOPE = "a parameter that holds hm.Choice([0]), which turns on the upper envelope"
 
 
-def _require_one_candidate(policy: SavingPolicy, decision: Planning) -> None:
+def require_one_candidate(policy: SavingPolicy) -> None:
     """Refuse a second state under which quite different plans meet the first-order conditions."""
+    decision = policy.period.decision
+    if not isinstance(decision, Planning) or decision.nonconcave:
+        return
     if decision.clash(policy.grid, policy.table) > CLASH:
         traits = policy.period.traits
         raise ParameterError(
@@ -135,8 +138,6 @@ def require_concave(policy: SavingPolicy) -> SavingPolicy:
             f"The policy has NaN or infinity at {period.where}. Check the hooks over the whole "
             "grid, or lower its top with grid=AssetGrid(top=...)."
         )
-    if isinstance(period.decision, Planning) and not period.nonconcave:
-        _require_one_candidate(policy, period.decision)
     if period.has_sides:
         return policy
     richest = policy.table[..., -1]

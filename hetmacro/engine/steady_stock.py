@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hetmacro.engine.policy import require_one_candidate
 from hetmacro.arrays import Array
 from hetmacro.engine import crowding, existence, resolution
 from hetmacro.engine.backward import policy_along, stationary_policy
@@ -195,6 +196,7 @@ class StockSolver(SteadySolver):
         """Say whether the households have moved off the grids' best part. Report a short grid."""
         assert isinstance(self.histogram, LongRun | Cohorts)
         crowding.require_room(self.histogram)
+        require_one_candidate(self._solved.policy)
         moved = np.abs(np.log(self._means() / self._fitted_to)).max() > MOVED
         self._refits += moved
         return bool(moved and self._refits <= REFITS)
@@ -212,6 +214,7 @@ class StockSolver(SteadySolver):
             self.histogram = self._guess = None
         self.refine(0)
         self.solve(tolerance, max_iterations)
+        require_one_candidate(self._solved.policy)
         return at_constant_prices(self._solved._replace(guess=self._guess))
 
 

@@ -22,6 +22,8 @@ from hetmacro.kernels.contour import Blends, Curves
 from hetmacro.kernels.trail import curved
 from hetmacro.numerics import bracketed_roots, power
 
+ROOT = 1e-11  # the error in log consumption, which is that of the law's derivative
+
 
 @dataclass(frozen=True, eq=False)
 class Accumulating(Planner):
@@ -123,7 +125,7 @@ class Accumulating(Planner):
                 break
             low = low - width * too_high
             high = high + width * too_low
-        return np.exp(bracketed_roots(excess, low, high))
+        return np.exp(bracketed_roots(excess, low, high, ROOT))
 
     def _curves(self, grid: Array, table: Array) -> Curves:
         preferences = self.preferences
