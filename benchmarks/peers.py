@@ -15,6 +15,7 @@ from choice_peer import participation, participation_jacobian, retirement
 from hank_peer import hank
 from portfolio_peer import portfolio_life_cycle
 from timing import measure
+from two_asset_peer import two_assets, two_assets_hank, two_assets_jacobian
 
 POINTS = {"points": None}  # of the asset grid, if not the task's own
 
@@ -322,6 +323,9 @@ TASKS = {  # task: (peer, timed repeats)
     participation_jacobian: ("sequence-jacobian", 3),
     retirement: ("econ-ark", 15),
     portfolio_life_cycle: ("econ-ark", 3),
+    two_assets: ("sequence-jacobian", 2),
+    two_assets_jacobian: ("sequence-jacobian", 1),
+    two_assets_hank: ("sequence-jacobian", 1),
 }
 
 

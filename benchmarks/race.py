@@ -15,7 +15,8 @@ from pathlib import Path
 
 from timing import ONE_THREAD, measure, one_thread
 
-SLOW = ("life_cycle_estimates", "income_dynamics", "krusell_smith_panel")  # timed only twice
+# These are timed only twice.
+SLOW = ("life_cycle_estimates", "income_dynamics", "krusell_smith_panel", "two_assets_hank")
 TURNS = 3
 HERE = Path(__file__).parent
 PEERS = [
@@ -60,6 +61,10 @@ def largest_gap(ours, theirs):
     return abs(ours / theirs - 1)
 
 
+def error_of(answer, limits):
+    return largest_gap({key: answer[key] for key in limits}, limits)
+
+
 def wall(command, repeats=1, **options):
     """Return the least time that a new process takes."""
     seconds = []
@@ -97,7 +102,7 @@ def show(name, seconds, rival, theirs, remark=""):
 
 def main():
     one_thread()
-    from tasks import TASKS
+    from tasks import LIMITS, TASKS
 
     tasks = {task.__name__: task for task in (*TASKS, cold_start, replicate_all)}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -116,6 +121,9 @@ def main():
         agrees = all(gap <= allowed[key] for key, gap in gaps.items())
         agreed &= agrees
         remark = f"answers agree to {max(gaps.values()):.2%}" if gaps else ""
+        if limits := LIMITS.get(tasks[name]):
+            ours, rivals = (error_of(side, limits) for side in (answer, theirs["answer"]))
+            remark += f"; errors {ours:.2%} and {rivals:.2%}"
         remark = remark if agrees else f"ANSWERS DIFFER: {answer} {theirs['answer']}"
         show(name, seconds, theirs["peer"], theirs["cpu_seconds"], remark)
     return 0 if agreed else 1

@@ -5,6 +5,7 @@ the peer's, or some of them.
 """
 
 import runpy
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -283,6 +284,66 @@ def epstein_zin():
     return lambda: policies_at_ten(agent.replace(**changes, portfolio=correlated))
 
 
+@cache
+def two_asset_example():
+    return runpy.run_path(str(Path(__file__).parents[1] / "examples" / "two_asset_hank.py"))
+
+
+def two_asset_solution():
+    return two_asset_example()["saver"].solve(r=0.0075, w=0.425, prices={"r_illiquid": 0.0125})
+
+
+def two_assets():
+    def run():
+        people = two_asset_solution().distribution()
+        return {name: people.mean(name) for name in (*BOTH_ASSETS, "adjustment_cost")}
+
+    return run
+
+
+def two_assets_jacobian():
+    solution = two_asset_solution()
+
+    def run():
+        J = solution.jacobian(outputs=BOTH_ASSETS, inputs=BOTH_RATES)
+        entries = [0, 10, 50, 20], [0, 10, 20, 50]
+        return {f"d{o}/d{i}": J[o][i][entries].tolist() for o in BOTH_ASSETS for i in BOTH_RATES}
+
+    return run
+
+
+def two_assets_hank():
+    example = two_asset_example()
+
+    def run():
+        steady = example["calibrated"]().solve()
+        saver = steady.solution.agent
+        return {"discount": saver.discount, "convex_cost": saver.equity.convex_cost} | {
+            name: steady.impulse_response({name: path}).Y[[0, 1, 4, 20]].tolist()
+            for name, path in example["SHOCKS"].items()
+        }
+
+    return run
+
+
+BOTH_ASSETS = ["assets", "next_equity", "consumption"]
+BOTH_RATES = ["r", "r_illiquid", "w"]
+# What finer and finer grids tend to. Each side's error is its largest gap from these.
+LIMITS = {
+    two_assets: {"assets": 1.136, "next_equity": 10.704, "consumption": 0.5558},
+    two_assets_jacobian: {
+        "dassets/dr": [1.086, 5.952, 1.812, 0.912],
+        "dnext_equity/dr_illiquid": [10.537, 14.649, 10.601, 0.756],
+        "dconsumption/dr_illiquid": [0.2194, 0.1678, 0.1600, 0.0077],
+        "dconsumption/dw": [0.0680, 0.0608, 0.0103, 0.0045],
+    },
+    two_assets_hank: {
+        "convex_cost": 6.89,
+        "surprise": [0.00508, 0.00309, 0.00056, -0.00012],
+        "tfp": [0.01024, 0.00830, 0.00438, 0.00040],
+    },
+}
+
 # Each task: the peer's task to set beside it, and the relative gap allowed in each answer.
 # The two sides draw different shocks, which moves mean K by up to 0.7%.
 CYCLE = {"mean_K": 7e-3, "bad": 1e-3, "good": 1e-3}
@@ -314,4 +375,14 @@ TASKS = {
     retirement: ("retirement", {"c": 1.5e-3}),
     portfolio_life_cycle: ("portfolio_life_cycle", {"c(10)": 6e-4, "share(10)": 1e-3}),
     epstein_zin: ("portfolio_life_cycle", {}),
+    # These gaps are mostly the errors of the peer's grids.
+    two_assets: ("two_assets", dict.fromkeys([*BOTH_ASSETS, "adjustment_cost"], 0.04)),
+    two_assets_jacobian: (
+        "two_assets_jacobian",
+        {f"d{o}/d{i}": 0.04 for o in BOTH_ASSETS for i in BOTH_RATES},
+    ),
+    two_assets_hank: (
+        "two_assets_hank",
+        {"discount": 2e-3, "convex_cost": 0.08, "surprise": 0.05, "tfp": 0.05},
+    ),
 }

@@ -8,6 +8,7 @@ ALPHA = 0.325 / 0.985
 BONDS = 2.8
 LIQUID = 1.04  # households' holdings at rest
 ILLIQUID = 12.96
+OUTCOMES = {"U": lambda h: h.productivity / h.consumption**2}  # the marginal utility of work
 
 
 class Saver(hm.MarkovConsumer):
@@ -17,7 +18,7 @@ class Saver(hm.MarkovConsumer):
 class Calibration(hm.Market):
     """Finds the patience and the cost at which households hold what they do in the data."""
 
-    outcomes = {"U": lambda h: h.productivity / h.consumption**2}
+    outcomes = OUTCOMES
 
     def unknowns(self):
         return {"beta": 0.976, "chi": 6.5}
@@ -38,7 +39,7 @@ class TwoAssetHANK(hm.Market):
     tfp: float = 1.0
     surprise: float = 0.0  # in the policy rate
 
-    outcomes = Calibration.outcomes
+    outcomes = OUTCOMES
 
     def unknowns(self):
         return {"real_rate": 0.0125, "inflation": 0.0, "W": 0.66, "Y": 1.0, "K": 10.0, "P": 11.2}
@@ -79,9 +80,11 @@ class TwoAssetHANK(hm.Market):
         }
 
 
+logs = hm.MarkovChain.rouwenhorst(persistence=0.966, stationary_sd=0.92, states=3)
+saver = Saver(discount=0.976, risk_aversion=2, productivity=logs.to_levels())
+
+
 def calibrated():
-    logs = hm.MarkovChain.rouwenhorst(persistence=0.966, stationary_sd=0.92, states=3)
-    saver = Saver(discount=0.976, risk_aversion=2, productivity=logs.to_levels())
     found = Calibration(saver).solve()
     disutility = found.w * found.U / 1.1
     return TwoAssetHANK(found.solution.agent, discount=found.beta, disutility=disutility)

@@ -13,7 +13,8 @@ from hetmacro.kernels.mixing import normal_equations, subtract_mix
 from hetmacro.kernels.powers import logs, powers
 
 STRIDE = 8  # plain steps between leaps
-LEAST_PART = 1 / 16  # of a step, in an iteration that cycles
+LEAST_PART = 1 / 16  # of a step, for an entry that swings back and forth
+MOST_HELD = 0.01  # the share of entries that may be held still
 MEMORY = 6  # leaps that the next one draws on
 
 
@@ -75,6 +76,10 @@ class Anderson:
         self._steps = 0
         self._last: tuple[Array, Array] | None = None
 
+    def resume(self) -> None:
+        """Keep the history, for another iteration that is much like the last."""
+        self._last = None
+
     def extrapolate(
         self, image: Array, residual: Array, weights: Array | Callable[[Array], Array]
     ) -> Array:
@@ -103,6 +108,43 @@ class Anderson:
         return leap
 
 
+class Swings:
+    """A `step` in which entries that swing back and forth take only a part of their move.
+
+    Where a step jumps, an entry may have no fixed point: from either side it is sent to the other.
+    Damping then brings it to the jump itself, and there it is held.
+    """
+
+    def __init__(self, step: Callable[[Array], Array]) -> None:
+        self._step = step
+        self._parts: Array | None = None
+
+    def __call__(self, x: Array) -> Array:
+        """Return the next point."""
+        return self._step(x) if self._parts is None else x + self._parts * (self._step(x) - x)
+
+    def whole(self, move: Array) -> Array:
+        """Return the move that a damped one stands for."""
+        return move if self._parts is None else move / self._parts.clip(LEAST_PART)
+
+    def damp(self, x: Array, weights: Array) -> bool:
+        """Damp the entries that swing most in the next few steps, and say whether any do."""
+        first = x
+        travel = np.zeros(x.shape)
+        for _ in range(24):
+            previous, x = x, self(x)
+            travel += np.abs(x - previous)
+        weighted = self.whole(travel) * weights.reshape(x.shape)
+        swinging = (weighted > 0.05 * weighted.max()) & (np.abs(x - first) < 0.5 * travel)
+        if not swinging.any():
+            return False
+        parts = np.ones(x.shape) if self._parts is None else self._parts
+        parts = np.where(swinging, parts / 4, parts)
+        held = parts < LEAST_PART
+        self._parts = np.where(held, 0.0 if held.mean() <= MOST_HELD else LEAST_PART, parts)
+        return True
+
+
 def fixed_point(
     step: Callable[[Array], Array],
     start: Array,
@@ -115,32 +157,33 @@ def fixed_point(
     stride: int = STRIDE,
     memory: int = MEMORY,
     may_cycle: bool = False,
+    mixer: Anderson | None = None,
 ) -> Array:
     """Iterate `step` until no entry moves by more than ``tolerance * scale(x)``.
 
     After every `stride` plain steps comes a leap by Anderson's method, from the last `memory`. It
     is shortened or dropped unless ``admissible(leap, x)``, and the plain stretches lengthen
     whenever the residual stops falling, so the worst case is plain iteration. If that itself
-    `may_cycle`, only a part of each step is then taken.
+    `may_cycle`, its `Swings` are damped. A `mixer` may bring the history of similar iterations.
     """
     x = start
     done = 0
-    mixer = Anderson(start.size, memory=memory)
+    mixer = mixer or Anderson(start.size, memory=memory)
+    mixer.resume()
     residual = np.nan
     best = np.inf  # the last residual that was clear progress
     stalled = 0  # stretches since then
     before_leap = None
-    part = 1.0
+    swings = Swings(step)
+    step = swings if may_cycle else step
     while done < max_iterations:
         threads.check()
         first = previous = x
         for _ in range(min(stride, max_iterations - done)):
             previous, x = x, step(x)
-            if part < 1:
-                x = previous + part * (x - previous)
         done += stride
         weights = (1 / scale(x)).ravel()
-        residual = float((np.abs(x - previous).ravel() * weights).max()) / part
+        residual = float((swings.whole(np.abs(x - previous)).ravel() * weights).max())
         if not math.isfinite(residual) and before_leap is not None:
             x = before_leap
             before_leap = None
@@ -164,8 +207,8 @@ def fixed_point(
         if stalled >= 8:
             best = residual
             stalled = 0
-            stride *= 2
-            part = max(part / 2, LEAST_PART) if may_cycle else 1.0
+            if not (may_cycle and swings.damp(x, weights)):
+                stride *= 2
             mixer.forget()
         before_leap = None
         if stride <= 512:
@@ -256,7 +299,9 @@ def rising_root(
     )
 
 
-def bracketed_roots(function: Callable[[Array], Array], low: Array, high: Array, tolerance: float = 1e-14) -> Array:
+def bracketed_roots(
+    function: Callable[[Array], Array], low: Array, high: Array, tolerance: float = 1e-14
+) -> Array:
     """Return, entry by entry, the root of a rising function between the bounds.
 
     This is the Illinois form of regula falsi. An entry that is not negative at `low` stays there.

@@ -9,18 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.engine.policy import require_one_candidate
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import one_row_if_alike, only, rows
 from hetmacro.engine.error_control import error_control
 from hetmacro.engine.fortunes import endless_duration
 from hetmacro.engine.layout import layout
 from hetmacro.engine.period import Period
-from hetmacro.engine.policy import SavingPolicy, require_concave
+from hetmacro.engine.policy import SavingPolicy, require_concave, require_one_candidate
 from hetmacro.engine.stage import Span, Stage, Stance, Step, Value
 from hetmacro.engine.steps import Factor, folded
 from hetmacro.errors import ConvergenceError, ParameterError
-from hetmacro.numerics import fixed_point
+from hetmacro.numerics import Anderson, fixed_point
 
 
 def steps_back(stages: Sequence[Stage], spans: Sequence[Span]) -> list[Step]:
@@ -123,6 +122,7 @@ def stationary_policy(
     guess: Array | None,
     tolerance: float,
     max_iterations: int,
+    mixer: Anderson | None = None,
 ) -> SavingPolicy:
     """Return the policy c on `grid` (1, A) that reproduces itself: ``c = step(c)``.
 
@@ -149,6 +149,7 @@ def stationary_policy(
                 stride=control.stride,
                 memory=control.memory,
                 may_cycle=period.nonconcave and period.stock is not None,
+                mixer=mixer,
             )
     except ConvergenceError as error:
         reached = SavingPolicy(period, grid, np.asarray(error.reached), above_limit)

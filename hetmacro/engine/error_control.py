@@ -89,10 +89,9 @@ class _OfValue:
 class _OfStock:
     """For a table of value with a second state. Its slope in that may have either sign."""
 
-    stride = 10
-    memory = 8
-
     def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
+        # Far from the answer, old steps say little about new ones.
+        self.stride, self.memory = (20, 1) if tolerance > 1e-3 else (10, 8)
         self._find_units = partial(stock_units, period, grid)
         self._leaps = 0
         patience = period.preferences.discount.max() * period.risks.survival[0]

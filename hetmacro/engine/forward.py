@@ -18,12 +18,15 @@ from hetmacro.kernels import loops
 from hetmacro.kernels.interpolate import Segments
 from hetmacro.numerics import fixed_point
 
+TOLERANCE = 1e-10  # on a step of a mass, relative to the mean cell
 FEWEST_STEPS = 200  # iteration seldom converges in fewer
 MOST_STEPS = 200_000
 FORGOTTEN = 1e-12  # the share of a cohort that is left once it counts as gone
 
 
-def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = None) -> Array:
+def stationary_mass(
+    law: LawOfMotion, power: float = 1.0, guess: Array | None = None, tolerance: float = TOLERANCE
+) -> Array:
     """Return the opening mass D that reproduces itself: ``D = arrive(decide(D))``.
 
     It is weighted by permanent income to `power`. Elimination is exact, and its cost is known in
@@ -32,7 +35,8 @@ def stationary_mass(law: LawOfMotion, power: float = 1.0, guess: Array | None = 
     """
     period = law.period
     if period.stock is not None:  # whose flows have no narrow band
-        return _iterated(law, power, _newborns_of(law) if guess is None else guess, MOST_STEPS)
+        start = _newborns_of(law) if guess is None else guess
+        return _iterated(law, power, start, MOST_STEPS, tolerance)
     if (
         period.nonconcave or period.returns
     ) and guess is not None:  # even to find that cost takes a while
@@ -58,7 +62,9 @@ def _newborns_of(law: LawOfMotion) -> Array:
     return np.outer(law.period.birth_shares, rebin(np.ones((1, 1)), np.zeros(1), law.incoming[0]))
 
 
-def _iterated(law: LawOfMotion, power: float, guess: Array, max_iterations: int) -> Array:
+def _iterated(
+    law: LawOfMotion, power: float, guess: Array, max_iterations: int, tolerance: float = TOLERANCE
+) -> Array:
     moves = law.moves.weighted(long_run(law, power))
     size = 1 + law.above_limit / law.period.scale  # a rich cell matters for its wealth too
     mass = fixed_point(
@@ -66,7 +72,7 @@ def _iterated(law: LawOfMotion, power: float, guess: Array, max_iterations: int)
         guess,
         scale=lambda mass: np.broadcast_to((mass @ size).sum() / size / mass.size, mass.shape),
         admissible=lambda leap, mass: bool(leap.min() > -1e-3 * mass.max()),
-        tolerance=1e-10,
+        tolerance=tolerance,
         max_iterations=max_iterations,
         what="The distribution",
     ).clip(0)

@@ -13,7 +13,13 @@ from hetmacro.engine.batch import only
 from hetmacro.engine.cross_section import CrossSection, mass_of_cells, spread_on_grid
 from hetmacro.engine.elimination import elimination_for, long_run
 from hetmacro.engine.existence import require_weighting
-from hetmacro.engine.forward import mass_along, openings, stationary_mass, stationary_masses
+from hetmacro.engine.forward import (
+    TOLERANCE,
+    mass_along,
+    openings,
+    stationary_mass,
+    stationary_masses,
+)
 from hetmacro.engine.luck import Arrival, with_luck
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting, complex_mass, in_parts, rebin
@@ -42,6 +48,7 @@ class HistogramGrid(NamedTuple):
     above_limit: Array
     guess: Array | None = None
     exact: bool = False  # whether to eliminate, even where iteration would be cheaper
+    tolerance: float = TOLERANCE  # of that iteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +81,7 @@ class LongRun:
         if grid.exact:
             mass = elimination_for(law).mass(power)
         elif max_age is None:
-            mass = stationary_mass(law, power, grid.guess)
+            mass = stationary_mass(law, power, grid.guess, grid.tolerance)
         else:
             mass = _younger_than(law, np.array([power]), max_age)[..., 0]
         return cls(solved, law, mass, power, max_age)

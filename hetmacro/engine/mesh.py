@@ -53,7 +53,7 @@ def _terms(period: Period) -> StockTerms:
 def sizes_for(plain: Period, coarse: bool) -> Sizes:
     """Return the user's numbers of points, or else those that suit the other states."""
     state = _terms(plain).state
-    lines = np.prod(plain.shape) ** (1 if plain.shape[2] == 1 else 0.9)
+    lines = float(np.prod(plain.shape)) ** (1 if plain.shape[2] == 1 else 0.9)
     cells = (ENDLESS_CELLS if plain.traits.lifetime is None else LIFE_CELLS) / lines
     ratio = RATIOS[state.kind]
     if state.kind == "stock" and _terms(plain).steers:  # each cell then takes a root

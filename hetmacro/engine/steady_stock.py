@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetmacro.engine.policy import require_one_candidate
 from hetmacro.arrays import Array
 from hetmacro.engine import crowding, existence, resolution
 from hetmacro.engine.backward import policy_along, stationary_policy
@@ -16,12 +15,14 @@ from hetmacro.engine.layout import grids_from
 from hetmacro.engine.mesh import Axes, Mesh, sizes_for
 from hetmacro.engine.period import Period, PriceTable, Problem
 from hetmacro.engine.planning.decision import Planning
-from hetmacro.engine.policy import SavingPolicy, require_concave
+from hetmacro.engine.policy import SavingPolicy, require_concave, require_one_candidate
 from hetmacro.engine.resample import Resampling
 from hetmacro.engine.solved import AtConstantPrices, at_constant_prices
 from hetmacro.engine.steady import SteadySolver
 from hetmacro.engine.stock_lottery import shares_between
+from hetmacro.engine.trials import Answer, Trials, numbers_in
 from hetmacro.errors import InfeasibleError
+from hetmacro.numerics import Anderson
 
 ROUGH = 1e-2  # the error in a policy that only shows where the households are
 MOVED = 0.25  # the change in the log of a mean after which grids are fitted again
@@ -49,6 +50,7 @@ def policy_on(
     guess: SavingPolicy | None = None,
     tolerance: float = resolution.TOLERANCE,
     max_iterations: int = resolution.MAX_ITERATIONS,
+    mixer: Anderson | None = None,
 ) -> SavingPolicy:
     """Return the policy of a period that follows itself, or of every age of a life."""
     top = period.traits.grid.top
@@ -61,7 +63,7 @@ def policy_on(
     existence.require_solution(period)
     with np.errstate(all="ignore"):
         start = None if guess is None else _table_from(guess, period, grid)
-    return stationary_policy(period, grid, above_limit, start, tolerance, max_iterations)
+    return stationary_policy(period, grid, above_limit, start, tolerance, max_iterations, mixer)
 
 
 def on_mesh_of(record: AtConstantPrices, other: AtConstantPrices) -> AtConstantPrices:
@@ -90,6 +92,7 @@ class StockSolver(SteadySolver):
         sizes = sizes_for(self._plain, coarse=True)
         self._mesh = self._axes().first(self._plain, sizes)
         self._guess: Array | None = None  # of the mass
+        self._trials = Trials()  # on the present grids
         super().__init__(problem, prices)
         self.points = sizes.assets * sizes.stock
 
@@ -110,8 +113,17 @@ class StockSolver(SteadySolver):
     def solve(self, tolerance: float, max_iterations: int = resolution.MAX_ITERATIONS) -> None:
         """Find the policy at the current prices."""
         self._precision = tolerance
-        given = self._mesh.above_limit, self.policy, tolerance, max_iterations
+        if self._coarse and self._fitted_to is None:  # it will be solved again, on other grids
+            tolerance = max(tolerance, ROUGH)
+        start = self.policy
+        if start is not None and (foreseen := self._trials.foreseen(self._inputs())) is not None:
+            start = replace(start, table=foreseen.table)
+            self._guess = foreseen.mass
+        given = self._mesh.above_limit, start, tolerance, max_iterations, self._trials.mixer
         self.policy = self._converged = policy_on(self.period, *given)
+
+    def _inputs(self) -> Array:
+        return numbers_in([self.prices, self.problem.agent])
 
     def nudge(self, factor: float) -> None:
         """Scale the policy's consumption, within its own error."""
@@ -120,7 +132,8 @@ class StockSolver(SteadySolver):
         self.policy = replace(self._converged, table=table)
 
     def _find_histogram(self) -> LongRun | Cohorts:
-        grid = HistogramGrid(self._mesh.above_limit, self._guess)
+        precision = ROUGH if self._fitted_to is None else self._precision
+        grid = HistogramGrid(self._mesh.above_limit, self._guess, tolerance=precision / 10)
         if self._ages:
             self.histogram = found = Cohorts.find(self._solved, grid)
             return found
@@ -152,6 +165,12 @@ class StockSolver(SteadySolver):
         except InfeasibleError:
             self._guess = guess
             raise
+        if (
+            self._guess is not None
+            and self.policy is self._converged
+            and self._fitted_to is not None
+        ):
+            self._trials.add(self._inputs(), Answer(self._solved.policy.table, self._guess))
         if self._fitted_to is None:  # so that a search sets out on grids that suit it
             histogram = self._on_fitted_grids()
         return histogram.cross_section
@@ -181,6 +200,7 @@ class StockSolver(SteadySolver):
         if self._guess is not None:
             self._guess = _mass_on(self._guess, len(self.period.states), old, self._mesh)
         self.histogram = None
+        self._trials = Trials()
         self.at_prices(self.prices)
 
     def _means(self) -> Array:

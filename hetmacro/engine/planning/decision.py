@@ -160,16 +160,18 @@ class Planning(Decision):
             cash_slope = cash_slope * paying
         slopes = [planner.slopes(branch, cash_slope) for branch in planned.branches]
 
-        def mean(values: list[Any], factor: Numbers = 1.0) -> Array:
+        def mean(values: list[Any]) -> Array:
+            if len(values) == self.options.size == 1:
+                return values[0][None]
             pairs = zip(planned.chances, values, strict=True)
-            first, *others = (chance * factor * own for chance, own in pairs)
+            first, *others = (chance * own for chance, own in pairs)
             total = sum(others, first)
             if self.options.size > 1:
                 total = total.reshape(-1, self.options.size, *total.shape[1:]).sum(axis=1)
             return total[None]
 
         return Value(
-            slope=mean([own.slope for own in slopes], returns),
+            slope=mean([returns * own.slope for own in slopes]),
             level=None if planned.level is None else planned.level[None],
             stock_slope=mean([own.stock_slope for own in slopes]) if self.terms.steers else None,
         )

@@ -296,7 +296,12 @@ class Sequences:
         if shocks:
             moved |= {i: shock for i, shock in enumerate(self.shocks) if shock.root == "agents"}
         measures = [self.equations.measure(name) for name in totals]
-        matrices = self.people.jacobians(measures, list(moved.values()), self.length)
+        find = partial(self.people.jacobians, measures, list(moved.values()), self.length)
+        if all(isinstance(given, str) for given in moved.values()):
+            asked = self.length, *moved, *((name, self.totals[name]) for name in totals)
+            matrices = self.steady.kept(asked, find)
+        else:
+            matrices = find()
         rows = zip(totals, matrices, strict=True)
         return {total: dict(zip(moved, row, strict=True)) for total, row in rows}
 

@@ -105,17 +105,27 @@ class Newton:
     def clear(self, tolerance: float, max_iterations: int) -> None:
         """Clear the market on the current grids, until a step would change next to nothing."""
         precision = float(np.clip(tolerance / 100, 1e-10, 1e-9))
-        gaps = self._try(self.unknowns, precision)
         if not self.names:
+            self._try(self.unknowns, precision)
             return
         size = np.inf
+        known_to = precision if self.jacobian is None else self._enough(size, precision)
+        gaps = self._try(self.unknowns, known_to)
         for _ in range(max_iterations):
             fresh = self.jacobian is None
             if self.jacobian is None:
+                if known_to > precision:
+                    known_to = precision
+                    gaps = self._try(self.unknowns, precision)
                 self.jacobian = self._slopes(precision, gaps, size)
             system = self._system(self.jacobian)
             step = -system.solve(gaps)
             size = np.abs(step / magnitude(self.unknowns, self.units)).max()
+            enough = precision if size <= tolerance else self._enough(size, precision)
+            if known_to > (precision if size <= tolerance else 1000 * enough):
+                known_to = enough
+                gaps = self._try(self.unknowns, enough)
+                continue
             if size <= tolerance:
                 self._try(self.unknowns, precision)
                 return
@@ -123,7 +133,7 @@ class Newton:
             for length in 0.5 ** np.arange(20 if fresh else 1):
                 move = length * step
                 try:
-                    new = self._try(self.unknowns + move, precision)
+                    new = self._try(self.unknowns + move, enough)
                 except HetmacroError as error:
                     refusal = f" Beyond that: {error}"
                     continue
@@ -140,6 +150,7 @@ class Newton:
                     self.jacobian = _broyden(self.jacobian, move, new - gaps, scale)
                     self.unknowns = self.unknowns + move
                     gaps = new
+                    known_to = enough
                     break
             else:
                 if fresh:
@@ -147,6 +158,12 @@ class Newton:
                     raise self._failure(size, cause)
                 self.jacobian = None
         raise self._failure(size, f"{max_iterations} steps were not enough. Raise max_iterations")
+
+    def _enough(self, size: float, precision: float) -> float:
+        """Return the precision that a step of this size needs, where each digit takes long."""
+        if not any(household.period.stock for household in self.trial.households):
+            return precision
+        return float(np.clip(1e-4 * size, precision, 1e-5))
 
     def record(self) -> EquilibriumRecord:
         """Return the last trial as an equilibrium."""

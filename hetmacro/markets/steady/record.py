@@ -1,8 +1,10 @@
 """A stationary equilibrium, as data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
+from hetmacro.arrays import Array
 from hetmacro.engine.solved import SolvedTypes
 from hetmacro.markets.equations import MarketHooks
 
@@ -29,3 +31,14 @@ class EquilibriumRecord:
     households: SolvedTypes
     values: Mapping[str, float]
     equations: Mapping[str, float] | None = None
+
+    def kept(self, asked: Hashable, find: Callable[[], Array]) -> Array:
+        """Return its households' Jacobians, which are found only if the last were others."""
+        if asked not in _JACOBIANS.get(self, {}):
+            matrices = find()
+            matrices.flags.writeable = False
+            _JACOBIANS[self] = {asked: matrices}
+        return _JACOBIANS[self][asked]
+
+
+_JACOBIANS: WeakKeyDictionary[EquilibriumRecord, dict[Hashable, Array]] = WeakKeyDictionary()
