@@ -148,7 +148,7 @@ def stationary_policy(
                 what=f"The policy of {period.traits.name} at {period.where}",
                 stride=control.stride,
                 memory=control.memory,
-                may_cycle=period.nonconcave and period.stock is not None,
+                may_cycle=period.stock is not None,
                 mixer=mixer,
             )
     except ConvergenceError as error:

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hetmacro.engine.planning.planner import ORDINARY
 from hetmacro import fineness, limits
 from hetmacro.arrays import Array
 from hetmacro.engine.batch import row
@@ -26,7 +27,6 @@ FEWEST = 50  # points on either grid
 MOST = 300
 COARSE = 2.5  # how many times fewer points a grid has whose answers only serve as guesses
 MESH = 800  # points on which a density of nodes is tabulated
-ORDINARY = 40  # in mean incomes: the wealth up to which all amounts get their share of nodes
 JUMPY_GAP = 0.25
 ROOM = 6  # nodes that are kept for that, beside the exact amounts of a stock
 

@@ -119,7 +119,7 @@ UPPER_ENVELOPE = "a parameter that holds hm.Choice([0]), which turns on the uppe
 def require_one_candidate(policy: SavingPolicy) -> None:
     """Refuse a second state under which quite different plans meet the first-order conditions."""
     decision = policy.period.decision
-    if not isinstance(decision, Planning) or decision.nonconcave:
+    if not isinstance(decision, Planning) or decision.needs_level:
         return
     if decision.clash(policy.grid, policy.table) > CLASH:
         traits = policy.period.traits

@@ -137,7 +137,8 @@ def follow(curves: Curves, blends: Blends, amounts: Amounts, out: Plan) -> float
     """
     cash = amounts.cash
     size = curves.assets.size
-    sums = np.empty((5, cash.shape[2] if len(curves.level) else 0))
+    sums = np.empty((5, cash.shape[2]))
+    compares = len(curves.level) > 0
     trail = empty_trail(size)
     clash = 0.0
     for p in range(cash.shape[0]):
@@ -152,10 +153,10 @@ def follow(curves: Curves, blends: Blends, amounts: Amounts, out: Plan) -> float
                     before = point
                     point = _blended(curves, blend, i)
                     put_segment(trail, i - 1, before, point)
-                put_segment(trail, size - 1, point, open_end(point, before, point))
+                put_segment(trail, size - 1, point, open_end(before, point))
                 last = blend
             own = amounts_of(amounts, p, t), plan_of(out, p, t)
-            clash = max(clash, follow_trail(trail, size, own[0], own[1], sums))
+            clash = max(clash, follow_trail(trail, size, own[0], own[1], sums, compares))
     return clash
 
 
@@ -262,8 +263,8 @@ def _trace_strip(curves: Curves, shop: Shop, q: int, cells: tuple, trail: Trail,
             count += 1
             entry = point
     if inside and cells[1] == top:
-        last = _blended(curves, near, top - 1), _blended(curves, near, top)
-        _put_oriented(trail, count, entry, open_end(entry, last[0], last[1]), forward)
+        before = _across(curves, shop, q, top - 1, _root(near_right, far_right))
+        _put_oriented(trail, count, entry, open_end(before, entry), forward)
         count += 1
     return count
 
@@ -361,7 +362,8 @@ def trade(
     stride = rows.stride
     bounds = _envelopes(curves.ratio)
     trail = empty_trail((2 * curves.assets.size + 1) * stations.node.shape[1])
-    sums = np.empty((5, cash.shape[2] if len(curves.level) else 0))
+    sums = np.empty((5, cash.shape[2]))
+    compares = len(curves.level) > 0
     lines = len(curves.ratio) // rows.nodes.size
     block = len(cash) // lines * stride
     clash = 0.0
@@ -383,5 +385,5 @@ def trade(
                     shop = _shop(stations, traced, rows, first, ratios)
                     count = _trace(curves, bounds, shop, poorest[traced], trail)
                 own = amounts_of(amounts, p, t), plan_of(out, p, t)
-                clash = max(clash, follow_trail(trail, count, own[0], own[1], sums))
+                clash = max(clash, follow_trail(trail, count, own[0], own[1], sums, compares))
     return clash

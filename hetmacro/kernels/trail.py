@@ -87,20 +87,20 @@ def between(low: Point, high: Point, share: float, width: float, compares: bool)
 
 
 @inline
-def open_end(point: Point, before: Point, last: Point) -> Point:
+def open_end(before: Point, last: Point) -> Point:
     """Return a point far beyond the grid, reached as a curve's last node is from the one before."""
     saved = FAR * (last.assets - before.assets)
     consumed = FAR * max(last.consumption - before.consumption, 0.0)
     more = saved + FAR * max(last.cash - before.cash - (last.assets - before.assets), 0.0)
-    fall = point.consumption / (point.consumption + consumed)
+    fall = last.consumption / (last.consumption + consumed)
     return Point(
-        cash=point.cash + more,
-        consumption=point.consumption + consumed,
-        assets=point.assets + saved,
-        stock=point.stock,
-        ratio=point.ratio,
-        marginal=point.marginal * fall * fall,
-        level=point.level + point.marginal * more * fall,
+        cash=last.cash + more,
+        consumption=last.consumption + consumed,
+        assets=last.assets + saved,
+        stock=last.stock,
+        ratio=last.ratio,
+        marginal=last.marginal * fall * fall,
+        level=last.level + last.marginal * more * fall,
     )
 
 
@@ -148,6 +148,7 @@ class Amounts(NamedTuple):
     cash: Array
     gaps: Array  # of the grid that each lies on. It has no rows unless values are compared
     slack: float  # an amount that rounding may cause
+    ordinary: float  # and the most at which a clash counts, since the top of a grid is coarse
 
 
 class Span(NamedTuple):
@@ -163,7 +164,7 @@ class Span(NamedTuple):
 def amounts_of(amounts: Amounts, row: int, draw: int) -> Amounts:
     """Return the amounts of one row after one draw."""
     gaps = amounts.gaps if len(amounts.gaps) else amounts.cash
-    return Amounts(amounts.cash[row, draw], gaps[row, draw], amounts.slack)
+    return Amounts(amounts.cash[row, draw], gaps[row, draw], amounts.slack, amounts.ordinary)
 
 
 @inline
@@ -216,13 +217,14 @@ def _take(point: Point, out: Plan, k: np.uint64) -> None:
 
 
 @inline
-def _mix_rivals(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array) -> None:
+def _mix_rivals(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array, compares: bool) -> None:
     """Mix the best plans with rivals that are nearly as good, as they are where a plan jumps.
 
     An amount of cash stands for those around it, so plans then move continuously with prices. Those
-    along which cash falls count negatively: at a fold, each cancels the one that it meets.
+    along which cash falls count negatively: at a fold, each cancels the one that it meets. If
+    values are not compared, all count alike.
     """
-    cash, gaps, slack = amounts
+    cash, gaps, slack, _ = amounts
     sums[:] = 0.0
     first = 0
     for number in range(count):
@@ -230,7 +232,8 @@ def _mix_rivals(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Arr
         first = span.first
         for k in range(span.first, span.last):
             point = _point_at(trail, span, cash[k], True)
-            lead = (out.level[k] - point.level) / (NEARLY * gaps[k] * point.marginal + 1e-300)
+            loss = max(out.level[k] - point.level, 0.0)
+            lead = loss / (NEARLY * gaps[k] * point.marginal + 1e-300) if compares else 0.0
             if lead < 1:
                 weight = (1 - lead) ** 2 * (1 if span.low < span.high else -1)
                 sums[0, k] += weight
@@ -247,14 +250,13 @@ def _mix_rivals(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Arr
 
 
 @inline
-def follow_trail(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array) -> float:
+def follow_trail(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array, compares: bool) -> float:
     """Fill `out` with the best of `count` segments at each of some rising amounts of cash.
 
-    Values are compared if there is room for `sums` (5, K). Otherwise it takes the first that it
-    meets, and returns the *clash*: the largest relative gap between two candidates' consumption.
+    `sums` (5, K) is room to work in. Return the *clash*: the largest relative gap between two
+    candidates' consumption.
     """
-    cash, _, slack = amounts
-    compares = sums.size > 0
+    cash, _, slack, ordinary = amounts
     for i in range(cash.size):
         out.level[i] = -np.inf
     clash = 0.0
@@ -268,11 +270,12 @@ def follow_trail(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Ar
             point = _point_at(trail, span, cash[k], compares)
             if out.level[k] > -np.inf:
                 rivals = True
-                clash = max(clash, abs(point.consumption / out.consumption[k] - 1))
+                if cash[k] <= ordinary:
+                    clash = max(clash, abs(point.consumption / out.consumption[k] - 1))
             if point.level > out.level[k]:
                 _take(point, out, k)
-    if compares and rivals:
-        _mix_rivals(trail, count, amounts, out, sums)
+    if rivals:
+        _mix_rivals(trail, count, amounts, out, sums, compares)
     if out.level[0] == -np.inf:
         _close(trail, count, out)
     return clash

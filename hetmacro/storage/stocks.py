@@ -33,7 +33,7 @@ def _parts(period: Period) -> list[str]:
     return [
         "marginal_value",
         *["stock_value"] * period.stock.steers,
-        *["value"] * period.nonconcave,
+        *["value"] * period.decision.needs_level,
     ]
 
 

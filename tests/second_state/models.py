@@ -101,3 +101,101 @@ NAMES["G"] = "permanent_income"
 def reference(name):
     agent, prices = REFERENCE[name]
     return agent.solve(**prices)
+
+
+class Carer(Saver):
+    """Chooses whether to work."""
+
+    work: hm.Choice = hm.Choice([0, 1], taste_scale=0.2)
+
+    def labor(self, state):
+        return super().labor(state) * (0.3 + 0.7 * state.work)
+
+    def choice_utility(self, state):
+        return -0.6 * state.work
+
+
+class Insured(Saver):
+    net: hm.ConsumptionFloor = hm.ConsumptionFloor(0.55)
+
+
+class Learner(hm.MarkovConsumer):
+    """Gains experience in good states, and is paid for it."""
+
+    experience: hm.Stock = hm.Stock(initial=0.2)
+
+    def labor(self, state):
+        return super().labor(state) * (0.5 + state.experience)
+
+    def law_of_motion(self, c, state, prices):
+        return 0.8 * state.experience + 0.1 * state.productivity
+
+
+class Accustomed(hm.MarkovConsumer):
+    habit: hm.Stock = hm.Stock(initial=1.0)
+
+    law_of_motion = Habitual.law_of_motion
+    utility = Habitual.utility
+    marginal_utility = Habitual.marginal_utility
+    inverse_marginal_utility = Habitual.inverse_marginal_utility
+
+
+class Sated(Accustomed):
+    """Its habit is a geometric mean, so that the law is not linear."""
+
+    def law_of_motion(self, c, state, prices):
+        return state.habit**0.7 * c**0.3
+
+
+class Buffered(hm.IndShockConsumer):
+    equity: hm.Illiquid = hm.Illiquid(chance=0.3)
+
+
+class Supported(hm.IndShockConsumer):
+    permanent_income: hm.Stock = hm.Stock()
+
+    def income(self, state, prices):
+        return 0.9 * super().income(state, prices) + 0.1
+
+
+def small(agent, name, points=30, nodes=30):
+    """Return an agent on grids that solve quickly."""
+    second = getattr(agent, name).replace(grid=hm.AssetGrid(points=nodes))
+    return agent.replace(grid=hm.AssetGrid(points=points), **{name: second})
+
+
+SHORT = {"discount": 0.9, "risk_aversion": 2, "productivity": skills(0.8, 0.5, 3)}
+BRIEF = {"ages": 12, "retirement_age": 8, "discount": 0.98, "risk_aversion": 2}
+RISKS = {"permanent_sd": 0.08, "transitory_sd": 0.2, "nodes": 3}
+MORTAL = RISKS | {"discount": 0.95, "risk_aversion": 2, "survival": 0.9}
+CONVEX = hm.Illiquid(convex_cost=0.5, convex_shift=0.5, linear_cost=0.01)
+LUMPY = hm.Illiquid(fixed_cost=0.02, taste_scale=0.02)
+HEIRS = {"pension": 0.4, "survival": 0.97, "bequest_weight": 2, "bequest_shift": 1}
+AGENTS = {
+    "convex": (Saver(**SHORT, equity=CONVEX, borrowing_limit=-0.2), "equity"),
+    "calvo": (Saver(**SHORT, equity=hm.Illiquid(chance=0.4), survival=0.95), "equity"),
+    "fixed": (Saver(**SHORT, equity=LUMPY), "equity"),
+    "house": (Owner(**SHORT, house=hm.Illiquid(taste_scale=0.03, capital=False)), "house"),
+    "hours": (Saver(**SHORT, equity=CONVEX, hours=hm.Leisure(consumption_share=0.5)), "equity"),
+    "choice": (Carer(**SHORT, equity=CONVEX), "equity"),
+    "floor": (Insured(**SHORT, equity=hm.Illiquid(chance=0.4)), "equity"),
+    "permanent": (Buffered(**MORTAL, annuities=True), "equity"),
+    "heirs": (Investor(**BRIEF, **RISKS, **HEIRS, equity=CONVEX), "equity"),
+    "experience": (Learner(**SHORT, survival=0.95), "experience"),
+    "habit": (Accustomed(**SHORT), "habit"),
+    "geometric habit": (Sated(**SHORT), "habit"),
+    "record": (Worker(**BRIEF, skill=skills(0.9, 0.4, 2), growth=1.02), "record"),
+    "income": (Taxed(**BRIEF, **RISKS, pension=0.5, growth=1.02), "permanent_income"),
+    "endless income": (Supported(**MORTAL), "permanent_income"),
+}
+AGENTS = {name: (small(agent, second), second) for name, (agent, second) in AGENTS.items()}
+
+
+def prices_for(name):
+    is_paid = AGENTS[name][1] == "equity"
+    return {"r": 0.02, "prices": {"r_illiquid": 0.06} if is_paid else None}
+
+
+@cache
+def solved(name):
+    return AGENTS[name][0].solve(**prices_for(name))

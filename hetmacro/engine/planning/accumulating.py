@@ -22,6 +22,7 @@ from hetmacro.kernels.contour import Blends, Curves
 from hetmacro.kernels.trail import curved
 from hetmacro.numerics import bracketed_roots, power
 
+SAMPLE = np.append(1, np.geomspace(0.01, 100, 40))  # of consumption, in mean incomes
 ROOT = 1e-11  # the error in log consumption, which is that of the law's derivative
 
 
@@ -52,10 +53,26 @@ class Accumulating(Planner):
             return self._usual
         return self._law(consumption)[:, :, : consumption.shape[2]]
 
+    def _in_consumption(self, consumption: Array) -> Array:
+        step = 10 * STEP * (np.abs(consumption) + 0.1 * self.budget.scale)
+        return slope_of(lambda c: self._next(np.asarray(c)), consumption, step)
+
+    def _in_carried(self, consumption: Array) -> Array:
+        return self.in_stock(lambda budget: self.terms.rules.law(budget, consumption))
+
+    @cached_property
+    def _constant_slopes(self) -> tuple[Array, Array] | None:
+        """f_c and f_k, if they do not vary with c. Differences then add no noise to an iteration."""
+        c = plain(self.budget.scale * SAMPLE, (*self._usual.shape[:3], SAMPLE.size))
+        slopes = self._in_consumption(c), self._in_carried(c)
+        if not all(np.allclose(slope, slope[..., :1], 1e-6, 1e-12) for slope in slopes):
+            return None
+        return slopes[0][..., :1], slopes[1][..., :1]
+
     def _law_slope(self, consumption: Array) -> Array:
         """Return f_c."""
-        step = STEP * (np.abs(consumption) + 1e-3 * self.budget.scale)
-        return slope_of(lambda c: self._next(np.asarray(c)), consumption, step)
+        constant = self._constant_slopes
+        return self._in_consumption(consumption) if constant is None else constant[0]
 
     def _straightened(self, table: Array) -> Value:
         """Return W as it is nearly linear in k': its slope as consumption, the other as a ratio."""
@@ -174,7 +191,7 @@ class Accumulating(Planner):
         later = marginal * plan.ratio
         of_cash = marginal + later * self._law_slope(c)
         enjoyed = np.nan_to_num(slope_of(utility, self.carried, self.step_at(self.carried)))
-        lasting = self.in_stock(lambda budget: self.terms.rules.law(budget, c))
+        lasting = self._in_carried(c) if self._constant_slopes is None else self._constant_slopes[1]
         stock_slope = enjoyed + of_cash * cash_slope + later * lasting + self.option_slope
         return Value(of_cash[0], stock_slope=stock_slope[0])
 

@@ -68,8 +68,9 @@ class Planning(Decision):
 
     @property
     def needs_level(self) -> bool:  # type: ignore[override]
-        """Whether its table has the level of value."""
-        return self.nonconcave or self.valued
+        """Whether its table has the level of value. A habit is seldom concave everywhere."""
+        is_habit = self.terms.steers and not self.terms.state.is_traded
+        return self.nonconcave or is_habit or self.valued
 
     @property
     def quantities(self) -> int:  # type: ignore[override]

@@ -18,6 +18,7 @@ from hetmacro.kernels.contour import Curves
 from hetmacro.kernels.trail import Amounts, Plan
 
 NEVER = 1e12  # in mean incomes: the consumption that goes with savings that are worthless
+ORDINARY = 40  # and the wealth up to which all amounts get their share of nodes
 # The nodes of a curve at the borrowing limit, as shares of the cash at which saving starts.
 HEIGHTS = 1 - (1 - np.arange(28) / 28) ** 1.6
 LAST_HEIGHTS = np.arange(200) / 200  # and of its log, where the limit binds at any cash
@@ -105,8 +106,11 @@ class Planner(ABC):
 
     def amounts(self, cash: Array) -> Amounts:
         """Return amounts of cash (P, T or 1, K) as kernels take them."""
-        gaps = np.gradient(cash, axis=-1) if self.compares else np.empty((0, 0, 0))
-        return Amounts(cash, gaps, 1e-12 * self.budget.scale)
+        scale = self.budget.scale
+        gaps = np.empty((0, 0, 0))
+        if self.compares:  # under a floor, several amounts are the same
+            gaps = np.gradient(cash, axis=-1).clip(1e-3 * scale)
+        return Amounts(cash, gaps, 1e-12 * scale, ORDINARY * scale)
 
     @cached_property
     def carried(self) -> Array:

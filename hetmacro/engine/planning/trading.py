@@ -149,7 +149,7 @@ class Trading(Planner):
         order = self._merged(resources)
         gaps = amounts.gaps.ravel()[order] if self.compares else amounts.gaps
         merged = empty_plan(order.shape)
-        on_axis = Amounts(resources.ravel()[order], gaps, amounts.slack)
+        on_axis = amounts._replace(cash=resources.ravel()[order], gaps=gaps)
         clash = contour.trade(curves, rows, stations, kinds, on_axis, merged)
         plan = empty_plan(resources.shape)
         for table, values in zip(plan, merged, strict=True):
