@@ -205,7 +205,9 @@ class CrossSection:
         mass = self.weighted(power)
         parts = np.abs(np.where(mass > 0, mass * values, 0.0))
         far = size > tails.FAR_OFF * (mass @ size) / mass.sum()
-        _warn_of_tail(parts[far].sum() / (parts.sum() or 1.0))
+        share = parts[far].sum() / (parts.sum() or 1.0)
+        if share > 10 * (mass @ (size * far)) / (mass @ size):  # the grids do hold wealth itself
+            _warn_of_tail(share)
         return values
 
     def respond(self, extra: Array, weights: Array, periods: int) -> Array:

@@ -112,7 +112,9 @@ def _worth(people: StockOutcomes) -> Array:
     marginal = people.preferences.marginal(c)
     terms = people.terms
     return (
-        marginal * people.read("worth") if terms.steers and not terms.state.is_traded else marginal
+        marginal * people.read("worth").clip(1e-9)
+        if terms.steers and not terms.state.is_traded
+        else marginal
     )
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hetmacro.engine.planning.planner import ORDINARY
 from hetmacro import fineness, limits
 from hetmacro.arrays import Array
 from hetmacro.engine.batch import row
 from hetmacro.engine.period import Period
+from hetmacro.engine.planning.planner import ORDINARY
 from hetmacro.engine.reach import Reach, mean_factors, reach_of
 from hetmacro.engine.resolution import ample_span
 from hetmacro.engine.stock import Nodes, StockTerms
@@ -168,7 +168,10 @@ class Axes:
             stock = Axis(reach.low, high, 0.0, 0.0, np.inf, even)
         else:
             center = max(reach.low, 0.0) if high > 0 else high
-            stock = Axis(reach.low, high, center, reach.usual / 2, ORDINARY * reach.usual, even)
+            unit = reach.usual / 2
+            if terms.steers and reach.low > 0:  # a habit may matter by its log
+                unit = min(unit, 2 * reach.low)
+            stock = Axis(reach.low, high, center, unit, ORDINARY * reach.usual, even)
         if plain.nonconcave or terms.has_fixed_cost:  # values must be accurate to be compared
             assets, stock = (replace(axis, widest=JUMPY_GAP) for axis in (assets, stock))
         return cls(assets, stock, reach)

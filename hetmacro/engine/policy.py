@@ -119,10 +119,16 @@ UPPER_ENVELOPE = "a parameter that holds hm.Choice([0]), which turns on the uppe
 def require_one_candidate(policy: SavingPolicy) -> None:
     """Refuse a second state under which quite different plans meet the first-order conditions."""
     decision = policy.period.decision
-    if not isinstance(decision, Planning) or decision.needs_level:
+    if not isinstance(decision, Planning):
         return
-    if decision.clash(policy.grid, policy.table) > CLASH:
-        traits = policy.period.traits
+    traits = policy.period.traits
+    if decision.has_several_roots(policy.grid, policy.table):
+        raise ParameterError(
+            f"Several levels of consumption meet the Euler equation of {traits.name} at the same "
+            f"savings, since they move {decision.terms.state.name} so much. Weaken the response of "
+            f"{traits.describe('law_of_motion')} to c, or give the Stock a grid with more points."
+        )
+    if not decision.needs_level and decision.clash(policy.grid, policy.table) > CLASH:
         raise ParameterError(
             f"Several plans meet the first-order conditions of {traits.name}, so its hooks make "
             f"the problem not concave in assets and {decision.terms.state.name}. Give the agent "

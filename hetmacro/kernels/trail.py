@@ -217,7 +217,9 @@ def _take(point: Point, out: Plan, k: np.uint64) -> None:
 
 
 @inline
-def _mix_rivals(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array, compares: bool) -> None:
+def _mix_rivals(
+    trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array, compares: bool
+) -> None:
     """Mix the best plans with rivals that are nearly as good, as they are where a plan jumps.
 
     An amount of cash stands for those around it, so plans then move continuously with prices. Those
@@ -250,7 +252,9 @@ def _mix_rivals(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Arr
 
 
 @inline
-def follow_trail(trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array, compares: bool) -> float:
+def follow_trail(
+    trail: Trail, count: int, amounts: Amounts, out: Plan, sums: Array, compares: bool
+) -> float:
     """Fill `out` with the best of `count` segments at each of some rising amounts of cash.
 
     `sums` (5, K) is room to work in. Return the *clash*: the largest relative gap between two

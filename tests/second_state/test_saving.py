@@ -28,7 +28,9 @@ def test_a_solution_is_whole_with_its_class(name, again):
     loaded = again(solution, classes=[type(solution.agent)])
     where = somewhere(name)
     for query in ("consumption", "next_stock", "mpc", "value"):
-        assert_allclose(getattr(loaded, query)(CASH, **where), getattr(solution, query)(CASH, **where))
+        assert_allclose(
+            getattr(loaded, query)(CASH, **where), getattr(solution, query)(CASH, **where)
+        )
     assert_allclose(loaded.distribution().cheque(0.1), people.cheque(0.1))
     paths = [own.transition({"w": [1.1]}, horizon=3) for own in (loaded, solution)]
     assert_allclose(*paths)

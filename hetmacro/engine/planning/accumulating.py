@@ -1,13 +1,14 @@
 """The plans of a household whose second state follows a law of motion, ``k' = f(c, k)``."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.planning.planner import (
     NEVER,
+    ORDINARY,
     STEP,
     Branch,
     Deeds,
@@ -23,6 +24,7 @@ from hetmacro.kernels.trail import curved
 from hetmacro.numerics import bracketed_roots, power
 
 SAMPLE = np.append(1, np.geomspace(0.01, 100, 40))  # of consumption, in mean incomes
+BESIDE = (-4, -3, -2, -1, -0.5, 0.5, 1, 2)  # gaps from log consumption at which no root may lie
 ROOT = 1e-11  # the error in log consumption, which is that of the law's derivative
 
 
@@ -75,11 +77,14 @@ class Accumulating(Planner):
         return self._in_consumption(consumption) if constant is None else constant[0]
 
     def _straightened(self, table: Array) -> Value:
-        """Return W as it is nearly linear in k': its slope as consumption, the other as a ratio."""
+        """Return W as it is nearly linear in k': its slope as consumption, the other as a ratio.
+
+        That ratio may be of any size near a habit of 0, so it is taken on a scale like the log.
+        """
         slope, level, *_, stock_slope = self.ending(table)
         assert slope is not None
         slope = slope.clip(1e-100 ** min(self.preferences.curvature, 2.5))
-        ratio = None if stock_slope is None else stock_slope / slope
+        ratio = None if stock_slope is None else np.arcsinh(stock_slope / slope)
         return Value(power(slope, -1 / self.preferences.curvature), level, stock_slope=ratio)
 
     def _ending_with(self, straight: Value, stock: Array, node: Array) -> Value:
@@ -104,35 +109,46 @@ class Accumulating(Planner):
         rise: Numbers = 0.0
         if straight.stock_slope is not None:
             emptier, fuller = sides(straight.stock_slope)
-            ratio = emptier + share.clip(0, 1) * (fuller - emptier)
+            ratio = np.sinh(emptier + share.clip(0, 1) * (fuller - emptier))
             value = value._replace(stock_slope=ratio * value.slope)
-            rise = fuller * power(high, -self.preferences.curvature) * width
+            rise = np.sinh(fuller) * power(high, -self.preferences.curvature) * width
         if straight.level is not None:
             value = value._replace(level=np.asarray(curved(*sides(straight.level), share, rise)))
         return value
 
+    def _wanted(self, grid: Array, straight: Value, stock: Array, law_slope: Numbers) -> Array:
+        """Return the consumption at which ``u_c = W_a − W_k f_c``, if it leads to this stock."""
+        slope, *_, stock_slope = self._ending_with(straight, stock, np.arange(grid.size))
+        assert slope is not None
+        holding = self.preferences.marginal_holding(grid)
+        price = slope if holding is None else slope + holding
+        if stock_slope is not None:
+            price = (price - stock_slope * law_slope).clip(0)
+        return self.consumption_at(self.preferences, price)
+
+    def _excess(self, grid: Array, straight: Value, log_consumption: Array) -> Array:
+        """Return the log of consumption over that which is wanted after it."""
+        c = np.exp(log_consumption)
+        wanted = self._wanted(grid, straight, self._next(c), self._law_slope(c))
+        return log_consumption - np.log(wanted)
+
+    def has_several_roots(self, grid: Array, table: Array) -> bool:
+        """Say whether quite different consumption also goes with some ordinary savings and stock."""
+        straight = self._straightened(table)
+        root = np.log(self._saving(grid, straight))
+        low, high = np.quantile(self.terms.opening[0], [0.25, 0.75])
+        ordinary = (self.carried >= low) & (self.carried <= high)
+        ordinary = ordinary & (root < np.log(ORDINARY * self.budget.scale))
+        return any(
+            (gap * self._excess(grid, straight, root + gap) < 0)[ordinary].any() for gap in BESIDE
+        )
+
     def _saving(self, grid: Array, straight: Value) -> Array:
         """Return the consumption that goes with each node of savings."""
-        preferences = self.preferences
-        holding = preferences.marginal_holding(grid)
-        node = np.arange(grid.size)
-
-        def wanted(stock: Array, law_slope: Numbers) -> Array:
-            slope, *_, stock_slope = self._ending_with(straight, stock, node)
-            assert slope is not None
-            price = slope if holding is None else slope + holding
-            if stock_slope is not None:
-                price = (price - stock_slope * law_slope).clip(0)
-            return self.consumption_at(preferences, price)
-
-        first = wanted(self._usual, 0.0)
+        first = self._wanted(grid, straight, self._usual, 0.0)
         if not self.terms.steers or first.min() >= NEVER * self.budget.scale:
             return first
-
-        def excess(log_consumption: Array) -> Array:
-            c = np.exp(log_consumption)
-            return log_consumption - np.log(wanted(self._next(c), self._law_slope(c)))
-
+        excess = partial(self._excess, grid, straight)
         low = np.log(first) - 0.5
         high = np.log(first) + 0.5
         for width in 2.0 ** np.arange(7):
@@ -199,5 +215,5 @@ class Accumulating(Planner):
         """Return what a plan comes to."""
         plan = branch.plan
         nothing = np.zeros(cash.shape)
-        consumption = plan.consumption if self.preferences.chooses_hours else cash - plan.assets
+        consumption = self.preferences.afford((cash - plan.assets)[None])[0]
         return Deeds(consumption, plan.assets, plan.stock, nothing, nothing)

@@ -223,6 +223,14 @@ class Planning(Decision):
                 parts += self._sides_of(member, row(grids, member), own, row(carried, member), gift)
         return StockSides(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def has_several_roots(self, grids: Array, table: Array) -> bool:
+        """Say whether some member's Euler equation leaves consumption in doubt, given savings."""
+        with np.errstate(all="ignore"):
+            return self.terms.steers and any(
+                self.planner(member).has_several_roots(row(grids, member), own)
+                for member, own in enumerate(table)
+            )
+
     def clash(self, grids: Array, table: Array) -> float:
         """Return by how much rival candidates differ, where values were not compared."""
         found = 0.0

@@ -104,6 +104,10 @@ class Planner(ABC):
     def deeds(self, branch: Branch, cash: Array) -> Deeds:
         """Return what a plan comes to."""
 
+    def has_several_roots(self, grid: Array, table: Array) -> bool:
+        """Say whether the Euler equation leaves consumption in doubt, given savings."""
+        return False
+
     def amounts(self, cash: Array) -> Amounts:
         """Return amounts of cash (P, T or 1, K) as kernels take them."""
         scale = self.budget.scale

@@ -195,13 +195,12 @@ class Trading(Planner):
         return Value(marginal, stock_slope=stock_slope)
 
     def deeds(self, branch: Branch, cash: Array) -> Deeds:
-        """Return what a plan comes to, with consumption from the budget unless hours are chosen."""
+        """Return what a plan comes to, with consumption from the budget."""
         plan = branch.plan
         deposit = cost = np.zeros(cash.shape)
         if branch.adjusted:
             paid = payment(self.terms, self.budget, self.held, plan.stock[None])
             deposit, cost = (table[0, :, : cash.shape[1]] for table in paid)
-        consumption = plan.consumption
-        if not self.preferences.chooses_hours:
-            consumption = cash - plan.assets - deposit - cost
+        preferences = tastes_at(self.terms, self.preferences, plan.stock[None])
+        consumption = preferences.afford((cash - plan.assets - deposit - cost)[None])[0]
         return Deeds(consumption, plan.assets, plan.stock, deposit, cost)
