@@ -14,7 +14,9 @@ from hetmacro.kernels.powers import logs, powers
 
 STRIDE = 8  # plain steps between leaps
 LEAST_PART = 1 / 16  # of a step, for an entry that swings back and forth
-MOST_HELD = 0.01  # the share of entries that may be held still
+WATCHED = 100  # steps in which such entries are looked for
+MOST_DAMPINGS = 12
+MOST_HELD = 0.05  # the share of entries that may be held still
 MEMORY = 6  # leaps that the next one draws on
 
 
@@ -118,6 +120,7 @@ class Swings:
     def __init__(self, step: Callable[[Array], Array]) -> None:
         self._step = step
         self._parts: Array | None = None
+        self.dampings = 0
 
     def __call__(self, x: Array) -> Array:
         """Return the next point."""
@@ -131,13 +134,14 @@ class Swings:
         """Damp the entries that swing most in the next few steps, and say whether any do."""
         first = x
         travel = np.zeros(x.shape)
-        for _ in range(24):
+        for _ in range(WATCHED):
             previous, x = x, self(x)
             travel += np.abs(x - previous)
         weighted = self.whole(travel) * weights.reshape(x.shape)
         swinging = (weighted > 0.05 * weighted.max()) & (np.abs(x - first) < 0.5 * travel)
         if not swinging.any():
             return False
+        self.dampings += 1
         parts = np.ones(x.shape) if self._parts is None else self._parts
         parts = np.where(swinging, parts / 4, parts)
         held = parts < LEAST_PART
@@ -209,6 +213,13 @@ def fixed_point(
             stalled = 0
             if not (may_cycle and swings.damp(x, weights)):
                 stride *= 2
+            if swings.dampings > MOST_DAMPINGS:
+                raise ConvergenceError(
+                    f"{what} goes round in circles: the residual stays near {residual:.2e}. Use "
+                    "more points on both grids, or a taste_scale beside a fixed cost.",
+                    residual,
+                    x,
+                )
             mixer.forget()
         before_leap = None
         if stride <= 512:

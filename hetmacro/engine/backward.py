@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro import threads
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.batch import one_row_if_alike, only, rows
 from hetmacro.engine.error_control import error_control
@@ -20,6 +21,8 @@ from hetmacro.engine.stage import Span, Stage, Stance, Step, Value
 from hetmacro.engine.steps import Factor, folded
 from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.numerics import Anderson, fixed_point
+
+ROUGH = 1e-2  # the error in a policy that only shows where the households are
 
 
 def steps_back(stages: Sequence[Stage], spans: Sequence[Span]) -> list[Step]:
@@ -166,6 +169,28 @@ def stationary_policy(
         with np.errstate(all="ignore"):
             shares = step(table, everybody, everybody).shares
     return require_concave(SavingPolicy(period, grid, table, above_limit, shares))
+
+
+def rough_policy(
+    period: Period, grid: Array, above_limit: Array, guess: Array | None
+) -> SavingPolicy:
+    """Return a policy that only shows where households are, so that grids can be fitted to them.
+
+    On coarse grids it may never settle, so it looks only as far ahead as households do.
+    """
+    step = PolicyStep(Today(period, grid), period, grid, grid, above_limit)
+    table = period.decision.first_guess(grid) if guess is None else guess
+    control = error_control(period, grid[0], ROUGH)
+    patience = period.preferences.discount.max() * period.risks.survival[0]
+    with np.errstate(all="ignore"):
+        for _ in range(int(1 / max(1 - patience, 1e-3)) + 1):
+            for _ in range(10):
+                threads.check()
+                previous = table
+                table = plain(step(table, period.everybody, period.everybody).table)
+            if not (np.abs(table - previous) > ROUGH * control.scale(table)).any():
+                break
+    return require_concave(SavingPolicy(period, grid, table, above_limit))
 
 
 def policy_along(

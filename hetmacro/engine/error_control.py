@@ -89,9 +89,10 @@ class _OfValue:
 class _OfStock:
     """For a table of value with a second state. Its slope in that may have either sign."""
 
+    stride = 10
+    memory = 8
+
     def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
-        # Far from the answer, old steps say little about new ones.
-        self.stride, self.memory = (20, 1) if tolerance > 1e-3 else (10, 8)
         self._find_units = partial(stock_units, period, grid)
         self._leaps = 0
         patience = period.preferences.discount.max() * period.risks.survival[0]
@@ -119,8 +120,10 @@ def stock_units(period: Period, grid: Array, table: Array) -> Array:
     if terms.steers:
         worth = np.median(np.abs(table[:, :, 1]) / slope) or 1.0
         units.append(np.maximum(np.abs(table[:, :, 1]), worth * slope))
-    if period.decision.needs_level:
-        units.append(level)
+    if period.decision.needs_level:  # the rich count it against a share of their wealth too
+        stock = terms.final[0, period.options.node_of(np.arange(period.shape[1]))]
+        wealth = grid - grid[0] + terms.state.is_traded * terms.price * stock[:, None]
+        units.append(np.maximum(level, 0.1 * wealth * slope))
     return np.stack(units, axis=2)
 
 

@@ -13,14 +13,16 @@ from hetmacro.engine.batch import row
 from hetmacro.engine.elimination import elimination_for, long_run
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Moves, Weighting, complex_mass, rebin
-from hetmacro.errors import ConvergenceError
+from hetmacro.engine.reach import mean_factors
+from hetmacro.engine.stock_outcomes import StockOutcomes
+from hetmacro.errors import ConvergenceError, InfeasibleError
 from hetmacro.kernels import loops
 from hetmacro.kernels.interpolate import Segments
 from hetmacro.numerics import fixed_point
 
 TOLERANCE = 1e-10  # on a step of a mass, relative to the mean cell
 FEWEST_STEPS = 200  # iteration seldom converges in fewer
-MOST_STEPS = 200_000
+STOCK_STEPS = 50_000  # the most, with a second state
 FORGOTTEN = 1e-12  # the share of a cohort that is left once it counts as gone
 
 
@@ -35,8 +37,7 @@ def stationary_mass(
     """
     period = law.period
     if period.stock is not None:  # whose flows have no narrow band
-        start = _newborns_of(law) if guess is None else guess
-        return _iterated(law, power, start, MOST_STEPS, tolerance)
+        return _with_stock(law, power, guess, tolerance)
     if (
         period.nonconcave or period.returns
     ) and guess is not None:  # even to find that cost takes a while
@@ -57,9 +58,33 @@ def stationary_mass(
         return elimination.mass(power)
 
 
-def _newborns_of(law: LawOfMotion) -> Array:
-    """Return a mass of households who start as newborns do, with no liquid assets."""
-    return np.outer(law.period.birth_shares, rebin(np.ones((1, 1)), np.zeros(1), law.incoming[0]))
+def _with_stock(law: LawOfMotion, power: float, guess: Array | None, tolerance: float) -> Array:
+    """Iterate, by default from newborns. Refuse a stock that nothing brings down."""
+    period = law.period
+    people = law.outcomes
+    assert isinstance(people, StockOutcomes)
+    name = people.terms.state.name
+    gain = people.next_stock * mean_factors(period.plain)[0] - people.stock
+    if (
+        not period.risks.mortal
+        and gain.min() >= 0
+        and gain[people.stock == people.stock.max()].max() > 0
+    ):
+        raise InfeasibleError(
+            f"{name} grows without bound at {period.where}, since it never falls and nobody dies. "
+            "Let it depreciate or be spent, or give the agent survival below 1."
+        )
+    if guess is None:
+        at_zero = rebin(np.ones((1, 1)), np.zeros(1), law.incoming[0])
+        guess = np.outer(period.birth_shares, at_zero)
+    try:
+        return _iterated(law, power, guess, STOCK_STEPS, tolerance)
+    except ConvergenceError:
+        raise InfeasibleError(
+            f"The distribution still drifts after {STOCK_STEPS:,} periods at {period.where}, as it "
+            f"does if {name} or assets grow without bound. Lower discount or their returns, or "
+            "give the agent survival below 1."
+        ) from None
 
 
 def _iterated(

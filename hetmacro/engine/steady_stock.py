@@ -6,7 +6,7 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine import crowding, existence, resolution
-from hetmacro.engine.backward import policy_along, stationary_policy
+from hetmacro.engine.backward import ROUGH, policy_along, rough_policy, stationary_policy
 from hetmacro.engine.borrowing import limits_along, require_newborns_can_pay, steady_limit
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.crowding import HARMLESS
@@ -24,7 +24,6 @@ from hetmacro.engine.trials import Answer, Trials, numbers_in
 from hetmacro.errors import InfeasibleError
 from hetmacro.numerics import Anderson
 
-ROUGH = 1e-2  # the error in a policy that only shows where the households are
 MOVED = 0.25  # the change in the log of a mean after which grids are fitted again
 REFITS = 2  # and the most times that they are
 WIDENINGS = 3  # the most times that the range of a stock grows
@@ -48,11 +47,14 @@ def policy_on(
     period: Period,
     above_limit: Array,
     guess: SavingPolicy | None = None,
-    tolerance: float = resolution.TOLERANCE,
+    tolerance: float | None = resolution.TOLERANCE,
     max_iterations: int = resolution.MAX_ITERATIONS,
     mixer: Anderson | None = None,
 ) -> SavingPolicy:
-    """Return the policy of a period that follows itself, or of every age of a life."""
+    """Return the policy of a period that follows itself, or of every age of a life.
+
+    With no `tolerance` it is only rough.
+    """
     top = period.traits.grid.top
     if period.traits.lifetime is not None:
         limits = limits_along(period, None)
@@ -63,6 +65,8 @@ def policy_on(
     existence.require_solution(period)
     with np.errstate(all="ignore"):
         start = None if guess is None else _table_from(guess, period, grid)
+    if tolerance is None:
+        return rough_policy(period, grid, above_limit, start)
     return stationary_policy(period, grid, above_limit, start, tolerance, max_iterations, mixer)
 
 
@@ -113,14 +117,22 @@ class StockSolver(SteadySolver):
     def solve(self, tolerance: float, max_iterations: int = resolution.MAX_ITERATIONS) -> None:
         """Find the policy at the current prices."""
         self._precision = tolerance
-        if self._coarse and self._fitted_to is None:  # it will be solved again, on other grids
-            tolerance = max(tolerance, ROUGH)
         start = self.policy
         if start is not None and (foreseen := self._trials.foreseen(self._inputs())) is not None:
             start = replace(start, table=foreseen.table)
             self._guess = foreseen.mass
-        given = self._mesh.above_limit, start, tolerance, max_iterations, self._trials.mixer
-        self.policy = self._converged = policy_on(self.period, *given)
+        given = self.period, self._mesh.above_limit, start
+        if self._is_pilot:
+            self.policy = policy_on(*given, None)
+        else:
+            self.policy = policy_on(*given, tolerance, max_iterations, self._trials.mixer)
+        self._converged = self.policy
+
+    @property
+    def _is_pilot(self) -> bool:
+        """Whether the grids serve only to fit others. Where plans jump, coarse ones always do."""
+        rough = self._fitted_to is None or self._precision >= ROUGH or self.period.nonconcave
+        return self._coarse and rough
 
     def _inputs(self) -> Array:
         return numbers_in([self.prices, self.problem.agent])
@@ -132,7 +144,7 @@ class StockSolver(SteadySolver):
         self.policy = replace(self._converged, table=table)
 
     def _find_histogram(self) -> LongRun | Cohorts:
-        precision = ROUGH if self._fitted_to is None else self._precision
+        precision = ROUGH if self._is_pilot else self._precision
         grid = HistogramGrid(self._mesh.above_limit, self._guess, tolerance=precision / 10)
         if self._ages:
             self.histogram = found = Cohorts.find(self._solved, grid)
@@ -172,6 +184,9 @@ class StockSolver(SteadySolver):
         ):
             self._trials.add(self._inputs(), Answer(self._solved.policy.table, self._guess))
         if self._fitted_to is None:  # so that a search sets out on grids that suit it
+            histogram = self._on_fitted_grids()
+        if self._is_pilot and self._precision < ROUGH:
+            self._coarse = False
             histogram = self._on_fitted_grids()
         return histogram.cross_section
 

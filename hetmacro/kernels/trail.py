@@ -9,7 +9,7 @@ from hetmacro.arrays import Array, Numbers
 from hetmacro.kernels import inline, kernel
 
 CLOSED = -1e200  # the value of what cannot be afforded. It is finite, so that it can be mixed
-NEARLY = 0.02  # of the gap between amounts of cash: the loss within which a rival plan counts
+NEARLY = 0.06  # of the gap between amounts of cash: the loss within which a rival plan counts
 FAR = 1e8  # how many times as long as the last segment of a curve its extension is
 
 

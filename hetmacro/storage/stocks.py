@@ -40,6 +40,10 @@ def _parts(period: Period) -> list[str]:
 def _put_sheets(group: Group, sheets: list[Sheets]) -> None:
     group.put("cash", "member cash_node", [own.cash for own in sheets])
     group.record["draws"] = [own.draws for own in sheets]
+    flat = [own.proceeds for own in sheets if own.proceeds is not None]
+    group.record["proceeds"] = [own.proceeds is not None for own in sheets]
+    if flat:
+        group.put("proceeds", "selling_line stock_node", np.concatenate(flat), "of selling all")
     for branch, tables in sheets[0].branches.items():
         for name in tables:
             values = np.concatenate([own.branches[branch][name] for own in sheets])
@@ -58,6 +62,11 @@ def _read_sheets(group: Group, period: Period) -> list[Sheets]:
     ends = np.cumsum(draws * period.shape[1] // period.options.nodes)
     shape = int(ends[-1]), period.options.nodes, cash.shape[1]
     sheets = [Sheets(axis, {}, int(count)) for axis, count in zip(cash, draws, strict=True)]
+    if (selling := np.flatnonzero(group.record["proceeds"])).size:
+        last = np.cumsum(np.diff(ends, prepend=0)[selling])
+        proceeds = np.split(group.numbers("proceeds", int(last[-1]), shape[1]), last[:-1])
+        for member, table in zip(selling, proceeds, strict=True):
+            sheets[member] = sheets[member]._replace(proceeds=table)
     for branch, prefix in BRANCHES.items():
         names = [name for name in ENTRIES if f"{prefix}_{name}" in group.arrays]
         tables = {

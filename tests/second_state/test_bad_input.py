@@ -57,7 +57,7 @@ MAKING = {
     "Did you mean.*illiquid_return": lambda: saver(liquid_return=lambda self, state, prices: 1),
     "portfolio.*equity": lambda: saver().replace(portfolio=hm.Portfolio(sd=0.1)),
     "elasticity_of_substitution.*equity": lambda: saver().replace(elasticity_of_substitution=2),
-    "KrusellSmithMarket.*equity|equity.*KrusellSmith": lambda: hm.KrusellSmithMarket(saver()),
+    "equity.*aggregate risk": lambda: hm.KrusellSmithMarket(saver()),
 }
 SOLVING = {
     "cash.*in use": lambda: named("cash"),
@@ -141,12 +141,12 @@ def test_the_illiquid_rate_must_be_given():
     with pytest.raises(hm.ParameterError, match="r_illiquid"):
         saver().solve(r=0.02)
     with pytest.raises(hm.ParameterError, match="r_illiquid"):
-        hm.BondMarket(saver()).solve()
+        hm.BondMarket(saver(), supply=1).solve()
 
 
 @pytest.mark.slow
 def test_costs_can_hold_back_those_whom_the_return_alone_would_not():
-    agent = saver(hm.Illiquid(convex_cost=20, convex_shift=0.5, grid=hm.AssetGrid(points=40)))
+    agent = saver(adjustment_cost=lambda self, deposit, held, state, prices: 0.05 * held)
     people = agent.solve(r=0, prices={"r_illiquid": 0.115}).distribution()
     assert 0 < people.mean("equity") < np.inf
 

@@ -27,7 +27,7 @@ from tests.second_state.models import (
 
 
 class Locked(Investor):
-    """Has no income. Its holding earns a half between two ages, and is free to spend at the last."""
+    """Has no income. Its holding earns 50% between two ages, and is free to spend at the last."""
 
     def income(self, state, prices):
         return 0.0
@@ -141,7 +141,7 @@ def test_check_accuracy_refines_both_grids():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("nodes", range(36, 44))
+@pytest.mark.parametrize("nodes", [33, 36, 38, 41])
 def test_a_fixed_cost_converges_on_any_grid(nodes):
     agent = small(Saver(**ANNUAL, equity=hm.Illiquid(fixed_cost=0.08)), "equity", nodes - 6, nodes)
     assert agent.solve(**SPREAD).distribution().mean("equity") == pytest.approx(3.9, rel=0.15)

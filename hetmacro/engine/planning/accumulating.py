@@ -64,7 +64,7 @@ class Accumulating(Planner):
 
     @cached_property
     def _constant_slopes(self) -> tuple[Array, Array] | None:
-        """f_c and f_k, if they do not vary with c. Differences then add no noise to an iteration."""
+        """f_c and f_k, if they do not vary with c. They then add no noise to an iteration."""
         c = plain(self.budget.scale * SAMPLE, (*self._usual.shape[:3], SAMPLE.size))
         slopes = self._in_consumption(c), self._in_carried(c)
         if not all(np.allclose(slope, slope[..., :1], 1e-6, 1e-12) for slope in slopes):
@@ -133,7 +133,7 @@ class Accumulating(Planner):
         return log_consumption - np.log(wanted)
 
     def has_several_roots(self, grid: Array, table: Array) -> bool:
-        """Say whether quite different consumption also goes with some ordinary savings and stock."""
+        """Say whether quite different consumption also goes with ordinary savings and stock."""
         straight = self._straightened(table)
         root = np.log(self._saving(grid, straight))
         low, high = np.quantile(self.terms.opening[0], [0.25, 0.75])

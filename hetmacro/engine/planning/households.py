@@ -17,6 +17,14 @@ from hetmacro.engine.planning.trading import payment
 from hetmacro.engine.preferences import Preferences
 
 
+def _as_cash(nodes: Array, proceeds: Array, line: Array, stock: Array) -> tuple[Array, Array]:
+    """Return the node below each stock, and the cash that is as good as the rest of it."""
+    node, share = split_between(nodes, stock)
+    node = node + (share == 1)
+    above = np.minimum(node + 1, nodes.size - 1)
+    return nodes[node], share * (share < 1) * (proceeds[line, above] - proceeds[line, node])
+
+
 @dataclass(frozen=True, eq=False)
 class Households:
     """A flat list of households with this `stock`. `cell` numbers (B, P, T), at any node."""
@@ -104,7 +112,12 @@ class Households:
                 rows, draw = np.divmod(self.cell[own] % (count * draws), draws)
                 line = options.without_node(rows) * sheets.draws + draw % sheets.draws
                 stock = self._within_open_nodes(member, rows, draw, self.stock[own])
-                out[own] = bilinear(axes, sheet[name], line, stock, cash[own])
+                more = np.zeros(own.size)
+                if branch and sheets.proceeds is not None:
+                    stock, more = _as_cash(axes[0], sheets.proceeds, line, stock)
+                out[own] = bilinear(axes, sheet[name], line, stock, cash[own] + more)
+                if name == "deposit":
+                    out[own] -= more
         return out
 
     def deeds(self, cash: Array, adjusted: Array) -> Deeds:

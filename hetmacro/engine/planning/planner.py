@@ -104,6 +104,11 @@ class Planner(ABC):
     def deeds(self, branch: Branch, cash: Array) -> Deeds:
         """Return what a plan comes to."""
 
+    @property
+    def proceeds(self) -> Array | None:
+        """What selling all brings in each cell (P, T), if adjusters add that to their cash."""
+        return None
+
     def has_several_roots(self, grid: Array, table: Array) -> bool:
         """Say whether the Euler equation leaves consumption in doubt, given savings."""
         return False

@@ -12,8 +12,8 @@ from hetmacro.engine.planning.decision import Planning, StockSides
 from hetmacro.engine.stage import Choices
 from hetmacro.grids import sheet_offsets
 
-ENDLESS_POINTS = 1000  # of cash
-LIFE_POINTS = 300
+CELLS = 1_000_000  # in all members' sheets, within these bounds on the points of cash
+POINTS = 300, 2000
 
 Sheet = Mapping[str, Array]  # tables (line, N, cash) by name. Besides those of `Deeds`, there
 # may be the "level" of value, and with a habit, the "worth" of cash over marginal utility
@@ -25,6 +25,7 @@ class Sheets(NamedTuple):
     cash: Array
     branches: dict[bool, Sheet]  # by whether the households have adjusted
     draws: int  # T, or 1 if the draw does not matter
+    proceeds: Array | None = None  # (line, N): of selling all, if adjusters care only for their sum
 
 
 class Saved(NamedTuple):
@@ -71,7 +72,8 @@ class StockChoices(Choices):
         budget = planner.budget
         options = decision.options
         grid = row(self.grid, member)
-        points = LIFE_POINTS if self._ages else ENDLESS_POINTS
+        members = decision.budget.shape[0] if self._ages else 1
+        points = int(np.clip(CELLS / (members * budget.shape[1]), *POINTS))
         axis = grid[0] + sheet_offsets(grid[-1] - grid[0] + budget.scale, budget.scale, points)
         if (earned := np.max(budget.wage)) > 0:  # cash may then be below the limit
             axis = np.append(grid[0] - earned * np.linspace(1, 0, points // 5)[:-1], axis)
@@ -79,8 +81,8 @@ class StockChoices(Choices):
         cash = plain(axis, (budget.shape[1], draws, axis.size))
 
         def by_line(table: Array) -> Array:
-            by_node = table.reshape(-1, options.nodes, options.stride * draws, axis.size)
-            return plain(by_node.swapaxes(1, 2)).reshape(-1, options.nodes, axis.size)
+            by_node = table.reshape(-1, options.nodes, options.stride * draws, table.shape[-1])
+            return plain(by_node.swapaxes(1, 2)).reshape(-1, options.nodes, table.shape[-1])
 
         found: dict[bool, Sheet] = {}
         with np.errstate(all="ignore"):
@@ -98,4 +100,6 @@ class StockChoices(Choices):
                 if whole:
                     tables |= planner.deeds(branch, cash)._asdict()
                 found[branch.adjusted] = {name: by_line(x) for name, x in tables.items()}
-        return Sheets(axis, found, draws)
+        if planner.proceeds is None:
+            return Sheets(axis, found, draws)
+        return Sheets(axis, found, draws, by_line(planner.proceeds[:, :draws, None])[..., 0])

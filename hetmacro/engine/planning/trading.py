@@ -52,6 +52,11 @@ class Trading(Planner):
     def _costs(self) -> Costs:
         return costs_of(self.terms, self.budget)
 
+    @property
+    def proceeds(self) -> Array | None:
+        """What selling all brings in each cell, if the cost does not vary with the deposit."""
+        return self._costs.proceeds
+
     @cached_property
     def by_draw(self) -> bool:
         """Whether the return or the cost depends on the transitory draw."""
