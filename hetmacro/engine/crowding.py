@@ -83,6 +83,8 @@ def report_overflow(law: LawOfMotion, found: Overflow, users: bool = True) -> No
             if name == "assets" or state.is_traded:
                 discount = period.preferences.discount.max()
                 remedy = f"Lower discount ({discount:.6g}) or its return, as r or r_illiquid"
+            if state.grid.points or period.traits.grid.points:
+                remedy += ", or use more points, since a coarse grid spreads households"
             raise InfeasibleError(
                 f"{name} grows without bound at {period.where}: {share:.3g} of its total lies at "
                 f"the end of any grid. {remedy}."

@@ -124,7 +124,7 @@ class TypePath:
         self.horizon = len(prices["r"])
         self.stretches = self._solve(prices, inputs)
         self.above_limit = after.above_limit
-        if after.period.traits.grid.top is None:
+        if after.period.traits.grid.top is None and after.period.stock is None:
             reach = initial.assets - initial.limits[initial.member]
             wealth = initial.mass(1) * initial.assets
             while wealth @ (reach > self.above_limit[-1]) > NEGLIGIBLE * np.abs(wealth).sum():

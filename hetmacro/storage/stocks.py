@@ -65,7 +65,7 @@ def _read_sheets(group: Group, period: Period) -> list[Sheets]:
     if (selling := np.flatnonzero(group.record["proceeds"])).size:
         last = np.cumsum(np.diff(ends, prepend=0)[selling])
         proceeds = np.split(group.numbers("proceeds", int(last[-1]), shape[1]), last[:-1])
-        for member, table in zip(selling, proceeds, strict=True):
+        for member, table in zip(selling.tolist(), proceeds, strict=True):
             sheets[member] = sheets[member]._replace(proceeds=table)
     for branch, prefix in BRANCHES.items():
         names = [name for name in ENTRIES if f"{prefix}_{name}" in group.arrays]

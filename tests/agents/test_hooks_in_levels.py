@@ -171,3 +171,13 @@ def test_a_saved_path_keeps_them_too(tmp_path):
 def test_what_would_make_permanent_income_vary_is_refused(attempt, message):
     with pytest.raises(hm.ParameterError, match=message):
         attempt(growing().solve(r=0.04))
+
+
+def test_pensions_cost_the_same_whether_or_not_hooks_scale():
+    class Supported(hm.LifeCycleConsumer):
+        def income(self, state, prices):
+            return super().income(state, prices) + 0.1
+
+    life = {"ages": 10, "retirement_age": 7, "pension": 0.4, "growth": 1.05, "discount": 0.97}
+    right = hm.pension_tax(hm.LifeCycleConsumer(**life))
+    assert hm.pension_tax(Supported(**life)) == pytest.approx(right)

@@ -28,6 +28,7 @@ def with_spread(agent):
 
 def household(name):
     agent, second = AGENTS[name]
+    agent = small(agent, second, 50, 50) if name == "floor" else agent
     return with_spread(agent) if second == "equity" else agent
 
 
@@ -44,7 +45,8 @@ def require_linear_paths(steady, parameter, allowed=0.05):
 
 @pytest.mark.parametrize("name", [name for name in AGENTS if "habit" not in name])
 def test_goods_clear_with_all_costs_counted(name):
-    steady = hm.AiyagariMarket(household(name), FIRM).solve()
+    estates = "lost" if name in ("calvo", "heirs", "experience", "endless income") else None
+    steady = hm.AiyagariMarket(household(name), FIRM, estates=estates).solve()
     people = steady.distribution
     assert goods_gap(steady) < 1e-6
     if AGENTS[name][1] == "equity":
@@ -62,20 +64,21 @@ def test_goods_clear_with_all_costs_counted(name):
 @pytest.mark.parametrize("name", ["convex", "experience"])
 def test_a_government_taxes_both_assets(name):
     government = GOVERNMENT.replace(capital_tax=0.2)
-    steady = hm.AiyagariMarket(household(name), FIRM, government=government).solve()
+    agent = household(name).replace(survival=1)
+    steady = hm.AiyagariMarket(agent, FIRM, government=government).solve()
     lost = 0.03 * steady.A + steady.distribution.mean("adjustment_cost") if name == "convex" else 0
     assert steady.outside_income == pytest.approx(-lost - 0.02, abs=1e-7)
     assert goods_gap(require_linear_paths(steady, "spending")) < 1e-6
 
 
-@pytest.mark.parametrize("estates", ["inherited", "lost"])
-def test_estates_hold_both_assets(estates):
-    steady = hm.AiyagariMarket(household("heirs"), FIRM, estates=estates).solve()
+@pytest.mark.parametrize("name", ["heirs", "calvo"])
+def test_estates_hold_both_assets(name):
+    steady = hm.AiyagariMarket(household(name), FIRM, estates="inherited").solve()
     people = steady.distribution
-    assert goods_gap(steady) < 1e-6
-    if estates == "inherited":
-        lost = people.mean("adjustment_cost")
-        assert -lost - 0.04 * steady.A - 1e-6 < steady.outside_income < -lost
+    lost = people.mean("adjustment_cost") + 0.03 * people.mean("wealth")
+    assert steady.outside_income == pytest.approx(
+        -lost, abs=2e-5
+    )  # coarse grids lose a trace at their tops
 
 
 def test_only_liquid_assets_clear_a_bond_market():

@@ -51,9 +51,11 @@ def by_member(prices: PriceTable, lifetime: Lifetime | None) -> dict[str, Number
     return table
 
 
-def refuse_unread(problems: Iterable[Problem], prices: PriceTable) -> None:
-    """Refuse a price that no agent's hooks read: it is misspelt, or has no effect."""
-    unread = prices.keys() - {"r", "w", LUMP_SUM}
+def refuse_unread(
+    problems: Iterable[Problem], prices: PriceTable, of_market: Iterable[str] = ()
+) -> None:
+    """Refuse a price that no agent's hooks read, unless it is one that a market sets."""
+    unread = prices.keys() - {"r", "w", LUMP_SUM, *of_market}
     if not unread:
         return
     for problem in problems:

@@ -12,6 +12,7 @@ from hetmacro.agents.population import Population
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period, labor_responds
+from hetmacro.engine.stock import R_ILLIQUID
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
 from hetmacro.markets.parts.people import People, population_of, problems_of, shares_of, types_of
@@ -91,7 +92,8 @@ def _balance(people: People, prices: Mapping[str, float] | None) -> Balance:
         life = problem.traits.lifetime
         if life is None:
             continue
-        period = problem.period({"r": 0.0, "w": 1.0, **(prices or {})})
+        returns = {R_ILLIQUID: 0.0} if problem.traits.second else {}
+        period = problem.period({"r": 0.0, "w": 1.0, **returns, **(prices or {})})
         risks = problem.risks
         at_birth = problem.traits.newborns.income
         growth = (risks.growth * risks.growth_chances).sum(axis=1)[1:] / risks.trend

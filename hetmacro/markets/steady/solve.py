@@ -21,7 +21,9 @@ def solve_steady(market: MarketHooks, tolerance: float, max_iterations: int) -> 
     if rate is None or _has_own_hooks(market):
         return Newton(market).solve(tolerance, max_iterations)
     search = RateSearch(market)
-    refuse_unread(problems_of(market.agents), search.household_prices(search.r))
+    refuse_unread(
+        problems_of(market.agents), search.household_prices(search.r), search.prices.inputs
+    )
     if search.trial.riskless:
         search.clear_without_risk()
     else:
