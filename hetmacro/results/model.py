@@ -268,7 +268,8 @@ class SolvedModel(Result[SolvedTypes]):
         Returns
         -------
         Transition
-            A DataFrame of mean assets, consumption, income and labor by date.
+            A DataFrame of mean assets, consumption, income and labor by date, and of the amount
+            with which households end of any second state.
         """
         from hetmacro.results.transition import mean_transition
 
@@ -282,7 +283,9 @@ class SolvedModel(Result[SolvedTypes]):
         after.require_room(horizon)
         prices = _price_paths(after, inputs, horizon)
         path = PopulationPath(before, after, prices, inputs, _start(start), births)
-        return mean_transition(path, COLUMNS)
+        seconds = (own.problem.traits.second for own in after.types)
+        shared, *others = {second and second.next_name for second in seconds}
+        return mean_transition(path, COLUMNS if others or not shared else (*COLUMNS, shared))
 
     def __recipe__(self) -> Recipe | None:
         first = self._record.types[0]

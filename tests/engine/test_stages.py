@@ -22,6 +22,7 @@ from hetmacro.engine.stages.shocks import Markov
 from tests.choices.models import AGENTS as CHOOSERS
 from tests.models import policy_of
 from tests.portfolio.models import AGENTS as INVESTORS
+from tests.second_state.test_stages import WITH_STOCKS, law_with_stock
 
 CHAIN = hm.MarkovChain([0.5, 1.0, 1.8], [[0.7, 0.3, 0.0], [0.1, 0.8, 0.1], [0.05, 0.15, 0.8]])
 RISKS = {"permanent_sd": 0.1, "transitory_sd": 0.2, "nodes": 3, "risk_aversion": 2}
@@ -102,6 +103,7 @@ def test_every_stage_is_in_some_model():
             if inspect.isclass(cls) and issubclass(cls, Stage) and not inspect.isabstract(cls):
                 defined.add(cls)
     used = {type(stage) for name in MODELS.args[1] for stage, _, _ in each_stage(name)}
+    used |= {type(stage) for name in WITH_STOCKS for stage in law_with_stock(name).period.stages}
     assert defined == used
 
 

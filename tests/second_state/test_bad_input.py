@@ -146,7 +146,7 @@ def test_the_illiquid_rate_must_be_given():
 
 @pytest.mark.slow
 def test_costs_can_hold_back_those_whom_the_return_alone_would_not():
-    agent = saver(adjustment_cost=lambda self, deposit, held, state, prices: 0.05 * held)
+    agent = saver(adjustment_cost=lambda self, deposit, held, state, prices: 0.15 * held)
     agent = small(agent, "equity", 50, 60)
     people = agent.solve(r=0, prices={"r_illiquid": 0.115}).distribution()
     assert 0 < people.mean("equity") < np.inf

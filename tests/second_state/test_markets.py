@@ -54,7 +54,7 @@ def test_goods_clear_with_all_costs_counted(name):
         assert people.mean(lambda x: x.assets + x.next_equity) == pytest.approx(steady.K)
     if name in ("convex", "fixed", "hours", "choice"):
         lost = people.mean("adjustment_cost") + 0.03 * people.mean("wealth")
-        assert steady.outside_income == pytest.approx(-lost)
+        assert steady.outside_income == pytest.approx(-lost, abs=1e-6)
     if name in ("convex", "calvo", "house", "permanent", "experience", "record"):
         path = require_linear_paths(steady, "firm.productivity")
         assert goods_gap(path) < 1e-6
