@@ -22,12 +22,10 @@ def test_each_move_keeps_mass_and_expect_is_its_transpose(name):
     random = np.random.default_rng(0)
     mass = random.random(law.final_shape)
     mass /= mass.sum()
-    for stage, span in zip(law.period.stages, law.spans, strict=True):
-        if (move := stage.move(law.policy.choices, span)) is None:
-            continue
-        move = move.weighted(Weighting(power=0.0))
+    moves = law.moves.weighted(Weighting(power=0.0))
+    for move in (*moves.arrival, *moves.decision):
         after = move.forward(mass, 0)
-        assert after.sum() == pytest.approx(1), stage
+        assert after.sum() == pytest.approx(1), type(move)
         values = random.normal(size=after.shape)
         survivors = after - move.forward(0 * mass, 0)
         assert (survivors * values).sum() == pytest.approx((mass * move.expect(values, 0)).sum())

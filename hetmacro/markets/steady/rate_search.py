@@ -1,6 +1,5 @@
 """The search for the interest rate that clears a stationary market."""
 
-from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
@@ -20,6 +19,7 @@ from hetmacro.markets.parts.illiquid import CAPITAL, hold_capital
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean
 from hetmacro.markets.parts.pensions import PensionBudget, require_no_other_tax
 from hetmacro.markets.parts.people import highest_discount, problems_of
+from hetmacro.markets.steady.rate_bounds import ceiling, lowest_bearable
 from hetmacro.markets.steady.record import AGGREGATES, EquilibriumRecord
 from hetmacro.markets.steady.refine import FIRST_POINTS
 from hetmacro.markets.steady.trial import JUMPS, Trial
@@ -81,8 +81,10 @@ class RateSearch:
         highest = HIGHEST
         if any(household.period.stock for household in self.trial.households):
             highest = HIGHEST_WITH_STOCK
-            self.floor = self._lowest_bearable(guess)
-        self.ceiling = _ceiling(self._growth_of_fortunes, self.floor, highest)
+            self.floor = lowest_bearable(
+                lambda r: self.trial.at_prices(self.household_prices(r)), self.floor, guess
+            )
+        self.ceiling = ceiling(self._growth_of_fortunes, self.floor, highest)
         width = self.ceiling - self.floor
         margin = self.ceiling - guess if self.ceiling == highest else min(0.2 * width, 0.01)
         self.log_odds = float(np.log(width / margin - 1))
@@ -122,18 +124,6 @@ class RateSearch:
         endless = (problem for problem in problems if problem.traits.lifetime is None)
         prices = self.household_prices(r)
         return max((wealth_growth(problem.period(prices)) for problem in endless), default=0.0)
-
-    def _lowest_bearable(self, bearable: float) -> float:
-        """Return the lowest rate at which no income is negative, as a dividend can make it."""
-        low = self.floor
-        for _ in range(20):
-            r = (low + bearable) / 2
-            try:
-                self.trial.at_prices(self.household_prices(r))
-                bearable = r
-            except InfeasibleError:
-                low = r
-        return low if low == self.floor else bearable
 
     def _move_households(self) -> None:
         """Set the prices that go with the current rate and inheritance."""
@@ -378,25 +368,3 @@ def _patience(market: MarketHooks) -> float:
 def _search_failed(error: HetmacroError) -> bool:
     """Say whether an error is that of `rising_root` itself, and not of a household."""
     return isinstance(error, ConvergenceError) and isinstance(error.reached, float)
-
-
-def _ceiling(growth: Callable[[float], float], floor: float, highest: float) -> float:
-    """Return the interest rate at which the `growth` factor of great fortunes reaches 1."""
-    low = floor + 1e-4
-    if growth(low) >= 1:
-        raise InfeasibleError(
-            f"Households save without bound even at r = {low:.4g}, the lowest that this market "
-            "can pay, so there is no equilibrium. Lower discount."
-        )
-    if growth(highest) < 1:  # death or the return hook keeps wealth finite at any rate
-        return highest
-    log_return, _ = rising_root(
-        lambda log_return: float(np.log(growth(float(np.expm1(log_return))))),
-        max(0.02, float(np.log1p(low))),
-        slope=1.0,
-        bounds=(float(np.log1p(low)), float(np.log1p(highest))),
-        tolerance=1e-12,
-        max_iterations=200,
-        what="The highest interest rate",
-    )
-    return float(np.expm1(log_return))
