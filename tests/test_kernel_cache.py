@@ -1,6 +1,7 @@
 """Machine code is reused only where it is right, and other people's Numba code is left alone."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -92,9 +93,11 @@ def test_a_damaged_cache_is_written_again(folder):
 
 
 def test_kernels_take_nothing_from_files_that_the_cache_does_not_watch():
-    """They take only the name of a type, for annotations."""
+    """They take only names of types, and `plain` for a wrapper that is not compiled."""
     for file in set(KERNELS.glob("*.py")) - {KERNELS / "cache.py"}:
-        source = file.read_text("utf-8").replace("from hetmacro.arrays import Array\n", "")
+        source = re.sub(
+            r"from hetmacro.arrays import Array(, Numbers|, plain)?\n", "", file.read_text("utf-8")
+        )
         assert source.count("from hetmacro") == source.count("from hetmacro.kernels"), file
 
 

@@ -70,9 +70,11 @@ def _with_stock(law: LawOfMotion, power: float, guess: Array | None, tolerance: 
         and gain.min() >= 0
         and gain[people.stock == people.stock.max()].max() > 0
     ):
+        is_traded = people.terms.state.is_traded
+        remedy = "Lower its return (r_illiquid is net)" if is_traded else "Let it depreciate"
         raise InfeasibleError(
             f"{name} grows without bound at {period.where}, since it never falls and nobody dies. "
-            "Let it depreciate or be spent, or give the agent survival below 1."
+            f"{remedy}, or give the agent survival below 1."
         )
     if guess is None:
         at_zero = rebin(np.ones((1, 1)), np.zeros(1), law.incoming[0])

@@ -221,13 +221,16 @@ class LevelGroup(Group):
 
     def sample(self, of: Outcome) -> Sample:
         """Return values and shares that are distributed as the outcome is."""
+        return self._sample(of, of_total=False)
+
+    def _sample(self, of: Outcome, of_total: bool) -> Sample:
         form = self._rankable(of)
         if form.degree == 0:
             return super().sample(of)
         samples = [
             Sample(form.ratio[place], self.weights[place])
             if cells.spread is None
-            else cells.spread.sample(form.ratio[place], fraction, self.bounds[:, place])
+            else cells.spread.sample(form.ratio[place], fraction, self.bounds[:, place], of_total)
             for _, cells, place, fraction in self.pieces()
             if fraction.any()
         ]
@@ -246,14 +249,15 @@ class LevelGroup(Group):
             if cells.spread is None:
                 found.append(self._ranges_in(piece, form.ratio[place]))
             elif fraction.any():
-                sample = cells.spread.sample(form.ratio[place], fraction, self.bounds[:, place])
+                bounds = self.bounds[:, place]
+                sample = cells.spread.sample(form.ratio[place], fraction, bounds, of_total=False)
                 found.append(around_values(*sample))
         return found
 
     def sample_of_total(self, of: Outcome) -> Sample:
         """Return the same, and refuse an infinite total."""
         self.mean(of)
-        return self.sample(of)
+        return self._sample(of, of_total=True)
 
     def narrowed(self, fraction: Numbers, bounds: Array = EVERYBODY) -> "LevelGroup":
         """Return a fraction of each cell, with log p within further `bounds`."""

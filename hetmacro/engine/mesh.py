@@ -20,7 +20,9 @@ from hetmacro.engine.stock import Nodes, StockTerms
 
 ENDLESS_CELLS = 20_000  # rows × draws × nodes of assets, where few points are affordable
 LIFE_CELLS = 1_000_000  # and times the ages
+MOST_CELLS = 10_000  # on both grids together
 ROOT_CELLS = 8_000
+INCOME_GAP = 1.2  # between nodes of permanent income, in standard deviations of its shock
 # The stock's points per point of assets. Errors in an illiquid asset are of first order.
 RATIOS = {"illiquid": 2.2, "income": 1.2, "stock": 0.5}
 FEWEST = 50  # points on either grid
@@ -50,6 +52,21 @@ def _terms(period: Period) -> StockTerms:
     return period.terms
 
 
+def _is_random_walk(plain: Period) -> bool:
+    """Say whether the stock is permanent income, and meets the same shocks for ever."""
+    is_endless = plain.traits.lifetime is None
+    return _terms(plain).state.is_income and is_endless and plain.risks.random_growth
+
+
+def _nodes_of_walk(plain: Period) -> int:
+    """Return the even nodes with which a lottery can keep the variance of such a walk."""
+    chances = plain.risks.growth_chances[0]
+    logs = np.log(plain.risks.growth[0])
+    sd = np.sqrt(chances @ (logs - chances @ logs) ** 2)
+    reach = reach_of(plain)
+    return int(np.log(reach.high / reach.low) / (INCOME_GAP * sd))
+
+
 def sizes_for(plain: Period, coarse: bool) -> Sizes:
     """Return the user's numbers of points, or else those that suit the other states."""
     state = _terms(plain).state
@@ -58,8 +75,11 @@ def sizes_for(plain: Period, coarse: bool) -> Sizes:
     ratio = RATIOS[state.kind]
     if state.kind == "stock" and _terms(plain).steers:  # each cell then takes a root
         cells = min(cells, ROOT_CELLS)
+    cells = min(cells, MOST_CELLS)
     assets = int(np.clip(np.sqrt(cells / ratio), FEWEST, MOST / 2))
     stock = int(np.clip(np.sqrt(cells * ratio), FEWEST * max(ratio, 0.9), MOST))
+    if _is_random_walk(plain):
+        stock = max(stock, min(_nodes_of_walk(plain), 2 * MOST))
     sizes = Sizes(
         plain.traits.grid.points or fineness.points(assets),
         state.grid.points or fineness.points(stock),
@@ -165,7 +185,7 @@ class Axes:
         reach = reach_of(plain)
         high = terms.state.grid.top or reach.high
         if terms.state.is_income:
-            stock = Axis(reach.low, high, 0.0, 0.0, np.inf, even)
+            stock = Axis(reach.low, high, 0.0, 0.0, np.inf, 1.0 if _is_random_walk(plain) else even)
         else:
             center = max(reach.low, 0.0) if high > 0 else high
             unit = reach.usual / 2

@@ -24,6 +24,7 @@ FREQUENCIES = 33
 BINS = 256
 CHUNK = 8192  # cells whose bins are held in memory at a time
 FEW_CELLS = 50_000  # for which a sum over the bins is quick
+RINGING = 0.01  # twice this error in a top share is borne, and three times it is not
 TAIL = 10.0  # the bins reach to where a tail has fallen by e to this power
 
 Powers = tuple[complex, ...]
@@ -226,24 +227,36 @@ class IncomeSpread:
         return Sample(np.exp(logs.clip(-50, 50)), heads * np.array([[1], [4], [1]]) / 6)
 
     def _shifted(self, cells: Array, weight: Array, shift: Array, bounds: Array) -> Array:
-        """Return the sum of these cells' masses by bin, each moved up by `shift` bins."""
-        binned = np.zeros(int(shift.max()) + BINS + 3)
+        """Return the sum of these cells' masses by bin, each moved up by `shift` bins.
+
+        The first row is from the whole series, and the second with its last terms tapered.
+        """
+        binned = np.zeros((2, int(shift.max()) + BINS + 3))
+        whole = _synthesis(self.bins, self._frequencies)
+        order = np.arange(self._frequencies).repeat(2)[:, None] / self._frequencies
+        series = list(zip((whole, whole * np.exp(-4 * order**8)), binned, strict=True))
+        weight = weight * self.chance[cells]
         if np.isinf(bounds).all():  # then cells with the same shift can be merged first
             merged = np.zeros((int(shift.max()) + 2, self._coefficients.shape[1]))
-            merge(self._coefficients, self.node[cells], weight * self.chance[cells], shift, merged)
+            merge(self._coefficients, self.node[cells], weight, shift, merged)
             ones = np.ones(len(merged))
-            density = merged @ _synthesis(self.bins, self._frequencies)
             shifts = np.arange(len(merged), dtype=float)
-            shift_add(density, ones, shifts, np.zeros_like(ones), BINS * ones, binned)
+            for synthesis, out in series:
+                shift_add(merged @ synthesis, ones, shifts, 0 * ones, BINS * ones, out)
             return binned
         for start in range(0, cells.size, CHUNK):
             part = slice(start, start + CHUNK)
             low, high = map(plain, self.bins.position(bounds[:, part]))
-            shift_add(self.by_bin(cells[part]), weight[part], shift[part], low, high, binned)
+            coefficients = self._coefficients[self.node[cells[part]]]
+            for synthesis, out in series:
+                shift_add(coefficients @ synthesis, weight[part], shift[part], low, high, out)
         return binned
 
-    def sample(self, ratios: Array, fraction: Array, bounds: Array) -> Sample:
-        """Return values and weights that are distributed as the level ``p * ratios``."""
+    def sample(self, ratios: Array, fraction: Array, bounds: Array, of_total: bool) -> Sample:
+        """Return values and weights that are distributed as the level ``p * ratios``.
+
+        For shares `of_total`, its top must be right too.
+        """
         _ = self._coefficients  # which also give the heads
         bins = self.bins
         ratios = np.where(np.abs(ratios) < 1e-20, 0.0, ratios)  # what stands in for no consumption
@@ -258,17 +271,46 @@ class IncomeSpread:
             logs = logs.clip(np.average(logs, weights=heads[side]) - 30)
             shift = (logs - logs.min()) / bins.width
             binned = self._shifted(side, fraction[side], shift, bounds[:, side])
-            # The series rings slightly about zero in the tails; a rising total removes that.
-            total = np.maximum.accumulate(np.cumsum(np.append(0, binned)).clip(0, binned.sum()))
-            edges = np.arange(0, binned.size + 0.01, 1 / 8)
-            mass = np.diff(np.interp(edges, np.arange(total.size), total))
-            levels = np.exp(logs.min() + bins.low + bins.width * (edges[:-1] + 1 / 16))
+            total = None
             with suppress(InfeasibleError):  # quantiles exist even if the total does not
-                income = fraction * self.between(bounds, 1)
-                _match_total(levels, mass, income @ (sign * ratios).clip(0))
+                total = fraction * self.between(bounds, 1) @ (sign * ratios).clip(0)
+            scale = logs.min() + bins.low, bins.width, total
+            levels, mass = (
+                _without_ringing(binned, *scale) if of_total else _spread_out(binned[0], *scale)
+            )
             values.append(sign * levels)
             weights.append(mass)
         return Sample(np.concatenate(values), np.concatenate(weights))
+
+
+def _spread_out(binned: Array, low: float, width: float, total: float | None) -> Sample:
+    """Return the levels and masses of bins of their log, which start at `low`."""
+    # The series rings slightly about zero in the tails; a rising sum removes that.
+    below = np.maximum.accumulate(np.cumsum(np.append(0, binned)).clip(0, binned.sum()))
+    edges = np.arange(0, binned.size + 0.01, 1 / 8)
+    mass = np.diff(np.interp(edges, np.arange(below.size), below))
+    levels = np.exp(low + width * (edges[:-1] + 1 / 16))
+    if total is not None:
+        _match_total(levels, mass, total)
+    return Sample(levels, mass)
+
+
+def _held_by_richest(sample: Sample) -> float:
+    """Return what the top 1% of a rising sample hold."""
+    above = np.cumsum(sample.weights[::-1])
+    return float(np.diff(above.clip(max=0.01 * above[-1]), prepend=0) @ sample.values[::-1])
+
+
+def _without_ringing(binned: Array, low: float, width: float, total: float | None) -> Sample:
+    """Return the sample of the whole series, or of the tapered one as far as their tops differ.
+
+    Newborns' p is an atom. The whole series shows it best, but may ring far up a fat tail.
+    """
+    whole, tapered = (_spread_out(series, low, width, total) for series in binned)
+    if total is None or not (top := _held_by_richest(tapered)) > 0:
+        return whole
+    share = np.clip(abs(_held_by_richest(whole) / top - 1) / RINGING - 2, 0, 1)
+    return _spread_out([1 - share, share] @ binned, low, width, total) if share else whole
 
 
 def _match_total(levels: Array, mass: Array, total: float) -> None:

@@ -32,6 +32,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.kernels.interpolate import Segments
 
 UNRESOLVED = 1e-6  # a gain that the error of two steady states, solved apart, could cause
+SHIFTED = 2e-3  # and with a second state, the share of the mean gain that its grids could
 BOUNDLESS = 1e6  # and one that stands for infinity, as when a gift keeps somebody from starving
 # Value under other preferences, or in other units, is not comparable.
 TASTES = ("discount", "risk_aversion", "elasticity_of_substitution", "bequest_weight")
@@ -108,6 +109,8 @@ def _unresolved(path: TypePath, gains: Array) -> float:
     A life cycle's policies are not iterated on. Only prices then carry that error, which matters
     if nothing else moves.
     """
+    if path.after.period.stock is not None:  # whose coarser curves shift with mean income
+        return max(UNRESOLVED, SHIFTED * float(np.abs(gains).mean()))
     if path.after.record is path.before.record:
         return 0.0
     if path.before.lifetime is not None and (np.abs(gains) > UNRESOLVED).any():

@@ -204,7 +204,8 @@ class Distribution(Result[Group]):
         people = self._record
         types = dict.fromkeys(part.name for part in people.parts if part.name)
         facts = {"share": _if_sure(lambda: people.share), "types": listed(types) or None}
-        for name in AMOUNTS:
+        stocks = [name for name in people.columns if f"next_{name}" in people.columns]
+        for name in (*AMOUNTS, *stocks):
             if name in people.columns:
                 facts[f"mean {name}"] = _if_sure(partial(people.mean, name))
         facts["columns"] = ", ".join(people.columns)

@@ -98,8 +98,8 @@ def _on_the_grid(terms: StockTerms, given: Array, permanent_income: Array) -> Ar
         own = unit[outside].flat[0]
         raise ParameterError(
             f"{terms.state.name} is {given[outside].flat[0]:.6g}, but its grid runs from "
-            f"{low * own:.6g} to {high * own:.6g}. Ask within that, or give it a "
-            "grid=hm.AssetGrid(top=...)."
+            f"{low * own:.6g} to {high * own:.6g}. No household gets beyond that. Ask "
+            "within it, or raise the end with grid=hm.AssetGrid(top=...)."
         )
     return stock
 

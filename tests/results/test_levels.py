@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import hetmacro as hm
 from hetmacro.engine.motion import LawOfMotion
@@ -243,3 +244,32 @@ def test_permanent_aggregate_shocks_have_the_closed_form_of_brock_and_mirman():
     firm, agent = hm.CobbDouglas(depreciation=1), hm.MarkovConsumer(discount=0.95)
     history = hm.KrusellSmithMarket(agent, firm, productivity=GROWTH).solve(periods=550).history
     assert_allclose(history.A, 0.36 * 0.95 * history.Y, rtol=3e-5)
+
+
+@pytest.mark.parametrize(("survival", "growth"), [(0.97, 1.01), (0.98, 1.0)])
+def test_a_fat_tail_of_income_is_that_of_a_mixture_of_lognormal_cohorts(survival, growth):
+    ages = np.arange(2500)
+    heads = (1 - survival) * survival**ages
+    income = heads * growth**ages
+    sd = 0.1 * np.sqrt(ages + 1)
+    mean = ages * np.log(growth) - sd**2 / 2
+    logs = np.linspace(-8, 20, 1401)
+    above = norm.sf((logs[:, None] - mean) / sd) @ heads
+    gini = (above * (1 - above) * np.exp(logs)).sum() * 0.02 / income.sum()
+    cut = np.interp(-0.01, -above, logs)
+    top = income @ norm.sf((cut - mean) / sd - sd) / income.sum()
+    agent = hm.IndShockConsumer(
+        discount=0.95, survival=survival, growth=growth, permanent_sd=0.1, transitory_sd=0.1
+    )
+    people = agent.solve(r=0.01).distribution()
+    assert people.gini("income") == pytest.approx(gini, abs=0.003)
+    assert people.top_share("income", top=0.01) == pytest.approx(top, rel=0.02)
+
+
+def test_the_young_have_the_top_share_of_a_lognormal():
+    agent = hm.LifeCycleConsumer(
+        ages=12, discount=0.95, growth=1.02, permanent_sd=0.1, transitory_sd=0.1
+    )
+    young = agent.solve(r=0.01).distribution(age=2)
+    right = norm.sf(norm.isf(0.01) - 0.1 * np.sqrt(3))
+    assert young.top_share("income", top=0.01) == pytest.approx(right, rel=0.02)

@@ -52,6 +52,11 @@ MAKING = {
     "convex_shift is 0": lambda: hm.Illiquid(convex_cost=1),
     "initial reaches 5": lambda: hm.Stock(initial=5, grid=hm.AssetGrid(top=2)),
     "taste_scale.*no fixed cost": lambda: saver(FREE.replace(taste_scale=0.1)),
+    "Mine.equity has no annotation": lambda: type("Mine", (hm.MarkovConsumer,), {"equity": FREE})(
+        **SHORT
+    ),
+    "equity is 2.0.*initial": lambda: saver(2.0),
+    "held before deposit": lambda: saver(adjustment_cost=lambda self, held, deposit, *_: 0),
     "equity and other": lambda: saver(other=hm.Stock()),
     "no hook law_of_motion": lambda: subclass(hm.MarkovConsumer, habit=hm.Stock())(**SHORT),
     "Did you mean.*illiquid_return": lambda: saver(liquid_return=lambda self, state, prices: 1),

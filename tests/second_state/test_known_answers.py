@@ -20,6 +20,7 @@ from tests.second_state.models import (
     Habitual,
     Investor,
     Saver,
+    Worker,
     prices_for,
     small,
     solved,
@@ -175,3 +176,30 @@ def test_interpolation_is_exact_on_planes_and_checks_shapes():
     for wrong in ((plane[:, :2], which, x, y), (plane, which + 1, x, y), (plane, which, x[:1], y)):
         with pytest.raises(ValueError, match=r"shapes|fit|wanted"):
             bilinear(axes, *wrong)
+
+
+@pytest.mark.slow
+def test_endless_permanent_income_is_as_unequal_on_its_grid_as_without_one():
+    class Endless(hm.IndShockConsumer):
+        permanent_income: hm.Stock = hm.Stock()
+
+    given = {"discount": 0.96, "risk_aversion": 2, "survival": 0.97, "growth": 1.01}
+    given |= {"permanent_sd": 0.1, "transitory_sd": 0.1}
+    right, found = (
+        cls(**given).solve(r=0.02).distribution() for cls in (hm.IndShockConsumer, Endless)
+    )
+    for column in ("income", "consumption"):
+        assert found.gini(column) == pytest.approx(right.gini(column), abs=0.003)
+
+
+@pytest.mark.slow
+def test_retirees_gain_nothing_from_a_tax_cut_for_workers():
+    class Taxpayer(Worker):
+        tax: float = 0.2
+
+        def income(self, state, prices):
+            return super().income(state, prices) - self.tax * self.labor(state)
+
+    agent = small(Taxpayer(**BRIEF | {"ages": 8, "retirement_age": 4}), "record")
+    path = agent.solve(r=0.03).transition(to=agent.replace(tax=0.1).solve(r=0.03), horizon=9)
+    assert path.welfare().share_gaining == pytest.approx(0.5)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import hetmacro as hm
 from tests.second_state.models import AGENTS, prices_for, small, solved
 
-QUICK = ("convex", "record")
+QUICK = ("convex", "experience")
 EVERY = pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in AGENTS]
 )

@@ -60,9 +60,18 @@ def test_a_result_can_be_pickled_whatever_it_has_been_asked(name, again):
         assert_allclose(numbers(name, copied), expected, 1e-12, 1e-14)
 
 
+# Ginis of levels that version 0.1.0 overstated, where the series of log permanent income rang.
+CORRECTED = {"cohort": {1: 0.376325802}, "own_welfare": {12: 0.649489074}}
+
+
+def as_saved(name):
+    saved = json.loads((SAVED / f"{name}.json").read_text())
+    return [CORRECTED.get(name, {}).get(place, number) for place, number in enumerate(saved)]
+
+
 @pytest.mark.parametrize("name", MAKERS)
 def test_files_of_version_1_still_open(name):
-    expected = json.loads((SAVED / f"{name}.json").read_text())
+    expected = as_saved(name)
     loaded = hm.load(SAVED / f"{name}.nc", classes=CLASSES.get(name, ()))
     assert_allclose(numbers(name, loaded), expected, 1e-6, 1e-9)
 
@@ -73,14 +82,14 @@ def test_they_open_whatever_the_default_grids_and_nodes_have_become(name, monkey
         for constant, count in vars(module).items():
             if constant.endswith(("_POINTS", "_NODES")):
                 monkeypatch.setattr(module, constant, count + 1)
-    expected = json.loads((SAVED / f"{name}.json").read_text())
+    expected = as_saved(name)
     loaded = hm.load(SAVED / f"{name}.nc", classes=CLASSES.get(name, ()))
     assert_allclose(numbers(name, loaded), expected, 1e-6, 1e-9)
 
 
 @pytest.mark.parametrize("name", CLASSES)
 def test_files_of_version_1_still_open_without_their_classes(name):
-    expected = json.loads((SAVED / f"{name}.json").read_text())
+    expected = as_saved(name)
     loaded = hm.load(SAVED / f"{name}.nc")
     assert_allclose(numbers(name, loaded), expected, 1e-4, 1e-9)  # hooks are replayed from tables
 

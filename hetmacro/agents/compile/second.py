@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from inspect import signature
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from hetmacro.engine.stock import INCOME, Nodes, SecondState, StockTerms
 from hetmacro.errors import ParameterError
 from hetmacro.grids import refined_grid
 from hetmacro.namespace import Prices, State, names_read
+from hetmacro.parameters import fields_of
 from hetmacro.shocks.discrete import Support, support
 
 COST = "adjustment_cost"
@@ -50,13 +52,38 @@ def hooks_of(second: SecondState | None) -> tuple[str, ...]:
     return ILLIQUID_HOOKS if second.is_traded else (LAW,)
 
 
+def _require_declared(agent: Household) -> None:
+    """Refuse a second state that has no annotation, or that a number has replaced."""
+    for cls in type(agent).__mro__:
+        for name, value in vars(cls).items():
+            if not isinstance(value, Illiquid | Stock):
+                continue
+            kind = type(value).__name__
+            if name not in fields_of(type(agent)):  # type: ignore[arg-type]
+                raise ParameterError(
+                    f"{cls.__name__}.{name} has no annotation, so it would have no effect. Write "
+                    f"'{name}: hm.{kind} = ...' in the class."
+                )
+            if not isinstance(given := getattr(agent, name), Illiquid | Stock | None):
+                raise ParameterError(
+                    f"{name} is {checks.show(given)}, but must be an hm.{kind}, or None to go "
+                    f"without. For what newborns hold, write hm.{kind}(initial=...)."
+                )
+
+
 def require_second_fits(agent: Household, second: SecondState | None, own: list[str]) -> None:
     """Refuse misspelt or missing hooks, and features that a second state cannot go with."""
+    _require_declared(agent)
     if second is None:
         return
     name = type(agent).__name__
     for cls in type(agent).__mro__:
         checks.hook_names(cls, hooks_of(second))
+    if COST in own and list(signature(getattr(agent, COST)).parameters)[:2] == ["held", "deposit"]:
+        raise ParameterError(
+            f"{name}.{COST} takes held before deposit, but is given them the other way round. "
+            f"Define {COST}(self, deposit, held, state, prices)."
+        )
     if second.kind == "stock" and not callable(getattr(agent, LAW, None)):
         raise ParameterError(
             f"{second.name} holds a Stock, but {name} has no hook {LAW}. Define "
@@ -238,7 +265,9 @@ class StockRules:
     def cost(self, budget: Budget, deposit: Array, held: Numbers) -> Array:
         """Return what it costs them to adjust."""
         cost = self._table(COST, budget, deposit, held)
-        return self._not_negative(COST, cost, "Use np.abs(deposit), and pay any subsidy as income")
+        return self._not_negative(
+            COST, cost, "Use np.abs(deposit), and write any subsidy as a higher illiquid_return"
+        )
 
     def states_of_cost(self, budget: Budget) -> frozenset[str]:
         """Return the states on which that depends, but for those that tell only the unit."""

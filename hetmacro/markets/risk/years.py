@@ -328,7 +328,7 @@ def _in_levels(bins: IncomeBins, year: Binned, by_power: Array, income: Array) -
     chances = year.masses[row, bucket] / year.masses.sum(axis=1)[row]
     spread = IncomeSpread(masses.__getitem__, lambda: bins, row, chances)
     everybody = np.repeat([[-np.inf], [np.inf]], row.size, axis=1)
-    return spread.sample(year.values[row, bucket], np.ones(row.size), everybody)
+    return spread.sample(year.values[row, bucket], np.ones(row.size), everybody, of_total=True)
 
 
 def _joined(parts: Sequence[Sample]) -> Sample:
