@@ -12,6 +12,7 @@ import numpy as np
 
 import hetmacro as hm
 from hetmacro.cli import load
+from hetmacro.markets.steady import record
 from hetmacro.replications import life_cycle_mpc, wealth_and_mpc
 from hetmacro.replications.report import Report
 
@@ -51,6 +52,7 @@ def transition(**options):
     steady = quarterly(**options).solve()
 
     def run():
+        record._JACOBIANS.clear()  # which an equilibrium keeps, but the peer finds in every run
         path = steady.transition({"firm.productivity": 1 + 0.01 * 0.8 ** np.arange(300)})
         return {"dK": {t: path.A[t] - steady.A for t in (0, 5, 10, 20, 50)}}
 

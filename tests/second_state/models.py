@@ -189,6 +189,7 @@ AGENTS = {
     "endless income": (Supported(**MORTAL), "permanent_income"),
 }
 AGENTS = {name: (small(agent, second), second) for name, (agent, second) in AGENTS.items()}
+AGENTS["endless income"] = small(*AGENTS["endless income"], nodes=70), "permanent_income"
 
 
 def prices_for(name):

@@ -81,9 +81,12 @@ def test_estates_hold_both_assets(name):
     )  # coarse grids lose a trace at their tops
 
 
-def test_only_liquid_assets_clear_a_bond_market():
+@pytest.mark.parametrize(
+    "issuer", [{"government": GOVERNMENT}, {"supply": 0.1}], ids=["debt", "supply"]
+)
+def test_only_liquid_assets_clear_a_bond_market(issuer):
     agent = AGENTS["convex"][0]
-    market = hm.BondMarket(agent, government=GOVERNMENT, prices={"r_illiquid": 0.06})
+    market = hm.BondMarket(agent, **issuer, prices={"r_illiquid": 0.06})
     steady = market.solve()
     assert pytest.approx(0.1) == steady.A
     assert steady.distribution.mean("equity") > 0.5

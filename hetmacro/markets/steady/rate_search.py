@@ -340,8 +340,8 @@ class RateSearch:
         values = self.equations.own_conditions(self._prices(self.r), (), self.trial.mean).values
         values |= {name: self.trial.mean(name) for name in TOTALS}
         reported = {name: float(values[name]) for name in (*AGGREGATES, *self.balancing)}
-        if hold_capital(self.market.agents):
-            reported[R_ILLIQUID] = reported["r"]
+        if R_ILLIQUID in values:
+            reported[R_ILLIQUID] = float(values[R_ILLIQUID])
         if reported.get(PensionBudget.unknown) == 0:
             del reported[PensionBudget.unknown]
         return self.trial.record(reported)
