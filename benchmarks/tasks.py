@@ -1,5 +1,7 @@
 """Our side of each task in docs/speed.md, through the public interface.
 
+Only `transition` reaches past it, to drop the Jacobians that an earlier run has left.
+
 A task does its untimed set-up and returns the function to time. Its answer has the same keys as
 the peer's, or some of them.
 """

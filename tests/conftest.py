@@ -4,7 +4,19 @@ import os
 os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import settings
+
+import hetmacro as hm
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def again(tmp_path):
+    def save_and_load(result, **options):
+        hm.save(result, tmp_path / "result.nc")
+        return hm.load(tmp_path / "result.nc", **options)
+
+    return save_and_load

@@ -184,3 +184,12 @@ class Annotated(hm.MarkovConsumer):
 def policy_of(solution):
     """Return the engine's policy behind a solution."""
     return record_of(solution).types[0].policy
+
+
+def cheque_and_surprise(solution):
+    """Return the shares of a payment that are spent by date: by `cheque`, and on a path."""
+    people = solution.distribution()
+    spent = people.cheque(0.3, periods=3, proportional=True)
+    path = solution.transition({"lump_sum": [0.3]}, horizon=3)
+    paid = 0.3 * (people.mean("permanent_income") if "permanent_income" in people.columns else 1)
+    return spent, (path.consumption - people.mean("consumption")) / paid

@@ -1,13 +1,12 @@
 """Errors in the Euler equation, with tomorrow's policy taken off any grid."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import Today
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period
+from hetmacro.engine.planning.planner import with_estate
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.reach import mean_factors
 from hetmacro.engine.recursion import with_savings
@@ -110,12 +109,9 @@ def _worth(people: StockOutcomes) -> Array:
     """Return the marginal value of cash, which a habit sets apart from marginal utility."""
     c = np.maximum(people.consumption, people.period.preferences.floor)
     marginal = people.preferences.marginal(c)
-    terms = people.terms
-    return (
-        marginal * people.read("worth").clip(1e-9)
-        if terms.steers and not terms.state.is_traded
-        else marginal
-    )
+    if not people.terms.is_habit:
+        return marginal
+    return marginal * people.read("worth").clip(1e-9)
 
 
 def _later_slope(today: StockOutcomes, later: SavingPolicy) -> Array:
@@ -143,10 +139,7 @@ def _later_slope(today: StockOutcomes, later: SavingPolicy) -> Array:
 
 def stock_euler_errors(today: StockOutcomes, later: SavingPolicy | None) -> Array:
     """Return the same with a second state, for the Euler equation of the liquid asset."""
-    preferences = today.preferences
-    if preferences.bequest is not None:
-        shift = preferences.bequest.shift + today.terms.in_estate[0] * today.next_stock
-        preferences = replace(preferences, bequest=preferences.bequest._replace(shift=shift))
+    preferences = with_estate(today.terms, today.preferences, today.next_stock)
     with np.errstate(all="ignore"):
         slope = preferences.marginal_holding(today.assets)
         if later is not None:

@@ -21,7 +21,7 @@ from hetmacro.engine.stock import Nodes, StockTerms
 ENDLESS_CELLS = 20_000  # rows × draws × nodes of assets, where few points are affordable
 LIFE_CELLS = 1_000_000  # and times the ages
 MOST_CELLS = 10_000  # on both grids together
-ROOT_CELLS = 8_000
+HABIT_CELLS = 8_000  # or with a habit, where each cell takes a root
 INCOME_GAP = 1.2  # between nodes of permanent income, in standard deviations of its shock
 # The stock's points per point of assets. Errors in an illiquid asset are of first order.
 RATIOS = {"illiquid": 2.2, "income": 1.2, "stock": 0.5}
@@ -73,9 +73,7 @@ def sizes_for(plain: Period, coarse: bool) -> Sizes:
     lines = float(np.prod(plain.shape)) ** (1 if plain.shape[2] == 1 else 0.9)
     cells = (ENDLESS_CELLS if plain.traits.lifetime is None else LIFE_CELLS) / lines
     ratio = RATIOS[state.kind]
-    if state.kind == "stock" and _terms(plain).steers:  # each cell then takes a root
-        cells = min(cells, ROOT_CELLS)
-    cells = min(cells, MOST_CELLS)
+    cells = min(cells, HABIT_CELLS if _terms(plain).is_habit else MOST_CELLS)
     assets = int(np.clip(np.sqrt(cells / ratio), FEWEST, MOST / 2))
     stock = int(np.clip(np.sqrt(cells * ratio), FEWEST * max(ratio, 0.9), MOST))
     if _is_random_walk(plain):

@@ -24,7 +24,7 @@ FREQUENCIES = 33
 BINS = 256
 CHUNK = 8192  # cells whose bins are held in memory at a time
 FEW_CELLS = 50_000  # for which a sum over the bins is quick
-RINGING = 0.01  # twice this error in a top share is borne, and three times it is not
+RINGING = 0.02, 0.03  # errors in a top share at which tapering starts, and is complete
 TAIL = 10.0  # the bins reach to where a tail has fallen by e to this power
 
 Powers = tuple[complex, ...]
@@ -226,15 +226,20 @@ class IncomeSpread:
         logs = (mean + np.sqrt(3) * sd * np.array([[-1], [0], [1]])).clip(*bounds)
         return Sample(np.exp(logs.clip(-50, 50)), heads * np.array([[1], [4], [1]]) / 6)
 
-    def _shifted(self, cells: Array, weight: Array, shift: Array, bounds: Array) -> Array:
+    def _shifted(
+        self, cells: Array, weight: Array, shift: Array, bounds: Array, of_total: bool
+    ) -> Array:
         """Return the sum of these cells' masses by bin, each moved up by `shift` bins.
 
-        The first row is from the whole series, and the second with its last terms tapered.
+        The first row is from the whole series. For shares `of_total` there is a second, with its
+        last terms tapered.
         """
-        binned = np.zeros((2, int(shift.max()) + BINS + 3))
-        whole = _synthesis(self.bins, self._frequencies)
-        order = np.arange(self._frequencies).repeat(2)[:, None] / self._frequencies
-        series = list(zip((whole, whole * np.exp(-4 * order**8)), binned, strict=True))
+        syntheses = [_synthesis(self.bins, self._frequencies)]
+        if of_total:
+            order = np.arange(self._frequencies).repeat(2)[:, None] / self._frequencies
+            syntheses.append(syntheses[0] * np.exp(-4 * order**8))
+        binned = np.zeros((len(syntheses), int(shift.max()) + BINS + 3))
+        series = list(zip(syntheses, binned, strict=True))
         weight = weight * self.chance[cells]
         if np.isinf(bounds).all():  # then cells with the same shift can be merged first
             merged = np.zeros((int(shift.max()) + 2, self._coefficients.shape[1]))
@@ -270,14 +275,15 @@ class IncomeSpread:
             logs = np.log(sign * ratios[side])
             logs = logs.clip(np.average(logs, weights=heads[side]) - 30)
             shift = (logs - logs.min()) / bins.width
-            binned = self._shifted(side, fraction[side], shift, bounds[:, side])
+            binned = self._shifted(side, fraction[side], shift, bounds[:, side], of_total)
             total = None
             with suppress(InfeasibleError):  # quantiles exist even if the total does not
                 total = fraction * self.between(bounds, 1) @ (sign * ratios).clip(0)
-            scale = logs.min() + bins.low, bins.width, total
-            levels, mass = (
-                _without_ringing(binned, *scale) if of_total else _spread_out(binned[0], *scale)
-            )
+            low = logs.min() + bins.low
+            if of_total:
+                levels, mass = _without_ringing(binned, low, bins.width, total)
+            else:
+                levels, mass = _spread_out(binned[0], low, bins.width, total)
             values.append(sign * levels)
             weights.append(mass)
         return Sample(np.concatenate(values), np.concatenate(weights))
@@ -309,7 +315,7 @@ def _without_ringing(binned: Array, low: float, width: float, total: float | Non
     whole, tapered = (_spread_out(series, low, width, total) for series in binned)
     if total is None or not (top := _held_by_richest(tapered)) > 0:
         return whole
-    share = np.clip(abs(_held_by_richest(whole) / top - 1) / RINGING - 2, 0, 1)
+    share = np.interp(abs(_held_by_richest(whole) / top - 1), RINGING, (0, 1))
     return _spread_out([1 - share, share] @ binned, low, width, total) if share else whole
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.budget import Budget
-from hetmacro.engine.moves import split_between
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.planning.decision import StockSides
 from hetmacro.engine.planning.planner import Deeds
@@ -170,10 +169,7 @@ def landing(people: Outcomes, grids: Array, within: bool = False) -> list[tuple[
     rows: list[tuple[Array, Numbers]] = [(people.row, 1.0)]
     if isinstance(people, StockOutcomes):
         options = people.period.options
-        nodes = people.terms.final
-        place, fuller = split_between(nodes, people.next_stock, people.member % len(nodes))
-        below = options.at_node(people.row, place)
-        rows = [(below, 1 - fuller), (below + options.stride, fuller)]
+        rows = people.terms.rows_reached(options, people.row, people.next_stock, people.member)
     return [
         (own * grids.shape[1] + node + step, share * part)
         for own, share in rows

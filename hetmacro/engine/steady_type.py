@@ -90,10 +90,8 @@ class InitialMass:
         period = self.policy.period
         if self.stock is None or period.stock is None:
             return [(self.row, 1.0)]
-        nodes = period.stock.final
-        node, fuller = split_between(nodes, self.stock, self.member % len(nodes))
-        below = period.options.with_node(self.row, node)
-        return [(below, 1 - fuller), (below + period.options.stride, fuller)]
+        row = period.options.with_node(self.row, 0)
+        return period.stock.rows_reached(period.options, row, self.stock, self.member)
 
 
 def require_same_income(first: Period, second: Period) -> None:
@@ -280,14 +278,12 @@ class SteadyType:
         own = np.flatnonzero(chosen)
         options = self.period.options
         second = self.period.traits.second
-        ending = [] if second is None else [second.next_name]
-        for name in (
-            "assets",
-            "state",
-            *options.names,
-            *ending,
-            *(["age"] if self.lifetime else []),
-        ):
+        needed = ["assets", "state", *options.names]
+        if second is not None:
+            needed.append(second.next_name)
+        if self.lifetime is not None:
+            needed.append("age")
+        for name in needed:
             if name not in start.columns:
                 raise ParameterError(
                     f"start has no column {name!r}, so it cannot start this model."
@@ -315,7 +311,9 @@ class SteadyType:
             stock = start.column(second.next_name)[own] / (1.0 if is_income else p)
         portfolios = self._shares_in(start, own)
         row = options.without_node(row)
-        return InitialMass(self.policy, member, row, assets, mass, False, portfolios, stock)
+        return InitialMass(
+            self.policy, member, row, assets, mass, portfolios=portfolios, stock=stock
+        )
 
     def _shares_in(self, start: Group, own: Array) -> SavingPolicy | Array | None:
         """Return what gives the risky shares of some cells of a distribution."""

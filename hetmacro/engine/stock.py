@@ -14,6 +14,8 @@ import numpy as np
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.batch import rows
 from hetmacro.engine.budget import Budget
+from hetmacro.engine.moves import split_between
+from hetmacro.engine.options import Options
 from hetmacro.grids import AssetGrid
 from hetmacro.shocks.discrete import Support
 
@@ -119,6 +121,11 @@ class StockTerms:
     # (B or 1,): what a unit at the end of a period pays to heirs
     in_estate: Array = field(default_factory=lambda: np.zeros(1))
 
+    @property
+    def is_habit(self) -> bool:
+        """Whether it is a stock whose law reads consumption."""
+        return self.steers and not self.state.is_traded
+
     def select(self, at: slice) -> Self:
         """Return the terms of some members."""
         return replace(
@@ -131,6 +138,14 @@ class StockTerms:
     def carried(self, budget: Budget) -> Numbers:
         """Return the amount that the households of a budget carry in."""
         return self.state.amount(budget.states, self.state.name)
+
+    def rows_reached(
+        self, options: Options, row: Array, stock: Array, member: Array
+    ) -> list[tuple[Array, Numbers]]:
+        """Return the two rows between which each household ends, with its share in each."""
+        node, fuller = split_between(self.final, stock, member % len(self.final))
+        below = options.at_node(row, node)
+        return [(below, 1 - fuller), (below + options.stride, fuller)]
 
     def held(self, budget: Budget) -> Array:
         """Return what their illiquid asset is worth, with its return."""

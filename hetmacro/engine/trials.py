@@ -61,9 +61,8 @@ class Trials:
             return self._answers[distances.argmin()]
         # The weights sum to 1. They keep small the first-order error, and each answer's second.
         errors = np.vstack([gaps.T, np.diag(distances**2 + 1e-3 * distances.min())])
-        weights = np.linalg.lstsq(errors.T @ errors / distances.min() ** 2, np.ones(len(gaps)), 0)[
-            0
-        ]
+        squares = errors.T @ errors / distances.min() ** 2
+        weights, *_ = np.linalg.lstsq(squares, np.ones(len(gaps)), rcond=0)
         weights /= weights.sum()
         table, mass = (np.tensordot(weights, own, 1) for own in zip(*self._answers, strict=True))
         nearest = self._answers[distances.argmin()].table

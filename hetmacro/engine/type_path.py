@@ -137,7 +137,9 @@ class TypePath:
         rate = 0.0 if jobs is None else jobs.unemployment[0]
         problems = _problems(after.problem, inputs, self.horizon, rate)
         alone = after.lifetime is not None
-        longest = 1 if alone else self.horizon if after.period.stock is None else STOCK_DATES
+        longest = self.horizon if after.period.stock is None else STOCK_DATES
+        if alone:
+            longest = 1
         runs = groupby(range(self.horizon), lambda date: (date // longest, id(problems[date])))
         later = after.policy
         stretches = []

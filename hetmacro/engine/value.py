@@ -7,8 +7,8 @@ an *anchor* node, which the Bellman equation at that node gives.
 
 Where saving is not concave, the policy has the level itself. All that the anchor then adds is the
 growth of permanent income under log utility, which no option changes. So it is with a second
-state, once its policy has been valued. With Epstein–Zin preferences
-the policy has all of the level, and the anchor gives only the duration.
+state, once its policy has the level. With Epstein–Zin preferences the policy has all of the level,
+and the anchor gives only the duration.
 """
 
 from collections.abc import Callable

@@ -32,8 +32,8 @@ from hetmacro.errors import ParameterError
 from hetmacro.kernels.interpolate import Segments
 
 UNRESOLVED = 1e-6  # a gain that the error of two steady states, solved apart, could cause
-SHIFTED = 2e-3  # and with a second state, the share of the mean gain that its grids could
 BOUNDLESS = 1e6  # and one that stands for infinity, as when a gift keeps somebody from starving
+GRID_NOISE = 2e-3  # the share of the mean gain that the grids of a second state could cause
 # Value under other preferences, or in other units, is not comparable.
 TASTES = ("discount", "risk_aversion", "elasticity_of_substitution", "bequest_weight")
 YARDSTICKS = (*TASTES, "trend_growth", "initial_income")
@@ -110,7 +110,7 @@ def _unresolved(path: TypePath, gains: Array) -> float:
     if nothing else moves.
     """
     if path.after.period.stock is not None:  # whose coarser curves shift with mean income
-        return max(UNRESOLVED, SHIFTED * float(np.abs(gains).mean()))
+        return max(UNRESOLVED, GRID_NOISE * float(np.abs(gains).mean()))
     if path.after.record is path.before.record:
         return 0.0
     if path.before.lifetime is not None and (np.abs(gains) > UNRESOLVED).any():

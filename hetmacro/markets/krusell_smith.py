@@ -63,9 +63,9 @@ class KrusellSmithMarket(Market):
         checks.instance("rule", self.rule, Rule)
         checks.number("periods_per_year", self.periods_per_year, above=0)
         types = [problem.traits for problem in problems_of(self.agents)]
-        for second in (traits.second for traits in types if traits.second is not None):
+        if names := [traits.second.name for traits in types if traits.second is not None]:
             raise ParameterError(
-                f"{second.name} is a second state, which cannot yet go with aggregate risk. Use an "
+                f"{names[0]} is a second state, which cannot yet go with aggregate risk. Use an "
                 "AiyagariMarket's impulse_response or moments."
             )
         if any(traits.borrowing_limit is None for traits in types):

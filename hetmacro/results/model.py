@@ -66,6 +66,13 @@ def _price_paths(
     return prices
 
 
+def _columns_of(people: SteadyPopulation) -> tuple[str, ...]:
+    """Return the columns of a path, which include any second state that all types have."""
+    seconds = [own.problem.traits.second for own in people.types]
+    names = {second.next_name for second in seconds if second is not None}
+    return (*COLUMNS, *names) if len(names) == 1 and all(seconds) else COLUMNS
+
+
 def _start(start: Distribution | float | None) -> Group | float | None:
     if isinstance(start, Distribution):
         return record_of(start)
@@ -268,8 +275,8 @@ class SolvedModel(Result[SolvedTypes]):
         Returns
         -------
         Transition
-            A DataFrame of mean assets, consumption, income and labor by date, and of the amount
-            with which households end of any second state.
+            A DataFrame of mean assets, consumption, income and labor by date, and of next_NAME
+            if there is a second state.
         """
         from hetmacro.results.transition import mean_transition
 
@@ -283,9 +290,7 @@ class SolvedModel(Result[SolvedTypes]):
         after.require_room(horizon)
         prices = _price_paths(after, inputs, horizon)
         path = PopulationPath(before, after, prices, inputs, _start(start), births)
-        seconds = (own.problem.traits.second for own in after.types)
-        shared, *others = {second and second.next_name for second in seconds}
-        return mean_transition(path, COLUMNS if others or not shared else (*COLUMNS, shared))
+        return mean_transition(path, _columns_of(after))
 
     def __recipe__(self) -> Recipe | None:
         first = self._record.types[0]

@@ -198,8 +198,8 @@ class Solution(SolvedModel):
         ----------
         cash : float or array_like, optional
             By default, the points halfway between the policy's nodes, where errors are largest,
-            with one row per state. With a second state that is left out, some amounts of it
-            come between.
+            with one row per state. With a second state that is not given, there is a further axis
+            for some amounts of it.
         **where
             As for the other queries. A life cycle with no `age` gives a first axis of ages.
 

@@ -49,7 +49,7 @@ def _states(period: Period, hook: str) -> dict[str, Array]:
     if period.traits.lifetime is not None and not risks.random_growth:
         certain = period.traits.newborns.income.values[0] * np.cumprod(risks.growth[:, 0])
         levels.append(certain[:, None, None, None])
-    stocks = () if second is None else states.keys() & second.columns[:2]
+    stocks = () if second is None else states.keys() & {second.name, second.next_name}
     per_unit = {name: states[name] / states["permanent_income"] for name in stocks}
     per_unit["permanent_income"] = 1.0
     blocks = (states | {name: p * x for name, x in per_unit.items()} for p in levels)

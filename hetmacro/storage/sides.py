@@ -35,6 +35,7 @@ def read_sides(group: Group, period: Period, nodes: int) -> Sides:
 def read_stock_sides(group: Group, period: Period, nodes: int) -> StockSides:
     """Return the same with a second state."""
     sides = read_sides(group, period, nodes)
-    further = {name: group.numbers(name, sides.cell.size) for name in StockSides._fields[5:]}
+    names = (name for name in StockSides._fields if name not in Sides._fields)
+    further = {name: group.numbers(name, sides.cell.size) for name in names}
     further["adjusted"] = further["adjusted"] > 0
     return StockSides(*sides, **further)

@@ -90,10 +90,14 @@ def is_foreign(value: object) -> bool:
     return type(value) not in NAMES
 
 
+def _base_of(value: Parameters) -> type:
+    """Return the nearest of hetmacro's own classes."""
+    return next(cls for cls in type(value).__mro__ if cls in NAMES)
+
+
 def has_methods(value: Parameters) -> bool:
     """Say whether the class of some parameters adds any code to hetmacro's."""
-    base = next(cls for cls in type(value).__mro__ if cls in NAMES)
-    return bool(Subclass.of(type(value), base).methods)
+    return bool(Subclass.of(type(value), _base_of(value)).methods)
 
 
 def encode(value: object) -> Json:
@@ -122,7 +126,7 @@ def encode(value: object) -> Json:
 
 
 def _encode_parameters(value: Parameters) -> Json:
-    base = next(cls for cls in type(value).__mro__ if cls in NAMES)
+    base = _base_of(value)
     node: Json = {"class": NAMES[base]}
     node["parameters"] = {name: encode(item) for name, item in stored_values(value).items()}
     if type(value) is not base:

@@ -16,7 +16,7 @@ from tests.choices.models import (
     Worker,
     solved,
 )
-from tests.models import Capital, goods_gap
+from tests.models import Capital, cheque_and_surprise, goods_gap
 
 QUICK = ("searcher", "floor")
 EVERY = pytest.mark.parametrize(
@@ -85,13 +85,8 @@ def test_jacobians_agree_with_direct_differences(name):
 
 @EVERY
 def test_a_cheque_is_spent_as_a_surprise_payment_is(name):
-    solution = solved(name)
-    people = solution.distribution()
-    spent = people.cheque(0.3, periods=3, proportional=True)
-    path = solution.transition({"lump_sum": [0.3]}, horizon=3)
-    paid = 0.3 * (people.mean("permanent_income") if "permanent_income" in people.columns else 1)
-    assert_allclose(spent, (path.consumption - people.mean("consumption")) / paid, atol=1e-5)
-    assert 0 < people.cheque(0.3)[0] < 1
+    assert_allclose(*cheque_and_surprise(solved(name)), atol=1e-5)
+    assert 0 < solved(name).distribution().cheque(0.3)[0] < 1
 
 
 def test_the_cheques_of_groups_by_option_add_up():

@@ -11,15 +11,6 @@ from tests.choices.models import AGENTS, RETIREE, SMALL, Retiree, Worker, solved
 from tests.choices.test_methods import EVERY, Flat
 
 
-@pytest.fixture
-def again(tmp_path):
-    def save_and_load(result, **options):
-        hm.save(result, tmp_path / "result.nc")
-        return hm.load(tmp_path / "result.nc", **options)
-
-    return save_and_load
-
-
 @EVERY
 def test_distributions_load_without_the_class(name, again):
     people = solved(name).distribution()

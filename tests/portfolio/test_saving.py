@@ -4,11 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetmacro as hm
-from tests.choices.test_saving import again  # noqa: F401
 from tests.portfolio.models import Taxed, solved
 from tests.portfolio.test_methods import EVERY, each
-
-# ruff: noqa: F811
 
 
 @EVERY

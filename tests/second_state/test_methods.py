@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetmacro as hm
+from tests.models import cheque_and_surprise
 from tests.second_state.models import AGENTS, prices_for, small, solved
 
 QUICK = ("convex", "experience")
@@ -108,12 +109,9 @@ def test_a_path_leads_to_the_new_steady_state(name):
 
 @EVERY
 def test_a_cheque_is_spent_as_a_surprise_payment_is(name):
-    solution = solved(name)
-    people = solution.distribution()
-    spent = people.cheque(0.3, periods=3, proportional=True)
-    path = solution.transition({"lump_sum": [0.3]}, horizon=3)
-    paid = 0.3 * (people.mean("permanent_income") if "permanent_income" in people.columns else 1)
-    assert_allclose(spent, (path.consumption - people.mean("consumption")) / paid, atol=1e-4)
+    # A path puts permanent income on its nodes, while a cheque follows its exact growth.
+    allowed = 1e-4 if AGENTS[name][1] == "permanent_income" else 1e-5
+    assert_allclose(*cheque_and_surprise(solved(name)), atol=allowed)
 
 
 @EVERY

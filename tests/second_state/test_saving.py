@@ -12,15 +12,6 @@ from tests.second_state.test_methods import EVERY, columns_of, somewhere
 CASH = np.linspace(0.8, 4, 9)
 
 
-@pytest.fixture
-def again(tmp_path):
-    def save_and_load(result, **options):
-        hm.save(result, tmp_path / "result.nc")
-        return hm.load(tmp_path / "result.nc", **options)
-
-    return save_and_load
-
-
 @EVERY
 def test_a_solution_is_whole_with_its_class(name, again):
     solution = solved(name)

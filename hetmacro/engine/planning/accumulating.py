@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,13 @@ from hetmacro.numerics import bracketed_roots, power
 SAMPLE = np.append(1, np.geomspace(0.01, 100, 40))  # of consumption, in mean incomes
 BESIDE = (-4, -3, -2, -1, -0.5, 0.5, 1, 2)  # gaps from log consumption at which no root may lie
 ROOT = 1e-11  # the error in log consumption, which is that of the law's derivative
+
+
+class LawSlopes(NamedTuple):
+    """The derivatives of a law of motion."""
+
+    in_consumption: Array
+    in_stock: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +71,18 @@ class Accumulating(Planner):
         return self.in_stock(lambda budget: self.terms.rules.law(budget, consumption))
 
     @cached_property
-    def _constant_slopes(self) -> tuple[Array, Array] | None:
+    def _constant_slopes(self) -> LawSlopes | None:
         """f_c and f_k, if they do not vary with c. They then add no noise to an iteration."""
         c = plain(self.budget.scale * SAMPLE, (*self._usual.shape[:3], SAMPLE.size))
         slopes = self._in_consumption(c), self._in_carried(c)
         if not all(np.allclose(slope, slope[..., :1], 1e-6, 1e-12) for slope in slopes):
             return None
-        return slopes[0][..., :1], slopes[1][..., :1]
+        return LawSlopes(*(slope[..., :1] for slope in slopes))
 
     def _law_slope(self, consumption: Array) -> Array:
         """Return f_c."""
         constant = self._constant_slopes
-        return self._in_consumption(consumption) if constant is None else constant[0]
+        return self._in_consumption(consumption) if constant is None else constant.in_consumption
 
     def _straightened(self, table: Array) -> Value:
         """Return W as it is nearly linear in k': its slope as consumption, the other as a ratio.
@@ -118,12 +126,12 @@ class Accumulating(Planner):
 
     def _wanted(self, grid: Array, straight: Value, stock: Array, law_slope: Numbers) -> Array:
         """Return the consumption at which ``u_c = W_a − W_k f_c``, if it leads to this stock."""
-        slope, *_, stock_slope = self._ending_with(straight, stock, np.arange(grid.size))
-        assert slope is not None
+        ending = self._ending_with(straight, stock, np.arange(grid.size))
+        assert ending.slope is not None
         holding = self.preferences.marginal_holding(grid)
-        price = slope if holding is None else slope + holding
-        if stock_slope is not None:
-            price = (price - stock_slope * law_slope).clip(0)
+        price = ending.slope if holding is None else ending.slope + holding
+        if ending.stock_slope is not None:
+            price = (price - ending.stock_slope * law_slope).clip(0)
         return self.consumption_at(self.preferences, price)
 
     def _excess(self, grid: Array, straight: Value, log_consumption: Array) -> Array:
@@ -207,7 +215,8 @@ class Accumulating(Planner):
         later = marginal * plan.ratio
         of_cash = marginal + later * self._law_slope(c)
         enjoyed = np.nan_to_num(slope_of(utility, self.carried, self.step_at(self.carried)))
-        lasting = self._in_carried(c) if self._constant_slopes is None else self._constant_slopes[1]
+        constant = self._constant_slopes
+        lasting = self._in_carried(c) if constant is None else constant.in_stock
         stock_slope = enjoyed + of_cash * cash_slope + later * lasting + self.option_slope
         return Value(of_cash[0], stock_slope=stock_slope[0])
 

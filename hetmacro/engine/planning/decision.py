@@ -69,8 +69,7 @@ class Planning(Decision):
     @property
     def needs_level(self) -> bool:  # type: ignore[override]
         """Whether its table has the level of value. A habit is seldom concave everywhere."""
-        is_habit = self.terms.steers and not self.terms.state.is_traded
-        return self.nonconcave or is_habit or self.valued
+        return self.nonconcave or self.terms.is_habit or self.valued
 
     @property
     def quantities(self) -> int:  # type: ignore[override]
@@ -226,7 +225,7 @@ class Planning(Decision):
     def has_several_roots(self, grids: Array, table: Array) -> bool:
         """Say whether some member's Euler equation leaves consumption in doubt, given savings."""
         with np.errstate(all="ignore"):
-            return self.terms.steers and any(
+            return self.terms.is_habit and any(
                 self.planner(member).has_several_roots(row(grids, member), own)
                 for member, own in enumerate(table)
             )

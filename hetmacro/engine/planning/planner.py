@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -68,6 +68,15 @@ def tastes_at(terms: StockTerms, preferences: Preferences, stock: Numbers) -> Pr
         stock = np.maximum(stock, 1e-9 * preferences.scale)
     name = state.next_name if state.is_traded else state.name
     return preferences.with_states({name: state.level(preferences.states, stock)})
+
+
+def with_estate(terms: StockTerms, preferences: Preferences, stock: Numbers) -> Preferences:
+    """Return the preferences of those who end with this stock, which is part of any estate."""
+    bequest = preferences.bequest
+    if bequest is None:
+        return preferences
+    shift = bequest.shift + terms.in_estate[0] * stock
+    return replace(preferences, bequest=bequest._replace(shift=shift))
 
 
 @dataclass(frozen=True, eq=False)

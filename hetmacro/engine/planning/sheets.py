@@ -15,8 +15,9 @@ from hetmacro.grids import sheet_offsets
 CELLS = 1_000_000  # in all members' sheets, within these bounds on the points of cash
 POINTS = 300, 2000
 
-Sheet = Mapping[str, Array]  # tables (line, N, cash) by name. Besides those of `Deeds`, there
-# may be the "level" of value, and with a habit, the "worth" of cash over marginal utility
+# Tables (line, N, cash) by name. Besides those of `Deeds` there may be the "level" of value, and
+# with a habit the "worth" of cash, which is its marginal value over marginal utility.
+Sheet = Mapping[str, Array]
 
 
 class Sheets(NamedTuple):
@@ -92,7 +93,7 @@ class StockChoices(Choices):
                     tables["stock"] = branch.plan.stock
                 if decision.needs_level:
                     tables["level"] = branch.plan.level
-                if decision.terms.steers and not decision.terms.state.is_traded:
+                if decision.terms.is_habit:
                     marginal = planner.slopes(branch, 0.0).slope
                     assert marginal is not None
                     of_goods = planner.marginal(planner.preferences, branch.plan.consumption[None])

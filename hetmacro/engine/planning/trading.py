@@ -1,6 +1,6 @@
 """The plans of a household with an illiquid asset."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from hetmacro.engine.planning.planner import (
     empty_plan,
     slope_of,
     tastes_at,
+    with_estate,
 )
 from hetmacro.engine.planning.stations import Costs, costs_of
 from hetmacro.engine.preferences import Preferences
@@ -68,18 +69,10 @@ class Trading(Planner):
     def _final(self) -> Array:
         return self._by_row(self.terms.final)
 
-    def _leaving(self, preferences: Preferences, stock: Numbers) -> Preferences:
-        """Return the preferences of those who end with this stock, which is part of any estate."""
-        preferences = tastes_at(self.terms, preferences, stock)
-        bequest = preferences.bequest
-        if bequest is None:
-            return preferences
-        shift = bequest.shift + self.terms.in_estate[0] * stock
-        return replace(preferences, bequest=bequest._replace(shift=shift))
-
     @cached_property
     def _at_nodes(self) -> Preferences:
-        return self._leaving(self.preferences, self._final)
+        tastes = tastes_at(self.terms, self.preferences, self._final)
+        return with_estate(self.terms, tastes, self._final)
 
     def _enjoyed(self, assets: Array, consumption: Array, marginal: Array) -> Numbers:
         """Return u_k: what one more unit of k' adds to utility, and to that of an estate."""
@@ -166,11 +159,9 @@ class Trading(Planner):
         """Return the places (line, 1, n) that sort each line's resources. The last are kept."""
         if not (self._last and np.array_equal(resources, self._last["resources"])):
             options = self.options
-            place: Array = np.arange(resources.size)
-            place = place.reshape(-1, options.nodes, options.stride, resources[0].size).swapaxes(
-                1, 2
-            )
-            place = place.reshape(-1, 1, options.nodes * resources[0].size)
+            cells = resources[0].size
+            by_node = np.arange(resources.size).reshape(-1, options.nodes, options.stride, cells)
+            place = by_node.swapaxes(1, 2).reshape(-1, 1, options.nodes * cells)
             order = np.take_along_axis(place, resources.ravel()[place].argsort(kind="stable"), -1)
             self._last.update(resources=resources, order=order)
         return self._last["order"]

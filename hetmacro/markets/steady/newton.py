@@ -121,12 +121,13 @@ class Newton:
             system = self._system(self.jacobian)
             step = -system.solve(gaps)
             size = np.abs(step / magnitude(self.unknowns, self.units)).max()
-            enough = precision if size <= tolerance else self._enough(size, precision)
-            if known_to > (precision if size <= tolerance else 1000 * enough):
+            is_last = size <= tolerance
+            enough = precision if is_last else self._enough(size, precision)
+            if known_to > enough * (1 if is_last else 1000):  # the gaps are too rough to act on
                 known_to = enough
                 gaps = self._try(self.unknowns, enough)
                 continue
-            if size <= tolerance:
+            if is_last:
                 self._try(self.unknowns, precision)
                 return
             refusal = ""
