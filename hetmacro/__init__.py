@@ -36,7 +36,7 @@ from hetmacro.markets.results.equilibrium import Equilibrium
 from hetmacro.markets.results.risk import CycleEquilibrium
 from hetmacro.markets.results.run import Run
 from hetmacro.markets.results.samples import Samples
-from hetmacro.markets.risk.years import ImposedWealth
+from hetmacro.markets.risk.firms.years import ImposedWealth
 from hetmacro.profiles import ByAge
 from hetmacro.readers.data import read_life_table, read_profile, read_survey
 from hetmacro.results.distribution import Distribution

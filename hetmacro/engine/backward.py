@@ -4,7 +4,7 @@ Both repeat one step. From tomorrow's policy, walk back through tomorrow's stage
 today's savings, and through today's last stages to today's policy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,13 +48,15 @@ class Decided(NamedTuple):
 class Today:
     """A period from its decision on, on the `grid` of its end-of-period assets.
 
-    For households at their `exact` assets, that is their stance.
+    It may take another `stance` than its own, as households at their `exact` assets do.
     """
 
-    def __init__(self, period: Period, grid: Array, exact: Stance | None = None) -> None:
+    def __init__(
+        self, period: Period, grid: Array, stance: Stance | None = None, exact: bool = False
+    ) -> None:
         stages = period.after_decision
-        self.stance = exact or period.stance
-        span = Span(grid, grid, period.preferences, exact is not None, stance=self.stance)
+        self.stance = stance or period.stance
+        span = Span(grid, grid, period.preferences, exact, stance=self.stance)
         self.grid = grid
         self.decision = period.decision
         self._rows = period.shape[1]
@@ -84,6 +86,31 @@ class Today:
         return Decided(self.decision.decide_last(value, at, rows(self.grid, at)), value.share)
 
 
+class Tomorrow(NamedTuple):
+    """A period from its decision back to its start."""
+
+    envelope: Callable[[Array, slice], Value]
+    steps: list[Step]
+
+    @classmethod
+    def of(
+        cls, period: Period, before: Array, grid: Array, above_limit: Array, stance: Stance
+    ) -> "Tomorrow":
+        """Return it as seen by those who have ended on the grid `before`, with this `stance`."""
+        stages = period.before_decision
+        spans = layout(period, before, grid, above_limit, stance=stance)
+        *spans, deciding = spans[: len(stages) + 1]
+        _require_rising_cash(period, deciding.before)
+        steps = steps_back(stages, spans)
+        if (returns := period.decision.returns(deciding)) is not None:
+            steps.insert(0, returns)
+        return cls(period.decision.envelope(deciding), steps)
+
+    def value(self, policy: Array, at: slice) -> Value:
+        """Return the value of assets as the period starts, from some members' policy."""
+        return step_back(self.steps, self.envelope(policy, at), at)
+
+
 class PolicyStep:
     """From the policy of some of `tomorrow`'s members, on its `grid`, to that of today's.
 
@@ -93,16 +120,9 @@ class PolicyStep:
     def __init__(
         self, today: Today, tomorrow: Period, before: Array, grid: Array, above_limit: Array
     ) -> None:
-        stages = tomorrow.before_decision
-        spans = layout(tomorrow, before, grid, above_limit, stance=today.stance)
-        *spans, deciding = spans[: len(stages) + 1]
-        _require_rising_cash(tomorrow, deciding.before)
-        self._envelope = tomorrow.decision.envelope(deciding)
+        self._envelope, steps = Tomorrow.of(tomorrow, before, grid, above_limit, today.stance)
         self._decide = today.decision.decide
         self._today = list(today.steps)
-        steps = steps_back(stages, spans)
-        if (returns := tomorrow.decision.returns(deciding)) is not None:
-            steps.insert(0, returns)
         # A number is the same for any member, so it can be folded into tomorrow's steps.
         if self._today and isinstance(self._today[0], Factor) and self._today[0].is_number:
             steps.append(self._today.pop(0))

@@ -50,7 +50,7 @@ def _natural_limit(period: Period) -> float:
     return -min((means[growing] / interest[growing]).tolist(), default=0.0)
 
 
-def _needed(period: Period, limits: Array) -> Array:
+def assets_needed(period: Period, limits: Array) -> Array:
     """Return the least assets before each member with which it is sure to keep its limit."""
     needed = limits
     for stage in reversed(period.stages):
@@ -69,10 +69,10 @@ def limits_along(period: Period, later: SavingPolicy | None) -> Array:
         least[-1] = 0  # nobody may end life in debt
     if period.preferences.bequest is not None:
         least = np.maximum(least, period.preferences.bequest.lowest_assets)
-    needed_later = None if later is None else _needed(later.period, later.limits)
+    needed_later = None if later is None else assets_needed(later.period, later.limits)
     limits = np.where(np.isfinite(least), least, 0.0)
     for _ in range(period.size):  # each round carries a limit back by one more member
-        own = _needed(period, limits)
+        own = assets_needed(period, limits)
         needed = period.calendar.following(
             own, own if needed_later is None else needed_later, -np.inf
         )

@@ -55,7 +55,7 @@ def _marginal_value(
     period: Period, later: SavingPolicy | None, assets: Array, stance: Stance
 ) -> Array:
     """Return W'(a) in each Markov state, (P, n)."""
-    today = Today(period, assets[None], exact=stance)
+    today = Today(period, assets[None], stance, exact=True)
     tomorrow = today.nothing
     if later is not None:
         tomorrow = looking_ahead(

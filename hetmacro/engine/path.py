@@ -19,7 +19,8 @@ from hetmacro.engine.options import Options
 from hetmacro.engine.solved import SolvedTypes
 from hetmacro.engine.steady_type import InitialMass, SteadyType
 from hetmacro.engine.totals import HEADS, HEADS_GROWTH, Measure
-from hetmacro.engine.type_path import Snapshot, TypePath
+from hetmacro.engine.type_path import TypePath
+from hetmacro.engine.walk import Snapshot
 from hetmacro.errors import ConvergenceError, ParameterError
 
 

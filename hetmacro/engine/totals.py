@@ -15,6 +15,7 @@ from hetmacro.engine.levels import LevelGroup, pool
 from hetmacro.engine.luck import Parting, by_draw
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.outcomes import Outcomes
+from hetmacro.engine.period import Period
 from hetmacro.engine.returns import COLUMNS
 from hetmacro.engine.sides import SideOutcomes, cells_on
 from hetmacro.errors import ParameterError
@@ -68,6 +69,19 @@ class Measure:
             return outcomes.totals(self.values(outcomes, name), masses.opening)
         return _total(law.by_node(self.values(outcomes, name)), masses.opening)
 
+    def _linear_totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
+        """Return those of an outcome that is linear in assets, from the two ends of their grid."""
+        ends = law.incoming[:, [0, -1]]
+        up = (law.incoming - ends[:, :1]) / np.diff(ends)
+        by_grid = masses.opening.reshape(len(up), -1, up.shape[1])
+        on_ends = (by_grid @ np.stack([1 - up, up], axis=-1)).reshape(*law.period.shape[:2], 2)
+        return _total(law.by_node(self.values(Outcomes.on_grid(law.policy, ends), name)), on_ends)
+
+
+def _is_curved(period: Period) -> bool:
+    """Say whether cash or labor may bend with the assets carried in."""
+    return period.preferences.chooses_hours or not period.budget.linear or period.has_sides
+
 
 def parted_cells(law: LawOfMotion, masses: Masses) -> Iterator[tuple[int, Outcomes, Array]]:
     """Yield a batch's cells and their mass, parted by the draw of any return.
@@ -94,11 +108,23 @@ def _total(values: Array, mass: Array) -> Array:
 
 
 class Tally(Measure):
-    """An outcome that the library computes from `Outcomes`, with its known power."""
+    """An outcome that the library computes from `Outcomes`, with its known power.
 
-    def __init__(self, function: Callable[[Outcomes], Numbers], power: float = 1.0) -> None:
+    It may be known to be `linear` in the assets carried in, wherever budgets are.
+    """
+
+    def __init__(
+        self, function: Callable[[Outcomes], Numbers], power: float = 1.0, linear: bool = False
+    ) -> None:
         self._function = function
         self._power = power
+        self._linear = linear
+
+    def totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
+        """Return the totals, by a shortcut where there is one."""
+        if self._linear and not _is_curved(law.period) and law.period.returns is None:
+            return self._linear_totals(law, masses, name)
+        return super().totals(law, masses, name)
 
     def values(self, outcomes: Outcomes, name: str) -> Array:
         """Return the outcome of each household."""
@@ -109,9 +135,9 @@ class Tally(Measure):
         return self._power if cells.scaled else 1.0
 
 
-HEADS = Tally(lambda outcomes: 1.0, power=0.0)
+HEADS = Tally(lambda outcomes: 1.0, power=0.0, linear=True)
 # The factor by which the living outgrow their newborns from one date to the next. It is 1 at rest.
-HEADS_GROWTH = Tally(lambda outcomes: 1.0, power=0.0)
+HEADS_GROWTH = Tally(lambda outcomes: 1.0, power=0.0, linear=True)
 
 
 class Mean(Measure):
@@ -167,22 +193,16 @@ class Mean(Measure):
         period = law.period
         if self.of == "assets" and period.stock is None:
             return masses.assets
-        curved = period.preferences.chooses_hours or not period.budget.linear or period.has_sides
         of_portfolio = period.returns is not None and self.of in (
             *COLUMNS,
             "wealth",
             "capital_income",
         )
-        if curved or of_portfolio or callable(self.of) or self.of == "mpc":
+        if _is_curved(period) or of_portfolio or callable(self.of) or self.of == "mpc":
             return super().totals(law, masses, name)
         if self.of == "consumption":
             return Mean("cash").totals(law, masses, name) - masses.assets
-        # It is linear in the assets carried in, so the two ends of their grid will do.
-        ends = law.incoming[:, [0, -1]]
-        up = (law.incoming - ends[:, :1]) / np.diff(ends)
-        by_grid = masses.opening.reshape(len(up), -1, up.shape[1])
-        on_ends = (by_grid @ np.stack([1 - up, up], axis=-1)).reshape(*period.shape[:2], 2)
-        return _total(law.by_node(self.values(Outcomes.on_grid(law.policy, ends), name)), on_ends)
+        return self._linear_totals(law, masses, name)
 
     def require_smooth(self, name: str, cells: CrossSection) -> None:
         """Refuse an outcome that jumps as cash changes: a grid hides those who cross the jump."""

@@ -1,76 +1,31 @@
-"""One type's policies and histograms at every date of a path."""
+"""One type's policies and totals at every date of a path that it foresees."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache, partial
-from itertools import groupby, islice
-from typing import NamedTuple
+from functools import cache
+from itertools import groupby
 
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.engine.batch import only, rows
-from hetmacro.engine.borrowing import best_option
-from hetmacro.engine.cross_section import CrossSection
-from hetmacro.engine.crowding import require_room_on_path
-from hetmacro.engine.forward import Masses, mass_along
 from hetmacro.engine.inputs import InputPath
-from hetmacro.engine.luck import Arrival, Parting, with_luck
-from hetmacro.engine.motion import LawOfMotion
-from hetmacro.engine.moves import Weighting, complex_mass, in_parts
 from hetmacro.engine.outcomes import Outcomes
-from hetmacro.engine.period import Period, Problem
-from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers
-from hetmacro.engine.policy import SavingPolicy, require_concave
+from hetmacro.engine.period import Problem
+from hetmacro.engine.policy import require_concave
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
-from hetmacro.engine.resolution import too_short
-from hetmacro.engine.sides import cells_on
 from hetmacro.engine.steady_type import InitialMass, SteadyType, require_same_income
 from hetmacro.engine.totals import Measure, parted_cells
-from hetmacro.errors import InfeasibleError, ParameterError
+from hetmacro.engine.walk import (
+    NEGLIGIBLE,
+    ShortGridError,
+    Stretch,
+    TypeWalk,
+    Walked,
+    require_repayable,
+)
+from hetmacro.errors import ParameterError
 
-NEGLIGIBLE = 1e-5  # the share of wealth that may reach the top of a self-sized grid
 STOCK_DATES = 10  # the most in a stretch with a second state, which bounds the working memory
-
-
-class ShortGridError(Exception):
-    """The histogram's grid must grow."""
-
-
-class Stretch(NamedTuple):
-    """Consecutive dates with the same parameters. Each date of a life cycle is a stretch."""
-
-    dates: range
-    problem: Problem
-    policy: SavingPolicy
-
-    def members_at(self, date: int) -> slice:
-        """Return the members of one date."""
-        if self.problem.traits.lifetime is None:
-            return only(date - self.dates.start)
-        return self.policy.period.everybody
-
-
-class Walked(NamedTuple):
-    """A stretch, with its masses under each power of permanent income."""
-
-    stretch: Stretch
-    law: LawOfMotion
-    masses: dict[float, Masses]
-
-    @property
-    def dates(self) -> Array:
-        """The date of each member."""
-        period = self.law.period
-        return self.stretch.dates.start + period.calendar.dates(period.size)
-
-
-class Snapshot(NamedTuple):
-    """The households of one date."""
-
-    cells: CrossSection
-    node: Array  # of each cell, in (B, P, K)
-    heads: float
 
 
 def _problems(steady: Problem, inputs: list[InputPath], horizon: int, rate: float) -> list[Problem]:
@@ -100,12 +55,14 @@ def _problems(steady: Problem, inputs: list[InputPath], horizon: int, rate: floa
     return problems
 
 
-class TypePath:
+class TypePath(TypeWalk):
     """A type that foresees these `prices` and `inputs`, and after them the steady state `after`.
 
     A price has an entry, or a row by age, for each date. The `initial` households leave the steady
     state `before`. `births` is as for a `Weighting`.
     """
+
+    initial: InitialMass
 
     def __init__(
         self,
@@ -158,80 +115,6 @@ class TypePath:
         further = self.above_limit[-1] * 1.03 ** np.arange(1, 48)
         self.above_limit = np.append(self.above_limit, further)
 
-    def _starting_afresh(self, first: Stretch) -> Period:
-        """Return the first period, for households whose past is the chains' own long run."""
-        period = first.policy.period
-        shares = self.before.period.states.shares[0] @ period.states.transition[0, 0]
-        arrival = period.plain.options.at_birth(shares), first.members_at(0), period.size
-        stages = (stage.arriving_at(*arrival) for stage in period.stages)
-        return replace(period, stages=tuple(stages))
-
-    def laws(self, initial: InitialMass) -> Iterator[LawOfMotion]:
-        """Yield each stretch's law of motion."""
-        earlier = initial.limits
-        shares = initial.shares_on(self.above_limit) if self.after.period.returns else None
-        for stretch in self.stretches:
-            policy = stretch.policy
-            if initial.undecided and stretch.dates.start == 0:
-                policy = replace(policy, period=self._starting_afresh(stretch))
-            calendar = policy.period.calendar
-            law = LawOfMotion(policy, self.above_limit, calendar.preceding(policy.limits, earlier))
-            if shares is not None:
-                law = law.after_shares(calendar.preceding(law.shares, shares))
-                shares = law.shares
-            yield law
-            earlier = policy.limits
-
-    def walk(self, powers: set[float], followed: InitialMass | None = None) -> Iterator[Walked]:
-        """Yield each stretch with its masses. If only some are `followed`, nobody is born."""
-        initial = followed or self.initial
-        births = self.births if followed is None else 0.0
-        ended = {power: initial.on_grid(power, self.above_limit) for power in powers}
-        for stretch, law in zip(self.stretches, self.laws(initial), strict=True):
-            masses = {}
-            for power, earlier in ended.items():
-                weighting = Weighting(power, births)
-                if self.after.lifetime is None:
-                    masses[power] = mass_along(law, weighting, earlier[-1:], chained=True)
-                else:
-                    younger = law.period.calendar.preceding(earlier, earlier)
-                    masses[power] = mass_along(law, weighting, younger, chained=False)
-                ended[power] = masses[power].final
-            yield Walked(stretch, law, masses)
-
-    def _require_repayable(self, walked: Walked) -> None:
-        law = walked.law
-        budget = law.period.budget
-        limits = law.policy.limits[:, None, None, None]
-
-        def short(carried: Array) -> Array:
-            most = best_option(law.period, budget.cash(carried[:, None, None]) + budget.wage)
-            return (limits - most).clip(0) / budget.scale
-
-        if short(law.incoming[:, :1]).max() <= 1e-9:
-            return
-        gaps = short(law.incoming)
-        opening = walked.masses[1].opening
-        owed = (law.over_draws(gaps) * opening).sum(axis=(1, 2))
-        if owed.sum() > 1e-7:  # a lottery puts a trace of mass there in any case
-            failing = (law.over_draws(gaps > 0) * opening).sum()
-            raise InfeasibleError(
-                f"At date {walked.dates[np.argmax(owed > 0)]}, {failing:.2g} of the households "
-                "cannot keep within the borrowing limit even by consuming nothing. Make the change "
-                "smaller or more gradual."
-            )
-
-    def _require_room(self, walked: Walked) -> None:
-        if walked.law.period.stock is not None:  # whose grids are ample, unless they are the user's
-            return require_room_on_path(walked.law, walked.masses[1].opening)
-        final = walked.masses[1].final
-        at_top = final[:, :, -1].sum(axis=1)
-        if at_top.max() <= 0:
-            return
-        mass = final[at_top.argmax()] if self.after.lifetime is None else final.sum(axis=0)
-        if too_short(self.after.period, self.above_limit, mass, NEGLIGIBLE):
-            raise ShortGridError
-
     def totals(self, measures: list[Measure], followed: InitialMass | None = None) -> Array:
         """Return each measure's total at each date, (measure, date)."""
         name = self.after.name
@@ -240,7 +123,7 @@ class TypePath:
         try:
             for walked in self.walk(set(powers), followed):
                 if followed is None and 1 in walked.masses:
-                    self._require_repayable(walked)
+                    require_repayable(walked.law, walked.masses[1].opening, walked.dates)
                     self._require_room(walked)
                 for total, measure, power in zip(totals, measures, powers, strict=True):
                     by_member = measure.totals(walked.law, walked.masses[power], name)
@@ -296,84 +179,3 @@ class TypePath:
                     for label, by_date in by_label:
                         own = sums.setdefault(label, np.zeros((len(measures), self.horizon)))
                         own[i] += by_date
-
-    def _walked_to(self, date: int, power: float) -> Walked:
-        return next(walked for walked in self.walk({power}) if date in walked.stretch.dates)
-
-    def _openings(self, powers: Array) -> Iterator[tuple[list[Array], list[Array]]]:
-        """Yield each date's masses under several powers, before its members and as they open."""
-        masses = np.stack([self.initial.on_grid(power, self.above_limit) for power in powers], -1)
-        ended = list(in_parts(masses))
-        for stretch, law in zip(self.stretches, self.laws(self.initial), strict=True):
-            moves = law.moves.weighted(Weighting(powers, self.births))
-            for date in stretch.dates:
-                members = range(law.period.size)[stretch.members_at(date)]
-                before = [ended[0], *ended[:-1]]  # each age follows the younger; the first, nobody
-                opening = [moves.arrive(*pair) for pair in zip(before, members, strict=True)]
-                yield before, opening
-                ended = [moves.decide(*pair) for pair in zip(opening, members, strict=True)]
-
-    def _masses_at(self, date: int, powers: Powers) -> Array:
-        """Return a date's opening masses (B, P, K, power)."""
-        if np.iscomplexobj(powers):
-            _, opening = next(islice(self._openings(np.array(powers)), date, None))
-            return complex_mass(np.array(opening), np.array(powers))
-        masses = []
-        for power in powers:
-            walked = self._walked_to(date, power.real)
-            masses.append(walked.masses[power.real].opening[walked.stretch.members_at(date)])
-        return np.stack(masses, axis=-1)
-
-    def _ended_before(self, date: int, powers: Powers) -> Array:
-        """Return the masses (B, P, K, power) from which a date's members come."""
-        if np.iscomplexobj(powers):
-            before, _ = next(islice(self._openings(np.array(powers)), date, None))
-            return complex_mass(np.array(before), np.array(powers))
-        masses = []
-        for power in powers:
-            walked = self._walked_to(date, power.real)
-            masses.append(walked.masses[power.real].before[walked.stretch.members_at(date)])
-        return np.stack(masses, axis=-1)
-
-    def snapshot(self, date: int) -> Snapshot:
-        """Return the households of one date."""
-        scaled = self.after.period.traits.scaled
-        power = 0.0 if scaled else 1.0
-        walked = self._walked_to(date, power)
-        members = walked.stretch.members_at(date)
-        mass = walked.masses[power].opening[members]
-        policy = walked.law.policy.select(members)
-        incoming = rows(walked.law.incoming, members)
-        heads = float(mass.sum())
-        outcomes, node, chance = cells_on(policy, incoming)
-        chance = chance / max(heads, 1e-300)
-        by_heads = mass.ravel()[node] * chance
-        cells = CrossSection.of(outcomes, by_heads)
-        if scaled and np.ptp(self._masses_at(date, (0, 1, 2)).sum(axis=(0, 1, 2))) > 1e-9:
-            spread = IncomeSpread(
-                partial(self._masses_at, date),
-                self._bins,
-                node,
-                chance,
-                {0: by_heads},
-            )
-            cells = CrossSection.of(outcomes, spread)
-        if policy.period.returns is not None:
-            weighting = Weighting(births=self.births)
-            arrival = Arrival(
-                walked.law.moves, weighting, members, partial(self._ended_before, date)
-            )
-            cells = with_luck(cells, arrival, arrival.by_draw(1.0))
-            node = node[Parting(outcomes, walked.law.shape[1]).twin]
-        return Snapshot(replace(cells, steady=self.after.cells.steady), node, heads)
-
-    def _bins(self) -> IncomeBins:
-        period = self.after.period
-        if self.after.lifetime is not None:
-            return IncomeBins.over_life(period.risks, period.traits.newborns)
-        if not period.risks.spreads:
-            raise ParameterError(
-                "Permanent income varies only on this path, so its distribution has no bins. Use "
-                "means or ratios(), or give the agent a small permanent_sd."
-            )
-        return IncomeBins.stationary(period.risks)

@@ -25,9 +25,10 @@ from hetmacro.engine.steady import on_points
 from hetmacro.engine.steady_stock import on_mesh_of
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.tails import without_poles
-from hetmacro.engine.type_path import Snapshot, TypePath
+from hetmacro.engine.type_path import TypePath
 from hetmacro.engine.value import anchor_along
 from hetmacro.engine.valued import with_levels
+from hetmacro.engine.walk import Snapshot
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.interpolate import Segments
 

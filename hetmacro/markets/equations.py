@@ -88,10 +88,11 @@ class Key(NamedTuple):
 
     They take each "unknown", households' "total" and "shock". They give each "input" of the
     households, the "value" of each variable and the "gap" in each condition. A shock has its
-    number for a name.
+    number for a name. Under aggregate risk they also take each "lag", and give the formula that is
+    "carried" to it, and each that is "expected" as a lead. Those are numbered too.
     """
 
-    kind: Literal["unknown", "total", "shock", "input", "value", "gap"]
+    kind: Literal["unknown", "total", "shock", "input", "value", "gap", "lag", "carried", "expected"]
     name: str | int
 
 
@@ -168,9 +169,9 @@ class Equations:
                 for name, total in illiquid.TOTALS.items()
                 if self._capital or name != illiquid.CAPITAL
             },
-            estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth),
-            pensions.PENSIONS: Tally(pensions.pensions_paid),
-            pensions.INSURED_LABOR: Tally(pensions.insured_labor),
+            estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth, linear=True),
+            pensions.PENSIONS: Tally(pensions.pensions_paid, linear=True),
+            pensions.INSURED_LABOR: Tally(pensions.insured_labor, linear=True),
             **{name: MeanOf(outcome) for name, outcome in market.outcomes.items()},
         }
 

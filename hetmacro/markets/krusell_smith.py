@@ -17,12 +17,12 @@ from hetmacro.markets.parts.people import population_of, problems_of
 from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.results.equilibrium import failures_as_results
 from hetmacro.markets.results.risk import CycleEquilibrium
-from hetmacro.markets.risk.crowds import Continuum, Crowd
-from hetmacro.markets.risk.economy import Economy, given_states
-from hetmacro.markets.risk.first_guess import average_firm, average_prices, solve_on_average
-from hetmacro.markets.risk.fit import require_visits
-from hetmacro.markets.risk.individuals import Individuals
-from hetmacro.markets.risk.iterate import Iteration
+from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
+from hetmacro.markets.risk.firms.economy import Economy, given_states
+from hetmacro.markets.risk.firms.first_guess import average_firm, average_prices, solve_on_average
+from hetmacro.markets.risk.firms.fit import require_visits
+from hetmacro.markets.risk.firms.individuals import Individuals
+from hetmacro.markets.risk.firms.iterate import Iteration
 from hetmacro.recipes import repeatable
 from hetmacro.shocks.markov import MarkovChain
 

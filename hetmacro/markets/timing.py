@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from hetmacro import checks
-from hetmacro.arrays import Numbers
+from hetmacro.arrays import Array, Numbers
 from hetmacro.namespace import Lazy, Namespace
 from hetmacro.parameters import attach
 
@@ -87,11 +87,61 @@ def _shifted(values: Numbers, periods: int) -> Numbers:
     return path[..., dates]
 
 
+class Recursive:
+    """The timing of an economy under aggregate risk, in which arrays list states of the economy.
+
+    Each call of `lag` reads a variable of the state, and each of `lead` an expectation. They are
+    told apart by the order of the calls. Without any given values, it is a steady state.
+
+    Attributes
+    ----------
+    carried, expected, at_rest : list
+        The arguments of `lag`, of `lead` and of `steady` so far. The first are the next period's
+        lags, and the means of the second are the last period's leads.
+    """
+
+    def __init__(
+        self, lags: Array | None = None, leads: Array | None = None, steadies: Array | None = None
+    ) -> None:
+        self._lags = lags
+        self._leads = leads
+        self._steadies = steadies
+        self.carried: list[Numbers] = []
+        self.expected: list[Numbers] = []
+        self.at_rest: list[Numbers] = []
+
+    def lag(self, values: Numbers, periods: int) -> Numbers:
+        """Return the realized past."""
+        for _ in range(periods):
+            values = _exchange(values, self.carried, self._lags)
+        return values
+
+    def lead(self, values: Numbers, periods: int) -> Numbers:
+        """Return the expectation. That of a later date is the expectation of an expectation."""
+        for _ in range(periods):
+            values = _exchange(values, self.expected, self._leads)
+        return values
+
+    def steady(self, values: Numbers) -> Numbers:
+        """Return the value without shocks."""
+        return _exchange(values, self.at_rest, self._steadies)
+
+
+def _exchange(values: Numbers, taken: list[Numbers], given: Array | None) -> Numbers:
+    """Add `values` to those `taken`, and return the column of `given` that goes with them."""
+    taken.append(values)
+    if given is None:
+        return values
+    if len(taken) > given.shape[-1]:
+        raise ValueError("it calls x.lag, x.lead or x.steady more often than in the steady state")
+    return given[..., len(taken) - 1]
+
+
 class Variables(Namespace):
     """A market's variables by name, with `lag`, `lead` and `steady` to move them in time.
 
     In a steady state each is a number, and those three change nothing. On a path each is an array
-    over dates.
+    over dates. Under aggregate risk it is an array too, and `lead` gives an expectation.
     """
 
     _noun = "variable"
@@ -118,7 +168,7 @@ class Variables(Namespace):
         return self._timing.lag(self._named(values), checks.integer("periods", periods))
 
     def lead(self, values: Numbers | str, periods: int = 1) -> Numbers:
-        """Return it as it will be `periods` later."""
+        """Return it as it will be `periods` later, or under aggregate risk, its expectation."""
         return self._timing.lead(self._named(values), checks.integer("periods", periods))
 
     def steady(self, values: Numbers | str) -> Numbers:

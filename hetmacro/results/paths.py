@@ -75,14 +75,13 @@ def _values(name: str, path: object) -> Array:
     return checks.vector(f"The path of {name!r}", values)
 
 
-def _one_level(model: object, name: str, found: Mapping[Path, object]) -> float:
+def one_level(model: object, name: str, found: Mapping[Path, object], remedy: str) -> float:
     """Return the long-run value of what a path of levels sets."""
     levels = [level for level in found.values() if names.is_number(level)]
     if len(levels) < len(found) or len(set(levels)) > 1:
         raise ParameterError(
             f"{name!r} is ambiguous: {', '.join(names.full_names(model, found))} is more than "
-            "one number, and a path of levels would erase the differences. Name one number, "
-            "or give hm.Shift(path) to add the same amount to each."
+            f"one number, and a path of levels would erase the differences. {remedy}."
         )
     return float(levels[0])
 
@@ -106,6 +105,13 @@ def _to_horizon(name: str, values: Array, rest: float, horizon: int, deviations:
     return series
 
 
+def require_apart(name: str, found: Mapping[Path, object], others: Iterable[InputPath]) -> None:
+    """Refuse a name that points to what another has set."""
+    for other in others:
+        if any(a[: len(b)] == b[: len(a)] for a in found for b in other.places):
+            raise ParameterError(f"{name!r} and {other.name!r} set the same thing. Drop one.")
+
+
 def read_paths(
     model: object,
     paths: Paths | None,
@@ -124,10 +130,9 @@ def read_paths(
     for name, values in given.items():
         found = places(model, name, deviations)
         shift = deviations or isinstance(paths[name], Shift)
-        rest = 0.0 if shift else _one_level(model, name, found)
-        for other in inputs:
-            if any(a[: len(b)] == b[: len(a)] for a in found for b in other.places):
-                raise ParameterError(f"{name!r} and {other.name!r} set the same thing. Drop one.")
+        remedy = "Name one number, or give hm.Shift(path) to add the same amount to each"
+        rest = 0.0 if shift else one_level(model, name, found, remedy)
+        require_apart(name, found, inputs)
         series = _to_horizon(name, values, rest, horizon, deviations)
         inputs.append(InputPath(name, found, series, shift))
     return inputs, horizon

@@ -18,7 +18,7 @@ from hetmacro.engine.quantiles import Places
 from hetmacro.engine.sides import SideOutcomes
 from hetmacro.engine.solved import OverLife, Perpetual, at_constant_prices
 from hetmacro.errors import ParameterError
-from hetmacro.markets.risk.history import AtDate, History
+from hetmacro.markets.risk.firms.history import AtDate, History
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.panel import Panel, PanelRecord, PanelSetup
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of

@@ -11,12 +11,12 @@ from hetmacro.engine.period import Period, PriceTable
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
 from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.parts.rules import Rule, statistics_of, term_names, variables_of
-from hetmacro.markets.risk.economy import Economy
-from hetmacro.markets.risk.first_guess import average_prices
-from hetmacro.markets.risk.fit import FittedRule
-from hetmacro.markets.risk.forecasts import Forecasts
-from hetmacro.markets.risk.nodes import AggregateGrid
-from hetmacro.markets.risk.policies import LABOR_GAP, ByLaborGap, UnderRisk
+from hetmacro.markets.risk.firms.economy import Economy
+from hetmacro.markets.risk.firms.first_guess import average_prices
+from hetmacro.markets.risk.firms.fit import FittedRule
+from hetmacro.markets.risk.firms.forecasts import Forecasts
+from hetmacro.markets.risk.firms.nodes import AggregateGrid
+from hetmacro.markets.risk.firms.policies import LABOR_GAP, ByLaborGap, UnderRisk
 from hetmacro.shocks.markov import labels_of
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
 from hetmacro.storage.hooks import price_nodes

@@ -10,15 +10,15 @@ from hetmacro.markets.parts.rules import STATISTICS, Rule, statistics_of
 from hetmacro.markets.results.risk import CycleEquilibrium
 from hetmacro.markets.results.run import Run
 from hetmacro.markets.results.samples import Samples
-from hetmacro.markets.risk.accuracy import KnownMeasures, Percent
-from hetmacro.markets.risk.crowds import Continuum, Crowd
-from hetmacro.markets.risk.history import History
-from hetmacro.markets.risk.individuals import Individuals, PanelDesign
-from hetmacro.markets.risk.iterate import RiskRecord
-from hetmacro.markets.risk.policies import UnderRisk
-from hetmacro.markets.risk.resample import SamplesRecord
-from hetmacro.markets.risk.simulate import Branch, EconomyRun, StatePath
-from hetmacro.markets.risk.tables import Tables
+from hetmacro.markets.risk.firms.accuracy import KnownMeasures, Percent
+from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
+from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.individuals import Individuals, PanelDesign
+from hetmacro.markets.risk.firms.iterate import RiskRecord
+from hetmacro.markets.risk.firms.policies import UnderRisk
+from hetmacro.markets.risk.firms.resample import SamplesRecord
+from hetmacro.markets.risk.firms.simulate import Branch, EconomyRun, StatePath
+from hetmacro.markets.risk.firms.tables import Tables
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
 from hetmacro.storage.forecasts import steady_period
 from hetmacro.storage.households import OFFSET

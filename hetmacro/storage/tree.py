@@ -30,7 +30,7 @@ from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.parts.firms import CobbDouglas
 from hetmacro.markets.parts.government import Government
 from hetmacro.markets.parts.rules import Rule
-from hetmacro.markets.risk.years import ImposedWealth
+from hetmacro.markets.risk.firms.years import ImposedWealth
 from hetmacro.parameters import Parameters, attach, stored_values
 from hetmacro.profiles import ByAge
 from hetmacro.results.paths import Shift

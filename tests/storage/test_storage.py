@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hetmacro as hm
 from hetmacro.engine import resolution, steady_type
-from hetmacro.markets.risk import first_guess, nodes
+from hetmacro.markets.risk.firms import first_guess, nodes
 from hetmacro.parameters import Parameters
 from hetmacro.storage import netcdf, tree
 from tests.made import (

@@ -40,7 +40,10 @@ def stages_of(
 
     stages = _shocks(agent, batch, tables, outlook)
     if lifetime is not None:
-        stages.append(Ageing(risks.survival, shares, newborns, lifetime.population_growth))
+        is_first = np.arange(batch.size) == 0
+        stages.append(
+            Ageing(risks.survival, shares, newborns, lifetime.population_growth, is_first)
+        )
     elif risks.mortal:
         stages.append(Renew(risks.survival, shares, newborns))
     if risks.transitory.shape[1] > 1:

@@ -59,17 +59,16 @@ class Ageing(Renew):
     """Members are ages: survivors move on to the next, and all at the first age are newborns."""
 
     population_growth: float
+    is_first: Array  # (B,): whether a member is the first age
 
     def lowest(self, before: Array) -> Array:
         """Return the lowest assets of newborns, and then of survivors."""
-        lowest = np.array(np.broadcast_to(before, self.survival.shape))
-        lowest[0] = self.newborns.assets.values.min()
-        return lowest
+        return np.where(self.is_first, self.newborns.assets.values.min(), before)
 
     def move(self, choices: Choices, span: Span) -> Births:
         """Return the deaths at each age, and a cohort of births at the first."""
-        survivors = np.append(0.0, self.survival[1:])
-        born = np.array([1.0, 0.0])  # the last row serves all later ages
+        survivors = np.where(self.is_first, 0.0, self.survival)
+        born = self.is_first[:2].astype(float)  # the last row serves all later ages
         assets = self._newborn_assets(span)
         return Births(survivors, born, self.shares, assets, self.newborns, self.population_growth)
 

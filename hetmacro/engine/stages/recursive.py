@@ -59,7 +59,8 @@ class Unbend(_OfValueAlone):
     def backward(self, span: Span) -> Step:
         """Return the step into units of time."""
         preferences = self.preferences
-        return partial(_rebent, preferences.risk, preferences.time, preferences.floor)
+        risk = span.stance.risk or preferences.risk
+        return partial(_rebent, risk, preferences.time, preferences.floor)
 
 
 def _rebent(old: Power, new: Power, least: float, after: Value, at: slice) -> Value:

@@ -189,6 +189,26 @@ def statistics_of(rule: Rule) -> dict[str, Statistic]:
     }
 
 
+def measure(statistics: Mapping[str, Statistic], wealth: Array, weights: Array) -> list[float]:
+    """Return these statistics of rising levels of wealth with these weights."""
+    weights = weights / weights.sum()
+    values = []
+    for name, statistic in statistics.items():
+        try:
+            value = statistic(wealth, weights)
+        except TypeError as error:
+            raise ParameterError(
+                f"The statistic {name!r} failed: {error}. It is called as f(wealth, weights)."
+            ) from error
+        if np.ndim(value) or value is None or not np.isfinite(value):
+            raise ParameterError(
+                f"The statistic {name!r} gave {value}, but must give one finite number. A "
+                "measure of dispersion has no value if all households are alike."
+            )
+        values.append(value)
+    return values
+
+
 def variables_of(rule: Rule, chooses_hours: bool) -> list[str]:
     """Return the names of what a rule forecasts."""
     names = [CAPITAL, *(f"{name}'" for name in statistics_of(rule))]
@@ -198,6 +218,21 @@ def variables_of(rule: Rule, chooses_hours: bool) -> list[str]:
 def _terms_at(rule: Rule, x: Array) -> dict[str, Numbers]:
     values = {name: x[..., i + 1] for i, name in enumerate(statistics_of(rule))}
     return rule.terms(Namespace({"K": np.exp(x[..., 0]), **values}))
+
+
+def has_own_terms(rule: Rule) -> bool:
+    """Say whether a user's class overrides `terms`."""
+    return type(rule).terms is not Rule.terms
+
+
+def own_terms(rule: Rule, variables: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the terms that a user's class adds, at some values of a market's state variables."""
+    x = {name: values for name, values in variables.items() if name.isidentifier()}
+    ones = np.ones_like(next(iter(variables.values())))
+    x["K"] = np.exp(variables["log K"]) if "log K" in variables else ones
+    usual = Rule.terms(rule, Namespace(x))
+    terms = rule.terms(Namespace(x))
+    return {name: values * ones for name, values in terms.items() if name not in {*usual, *x}}
 
 
 def regressors(rule: Rule, x: Array) -> Array:

@@ -25,19 +25,26 @@ class Linear(Sequences):
 
     def __init__(self, steady: EquilibriumRecord, shocks: list[InputPath], horizon: int) -> None:
         super().__init__(steady, shocks, horizon)
-        self.people.require_derivatives()
+        self._require_derivatives()
         self.jacobians = self.household_jacobians(list(self.totals), shocks=True)
         self.solve = determinate_solver(self, self.jacobians)
 
-    def response(self, numbers: Iterable[int]) -> PathRecord:
-        """Return the variables' deviations under the shocks with these numbers."""
-        causes = {Key("shock", number): self.shocks[number].series for number in numbers}
+    def _require_derivatives(self) -> None:
+        self.people.require_derivatives()
+
+    def in_equilibrium(self, causes: Series) -> Series:
+        """Return all deviations, once the unknowns have responded to some `causes`."""
+        causes = dict(causes)
         direct = self._effects(causes)
         gaps = np.ravel([direct[Key("gap", name)][: self.horizon] for name in self.gaps])
         paths = -self.solve(gaps).reshape(-1, self.horizon)
         for name, path in zip(self.unknowns, paths, strict=True):
             causes[Key("unknown", name)] = self.padded(path, 0, 0)[1:-1]
-        effects = self._effects(causes)
+        return self._effects(causes)
+
+    def response(self, numbers: Iterable[int]) -> PathRecord:
+        """Return the variables' deviations under the shocks with these numbers."""
+        effects = self.in_equilibrium({Key("shock", i): self.shocks[i].series for i in numbers})
         self._require_smooth(effects)
         totals = {name: effects[Key("total", name)] for name in self.totals}
         values = {name: effects[Key("value", name)] for name in self.values}
@@ -62,13 +69,15 @@ class Linear(Sequences):
                 )
 
     def _effects(self, causes: Series) -> Series:
-        """Return all deviations, given those of some shocks and unknowns."""
+        """Return all deviations, given those of some shocks and unknowns. Any of a total is added."""
         known = dict(causes)
         moved = {cause.name: x for cause, x in causes.items() if cause.kind == "shock"}
         if LIVING in self.totals:  # prices may depend on it, through the trend
             known[Key("total", LIVING)] = self._total(LIVING, moved)
         moved |= {name: self._effect(Key("input", name), known) for name in self.household_inputs}
-        known |= {Key("total", name): self._total(name, moved) for name in self.totals}
+        for name in self.totals:
+            total = Key("total", name)
+            known[total] = self._total(name, moved) + causes.get(total, 0.0)
         return known | {result: self._effect(result, known) for result in self.derivatives}
 
     def _total(self, total: str, moved: Mapping[str | int, Array]) -> Array:

@@ -236,7 +236,7 @@ class Sequences:
     def size_of_terms(self, result: Key, sizes: Levels) -> float:
         """Return the sum of ``|derivative| * size`` over all that a result depends on."""
         row = self.derivatives[result]
-        return sum(abs(d.data).max(axis=1).sum() * sizes[key] for key, d in row.items())
+        return sum(abs(d.data).max(axis=1).sum() * sizes.get(key, 0) for key, d in row.items())
 
     def natural_size(self, name: str) -> float:
         """Return how large a variable would be if its terms did not cancel, and none were zero."""

@@ -7,7 +7,7 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.display import Chart, Result, Summary, table_of
 from hetmacro.markets.parts.rules import CAPITAL
-from hetmacro.markets.risk.accuracy import FORECAST_YEARS, Measures
+from hetmacro.markets.risk.firms.accuracy import FORECAST_YEARS, Measures
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,10 +15,10 @@ from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.results.accuracy import Accuracy
 from hetmacro.markets.results.run import Run
 from hetmacro.markets.results.samples import Samples
-from hetmacro.markets.risk.economy import given_states
-from hetmacro.markets.risk.impulses import Impulse, mean_differences
-from hetmacro.markets.risk.iterate import RiskRecord
-from hetmacro.markets.risk.resample import Design, Sampler
+from hetmacro.markets.risk.firms.economy import given_states
+from hetmacro.markets.risk.firms.impulses import Impulse, mean_differences
+from hetmacro.markets.risk.firms.iterate import RiskRecord
+from hetmacro.markets.risk.firms.resample import Design, Sampler
 from hetmacro.parameters import FrozenMap
 from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results.distribution import Distribution

@@ -14,8 +14,8 @@ from hetmacro.display import Chart, Result, Summary, Table, record_of
 from hetmacro.engine.cross_section import Part, warn_of_excess
 from hetmacro.engine.groups import Outcome, rank_edges
 from hetmacro.engine.levels import pool
-from hetmacro.markets.risk.history import History
-from hetmacro.markets.risk.years import ImposedWealth, first_dates, yearly_shares
+from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.years import ImposedWealth, first_dates, yearly_shares
 from hetmacro.recipes import repeatable
 from hetmacro.results.distribution import Distribution
 from hetmacro.state_numbers import guarded

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from hetmacro import checks, series
 from hetmacro.display import Chart, Result, Summary
 from hetmacro.markets.results.run import CUTS, MAIN, Run
-from hetmacro.markets.risk.history import History
-from hetmacro.markets.risk.resample import SamplesRecord
-from hetmacro.markets.risk.years import ImposedWealth
+from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.resample import SamplesRecord
+from hetmacro.markets.risk.firms.years import ImposedWealth
 from hetmacro.plots import COLORS
 
 if TYPE_CHECKING:

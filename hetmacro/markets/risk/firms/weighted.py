@@ -10,9 +10,9 @@ from hetmacro.engine.moves import Lottery, complex_mass
 from hetmacro.engine.period import Period
 from hetmacro.engine.permanent_income import Powers
 from hetmacro.errors import ParameterError
-from hetmacro.markets.risk.crowds import Continuum
-from hetmacro.markets.risk.lattice import Mixture
-from hetmacro.markets.risk.simulate import Branch, EconomyRun
+from hetmacro.markets.risk.firms.crowds import Continuum
+from hetmacro.markets.risk.firms.lattice import Mixture
+from hetmacro.markets.risk.firms.simulate import Branch, EconomyRun
 
 CHUNK = 16  # dates whose savings are looked up together
 FORGOTTEN = 0.003  # the warm-up lasts until only this share of its first households is left

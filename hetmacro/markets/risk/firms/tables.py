@@ -16,10 +16,10 @@ from hetmacro.engine.period import Period
 from hetmacro.engine.returns import Returns
 from hetmacro.engine.stage import Shares
 from hetmacro.kernels import economy as kernels
-from hetmacro.markets.risk.economy import Economy
-from hetmacro.markets.risk.forecasts import Forecasts
-from hetmacro.markets.risk.lattice import Lattice
-from hetmacro.markets.risk.policies import LABOR_GAP, Point, UnderRisk
+from hetmacro.markets.risk.firms.economy import Economy
+from hetmacro.markets.risk.firms.forecasts import Forecasts
+from hetmacro.markets.risk.firms.lattice import Lattice
+from hetmacro.markets.risk.firms.policies import LABOR_GAP, Point, UnderRisk
 
 
 class Flows(NamedTuple):

@@ -13,11 +13,11 @@ from hetmacro.engine.moves import Moves
 from hetmacro.errors import ParameterError
 from hetmacro.kernels import economy as kernels
 from hetmacro.kernels.chebyshev import lagrange
-from hetmacro.markets.parts.rules import Statistic
-from hetmacro.markets.risk.crowds import Crowd, Running, points_around
-from hetmacro.markets.risk.economy import Economy
-from hetmacro.markets.risk.policies import Point
-from hetmacro.markets.risk.tables import Tables
+from hetmacro.markets.parts.rules import Statistic, measure
+from hetmacro.markets.risk.firms.crowds import Crowd, Running, points_around
+from hetmacro.markets.risk.firms.economy import Economy
+from hetmacro.markets.risk.firms.policies import Point
+from hetmacro.markets.risk.firms.tables import Tables
 
 STEPS = 10**7  # cells moved in one compiled call, during which Ctrl-C must wait
 CHECKPOINTS = 220
@@ -167,27 +167,6 @@ def _move(crowd: Crowd, start: int, stop: int, run: Running) -> int:
     return stop
 
 
-def measure(statistics: Mapping[str, Statistic], crowd: Crowd, tables: Tables) -> list[float]:
-    """Return these statistics of a crowd's wealth."""
-    wealth, weights = crowd.ranked(tables)
-    weights /= weights.sum()
-    values = []
-    for name, statistic in statistics.items():
-        try:
-            value = statistic(wealth, weights)
-        except TypeError as error:
-            raise ParameterError(
-                f"The statistic {name!r} failed: {error}. It is called as f(wealth, weights)."
-            ) from error
-        if np.ndim(value) or value is None or not np.isfinite(value):
-            raise ParameterError(
-                f"The statistic {name!r} gave {value}, but must give one finite number. A "
-                "measure of dispersion has no value if all households are alike."
-            )
-        values.append(value)
-    return values
-
-
 def simulate(
     tables: Tables,
     path: StatePath,
@@ -218,14 +197,14 @@ def simulate(
     with np.errstate(all="ignore"):
         for start in range(0, periods, stride):
             if statistics:
-                record.variables[start, 1:] = measure(statistics, crowd, tables)
+                record.variables[start, 1:] = measure(statistics, *crowd.ranked(tables))
             if start % interval == 0:
                 checkpoints.append(crowd.copy())
             stop = min(start + stride, periods)
             if _move(crowd, start, stop, run) < stop:
                 return None
         if statistics:
-            record.variables[periods, 1:] = measure(statistics, crowd, tables)
+            record.variables[periods, 1:] = measure(statistics, *crowd.ranked(tables))
     if tables.economy.nonconcave:
         tables.lattice.forget()
     return EconomyRun(tables, path, record, interval, checkpoints), crowd

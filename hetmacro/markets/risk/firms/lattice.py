@@ -21,7 +21,7 @@ from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Move, split_between
 from hetmacro.engine.sides import cells_on
 from hetmacro.errors import ConvergenceError
-from hetmacro.markets.risk.policies import Point, UnderRisk
+from hetmacro.markets.risk.firms.policies import Point, UnderRisk
 
 CAPITAL_STEPS = 12  # in each half-width of the range of log K
 STATISTIC_STEPS = 2  # and in that of each further statistic

@@ -4,7 +4,7 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.markets.parts.rules import regressors
-from hetmacro.markets.risk.fit import FittedRule, Observations, regress
+from hetmacro.markets.risk.firms.fit import FittedRule, Observations, regress
 from hetmacro.numerics import Anderson
 
 

@@ -11,8 +11,8 @@ from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers, S
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.years import OwnRisks, YearTables, follow_years
 from hetmacro.labels import aligned, is_pandas
-from hetmacro.markets.risk.history import History
-from hetmacro.markets.risk.weighted import cursor
+from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.weighted import cursor
 from hetmacro.parameters import Parameters, values_of
 
 BINS = 48  # of opening wealth, within which households are followed at their mean

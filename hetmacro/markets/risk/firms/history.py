@@ -18,8 +18,8 @@ from hetmacro.engine.permanent_income import Powers
 from hetmacro.engine.sides import sides_on
 from hetmacro.markets.parts.firms import capital_left, output
 from hetmacro.markets.parts.rules import statistics_of
-from hetmacro.markets.risk.simulate import EconomyRun
-from hetmacro.markets.risk.weighted import cursor
+from hetmacro.markets.risk.firms.simulate import EconomyRun
+from hetmacro.markets.risk.firms.weighted import cursor
 
 
 def aggregates_of(run: EconomyRun, first: int = 0) -> dict[str, Array]:

@@ -22,8 +22,8 @@ from hetmacro.engine.value import Anchor, stationary_anchor
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.economy import REACH
 from hetmacro.markets.parts.rules import statistics_of
-from hetmacro.markets.risk.forecasts import Forecasts
-from hetmacro.markets.risk.nodes import AggregateGrid
+from hetmacro.markets.risk.firms.forecasts import Forecasts
+from hetmacro.markets.risk.firms.nodes import AggregateGrid
 from hetmacro.shocks.markov import labels_of
 
 LABOR_GAP = 0.02  # policies are tabulated with log labor this far either side of its forecast

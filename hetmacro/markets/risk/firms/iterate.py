@@ -11,18 +11,18 @@ from hetmacro.engine.moves import rebin
 from hetmacro.engine.resolution import too_short
 from hetmacro.errors import ConvergenceError, HetmacroError
 from hetmacro.markets.parts.rules import Rule, statistics_of, term_names
-from hetmacro.markets.risk.accuracy import Measures, RuleErrors
-from hetmacro.markets.risk.crowds import Continuum, Crowd
-from hetmacro.markets.risk.first_guess import AverageEconomy, first_rule
-from hetmacro.markets.risk.fit import FittedRule, Observations, regress
-from hetmacro.markets.risk.forecasts import Forecasts
-from hetmacro.markets.risk.grids import judge, negligible
-from hetmacro.markets.risk.history import History
-from hetmacro.markets.risk.nodes import AggregateGrid
-from hetmacro.markets.risk.policies import UnderRisk
-from hetmacro.markets.risk.simulate import EconomyRun, StatePath, simulate
-from hetmacro.markets.risk.tables import Tables
-from hetmacro.markets.risk.update import Comparison, Updater
+from hetmacro.markets.risk.firms.accuracy import Measures, RuleErrors
+from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
+from hetmacro.markets.risk.firms.first_guess import AverageEconomy, first_rule
+from hetmacro.markets.risk.firms.fit import FittedRule, Observations, regress
+from hetmacro.markets.risk.firms.forecasts import Forecasts
+from hetmacro.markets.risk.firms.grids import judge, negligible
+from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.nodes import AggregateGrid
+from hetmacro.markets.risk.firms.policies import UnderRisk
+from hetmacro.markets.risk.firms.simulate import EconomyRun, StatePath, simulate
+from hetmacro.markets.risk.firms.tables import Tables
+from hetmacro.markets.risk.firms.update import Comparison, Updater
 
 WIDEST = 2.5  # the half-width in log K beyond which an economy counts as running away
 DRIFT = 100  # how much more the distribution may move over a run than the rule's tolerance

@@ -14,9 +14,9 @@ from hetmacro.engine.panel_run import apportion
 from hetmacro.engine.people import Draws, People, Slot
 from hetmacro.engine.permanent_income import Sample
 from hetmacro.kernels import economy as kernels
-from hetmacro.markets.risk.crowds import Crowd, Running, mixtures_at, savings_at
-from hetmacro.markets.risk.economy import Economy
-from hetmacro.markets.risk.tables import Tables
+from hetmacro.markets.risk.firms.crowds import Crowd, Running, mixtures_at, savings_at
+from hetmacro.markets.risk.firms.economy import Economy
+from hetmacro.markets.risk.firms.tables import Tables
 
 SLOTS = {
     "fate": Slot(kernels.FATE),

@@ -8,9 +8,9 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.engine.exogenous import Outlook
 from hetmacro.engine.period import Period
-from hetmacro.markets.risk.economy import Economy
-from hetmacro.markets.risk.fit import FittedRule
-from hetmacro.markets.risk.nodes import AggregateGrid
+from hetmacro.markets.risk.firms.economy import Economy
+from hetmacro.markets.risk.firms.fit import FittedRule
+from hetmacro.markets.risk.firms.nodes import AggregateGrid
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,12 @@ from hetmacro.engine.moves import rebin
 from hetmacro.engine.resolution import too_short
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.rules import statistics_of
-from hetmacro.markets.risk.crowds import Continuum, Crowd
-from hetmacro.markets.risk.grids import fitted_grids, negligible
-from hetmacro.markets.risk.history import History
-from hetmacro.markets.risk.policies import UnderRisk
-from hetmacro.markets.risk.simulate import Branch, EconomyRun, StatePath, simulate
-from hetmacro.markets.risk.tables import Tables
+from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
+from hetmacro.markets.risk.firms.grids import fitted_grids, negligible
+from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.policies import UnderRisk
+from hetmacro.markets.risk.firms.simulate import Branch, EconomyRun, StatePath, simulate
+from hetmacro.markets.risk.firms.tables import Tables
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 from hetmacro import progress, series
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
-from hetmacro.markets.risk.history import History, aggregates_of
-from hetmacro.markets.risk.resample import Sampler
-from hetmacro.markets.risk.simulate import EconomyRun, StatePath
+from hetmacro.markets.risk.firms.history import History, aggregates_of
+from hetmacro.markets.risk.firms.resample import Sampler
+from hetmacro.markets.risk.firms.simulate import EconomyRun, StatePath
 from hetmacro.shocks.markov import columns_of
 
 AMOUNTS = ("K", "A", "w", "Y", "C", "I", "outside_income")  # these grow with aggregate efficiency

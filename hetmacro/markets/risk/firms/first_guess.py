@@ -18,8 +18,8 @@ from hetmacro.engine.resolution import PATIENT_POINTS, pilot_grid, policy_grid
 from hetmacro.errors import InfeasibleError, ParameterError
 from hetmacro.markets.equations import MarketHooks
 from hetmacro.markets.parts.firms import CobbDouglas, capital_left, capital_per_worker, output
-from hetmacro.markets.risk.economy import Economy
-from hetmacro.markets.risk.grids import fitted_grids, judge
+from hetmacro.markets.risk.firms.economy import Economy
+from hetmacro.markets.risk.firms.grids import fitted_grids, judge
 from hetmacro.markets.steady.rate_search import RateSearch
 from hetmacro.markets.steady.refine import refine, sharpen_grids
 from hetmacro.markets.steady.trial import Trial

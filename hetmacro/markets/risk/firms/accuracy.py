@@ -10,8 +10,8 @@ from hetmacro.arrays import Array, read_only
 from hetmacro.engine.euler import euler_errors
 from hetmacro.markets.parts.firms import output
 from hetmacro.markets.parts.rules import variables_of
-from hetmacro.markets.risk.fit import FittedRule, Observations
-from hetmacro.markets.risk.history import History
+from hetmacro.markets.risk.firms.fit import FittedRule, Observations
+from hetmacro.markets.risk.firms.history import History
 
 if TYPE_CHECKING:
     import pandas as pd

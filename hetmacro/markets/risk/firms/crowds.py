@@ -18,10 +18,10 @@ from hetmacro.engine.moves import rebin
 from hetmacro.engine.permanent_income import Sample
 from hetmacro.kernels import economy as kernels
 from hetmacro.kernels.chebyshev import node_weights
-from hetmacro.markets.risk.economy import Economy
-from hetmacro.markets.risk.lattice import Mixture
-from hetmacro.markets.risk.policies import Point
-from hetmacro.markets.risk.tables import Tables
+from hetmacro.markets.risk.firms.economy import Economy
+from hetmacro.markets.risk.firms.lattice import Mixture
+from hetmacro.markets.risk.firms.policies import Point
+from hetmacro.markets.risk.firms.tables import Tables
 
 
 class Running(NamedTuple):

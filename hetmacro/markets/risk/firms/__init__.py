@@ -1,0 +1,1 @@
+"""Economies whose prices are the marginal products of capital and labor, in compiled loops."""

@@ -1,0 +1,1 @@
+"""Economies whose prices follow from the hooks of any market."""
