@@ -22,7 +22,7 @@ from hetmacro.markets.risk.firms.economy import Economy, given_states
 from hetmacro.markets.risk.firms.first_guess import average_firm, average_prices, solve_on_average
 from hetmacro.markets.risk.firms.fit import require_visits
 from hetmacro.markets.risk.firms.individuals import Individuals
-from hetmacro.markets.risk.firms.iterate import Iteration
+from hetmacro.markets.risk.firms.iterate import WithFirms
 from hetmacro.recipes import repeatable
 from hetmacro.shocks.markov import MarkovChain
 
@@ -172,7 +172,7 @@ class KrusellSmithMarket(Market):
         )
         with failures_as_results():
             average = solve_on_average(economy, stationary)
-        iteration = Iteration(average, crowd, path, burn_in)
+        iteration = WithFirms(average, crowd, path, burn_in)
         iteration.solve(*fineness.convergence(tolerance, max_iterations))
         options = {
             "periods": path.size,

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.arrays import Array
-from hetmacro.engine.backward import policy_along, stationary_policy
+from hetmacro.arrays import Array, plain
+from hetmacro.engine.backward import Decided, policy_along, stationary_policy
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.histograms import Alike, Cohorts, HistogramGrid, LongRun
 from hetmacro.engine.layout import grids_from
 from hetmacro.engine.moves import rebin
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.resolution import MAX_ITERATIONS
+from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.totals import Measure
 
@@ -61,21 +61,35 @@ def coarsest(steady: SteadyType) -> Thinning:
     if steady.period.traits.grid.points or isinstance(steady.record.histogram, Alike):
         return Thinning(1, 1)
     sizes = steady.policy.above_limit.size, steady.above_limit.size
+    if steady.period.traits.borrowing_limit is None:  # consumption falls to zero at its first node
+        sizes = FEWEST_POINTS, sizes[1]
     return Thinning(*(max(size // FEWEST_POINTS, 1) for size in sizes))
 
 
 def policy_on(steady: SteadyType, nodes: Array) -> SavingPolicy:
-    """Return the steady policy, if it is solved on some of its nodes."""
+    """Return the steady policy at some of its nodes."""
     policy = steady.policy
-    if nodes.size == policy.above_limit.size:
-        return policy
-    period = policy.period
+    shares = None if policy.shares is None else plain(policy.shares[..., nodes])
     above_limit = policy.above_limit[nodes]
-    grid = grids_from(period, policy.limits, above_limit, period.traits.grid.top)
-    if steady.lifetime is not None:
-        return policy_along(period, grid, above_limit, None)
-    guess = np.ascontiguousarray(policy.table[..., nodes])
-    return stationary_policy(period, grid, above_limit, guess, 1e-7, MAX_ITERATIONS)
+    grid = grids_from(policy.period, policy.limits, above_limit, policy.period.traits.grid.top)
+    return SavingPolicy(policy.period, grid, plain(policy.table[..., nodes]), above_limit, shares)
+
+
+def correction_on(steady: SteadyType, nodes: Array) -> Decided:
+    """Return what the steady policy would lose if it were solved on only some of its nodes.
+
+    Policies under aggregate risk lose much the same, so it is added back to them.
+    """
+    fine = coarse = policy_on(steady, nodes)
+    period = fine.period
+    if nodes.size < steady.policy.above_limit.size and steady.lifetime is not None:
+        coarse = policy_along(period, fine.grid, fine.above_limit, None)
+    elif nodes.size < steady.policy.above_limit.size:
+        given = fine.grid, fine.above_limit, fine.table
+        coarse = stationary_policy(period, *given, TOLERANCE, MAX_ITERATIONS)
+    if fine.shares is None or coarse.shares is None:
+        return Decided(fine.table - coarse.table, None)
+    return Decided(fine.table - coarse.table, fine.shares - coarse.shares)
 
 
 def _cells_on(steady: SteadyType, grids: Grids) -> CrossSection:

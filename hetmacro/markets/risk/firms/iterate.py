@@ -1,4 +1,4 @@
-"""The search for a rule that reproduces itself."""
+"""The rounds of the search for a rule, where prices are marginal products."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from hetmacro.arrays import Array
 from hetmacro.engine.moves import rebin
 from hetmacro.engine.resolution import too_short
 from hetmacro.errors import ConvergenceError, HetmacroError
-from hetmacro.markets.parts.rules import Rule, statistics_of, term_names
+from hetmacro.markets.parts.rules import Rule, has_own_terms, statistics_of, term_names
 from hetmacro.markets.risk.firms.accuracy import Measures, RuleErrors
 from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
 from hetmacro.markets.risk.firms.first_guess import AverageEconomy, first_rule
@@ -18,6 +18,7 @@ from hetmacro.markets.risk.firms.fit import FittedRule, Observations, regress
 from hetmacro.markets.risk.firms.forecasts import Forecasts
 from hetmacro.markets.risk.firms.grids import judge, negligible
 from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.iterate import Iteration
 from hetmacro.markets.risk.firms.nodes import AggregateGrid
 from hetmacro.markets.risk.firms.policies import UnderRisk
 from hetmacro.markets.risk.firms.simulate import EconomyRun, StatePath, simulate
@@ -43,8 +44,8 @@ class RiskRecord(History):
     options: Mapping[str, object]
 
 
-class Iteration:
-    """Solve the households, simulate, regress, and repeat, until ``fitted(rule) = rule``.
+class WithFirms(Iteration[FittedRule]):
+    """The search in an economy whose dates clear in closed form.
 
     Each run starts from the distribution that the one before ended with, because wealth can take
     longer than one path to settle. Grids of assets and of capital adapt along the way.
@@ -66,12 +67,10 @@ class Iteration:
         self.grid = AggregateGrid.spanning(
             np.log([average.K]), np.array([[guess.half_width]]), economy.risk_aversion
         )
-        self.rounds = 0
         self._excess = 0.0
         self._has_lottery = isinstance(kind, Continuum)
         self.above_limit = self._suited(average.above_limit, average.masses, refit=True)
         self.crowd = self._steady_crowd(kind)
-        self.residual = np.inf
         self.drift = np.inf
         self._solved: list[UnderRisk] = []
         self._final = self.crowd
@@ -118,8 +117,9 @@ class Iteration:
         work = min(np.prod(period.shape) * nodes.size for period, nodes in pairs) * forecasts.z.size
         self._solved = threads.each(solve, range(len(grids)), float(work))
 
-    def _simulate(self, recorded: Rule) -> None:
+    def _simulate(self, recorded: Rule | None = None) -> None:
         """Solve the households and run the path, widening the range of capital until it holds."""
+        recorded = recorded or self.rule.form
         while True:
             self._solve_households()
             tables = Tables(self._solved, self.above_limit)
@@ -211,41 +211,36 @@ class Iteration:
         self.crowd = self.crowd.regridded(old, self._grids)
         return True
 
-    def _try(self, last: FittedRule | None) -> None:
-        """Simulate under the current rule, stepping back toward the last if households fail."""
-        for retreats in range(4):
-            try:
-                return self._simulate(self.rule.form)
-            except HetmacroError:
-                if last is None or retreats == 3:
-                    raise
-                between = 0.75 * last.coefficients + 0.25 * self.rule.coefficients
-                self.rule = FittedRule(last.form, between)
+    def _between(self, last: FittedRule, share: float) -> FittedRule:
+        return FittedRule(last.form, (1 - share) * last.coefficients + share * self.rule.coefficients)
 
-    def _converge(self, tolerance: float, drift: float, max_iterations: int) -> None:
-        """Iterate on the current form of rule."""
-        updater = Updater(self.rule, self.average.mpc, tolerance)
-        last = None
-        self._drifts = []
-        while self.rounds < max_iterations:
-            self.rounds += 1
-            self._try(last)
-            comparison = Comparison(self.rule, self._observations())
-            self.fitted = comparison.fitted
-            self.residual = comparison.residual
-            progress.report(f"rule, round {self.rounds}: residual {self.residual:.1e}")
-            settled = self._settled(drift)
-            adapted = self._adapt_grids()
-            if self.residual <= tolerance and settled and not adapted:
-                return
-            last = self.rule
-            self.rule = updater.step(comparison, longest=0.5 * self.grid.half_width)
-        raise self._failure(
+    def _regress(self) -> float:
+        self._comparison = Comparison(self.rule, self._observations())
+        self.fitted = self._comparison.fitted
+        return self._comparison.residual
+
+    def _is_settled(self, tolerance: float) -> bool:
+        settled = self._settled(self._allowed_drift)
+        adapted = self._adapt_grids()
+        return self.residual <= tolerance and settled and not adapted
+
+    def _next_rule(self) -> FittedRule:
+        return self._updater.step(self._comparison, longest=0.5 * self.grid.half_width)
+
+    def _unsettled(self, tolerance: float) -> ConvergenceError:
+        return self._failure(
             f"after {self.rounds} rounds its residual is {self.residual:.2e} (tolerance "
             f"{tolerance:.1e}) and wealth moves by {self.drift:.2e} of its total over the path "
-            f"(tolerance {drift:.1e})",
+            f"(tolerance {self._allowed_drift:.1e})",
             "Raise max_iterations or periods",
         )
+
+    def _converge(self, tolerance: float, drift: float, max_iterations: int) -> None:
+        """Iterate on the current form of rule, until wealth drifts by no more than this."""
+        self._updater = Updater(self.rule, self.average.mpc, tolerance)
+        self._allowed_drift = drift
+        self._drifts = []
+        self.converge(tolerance, max_iterations)
 
     def _failure(self, cause: str, remedy: str) -> ConvergenceError:
         reached = self.rule.published(self.economy.cycle, self.economy.chooses_hours)
@@ -256,7 +251,7 @@ class Iteration:
         """Find the equilibrium rule. A richer one starts from the log-linear rule's path."""
         economy = self.economy
         form = economy.market.rule
-        if type(form).terms is not Rule.terms or term_names(form) != term_names(Rule()):
+        if has_own_terms(form) or term_names(form) != term_names(Rule()):
             self._converge(ROUGH, 10 * ROUGH, max_iterations)
             self._simulate(form)
             self.rule = self._with_given(regress(form, self._observations(), economy.size).rule)

@@ -1,20 +1,33 @@
 """The aggregate state that a market needs, and what its rule must forecast."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
+
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
+from hetmacro import fineness
 from hetmacro.arrays import Array
 from hetmacro.markets.equations import Key
 from hetmacro.markets.parts.rules import CAPITAL, has_own_terms
 from hetmacro.markets.risk.hooks.basis import Basis, Columns, States, Variable
 from hetmacro.markets.risk.hooks.beliefs import Outcomes, StateRule, Target, targets_in
-from hetmacro.markets.risk.hooks.clearing import Course, Guess
+from hetmacro.markets.risk.hooks.trial import Course, Guess
 from hetmacro.markets.risk.hooks.economy import Evaluated
-from hetmacro.markets.risk.hooks.selection import Form, basis_of, enriched, hinges_of, monomials
+from hetmacro.markets.risk.hooks.selection import ENOUGH, Bound, Form, bounds_in, are_apart, basis_of, enriched, hinges_of, monomials
 
 NUDGE = 1e-3  # by which a number is moved, to see what depends on it
+
+
+class Sample(NamedTuple):
+    """The dates on which a form is chosen."""
+
+    path: States
+    targets: Array
+    bounds: list[Bound] | None  # that hold on it, if the form may be curved
 
 
 class LeastSquares:
@@ -68,62 +81,75 @@ class Design:
         """Assets, and the other totals that any condition or formula reads."""
         return [i for i in range(len(self.economy.totals)) if i == 0 or self._effects["totals", i]]
 
-    @cached_property
-    def _capital(self) -> tuple[Variable, Target | None] | None:
-        """Any lag that is capital, as log K. If it is assets less a constant, so is its law."""
-        economy = self.economy
-        linear = economy.linear
+    def _carry(self, lag: int) -> float:
+        """Return capital per unit of a lag, or 0 unless that is assets and moves as `K` does."""
+        linear = self.economy.linear
+        row = linear.derivatives[Key("carried", lag)]
         assets = Key("total", "A")
-        for lag in range(len(linear.slots.carried)):
-            row = linear.derivatives[Key("carried", lag)]
-            held = self._first.carried[:, lag]
-            if assets not in row or row[assets].offsets.tolist() != [0] or held.min() <= 0.3 * held.max():
-                continue
-            level = economy.steady_lags[lag]
-            if abs(row[assets].data[0, 0] - 1) > 1e-6 or held.std() < 1e-9 * level:
-                continue
-            carry = float(linear.values.get("K", 0.0)) / level
-            if not 0.3 < carry < 1.1:
-                carry = 1 / float(linear.equations.trend)
-            law = Target(CAPITAL, "totals", 0, carry, level - economy.steady_totals["A"])
-            variable = Variable("log K", True, lag, carry)
-            if abs(carry * level / float(linear.values.get("K", carry * level)) - 1) < 1e-6 and (len(row) == 1 or "debt" in linear.values):
-                only_assets = len(row) == 1
-                if only_assets or lag == len(linear.slots.carried) - 1:
-                    return variable, law if only_assets else None
-        return None
+        level = self.economy.steady_lags[lag]
+        held = self._first.carried[:, lag]
+        is_assets = assets in row and np.allclose(row[assets].diagonal(), 1)
+        if not is_assets or held.min() <= 0.3 * held.max() or held.std() < 1e-9 * level:
+            return 0.0
+        if "K" not in linear.values:
+            return 1 / float(linear.equations.trend)
+        carry = float(linear.values["K"]) / level
+        effects = linear.in_equilibrium({assets: np.eye(1, linear.length)[0]})
+        of_lag = carry * effects[Key("carried", lag)][0]
+        return carry if np.isclose(effects[Key("value", "K")][1], of_lag, 1e-3, 0) else 0.0
 
-    def _main_variables(self, lags: Array) -> list[Variable]:
-        """Return the processes, and the lags that vary."""
+    @cached_property
+    def _capital(self) -> Variable | None:
+        """Any lag that is capital, as its log."""
+        carries = enumerate(map(self._carry, range(len(self.economy.linear.slots.carried))))
+        return next((Variable("log K", True, lag, carry) for lag, carry in carries if carry), None)
+
+    @cached_property
+    def _law_of_capital(self) -> Target | None:
+        """The same a period later, if it is assets less a constant."""
+        capital = self._capital
+        economy = self.economy
+        if capital is None or len(economy.linear.derivatives[Key("carried", capital.column)]) > 1:
+            return None
+        offset = economy.steady_lags[capital.column] - economy.steady_totals["A"]
+        return Target(CAPITAL, "totals", 0, capital.log_of, offset)
+
+    def _is_basic(self, lag: Variable) -> bool:
+        """Say whether a lag is a total of the households, or sets their prices by itself."""
+        linear = self.economy.linear
+        row = linear.derivatives.get(Key("carried", lag.column))
+        if row is None or any(key.kind == "total" for key in row):
+            return True
+        rows = (linear.derivatives[Key("input", name)] for name in linear.household_inputs)
+        return any(Key("lag", lag.column) in row for row in rows)
+
+    def _moving_lags(self, lags: Array) -> list[Variable]:
+        """Return the lags that vary, with any capital first."""
         economy = self.economy
         sds = lags[self.burn_in :].std(axis=0) / economy.lag_sizes
         least = max(1e-8, 1e-4 * sds.max(initial=0))
-        variables = [Variable(name, False, i) for i, name in enumerate(economy.shocks.processes)]
-        of_lags = [Variable(name, True, i) for i, name in enumerate(economy.lag_names) if sds[i] > least]
-        if self._capital is None:
-            return variables + of_lags
-        capital = self._capital[0]
-        return [capital, *variables, *(own for own in of_lags if own.column != capital.column)]
+        moving = [Variable(name, True, i) for i, name in enumerate(economy.lag_names) if sds[i] > least]
+        if (capital := self._capital) is None:
+            return moving
+        return [capital, *(own for own in moving if own.column != capital.column)]
 
-    def _targets(self, basis: Basis | None) -> list[Target]:
-        """Return what must be forecast. A lag must be, where the state does not quite tell it."""
+    def _targets(self, loose: Iterable[Variable] = ()) -> list[Target]:
+        """Return what must be forecast. So must any `loose` lags, which the state does not tell."""
         economy = self.economy
         targets = [Target(name, "unknowns", i) for i, name in enumerate(economy.unknowns)]
-        law = self._capital and self._capital[1]
+        law = self._law_of_capital
         for i, name in enumerate(economy.totals):
             if i == 0 and law:
                 targets.insert(0, law)
             elif "expected" in self._effects["totals", i]:
                 shown = f"{name}'" if name in economy.statistics else name.lstrip("_")
                 targets.append(Target(shown, "totals", i))
-        if basis is not None:
-            for number, variable in enumerate(basis.columns.variables):
-                told = (number,) in basis.terms and basis.kept[:, basis.terms.index((number,))].all()
-                if variable.is_lag and not told and "expected" in self._effects["lags", variable.column]:
-                    targets.append(Target(economy.lag_names[variable.column], "lags", variable.column))
+        for lag in loose:
+            if "expected" in self._effects["lags", lag.column]:
+                targets.append(Target(economy.lag_names[lag.column], "lags", lag.column))
         return targets
 
-    def sizes(self, targets: list[Target]) -> Array:
+    def sizes(self, targets: Iterable[Target]) -> Array:
         """Return the size against which a change in each target counts."""
         economy = self.economy
         sizes = Outcomes(economy.lag_sizes, economy.unknown_sizes, economy.total_sizes)
@@ -131,30 +157,61 @@ class Design:
 
     def _in_usual_changes(self, outcomes: Outcomes) -> Array:
         """Return the targets after the burn-in. Errors in one that moves slowly build up."""
-        targets = self._targets(None)
+        targets = self._targets()
         values = targets_in(outcomes, targets)[self.burn_in :] / self.sizes(targets)
         usual = np.minimum(values.std(axis=0), np.diff(values, axis=0).std(axis=0))
         return values / usual.clip(max(1e-7, 1e-3 * usual.max(initial=0)))
 
-    def form(self, guess: Guess, values: Mapping[str, Array] | None = None) -> Form:
-        """Return the form that suits a path. It is linear, unless the market's `values` are given."""
+    def _fitted(self, lags: list[Variable], remembers: bool, sample: Sample) -> Form:
+        """Return the best form with those `lags` that tell something new, and any summaries."""
+        path, targets, bounds = sample
         economy = self.economy
-        outcomes = self._outcomes(guess)
-        kept = slice(self.burn_in, None)
-        path = States(self.course.draws, outcomes.lags).at(kept)
-        variables = self._main_variables(outcomes.lags)
+        exogenous = [Variable(name, False, i) for i, name in enumerate(economy.shocks.exogenous_names)]
+        variables = exogenous[: len(economy.shocks.processes)]
+        summaries = exogenous[len(variables) :] if remembers else []
+        for lag in lags:
+            if lag.name in economy.statistics or are_apart([*variables, lag], path):
+                variables.append(lag)
         columns = Columns(variables, form=economy.form if has_own_terms(economy.form) else None)
         names = list(columns.named(path.at(slice(1))))
         terms = [(), *((name,) for name in names), *monomials(names[: len(variables)], economy.form.degree)]
-        past = list(enumerate(economy.shocks.exogenous_names))[len(economy.shocks.processes) :]
-        summaries = [Variable(name, False, i) for i, name in past]
-        targets = self._in_usual_changes(outcomes)
-        form = Form(columns, terms)
-        if values is None:
-            return enriched(form, path, targets, summaries, curved=False)
-        hinges = hinges_of({name: x[kept] for name, x in values.items()}, path, variables)
-        form = Form(Columns(variables, hinges, columns.form), terms)
+        if bounds is None:
+            return enriched(Form(columns, terms), path, targets, summaries, curved=False)
+        form = Form(replace(columns, hinges=hinges_of(bounds, path, variables)), terms)
         return enriched(enriched(form, path, targets, summaries, True), path, targets, summaries, True)
+
+    def bounds(self, values: Mapping[str, Array]) -> list[Bound]:
+        """Return those that hold after the burn-in, among the variables that unknowns set."""
+        linear = self.economy.linear
+        at_rest = {
+            name: float(level)
+            for name, level in linear.values.items()
+            if any(key.kind == "unknown" for key in linear.derivatives[Key("value", name)])
+        }
+        return bounds_in({name: values[name][self.burn_in :] for name in at_rest}, at_rest)
+
+    def form(self, guess: Guess, values: Mapping[str, Array] | None = None) -> Form:
+        """Return the form that suits a path. It is linear, unless the market's `values` are given.
+
+        Where lags alone forecast badly, summaries of past shocks join the basic ones. Other lags
+        would then mostly stand in for what is left out, which makes a rule hard to find.
+        """
+        outcomes = self._outcomes(guess)
+        kept = slice(self.burn_in, None)
+        sample = Sample(
+            path=States(self.course.draws, outcomes.lags).at(kept),
+            targets=self._in_usual_changes(outcomes),
+            bounds=None if values is None else self.bounds(values),
+        )
+        lags = self._moving_lags(outcomes.lags)
+        basic = list(filter(self._is_basic, lags))
+        form = self._fitted(lags, False, sample)
+        if form.error > fineness.error(2 * ENOUGH):
+            form = min(form, self._fitted(basic, True, sample), key=attrgetter("error"))
+        if form.error > 8 * ENOUGH and len(basic) < len(lags):
+            richer = self._fitted(lags, True, sample)
+            return richer if richer.error < form.error / 2 else form
+        return form
 
     def rule(self, form: Form, guess: Guess) -> StateRule:
         """Return the rule of some form that fits a path best."""
@@ -162,6 +219,7 @@ class Design:
         states = States(self.course.draws, outcomes.lags)
         main = sum(not own.name.startswith("past(") for own in form.columns.variables)
         basis = basis_of(form, states.at(slice(self.burn_in, None)), len(self.economy.shocks.cycle), main)
-        targets = self._targets(basis)
+        told = [own for i, own in enumerate(form.columns.variables) if basis.kept[:, basis.terms.index((i,))].all()]
+        targets = self._targets(own for own in self._moving_lags(outcomes.lags) if own not in told)
         regress = LeastSquares(basis, states.draws.state, basis(states), self.burn_in)
         return StateRule(basis, targets, regress(targets_in(outcomes, targets)))

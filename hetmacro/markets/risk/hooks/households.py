@@ -12,7 +12,7 @@ from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import Decided
 from hetmacro.engine.risk.dates import TypeDates
 from hetmacro.engine.risk.forward import Ended, TypeRun, Walked
-from hetmacro.engine.risk.grids import Grids, Thinning, coarsest, grid_errors
+from hetmacro.engine.risk.grids import Grids, Thinning, coarsest, correction_on, grid_errors
 from hetmacro.engine.risk.inputs import Inputs, TypeInputs, entries
 from hetmacro.engine.risk.nodes import policy_on_nodes
 from hetmacro.engine.risk.plans import Outlooks, Plans, TypeOnNodes
@@ -31,6 +31,8 @@ from hetmacro.markets.risk.hooks.surprises import (
 )
 
 CELLS = 2**18  # of one age, in the dates that are moved together
+CHECKPOINTS = 220
+CHECKPOINT_BYTES = 100e6
 BIAS = 0.003  # the share of an unknown's sd by which each of the two grids may move its mean
 SPREAD = 0.02  # and the share by which they may change the dispersion of wealth
 
@@ -64,6 +66,15 @@ def grids_for(economy: Economy, sds: Array) -> list[Grids]:
     return grids
 
 
+def checkpoints_for(economy: Economy, grids: Sequence[Grids], periods: int) -> range:
+    """Return the dates whose households are kept, from which any others can be replayed."""
+    pairs = zip(economy.people.types, grids, strict=True)
+    cells = sum(np.prod(own.period.shape[:2]) * grid.above_limit.size for own, grid in pairs)
+    count = int(np.clip(CHECKPOINT_BYTES // (16 * cells), 2, CHECKPOINTS))
+    interval = -(-periods // count)
+    return range(interval - 1, periods, interval)
+
+
 def outlooks_of(beliefs: Beliefs, extremes: Inputs) -> Outlooks:
     """Return what households face at the nodes."""
     tomorrow = {origin: beliefs.after(origin) for origin in np.unique(beliefs.came_from).tolist()}
@@ -84,6 +95,7 @@ class Planner:
         self.news = news_of(economy)
         self.surprises = surprises_of(economy, self.news)
         self._nodes = [own.nodes for own in grids]
+        self._corrections = list(map(correction_on, economy.people.types, self._nodes))
         self._last: tuple[Beliefs, list[Decided]] | None = None
         self._derivatives: dict[int, list[Decided]] = {}
 
@@ -112,7 +124,9 @@ class Planner:
             means = beliefs.basis.to_nodes[:, 0]
             inputs = self.surprises.inputs
             self._derivatives[which] = derivatives(nodes, policy.table, means, economy, news, inputs)
-        tables, shares = zip(policy, *self._derivatives[which], strict=True)
+        lost = self._corrections[which]
+        mended = Decided(policy.table + lost.table, None if policy.shares is None else policy.shares + lost.shares)
+        tables, shares = zip(mended, *self._derivatives[which], strict=True)
         wanted = None if policy.shares is None else np.concatenate(shares)
         return policy, Plans(np.concatenate(tables), wanted, nodes.above_limit, nodes.least, nodes.curved)
 
@@ -193,7 +207,7 @@ class Households:
         begun = {date: list(map(Ended.padded, own, sizes)) for date, own in starts.items()}
         runs = [self._run(which, faced).blending(begun[0][which]) for which in types]
         others = [
-            [replace(run.dates, inputs=inputs, weights=weights, _variants={}) for inputs, weights in nudges]
+            [replace(run.dates, inputs=inputs, weights=weights) for inputs, weights in nudges]
             for run in runs
         ]
         length = len(faced.weights)

@@ -1,26 +1,32 @@
-"""The search for a rule that reproduces itself, in a market whose hooks set its prices."""
+"""The rounds of the search for a rule, where a market's hooks set the prices."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro import progress
 from hetmacro.arrays import Array
-from hetmacro.errors import ConvergenceError, HetmacroError
+from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
 from hetmacro.markets.equations import Key
 from hetmacro.markets.risk.hooks.basis import States
-from hetmacro.markets.risk.hooks.beliefs import Beliefs, Outcomes, StateRule, targets_in
-from hetmacro.markets.risk.hooks.clearing import Clearing, Course, Guess, Newton, Swept, Trial, moved_by
-from hetmacro.markets.risk.hooks.design import Design, LeastSquares
+from hetmacro.markets.risk.hooks.beliefs import Beliefs
+from hetmacro.markets.risk.hooks.clearing import SLOW, Clearing, Swept
+from hetmacro.markets.risk.hooks.design import Design
 from hetmacro.markets.risk.hooks.economy import AtStates, Economy
-from hetmacro.markets.risk.hooks.households import Households, Planner, extremes_of, grids_for
+from hetmacro.markets.risk.hooks.households import Households, Planner, checkpoints_for, extremes_of, grids_for
+from hetmacro.markets.risk.hooks.newton import Newton
 from hetmacro.markets.risk.hooks.responses import Responses
 from hetmacro.markets.risk.hooks.shocks import Draws
-from hetmacro.numerics import Anderson
-
-import os, time
+from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial, moved_by
+from hetmacro.markets.risk.hooks.update import Candidate, Comparison, Updater
+from hetmacro.markets.risk.iterate import Iteration
+import os
 DEBUG = os.environ.get("DBG")
+
+UNCLEARED = 0.25  # the move of a path toward clearing, in its sds, above which no rule is fitted on it
+ROUGH = 3e-3  # the residual at which the linear rule hands over to one that may be curved
+LONGEST = 0.05  # the largest residual that one step may remove, at first
+MOST_FORMS = 3  # that are chosen after the linear one
+PATIENCE = 12  # rounds without progress
 
 
 def linear_guess(course: Course) -> Guess:
@@ -46,124 +52,152 @@ def linear_guess(course: Course) -> Guess:
     return guess
 
 
-class Point(NamedTuple):
-    """A rule, and a guess at the path under it."""
+class WithHooks(Iteration[Candidate]):
+    """The search in any market. Each round also takes one step toward clearing every date.
 
-    rule: StateRule
-    guess: Guess
+    It starts from the linear solution. Once that rule is nearly right, its form is chosen again on
+    the simulated path.
+    """
 
-
-class Iteration:
-    """Solve the households, simulate, regress, and repeat."""
+    swept: Swept  # the last run
+    households: Households
 
     def __init__(self, economy: Economy, draws: Draws, burn_in: int) -> None:
         self.economy = economy
-        self.burn_in = burn_in
         self.course = Course(economy, draws, {0: economy.steady_lags})
         guess = linear_guess(self.course)
         self.design = Design(self.course, burn_in, guess)
         self.form = self.design.form(guess)
-        self.point = Point(self.design.rule(self.form, guess), guess)
+        self.rule = Candidate(self.design.rule(self.form, guess), guess)
         self.grids = grids_for(economy, guess.unknowns[burn_in:].std(axis=0))
+        self.checkpoints = checkpoints_for(economy, self.grids, self.course.size)
         self.planner = Planner(economy, self.grids)
         self.responses = Responses(economy, self.design.active_totals, self.planner.news)
-        self.rounds = 0
-        self.residual = np.inf
-        self._slopes: Array | None = None
+        self._forms = 0
+        self._beliefs: Beliefs | None = None
+        self._updater: Updater | None = None
         self._direct: Array | None = None
         self._measure = False
-        self.keep: list[int] = []
+        self._gaps = np.inf
+        self._least = np.inf
+        self._stalled = 0
+        self._bound: str | None = None
+        self._spirals = 0
+        self._held = 0.0
 
-    def _beliefs(self, rule: StateRule) -> Beliefs:
-        return Beliefs.under(rule, AtStates(self.economy, rule.basis.nodes.draws))
+    def _simulate(self) -> None:
+        rule, guess = self.rule
+        beliefs = self._beliefs
+        if beliefs is None or beliefs.rule is not rule:
+            beliefs = Beliefs.under(rule, AtStates(self.economy, rule.basis.nodes.draws))
+        trial = Trial.at(self.course, beliefs, self.planner.surprises, guess)
+        if beliefs is not self._beliefs:
+            precision = float(np.clip(1e-4 * self.residual, 1e-9, 1e-6))
+            plans = self.planner.solve(beliefs, extremes_of(trial.found.inputs), precision)
+            self.households = Households(self.economy, plans, self.grids)
+            starts = {0: self.households.at_rest()}
+            self._clearing = Clearing(self.households, self.responses, starts, self.checkpoints)
+            self._beliefs = beliefs
+        self.swept = self._clearing.sweep(trial, self._measure)
 
-    def _sweep(self, point: Point) -> Swept:
-        trial = Trial.at(self.course, self._beliefs(point.rule), self.planner.surprises, point.guess)
-        precision = float(np.clip(1e-4 * self.residual, 1e-9, 1e-6))
-        plans = self.planner.solve(trial.beliefs, extremes_of(trial.found.inputs), precision)
-        self.households = Households(self.economy, plans, self.grids)
-        self.clearing = Clearing(self.households, self.responses, {0: self.households.at_rest()}, self.keep)
-        return self.clearing.sweep(trial, self._measure)
+    def _between(self, last: Candidate, share: float) -> Candidate:
+        rule, guess = self.rule
+        step = Guess(*(x - old for x, old in zip(guess, last.guess, strict=True)))
+        guess = moved_by(last.guess, step, share=share)
+        if self._updater is not None:
+            self._updater.mixer.forget()
+        if DEBUG: print("   retreat", __import__("sys").exc_info()[1])
+        if rule.basis is not last.rule.basis:
+            return Candidate(last.rule, guess)
+        change = rule.coefficients - last.rule.coefficients
+        return Candidate(replace(rule, coefficients=last.rule.coefficients + share * change), guess)
 
-    def _misses(self, rule: StateRule, guess: Guess) -> Array:
-        lags = self.course.lags(guess.carried)
-        forecasts = rule.predict(self.course.draws.state, rule.basis(States(self.course.draws, lags)))
-        return targets_in(Outcomes(lags, guess.unknowns, guess.totals), rule.targets) - forecasts
+    def _regress(self) -> float:
+        trial, _, direct = self.swept
+        self._direct = self._direct if direct is None else direct
+        bounds = self.design.bounds(trial.found.values)
+        bound = bounds[0].name if bounds else None
+        held = sum(own.held.mean() for own in bounds)
+        self._comparison = comparison = Comparison(Newton(trial, self.responses, self._direct), self.design)
+        slow = trial.residual > 2 * SLOW * self._gaps
+        self._gaps = trial.residual
+        self._change = np.zeros(comparison.gap.size)
+        if DEBUG: print(self.rounds, f"gaps {trial.residual:.1e} uncleared {comparison.uncleared:.2g}", "measured" * self._measure, bound, round(held,3))
+        if comparison.uncleared > UNCLEARED:
+            self._measure = slow and not self._measure
+            return max(self.residual, comparison.size_of(comparison.gap))
+        self._measure = False
+        updater = self._updater
+        if updater is None or updater.basis is not trial.beliefs.basis or abs(held - self._held) > 0.02 or self._stalled or updater.growth > 0 < held:
+            updater = self._updater = Updater(comparison)
+            self._held = held
+            if DEBUG: print("   growth", updater.growth)
+        self._bound = bound
+        self._spirals = self._spirals + 1 if bounds and updater.growth > 0 else 0
+        if self._spirals > 3:
+            raise self._no_equilibrium()
+        self._change = updater.change(comparison, learnable=bound is not None)
+        residual = comparison.size_of(self._change)
+        self._stalled = 0 if residual < (0.7 if residual < LONGEST else 1) * self._least else self._stalled + 1
+        self._least = min(self._least, residual)
+        self._change *= min(1.0, LONGEST / max(residual, 1e-300))
+        if DEBUG: print("   residual", residual)
+        return residual
 
-    def _response(self, newton: Newton, change: Array, size: float) -> Guess:
-        trial = newton.trial
-        rule = trial.beliefs.rule
-        beliefs = self._beliefs(replace(rule, coefficients=rule.coefficients + size * change))
-        changes = newton.outputs(trial.with_guess(trial.guess, beliefs)) - newton.outputs(trial)
-        return newton.step(changes / size, (self.responses.to_beliefs(beliefs) - newton.of_beliefs) / size)
+    def _is_settled(self, tolerance: float) -> bool:
+        if self._stalled > PATIENCE:
+            raise self._unsettled(tolerance)
+        if self.residual > tolerance or not self._forms or not self._change.any():
+            return False
+        self.swept = self._clearing.clear(self.swept, self._comparison.newton)
+        self.rule = Candidate(self.rule.rule, self.swept.trial.guess)
+        self.residual = self._regress()
+        return self.residual <= tolerance
 
-    def _find_slopes(self, newton: Newton, regress: LeastSquares, units: Array, free: Array) -> Array:
-        trial = newton.trial
-        rule = trial.beliefs.rule
-        usual = regress(self._misses(rule, trial.guess))
-        slopes = []
-        step = 1e-3
-        for place in np.flatnonzero(free):
-            change = np.zeros(free.shape)
-            change.flat[place] = 1
-            change *= self._sds
-            guess = moved_by(trial.guess, self._response(newton, change, step), share=step)
-            moved = replace(rule, coefficients=rule.coefficients + step * change)
-            slopes.append(((regress(self._misses(moved, guess)) - usual) / self._sds)[free] / step)
-        return np.array(slopes).T
+    def _next_rule(self) -> Candidate:
+        comparison = self._comparison
+        image = comparison.after(self._change)
+        if self._updater is None or not self._change.any():
+            return image
+        guess = image.guess
+        path = States(self.course.draws, self.course.lags(guess.carried))
+        suits = image.rule.basis.suits(path.at(slice(self.design.burn_in, None)))
+        if self.residual < ROUGH and self._forms < MOST_FORMS and not (self._forms and suits):
+            self._forms += 1
+            form = self.design.form(guess, comparison.trial.found.values)
+            suits = suits and form.terms == self.form.terms
+            self.form = form
+            if DEBUG: print("   form", form.terms, form.error)
+        if suits:
+            return image if self.residual > LONGEST / 2 else self._updater.mixed(self.rule, image)
+        self._least = np.inf if self.residual < ROUGH and self.rounds < 3 * PATIENCE else self._least
+        if DEBUG: print("   new basis")
+        return Candidate(self.design.rule(self.form, guess), guess)
+
+    def _no_equilibrium(self) -> ConvergenceError:
+        return ConvergenceError(
+            f"There is no equilibrium near the steady state. {self._bound!r} is held at a bound so "
+            "often, or for so long, that fear of it feeds on itself: the more that households "
+            "expect it, the more it binds. Make the shocks that lead there smaller, shorter or "
+            "rarer, or move the steady state further from the bound.",
+            self.residual,
+        )
+
+    def _unsettled(self, tolerance: float) -> ConvergenceError:
+        return ConvergenceError(
+            f"The rule did not converge: after {self.rounds} rounds its residual is "
+            f"{self.residual:.2e} (tolerance {tolerance:.1e}). Raise max_iterations or periods, or "
+            "make the shocks smaller.",
+            self.residual,
+        )
 
     def solve(self, tolerance: float, max_iterations: int) -> None:
-        curved = 0
-        mixer = None
-        last = None
-        while self.rounds < max_iterations:
-            self.rounds += 1
-            t0 = time.process_time()
-            swept = self._sweep(self.point)
-            t1 = time.process_time()
-            trial = swept.trial
-            rule = self.point.rule
-            if swept.direct is not None:
-                self._direct = swept.direct
-            newton = Newton(trial, self.responses, self._direct)
-            cleared = newton.to_clear(trial)
-            sizes = self.design.sizes(list(rule.targets))
-            sds = targets_in(trial.outcomes, rule.targets)[self.burn_in :].std(axis=0)
-            self._sds = np.maximum(sds, 0.01 * sizes * (sds / sizes).max())
-            units = np.minimum(np.maximum(sizes, 30 * self._sds), 100 * self._sds)
-            regress = LeastSquares(rule.basis, self.course.draws.state, trial.place[0], self.burn_in)
-            misses = self._misses(rule, moved_by(trial.guess, cleared))
-            gap = regress(misses)
-            free = np.broadcast_to(rule.basis.kept[:, : rule.basis.in_rule, None], gap.shape)
-            if self._slopes is None:
-                self._slopes = self._find_slopes(newton, regress, units, free)
-                if DEBUG: print("   eig", np.sort(np.linalg.eigvals(self._slopes).real)[[0, -1]], self._slopes.shape)
-            change = np.zeros(gap.shape)
-            change[free] = -np.linalg.solve(self._slopes, (gap / self._sds)[free])
-            change *= self._sds
-            self.residual = float(np.linalg.norm(change / units, axis=1).max())
-            response = self._response(newton, change, 1e-3)
-            guess = moved_by(trial.guess, cleared, response)
-            if DEBUG: print(self.rounds, f"rule {self.residual:.1e} gaps {trial.residual:.1e} miss", (misses[self.burn_in:].std(0) / self._sds).round(4), f"sweep {t1-t0:.2f} rest {time.process_time()-t1:.2f}")
-            if self.residual <= tolerance and curved:
-                self.swept = self.clearing.clear(swept, newton)
-                return
-            path = States(self.course.draws, self.course.lags(guess.carried)).at(slice(self.burn_in, None))
-            if (not curved and self.residual < 1e-2) or not rule.basis.suits(path):
-                if self.residual < 1e-2:
-                    curved += 1
-                    self.form = self.design.form(guess, trial.found.values)
-                self.point = Point(self.design.rule(self.form, guess), guess)
-                if DEBUG: print("   form", self.form.terms, len(self.point.rule.basis.nodes.lags), [t.name for t in rule.targets])
-                self._slopes = None
-                mixer = None
-                continue
-            x = np.concatenate([(rule.coefficients + change).ravel(), np.hstack(guess[:2]).ravel()])
-            dx = x - np.concatenate([rule.coefficients.ravel(), np.hstack(trial.guess[:2]).ravel()])
-            own = np.hstack(guess[:2])
-            w = np.concatenate([np.broadcast_to(1 / self._sds, gap.shape).ravel(), np.tile(1 / np.maximum(own.std(0), 1e-5) / len(own) ** 0.5, len(own))])
-            mixer = mixer or Anderson(x.size, 5)
-            x = mixer.extrapolate(x, dx, w)
-            guess = Guess(*np.hsplit(x[gap.size:].reshape(own.shape), [guess.carried.shape[1]]), guess.totals)
-            self.point = Point(replace(rule, coefficients=x[: gap.size].reshape(gap.shape)), guess)
-        raise ConvergenceError("no")
+        """Find the equilibrium rule, and clear every date under it."""
+        try:
+            self.converge(tolerance, max_iterations)
+        except HetmacroError:
+            if self._spirals:
+                raise self._no_equilibrium() from None
+            raise
+        if self._bound is not None and Updater(self._comparison).growth > 0:
+            raise self._no_equilibrium()

@@ -15,7 +15,19 @@ from hetmacro.markets.risk.hooks.beliefs import Beliefs
 from hetmacro.markets.risk.hooks.economy import Economy, columns
 from hetmacro.markets.risk.hooks.surprises import News, moving_inputs
 
-FADING = np.array([-0.3, 0.0, 0.3, 0.5, 0.65, 0.78, 0.87, 0.93, 0.965, 0.985, 0.995, 0.9995])
+FADING = np.array([-0.3, 0.0, 0.3, 0.5, 0.65, 0.78, 0.87, 0.93, 0.965, 0.985, 0.994, 0.998, 0.9995])
+TAIL = 6000  # dates over which effects are continued at the rate at which they were fading
+
+
+def _modes(later: Array) -> Array:
+    """Return effects (total, input, k, h) as the weights (total, input, mode, h) of the modes."""
+    count = later.shape[2]
+    span = count // 5
+    fit = np.linalg.pinv(FADING ** np.arange(count + TAIL)[:, None], rcond=1e-6)
+    last, earlier = (np.abs(later[:, :, k, :span]).sum(axis=2) for k in (-1, -1 - span))
+    rate = ((last / earlier.clip(1e-300)) ** (1 / span)).clip(max=FADING[-1])
+    tail = rate[..., None] ** np.arange(1, TAIL + 1) @ fit[:, count:].T
+    return fit[:, :count] @ later + tail[..., None] * later[:, :, -1:]
 
 
 class Responses:
@@ -34,8 +46,7 @@ class Responses:
         matrices = np.reshape(rows, (len(totals), len(self.inputs), size, size))
         later = matrices[:, :, 1:].copy()
         later[..., 1:] -= matrices[:, :, :-1, :-1]
-        fit = np.linalg.pinv(FADING ** np.arange(size - 1)[:, None], rcond=1e-5)
-        self._effects = np.concatenate([matrices[:, :, :1], fit @ later], axis=2).swapaxes(1, 2)
+        self._effects = np.concatenate([matrices[:, :, :1], _modes(later)], axis=2).swapaxes(1, 2)
         self._ahead = self._effects[..., 1:].swapaxes(2, 3).reshape(len(totals), 1 + FADING.size, -1)
         paths = [columns([each.inputs.get(name, 0.0) for name in self.inputs], size)[:-1].ravel() for each in news]
         self.to_inputs = self._effects[..., 0]

@@ -26,6 +26,7 @@ WORTHWHILE = 0.2  # the share of the squared errors that another term must remov
 MOST_SUMMARIES = 3  # of the past, and one more for each shock
 MOST_ADDED = 12  # terms
 MOST_TERMS = 36  # on which households are solved, beside those of the rule
+APART = 0.12  # the least share of a lag's variation that the other variables must leave unexplained
 RARELY = 0.003  # the share of dates below which a bound does not count
 
 
@@ -34,6 +35,7 @@ class Form(NamedTuple):
 
     columns: Columns
     terms: list[tuple[str, ...]]
+    error: float = np.inf  # the largest that it leaves, over the usual change in that target
 
 
 class _Errors:
@@ -78,6 +80,19 @@ def _table(named: Mapping[str, Array], terms: Sequence[tuple[str, ...]]) -> Arra
     return products(rows, [tuple(number[name] for name in term) for term in terms])
 
 
+def are_apart(variables: Sequence[Variable], path: States) -> bool:
+    """Say whether each lag varies enough, given the Markov state and the other variables.
+
+    Otherwise the little that is its own is mostly the rule's error, and a law for it may explode.
+    """
+    z = path.draws.state
+    x = np.array([own.of(path) for own in variables]).reshape(len(variables), z.size)
+    within = np.array([own - (np.bincount(z, own) / np.bincount(z).clip(1))[z] for own in x])
+    within = within.reshape(x.shape) / x.std(axis=1, keepdims=True).clip(1e-300)
+    precision = np.linalg.inv(within @ within.T / z.size + 1e-9 * np.eye(len(x))).diagonal()
+    return all(not own.is_lag or p < APART**-2 for own, p in zip(variables, precision, strict=True))
+
+
 def monomials(names: Sequence[str], degree: int) -> list[tuple[str, ...]]:
     """Return all products of two to `degree` of some columns."""
     return [x for n in range(2, degree + 1) for x in combinations_with_replacement(names, n)]
@@ -104,43 +119,55 @@ def enriched(form: Form, path: States, targets: Array, summaries: Sequence[Varia
     for number in range(len(form.terms)):
         errors.add(number)
     terms = list(form.terms)
-    added = []
+    added: list[Variable] = []
+    refused = set()
     by_term = {(variable.name,): variable for variable in unused}
     while len(terms) < len(form.terms) + MOST_ADDED:
         squares = errors.squares
-        gains = errors.gains() * [room > 0 or term not in by_term for term in options]
+        allowed = [term not in (refused if room > 0 else by_term) for term in options]
+        gains = errors.gains() * allowed
         best = int(gains.argmax())
         if squares.max(initial=0) < fineness.error(ENOUGH) ** 2 or gains[best] < WORTHWHILE * squares.sum():
             break
+        if (summary := by_term.get(options[best])) is not None:
+            if not are_apart([*columns.variables, *added, summary], path):
+                refused.add(options[best])
+                continue
+            added.append(summary)
+            room -= 1
         errors.add(best)
         terms.append(options[best])
-        if options[best] in by_term:
-            added.append(by_term[options[best]])
-            room -= 1
     hinges = [hinge for hinge in columns.hinges if any(hinge.name in term for term in terms)]
-    return Form(replace(columns, variables=[*columns.variables, *added], hinges=hinges), sorted(terms, key=len))
+    return Form(replace(columns, variables=[*columns.variables, *added], hinges=hinges), sorted(terms, key=len), errors.squares.max(initial=0) ** 0.5)
 
 
-def bounded(values: Mapping[str, Array]) -> Iterator[tuple[str, float, Array]]:
-    """Yield each variable that a bound holds at some dates, with its side and those dates."""
-    for name, x in values.items():
-        for side in (1.0, -1.0):
-            held = side * x == (side * x).min()
-            if RARELY < held.mean() and held.sum() > 2 and np.unique(x[~held][:200]).size > 20:
-                yield name, side, held
+class Bound(NamedTuple):
+    """A variable that is held at a floor or a ceiling on some dates."""
+
+    name: str
+    held: Array  # whether it is, by date
+    slack: Array  # its distance from there
 
 
-def hinges_of(values: Mapping[str, Array], path: States, variables: Sequence[Variable]) -> list[Hinge]:
+def bounds_in(values: Mapping[str, Array], at_rest: Mapping[str, float]) -> list[Bound]:
+    """Return the bounds that hold any of the variables in `at_rest`, which has their steady values."""
+    bounds: list[Bound] = []
+    for name, level in at_rest.items():
+        for end in (values[name].min(), values[name].max()):
+            slack = np.abs(values[name] - end)
+            held = slack <= 1e-8 * abs(end - level)
+            is_new = not any((held == other.held).all() for other in bounds)
+            if abs(end - level) > 1e-6 * abs(level) and held.sum() > max(RARELY * held.size, 2) and is_new:
+                bounds.append(Bound(name, held, slack))
+    return bounds
+
+
+def hinges_of(bounds: Sequence[Bound], path: States, variables: Sequence[Variable]) -> list[Hinge]:
     """Return a hinge for each bound that holds at some, but not all, dates of a Markov state."""
     z = path.draws.state
     x = np.column_stack([np.ones(z.size), *(variable.of(path) for variable in variables)])
     hinges = []
-    seen: list[Array] = []
-    for name, side, held in bounded(values):
-        if any((held == other).all() for other in seen):
-            continue
-        seen.append(held)
-        slack = side * (values[name] - values[name][held][0])
+    for name, held, slack in bounds:
         slopes = np.zeros((z.max() + 1, x.shape[1]))
         for state, own in enumerate(slopes):
             free = (z == state) & ~held

@@ -1,0 +1,149 @@
+"""Newton's step toward a path on which every date clears."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro import progress
+from hetmacro.arrays import Array, plain
+from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
+from hetmacro.kernels.feedback import feed_back
+from hetmacro.markets.paths.nonlinear import LOWEST
+from hetmacro.markets.risk.hooks.basis import States, by_state
+from hetmacro.markets.risk.hooks.beliefs import Beliefs, Outcomes
+from hetmacro.markets.risk.hooks.economy import AtStates, Economy, Evaluated, columns
+from hetmacro.markets.risk.hooks.households import Everybody, Faced, Households
+from hetmacro.markets.risk.hooks.responses import FADING, Responses
+from hetmacro.markets.risk.hooks.shocks import Draws
+from hetmacro.markets.risk.hooks.surprises import Surprises, input_size
+from hetmacro.numerics import Anderson
+from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial, moved_by
+
+STEP = 1e-6  # of the differences, relative to the size of what is moved
+
+
+class Newton:
+    """A trial's equations to first order, which can be solved from the first date on.
+
+    Households respond to three kinds of *channel*: their inputs, news, and the lags that tell them
+    what to expect. With v what is carried on and the unknowns, l the lags and y the totals::
+
+        errors + E_v dv + E_l dl + E_y dy = 0
+        dy = direct @ dchannels + what earlier dates have left
+
+    `direct` (date, total, channel) is that of the steady state, unless it is given.
+    """
+
+    def __init__(self, trial: Trial, responses: Responses, direct: Array | None = None) -> None:
+        self.trial = trial
+        self.responses = responses
+        economy = trial.course.economy
+        self._count = count = economy.lag_sizes.size
+        self.of_beliefs = responses.to_beliefs(trial.beliefs)
+        by_own, by_lag, by_total, weights_by_lag = self._derivatives()
+        to_lags = self.of_beliefs @ weights_by_lag.T
+        effects = np.concatenate([responses.to_inputs, responses.to_news, to_lags], axis=2)
+        usual = effects[:, 0]
+        self._direct = usual[None] if direct is None else direct
+        self._unusual = (self._direct - usual)[:, :1]
+        size = by_own.shape[2]
+        self._channels_by_own = by_own[:, size:]
+        self._errors_by_total = by_total[:, :size]
+        whole = by_own[:, :size] + self._errors_by_total @ (self._direct @ self._channels_by_own)
+        self._inverse = _inverse(whole, economy)
+
+        totals = len(responses.totals)
+        dates = trial.course.size
+        by_left = np.concatenate([by_lag, np.zeros((dates, by_lag.shape[1], totals))], axis=2)
+        left = np.eye(totals, count + totals, count)
+        self._gains = plain(self._at_once(by_left[:, :size], by_left[:, size:], left))
+        self._loadings = np.zeros((totals, FADING.size, self._gains.shape[1]))
+        self._loadings[:, :, size + totals : -1] = effects[:, 1:]
+        self._loadings[:, :, -1] = responses.to_saving
+
+    def outputs(self, trial: Trial) -> Array:
+        """Return a trial's errors, and then its channels."""
+        inputs = columns([trial.found.inputs[name] for name in self.responses.inputs], trial.course.size)
+        return np.hstack([trial.errors, inputs, trial.news, trial.lags])
+
+    def _derivatives(self) -> tuple[Array, Array, Array, Array]:
+        """Return those (date, output, ·) in v, l and y, and the mean one of the weights in l."""
+        trial = self.trial
+        economy = trial.course.economy
+        guess = trial.guess
+        base = self.outputs(trial)
+
+        def stacked(others: list[tuple[float, Trial]]) -> Array:
+            table = np.empty((*base.shape, len(others)))
+            for i, (step, other) in enumerate(others):
+                table[:, :, i] = (self.outputs(other) - base) / step
+            return table
+
+        def nudged(field: str, sizes: Array, which: list[int] | slice) -> list[tuple[float, Trial]]:
+            values = getattr(guess, field)
+            return [
+                (steps.sum(), trial.with_guess(guess._replace(**{field: values + steps})))
+                for steps in np.diag(STEP * sizes)[which]
+            ]
+
+        own = nudged("carried", economy.lag_sizes, slice(None))
+        own += nudged("unknowns", economy.unknown_sizes, slice(None))
+        lags = [
+            (steps.sum(), Trial(trial.course, trial.beliefs, trial.surprises, guess, trial.lags + steps))
+            for steps in np.diag(STEP * economy.lag_sizes)
+        ]
+        weights = [(other.weights - trial.weights).mean(axis=0) / step for step, other in lags]
+        totals = nudged("totals", economy.total_sizes, self.responses.totals)
+        return stacked(own), stacked(lags), stacked(totals), np.reshape(weights, (-1, trial.weights.shape[1]))
+
+    def _at_once(self, errors: Array, channels: Array, totals: Array) -> Array:
+        """Return what clears each date by itself, given changes (date, ·, n) in these.
+
+        That is v, y, the channels, and the saving that the steady state's responses leave out.
+        """
+        known = totals + self._direct @ channels
+        own = -self._inverse @ (errors + self._errors_by_total @ known)
+        channels = channels + self._channels_by_own @ own
+        return np.concatenate([own, totals + self._direct @ channels, channels, self._unusual @ channels], 1)
+
+    def step(self, changes: Array, of_beliefs: Array | None = None) -> Guess:
+        """Return the change in the guess that offsets `changes` in the `outputs`, and in beliefs."""
+        trial = self.trial
+        size = self._inverse.shape[1]
+        totals = len(self.responses.totals)
+        pushes = np.empty((0, totals, FADING.size))
+        at_once = np.zeros((totals, 1))
+        if of_beliefs is not None:
+            at_once = (trial.weights @ of_beliefs[:, 0].T)[:, :, None]
+            later = of_beliefs[:, 1:].reshape(-1, of_beliefs.shape[2])
+            pushes = (trial.weights @ later.T).reshape(-1, totals, FADING.size)
+        out = plain(self._at_once(changes[:, :size, None], changes[:, size:, None], at_once)[:, :, 0])
+        feed_back(self._gains, trial.course.starts, self._count, FADING, self._loadings, pushes, out)
+        moved = np.zeros(trial.guess.totals.shape)
+        moved[:, self.responses.totals] = out[:, size : size + totals]
+        return Guess(out[:, : self._count], out[:, self._count : size], moved)
+
+    def to_clear(self, trial: Trial) -> Guess:
+        """Return the step that removes a trial's errors."""
+        changes = np.zeros((trial.course.size, self._gains.shape[1]))
+        changes = changes[:, : trial.errors.shape[1] + self._channels_by_own.shape[1]]
+        changes[:, : trial.errors.shape[1]] = trial.errors
+        return self.step(changes)
+
+
+def _inverse(matrices: Array, economy: Economy) -> Array:
+    """Return each date's inverse. Refuse a date whose conditions respond to no unknown."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        date = int(np.abs(np.linalg.det(matrices)).argmin())
+        row = np.abs(np.linalg.svd(matrices[date])[0][economy.lag_sizes.size :, -1]).argmax()
+        raise ConvergenceError(
+            f"The market cannot clear at date {date}: there the condition "
+            f"{economy.conditions[row]!r} responds to no unknown that the others leave free."
+        ) from None
+
+

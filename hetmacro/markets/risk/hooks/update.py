@@ -1,0 +1,153 @@
+"""The step from one round's rule to the next.
+
+Plain iteration would take hundreds of rounds, or diverge. So the step is Newton's, with the slopes
+of an economy in which households respond to first order. Those cost no simulation of histograms.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hetmacro.arrays import Array
+from hetmacro.markets.risk.hooks.basis import States
+from hetmacro.markets.risk.hooks.beliefs import Beliefs, Outcomes, StateRule, targets_in
+from hetmacro.markets.risk.hooks.trial import Course, Guess, moved_by
+from hetmacro.markets.risk.hooks.design import Design, LeastSquares
+from hetmacro.markets.risk.hooks.economy import AtStates
+from hetmacro.markets.risk.hooks.newton import Newton
+from hetmacro.numerics import Anderson
+
+STEP = 1e-3  # of the differences, in standard deviations of a target
+LEAST_DAMPING = 0.02  # the rate at which the least stable error in beliefs is taken to fade
+
+
+class Candidate(NamedTuple):
+    """A rule, and a guess at the path under it."""
+
+    rule: StateRule
+    guess: Guess
+
+
+def misses(course: Course, candidate: Candidate) -> Array:
+    """Return the errors (date, target) of a rule's forecasts along a path."""
+    rule, guess = candidate
+    lags = course.lags(guess.carried)
+    forecasts = rule.predict(course.draws.state, rule.basis(States(course.draws, lags)))
+    return targets_in(Outcomes(lags, guess.unknowns, guess.totals), rule.targets) - forecasts
+
+
+class Comparison:
+    """A rule that households believed, beside the one fitted on what they then did.
+
+    Attributes
+    ----------
+    clearing : Guess
+        The step that clears the path under the same rule.
+    sds : ndarray
+        Those of the targets, in which gaps in coefficients are measured.
+    """
+
+    def __init__(self, newton: Newton, design: Design) -> None:
+        self.newton = newton
+        self.trial = trial = newton.trial
+        self.rule = trial.beliefs.rule
+        self.clearing = newton.to_clear(trial)
+        self._regress = LeastSquares(self.rule.basis, trial.course.draws.state, trial.place[0], design.burn_in)
+        self._at_nodes = AtStates(design.economy, self.rule.basis.nodes.draws)
+        self._sizes = design.sizes(self.rule.targets)
+        kept = slice(design.burn_in, None)
+        sds = targets_in(trial.outcomes, self.rule.targets)[kept].std(axis=0)
+        self.sds = np.maximum(sds, self._sizes * max(0.01 * (sds / self._sizes).max(), 1e-9))
+        cleared = moved_by(trial.guess, self.clearing)
+        self.gap = self._gap(Candidate(self.rule, cleared))
+        after = targets_in(Outcomes(trial.lags, cleared.unknowns, cleared.totals), self.rule.targets)
+        moved = (after - targets_in(trial.outcomes, self.rule.targets))[kept] / self.sds
+        self.uncleared = float(np.sqrt((moved**2).mean(axis=0)).max())
+
+    @cached_property
+    def _free(self) -> Array:
+        """Which coefficients belong to a polynomial that their Markov state has."""
+        basis = self.rule.basis
+        return np.broadcast_to(basis.kept[:, : basis.in_rule, None], self.rule.coefficients.shape)
+
+    def _gap(self, candidate: Candidate) -> Array:
+        """Return the fitted coefficients less the believed ones."""
+        return (self._regress(misses(self.trial.course, candidate)) / self.sds)[self._free]
+
+    def _coefficients(self, flat: Array) -> Array:
+        change = np.zeros(self._free.shape)
+        change[self._free] = flat
+        return change * self.sds
+
+    def _moved(self, flat: Array, start: Guess) -> Candidate:
+        """Return the rule after a change, and what that does to a path, to first order."""
+        trial = self.trial
+        newton = self.newton
+        change = self._coefficients(flat)
+        share = STEP / max(np.abs(flat).max(), 1e-300)
+        near = replace(self.rule, coefficients=self.rule.coefficients + share * change)
+        beliefs = Beliefs.under(near, self._at_nodes)
+        changes = newton.outputs(trial.with_guess(trial.guess, beliefs)) - newton.outputs(trial)
+        step = newton.step(changes, newton.responses.to_beliefs(beliefs) - newton.of_beliefs)
+        rule = replace(self.rule, coefficients=self.rule.coefficients + change)
+        return Candidate(rule, moved_by(start, step, share=1 / share))
+
+    def slopes(self) -> Array:
+        """Return the derivatives of the `gap` in the believed coefficients."""
+        guess = self.trial.guess
+        usual = self._gap(Candidate(self.rule, guess))
+        moved = [self._gap(self._moved(step, guess)) for step in STEP * np.eye(usual.size)]
+        return (np.array(moved) - usual).T / STEP
+
+    def size_of(self, flat: Array) -> float:
+        """Return the largest effect of a change on the forecasts of any target and Markov state.
+
+        It is relative to the target's size, or to between 30 and 100 standard deviations.
+        """
+        units = np.clip(self._sizes, 30 * self.sds, 100 * self.sds)
+        return float(np.linalg.norm(self._coefficients(flat) / units, axis=1).max())
+
+    def after(self, flat: Array) -> Candidate:
+        """Return the next candidate, after this change in the coefficients."""
+        cleared = moved_by(self.trial.guess, self.clearing)
+        return self._moved(flat, cleared) if flat.any() else Candidate(self.rule, cleared)
+
+
+class Updater:
+    """Newton's steps on the coefficients of one basis, mixed by Anderson's method.
+
+    Attributes
+    ----------
+    growth : float
+        The rate at which the least stable error in beliefs would grow if households learned the
+        rule. If it is positive, errors feed on themselves.
+    """
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.basis = comparison.rule.basis
+        self._slopes = comparison.slopes()
+        roots = np.linalg.eigvals(self._slopes)
+        self.growth = float(roots.real[np.abs(roots.imag) < 1e-3].max(initial=-1.0))
+        guess = comparison.trial.guess
+        own = np.hstack(guess[:2])
+        sizes = np.concatenate([comparison.trial.course.economy.lag_sizes, comparison.trial.course.economy.unknown_sizes])
+        sds = np.maximum(own.std(axis=0), 0.01 * sizes * (own.std(axis=0) / sizes).max())
+        of_rule = np.broadcast_to(1 / comparison.sds, comparison.rule.coefficients.shape)
+        self._weights = np.append(of_rule, np.tile(1 / sds / len(own) ** 0.5, len(own)))
+        self.mixer = Anderson(self._weights.size, memory=5)
+
+    def change(self, comparison: Comparison, learnable: bool) -> Array:
+        """Return Newton's step. If the rule must be `learnable`, it heads for no unstable one."""
+        shift = 2 * self.growth + LEAST_DAMPING if learnable and self.growth > 0 else 0.0
+        return -np.linalg.solve(self._slopes - shift * np.eye(len(self._slopes)), comparison.gap)
+
+    def mixed(self, last: Candidate, image: Candidate) -> Candidate:
+        """Return the candidate to try, if Newton's step leads from `last` to `image`."""
+        before, after = (np.append(rule.coefficients, np.hstack(guess[:2])) for rule, guess in (last, image))
+        leap = self.mixer.extrapolate(after, after - before, self._weights)
+        coefficients, path = np.split(leap, [image.rule.coefficients.size])
+        carried, unknowns = np.hsplit(path.reshape(len(image.guess.totals), -1), [image.guess.carried.shape[1]])
+        rule = replace(image.rule, coefficients=coefficients.reshape(image.rule.coefficients.shape))
+        return Candidate(rule, Guess(carried, unknowns, image.guess.totals))
