@@ -1,5 +1,9 @@
 """Errors in the Euler equation, with tomorrow's policy taken off any grid."""
 
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from hetmacro.arrays import Array, plain
@@ -16,6 +20,18 @@ from hetmacro.engine.stock_queries import StockProspects, on_every_line
 from hetmacro.engine.value import cells_ahead, looking_ahead, relative_value
 
 CHUNK = 2**17  # cells of tomorrow that are evaluated together
+
+
+class Later(NamedTuple):
+    """The policies that may hold a period later, as aggregate shocks decide, and their chances."""
+
+    chances: Array
+    policies: Sequence[SavingPolicy]
+
+    @classmethod
+    def of(cls, later: "SavingPolicy | Later") -> "Later":
+        """Return a policy that is certain in the same form."""
+        return cls(np.ones(1), [later]) if isinstance(later, SavingPolicy) else later
 
 
 def _slope_over_options(policy: SavingPolicy, carried: Array) -> Array:
@@ -51,22 +67,25 @@ def _at_decision(policy: SavingPolicy, carried: Array) -> Value:
     return Value(slope, level, plain(1 + policy.table[:, :, DURATION:, :1], period.shape))
 
 
-def _marginal_value(
-    period: Period, later: SavingPolicy | None, assets: Array, stance: Stance
-) -> Array:
+def _marginal_value(period: Period, later: Later | None, assets: Array, stance: Stance) -> Array:
     """Return W'(a) in each Markov state, (P, n)."""
     today = Today(period, assets[None], stance, exact=True)
     tomorrow = today.nothing
     if later is not None:
-        tomorrow = looking_ahead(
-            later.period, assets[None], stance, lambda carried: _at_decision(later, carried)
+        values = [
+            looking_ahead(own.period, assets[None], stance, partial(_at_decision, own))
+            for own in later.policies
+        ]
+        parts = zip(*values, strict=True)
+        tomorrow = Value(
+            *(None if x[0] is None else np.tensordot(later.chances, x, 1) for x in parts)
         )
     value = today.value(tomorrow, period.everybody)
     assert value.slope is not None
     return value.slope[0, :, 0]
 
 
-def euler_errors(outcomes: Outcomes, later: SavingPolicy | None) -> Array:
+def euler_errors(outcomes: Outcomes, later: SavingPolicy | Later | None) -> Array:
     """Return ``|c* / c − 1|`` for each household of one member, where ``u'(c*) = W'(a)``."""
     today = outcomes.period
     preferences = today.preferences
@@ -74,7 +93,8 @@ def euler_errors(outcomes: Outcomes, later: SavingPolicy | None) -> Array:
     marginal = np.zeros(assets.size)
     if later is None and preferences.bequest is None and not preferences.likes_wealth:
         return marginal  # with no future there is no Euler equation
-    step = max(CHUNK // cells_ahead(today if later is None else later.period), 64)
+    later = None if later is None else Later.of(later)
+    step = max(CHUNK // cells_ahead(today if later is None else later.policies[0].period), 64)
     state = outcomes.own_row
     with np.errstate(all="ignore"):
         for first in range(0, assets.size, step):

@@ -162,6 +162,15 @@ class Outcomes:
             self.policy, self.cell[chosen], self.carried[chosen], node=self.node[chosen]
         )
 
+    def of_member(self, member: int) -> "Outcomes":
+        """Return the households of one member, under the policy of that one alone."""
+        if self.period.size == 1:
+            return self
+        own = self.member == member
+        cell = self.cell[own] % np.prod(self.period.shape[1:])
+        policy = self.policy.select(slice(member, member + 1))
+        return Outcomes(policy, cell, self.carried[own], self.cash[own], self.assets[own])
+
     @property
     def wealth(self) -> Array:
         """Assets at the start of the period, with any share of the estates of the dead."""

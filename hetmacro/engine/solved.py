@@ -12,6 +12,7 @@ from hetmacro.engine.asymptote import extended
 from hetmacro.engine.batch import only
 from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.crowding import require_room
+from hetmacro.engine.euler import Later
 from hetmacro.engine.existence import long_run_power
 from hetmacro.engine.exogenous import Lifetime
 from hetmacro.engine.groups import Group
@@ -61,7 +62,7 @@ class SolvedType(ABC):
         """Return the policy that holds at an age or in a state of the economy."""
 
     @abstractmethod
-    def policy_after(self, where: Where) -> SavingPolicy | None:
+    def policy_after(self, where: Where) -> SavingPolicy | Later | None:
         """Return the policies that can hold a period later, if there are any."""
 
     @abstractmethod

@@ -185,7 +185,7 @@ def _flow(policy: SavingPolicy, node: int, assets: Array, stance: Stance) -> Arr
     return flow
 
 
-def _bellman(
+def bellman(
     policy: SavingPolicy, node: int, assets: Array, stance: Stance, identity: Array
 ) -> Bellman:
     """Return the terms for final `assets` (B or 1, 1). `identity` has a column for each anchor."""
@@ -199,7 +199,7 @@ def _bellman(
     return Bellman(flow[..., 0], scaling[:, :, 0], drift[:, :, 0])
 
 
-def _at_own_share(policy: SavingPolicy, node: int, values: Array, at: slice) -> Array:
+def at_own_share(policy: SavingPolicy, node: int, values: Array, at: slice) -> Array:
     """Return some members' values (members, P, J) at the risky share of the anchor."""
     returns = policy.period.returns
     if returns is None or policy.shares is None or values.shape[2] == 1:
@@ -207,12 +207,12 @@ def _at_own_share(policy: SavingPolicy, node: int, values: Array, at: slice) -> 
     return returns.at_shares(values, policy.shares[at, :, 0, node].clip(*returns.limits))
 
 
-def _of_recursion(policy: SavingPolicy) -> Anchor:
+def anchor_of_recursion(policy: SavingPolicy) -> Anchor:
     """Return the anchor of a policy that has the whole level of value."""
     return Anchor(0, np.zeros(policy.table.shape[:2]), policy.table[:, :, DURATION, 0])
 
 
-def _holding(policy: SavingPolicy, node: int) -> Array:
+def holding(policy: SavingPolicy, node: int) -> Array:
     """Return the value (B, P) that the anchor's assets would have if nothing came after."""
     period = policy.period
     if _has_levels(period):
@@ -220,7 +220,7 @@ def _holding(policy: SavingPolicy, node: int) -> Array:
     nothing = Value(level=np.zeros((*period.shape[:2], 1, 1)))
     level = Today(period, policy.grid[:, [node]]).value(nothing, period.everybody).level
     assert level is not None
-    return _at_own_share(policy, node, level[..., 0], period.everybody)
+    return at_own_share(policy, node, level[..., 0], period.everybody)
 
 
 def discount_by_state(period: Period) -> Array:
@@ -232,7 +232,7 @@ def stationary_anchor(policy: SavingPolicy) -> Anchor:
     """Return the anchor of a policy that holds for ever, by one linear solve."""
     period = policy.period
     if period.preferences.recursive:
-        return _of_recursion(policy)
+        return anchor_of_recursion(policy)
     if period.stock is not None:
         return _at_every_node(stationary_anchor(_without_stock(policy)), period)
     node = anchor_node(policy)
@@ -240,8 +240,8 @@ def stationary_anchor(policy: SavingPolicy) -> Anchor:
     size = shape[0] * shape[1]
     identity = np.eye(size)
     columns = identity.reshape(*shape, 1, size)
-    terms = _bellman(policy, node, policy.grid[:, [node]], period.stance, columns)
-    flow = _at_own_share(policy, node, terms.flow, period.everybody)
+    terms = bellman(policy, node, policy.grid[:, [node]], period.stance, columns)
+    flow = at_own_share(policy, node, terms.flow, period.everybody)
     discount = discount_by_state(period).ravel()
     moves = discount[:, None] * terms.scaling.reshape(size, size)
     factor = spectral_radius(moves)
@@ -253,7 +253,7 @@ def stationary_anchor(policy: SavingPolicy) -> Anchor:
         )
     duration = np.linalg.solve(identity - moves, moves.sum(axis=1))
     tomorrow = flow.ravel() + terms.drift.reshape(size, size) @ (1 + duration)
-    value = np.linalg.solve(identity - moves, _holding(policy, node).ravel() + discount * tomorrow)
+    value = np.linalg.solve(identity - moves, holding(policy, node).ravel() + discount * tomorrow)
     return Anchor(node, value.reshape(shape), duration.reshape(shape))
 
 
@@ -261,7 +261,7 @@ def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None
     """Return each member's anchor from its successor's. `ahead` is that of `later`, if another."""
     period = policy.period
     if period.preferences.recursive:
-        return _of_recursion(policy)
+        return anchor_of_recursion(policy)
     if period.stock is not None:
         rows = later.period.options.with_node(np.arange(period.plain.shape[1]), 0)
         own = _without_stock(policy)
@@ -269,7 +269,7 @@ def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None
         return _at_every_node(anchor_along(own, following, ahead and _in_rows(ahead, rows)), period)
     node = anchor_node(policy) if ahead is None else ahead.node
     discount = discount_by_state(period)
-    anchor = Anchor(node, _holding(policy, node), np.zeros(period.shape[:2]))
+    anchor = Anchor(node, holding(policy, node), np.zeros(period.shape[:2]))
     if (bequest := period.preferences.bequest) is not None:
         anchor.duration[:] = discount * np.reshape(bequest.weight, (-1, 1))
     identity = np.eye(period.shape[1])[None, :, None]
@@ -282,9 +282,9 @@ def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None
         after = ahead if successor.in_later and ahead is not None else anchor
         if following not in known:
             assets = grids_before(following, policy)[:, [node]]
-            known[following] = _bellman(following, node, assets, period.stance, identity)
+            known[following] = bellman(following, node, assets, period.stance, identity)
         flow, scaling, drift = (row(term, successor.member) for term in known[following])
-        flow = _at_own_share(policy, node, flow[None], only(member))[0]
+        flow = at_own_share(policy, node, flow[None], only(member))[0]
         lasting = 1 + after.duration[successor.member]
         tomorrow = flow + scaling @ after.value[successor.member] + drift @ lasting
         anchor.value[member] += discount[member] * tomorrow

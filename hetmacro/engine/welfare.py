@@ -26,7 +26,7 @@ from hetmacro.engine.steady_stock import on_mesh_of
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.tails import without_poles
 from hetmacro.engine.type_path import TypePath
-from hetmacro.engine.value import anchor_along
+from hetmacro.engine.value import Anchor, anchor_along
 from hetmacro.engine.valued import with_levels
 from hetmacro.engine.walk import Snapshot
 from hetmacro.errors import ParameterError
@@ -289,6 +289,26 @@ def _with_gain(cells: CrossSection, gain: Array) -> CrossSection:
             "steady state is not feasible. Compare a smaller change."
         )
     return cells.with_column("gain", np.nan_to_num(gain, posinf=0, neginf=0))
+
+
+def with_gain_from_rest(
+    baseline: Baseline, cells: CrossSection, wealth: Array, anchor: Anchor
+) -> CrossSection:
+    """Return cells under aggregate risk, with the share of consumption that each would give up.
+
+    That is g in ``V_steady((1 − g) c) = V``. They lie on the grid `wealth`, and have this `anchor`.
+    """
+    people = cells.households
+    period = people.period
+    assert people.node is not None
+    node = people.row // period.options.size * wealth.shape[1] + people.node
+    snapshot = Snapshot(cells, node, 1.0)
+    places = _places(snapshot, wealth)
+    alive = Living(period.size, wealth, _risky_shares(period, snapshot, places))
+    value, slopes = baseline.at(alive)
+    gains = -baseline.equivalent(alive.value(people.policy, anchor) - value, slopes)
+    gains[np.abs(gains) < _rounding(period, value, slopes)] = 0
+    return _with_gain(cells, _by_cell(Gains(gains, places, None), cells, snapshot))
 
 
 def welfare(paths: PopulationPath, horizon: int, value_of_life: float | None) -> WelfareRecord:

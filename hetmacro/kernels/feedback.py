@@ -8,7 +8,13 @@ from hetmacro.kernels import kernel
 
 @kernel
 def feed_back(
-    gains: Array, starts: Array, lags: int, fading: Array, loadings: Array, pushes: Array, out: Array
+    gains: Array,
+    starts: Array,
+    lags: int,
+    fading: Array,
+    loadings: Array,
+    pushes: Array,
+    out: Array,
 ) -> None:
     """Add to `out` (date, output) the effect of what each date leaves behind.
 

@@ -92,7 +92,9 @@ class Key(NamedTuple):
     "carried" to it, and each that is "expected" as a lead. Those are numbered too.
     """
 
-    kind: Literal["unknown", "total", "shock", "input", "value", "gap", "lag", "carried", "expected"]
+    kind: Literal[
+        "unknown", "total", "shock", "input", "value", "gap", "lag", "carried", "expected"
+    ]
     name: str | int
 
 

@@ -3,7 +3,6 @@
 from dataclasses import field
 from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, fineness, limits
@@ -13,16 +12,22 @@ from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.base import Market
 from hetmacro.markets.equations import HOOKS
 from hetmacro.markets.parts.firms import CobbDouglas
-from hetmacro.markets.parts.people import population_of, problems_of
-from hetmacro.markets.parts.rules import Rule
+from hetmacro.markets.parts.people import People, population_of, problems_of
+from hetmacro.markets.parts.rules import CAPITAL, Rule, term_names
 from hetmacro.markets.results.equilibrium import failures_as_results
 from hetmacro.markets.results.risk import CycleEquilibrium
+from hetmacro.markets.risk.equilibrium import RiskRecord
 from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
-from hetmacro.markets.risk.firms.economy import Economy, given_states
+from hetmacro.markets.risk.firms.economy import Economy
 from hetmacro.markets.risk.firms.first_guess import average_firm, average_prices, solve_on_average
-from hetmacro.markets.risk.firms.fit import require_visits
 from hetmacro.markets.risk.firms.individuals import Individuals
 from hetmacro.markets.risk.firms.iterate import WithFirms
+from hetmacro.markets.risk.firms.preset import agents_on_average, shocks_of
+from hetmacro.markets.risk.history import require_visits
+from hetmacro.markets.risk.hooks.solve import solve_under_risk
+from hetmacro.markets.risk.iterate import Search
+from hetmacro.markets.risk.paths import Path, path_of
+from hetmacro.markets.steady.solve import solve_steady
 from hetmacro.recipes import repeatable
 from hetmacro.shocks.markov import MarkovChain
 
@@ -31,7 +36,7 @@ class KrusellSmithMarket(Market):
     """Households and competitive firms under aggregate shocks, solved globally.
 
     Households forecast prices with a rule. In equilibrium, least squares on the simulated economy
-    returns the rule that they use.
+    returns the rule that they use. It is an `AiyagariMarket` under risk, with the shocks below.
 
     Parameters
     ----------
@@ -45,7 +50,7 @@ class KrusellSmithMarket(Market):
         The form of the rule, and if it has coefficients, the first guess.
     periods_per_year : float
         Used only to report forecasts and statistics by year.
-    prices, estates
+    prices, estates, government
         As for `Market`.
     """
 
@@ -68,29 +73,38 @@ class KrusellSmithMarket(Market):
                 f"{names[0]} is a second state, which cannot yet go with aggregate risk. Use an "
                 "AiyagariMarket's impulse_response or moments."
             )
-        if any(traits.borrowing_limit is None for traits in types):
-            raise ParameterError(
-                "borrowing_limit is 'natural', but under aggregate risk that depends on the worst "
-                "prices that could ever arise. Give a number."
-            )
-        if self.estates == "inherited" or any(traits.lifetime for traits in types):
-            raise ParameterError(
-                "Life cycles and estates='inherited' need a stationary market: under aggregate "
-                "risk, households would have to forecast more than capital."
-            )
-        if self.government is not None:
-            raise ParameterError(
-                "A government needs a stationary market: under aggregate risk, households would "
-                "have to forecast its debt and its instrument. Give taxes as columns of "
-                "productivity, or use an AiyagariMarket's impulse_response."
-            )
         for hook in HOOKS:
             if getattr(type(self), hook) is not getattr(Market, hook):
                 raise ParameterError(
                     f"{type(self).__name__}.{hook} would never be called: under aggregate risk, "
                     "prices are the firm's marginal products. Subclass Market or AiyagariMarket."
                 )
-        Economy(self).require_shocks()
+        if self._clears_in_closed_form:
+            if self.rule.coefficients is not None:
+                checks.choice("A variable in coefficients", CAPITAL, self.rule.coefficients)
+            Economy(self).require_shocks()
+        else:
+            shocks_of(self, self.__on_average__())
+
+    @property
+    def _clears_in_closed_form(self) -> bool:
+        """Whether capital and labor tell all prices, and a number the limit, as compiled loops need."""
+        types = [problem.traits for problem in problems_of(self.agents)]
+        simple = all(own.lifetime is None and own.borrowing_limit is not None for own in types)
+        return simple and self.government is None and self.estates != "inherited"
+
+    def __on_average__(self) -> AiyagariMarket:
+        """Return the market in which every shock is at its long-run mean."""
+        return self._stationary(agents_on_average(self))
+
+    def _stationary(self, agents: People) -> AiyagariMarket:
+        return AiyagariMarket(
+            agents,
+            average_firm(self),
+            prices=average_prices(self),
+            estates=self.estates,
+            government=self.government,
+        )
 
     def complete_markets(self) -> Self:
         """Return this market with one household, as in `Market.complete_markets`.
@@ -142,45 +156,44 @@ class KrusellSmithMarket(Market):
         -------
         CycleEquilibrium
         """
-        checks.integer("seed", seed)
-        checks.number("tolerance", tolerance, at_least=1e-7)
-        checks.integer("max_iterations", max_iterations, at_least=1)
+        search = Search.of(tolerance, max_iterations)
         checks.choice("method", method, ["histogram", "panel"])
         if method != "panel" and agents is not None:
             raise ParameterError(
                 f"agents is {agents}, but a histogram has none. Add method='panel'."
             )
-        if states is None:
-            length = 11_000 if periods is None else periods
-            path = np.asarray(self.productivity.simulate(length, seed=seed))
-        else:
-            path = given_states(self.productivity, states, periods)
-        burn_in = path.size // 11 if burn_in is None else burn_in
-        checks.integer("burn_in", burn_in, at_most=path.size - 1)
-        require_visits(self.rule, self.productivity, path[burn_in:])
-        limits.require_panel(checks.integer("agents", agents or 1), path.size)
+        path = path_of(self.productivity, periods, burn_in, seed, states)
+        options = path.options | {"method": method, "agents": agents} | search._asdict()
+        if self._clears_in_closed_form:
+            size = None if method == "histogram" else 5000 if agents is None else agents
+            return CycleEquilibrium(self._in_closed_form(path, size, search, options))
+        if method == "panel":
+            raise ParameterError(
+                "method is 'panel', but with a government, ages, inherited estates or a natural "
+                "limit, every date is cleared on a histogram. Leave method out."
+            )
+        stationary = self.__on_average__()
+        with failures_as_results():
+            steady = solve_steady(stationary, *fineness.convergence(1e-8, 100))
+            shocks = shocks_of(self, stationary)
+            return CycleEquilibrium(
+                solve_under_risk(steady, shocks, self.rule, path, search, options, self)
+            )
 
+    def _in_closed_form(
+        self, path: Path, agents: int | None, search: Search, options: dict[str, object]
+    ) -> RiskRecord:
+        """Return the equilibrium of a continuum, or of a panel of so many `agents`."""
+        require_visits(self.productivity, path.states[path.burn_in :], len(term_names(self.rule)))
+        limits.require_panel(checks.integer("agents", agents or 1), path.states.size)
         economy = Economy(self)
         crowd: Crowd = Continuum.empty(economy)
         if economy.riskless:  # one household per type is exact, where a lottery would spread them
-            crowd = Individuals.empty(economy, len(economy.agents), seed)
-        elif method == "panel":
-            count = (5000 if agents is None else agents) * fineness.factor("sample")
-            crowd = Individuals.empty(economy, count, seed)
-        stationary = AiyagariMarket(
-            self.agents, average_firm(economy), prices=average_prices(economy), estates=self.estates
-        )
+            crowd = Individuals.empty(economy, len(economy.agents), path.seed)
+        elif agents is not None:
+            crowd = Individuals.empty(economy, agents * fineness.factor("sample"), path.seed)
         with failures_as_results():
-            average = solve_on_average(economy, stationary)
-        iteration = WithFirms(average, crowd, path, burn_in)
-        iteration.solve(*fineness.convergence(tolerance, max_iterations))
-        options = {
-            "periods": path.size,
-            "burn_in": burn_in,
-            "seed": seed,
-            "method": method,
-            "agents": agents,
-            "tolerance": tolerance,
-            "max_iterations": max_iterations,
-        }
-        return CycleEquilibrium(iteration.record(seed, options))
+            average = solve_on_average(economy, self._stationary(self.agents))
+        iteration = WithFirms(average, crowd, path.states, path.burn_in)
+        iteration.solve(*search.refined)
+        return iteration.record(path.seed, options)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from hetmacro.arrays import Answer, Array
 from hetmacro.display import Summary
 from hetmacro.engine.cross_section import CrossSection, Part
-from hetmacro.engine.euler import euler_errors, stock_euler_errors
+from hetmacro.engine.euler import Later, euler_errors, stock_euler_errors
 from hetmacro.engine.groups import Group, Outcome
 from hetmacro.engine.outcomes import amounts_of
 from hetmacro.engine.recursion import averaged
@@ -51,8 +51,8 @@ class Solution(SolvedModel):
         For households that have one; 1 by default. Amounts are levels at it. If the hooks do not
         scale with it, it is that of the `age`.
     aggregate_state, K
-        Under aggregate risk, the state of the economy. So is each further statistic of the rule,
-        which defaults to its usual value at that `K`.
+        Under aggregate risk, the state of the economy. So is each further variable of the rule,
+        which defaults to its usual value, given the others.
 
     The queries `probabilities`, `expected_value` and `expected` take the wealth carried in, and the
     same keywords but the option and `adjusted`. They average over this period's transitory and
@@ -215,7 +215,7 @@ class Solution(SolvedModel):
         query = on_cash(self._solved, cash, where)
         people = query.outcomes
         later = self._solved.policy_after(query.where)
-        if isinstance(people, StockOutcomes):
+        if isinstance(people, StockOutcomes) and not isinstance(later, Later):
             return query.ratios(query.each(stock_euler_errors(people, later)))
         return query.ratios(euler_errors(people, later))
 

@@ -65,7 +65,9 @@ class Welfare(Result[WelfareRecord]):
         import pandas as pd
 
         if not self._record.cohorts:
-            raise ParameterError("Nobody is ever born, so there are no cohorts. Use by().")
+            raise ParameterError(
+                "Nobody is ever born, or under aggregate risk nobody ages, so there are no cohorts. Use by()."
+            )
         return pd.Series(self._record.cohorts, name="gain").rename_axis("born")
 
     def to_frame(self) -> "pd.DataFrame":

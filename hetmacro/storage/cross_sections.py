@@ -18,7 +18,7 @@ from hetmacro.engine.quantiles import Places
 from hetmacro.engine.sides import SideOutcomes
 from hetmacro.engine.solved import OverLife, Perpetual, at_constant_prices
 from hetmacro.errors import ParameterError
-from hetmacro.markets.risk.firms.history import AtDate, History
+from hetmacro.markets.risk.history import AtDate, History
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.panel import Panel, PanelRecord, PanelSetup
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
@@ -143,6 +143,8 @@ def _read_cells(
         same = cells.size == part["size"]
         same = same and np.allclose(cells.columns["wealth"], columns["wealth"], 1e-6)
         require(same, f"the cells of a distribution are not those of {part['source']}")
+        if "gain" in columns:
+            cells = cells.with_column("gain", columns["gain"])
     elif "masses" in part:
         cells = read_masses(reader, reader.groups[part["masses"]], columns, part["size"])
     else:

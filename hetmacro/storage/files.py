@@ -8,10 +8,12 @@ from typing import Any
 from hetmacro import checks
 from hetmacro.errors import FileError, ParameterError
 from hetmacro.storage import (
+    beliefs,
     cross_sections,
     forecasts,
     frames,
     households,
+    market_runs,
     netcdf,
     paths,
     results,
@@ -28,6 +30,8 @@ KINDS = {
     **cross_sections.KINDS,
     **forecasts.KINDS,
     **runs.KINDS,
+    **beliefs.KINDS,
+    **market_runs.KINDS,
     **paths.KINDS,
     **results.KINDS,
     **frames.KINDS,

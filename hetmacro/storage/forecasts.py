@@ -46,7 +46,7 @@ def _write_hooks(writer: Writer, group: Group, forecasts: Forecasts) -> None:
     for which, problem in enumerate(economy.problems):
         if is_foreign(problem.agent):
             by_state = problem.period(prices, outlook=Outlook.unforeseen(z, economy.growth))
-            on_average = steady_period(economy, which, usual | average_prices(economy))
+            on_average = steady_period(economy, which, usual | average_prices(economy.market))
             own = writer.group(group.where(f"type_{which}"), "type")
             writer.hooks(own, problem.agent, [by_state, on_average], moving)
 

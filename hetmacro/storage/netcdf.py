@@ -28,6 +28,7 @@ SINCE_2 = (
     '"class": "Illiquid"',
     '"class": "Portfolio"',
     '"class": "Stock"',
+    '"kind": "beliefs in a market"',
     '"elasticity_of_substitution":',
 )
 MOST_BYTES = 8 * 10**9  # of all arrays, uncompressed

@@ -6,19 +6,20 @@ from hetmacro import checks
 from hetmacro.arrays import read_only
 from hetmacro.kernels.economy import REACH, Aggregates
 from hetmacro.markets.parts.people import solved_as
-from hetmacro.markets.parts.rules import STATISTICS, Rule, statistics_of
+from hetmacro.markets.parts.rules import CAPITAL, STATISTICS, Rule, statistics_of
 from hetmacro.markets.results.risk import CycleEquilibrium
 from hetmacro.markets.results.run import Run
 from hetmacro.markets.results.samples import Samples
-from hetmacro.markets.risk.firms.accuracy import KnownMeasures, Percent
+from hetmacro.markets.risk.accuracy import KnownMeasures, OnItsOwn, Percent
+from hetmacro.markets.risk.equilibrium import RiskRecord, SamplesRecord
 from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
-from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.history import FirmsHistory
 from hetmacro.markets.risk.firms.individuals import Individuals, PanelDesign
-from hetmacro.markets.risk.firms.iterate import RiskRecord
 from hetmacro.markets.risk.firms.policies import UnderRisk
-from hetmacro.markets.risk.firms.resample import SamplesRecord
+from hetmacro.markets.risk.firms.record import FirmsRecord
 from hetmacro.markets.risk.firms.simulate import Branch, EconomyRun, StatePath
 from hetmacro.markets.risk.firms.tables import Tables
+from hetmacro.markets.risk.history import History
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
 from hetmacro.storage.forecasts import steady_period
 from hetmacro.storage.households import OFFSET
@@ -138,7 +139,7 @@ def _check_checkpoints(run: EconomyRun) -> None:
                 raise Mismatch(f"the statistic {name!r} gave other values")
 
 
-def _write_run(writer: Writer, group: Group, history: History) -> None:
+def _write_run(writer: Writer, group: Group, history: FirmsHistory) -> None:
     group.put("date", "date", np.array(history.dates))
     group.record |= {
         "columns": group.put_columns(history.columns, "date"),
@@ -150,7 +151,7 @@ def _write_run(writer: Writer, group: Group, history: History) -> None:
     }
 
 
-def _read_run(reader: Reader, group: Group) -> History:
+def _read_run(reader: Reader, group: Group) -> FirmsHistory:
     record = group.record
     run = reader.get(record["simulation"], EconomyRun)
     states = run.path.states
@@ -167,43 +168,74 @@ def _read_run(reader: Reader, group: Group) -> History:
     seed = checks.integer("seed", record["seed"])
     unsettled = checks.number("unsettled", record["unsettled"])
     excess = checks.number("excess", record.get("excess", 0.0))
-    return History(run, steady, dates, seed, columns, unsettled, excess)
+    return FirmsHistory(run, steady, dates, seed, columns, unsettled, excess)
 
 
-def _write_equilibrium(writer: Writer, group: Group, record: RiskRecord) -> None:
+def write_accuracy(writer: Writer, group: Group, record: RiskRecord) -> None:
+    """Add an equilibrium's rule as a table, and the measures of its accuracy."""
+    writer.put(record.rule.to_frame(), group.where("rule"))
+    accuracy = record.accuracy
+    own = writer.group(group.where("accuracy"), "accuracy")
+    if accuracy.K_by_rule is not None:
+        own.put("K_by_rule", "date", accuracy.K_by_rule, "capital if the rule runs on its own")
+    alone = accuracy.on_its_own
+    own.put("simulated", "date forecast", alone.simulated, "the variables that the rule forecasts")
+    own.put("by_rule", "date forecast", alone.by_rule, "and its forecasts, if it runs on its own")
+    forecasts = accuracy.price_forecasts
+    own.record |= {
+        "euler_percent": encode(list(accuracy.euler)),
+        "regressions": writer.put(accuracy.regressions, own.where("regressions")),
+        "forecasts": None if forecasts is None else writer.put(forecasts, own.where("forecasts")),
+        "variables": dict(zip(alone.names, alone.moves.tolist(), strict=True)),
+    }
+
+
+def _read_alone(own: Group, history: History) -> OnItsOwn:
+    """Return the rule's variables. A file of the first release has only capital."""
+    size = len(history.dates)
+    if "variables" not in own.record:
+        simulated, by_rule = np.log([history.columns["K"], own.numbers("K_by_rule", size)])[
+            ..., None
+        ]
+        return OnItsOwn([CAPITAL], simulated, by_rule, np.ones(1, bool))
+    moves = own.record["variables"]
+    simulated, by_rule = (own.raw(name, size, len(moves)) for name in ("simulated", "by_rule"))
+    return OnItsOwn(list(map(str, moves)), simulated, by_rule, np.array(list(moves.values()), bool))
+
+
+def read_accuracy(reader: Reader, group: Group, history: History) -> KnownMeasures:
+    """Return what `write_accuracy` added."""
+    import pandas as pd
+
+    own = reader.groups[group.where("accuracy")]
+    forecasts = own.record["forecasts"]
+    has_capital = forecasts is not None or "K_by_rule" in own.arrays
+    return KnownMeasures(
+        history=history,
+        regressions=reader.get(own.record["regressions"], pd.DataFrame),
+        on_its_own=_read_alone(own, history),
+        K_by_rule=read_only(own.raw("K_by_rule", len(history.dates))) if has_capital else None,
+        price_forecasts=forecasts and reader.get(forecasts, pd.DataFrame),
+        euler=Percent(*reader.value(own, "euler_percent", tuple)),
+    )
+
+
+def _write_equilibrium(writer: Writer, group: Group, record: FirmsRecord) -> None:
     market = record.run.economy.market
     group.record |= {"market": encode(market), "rule": encode(record.rule)}
     group.record |= {name: encode(getattr(record, name)) for name in (*SCALARS, "options")}
     solution = solved_as(market.agents, record.run.tables.solved)
     group.record["solution"] = writer.put(solution, group.where("solution"))
     _write_run(writer, group, record)
-    writer.put(record.rule.to_frame(), group.where("rule"))
-    accuracy = record.accuracy
-    own = writer.group(group.where("accuracy"), "accuracy")
-    own.put("K_by_rule", "date", accuracy.K_by_rule, "capital if the rule runs on its own")
-    own.record |= {
-        "euler_percent": encode(list(accuracy.euler)),
-        "regressions": writer.put(accuracy.regressions, own.where("regressions")),
-        "forecasts": writer.put(accuracy.price_forecasts, own.where("forecasts")),
-    }
+    write_accuracy(writer, group, record)
 
 
-def _read_equilibrium(reader: Reader, group: Group) -> RiskRecord:
-    import pandas as pd
-
+def _read_equilibrium(reader: Reader, group: Group) -> FirmsRecord:
     history = _read_run(reader, group)
-    own = reader.groups[group.where("accuracy")]
-    accuracy = KnownMeasures(
-        history=history,
-        regressions=reader.get(own.record["regressions"], pd.DataFrame),
-        K_by_rule=read_only(own.numbers("K_by_rule", len(history.dates))),
-        price_forecasts=reader.get(own.record["forecasts"], pd.DataFrame),
-        euler=Percent(*reader.value(own, "euler_percent", tuple)),
-    )
-    return RiskRecord(
+    return FirmsRecord(
         **vars(history),
         rule=reader.value(group, "rule", Rule),
-        accuracy=accuracy,
+        measures=read_accuracy(reader, group, history),
         options=reader.value(group, "options", dict),
         **{name: reader.value(group, name, int, float) for name in SCALARS},
     )
@@ -217,14 +249,14 @@ def _write_samples(writer: Writer, group: Group, samples: SamplesRecord) -> None
 
 def _read_samples(reader: Reader, group: Group) -> SamplesRecord:
     require(group.record["runs"], "there are no samples")
-    return SamplesRecord([reader.get(path, History) for path in group.record["runs"]])
+    return SamplesRecord([reader.get(path, History) for path in group.record["runs"]])  # type: ignore[type-abstract]
 
 
 KINDS: Kinds = {
     "simulation": Kind(instance_of(EconomyRun), _write_simulation, _read_simulation),
     "aggregate-risk equilibrium": Kind(
-        instance_of(RiskRecord), _write_equilibrium, _read_equilibrium, CycleEquilibrium
+        instance_of(FirmsRecord), _write_equilibrium, _read_equilibrium, CycleEquilibrium
     ),
-    "run": Kind(instance_of(History), _write_run, _read_run, Run),
+    "run": Kind(instance_of(FirmsHistory), _write_run, _read_run, Run),
     "samples": Kind(instance_of(SamplesRecord), _write_samples, _read_samples, Samples),
 }

@@ -98,7 +98,9 @@ def _cells_on(steady: SteadyType, grids: Grids) -> CrossSection:
     if not isinstance(histogram, LongRun):
         return Cohorts.find(solved, HistogramGrid(grids.above_limit)).cross_section
     guess = rebin(histogram.mass, steady.above_limit, grids.above_limit)
-    return LongRun.find(solved, HistogramGrid(grids.above_limit, guess), histogram.power).cross_section
+    return LongRun.find(
+        solved, HistogramGrid(grids.above_limit, guess), histogram.power
+    ).cross_section
 
 
 def _spread(cells: CrossSection) -> float:
@@ -122,4 +124,6 @@ def grid_errors(steady: SteadyType, thinning: Thinning, measures: Sequence[Measu
     name = steady.name
     totals = [own.steady(name, cells) - own.steady(name, steady.cells) for own in measures]
     usual = _spread(steady.cells)
-    return GridErrors(np.array(totals), abs(_spread(cells) - usual) / (usual + 0.01 * steady.period.scale))
+    return GridErrors(
+        np.array(totals), abs(_spread(cells) - usual) / (usual + 0.01 * steady.period.scale)
+    )

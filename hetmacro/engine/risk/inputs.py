@@ -31,12 +31,22 @@ class TypeInputs:
         What each input sets among the type's own parameters.
     unemployment : str, optional
         The input that is its current rate of unemployment, if that moves.
+    replayed : Problem, optional
+        For an agent that was loaded without its code: one whose hooks are known at other r and w.
     """
 
     steady: SteadyType
     parameters: Mapping[str, InputPath]
     unemployment: str | None = None
-    _problems: dict[tuple[float, ...], Problem] = field(default_factory=dict, repr=False)
+    replayed: Problem | None = None
+    _problems: dict[tuple[float, ...], Problem] = field(
+        default_factory=dict, init=False, repr=False
+    )
+
+    @property
+    def base(self) -> Problem:
+        """The problem before any shock."""
+        return self.replayed or self.steady.problem
 
     @property
     def ages(self) -> int:
@@ -63,7 +73,7 @@ class TypeInputs:
                 for moved, amount in zip(self.parameters.values(), key, strict=False)
                 for path in moved.places
             }
-            problem = self.steady.problem.changed(changes) if changes else self.steady.problem
+            problem = self.base.changed(changes) if changes else self.base
             self._problems[key] = (
                 problem.with_unemployment(key[-1]) if self.unemployment else problem
             )
@@ -75,8 +85,9 @@ class TypeInputs:
         They are alike if they differ only in prices. An estate earns the return of `later`.
         """
         problem = self.problem({name: inputs[name][0] for name in self.names})
-        if self.steady.lifetime is not None:
-            prices: dict[str, Numbers] = {name: inputs[name][0] for name in self.steady.prices}
-            return problem.period(prices, later=later)
-        prices = {name: inputs[name] for name in self.steady.prices}
-        return problem.period(prices, dates=inputs["r"].size)
+        has_ages = self.steady.lifetime is not None
+        prices: dict[str, Numbers] = dict(self.steady.prices)
+        for name in prices:
+            if self.replayed is None or self.steady.reads(name):
+                prices[name] = inputs[name][0] if has_ages else inputs[name]
+        return problem.period(prices, dates=inputs["r"].size, later=later)

@@ -42,12 +42,12 @@ class Chances:
 
     weights: Array  # (N, N)
     of_shocks: Array  # (N, Q)
-    find_points: Callable[[], Array]  # gives (N, Q, N): the nodes' weights at each next point
+    find_points: Callable[[], Array]  # gives (N × Q, N): the nodes' weights at each next point
 
     @cached_property
     def points(self) -> Array:
-        """Those weights."""
-        return self.find_points()
+        """Those weights, as (N, Q, N)."""
+        return self.find_points().reshape(*self.of_shocks.shape, -1)
 
 
 class Viewpoint(NamedTuple):

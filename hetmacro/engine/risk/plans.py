@@ -68,6 +68,7 @@ class TypeOnNodes:
     own: TypeInputs
     outlooks: Outlooks
     above_limit: Array
+    known_least: Array | None = None
 
     def _periods(self, inputs: Inputs, today: bool = False) -> list[tuple[Array, Period]]:
         """Return the periods of groups of nodes. Only `today` do estates need their return."""
@@ -96,6 +97,8 @@ class TypeOnNodes:
     @cached_property
     def least(self) -> Array:
         """As for `Plans`."""
+        if self.known_least is not None:
+            return self.known_least
         periods = [period for _, period in self._today]
         if min(map(given_limit, periods)) < 0:
             periods += [period for _, period in self._periods(self.outlooks.extremes)]

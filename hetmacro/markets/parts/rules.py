@@ -1,16 +1,18 @@
 """Dynamic rules: how households forecast the aggregates."""
 
 from collections.abc import Callable, Mapping
+from itertools import combinations_with_replacement
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, inequality
-from hetmacro.arrays import Array, Numbers, unwrap
+from hetmacro.arrays import Array, Numbers, plain, unwrap
 from hetmacro.errors import ParameterError
 from hetmacro.labels import aligned, require_one_index
-from hetmacro.namespace import Namespace
+from hetmacro.namespace import Namespace, names_in
 from hetmacro.parameters import Parameters, freeze
 
 if TYPE_CHECKING:
@@ -54,6 +56,9 @@ class Rule(Parameters):
     the households' problem, with a law of motion on the same terms. Where hours are a choice,
     this period's ``log L`` has one too. Override `terms` for another form.
 
+    In any other market, `Equilibrium.under_risk` finds the variables and the terms that it needs. It
+    adds the `statistics`, and all products up to `degree`, and it starts from the linear solution.
+
     Parameters
     ----------
     statistics : list or dict
@@ -91,7 +96,6 @@ class Rule(Parameters):
             )
         if self.coefficients is not None:
             checks.instance("coefficients", self.coefficients, Mapping)
-            checks.choice("A variable in coefficients", CAPITAL, self.coefficients)
             given: dict[str, ByState] = {}
             for variable, terms in self.coefficients.items():
                 checks.instance(f"coefficients[{variable!r}]", terms, Mapping)
@@ -121,7 +125,12 @@ class Rule(Parameters):
         return cls(coefficients={CAPITAL: {"1": intercept, "log K": slope}}, names=names)
 
     def terms(self, x: Namespace) -> dict[str, Numbers]:
-        """The regressors, by name, from the arrays ``x.K`` and ``x.<statistic>``."""
+        """The regressors, by name, from the arrays ``x.K`` and ``x.<statistic>``.
+
+        In `Equilibrium.under_risk`, `x` has the variables of that market's aggregate state.
+        """
+        if isinstance(x, AggregateState):
+            return _polynomial(x, self.degree)
         log_K = np.log(x.K)
         powers = {f"(log K)^{n}": log_K**n for n in range(2, self.degree + 1)}
         statistics = {name: getattr(x, name) for name in statistics_of(self)}
@@ -131,22 +140,24 @@ class Rule(Parameters):
     @property
     def intercept(self) -> "pd.Series":
         """The constant in the law of log K', by aggregate state."""
+        _law_of_capital(self)
         return self.to_frame().loc[CAPITAL]["1"].rename("intercept")
 
     @property
     def slope(self) -> "pd.Series":
         """The coefficient on log K in the law of log K', by aggregate state."""
+        _law_of_capital(self)
         return self.to_frame().loc[CAPITAL]["log K"].rename("slope")
 
     def forecast(self, K: ArrayLike, *, state: int | str, **statistics: ArrayLike) -> Numbers:
         """Return next period's capital, from today's capital, aggregate state and statistics."""
+        law = _law_of_capital(self)
         checks.known_names("forecast()", statistics, statistics_of(self))
         require_one_index(K=K, **statistics)
         z = checks.position("state", state, [str(label) for label in state_labels(self)])
         given = [checks.numbers(name, statistics.get(name)) for name in statistics_of(self)]
         x = np.stack(np.broadcast_arrays(np.log(checks.numbers("K", K, above=0)), *given), axis=-1)
         terms = _terms_at(self, x)
-        law = _laws(self)[CAPITAL]
         checks.known_names("The rule", law, terms)
         return unwrap(np.exp(sum(values[z] * terms[term] for term, values in law.items())))
 
@@ -225,14 +236,28 @@ def has_own_terms(rule: Rule) -> bool:
     return type(rule).terms is not Rule.terms
 
 
-def own_terms(rule: Rule, variables: Mapping[str, Array]) -> dict[str, Array]:
-    """Return the terms that a user's class adds, at some values of a market's state variables."""
-    x = {name: values for name, values in variables.items() if name.isidentifier()}
-    ones = np.ones_like(next(iter(variables.values())))
-    x["K"] = np.exp(variables["log K"]) if "log K" in variables else ones
-    usual = Rule.terms(rule, Namespace(x))
-    terms = rule.terms(Namespace(x))
-    return {name: values * ones for name, values in terms.items() if name not in {*usual, *x}}
+class AggregateState(Namespace):
+    """The continuous variables of any market's aggregate state. `log K` is there as `K` too."""
+
+    _noun = "variable of the aggregate state"
+
+
+def _polynomial(x: AggregateState, degree: int) -> dict[str, Numbers]:
+    variables = [name for name in names_in(x) if name != "K" or "log K" not in names_in(x)]
+    factors = (
+        own for n in range(degree + 1) for own in combinations_with_replacement(variables, n)
+    )
+    return {" × ".join(own) or "1": prod((x[name] for name in own), start=1.0) for own in factors}
+
+
+def own_terms(rule: Rule, variables: Mapping[str, Array], size: int) -> dict[str, Array]:
+    """Return the terms of a user's class but the constant, at so many aggregate states."""
+    capital = {"K": np.exp(variables["log K"])} if "log K" in variables else {}
+    terms = rule.terms(AggregateState({**variables, **capital}))
+    checks.instance(f"The result of {type(rule).__name__}.terms", terms, Mapping)
+    if not all(np.isfinite(values).all() for values in terms.values()):
+        raise ParameterError(f"{type(rule).__name__}.terms gives NaN or infinity on the path.")
+    return {name: plain(values, (size,)) for name, values in terms.items() if np.ndim(values)}
 
 
 def regressors(rule: Rule, x: Array) -> Array:
@@ -256,7 +281,15 @@ def _laws(rule: Rule) -> Mapping[str, Mapping[str, Array]]:
     return rule.coefficients
 
 
+def _law_of_capital(rule: Rule) -> Mapping[str, Array]:
+    if CAPITAL not in _laws(rule):
+        raise ParameterError(
+            f"This rule forecasts {checks.show(list(_laws(rule)))}, and not {CAPITAL}. Use to_frame()."
+        )
+    return _laws(rule)[CAPITAL]
+
+
 def state_labels(rule: Rule) -> list[str | int]:
     """Return the names, or else the numbers, of the aggregate states that a rule has."""
-    first_term = next(iter(_laws(rule)[CAPITAL].values()))
+    first_term = next(iter(next(iter(_laws(rule).values())).values()))
     return list(rule.names or range(len(first_term)))

@@ -228,6 +228,9 @@ class Sequences:
     @cached_property
     def sizes(self) -> Levels:
         """The size against which a change counts, for everything that the equations take."""
+        return self._sizes()
+
+    def _sizes(self) -> Levels:
         return {
             key: abs(x) + self.units[key] if key.kind == "total" else magnitude(x, self.units[key])
             for key, x in self._at_rest.items()

@@ -11,10 +11,16 @@ from hetmacro import checks, fineness
 from hetmacro.display import Chart, Result, Summary, record_of
 from hetmacro.errors import ConvergenceError, ParameterError, UnknownNameError, suggest
 from hetmacro.markets.equations import MarketHooks
+from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.paths.linear import impulse_response
 from hetmacro.markets.paths.moments import second_moments
 from hetmacro.markets.paths.nonlinear import Nonlinear
 from hetmacro.markets.paths.record import PathRecord
+from hetmacro.markets.results.risk import CycleEquilibrium
+from hetmacro.markets.risk.hooks.shocks import read_shocks
+from hetmacro.markets.risk.hooks.solve import solve_under_risk
+from hetmacro.markets.risk.iterate import Search
+from hetmacro.markets.risk.paths import path_of
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.parameters import attach
 from hetmacro.recipes import Recipe, repeatable
@@ -22,6 +28,7 @@ from hetmacro.results.distribution import Distribution
 from hetmacro.results.paths import Shift, read_paths
 from hetmacro.results.population import solution_of
 from hetmacro.shocks.ar1 import AR1
+from hetmacro.shocks.markov import MarkovChain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -202,6 +209,70 @@ class Equilibrium(Result[EquilibriumRecord]):
         with failures_as_results():
             moments = second_moments(self._record, shocks, reference, lags, smoothing, horizon)
         return pd.DataFrame(moments.statistics, moments.variables)
+
+    @checks.keywords
+    @repeatable
+    def under_risk(
+        self,
+        shocks: Mapping[str, MarkovChain | AR1] | MarkovChain,
+        *,
+        periods: int | None = None,
+        burn_in: int | None = None,
+        seed: int = 0,
+        states: ArrayLike | None = None,
+        rule: Rule | None = None,
+        tolerance: float = 1e-5,
+        max_iterations: int = 100,
+    ) -> CycleEquilibrium:
+        """Solve the market globally, with shocks that recur and that households know to recur.
+
+        ``x.lead`` is then an expectation, and ``x.steady`` the value in this equilibrium, from
+        which the path sets out. Every condition holds at every date, to 1e-7 of its terms. Only
+        expectations come from a rule, which in equilibrium is that of least squares on the path.
+
+        Parameters
+        ----------
+        shocks : dict or MarkovChain
+            By the name of a parameter, a `MarkovChain` of its levels or an `AR1` of its deviations.
+            They are independent. To move several together, give one chain whose columns are named
+            after them.
+        periods : int, optional
+            The length of the path: 11,000, or that of `states`.
+        burn_in : int, optional
+            Early dates left out of the regression and the history: an eleventh of the path.
+        seed : int
+            Draws the path.
+        states : array_like, optional
+            Your own path of the one chain, as numbers or names of its states.
+        rule : Rule, optional
+            Statistics or terms that the rule must have. By default the market's `rule`, if any.
+        tolerance : float
+            The largest gap between the rule believed and the rule fitted, by its lasting effect on
+            a forecast, relative to that variable's size.
+        max_iterations : int
+            Rounds allowed before `ConvergenceError` is raised.
+
+        Returns
+        -------
+        CycleEquilibrium
+        """
+        if rule is None:
+            own = getattr(self.market, "rule", None)
+            rule = own if isinstance(own, Rule) else Rule()
+        checks.instance("rule", rule, Rule)
+        search = Search.of(tolerance, max_iterations)
+        risks = read_shocks(self.market, shocks)
+        if states is not None and len(risks.chains) != 1:
+            raise ParameterError(
+                f"states is the path of one chain, but shocks has {len(risks.chains)}. Leave it out, "
+                "or join the chains with MarkovChain.product."
+            )
+        path = path_of(risks.cycle, periods, burn_in, seed, states)
+        options = path.options | search._asdict()
+        with failures_as_results():
+            return CycleEquilibrium(
+                solve_under_risk(self._record, risks, rule, path, search, options)
+            )
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the prices and aggregates as a table of one row."""

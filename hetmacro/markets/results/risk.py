@@ -1,5 +1,6 @@
 """An equilibrium under aggregate risk."""
 
+from collections.abc import Sequence
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
@@ -10,20 +11,21 @@ from hetmacro import checks, limits
 from hetmacro.display import Summary, record_of, table_of
 from hetmacro.errors import ParameterError
 from hetmacro.labels import by_number, require_dates_in_order
-from hetmacro.markets.parts.people import solved_as
 from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.results.accuracy import Accuracy
 from hetmacro.markets.results.run import Run
 from hetmacro.markets.results.samples import Samples
-from hetmacro.markets.risk.firms.economy import given_states
-from hetmacro.markets.risk.firms.impulses import Impulse, mean_differences
-from hetmacro.markets.risk.firms.iterate import RiskRecord
-from hetmacro.markets.risk.firms.resample import Design, Sampler
+from hetmacro.markets.risk.equilibrium import Design, RiskRecord
+from hetmacro.markets.risk.hooks.record import HooksRecord
+from hetmacro.markets.risk.impulses import impulse_of, mean_differences
+from hetmacro.markets.risk.paths import given_states
+from hetmacro.markets.risk.welfare import cost_of_the_cycle
 from hetmacro.parameters import FrozenMap
 from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.paths import horizon_of
 from hetmacro.results.population import solution_of
+from hetmacro.results.welfare import Welfare
 from hetmacro.shocks.markov import labels_of
 
 if TYPE_CHECKING:
@@ -31,7 +33,9 @@ if TYPE_CHECKING:
 
 
 class CycleEquilibrium(Run[RiskRecord]):
-    """The result of `KrusellSmithMarket.solve`: the run on which the rule was fitted, and more.
+    """An equilibrium under aggregate risk: the run on which its rule was fitted, and more.
+
+    It is the result of `Equilibrium.under_risk` and of `KrusellSmithMarket.solve`.
 
     Attributes
     ----------
@@ -39,7 +43,7 @@ class CycleEquilibrium(Run[RiskRecord]):
         The equilibrium rule.
     accuracy : Accuracy
     solution : Solution or PopulationSolution
-        The households' policies. Queries take ``aggregate_state=`` and ``K=``.
+        The households' policies. Queries take ``aggregate_state=``, and the rule's variables.
     iterations : int
         Rounds of solving and simulating.
     residual : float
@@ -47,9 +51,9 @@ class CycleEquilibrium(Run[RiskRecord]):
     wealth_drift : float
         How far the distribution of wealth at the end of the path is from that at its start, as a
         share of total wealth. If it would not settle, reading the distribution gives a warning.
-    market : KrusellSmithMarket
+    market : Market
     options : dict
-        The arguments of `solve`, but for the path, which is `states`.
+        The keywords with which it was solved, but for the path, which is `states`.
     """
 
     rule: Rule
@@ -63,20 +67,19 @@ class CycleEquilibrium(Run[RiskRecord]):
 
     def __init__(self, record: RiskRecord) -> None:
         super().__init__(record)
-        market = record.run.economy.market
         self._set(
             rule=record.rule,
             accuracy=Accuracy(record.accuracy),
-            solution=solution_of(solved_as(market.agents, record.run.tables.solved)),
+            solution=solution_of(record.solved),
             iterations=record.iterations,
             residual=record.residual,
             wealth_drift=record.wealth_drift,
-            market=market,
+            market=record.market,
             options=FrozenMap(record.options),
         )
 
     def _state_number(self, name: str, state: object) -> int:
-        return checks.position(name, state, labels_of(self._record.run.economy.cycle))
+        return checks.position(name, state, labels_of(self._record.cycle))
 
     @checks.keywords
     @repeatable
@@ -100,7 +103,8 @@ class CycleEquilibrium(Run[RiskRecord]):
         start : "settled", "consecutive", float or Distribution
             "settled" starts each sample from a random date of this result, and "consecutive"
             from where the one before ended. A number gives every household those assets. A
-            distribution gives its end-of-period assets, by type and state.
+            distribution gives its end-of-period assets, by type and state. Those two are for a
+            `KrusellSmithMarket` with no government and no ages.
         discard_years : int
             Years run before those that are kept.
         first_states : list, optional
@@ -115,9 +119,9 @@ class CycleEquilibrium(Run[RiskRecord]):
         -------
         Samples
         """
-        economy = self._record.run.economy
-        periods = economy.year * checks.integer("years", years, at_least=1)
-        discard = economy.year * checks.integer("discard_years", discard_years)
+        record = self._record
+        periods = record.year * checks.integer("years", years, at_least=1)
+        discard = record.year * checks.integer("discard_years", discard_years)
         count = checks.integer("count", count, at_least=1)
         given = [] if first_states is None else np.atleast_1d(by_number(first_states)).tolist()
         firsts = [self._state_number("first_states", state) for state in given]
@@ -132,29 +136,29 @@ class CycleEquilibrium(Run[RiskRecord]):
                     f"of the {count} samples, and no first_states."
                 )
             require_dates_in_order("states", states)
-            paths = [given_states(economy.cycle, row) for row in np.reshape(states, (count, -1))]
+            paths = [given_states(record.cycle, row) for row in np.reshape(states, (count, -1))]
             firsts = [int(path[0]) for path in paths]
         design = Design(count, periods, discard, firsts, paths, checks.integer("seed", seed))
-        sampler = Sampler(self._record)
         if isinstance(start, str):
             checks.choice("start", start, ["settled", "consecutive"])
-            return Samples(sampler.from_the_solution(design, consecutive=start == "consecutive"))
+            return Samples(record.samples(design, start))
         if isinstance(start, Distribution):
-            return Samples(sampler.from_given(design, record_of(start)))
-        return Samples(sampler.from_given(design, checks.number("start", start)))
+            return Samples(record.samples(design, record_of(start)))
+        return Samples(record.samples(design, checks.number("start", start)))
 
     @checks.keywords
     def impulse_response(
         self,
         state: int | str,
+        size: float | None = None,
         *,
         baseline: int | str | None = None,
         before: int | str | None = None,
         horizon: int = 100,
-        samples: int = 400,
+        samples: int | None = None,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """Return the generalized impulse response to finding the economy in a state at date 0.
+        """Return the generalized impulse response to a Markov state, or to an innovation, at date 0.
 
         It is the mean difference between pairs of runs that start from the same date of this
         result, and share their later draws.
@@ -162,13 +166,18 @@ class CycleEquilibrium(Run[RiskRecord]):
         Parameters
         ----------
         state : int or str
-            The aggregate state at date 0.
+            The state of a chain at date 0, or the name of a parameter that follows an `AR1`.
+        size : float, optional
+            For an `AR1`, what is added to the innovation of date 0: one standard deviation.
         baseline : int or str, optional
             The state at date 0 of the run to compare with. By default it is drawn.
         before : int or str, optional
             Start only from dates that were in this state.
-        horizon, samples : int
-            The numbers of dates and of pairs.
+        horizon : int
+            The number of dates.
+        samples : int, optional
+            The number of pairs: 400 where prices are only marginal products. In any other market
+            it is 100, or 20 for an `AR1`.
         seed : int
 
         Returns
@@ -180,20 +189,50 @@ class CycleEquilibrium(Run[RiskRecord]):
         import pandas as pd
 
         checks.instance("state", state, int, str, np.integer)
-        impulse = Impulse(
-            state=self._state_number("state", state),
-            baseline=None if baseline is None else self._state_number("baseline", baseline),
-            before=None if before is None else self._state_number("before", before),
-        )
+        impulse = impulse_of(self._record, state, size, baseline, before)
         horizon = horizon_of(horizon)
-        pairs = checks.integer("samples", samples, at_least=2, at_most=10**6)
-        limits.require_memory("This impulse response", 40 * horizon * pairs)
+        if samples is None and isinstance(self._record, HooksRecord):
+            samples = 20 if impulse.state is None else 100
+        pairs = checks.integer(
+            "samples", 400 if samples is None else samples, at_least=2, at_most=10**6
+        )
+        limits.require_memory("This impulse response", 80 * horizon * pairs)
         seed = checks.integer("seed", seed)
         table = mean_differences(self._record, impulse, horizon, pairs, seed)
         return pd.DataFrame(table).rename_axis("date")
 
+    @repeatable
+    def welfare(self, date: int | None = None) -> Welfare:
+        """Return what each household would give to live in the steady state from a date on.
+
+        Its gain is the share of all its consumption there that it could lose, and still be as well
+        off as under aggregate risk. So a positive gain is a cost of the cycle. It keeps its wealth,
+        age and Markov states.
+
+        Parameters
+        ----------
+        date : int, optional
+            One of `dates`. By default the dates of `distribution` are pooled, with weights under
+            which good and bad times have their long-run chances.
+
+        Returns
+        -------
+        Welfare
+        """
+        dates: Sequence[int] = self._record.spaced(None, self._record.affordable)
+        if date is not None:
+            dates = [checks.integer("date", date, at_least=self.dates[0], at_most=self.dates[-1])]
+        return Welfare(cost_of_the_cycle(self._record, dates))
+
     def __recipe__(self) -> Recipe:
-        return Recipe(methodcaller("solve", **self.options, states=self.states), (self.market,))
+        record = self._record
+        if not isinstance(record, HooksRecord) or record.preset is not None:
+            return Recipe(methodcaller("solve", **self.options, states=self.states), (self.market,))
+        states = self.states if len(record.chains) == 1 else None
+        shocks = record.chains.get("", {**record.chains, **record.processes})
+        steady = Recipe(methodcaller("solve"), (self.market,))
+        keywords = {**self.options, "states": states, "rule": record.form}
+        return Recipe(methodcaller("under_risk", shocks, **keywords), (steady,))
 
     def _summary(self) -> Summary:
         facts = {"seed": self.seed, "iterations": self.iterations, "residual": self.residual}

@@ -14,8 +14,10 @@ from hetmacro.display import Chart, Result, Summary, Table, record_of
 from hetmacro.engine.cross_section import Part, warn_of_excess
 from hetmacro.engine.groups import Outcome, rank_edges
 from hetmacro.engine.levels import pool
-from hetmacro.markets.risk.firms.history import History
-from hetmacro.markets.risk.firms.years import ImposedWealth, first_dates, yearly_shares
+from hetmacro.errors import ParameterError
+from hetmacro.markets.risk.firms.history import FirmsHistory
+from hetmacro.markets.risk.firms.years import ImposedWealth, yearly_shares
+from hetmacro.markets.risk.history import History
 from hetmacro.recipes import repeatable
 from hetmacro.results.distribution import Distribution
 from hetmacro.state_numbers import guarded
@@ -27,7 +29,11 @@ if TYPE_CHECKING:
 R = TypeVar("R", bound=History)
 
 CUTS = (0.2, 0.4, 0.6, 0.8, 0.95)
-MAIN = ("K", "L", "Y", "C", "I", "r", "w")  # the variables of a summary
+
+
+def axis_label(name: str) -> str:
+    """Return how a plot calls a variable."""
+    return "capital, K" if name == "K" else name
 
 
 class Run(Result[R]):
@@ -52,12 +58,12 @@ class Run(Result[R]):
 
     def __init__(self, record: R) -> None:
         super().__init__(record)
-        states = guarded(read_only(record.run.path.states))
+        states = guarded(read_only(record.states))
         self._set(states=states, dates=record.dates, seed=record.seed, _shares={})
 
     @property
     def history(self) -> "pd.DataFrame":
-        """The aggregates by date: state, K, A, L, Y, C, I, r, w, outside_income and statistics.
+        """The market's variables by date, with any shocked parameters and the rule's statistics.
 
         `state` is the aggregate state's number. Comparing it with a name raises `ParameterError`.
         """
@@ -84,13 +90,13 @@ class Run(Result[R]):
     @cached_property
     @repeatable
     def distribution(self) -> Distribution:
-        """The cross-sections of 200 evenly spaced dates (40 with permanent income), pooled.
+        """The cross-sections of 200 evenly spaced dates, pooled.
 
+        There are 40 with permanent income or with ages, and 12 with both.
         Pooling adds the movement of the aggregates to the inequality within each date. For the
         mean over time of a statistic, use `track` or `inequality`.
         """
-        spreads = any(period.risks.spreads for period in self._record.steady)
-        dates = self._record.spaced(None, 40 if spreads else 200)
+        dates = self._record.spaced(None, self._record.affordable)
         parts = (part for at_date in self._parts(dates) for part in at_date)
         return Distribution(pool([part._replace(share=part.share / len(dates)) for part in parts]))
 
@@ -138,26 +144,31 @@ class Run(Result[R]):
 
         The columns are Y, C, market_consumption (Y − I), I, K, L; N, the employment rate, if all
         types have one; productivity, Y over N or else L; and labor_share. Under permanent
-        aggregate shocks, amounts include their cumulative effect.
+        aggregate shocks, amounts include their cumulative effect. A market without Y, I and K gives
+        the columns of `history`.
         """
         import pandas as pd
 
-        economy = self._record.run.economy
-        history = self._record.columns
-        level = np.cumprod(economy.growth[history["state"]])
-        flows = history | {"market_consumption": history["Y"] - history["I"]}
-        flows["wages"] = history["w"] * history["L"]
-        amounts = ("Y", "C", "market_consumption", "I", "K", "wages")
-        table = {name: flows[name] * level for name in amounts} | {"L": history["L"]}
-        rates = [problem.states.unemployment for problem in economy.problems]
-        if all(rate is not None for rate in rates):
-            table["N"] = 1 - np.dot(list(economy.shares.values()), np.array(rates))[flows["state"]]
+        record = self._record
+        history = record.columns
+        has_firms = {"Y", "I", "K", "w"} <= history.keys()
+        table = {name: values for name, values in history.items() if name != "state"}
+        if has_firms:
+            flows = history | {"market_consumption": history["Y"] - history["I"]}
+            flows["wages"] = history["w"] * history["L"]
+            amounts = ("Y", "C", "market_consumption", "I", "K", "wages")
+            table = {name: flows[name] * record.efficiency for name in amounts} | {
+                "L": history["L"]
+            }
+        if record.employment is not None:
+            table["N"] = record.employment
         means = series.time_aggregate(
-            np.column_stack(list(table.values())), first_dates(self._record).step
+            np.column_stack(list(table.values())), record.first_dates().step
         )
         years = dict(zip(table, means.T, strict=True))
-        years["productivity"] = years["Y"] / years.get("N", years["L"])
-        years["labor_share"] = years.pop("wages") / years["Y"]
+        if has_firms:
+            years["productivity"] = years["Y"] / years.get("N", years["L"])
+            years["labor_share"] = years.pop("wages") / years["Y"]
         return pd.DataFrame(years).rename_axis("year")
 
     @checks.keywords
@@ -186,6 +197,12 @@ class Run(Result[R]):
 
         checks.choice("of", of, ["income", "total_income", "wealth"])
         edges, labels = rank_edges(cuts)
+        if not isinstance(self._record, FirmsHistory):
+            raise ParameterError(
+                "Yearly shares follow households through a year, which only a KrusellSmithMarket with "
+                "no government and no ages can do. Use track() or inequality() for shares by period, "
+                "or cycle_table(of=None)."
+            )
         if wealth is None:
             warn_of_excess(self._record.excess)
         if (of, *edges, wealth) not in self._shares:
@@ -202,14 +219,15 @@ class Run(Result[R]):
         return pd.DataFrame(self._record.columns, pd.Index(self.dates, name="date"), copy=True)
 
     def _moments(self) -> Table:
-        values = [self._record.columns[name] for name in MAIN]
+        values = [self._record.columns[name] for name in self._record.main]
         means = [x.mean() for x in values]
         sds = [x.std().round(12) for x in values]
-        return [["", *MAIN], ["mean", *means], ["sd", *sds]]
+        return [["", *self._record.main], ["mean", *means], ["sd", *sds]]
 
     def _summary(self) -> Summary:
         return Summary(f"Run of {len(self.dates)} periods", {"seed": self.seed}, [self._moments()])
 
     def _draw(self, chart: Chart) -> "Axes":
-        chart.line(self.dates, self._record.columns["K"], linewidth=1)
-        return chart.label("date", "capital, K")
+        name = self._record.main[0]
+        chart.line(self.dates, self._record.columns[name], linewidth=1)
+        return chart.label("date", axis_label(name))

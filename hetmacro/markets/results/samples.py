@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from hetmacro import checks, series
 from hetmacro.display import Chart, Result, Summary
-from hetmacro.markets.results.run import CUTS, MAIN, Run
-from hetmacro.markets.risk.firms.history import History
-from hetmacro.markets.risk.firms.resample import SamplesRecord
+from hetmacro.markets.results.run import CUTS, Run, axis_label
+from hetmacro.markets.risk.equilibrium import SamplesRecord
 from hetmacro.markets.risk.firms.years import ImposedWealth
+from hetmacro.markets.risk.history import History
 from hetmacro.plots import COLORS
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ class Samples(Result[SamplesRecord]):
         """
         frames = [run.yearly() for run in self]
         without_logs = [name for name in frames[0] if any(f[name].min() <= 0 for f in frames)]
-        ratios = ["labor_share", *without_logs]
+        ratios = [name for name in frames[0] if name == "labor_share" or name in without_logs]
         if of is not None:
             shares = [run.yearly_shares(of, cuts=cuts, wealth=wealth) for run in self]
             frames = [frame.join(more) for frame, more in zip(frames, shares, strict=True)]
@@ -105,12 +105,14 @@ class Samples(Result[SamplesRecord]):
 
     def _summary(self) -> Summary:
         runs = enumerate(self._record.histories)
-        means = [[i, *(run.columns[name].mean() for name in MAIN)] for i, run in runs]
+        main = self._record.histories[0].main
+        means = [[i, *(run.columns[name].mean() for name in main)] for i, run in runs]
         title = f"{len(self)} samples of {len(self[0].dates)} periods, with their means"
-        return Summary(title, {"seed": self.seed}, [[["sample", *MAIN], *means]])
+        return Summary(title, {"seed": self.seed}, [[["sample", *main], *means]])
 
     def _draw(self, chart: Chart) -> "Axes":
+        name = self._record.histories[0].main[0]
         alpha = max(len(self) ** -0.5, 0.1)
         for run in self._record.histories:
-            chart.line(run.dates, run.columns["K"], color=COLORS[0], linewidth=1, alpha=alpha)
-        return chart.label("date", "capital, K, in each sample")
+            chart.line(run.dates, run.columns[name], color=COLORS[0], linewidth=1, alpha=alpha)
+        return chart.label("date", f"{axis_label(name)}, in each sample")

@@ -1,16 +1,34 @@
 """The search for a rule that reproduces itself."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from hetmacro import progress
+from hetmacro import checks, fineness, progress
 from hetmacro.errors import HetmacroError
 
 Candidate = TypeVar("Candidate")
 
 RETREATS = 3
+
+
+class Search(NamedTuple):
+    """When the search ends."""
+
+    tolerance: float
+    max_iterations: int
+
+    @classmethod
+    def of(cls, tolerance: float, max_iterations: int) -> "Search":
+        """Check a user's arguments."""
+        checks.number("tolerance", tolerance, at_least=1e-7)
+        return cls(tolerance, checks.integer("max_iterations", max_iterations, at_least=1))
+
+    @property
+    def refined(self) -> tuple[float, int]:
+        """The same, unless accuracy is being checked."""
+        return fineness.convergence(self.tolerance, self.max_iterations)
 
 
 class Iteration(ABC, Generic[Candidate]):
@@ -62,7 +80,9 @@ class Iteration(ABC, Generic[Candidate]):
                     raise
                 self.rule = self._between(last, 0.25)
 
-    def converge(self, tolerance: float, max_iterations: int, last: Candidate | None = None) -> None:
+    def converge(
+        self, tolerance: float, max_iterations: int, last: Candidate | None = None
+    ) -> None:
         """Iterate. A first round that fails steps back toward any `last` rule."""
         while self.rounds < max_iterations:
             self.rounds += 1

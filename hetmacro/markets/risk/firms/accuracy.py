@@ -1,8 +1,8 @@
-"""How well a rule describes the economy that it produces."""
+"""The accuracy of a rule for capital."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,82 +10,38 @@ from hetmacro.arrays import Array, read_only
 from hetmacro.engine.euler import euler_errors
 from hetmacro.markets.parts.firms import output
 from hetmacro.markets.parts.rules import variables_of
+from hetmacro.markets.risk.accuracy import (
+    EULER_DATES,
+    FORECAST_YEARS,
+    OnItsOwn,
+    Percent,
+    regression_table,
+)
 from hetmacro.markets.risk.firms.fit import FittedRule, Observations
-from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.history import FirmsHistory
 
 if TYPE_CHECKING:
     import pandas as pd
-
-FORECAST_YEARS = 25
-EULER_DATES = 20
-
-
-class Percent(NamedTuple):
-    """The largest and the mean of some errors."""
-
-    max: float
-    mean: float
-
-
-class Measures(Protocol):
-    """The measures of accuracy. `Accuracy` says what each is."""
-
-    @property
-    def history(self) -> History:
-        """The run that they are of."""
-
-    @property
-    def regressions(self) -> "pd.DataFrame":
-        """The fit of each law."""
-
-    @property
-    def K_by_rule(self) -> Array:
-        """Capital if the rule runs on its own."""
-
-    @property
-    def price_forecasts(self) -> "pd.DataFrame":
-        """The errors in prices far ahead."""
-
-    @property
-    def euler(self) -> Percent:
-        """Households' Euler errors."""
-
-
-@dataclass(frozen=True, eq=False)
-class KnownMeasures:
-    """The measures as data, which need none of the user's code."""
-
-    history: History
-    regressions: "pd.DataFrame"
-    K_by_rule: Array
-    price_forecasts: "pd.DataFrame"
-    euler: Percent
 
 
 @dataclass(frozen=True, eq=False)
 class RuleErrors:
     """The measures of a `rule` that was fitted on some `data`, each computed when first read."""
 
-    history: History
+    history: FirmsHistory
     rule: FittedRule
     data: Observations
 
     @cached_property
     def regressions(self) -> "pd.DataFrame":
         """R² and the standard deviation of errors (times 100), by variable and state."""
-        import pandas as pd
-
         data = self.data
-        economy = self.history.run.economy
         errors = data.y - self.rule.predict(data.states, data.x)
-        rows = {}
-        for v, variable in enumerate(variables_of(self.rule.form, economy.chooses_hours)):
-            for z, label in enumerate(economy.cycle.names or range(economy.size)):
-                error = errors[data.states == z, v]
-                actual = data.y[data.states == z, v]
-                rows[variable, label] = 1 - error.var() / actual.var(), 100 * error.std()
-        index = pd.MultiIndex.from_tuples(rows, names=["variable", "state"])
-        return pd.DataFrame(list(rows.values()), index, ["r_squared", "error_sd_percent"])
+        return regression_table(self.history.cycle, self._names, data.states, data.y, errors)
+
+    @property
+    def _names(self) -> list[str]:
+        return variables_of(self.rule.form, self.history.run.economy.chooses_hours)
 
     def _advance(self, x: Array, dates: Array | int) -> Array:
         """Return the rule's forecast of its variables one period after `dates`."""
@@ -95,12 +51,23 @@ class RuleErrors:
         return ahead
 
     @cached_property
-    def K_by_rule(self) -> Array:
-        """Capital at each date if the rule runs on its own from the first (Den Haan 2010)."""
+    def _by_rule(self) -> Array:
+        """The rule's variables at each date, if it runs on its own from the first (Den Haan 2010)."""
         x = self.data.x.copy()
         for date in range(len(x) - 1):
             x[date + 1] = self._advance(x[date], date)
-        return read_only(np.exp(x[:, 0]))
+        return x
+
+    @cached_property
+    def K_by_rule(self) -> Array:
+        """Capital among those."""
+        return read_only(np.exp(self._by_rule[:, 0]))
+
+    @cached_property
+    def on_its_own(self) -> OnItsOwn:
+        """What it then forecasts."""
+        forecasts = self.rule.predict(self.data.states, self._by_rule)
+        return OnItsOwn(self._names, self.data.y, forecasts, self.data.y.std(axis=0) > 1e-9)
 
     def _price_errors(self) -> Array:
         """Return the errors in percent (price, date) in the rental rate and the wage."""
@@ -145,6 +112,4 @@ class RuleErrors:
             for solved, own in zip(history.run.tables.solved, types, strict=True):
                 by_type.append(euler_errors(own.outcomes, solved.after(history.run.point(date))))
                 masses.append(own.mass)
-        errors = 100 * np.concatenate(by_type)
-        mass = np.concatenate(masses)
-        return Percent(float(errors[mass >= 1e-9].max()), float(errors @ mass / mass.sum()))
+        return Percent.among(by_type, masses)

@@ -5,9 +5,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hetmacro import checks
 from hetmacro.agents.compile.features import curvature_of
 from hetmacro.agents.compile.prices import further_prices
 from hetmacro.agents.compile.problem import AgentProblem
@@ -17,7 +15,7 @@ from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Outlook
 from hetmacro.engine.period import Period, all_alike, labor_responds
 from hetmacro.errors import ParameterError
-from hetmacro.labels import require_dates_in_order
+from hetmacro.markets.equations import MarketHooks
 from hetmacro.markets.parts.firms import (
     CobbDouglas,
     capital_per_worker,
@@ -27,7 +25,8 @@ from hetmacro.markets.parts.firms import (
 )
 from hetmacro.markets.parts.people import People, impatient_rate, shares_of, types_of
 from hetmacro.markets.parts.rules import Rule
-from hetmacro.shocks.markov import MarkovChain, columns_of, labels_of
+from hetmacro.markets.risk.history import whole_year
+from hetmacro.shocks.markov import MarkovChain, columns_of
 
 
 class RiskMarket(Protocol):
@@ -57,6 +56,9 @@ class RiskMarket(Protocol):
     def periods_per_year(self) -> float:
         """For yearly figures."""
 
+    def __on_average__(self) -> MarketHooks:
+        """Return the market in which every shock is at its long-run mean."""
+
 
 class ByState(NamedTuple):
     """What the columns of the aggregate chain stand for."""
@@ -66,7 +68,8 @@ class ByState(NamedTuple):
     prices: dict[str, Array]  # beyond r and w
 
 
-def _by_state(market: RiskMarket) -> ByState:
+def columns_by_state(market: RiskMarket) -> ByState:
+    """Return the firm, the growth and the further prices in each aggregate state."""
     cycle = market.productivity
     columns = {name: x.astype(float) for name, x in columns_of(cycle, "productivity").items()}
     ones = np.ones(len(cycle))
@@ -112,7 +115,7 @@ class Economy:
         self.market = market
         self.cycle = market.productivity
         self.size = len(self.cycle)
-        self.firms, self.growth, self.further_prices = _by_state(market)
+        self.firms, self.growth, self.further_prices = columns_by_state(market)
         self.agents = types_of(market.agents)
         self.shares = shares_of(market.agents)
         self.problems = [AgentProblem(agent, Surroundings(self.cycle)) for agent in self.agents]
@@ -156,12 +159,7 @@ class Economy:
     @property
     def year(self) -> int:
         """The number of periods in a year."""
-        periods = self.market.periods_per_year
-        if periods % 1:
-            raise ParameterError(
-                f"periods_per_year is {periods}, but yearly figures need an integer."
-            )
-        return int(periods)
+        return whole_year(self.market.periods_per_year)
 
     def by_state(self, formula: Callable[..., Numbers], z: Array, *arguments: Array) -> Array:
         """Return a formula of the firm, at each entry's own aggregate state."""
@@ -201,26 +199,3 @@ class Economy:
                 "Nothing differs between the states of productivity, so K is constant and there "
                 "is no rule to estimate. Without aggregate risk, use an AiyagariMarket."
             )
-
-
-def given_states(cycle: MarkovChain, states: ArrayLike, periods: int | None = None) -> Array:
-    """Return a user's path of aggregate states as numbers, if the chain can take it."""
-    require_dates_in_order("states", states)
-    given = np.asarray(states)
-    if given.ndim != 1 or given.size == 0 or periods not in (None, given.size):
-        raise ParameterError(
-            f"states has shape {given.shape}, but must be a flat list with an entry for each "
-            f"of the {periods or 'several'} periods."
-        )
-    distinct, where = np.unique(given, return_inverse=True)
-    labels = labels_of(cycle)
-    numbers = [checks.position("An entry of states", x, labels) for x in distinct.tolist()]
-    path = np.array(numbers)[where]
-    impossible = cycle.transition[path[:-1], path[1:]] == 0
-    if impossible.any():
-        date = impossible.argmax()
-        raise ParameterError(
-            f"states moves from {path[date]} to {path[date + 1]} after date {date}, which "
-            "productivity gives no chance. Change the path or the chain."
-        )
-    return path

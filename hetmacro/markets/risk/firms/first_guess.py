@@ -18,12 +18,13 @@ from hetmacro.engine.resolution import PATIENT_POINTS, pilot_grid, policy_grid
 from hetmacro.errors import InfeasibleError, ParameterError
 from hetmacro.markets.equations import MarketHooks
 from hetmacro.markets.parts.firms import CobbDouglas, capital_left, capital_per_worker, output
-from hetmacro.markets.risk.firms.economy import Economy
+from hetmacro.markets.risk.firms.economy import Economy, RiskMarket, columns_by_state
 from hetmacro.markets.risk.firms.grids import fitted_grids, judge
 from hetmacro.markets.steady.rate_search import RateSearch
 from hetmacro.markets.steady.refine import refine, sharpen_grids
 from hetmacro.markets.steady.trial import Trial
 
+TECHNOLOGY = ("productivity", "capital_share", "depreciation")
 TRIAL_POINTS = 200
 POLICY_POINTS = 300  # at least, over the default span; those above the histogram are dropped
 HISTOGRAM_POINTS = 600
@@ -70,19 +71,20 @@ class AverageEconomy:
         return fitted_grids(self.periods, above_limit, masses, points)
 
 
-def average_firm(economy: Economy) -> CobbDouglas:
+def average_firm(market: RiskMarket) -> CobbDouglas:
     """Return the firm whose parameters are the long-run means."""
+    firms = columns_by_state(market).firms
     means = {
-        name: economy.cycle.stationary @ [getattr(firm, name) for firm in economy.firms]
-        for name in ("productivity", "capital_share", "depreciation")
+        name: market.productivity.stationary @ [getattr(firm, name) for firm in firms]
+        for name in TECHNOLOGY
     }
-    return economy.market.firm.replace(**means)
+    return market.firm.replace(**means)
 
 
-def average_prices(economy: Economy) -> dict[str, float]:
+def average_prices(market: RiskMarket) -> dict[str, float]:
     """Return the long-run means of the prices beyond r and w."""
-    prices = economy.further_prices.items()
-    return {name: float(economy.cycle.stationary @ values) for name, values in prices}
+    prices = columns_by_state(market).prices.items()
+    return {name: float(market.productivity.stationary @ values) for name, values in prices}
 
 
 def solve_on_average(economy: Economy, stationary: MarketHooks) -> AverageEconomy:
@@ -93,7 +95,7 @@ def solve_on_average(economy: Economy, stationary: MarketHooks) -> AverageEconom
     if (economy.growth != 1).any():
         for own in households:
             own.problem.audit(own.period, growing=True)
-    firm = average_firm(economy)
+    firm = average_firm(economy.market)
     if economy.nonconcave and search.trial.riskless:
         raise ParameterError(
             "These households have a ConsumptionFloor or a Choice of one option, but no risk of "

@@ -82,18 +82,6 @@ def _order_of_states(rule: Rule, cycle: MarkovChain) -> list[int]:
     return [labels.index(name) for name in cycle.names] if named else list(range(len(cycle)))
 
 
-def require_visits(rule: Rule, cycle: MarkovChain, states: Array) -> None:
-    """Refuse a path on which some state's regression would rest on a handful of dates."""
-    visits = np.bincount(states, minlength=len(cycle))
-    needed = 10 * len(term_names(rule))
-    if visits.min() < needed:
-        raise ParameterError(
-            f"The path hardly visits the aggregate state {labels_of(cycle)[visits.argmin()]!r}: "
-            f"{visits.min()} times after burn_in, and its rule needs at least {needed}. Raise "
-            "periods, or pass a path with states=."
-        )
-
-
 class Regression(NamedTuple):
     """The least-squares rule.
 

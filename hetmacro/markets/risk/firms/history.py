@@ -1,4 +1,4 @@
-"""A run's aggregates and cross-sections, after its burn-in."""
+"""A run whose prices are marginal products: its aggregates and its cross-sections."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro import checks
 from hetmacro.arrays import Array
 from hetmacro.engine.batch import only
 from hetmacro.engine.cross_section import CrossSection, Part, mass_of_cells, spread_on_grid
@@ -20,6 +19,8 @@ from hetmacro.markets.parts.firms import capital_left, output
 from hetmacro.markets.parts.rules import statistics_of
 from hetmacro.markets.risk.firms.simulate import EconomyRun
 from hetmacro.markets.risk.firms.weighted import cursor
+from hetmacro.markets.risk.history import AtDate, History
+from hetmacro.shocks.markov import MarkovChain
 
 
 def aggregates_of(run: EconomyRun, first: int = 0) -> dict[str, Array]:
@@ -49,16 +50,16 @@ class TypeAtDate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class History:
-    """The `dates` of a run that are reported."""
+class FirmsHistory(History):
+    """The reported dates of a `run`."""
 
     run: EconomyRun
     steady: list[Period]  # each type's, with the aggregate risk averaged away
     dates: range
     seed: int
     columns: dict[str, Array]
-    unsettled: float  # how far wealth drifts over the path, if that calls for a warning
-    excess: float  # the lottery's share in the variance of wealth, if that does
+    unsettled: float
+    excess: float
 
     @classmethod
     def of(
@@ -69,16 +70,44 @@ class History:
         seed: int,
         unsettled: float = 0.0,
         excess: float = 0.0,
-    ) -> "History":
+    ) -> "FirmsHistory":
         """Return the history after a burn-in."""
         dates = range(burn_in, run.path.states.size)
         return cls(run, steady, dates, seed, aggregates_of(run, burn_in), unsettled, excess)
 
-    def spaced(self, every: int | None, count: int = 200) -> range:
-        """Return dates that are `every` apart, or by default about `count` of them."""
-        if every is None:
-            every = max(len(self.dates) // count, 1)
-        return self.dates[:: checks.integer("every", every, at_least=1)]
+    @property
+    def states(self) -> Array:
+        """The Markov state at each date of the whole path."""
+        return self.run.path.states
+
+    @property
+    def cycle(self) -> MarkovChain:
+        """Their chain."""
+        return self.run.economy.cycle
+
+    @property
+    def year(self) -> int:
+        """The number of periods in a year."""
+        return self.run.economy.year
+
+    @property
+    def affordable(self) -> int:
+        """The number of dates whose cross-sections can be held at once."""
+        return 40 if any(period.risks.spreads for period in self.steady) else 200
+
+    @property
+    def efficiency(self) -> Array:
+        """The cumulative effect of permanent aggregate shocks."""
+        return np.cumprod(self.run.economy.growth[self.columns["state"]])
+
+    @property
+    def employment(self) -> Array | None:
+        """The share of households who are in work, if all types have one."""
+        economy = self.run.economy
+        rates = [problem.states.unemployment for problem in economy.problems]
+        if any(rate is None for rate in rates):
+            return None
+        return 1 - np.dot(list(economy.shares.values()), np.array(rates))[self.columns["state"]]
 
     def households(self, dates: Iterable[int]) -> Iterator[tuple[int, list[TypeAtDate]]]:
         """Yield each date with the households of each type."""
@@ -133,11 +162,3 @@ class History:
             cells = with_luck(cells, self._arrival(which, date), drawn)
         tails = None if all_alike(self.run.economy.problems[which]) else steady
         return replace(cells, steady=tails, source=AtDate(self, date, which), excess=self.excess)
-
-
-class AtDate(NamedTuple):
-    """The source of one type's cross-section at one date of a run."""
-
-    history: History
-    date: int
-    which: int

@@ -1,47 +1,35 @@
 """The rounds of the search for a rule, where prices are marginal products."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from hetmacro import progress, threads
+from hetmacro import threads
 from hetmacro.arrays import Array
 from hetmacro.engine.moves import rebin
 from hetmacro.engine.resolution import too_short
-from hetmacro.errors import ConvergenceError, HetmacroError
+from hetmacro.errors import ConvergenceError
 from hetmacro.markets.parts.rules import Rule, has_own_terms, statistics_of, term_names
-from hetmacro.markets.risk.firms.accuracy import Measures, RuleErrors
+from hetmacro.markets.risk.firms.accuracy import RuleErrors
 from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
 from hetmacro.markets.risk.firms.first_guess import AverageEconomy, first_rule
 from hetmacro.markets.risk.firms.fit import FittedRule, Observations, regress
 from hetmacro.markets.risk.firms.forecasts import Forecasts
 from hetmacro.markets.risk.firms.grids import judge, negligible
-from hetmacro.markets.risk.firms.history import History
-from hetmacro.markets.risk.iterate import Iteration
+from hetmacro.markets.risk.firms.history import FirmsHistory
 from hetmacro.markets.risk.firms.nodes import AggregateGrid
 from hetmacro.markets.risk.firms.policies import UnderRisk
+from hetmacro.markets.risk.firms.record import FirmsRecord
 from hetmacro.markets.risk.firms.simulate import EconomyRun, StatePath, simulate
 from hetmacro.markets.risk.firms.tables import Tables
 from hetmacro.markets.risk.firms.update import Comparison, Updater
+from hetmacro.markets.risk.iterate import Iteration
 
 WIDEST = 2.5  # the half-width in log K beyond which an economy counts as running away
 DRIFT = 100  # how much more the distribution may move over a run than the rule's tolerance
 PATIENCE = 12  # further rounds that are worth spending on letting the distribution settle
 CARRY = 5e-3  # the residual below which a run hands its distribution to the next
 ROUGH = 2e-3  # the residual at which a log-linear rule hands over to a richer one
-
-
-@dataclass(frozen=True, eq=False)
-class RiskRecord(History):
-    """An equilibrium under aggregate risk. `CycleEquilibrium` says what each field is."""
-
-    rule: Rule
-    accuracy: Measures
-    iterations: int
-    residual: float
-    wealth_drift: float
-    options: Mapping[str, object]
 
 
 class WithFirms(Iteration[FittedRule]):
@@ -212,7 +200,9 @@ class WithFirms(Iteration[FittedRule]):
         return True
 
     def _between(self, last: FittedRule, share: float) -> FittedRule:
-        return FittedRule(last.form, (1 - share) * last.coefficients + share * self.rule.coefficients)
+        return FittedRule(
+            last.form, (1 - share) * last.coefficients + share * self.rule.coefficients
+        )
 
     def _regress(self) -> float:
         self._comparison = Comparison(self.rule, self._observations())
@@ -261,16 +251,16 @@ class WithFirms(Iteration[FittedRule]):
         for own in zip(self.average.periods, self.above_limit, self._usual_masses(), strict=True):
             too_short(*own)  # reports a top that the user set
 
-    def record(self, seed: int, options: Mapping[str, object]) -> RiskRecord:
+    def record(self, seed: int, options: Mapping[str, object]) -> FirmsRecord:
         """Return the last round as an equilibrium."""
         unsettled = 0.0 if self._carrying or self._steady else self.drift
-        history = History.of(
+        history = FirmsHistory.of(
             self.run, self.average.periods, self.burn_in, seed, unsettled, self._excess
         )
-        return RiskRecord(
+        return FirmsRecord(
             **vars(history),
             rule=self.fitted.published(self.economy.cycle, self.economy.chooses_hours),
-            accuracy=RuleErrors(history, self.fitted, self._observations()),
+            measures=RuleErrors(history, self.fitted, self._observations()),
             iterations=self.rounds,
             residual=self.residual,
             wealth_drift=self.drift,

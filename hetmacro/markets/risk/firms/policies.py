@@ -203,8 +203,11 @@ class UnderRisk(SolvedType):
 
     def anchor_at(self, where: Where) -> Anchor:
         """Return what fixes the level of value in a state of the economy."""
+        return self.anchor_in(self._point(where))
+
+    def anchor_in(self, point: Point) -> Anchor:
+        """Return the same at a point."""
         node, value, duration = self._anchor
-        point = self._point(where)
         return Anchor(node, self._between(value, point)[None], self._between(duration, point)[None])
 
     def policies(self) -> list[LabeledPolicy]:

@@ -1,6 +1,6 @@
 """Further runs of a solved economy, under the same rule."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,30 +12,13 @@ from hetmacro.engine.moves import rebin
 from hetmacro.engine.resolution import too_short
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.rules import statistics_of
+from hetmacro.markets.risk.equilibrium import Design, SamplesRecord
 from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
 from hetmacro.markets.risk.firms.grids import fitted_grids, negligible
-from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.history import FirmsHistory
 from hetmacro.markets.risk.firms.policies import UnderRisk
 from hetmacro.markets.risk.firms.simulate import Branch, EconomyRun, StatePath, simulate
 from hetmacro.markets.risk.firms.tables import Tables
-
-
-@dataclass(frozen=True, eq=False)
-class SamplesRecord:
-    """Several runs of one economy."""
-
-    histories: list[History]
-
-
-class Design(NamedTuple):
-    """The samples that are wanted."""
-
-    samples: int
-    periods: int  # that each keeps
-    discard: int  # the periods before those
-    first_states: list[int]  # taken in turn; drawn if there are none
-    paths: list[Array]  # likewise
-    seed: int
 
 
 class Holdings(NamedTuple):
@@ -48,7 +31,7 @@ class Holdings(NamedTuple):
 class Sampler:
     """Runs a solved economy on other paths. The rule stays; grids grow if a path needs it."""
 
-    def __init__(self, solved: History) -> None:
+    def __init__(self, solved: FirmsHistory) -> None:
         self.solved = solved
         self.economy = solved.run.economy
         self.tables = solved.run.tables
@@ -116,22 +99,8 @@ class Sampler:
             crowd = crowd.regridded(grids, self._grids)
         raise ParameterError("From this start capital leaves every grid. Start nearer to its mean.")
 
-    def _first_state(
-        self, design: Design, number: int, chances: Array, rng: np.random.Generator
-    ) -> int:
-        if design.first_states:
-            return design.first_states[number % len(design.first_states)]
-        return int(rng.choice(self.economy.size, p=chances))
-
-    def _states(self, design: Design, number: int, first: int, rng: np.random.Generator) -> Array:
-        stream = int(rng.integers(2**62))
-        if design.paths:
-            return design.paths[number]
-        periods = design.discard + design.periods
-        return np.asarray(self.economy.cycle.simulate(periods, seed=stream, start=first))
-
-    def _history(self, run: EconomyRun, design: Design) -> History:
-        return History.of(
+    def _history(self, run: EconomyRun, design: Design) -> FirmsHistory:
+        return FirmsHistory.of(
             run, self.solved.steady, design.discard, design.seed, excess=self.solved.excess
         )
 
@@ -139,7 +108,7 @@ class Sampler:
         """Return runs that start from random dates of the solved one, or each after the last."""
         solved = self.solved.run
         usable = solved.checkpoints_from(self.solved.dates[0])
-        histories: list[History] = []
+        histories: list[FirmsHistory] = []
         for number, seed in enumerate(np.random.SeedSequence(design.seed).spawn(design.samples)):
             progress.report(f"sample {number + 1} of {design.samples}")
             rng = np.random.default_rng(seed)
@@ -148,8 +117,7 @@ class Sampler:
                 crowd = self.stored(checkpoint)
                 branch = solved.branch_at(checkpoint)
             chances = self.economy.cycle.transition[branch.state]
-            first = self._first_state(design, number, chances, rng)
-            states = self._states(design, number, first, rng)
+            states = design.states(number, self.economy.cycle, chances, rng)
             run, crowd = self.run(
                 crowd, StatePath(states, branch.state, branch), 1 / design.samples
             )
@@ -170,8 +138,8 @@ class Sampler:
         def sample(number: int) -> tuple[EconomyRun, Crowd]:
             progress.report(f"sample {number + 1} of {design.samples}")
             rng = np.random.default_rng(seeds[number])
-            first = self._first_state(design, number, self.economy.cycle.stationary, rng)
-            states = self._states(design, number, first, rng)
+            states = design.states(number, self.economy.cycle, self.economy.cycle.stationary, rng)
+            first = int(states[0])
             path = StatePath(states, before=first, undecided=not isinstance(start, Group))
             return self.run(self._crowd(holdings, first), path, 1 / design.samples)
 

@@ -10,7 +10,6 @@ import numpy as np
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.luck import ByDraw
 from hetmacro.engine.moves import Moves
-from hetmacro.errors import ParameterError
 from hetmacro.kernels import economy as kernels
 from hetmacro.kernels.chebyshev import lagrange
 from hetmacro.markets.parts.rules import Statistic, measure

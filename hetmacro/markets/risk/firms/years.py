@@ -11,7 +11,7 @@ from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers, S
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.years import OwnRisks, YearTables, follow_years
 from hetmacro.labels import aligned, is_pandas
-from hetmacro.markets.risk.firms.history import History
+from hetmacro.markets.risk.firms.history import FirmsHistory
 from hetmacro.markets.risk.firms.weighted import cursor
 from hetmacro.parameters import Parameters, values_of
 
@@ -101,17 +101,8 @@ class Binned(NamedTuple):
     bin_of_node: Array  # (year, N)
 
 
-def first_dates(history: History) -> range:
-    """Return the first date of each whole year."""
-    length = history.run.economy.year
-    dates = history.dates
-    if len(dates) < length:
-        raise ParameterError(f"There are {len(dates)} dates, which is less than a year.")
-    return dates[: len(dates) // length * length : length]
-
-
 def yearly_shares(
-    history: History, kinds: list[str], edges: Array, wealth: ImposedWealth | None
+    history: FirmsHistory, kinds: list[str], edges: Array, wealth: ImposedWealth | None
 ) -> dict[str, Array]:
     """Return for each kind of amount the shares (year, group) of the groups between these ranks."""
     years = Years(history)
@@ -137,7 +128,7 @@ class Years:
     Years are worked on in chunks, as `dates` of shape (year, period).
     """
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: FirmsHistory) -> None:
         if any(period.returns is not None for period in history.steady):
             raise ParameterError(
                 "Yearly shares do not follow the returns on portfolios. Use track() or "
@@ -146,7 +137,7 @@ class Years:
         self.history = history
         self.run = history.run
         self.economy = history.run.economy
-        self.starts = first_dates(history)
+        self.starts = history.first_dates()
         self.dates = np.add.outer(self.starts, np.arange(self.starts.step))
 
     def _aggregate(self, name: str, dates: Array) -> Array:

@@ -43,6 +43,11 @@ class Variable(NamedTuple):
     column: int
     log_of: float = 0.0  # if positive, the variable is the log of this times the lag
 
+    @property
+    def is_summary(self) -> bool:
+        """Whether it is one of past shocks."""
+        return self.name.startswith("past(")
+
     def of(self, states: States) -> Array:
         """Return its values."""
         values = (states.lags if self.is_lag else states.draws.exogenous)[:, self.column]
@@ -78,13 +83,13 @@ class Columns:
     def named(self, states: States) -> dict[str, Array]:
         """Return each by name."""
         found = {variable.name: variable.of(states) for variable in self.variables}
-        own = {} if self.form is None else own_terms(self.form, found)
+        own = {} if self.form is None else own_terms(self.form, found, len(states.lags))
         if self.hinges:
             x = np.column_stack([np.ones(len(states.lags)), *found.values()])
             for name, slopes in self.hinges:
                 beyond = (x[:, : slopes.shape[1]] * slopes[states.draws.state]).sum(axis=1)
                 found[name] = beyond.clip(0)
-        return found | own
+        return found | {name: values for name, values in own.items() if name not in found}
 
     def of(self, states: States) -> Array:
         """Return them as rows."""
@@ -135,7 +140,9 @@ class Basis:
     nodes: States  # as many in each Markov state as it has polynomials
 
     @classmethod
-    def along(cls, path: States, size: int, columns: Columns, terms: Sequence[Term], in_rule: int) -> "Basis":
+    def along(
+        cls, path: States, size: int, columns: Columns, terms: Sequence[Term], in_rule: int
+    ) -> "Basis":
         """Return the basis that suits a path through so many Markov states."""
         from scipy.linalg import qr
 
@@ -161,7 +168,9 @@ class Basis:
             pivots = qr(values.T * usual, mode="r", pivoting=True)[1]
             nodes.append(dates[pivots[: np.count_nonzero(novelty)]])
         at_nodes = path.at(np.concatenate(nodes))
-        return cls(columns, centers, terms, in_rule, np.array(mixes), np.swapaxes(bounds, 0, 1), at_nodes)
+        return cls(
+            columns, centers, terms, in_rule, np.array(mixes), np.swapaxes(bounds, 0, 1), at_nodes
+        )
 
     def __call__(self, states: States) -> Array:
         """Return the polynomials (state, polynomial)."""
@@ -200,6 +209,10 @@ class Basis:
         for z, kept in enumerate(self.kept):
             own = values[path.draws.state == z]
             size = np.sqrt((own**2).mean(axis=0))
-            if (size[linear][kept[linear]] < 0.5).any() or size[linear].max(initial=0) > 1.6 or size.max() > 3:
+            if (
+                (size[linear][kept[linear]] < 0.5).any()
+                or size[linear].max(initial=0) > 1.6
+                or size.max() > 3
+            ):
                 return False
         return True

@@ -6,7 +6,7 @@ prices and the next period's lags, with any kinks that they have.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -98,7 +98,10 @@ class Beliefs:
         beliefs = None
         for _ in range(MOST_PASSES):
             found = at_nodes(lags, leads, unknowns, totals)
-            if not all(np.isfinite(x).all() for x in (found.carried, found.expected, *found.inputs.values())):
+            if not all(
+                np.isfinite(x).all()
+                for x in (found.carried, found.expected, *found.inputs.values())
+            ):
                 raise InfeasibleError("Under the rule, the market's hooks give NaN or infinity.")
             earlier = beliefs
             beliefs = cls(economy.shocks, rule, found.inputs, found.carried, leads)
@@ -117,7 +120,9 @@ class Beliefs:
         """That of the rule."""
         return self.rule.basis
 
-    def following(self, states: States, carried: Array, most_nodes: int = 100) -> tuple[States, Array]:
+    def following(
+        self, states: States, carried: Array, most_nodes: int = 100
+    ) -> tuple[States, Array]:
         """Return the states that can follow some, flat, and their chances (state, shock)."""
         future = self.shocks.future(states.draws, most_nodes)
         lags = np.repeat(carried, future.chances.shape[1], axis=0)
@@ -132,7 +137,7 @@ class Beliefs:
         polynomials = basis(ahead).reshape(*shape, len(basis.terms))
         means = (chances.reshape(shape)[:, :, None] @ polynomials).reshape(len(chances), -1)
         weights = means @ basis.to_nodes.reshape(means.shape[1], -1)
-        return Chances(weights, chances, lambda: basis.weights(ahead).reshape(*chances.shape, -1))
+        return Chances(weights, chances, partial(basis.weights, ahead))
 
     @property
     def came_from(self) -> Array:
@@ -147,3 +152,13 @@ class Beliefs:
         amounts = self.shocks.amounts(draws._replace(before=np.full(draws.state.size, origin)))
         moved = {SHOCK + name: x for name, x in amounts.items() if SHOCK + name in self.inputs}
         return {**self.inputs, **moved}
+
+    def inputs_at(self, states: States, weights: Array) -> Inputs:
+        """Return the inputs that are expected in some states, which have these `weights`."""
+        inputs = {}
+        for name, at_nodes in self.inputs.items():
+            low, high = at_nodes.min(), at_nodes.max()
+            is_constant = high - low <= 1e-14 * abs(high)
+            inputs[name] = np.full(len(weights), high) if is_constant else weights @ at_nodes
+        amounts = self.shocks.amounts(states.draws)
+        return inputs | {SHOCK + name: x for name, x in amounts.items() if SHOCK + name in inputs}

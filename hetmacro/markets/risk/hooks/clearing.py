@@ -6,26 +6,20 @@ equations are exact and the households respond as they do to first order.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro import progress
-from hetmacro.arrays import Array, plain
+from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
-from hetmacro.kernels.feedback import feed_back
 from hetmacro.markets.paths.nonlinear import LOWEST
-from hetmacro.markets.risk.hooks.basis import States, by_state
-from hetmacro.markets.risk.hooks.beliefs import Beliefs, Outcomes
-from hetmacro.markets.risk.hooks.economy import AtStates, Economy, Evaluated, columns
+from hetmacro.markets.risk.hooks.basis import States
 from hetmacro.markets.risk.hooks.households import Everybody, Faced, Households
-from hetmacro.markets.risk.hooks.responses import FADING, Responses
-from hetmacro.markets.risk.hooks.shocks import Draws
-from hetmacro.markets.risk.hooks.surprises import Surprises, input_size
-from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial, moved_by
 from hetmacro.markets.risk.hooks.newton import Newton
+from hetmacro.markets.risk.hooks.responses import Responses
+from hetmacro.markets.risk.hooks.surprises import input_size
+from hetmacro.markets.risk.hooks.trial import Trial, moved_by
 from hetmacro.numerics import Anderson
 
 CLEARED = 3e-8  # the largest gap in a condition, relative to the size of its terms
@@ -91,7 +85,10 @@ def cannot_clear(trial: Trial, cause: str = "") -> ConvergenceError:
     date = int((gaps.max(axis=1) > 0.01 * gaps.max()).argmax())
     conditions = np.abs(trial.found.gaps[date] / economy.scales)
     condition = int(conditions.argmax())
-    at = ", ".join(f"{name} = {x:.4g}" for name, x in zip(economy.unknowns, trial.guess.unknowns[date], strict=True))
+    at = ", ".join(
+        f"{name} = {x:.4g}"
+        for name, x in zip(economy.unknowns, trial.guess.unknowns[date], strict=True)
+    )
     return ConvergenceError(
         f"The market cannot clear at date {date}: the condition {economy.conditions[condition]!r} "
         f"stays at {trial.found.gaps[date, condition]:.3g}, with {at}. Check that some values of "
@@ -104,7 +101,11 @@ class Clearing:
     """Clears a course for given households, who set out from `starts`."""
 
     def __init__(
-        self, households: Households, responses: Responses, starts: Mapping[int, Everybody], keep: Collection[int] = ()
+        self,
+        households: Households,
+        responses: Responses,
+        starts: Mapping[int, Everybody],
+        keep: Collection[int] = (),
     ) -> None:
         self._households = households
         self._responses = responses
@@ -119,9 +120,8 @@ class Clearing:
     def clear(self, swept: Swept, newton: Newton | None = None) -> Swept:
         """Return the path on which every date clears, starting from one that was swept."""
         economy = swept.trial.course.economy
-        sizes = np.concatenate([economy.lag_sizes, economy.unknown_sizes])
         mixer = Anderson(swept.trial.errors.size, memory=4)
-        weights = np.tile(1 / sizes, swept.trial.course.size)
+        weights = np.tile(1 / economy.free_sizes, swept.trial.course.size)
         direct = swept.direct
         slow = measure = False
         share = 1.0
@@ -142,11 +142,13 @@ class Clearing:
             step = newton.to_clear(trial)
             guess = moved_by(trial.guess, step, share=share)
             if share == 1 and not measure:
-                own = np.hstack(guess[:2])
-                leap = mixer.extrapolate(own.ravel(), np.hstack(step[:2]).ravel(), weights)
-                guess = Guess(*np.hsplit(leap.reshape(own.shape), [economy.lag_sizes.size]), guess.totals)
+                guess = guess.with_free(
+                    mixer.extrapolate(guess.free.ravel(), step.free.ravel(), weights)
+                )
             try:
-                tried = self.sweep(Trial.at(trial.course, trial.beliefs, trial.surprises, guess), measure)
+                tried = self.sweep(
+                    Trial.at(trial.course, trial.beliefs, trial.surprises, guess), measure
+                )
             except HetmacroError as error:
                 cause = f" A trial path was refused: {error}"
                 share /= 3
@@ -156,7 +158,10 @@ class Clearing:
                 direct = tried.direct
                 mixer.forget()
             slow = measure or tried.trial.residual > 0.1 * trial.residual
-            measure = not measure and tried.trial.residual > (SLOW if direct is None else 0.6) * trial.residual
+            measure = (
+                not measure
+                and tried.trial.residual > (SLOW if direct is None else 0.6) * trial.residual
+            )
             if tried.trial.residual > 3 * trial.residual:
                 share /= 3
                 mixer.forget()

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -12,12 +11,22 @@ import numpy as np
 from hetmacro import fineness
 from hetmacro.arrays import Array
 from hetmacro.markets.equations import Key
-from hetmacro.markets.parts.rules import CAPITAL, has_own_terms
+from hetmacro.markets.parts.rules import CAPITAL, has_own_terms, own_terms
 from hetmacro.markets.risk.hooks.basis import Basis, Columns, States, Variable
 from hetmacro.markets.risk.hooks.beliefs import Outcomes, StateRule, Target, targets_in
-from hetmacro.markets.risk.hooks.trial import Course, Guess
 from hetmacro.markets.risk.hooks.economy import Evaluated
-from hetmacro.markets.risk.hooks.selection import ENOUGH, Bound, Form, bounds_in, are_apart, basis_of, enriched, hinges_of, monomials
+from hetmacro.markets.risk.hooks.selection import (
+    ENOUGH,
+    Bound,
+    Form,
+    are_apart,
+    basis_of,
+    bounds_in,
+    enriched,
+    hinges_of,
+    monomials,
+)
+from hetmacro.markets.risk.hooks.trial import Course, Guess
 
 NUDGE = 1e-3  # by which a number is moved, to see what depends on it
 
@@ -34,13 +43,17 @@ class LeastSquares:
     """Regressions on the polynomials of a rule, in each Markov state, over some dates of a path."""
 
     def __init__(self, basis: Basis, z: Array, polynomials: Array, first: int) -> None:
-        self._rows = [first + np.flatnonzero(z[first:] == state) for state in range(len(basis.mixes))]
+        self._rows = [
+            first + np.flatnonzero(z[first:] == state) for state in range(len(basis.mixes))
+        ]
         own = (polynomials[rows, : basis.in_rule] for rows in self._rows)
         self._inverses = [np.linalg.pinv(x.T @ x, 1e-10, hermitian=True) @ x.T for x in own]
 
     def __call__(self, values: Array) -> Array:
         """Return the coefficients (Z, polynomial, ·) of `values` (date, ·)."""
-        return np.array([own @ values[rows] for own, rows in zip(self._inverses, self._rows, strict=True)])
+        return np.array(
+            [own @ values[rows] for own, rows in zip(self._inverses, self._rows, strict=True)]
+        )
 
 
 class Design:
@@ -67,12 +80,15 @@ class Design:
         effects: dict[tuple[str, int], set[str]] = {}
         for kind, sizes in (("lags", self.economy.lag_sizes), ("totals", self.economy.total_sizes)):
             for column, steps in enumerate(np.diag(NUDGE * sizes)):
-                moved = self._evaluated(outcomes._replace(**{kind: getattr(outcomes, kind) + steps}))
+                moved = self._evaluated(
+                    outcomes._replace(**{kind: getattr(outcomes, kind) + steps})
+                )
                 pairs = [(moved.carried, usual.carried), (moved.expected, usual.expected)]
                 pairs += [(moved.inputs[name], usual.inputs[name]) for name in usual.inputs]
                 effects[kind, column] = {
                     *["gaps"] * (not np.array_equal(moved.gaps, usual.gaps, equal_nan=True)),
-                    *["expected"] * (not all(np.array_equal(*pair, equal_nan=True) for pair in pairs)),
+                    *["expected"]
+                    * (not all(np.array_equal(*pair, equal_nan=True) for pair in pairs)),
                 }
         return effects
 
@@ -128,7 +144,9 @@ class Design:
         economy = self.economy
         sds = lags[self.burn_in :].std(axis=0) / economy.lag_sizes
         least = max(1e-8, 1e-4 * sds.max(initial=0))
-        moving = [Variable(name, True, i) for i, name in enumerate(economy.lag_names) if sds[i] > least]
+        moving = [
+            Variable(name, True, i) for i, name in enumerate(economy.lag_names) if sds[i] > least
+        ]
         if (capital := self._capital) is None:
             return moving
         return [capital, *(own for own in moving if own.column != capital.column)]
@@ -153,7 +171,9 @@ class Design:
         """Return the size against which a change in each target counts."""
         economy = self.economy
         sizes = Outcomes(economy.lag_sizes, economy.unknown_sizes, economy.total_sizes)
-        return np.array([1.0 if own.log_of else getattr(sizes, own.kind)[own.column] for own in targets])
+        return np.array(
+            [1.0 if own.log_of else getattr(sizes, own.kind)[own.column] for own in targets]
+        )
 
     def _in_usual_changes(self, outcomes: Outcomes) -> Array:
         """Return the targets after the burn-in. Errors in one that moves slowly build up."""
@@ -166,19 +186,23 @@ class Design:
         """Return the best form with those `lags` that tell something new, and any summaries."""
         path, targets, bounds = sample
         economy = self.economy
-        exogenous = [Variable(name, False, i) for i, name in enumerate(economy.shocks.exogenous_names)]
+        exogenous = [
+            Variable(name, False, i) for i, name in enumerate(economy.shocks.exogenous_names)
+        ]
         variables = exogenous[: len(economy.shocks.processes)]
         summaries = exogenous[len(variables) :] if remembers else []
         for lag in lags:
             if lag.name in economy.statistics or are_apart([*variables, lag], path):
                 variables.append(lag)
-        columns = Columns(variables, form=economy.form if has_own_terms(economy.form) else None)
-        names = list(columns.named(path.at(slice(1))))
-        terms = [(), *((name,) for name in names), *monomials(names[: len(variables)], economy.form.degree)]
+        columns = Columns(variables)
+        names = [variable.name for variable in variables]
+        terms = [(), *((name,) for name in names), *monomials(names, economy.form.degree)]
         if bounds is None:
             return enriched(Form(columns, terms), path, targets, summaries, curved=False)
         form = Form(replace(columns, hinges=hinges_of(bounds, path, variables)), terms)
-        return enriched(enriched(form, path, targets, summaries, True), path, targets, summaries, True)
+        return enriched(
+            enriched(form, path, targets, summaries, True), path, targets, summaries, True
+        )
 
     def bounds(self, values: Mapping[str, Array]) -> list[Bound]:
         """Return those that hold after the burn-in, among the variables that unknowns set."""
@@ -188,10 +212,24 @@ class Design:
             for name, level in linear.values.items()
             if any(key.kind == "unknown" for key in linear.derivatives[Key("value", name)])
         }
+        at_rest = dict(sorted(at_rest.items(), key=lambda item: item[0] in linear.unknowns))
         return bounds_in({name: values[name][self.burn_in :] for name in at_rest}, at_rest)
 
     def form(self, guess: Guess, values: Mapping[str, Array] | None = None) -> Form:
         """Return the form that suits a path. It is linear, unless the market's `values` are given.
+
+        A user's own terms take the place of the usual ones, in the variables of the linear form.
+        """
+        rule = self.economy.form
+        if not has_own_terms(rule):
+            return self._best_form(guess, values)
+        columns = self._best_form(self._first, None).columns
+        states = States(self.course.draws, self.course.lags(guess.carried))
+        terms = own_terms(rule, columns.named(states), self.course.size)
+        return Form(replace(columns, form=rule), [(), *((name,) for name in terms)])
+
+    def _best_form(self, guess: Guess, values: Mapping[str, Array] | None) -> Form:
+        """Return the form that forecasts best.
 
         Where lags alone forecast badly, summaries of past shocks join the basic ones. Other lags
         would then mostly stand in for what is left out, which makes a rule hard to find.
@@ -217,9 +255,15 @@ class Design:
         """Return the rule of some form that fits a path best."""
         outcomes = self._outcomes(guess)
         states = States(self.course.draws, outcomes.lags)
-        main = sum(not own.name.startswith("past(") for own in form.columns.variables)
-        basis = basis_of(form, states.at(slice(self.burn_in, None)), len(self.economy.shocks.cycle), main)
-        told = [own for i, own in enumerate(form.columns.variables) if basis.kept[:, basis.terms.index((i,))].all()]
+        main = sum(not own.is_summary for own in form.columns.variables)
+        basis = basis_of(
+            form, states.at(slice(self.burn_in, None)), len(self.economy.shocks.cycle), main
+        )
+        told = [
+            own
+            for i, own in enumerate(form.columns.variables)
+            if basis.kept[:, basis.terms.index((i,))].all()
+        ]
         targets = self._targets(own for own in self._moving_lags(outcomes.lags) if own not in told)
         regress = LeastSquares(basis, states.draws.state, basis(states), self.burn_in)
         return StateRule(basis, targets, regress(targets_in(outcomes, targets)))

@@ -87,7 +87,9 @@ class Economy:
         self.steady_totals = {**linear.totals, **at_rest}
         self.totals = list(self.steady_totals)
         self.parameters = {
-            name: moved for name, moved in linear.household_inputs.items() if isinstance(moved, InputPath)
+            name: moved
+            for name, moved in linear.household_inputs.items()
+            if isinstance(moved, InputPath)
         } | {SHOCK + name: x for name, x in shocks.parameters.items() if x.root == "agents"}
         self.jobs = dict(self._jobs())
         self.types = type_inputs(self.people, self.parameters, [*self.jobs, *shocks.unemployment])
@@ -146,6 +148,11 @@ class Economy:
             sizes[i] = own or linear.sizes[Key("lag", i)]
         return sizes
 
+    @property
+    def free_sizes(self) -> Array:
+        """Those of the lags, and then of the unknowns."""
+        return np.append(self.lag_sizes, self.unknown_sizes)
+
     @cached_property
     def scales(self) -> Array:
         """The size of the terms in each condition."""
@@ -158,7 +165,9 @@ class Economy:
         """A name for each lag: that of the variable, or else a number."""
         unknowns = self.steady_unknowns * (1 + 1e-3 * np.random.default_rng(0).random((1, 1)))
         totals = np.array([list(self.steady_totals.values())])
-        noise = 1e-3 * np.random.default_rng(0).random((3, 1 + max(totals.size, self.steady_lags.size, unknowns.size)))
+        noise = 1e-3 * np.random.default_rng(0).random(
+            (3, 1 + max(totals.size, self.steady_lags.size, unknowns.size))
+        )
         draws = self.shocks.at_rest(0)
         found = AtStates(self, draws)(
             self.steady_lags[None] + noise[:1, : self.steady_lags.size] * self.lag_sizes,
@@ -197,7 +206,9 @@ class AtStates:
         market = names.assign(economy.steady.market, parameters, check=False)
         self._equations = economy.linear.equations.under(Recursive(), market)
         self._exogenous = {
-            **{SHOCK + name: x for name, x in amounts.items() if SHOCK + name in economy.parameters},
+            **{
+                SHOCK + name: x for name, x in amounts.items() if SHOCK + name in economy.parameters
+            },
             **{unemployment_of(i): rates[draws.state] for i, rates in shocks.unemployment.items()},
         }
 
@@ -209,7 +220,9 @@ class AtStates:
         count = len(economy.linear.slots.carried)
         equations.timing = timing = Recursive(lags[:, :count], leads, economy.steadies)
         means = dict(zip(economy.totals, totals.T, strict=True))
-        prices = equations.prices(dict(zip(economy.unknowns, unknowns.T, strict=True)), means.__getitem__)
+        prices = equations.prices(
+            dict(zip(economy.unknowns, unknowns.T, strict=True)), means.__getitem__
+        )
         found = equations.conditions(prices, economy.linear.columns, means.__getitem__)
         if (len(timing.carried), len(timing.expected)) != (count, leads.shape[1]):
             raise ParameterError(

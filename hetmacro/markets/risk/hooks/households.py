@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -49,13 +50,18 @@ def grids_for(economy: Economy, sds: Array) -> list[Grids]:
     measures = [linear.equations.measure(name) for name in names]
     unknowns = [Key("unknown", name) for name in economy.unknowns]
     relative = sds / economy.unknown_sizes
-    allowed = fineness.error(BIAS) * economy.unknown_sizes * relative.clip(0.1 * relative.max(initial=0))
+    allowed = (
+        fineness.error(BIAS) * economy.unknown_sizes * relative.clip(0.1 * relative.max(initial=0))
+    )
     grids = []
     for steady in economy.people.types:
 
-        def excess(thinning: Thinning, steady=steady) -> float:  # type: ignore[no-untyped-def]  # noqa: ANN001
+        def excess(thinning: Thinning, steady=steady) -> float:  # type: ignore[no-untyped-def]
             errors = grid_errors(steady, thinning, measures)
-            causes = {Key("total", name): np.full(linear.length, x) for name, x in zip(names, errors.totals, strict=True)}
+            causes = {
+                Key("total", name): np.full(linear.length, x)
+                for name, x in zip(names, errors.totals, strict=True)
+            }
             bias = np.abs(linear.lasting(unknowns, causes)) / allowed.clip(1e-300)
             return max(bias.max(initial=0), errors.spread / fineness.error(SPREAD), 1.0)
 
@@ -66,11 +72,13 @@ def grids_for(economy: Economy, sds: Array) -> list[Grids]:
     return grids
 
 
-def checkpoints_for(economy: Economy, grids: Sequence[Grids], periods: int) -> range:
+def checkpoints_for(
+    economy: Economy, grids: Sequence[Grids], periods: int, share: float = 1.0
+) -> range:
     """Return the dates whose households are kept, from which any others can be replayed."""
     pairs = zip(economy.people.types, grids, strict=True)
     cells = sum(np.prod(own.period.shape[:2]) * grid.above_limit.size for own, grid in pairs)
-    count = int(np.clip(CHECKPOINT_BYTES // (16 * cells), 2, CHECKPOINTS))
+    count = int(np.clip(share * CHECKPOINT_BYTES // (16 * cells), 2, CHECKPOINTS))
     interval = -(-periods // count)
     return range(interval - 1, periods, interval)
 
@@ -110,25 +118,41 @@ class Planner:
         means = earlier.basis.to_nodes[beliefs.basis.nodes.draws.state, 0]  # by Markov state
         return np.tensordot(means, table, 1)
 
-    def _plans(self, which: int, beliefs: Beliefs, outlooks: Outlooks, tolerance: float) -> tuple[Decided, Plans]:
+    def _plans(
+        self, which: int, beliefs: Beliefs, outlooks: Outlooks, tolerance: float
+    ) -> tuple[Decided, Plans]:
         economy = self.economy
         own = economy.types[which]
         kept = self._nodes[which]
         nodes = TypeOnNodes(own, outlooks, own.steady.policy.above_limit[kept])
-        policy = policy_on_nodes(nodes.step(), nodes.lasting(self._guess(which, beliefs)), tolerance)
+        policy = policy_on_nodes(
+            nodes.step(), nodes.lasting(self._guess(which, beliefs)), tolerance
+        )
         if which not in self._derivatives:
             news = [
-                (each, policy_after_news(own, each, STEP * economy.lag_sizes[each.lag], economy)[..., kept])
+                (
+                    each,
+                    policy_after_news(own, each, STEP * economy.lag_sizes[each.lag], economy)[
+                        ..., kept
+                    ],
+                )
                 for each in self.news
             ]
             means = beliefs.basis.to_nodes[:, 0]
             inputs = self.surprises.inputs
-            self._derivatives[which] = derivatives(nodes, policy.table, means, economy, news, inputs)
+            self._derivatives[which] = derivatives(
+                nodes, policy.table, means, economy, news, inputs
+            )
         lost = self._corrections[which]
-        mended = Decided(policy.table + lost.table, None if policy.shares is None else policy.shares + lost.shares)
+        mended = Decided(
+            policy.table + lost.table,
+            None if policy.shares is None else policy.shares + lost.shares,
+        )
         tables, shares = zip(mended, *self._derivatives[which], strict=True)
         wanted = None if policy.shares is None else np.concatenate(shares)
-        return policy, Plans(np.concatenate(tables), wanted, nodes.above_limit, nodes.least, nodes.curved)
+        return policy, Plans(
+            np.concatenate(tables), wanted, nodes.above_limit, nodes.least, nodes.curved
+        )
 
     def solve(self, beliefs: Beliefs, extremes: Inputs, tolerance: float) -> list[Plans]:
         """Return each type's plans."""
@@ -167,7 +191,9 @@ class Households:
     @cached_property
     def _measures(self) -> list[Measure]:
         linear = self.economy.linear
-        return [HEADS if name == LIVING else linear.equations.measure(name) for name in linear.totals]
+        return [
+            HEADS if name == LIVING else linear.equations.measure(name) for name in linear.totals
+        ]
 
     def _run(self, which: int, faced: Faced) -> TypeRun:
         own: TypeInputs = self.economy.types[which]
@@ -179,7 +205,10 @@ class Households:
         ended = []
         for own, plans, grids in zip(self.economy.types, self.plans, self.grids, strict=True):
             steady = own.steady
-            powers = {1.0, *(measure.power(steady.name, steady.cells) for measure in self._measures)}
+            powers = {
+                1.0,
+                *(measure.power(steady.name, steady.cells) for measure in self._measures),
+            }
             ended.append(Ended.at_rest(steady, grids.above_limit, powers, plans.least))
         return ended
 
@@ -199,7 +228,11 @@ class Households:
                 self.grids[which] = self.grids[which].widened()
 
     def _follow(
-        self, faced: Faced, starts: Mapping[int, Everybody], keep: Collection[int], nudges: Sequence[Faced]
+        self,
+        faced: Faced,
+        starts: Mapping[int, Everybody],
+        keep: Collection[int],
+        nudges: Sequence[Faced],
     ) -> Followed:
         economy = self.economy
         types = range(len(self.plans))
@@ -211,7 +244,7 @@ class Households:
             for run in runs
         ]
         length = len(faced.weights)
-        cells = max(np.prod(run.steady.period.shape[1:3]) * run.above_limit.size for run in runs)
+        cells = max(prod(run.steady.period.shape[1:3]) * run.above_limit.size for run in runs)
         stride = int(max(CELLS // cells, 1) * (1 if runs[0].steady.lifetime is None else 4))
         sums = np.zeros((1 + len(nudges), length, len(self._measures)))
         statistics = np.zeros((length, len(economy.statistics)))
@@ -225,19 +258,26 @@ class Households:
             for which, run in enumerate(runs):
                 own = {date: x[which] for date, x in begun.items() if first <= date <= last}
                 try:
-                    walks.append(run.walk(dates, own, wanted, bool(economy.statistics), others[which]))
+                    walks.append(
+                        run.walk(dates, own, wanted, bool(economy.statistics), others[which])
+                    )
                 except ShortGridError:
                     raise ShortGridError(which) from None
                 totals = np.concatenate([walks[-1].totals[None], walks[-1].nudged])
                 sums[:, dates] += run.steady.share * totals.swapaxes(1, 2)
             if economy.statistics:
-                held = [run.steady.share * np.asarray(own.holdings) for run, own in zip(runs, walks, strict=True)]
+                held = [
+                    run.steady.share * np.asarray(own.holdings)
+                    for run, own in zip(runs, walks, strict=True)
+                ]
                 statistics[dates] = of_types(economy.statistics, [run.grid for run in runs], held)
             kept |= {date: [own.kept[date] for own in walks] for date in wanted if date in keep}
             if first not in starts:
                 del begun[first]
             begun.setdefault(last + 1, [own.kept[last] for own in walks])
-        totals = np.concatenate([self._per_head(sums, starts), plain(statistics, (len(sums), *statistics.shape))], 2)
+        totals = np.concatenate(
+            [self._per_head(sums, starts), plain(statistics, (len(sums), *statistics.shape))], 2
+        )
         return Followed(totals[0], kept, totals[1:])
 
     def _per_head(self, sums: Array, starts: Mapping[int, Everybody]) -> Array:
@@ -249,7 +289,9 @@ class Households:
         before = np.roll(heads, 1)
         for date, everybody in starts.items():
             pairs = zip(self.economy.people.types, everybody, strict=True)
-            before[date] = sum(own.share * x.masses[HEADS.power(own.name, own.cells)].sum() for own, x in pairs)
+            before[date] = sum(
+                own.share * x.masses[HEADS.power(own.name, own.cells)].sum() for own, x in pairs
+            )
         per_head = sums / heads[:, None]
         per_head[:, :, column] = heads / before
         return per_head

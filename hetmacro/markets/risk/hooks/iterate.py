@@ -5,24 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
+from hetmacro.errors import ConvergenceError, HetmacroError
 from hetmacro.markets.equations import Key
 from hetmacro.markets.risk.hooks.basis import States
 from hetmacro.markets.risk.hooks.beliefs import Beliefs
 from hetmacro.markets.risk.hooks.clearing import SLOW, Clearing, Swept
 from hetmacro.markets.risk.hooks.design import Design
 from hetmacro.markets.risk.hooks.economy import AtStates, Economy
-from hetmacro.markets.risk.hooks.households import Households, Planner, checkpoints_for, extremes_of, grids_for
+from hetmacro.markets.risk.hooks.households import (
+    Households,
+    Planner,
+    checkpoints_for,
+    extremes_of,
+    grids_for,
+)
 from hetmacro.markets.risk.hooks.newton import Newton
 from hetmacro.markets.risk.hooks.responses import Responses
 from hetmacro.markets.risk.hooks.shocks import Draws
 from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial, moved_by
 from hetmacro.markets.risk.hooks.update import Candidate, Comparison, Updater
 from hetmacro.markets.risk.iterate import Iteration
-import os
-DEBUG = os.environ.get("DBG")
 
-UNCLEARED = 0.25  # the move of a path toward clearing, in its sds, above which no rule is fitted on it
+UNCLEARED = (
+    0.25  # the move of a path toward clearing, in its sds, above which no rule is fitted on it
+)
 ROUGH = 3e-3  # the residual at which the linear rule hands over to one that may be curved
 LONGEST = 0.05  # the largest residual that one step may remove, at first
 MOST_FORMS = 3  # that are chosen after the linear one
@@ -39,9 +45,13 @@ def linear_guess(course: Course) -> Guess:
     keys += [Key("unknown", name) for name in economy.unknowns]
     keys += [Key("total", name) for name in economy.totals]
     known = hooks + len(economy.statistics)
-    lags, unknowns, totals = np.hsplit(linear.simulate(keys, course.draws), [known, known + len(economy.unknowns)])
+    lags, unknowns, totals = np.hsplit(
+        linear.simulate(keys, course.draws), [known, known + len(economy.unknowns)]
+    )
     carried = economy.steady_lags + np.pad(lags, ((0, 0), (0, len(economy.jobs))))
-    guess = Guess(carried, economy.steady_unknowns + unknowns, list(economy.steady_totals.values()) + totals)
+    guess = Guess(
+        carried, economy.steady_unknowns + unknowns, list(economy.steady_totals.values()) + totals
+    )
     if economy.jobs:
         leads = np.tile(economy.steady_leads, (course.size, 1))
         inputs = course.equations(course.lags(carried), leads, guess.unknowns, guess.totals).inputs
@@ -106,7 +116,6 @@ class WithHooks(Iteration[Candidate]):
         guess = moved_by(last.guess, step, share=share)
         if self._updater is not None:
             self._updater.mixer.forget()
-        if DEBUG: print("   retreat", __import__("sys").exc_info()[1])
         if rule.basis is not last.rule.basis:
             return Candidate(last.rule, guess)
         change = rule.coefficients - last.rule.coefficients
@@ -118,30 +127,37 @@ class WithHooks(Iteration[Candidate]):
         bounds = self.design.bounds(trial.found.values)
         bound = bounds[0].name if bounds else None
         held = sum(own.held.mean() for own in bounds)
-        self._comparison = comparison = Comparison(Newton(trial, self.responses, self._direct), self.design)
+        self._comparison = comparison = Comparison(
+            Newton(trial, self.responses, self._direct), self.design
+        )
         slow = trial.residual > 2 * SLOW * self._gaps
         self._gaps = trial.residual
         self._change = np.zeros(comparison.gap.size)
-        if DEBUG: print(self.rounds, f"gaps {trial.residual:.1e} uncleared {comparison.uncleared:.2g}", "measured" * self._measure, bound, round(held,3))
         if comparison.uncleared > UNCLEARED:
             self._measure = slow and not self._measure
             return max(self.residual, comparison.size_of(comparison.gap))
         self._measure = False
         updater = self._updater
-        if updater is None or updater.basis is not trial.beliefs.basis or abs(held - self._held) > 0.02 or self._stalled or updater.growth > 0 < held:
+        if (
+            updater is None
+            or updater.basis is not trial.beliefs.basis
+            or abs(held - self._held) > 0.02
+            or self._stalled
+            or updater.growth > 0 < held
+        ):
             updater = self._updater = Updater(comparison)
             self._held = held
-            if DEBUG: print("   growth", updater.growth)
         self._bound = bound
         self._spirals = self._spirals + 1 if bounds and updater.growth > 0 else 0
         if self._spirals > 3:
             raise self._no_equilibrium()
         self._change = updater.change(comparison, learnable=bound is not None)
         residual = comparison.size_of(self._change)
-        self._stalled = 0 if residual < (0.7 if residual < LONGEST else 1) * self._least else self._stalled + 1
+        self._stalled = (
+            0 if residual < (0.7 if residual < LONGEST else 1) * self._least else self._stalled + 1
+        )
         self._least = min(self._least, residual)
         self._change *= min(1.0, LONGEST / max(residual, 1e-300))
-        if DEBUG: print("   residual", residual)
         return residual
 
     def _is_settled(self, tolerance: float) -> bool:
@@ -167,11 +183,11 @@ class WithHooks(Iteration[Candidate]):
             form = self.design.form(guess, comparison.trial.found.values)
             suits = suits and form.terms == self.form.terms
             self.form = form
-            if DEBUG: print("   form", form.terms, form.error)
         if suits:
             return image if self.residual > LONGEST / 2 else self._updater.mixed(self.rule, image)
-        self._least = np.inf if self.residual < ROUGH and self.rounds < 3 * PATIENCE else self._least
-        if DEBUG: print("   new basis")
+        self._least = (
+            np.inf if self.residual < ROUGH and self.rounds < 3 * PATIENCE else self._least
+        )
         return Candidate(self.design.rule(self.form, guess), guess)
 
     def _no_equilibrium(self) -> ConvergenceError:

@@ -57,7 +57,7 @@ class JobFlows:
             try:
                 moved = self._exact(self._at_rest + step)
             except ParameterError:
-                step = -step  # noqa: PLW2901
+                step = -step
                 moved = self._exact(self._at_rest + step)
             rows.append((moved - self._exact(self._at_rest)) / step.sum())
         return np.array(rows).round(9)

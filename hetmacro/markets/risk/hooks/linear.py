@@ -81,7 +81,8 @@ class FirstOrder(Linear):
         moved = [self.household_inputs.get(str(key)) or self.shocks[int(key)] for key in row]
         found = self.people.jacobians(list(statistics.values()), moved, self.length)
         self.statistics = {
-            name: dict(zip(row, own, strict=True)) for name, own in zip(statistics, found, strict=True)
+            name: dict(zip(row, own, strict=True))
+            for name, own in zip(statistics, found, strict=True)
         }
 
     def _require_derivatives(self) -> None:
@@ -99,14 +100,14 @@ class FirstOrder(Linear):
     @cached_property
     def own_sizes(self) -> Levels:
         """The `sizes` of all but the lags."""
-        return {key: size for key, size in self.sizes.items() if key.kind != "lag"}
+        return self._sizes()
 
     @cached_property
     def sizes(self) -> Levels:
         """Those of everything that the equations take."""
         least = 0.01 * min(1.0, abs(self.totals["C"]))
-        lags = {Key("lag", i): float(abs(x)) + least for i, x in enumerate(self.slots.carried)}
-        return Linear.sizes.func(self) | lags
+        lags = {Key("lag", i): float(np.abs(x)) + least for i, x in enumerate(self.slots.carried)}
+        return self.own_sizes | lags
 
     def dated_equations(self, parameters: Mapping[names.Path, Numbers]) -> Equations:
         """Return the equations over dates, under the timing of the last evaluation."""
@@ -130,7 +131,11 @@ class FirstOrder(Linear):
         effects = self.in_equilibrium(causes)
         for name, row in self.statistics.items():
             keys = (Key("input" if isinstance(key, str) else "shock", key) for key in row)
-            terms = (J @ effects[key] for key, J in zip(keys, row.values(), strict=True) if key in effects)
+            terms = (
+                J @ effects[key]
+                for key, J in zip(keys, row.values(), strict=True)
+                if key in effects
+            )
             effects[Key("total", name)] = sum(terms, np.zeros(self.length))
         return effects
 
@@ -166,7 +171,9 @@ class FirstOrder(Linear):
 
         moves = shocks.cycle.transition
         shares = shocks.cycle.stationary
-        expected = np.vstack([shares, moves[draws.state[:-1]]])  # each date's chances, a date before
+        expected = np.vstack(
+            [shares, moves[draws.state[:-1]]]
+        )  # each date's chances, a date before
         ahead = {name: (moves * table).sum(axis=1) for name, table in shocks.levels.items()}
         means = {name: shares @ values for name, values in ahead.items()}
         later = [np.zeros_like(moves), np.eye(len(moves))]

@@ -1,26 +1,13 @@
 """Newton's step toward a path on which every date clears."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
-
 import numpy as np
 
-from hetmacro import progress
 from hetmacro.arrays import Array, plain
-from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
+from hetmacro.errors import ConvergenceError
 from hetmacro.kernels.feedback import feed_back
-from hetmacro.markets.paths.nonlinear import LOWEST
-from hetmacro.markets.risk.hooks.basis import States, by_state
-from hetmacro.markets.risk.hooks.beliefs import Beliefs, Outcomes
-from hetmacro.markets.risk.hooks.economy import AtStates, Economy, Evaluated, columns
-from hetmacro.markets.risk.hooks.households import Everybody, Faced, Households
+from hetmacro.markets.risk.hooks.economy import Economy, columns
 from hetmacro.markets.risk.hooks.responses import FADING, Responses
-from hetmacro.markets.risk.hooks.shocks import Draws
-from hetmacro.markets.risk.hooks.surprises import Surprises, input_size
-from hetmacro.numerics import Anderson
-from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial, moved_by
+from hetmacro.markets.risk.hooks.trial import Guess, Trial
 
 STEP = 1e-6  # of the differences, relative to the size of what is moved
 
@@ -66,7 +53,9 @@ class Newton:
 
     def outputs(self, trial: Trial) -> Array:
         """Return a trial's errors, and then its channels."""
-        inputs = columns([trial.found.inputs[name] for name in self.responses.inputs], trial.course.size)
+        inputs = columns(
+            [trial.found.inputs[name] for name in self.responses.inputs], trial.course.size
+        )
         return np.hstack([trial.errors, inputs, trial.news, trial.lags])
 
     def _derivatives(self) -> tuple[Array, Array, Array, Array]:
@@ -92,12 +81,20 @@ class Newton:
         own = nudged("carried", economy.lag_sizes, slice(None))
         own += nudged("unknowns", economy.unknown_sizes, slice(None))
         lags = [
-            (steps.sum(), Trial(trial.course, trial.beliefs, trial.surprises, guess, trial.lags + steps))
+            (
+                steps.sum(),
+                Trial(trial.course, trial.beliefs, trial.surprises, guess, trial.lags + steps),
+            )
             for steps in np.diag(STEP * economy.lag_sizes)
         ]
         weights = [(other.weights - trial.weights).mean(axis=0) / step for step, other in lags]
         totals = nudged("totals", economy.total_sizes, self.responses.totals)
-        return stacked(own), stacked(lags), stacked(totals), np.reshape(weights, (-1, trial.weights.shape[1]))
+        return (
+            stacked(own),
+            stacked(lags),
+            stacked(totals),
+            np.reshape(weights, (-1, trial.weights.shape[1])),
+        )
 
     def _at_once(self, errors: Array, channels: Array, totals: Array) -> Array:
         """Return what clears each date by itself, given changes (date, ·, n) in these.
@@ -107,7 +104,9 @@ class Newton:
         known = totals + self._direct @ channels
         own = -self._inverse @ (errors + self._errors_by_total @ known)
         channels = channels + self._channels_by_own @ own
-        return np.concatenate([own, totals + self._direct @ channels, channels, self._unusual @ channels], 1)
+        return np.concatenate(
+            [own, totals + self._direct @ channels, channels, self._unusual @ channels], 1
+        )
 
     def step(self, changes: Array, of_beliefs: Array | None = None) -> Guess:
         """Return the change in the guess that offsets `changes` in the `outputs`, and in beliefs."""
@@ -120,8 +119,12 @@ class Newton:
             at_once = (trial.weights @ of_beliefs[:, 0].T)[:, :, None]
             later = of_beliefs[:, 1:].reshape(-1, of_beliefs.shape[2])
             pushes = (trial.weights @ later.T).reshape(-1, totals, FADING.size)
-        out = plain(self._at_once(changes[:, :size, None], changes[:, size:, None], at_once)[:, :, 0])
-        feed_back(self._gains, trial.course.starts, self._count, FADING, self._loadings, pushes, out)
+        out = plain(
+            self._at_once(changes[:, :size, None], changes[:, size:, None], at_once)[:, :, 0]
+        )
+        feed_back(
+            self._gains, trial.course.starts, self._count, FADING, self._loadings, pushes, out
+        )
         moved = np.zeros(trial.guess.totals.shape)
         moved[:, self.responses.totals] = out[:, size : size + totals]
         return Guess(out[:, : self._count], out[:, self._count : size], moved)
@@ -145,5 +148,3 @@ def _inverse(matrices: Array, economy: Economy) -> Array:
             f"The market cannot clear at date {date}: there the condition "
             f"{economy.conditions[row]!r} responds to no unknown that the others leave free."
         ) from None
-
-

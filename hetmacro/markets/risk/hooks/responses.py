@@ -47,8 +47,13 @@ class Responses:
         later = matrices[:, :, 1:].copy()
         later[..., 1:] -= matrices[:, :, :-1, :-1]
         self._effects = np.concatenate([matrices[:, :, :1], _modes(later)], axis=2).swapaxes(1, 2)
-        self._ahead = self._effects[..., 1:].swapaxes(2, 3).reshape(len(totals), 1 + FADING.size, -1)
-        paths = [columns([each.inputs.get(name, 0.0) for name in self.inputs], size)[:-1].ravel() for each in news]
+        self._ahead = (
+            self._effects[..., 1:].swapaxes(2, 3).reshape(len(totals), 1 + FADING.size, -1)
+        )
+        paths = [
+            columns([each.inputs.get(name, 0.0) for name in self.inputs], size)[:-1].ravel()
+            for each in news
+        ]
         self.to_inputs = self._effects[..., 0]
         self.to_news = self._ahead @ np.reshape(paths, (len(news), self._ahead.shape[2])).T
 

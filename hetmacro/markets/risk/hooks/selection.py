@@ -1,6 +1,6 @@
 """Which variables and terms a rule needs, judged on a simulated path."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -98,7 +98,9 @@ def monomials(names: Sequence[str], degree: int) -> list[tuple[str, ...]]:
     return [x for n in range(2, degree + 1) for x in combinations_with_replacement(names, n)]
 
 
-def enriched(form: Form, path: States, targets: Array, summaries: Sequence[Variable], curved: bool) -> Form:
+def enriched(
+    form: Form, path: States, targets: Array, summaries: Sequence[Variable], curved: bool
+) -> Form:
     """Return the form with the `summaries`, and if `curved` the products, that forecast best.
 
     Each is added while it removes enough of the errors in the `targets`, which are in units of
@@ -109,7 +111,10 @@ def enriched(form: Form, path: States, targets: Array, summaries: Sequence[Varia
     unused = [variable for variable in summaries if variable not in used]
     room = MOST_SUMMARIES + len(summaries) // 8 - len(used)
     named = columns.named(path) | {variable.name: variable.of(path) for variable in unused}
-    factors = [*(variable.name for variable in columns.variables), *(x.name for x in columns.hinges)]
+    factors = [
+        *(variable.name for variable in columns.variables),
+        *(x.name for x in columns.hinges),
+    ]
     options: list[tuple[str, ...]] = [(variable.name,) for variable in unused]
     if curved:
         options += [(hinge.name,) for hinge in columns.hinges]
@@ -120,14 +125,17 @@ def enriched(form: Form, path: States, targets: Array, summaries: Sequence[Varia
         errors.add(number)
     terms = list(form.terms)
     added: list[Variable] = []
-    refused = set()
-    by_term = {(variable.name,): variable for variable in unused}
+    refused: set[tuple[str, ...]] = set()
+    by_term: dict[tuple[str, ...], Variable] = {(variable.name,): variable for variable in unused}
     while len(terms) < len(form.terms) + MOST_ADDED:
         squares = errors.squares
         allowed = [term not in (refused if room > 0 else by_term) for term in options]
         gains = errors.gains() * allowed
         best = int(gains.argmax())
-        if squares.max(initial=0) < fineness.error(ENOUGH) ** 2 or gains[best] < WORTHWHILE * squares.sum():
+        if (
+            squares.max(initial=0) < fineness.error(ENOUGH) ** 2
+            or gains[best] < WORTHWHILE * squares.sum()
+        ):
             break
         if (summary := by_term.get(options[best])) is not None:
             if not are_apart([*columns.variables, *added, summary], path):
@@ -138,7 +146,11 @@ def enriched(form: Form, path: States, targets: Array, summaries: Sequence[Varia
         errors.add(best)
         terms.append(options[best])
     hinges = [hinge for hinge in columns.hinges if any(hinge.name in term for term in terms)]
-    return Form(replace(columns, variables=[*columns.variables, *added], hinges=hinges), sorted(terms, key=len), errors.squares.max(initial=0) ** 0.5)
+    return Form(
+        replace(columns, variables=[*columns.variables, *added], hinges=hinges),
+        sorted(terms, key=len),
+        errors.squares.max(initial=0) ** 0.5,
+    )
 
 
 class Bound(NamedTuple):
@@ -157,7 +169,11 @@ def bounds_in(values: Mapping[str, Array], at_rest: Mapping[str, float]) -> list
             slack = np.abs(values[name] - end)
             held = slack <= 1e-8 * abs(end - level)
             is_new = not any((held == other.held).all() for other in bounds)
-            if abs(end - level) > 1e-6 * abs(level) and held.sum() > max(RARELY * held.size, 2) and is_new:
+            if (
+                abs(end - level) > 1e-6 * abs(level)
+                and held.sum() > max(RARELY * held.size, 2)
+                and is_new
+            ):
                 bounds.append(Bound(name, held, slack))
     return bounds
 
@@ -193,6 +209,8 @@ def basis_of(form: Form, path: States, size: int, main: int) -> Basis:
     further = monomials([*variables, *hinges], degree)
     if len(further) > MOST_TERMS * (degree - 1):
         further = monomials([*variables[:main], *hinges], degree)
-    terms = list(dict.fromkeys(tuple(sorted(term)) for term in (*form.terms, *further)))
+    terms = list(
+        dict.fromkeys(tuple(sorted(term)) for term in (*form.terms, *zip(variables), *further))
+    )
     numbers: list[Term] = [tuple(sorted(map(names.index, term))) for term in terms]
     return Basis.along(path, size, columns, numbers, len(form.terms))

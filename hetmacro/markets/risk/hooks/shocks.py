@@ -169,20 +169,26 @@ class Shocks:
         levels = {name: table[draws.before, draws.state] for name, table in self.levels.items()}
         return levels | dict(zip(self.processes, draws.exogenous.T, strict=False))
 
+    def level_at_rest(self, process: str) -> float:
+        """Return what a process is a deviation from, or 0 if that is several numbers."""
+        levels = list(self.parameters[process].places.values())
+        return (
+            float(levels[0]) if all(map(names.is_number, levels)) and len(set(levels)) == 1 else 0.0
+        )
+
     def in_levels(self, draws: Draws) -> dict[str, Array]:
-        """Return the parameters that users named. One that is several numbers is its deviation."""
+        """Return the parameters that users have named."""
         amounts = self.amounts(draws)
-        for name in self.processes:
-            levels = list(self.parameters[name].places.values())
-            if all(map(names.is_number, levels)) and len(set(levels)) == 1:
-                amounts[name] = amounts[name] + levels[0]
+        amounts |= {name: amounts[name] + self.level_at_rest(name) for name in self.processes}
         return {name: amounts[name] for name in self.parameters if not name.startswith("_")}
 
     def require_valid(self, market: object, draws: Draws) -> None:
         """Refuse shocks that take parameters out of their range, in any state or at any extreme."""
         amounts = self.amounts(draws)
         moves = np.unique(draws.before * len(self.cycle) + draws.state, return_index=True)[1]
-        extremes = [pick(amounts[name]) for name in self.processes for pick in (np.argmin, np.argmax)]
+        extremes = [
+            pick(amounts[name]) for name in self.processes for pick in (np.argmin, np.argmax)
+        ]
         for date in [*(moves if self.by_move else np.unique(draws.state, True)[1]), *extremes]:
             changes = {
                 path: moved.value(path, amounts[name].item(date))

@@ -46,7 +46,9 @@ class Surprises:
         self, beliefs: Beliefs, z: Array, weights: Array, news: Array, inputs: Inputs
     ) -> Array:
         """Return each date's weights on the tables of `Plans`."""
-        gaps = columns([inputs[name] - weights @ beliefs.inputs[name] for name in self.inputs], z.size)
+        gaps = columns(
+            [inputs[name] - weights @ beliefs.inputs[name] for name in self.inputs], z.size
+        )
         in_state = z[:, None] == np.arange(len(beliefs.shocks.cycle))
         by_state = np.hstack([news, gaps])[:, :, None] * in_state[:, None]
         return np.hstack([weights, by_state.reshape(z.size, -1)])
@@ -68,7 +70,10 @@ def news_of(economy: Economy) -> list[News]:
 
 def moving_inputs(economy: Economy) -> list[str]:
     """Return the households' inputs that depend on an unknown or a lag."""
-    rows = {name: economy.linear.derivatives[Key("input", name)] for name in economy.linear.household_inputs}
+    rows = {
+        name: economy.linear.derivatives[Key("input", name)]
+        for name in economy.linear.household_inputs
+    }
     return [name for name, row in rows.items() if any(key.kind != "shock" for key in row)]
 
 
@@ -123,7 +128,10 @@ def derivatives(
     for each, change in news:
         step = STEP * economy.lag_sizes[each.lag]
         tomorrow = {
-            origin: {**given, **{name: given[name] + step * x[0] for name, x in each.inputs.items()}}
+            origin: {
+                **given,
+                **{name: given[name] + step * x[0] for name, x in each.inputs.items()},
+            }
             for origin, given in outlooks.tomorrow.items()
         }
         found.append(difference(nodes.step(tomorrow=tomorrow)(table + change), usual, step, means))

@@ -1,25 +1,19 @@
 """A market's equations along a path of shocks, at a guess of what clears it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro import progress
-from hetmacro.arrays import Array, plain
-from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
-from hetmacro.kernels.feedback import feed_back
-from hetmacro.markets.paths.nonlinear import LOWEST
+from hetmacro.arrays import Array
 from hetmacro.markets.risk.hooks.basis import States, by_state
 from hetmacro.markets.risk.hooks.beliefs import Beliefs, Outcomes
-from hetmacro.markets.risk.hooks.economy import AtStates, Economy, Evaluated, columns
-from hetmacro.markets.risk.hooks.households import Everybody, Faced, Households
-from hetmacro.markets.risk.hooks.responses import FADING, Responses
+from hetmacro.markets.risk.hooks.economy import AtStates, Economy, Evaluated
+from hetmacro.markets.risk.hooks.households import Faced
 from hetmacro.markets.risk.hooks.shocks import Draws
-from hetmacro.markets.risk.hooks.surprises import Surprises, input_size
-from hetmacro.numerics import Anderson
+from hetmacro.markets.risk.hooks.surprises import Surprises
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +53,16 @@ class Guess(NamedTuple):
     unknowns: Array
     totals: Array
 
+    @property
+    def free(self) -> Array:
+        """The first two side by side. The totals follow from them."""
+        return np.hstack([self.carried, self.unknowns])
+
+    def with_free(self, free: Array) -> "Guess":
+        """Return the guess with other values of those, which may be flat."""
+        carried, unknowns = np.hsplit(free.reshape(len(self.totals), -1), [self.carried.shape[1]])
+        return Guess(carried, unknowns, self.totals)
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -78,7 +82,9 @@ class Trial:
 
     def with_guess(self, guess: Guess, beliefs: Beliefs | None = None) -> "Trial":
         """Return the trial in the same states of the economy, at another guess."""
-        return Trial(self.course, beliefs or self.beliefs, self.surprises, guess, self.lags, self.place)
+        return Trial(
+            self.course, beliefs or self.beliefs, self.surprises, guess, self.lags, self.place
+        )
 
     @property
     def states(self) -> States:
@@ -127,7 +133,9 @@ class Trial:
         """The largest of them."""
         return float(np.abs(self.errors).max(initial=0))
 
-    def faced(self, weights: Array | None = None, news: Array | None = None, **moved: Array) -> Faced:
+    def faced(
+        self, weights: Array | None = None, news: Array | None = None, **moved: Array
+    ) -> Faced:
         """Return what households face, or would with other `weights`, `news` or inputs."""
         inputs = {**self.found.inputs, **moved}
         weights = self.weights if weights is None else weights
@@ -139,5 +147,3 @@ class Trial:
 def moved_by(guess: Guess, *steps: Guess, share: float = 1.0) -> Guess:
     """Return a guess after this share of some steps."""
     return Guess(*(x + share * sum(changes) for x, *changes in zip(guess, *steps, strict=True)))
-
-

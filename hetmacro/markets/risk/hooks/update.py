@@ -13,10 +13,10 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.markets.risk.hooks.basis import States
 from hetmacro.markets.risk.hooks.beliefs import Beliefs, Outcomes, StateRule, targets_in
-from hetmacro.markets.risk.hooks.trial import Course, Guess, moved_by
 from hetmacro.markets.risk.hooks.design import Design, LeastSquares
 from hetmacro.markets.risk.hooks.economy import AtStates
 from hetmacro.markets.risk.hooks.newton import Newton
+from hetmacro.markets.risk.hooks.trial import Course, Guess, moved_by
 from hetmacro.numerics import Anderson
 
 STEP = 1e-3  # of the differences, in standard deviations of a target
@@ -54,7 +54,9 @@ class Comparison:
         self.trial = trial = newton.trial
         self.rule = trial.beliefs.rule
         self.clearing = newton.to_clear(trial)
-        self._regress = LeastSquares(self.rule.basis, trial.course.draws.state, trial.place[0], design.burn_in)
+        self._regress = LeastSquares(
+            self.rule.basis, trial.course.draws.state, trial.place[0], design.burn_in
+        )
         self._at_nodes = AtStates(design.economy, self.rule.basis.nodes.draws)
         self._sizes = design.sizes(self.rule.targets)
         kept = slice(design.burn_in, None)
@@ -62,7 +64,9 @@ class Comparison:
         self.sds = np.maximum(sds, self._sizes * max(0.01 * (sds / self._sizes).max(), 1e-9))
         cleared = moved_by(trial.guess, self.clearing)
         self.gap = self._gap(Candidate(self.rule, cleared))
-        after = targets_in(Outcomes(trial.lags, cleared.unknowns, cleared.totals), self.rule.targets)
+        after = targets_in(
+            Outcomes(trial.lags, cleared.unknowns, cleared.totals), self.rule.targets
+        )
         moved = (after - targets_in(trial.outcomes, self.rule.targets))[kept] / self.sds
         self.uncleared = float(np.sqrt((moved**2).mean(axis=0)).max())
 
@@ -130,9 +134,8 @@ class Updater:
         self._slopes = comparison.slopes()
         roots = np.linalg.eigvals(self._slopes)
         self.growth = float(roots.real[np.abs(roots.imag) < 1e-3].max(initial=-1.0))
-        guess = comparison.trial.guess
-        own = np.hstack(guess[:2])
-        sizes = np.concatenate([comparison.trial.course.economy.lag_sizes, comparison.trial.course.economy.unknown_sizes])
+        own = comparison.trial.guess.free
+        sizes = comparison.trial.course.economy.free_sizes
         sds = np.maximum(own.std(axis=0), 0.01 * sizes * (own.std(axis=0) / sizes).max())
         of_rule = np.broadcast_to(1 / comparison.sds, comparison.rule.coefficients.shape)
         self._weights = np.append(of_rule, np.tile(1 / sds / len(own) ** 0.5, len(own)))
@@ -145,9 +148,8 @@ class Updater:
 
     def mixed(self, last: Candidate, image: Candidate) -> Candidate:
         """Return the candidate to try, if Newton's step leads from `last` to `image`."""
-        before, after = (np.append(rule.coefficients, np.hstack(guess[:2])) for rule, guess in (last, image))
+        before, after = (np.append(rule.coefficients, guess.free) for rule, guess in (last, image))
         leap = self.mixer.extrapolate(after, after - before, self._weights)
         coefficients, path = np.split(leap, [image.rule.coefficients.size])
-        carried, unknowns = np.hsplit(path.reshape(len(image.guess.totals), -1), [image.guess.carried.shape[1]])
         rule = replace(image.rule, coefficients=coefficients.reshape(image.rule.coefficients.shape))
-        return Candidate(rule, Guess(carried, unknowns, image.guess.totals))
+        return Candidate(rule, image.guess.with_free(path))
