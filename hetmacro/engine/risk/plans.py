@@ -39,8 +39,7 @@ class Plans:
 
         table = weighted(self.tables)
         if self.curved and not period.nonconcave:
-            consumption = table[:, :, 0]
-            consumption[..., 0] = consumption[..., 0].clip(0)
+            table[:, :, 0] = np.maximum.accumulate(table[:, :, 0].clip(0), axis=-1)
         shares = None if self.shares is None else weighted(self.shares)
         grid = grids_from(period, limits, self.above_limit, period.traits.grid.top)
         return require_concave(SavingPolicy(period, grid, table, self.above_limit, shares))

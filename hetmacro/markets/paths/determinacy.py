@@ -150,7 +150,7 @@ def _settled_blocks(system: Sequences, jacobians: Jacobians | None) -> Array | N
             return [[jacobians[total][name] for name in inputs] for total in totals]
         measures = [system.equations.measure(total) for total in totals]
         moved = [system.household_inputs[name] for name in inputs]
-        return [list(row) for row in system.people.jacobians(measures, moved, dates)]
+        return [list(row) for row in system.responding.jacobians(measures, moved, dates)]
 
     lives = [own.period.size for own in system.people.types if own.lifetime is not None]
     if len(lives) == len(system.people.types):

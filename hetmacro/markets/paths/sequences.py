@@ -286,6 +286,11 @@ class Sequences:
         rows = [self.derivatives[Key("gap", name)] for name in self.gaps]
         return [name for name in self.totals if any(Key("total", name) in row for row in rows)]
 
+    @cached_property
+    def responding(self) -> SteadyPopulation:
+        """The households whose Jacobians are taken."""
+        return self.people
+
     def household_jacobians(self, totals: list[str], shocks: bool) -> Jacobians:
         """Return these totals' Jacobians in each input that can move.
 
@@ -299,8 +304,8 @@ class Sequences:
         if shocks:
             moved |= {i: shock for i, shock in enumerate(self.shocks) if shock.root == "agents"}
         measures = [self.equations.measure(name) for name in totals]
-        find = partial(self.people.jacobians, measures, list(moved.values()), self.length)
-        if all(isinstance(given, str) for given in moved.values()):
+        find = partial(self.responding.jacobians, measures, list(moved.values()), self.length)
+        if self.responding is self.people and all(isinstance(x, str) for x in moved.values()):
             asked = self.length, *moved, *((name, self.totals[name]) for name in totals)
             matrices = self.steady.kept(asked, find)
         else:

@@ -1,171 +1,160 @@
 """Paths on which every condition holds at every date, under given beliefs.
 
-A date's households depend on earlier dates only, so one could clear the dates in turn. But hooks are
-fast only on long arrays. So all dates are cleared together, by Newton's steps in which the market's
-equations are exact and the households respond as they do to first order.
+A date's households depend on earlier dates only, so the dates can be cleared in turn. But hooks are
+fast only on long arrays. So all dates are first tried together, by Newton's steps in which the
+market's equations are exact and the households respond as they do to first order.
 """
 
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+import re
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from hetmacro import progress
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
-from hetmacro.markets.paths.nonlinear import LOWEST
-from hetmacro.markets.risk.hooks.basis import States
-from hetmacro.markets.risk.hooks.households import Everybody, Faced, Households
+from hetmacro.markets.risk.hooks.alone import on_its_own
+from hetmacro.markets.risk.hooks.households import Everybody
 from hetmacro.markets.risk.hooks.newton import Newton
-from hetmacro.markets.risk.hooks.responses import Responses
-from hetmacro.markets.risk.hooks.surprises import input_size
-from hetmacro.markets.risk.hooks.trial import Trial, moved_by
+from hetmacro.markets.risk.hooks.sweep import Sweeper, Swept
+from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial, moved_by
 from hetmacro.numerics import Anderson
 
-CLEARED = 3e-8  # the largest gap in a condition, relative to the size of its terms
-STEP = 1e-5  # of the differences, likewise
-SLOW = 0.25  # the factor on the gaps above which a step calls for each date's own derivatives
-MOST_STEPS = 60
+SLOW = 0.3  # the factor on the gaps above which a step calls for each date's own derivatives
+PATIENCE = 3  # steps without progress
+MOST_STEPS = 40
+LONGEST = 512  # dates that are cleared in one turn
 
 
-class Swept(NamedTuple):
-    """A trial whose totals are those of its households."""
+def together(sweeper: Sweeper, swept: Swept, newton: Newton | None = None) -> Swept:
+    """Return the best path that Newton's steps on all dates lead to. It may not be cleared."""
+    course = swept.trial.course
+    mixer = Anderson(swept.trial.errors.size, memory=4)
+    weights = np.tile(1 / course.economy.free_sizes, course.size)
+    best = swept
+    direct = swept.direct
+    measure = False
+    stalled = 0
+    for _ in range(MOST_STEPS):
+        trial = swept.trial
+        if swept.is_cleared or stalled >= PATIENCE:
+            break
+        try:
+            newton = newton or Newton(trial, sweeper.responses, direct)
+            step = newton.to_clear(trial)
+            guess = moved_by(trial.guess, step)
+            guess = guess.with_free(
+                mixer.extrapolate(guess.free.ravel(), step.free.ravel(), weights)
+            )
+            swept = sweeper.sweep(trial.on_path(guess), measure)
+        except HetmacroError:
+            break
+        if swept.direct is not None:
+            direct = swept.direct
+            mixer.forget()
+        factor = swept.trial.residual / trial.residual
+        newton = None if measure or factor > 0.1 else newton
+        measure = factor > SLOW and not measure
+        stalled = 0 if swept.trial.residual < 0.6 * best.trial.residual else stalled + 1
+        best = min(best, swept, key=lambda own: own.trial.residual)
+    return best
 
-    trial: Trial
-    kept: dict[int, Everybody]
-    direct: Array | None  # (date, total, channel): each date's own responses, if they were measured
+
+def _one_date(sweeper: Sweeper, swept: Swept) -> Swept:
+    """Return the best that a search finds for a single date, on which totals may be nearly steps."""
+    from scipy.optimize import root
+
+    sizes = swept.trial.course.economy.free_sizes
+    best = swept
+
+    def errors(x: Array) -> Array:
+        nonlocal best
+        guess = best.trial.guess.with_free(start + (x - 1) * sizes)
+        try:
+            tried = sweeper.sweep(best.trial.on_path(guess))
+        except HetmacroError:
+            return np.full(x.size, 1e3)
+        best = min(best, tried, key=lambda own: own.trial.residual)
+        return tried.trial.errors[0]
+
+    for step in (1e-3, 1e-5, 1e-2, 1e-7):  # of its differences
+        start = best.trial.guess.free[0]
+        root(errors, np.ones(sizes.size), tol=1e-12, options={"eps": step**2, "factor": 10 * step})
+        if best.is_cleared:
+            break
+    return best
 
 
-def sweep(
-    trial: Trial,
-    households: Households,
-    starts: Mapping[int, Everybody],
-    keep: Collection[int] = (),
-    measured: Responses | None = None,
-) -> Swept:
-    """Follow the households at a trial's prices. Some of their responses may be `measured` too."""
+def _cannot_clear(trial: Trial, date: int) -> ConvergenceError:
     economy = trial.course.economy
-    for name, values in trial.found.inputs.items():
-        possible = np.isfinite(values) & (values > LOWEST.get(name, -np.inf))
-        if name in economy.linear.household_inputs and not possible.all():
-            date = possible.argmin()
-            raise InfeasibleError(f"At date {date}, households face {name} = {values[date]:.6g}.")
-    nudges = [] if measured is None else _nudges(trial, measured)
-    followed = households.follow(trial.faced(), starts, keep, [faced for _, faced in nudges])
-    swept = trial.with_guess(trial.guess._replace(totals=followed.totals))
-    finite = np.isfinite(swept.errors).all(axis=1)
-    if not finite.all():
-        raise InfeasibleError(f"At date {finite.argmin()}, a condition is NaN or infinite.")
-    if measured is None:
-        return Swept(swept, followed.kept, None)
-    changes = (followed.nudged - followed.totals)[:, :, measured.totals].transpose(1, 2, 0)
-    return Swept(swept, followed.kept, changes / [step for step, _ in nudges])
-
-
-def _nudges(trial: Trial, responses: Responses) -> list[tuple[float, Faced]]:
-    """Return a step in each channel, and what households then face."""
-    economy = trial.course.economy
-    nudges = []
-    for name in responses.inputs:
-        step = STEP * input_size(economy, name)
-        nudges.append((step, trial.faced(**{name: trial.found.inputs[name] + step})))
-    for unit, lag in zip(np.eye(trial.news.shape[1]), trial.surprises.lags, strict=True):
-        step = STEP * economy.lag_sizes[lag]
-        nudges.append((step, trial.faced(news=trial.news + step * unit)))
-    for steps in np.diag(STEP * economy.lag_sizes):
-        weights = trial.beliefs.basis.weights(States(trial.course.draws, trial.lags + steps))
-        nudges.append((steps.sum(), trial.faced(weights)))
-    return nudges
-
-
-def cannot_clear(trial: Trial, cause: str = "") -> ConvergenceError:
-    """Return the error that names the first date and condition that a trial leaves far off."""
-    economy = trial.course.economy
-    gaps = np.abs(trial.errors)
-    date = int((gaps.max(axis=1) > 0.01 * gaps.max()).argmax())
-    conditions = np.abs(trial.found.gaps[date] / economy.scales)
-    condition = int(conditions.argmax())
-    at = ", ".join(
-        f"{name} = {x:.4g}"
-        for name, x in zip(economy.unknowns, trial.guess.unknowns[date], strict=True)
-    )
+    gaps = trial.found.gaps[0]
+    worst = int(np.abs(gaps / economy.scales).argmax())
+    unknowns = zip(economy.unknowns, trial.guess.unknowns[0], strict=True)
+    at = ", ".join(f"{name} = {value:.4g}" for name, value in unknowns)
     return ConvergenceError(
-        f"The market cannot clear at date {date}: the condition {economy.conditions[condition]!r} "
-        f"stays at {trial.found.gaps[date, condition]:.3g}, with {at}. Check that some values of "
-        f"the unknowns meet it after every shock, or make the shocks smaller.{cause}",
+        f"The market cannot clear at date {date}: the condition {economy.conditions[worst]!r} gets "
+        f"no nearer to zero than {gaps[worst]:.3g}, at {at}. Check that some values of the unknowns "
+        "meet it after every shock, or make the shocks smaller.",
         trial.residual,
     )
 
 
-class Clearing:
-    """Clears a course for given households, who set out from `starts`."""
+def _turn(sweeper: Sweeper, like: Trial, dates: slice, lags: Array) -> Swept | None:
+    """Return some dates cleared, or None if they are too many. A single one must clear."""
+    course = Course(like.course.economy, like.course.draws.at(dates), {0: lags})
+    guess = on_its_own(course, like.beliefs, np.tile(lags, (course.size, 1))).guess
+    try:
+        swept = together(
+            sweeper, sweeper.sweep(Trial.at(course, like.beliefs, like.surprises, guess))
+        )
+    except InfeasibleError as error:
+        if course.size > 1:
+            return None
+        raise InfeasibleError(
+            re.sub(r"^(At date \d+, )?", f"At date {dates.start}, ", str(error))
+        ) from None
+    if not swept.is_cleared and course.size == 1:
+        swept = _one_date(sweeper, swept)
+        if not swept.is_cleared:
+            raise _cannot_clear(swept.trial, dates.start)
+    return swept if swept.is_cleared else None
 
-    def __init__(
-        self,
-        households: Households,
-        responses: Responses,
-        starts: Mapping[int, Everybody],
-        keep: Collection[int] = (),
-    ) -> None:
-        self._households = households
-        self._responses = responses
-        self._starts = starts
-        self._keep = keep
 
-    def sweep(self, trial: Trial, measure: bool = False) -> Swept:
-        """Do as the function does."""
-        measured = self._responses if measure else None
-        return sweep(trial, self._households, self._starts, self._keep, measured)
-
-    def clear(self, swept: Swept, newton: Newton | None = None) -> Swept:
-        """Return the path on which every date clears, starting from one that was swept."""
-        economy = swept.trial.course.economy
-        mixer = Anderson(swept.trial.errors.size, memory=4)
-        weights = np.tile(1 / economy.free_sizes, swept.trial.course.size)
-        direct = swept.direct
-        slow = measure = False
-        share = 1.0
-        stalled = 0
-        least = np.inf
-        cause = ""
-        for number in range(MOST_STEPS):
-            trial = swept.trial
-            progress.report(f"clearing, step {number + 1}: residual {trial.residual:.1e}")
-            if trial.residual <= CLEARED:
-                return swept
-            stalled = 0 if trial.residual < 0.7 * least else stalled + 1
-            least = min(least, trial.residual)
-            if stalled > 12:
-                break
-            if newton is None or slow:
-                newton = Newton(trial, self._responses, direct)
-            step = newton.to_clear(trial)
-            guess = moved_by(trial.guess, step, share=share)
-            if share == 1 and not measure:
-                guess = guess.with_free(
-                    mixer.extrapolate(guess.free.ravel(), step.free.ravel(), weights)
-                )
-            try:
-                tried = self.sweep(
-                    Trial.at(trial.course, trial.beliefs, trial.surprises, guess), measure
-                )
-            except HetmacroError as error:
-                cause = f" A trial path was refused: {error}"
-                share /= 3
-                mixer.forget()
+def in_turn(sweeper: Sweeper, like: Trial) -> Swept:
+    """Return the course of a trial cleared a few dates at a time: fewer, where that is hard."""
+    course = like.course
+    ends = [*sorted(course.first_lags)[1:], course.size]
+    guesses = []
+    kept: dict[int, Everybody] = {}
+    width = LONGEST // 8
+    for first, end in zip(sorted(course.first_lags), ends, strict=True):
+        date = first
+        lags = course.first_lags[first]
+        everybody = sweeper.starts[first]
+        while date < end:
+            progress.report(f"clearing date {date} of {course.size}")
+            size = min(width, end - date)
+            keep = [step for step in range(size) if date + step in sweeper.keep]
+            own = replace(sweeper, starts={0: everybody}, keep={*keep, size - 1})
+            swept = _turn(own, like, slice(date, date + size), lags)
+            if swept is None:
+                width = max(size // 3, 1)
                 continue
-            if tried.direct is not None:
-                direct = tried.direct
-                mixer.forget()
-            slow = measure or tried.trial.residual > 0.1 * trial.residual
-            measure = (
-                not measure
-                and tried.trial.residual > (SLOW if direct is None else 0.6) * trial.residual
-            )
-            if tried.trial.residual > 3 * trial.residual:
-                share /= 3
-                mixer.forget()
-            else:
-                swept = tried
-                share = min(1.0, 2 * share)
-        raise cannot_clear(swept.trial, cause)
+            kept |= {date + step: swept.kept[step] for step in keep}
+            guesses.append(swept.trial.guess)
+            lags = swept.trial.guess.carried[-1]
+            everybody = swept.kept[size - 1]
+            date += size
+            width = min(width + width // 2 + 1, LONGEST)
+    guess = Guess(*map(np.concatenate, zip(*guesses, strict=True)))
+    return Swept(like.on_path(guess), kept, None)
+
+
+def clear(sweeper: Sweeper, trial: Trial) -> Swept:
+    """Return the path on which every date clears, starting from a trial."""
+    with suppress(InfeasibleError):
+        swept = together(sweeper, sweeper.sweep(trial))
+        if swept.is_cleared:
+            return swept
+    return in_turn(sweeper, trial)

@@ -1,15 +1,16 @@
 """The rounds of the search for a rule, where a market's hooks set the prices."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.errors import ConvergenceError, HetmacroError
+from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
 from hetmacro.markets.equations import Key
 from hetmacro.markets.risk.hooks.basis import States
 from hetmacro.markets.risk.hooks.beliefs import Beliefs
-from hetmacro.markets.risk.hooks.clearing import SLOW, Clearing, Swept
+from hetmacro.markets.risk.hooks.clearing import clear, in_turn, together
 from hetmacro.markets.risk.hooks.design import Design
 from hetmacro.markets.risk.hooks.economy import AtStates, Economy
 from hetmacro.markets.risk.hooks.households import (
@@ -21,7 +22,9 @@ from hetmacro.markets.risk.hooks.households import (
 )
 from hetmacro.markets.risk.hooks.newton import Newton
 from hetmacro.markets.risk.hooks.responses import Responses
+from hetmacro.markets.risk.hooks.selection import Bound
 from hetmacro.markets.risk.hooks.shocks import Draws
+from hetmacro.markets.risk.hooks.sweep import Sweeper, Swept
 from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial, moved_by
 from hetmacro.markets.risk.hooks.update import Candidate, Comparison, Updater
 from hetmacro.markets.risk.iterate import Iteration
@@ -32,6 +35,8 @@ UNCLEARED = (
 ROUGH = 3e-3  # the residual at which the linear rule hands over to one that may be curved
 LONGEST = 0.05  # the largest residual that one step may remove, at first
 MOST_FORMS = 3  # that are chosen after the linear one
+LAGGING = 3  # rounds of slow clearing, after which each round clears its path in full
+SPIRALS = 3
 PATIENCE = 12  # rounds without progress
 
 
@@ -86,16 +91,16 @@ class WithHooks(Iteration[Candidate]):
         self._forms = 0
         self._beliefs: Beliefs | None = None
         self._updater: Updater | None = None
-        self._direct: Array | None = None
-        self._measure = False
-        self._gaps = np.inf
-        self._least = np.inf
+        self._direct: Array | None = None  # each date's own responses, once they have been measured
+        self._lagging = 0  # rounds in which a step has not done enough to clear the path
+        self._last_move = np.inf  # of the path, in its standard deviations
+        self._least = np.inf  # residual
         self._stalled = 0
-        self._bound: str | None = None
-        self._spirals = 0
-        self._held = 0.0
+        self._bound: Bound | None = None  # that holds on the path
+        self._spirals = 0  # rounds in which errors in beliefs have fed on themselves there
 
-    def _simulate(self) -> None:
+    def _trial(self) -> Trial:
+        """Return the current candidate's trial. Households are solved if its rule is new."""
         rule, guess = self.rule
         beliefs = self._beliefs
         if beliefs is None or beliefs.rule is not rule:
@@ -106,9 +111,19 @@ class WithHooks(Iteration[Candidate]):
             plans = self.planner.solve(beliefs, extremes_of(trial.found.inputs), precision)
             self.households = Households(self.economy, plans, self.grids)
             starts = {0: self.households.at_rest()}
-            self._clearing = Clearing(self.households, self.responses, starts, self.checkpoints)
+            self._sweeper = Sweeper(self.households, self.responses, starts, self.checkpoints)
             self._beliefs = beliefs
-        self.swept = self._clearing.sweep(trial, self._measure)
+        return trial
+
+    def _simulate(self) -> None:
+        trial = self._trial()
+        if self._lagging < LAGGING:
+            with suppress(InfeasibleError):
+                self.swept = self._sweeper.sweep(
+                    trial, measure=self._lagging > 0 and self._direct is None
+                )
+                return
+        self.swept = clear(self._sweeper, trial)
 
     def _between(self, last: Candidate, share: float) -> Candidate:
         rule, guess = self.rule
@@ -124,75 +139,73 @@ class WithHooks(Iteration[Candidate]):
     def _regress(self) -> float:
         trial, _, direct = self.swept
         self._direct = self._direct if direct is None else direct
-        bounds = self.design.bounds(trial.found.values)
-        bound = bounds[0].name if bounds else None
-        held = sum(own.held.mean() for own in bounds)
-        self._comparison = comparison = Comparison(
-            Newton(trial, self.responses, self._direct), self.design
-        )
-        slow = trial.residual > 2 * SLOW * self._gaps
-        self._gaps = trial.residual
+        newton = Newton(trial, self.responses, self._direct)
+        self._comparison = comparison = Comparison(newton, self.design)
+        self._lagging += comparison.uncleared > 0.6 * self._last_move
+        self._last_move = comparison.uncleared
         self._change = np.zeros(comparison.gap.size)
         if comparison.uncleared > UNCLEARED:
-            self._measure = slow and not self._measure
-            return max(self.residual, comparison.size_of(comparison.gap))
-        self._measure = False
-        updater = self._updater
-        if (
-            updater is None
-            or updater.basis is not trial.beliefs.basis
-            or abs(held - self._held) > 0.02
-            or self._stalled
-            or updater.growth > 0 < held
-        ):
-            updater = self._updater = Updater(comparison)
-            self._held = held
-        self._bound = bound
-        self._spirals = self._spirals + 1 if bounds and updater.growth > 0 else 0
-        if self._spirals > 3:
-            raise self._no_equilibrium()
-        self._change = updater.change(comparison, learnable=bound is not None)
-        residual = comparison.size_of(self._change)
-        self._stalled = (
-            0 if residual < (0.7 if residual < LONGEST else 1) * self._least else self._stalled + 1
-        )
+            return self.residual
+        change = self._newton_step(comparison)
+        residual = comparison.size_of(change)
+        progress = 0.7 if residual < LONGEST else 1.0
+        self._stalled = 0 if residual < progress * self._least else self._stalled + 1
         self._least = min(self._least, residual)
-        self._change *= min(1.0, LONGEST / max(residual, 1e-300))
+        self._change = change * min(1.0, LONGEST / max(residual, 1e-300))
+        self._last_move += np.abs(self._change).max(initial=0)
         return residual
+
+    def _newton_step(self, comparison: Comparison) -> Array:
+        """Return the change in the rule. Its slopes are found again where they may have changed."""
+        bound = next(iter(self.design.bounds(comparison.trial.found.values)), None)
+        held = 0.0 if bound is None else bound.held.mean()
+        updater = self._updater
+        is_current = updater is not None and updater.suits(comparison, held)
+        if updater is None or not is_current or self._stalled or self._spirals:
+            updater = self._updater = Updater(comparison, held)
+        self._bound = bound
+        self._spirals = self._spirals + 1 if bound is not None and updater.growth > 0 else 0
+        if self._spirals > SPIRALS:
+            raise self._no_equilibrium()
+        return updater.change(comparison, learnable=bound is not None)
 
     def _is_settled(self, tolerance: float) -> bool:
         if self._stalled > PATIENCE:
             raise self._unsettled(tolerance)
-        if self.residual > tolerance or not self._forms or not self._change.any():
+        if self.residual > tolerance or not self._forms or self._comparison.uncleared > UNCLEARED:
             return False
-        self.swept = self._clearing.clear(self.swept, self._comparison.newton)
-        self.rule = Candidate(self.rule.rule, self.swept.trial.guess)
-        self.residual = self._regress()
+        if not self.swept.is_cleared:
+            swept = together(self._sweeper, self.swept, self._comparison.newton)
+            self.swept = swept if swept.is_cleared else in_turn(self._sweeper, swept.trial)
+            self.rule = Candidate(self.rule.rule, self.swept.trial.guess)
+            self._least = np.inf
+            self.residual = self._regress()
         return self.residual <= tolerance
 
     def _next_rule(self) -> Candidate:
         comparison = self._comparison
         image = comparison.after(self._change)
-        if self._updater is None or not self._change.any():
+        if self._updater is None or comparison.uncleared > UNCLEARED:
             return image
         guess = image.guess
         path = States(self.course.draws, self.course.lags(guess.carried))
         suits = image.rule.basis.suits(path.at(slice(self.design.burn_in, None)))
         if self.residual < ROUGH and self._forms < MOST_FORMS and not (self._forms and suits):
-            self._forms += 1
             form = self.design.form(guess, comparison.trial.found.values)
             suits = suits and form.terms == self.form.terms
             self.form = form
-        if suits:
-            return image if self.residual > LONGEST / 2 else self._updater.mixed(self.rule, image)
-        self._least = (
-            np.inf if self.residual < ROUGH and self.rounds < 3 * PATIENCE else self._least
-        )
-        return Candidate(self.design.rule(self.form, guess), guess)
+            self._forms += 1
+            self._least = np.inf
+        if not suits:
+            self._last_move = np.inf
+            return Candidate(self.design.rule(self.form, guess), guess)
+        last = Candidate(self.rule.rule, comparison.trial.guess)
+        return image if self.residual > LONGEST / 2 else self._updater.mixed(last, image)
 
     def _no_equilibrium(self) -> ConvergenceError:
+        assert self._bound is not None
         return ConvergenceError(
-            f"There is no equilibrium near the steady state. {self._bound!r} is held at a bound so "
+            f"There is no equilibrium near the steady state. {self._bound.name!r} is held at a bound so "
             "often, or for so long, that fear of it feeds on itself: the more that households "
             "expect it, the more it binds. Make the shocks that lead there smaller, shorter or "
             "rarer, or move the steady state further from the bound.",
@@ -215,5 +228,5 @@ class WithHooks(Iteration[Candidate]):
             if self._spirals:
                 raise self._no_equilibrium() from None
             raise
-        if self._bound is not None and Updater(self._comparison).growth > 0:
+        if self._bound is not None and Updater(self._comparison, 0.0).growth > 0:
             raise self._no_equilibrium()

@@ -1,12 +1,18 @@
 """The economy to first order, from which its global solution starts."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from hetmacro import names
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.path import SteadyPopulation
+from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
+from hetmacro.engine.solve import solve_at_prices
+from hetmacro.engine.solved import AtConstantPrices, Member
+from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.totals import Measure
 from hetmacro.errors import ParameterError
 from hetmacro.markets.equations import Equations, Key
@@ -18,6 +24,7 @@ from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.markets.timing import Dates, Recursive
 from hetmacro.markets.units import Levels
 
+TASTES = 0.05  # the scale of taste shocks in a nearby economy, as the value of a share of income
 HORIZON = 250  # at least, and twice that at most
 
 
@@ -43,6 +50,17 @@ class _Tapped(Dates):
             self._counts["expected"] += 1
             values = super().lead(values, 1)
         return values
+
+
+def _with_tastes(steady: SteadyType) -> AtConstantPrices:
+    """Return a nearby type at the same prices, whose choice of option is smooth."""
+    period = steady.period
+    if not period.is_abrupt:
+        return steady.record
+    marginal = period.preferences.marginal(np.full(period.preferences.shape, period.scale))
+    scale = TASTES * period.scale * float(np.median(marginal))
+    problem = steady.problem.changed({(period.options.name, "taste_scale"): scale})
+    return solve_at_prices(problem, steady.record.solved.prices, TOLERANCE, MAX_ITERATIONS)
 
 
 def _horizon(steady: EquilibriumRecord, shocks: Shocks) -> int:
@@ -79,14 +97,22 @@ class FirstOrder(Linear):
             ) from None
         row = self.jacobians["A"]
         moved = [self.household_inputs.get(str(key)) or self.shocks[int(key)] for key in row]
-        found = self.people.jacobians(list(statistics.values()), moved, self.length)
+        found = self.responding.jacobians(list(statistics.values()), moved, self.length)
         self.statistics = {
             name: dict(zip(row, own, strict=True))
             for name, own in zip(statistics, found, strict=True)
         }
 
     def _require_derivatives(self) -> None:
-        """Take a choice with no taste shocks too: its rough derivatives make a first guess."""
+        self.responding.require_derivatives()
+
+    @cached_property
+    def responding(self) -> SteadyPopulation:
+        """The households, with taste shocks if they need those to have derivatives."""
+        if not any(own.period.is_abrupt for own in self.people.types):
+            return self.people
+        members = {own.name: Member(own.share, _with_tastes(own)) for own in self.people.types}
+        return SteadyPopulation(replace(self.people.solved, members=members))
 
     @cached_property
     def slots(self) -> Recursive:

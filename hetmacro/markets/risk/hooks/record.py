@@ -22,13 +22,14 @@ from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.risk.accuracy import EULER_DATES, Measures, OnItsOwn, Percent
 from hetmacro.markets.risk.equilibrium import AtRest, Design, RiskRecord, SamplesRecord, Valued
 from hetmacro.markets.risk.hooks.alone import on_its_own
-from hetmacro.markets.risk.hooks.clearing import Clearing, Swept
+from hetmacro.markets.risk.hooks.clearing import clear
 from hetmacro.markets.risk.hooks.economy import Economy
 from hetmacro.markets.risk.hooks.history import HooksHistory, MarketRun, columns_of_trial
 from hetmacro.markets.risk.hooks.households import Households, checkpoints_for
 from hetmacro.markets.risk.hooks.responses import Responses
 from hetmacro.markets.risk.hooks.shocks import Draws
 from hetmacro.markets.risk.hooks.surprises import news_of, surprises_of
+from hetmacro.markets.risk.hooks.sweep import Sweeper, Swept
 from hetmacro.markets.risk.hooks.trial import Course, Trial
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.shocks.ar1 import AR1
@@ -79,10 +80,8 @@ class Sampler:
         starts = {t: own.run.kept[own.date] for t, own in by_first.items()}
         usual = np.tile(self.run.carried.mean(axis=0), (course.size, 1))
         guess = on_its_own(course, self.run.beliefs, usual).guess
-        clearing = Clearing(self._households, self._responses, starts, keep)
-        return clearing.clear(
-            clearing.sweep(Trial.at(course, self.run.beliefs, self._surprises, guess))
-        )
+        sweeper = Sweeper(self._households, self._responses, starts, keep)
+        return clear(sweeper, Trial.at(course, self.run.beliefs, self._surprises, guess))
 
     def sample(self, branch: Branch, share: float) -> tuple[MarketRun, dict[str, Array]]:
         """Return one run, whose kept households take this `share` of their memory, and its columns."""

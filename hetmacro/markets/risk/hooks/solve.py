@@ -35,7 +35,9 @@ def _term_names(basis: Basis) -> list[str]:
     def factor(column: int, power: int) -> str:
         center = basis.centers[column]
         name = (
-            f"({names[column]} {'-' if center > 0 else '+'} {abs(center):.10g})" if center else names[column]
+            f"({names[column]} {'-' if center > 0 else '+'} {abs(center):.10g})"
+            if center
+            else names[column]
         )
         return name if power == 1 else f"{name}^{power}"
 

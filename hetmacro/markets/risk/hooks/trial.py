@@ -80,6 +80,10 @@ class Trial:
         """Return the trial in which each date takes its lags from the one before."""
         return cls(course, beliefs, surprises, guess, course.lags(guess.carried))
 
+    def on_path(self, guess: Guess) -> "Trial":
+        """Return the trial at another guess, with the lags that follow from it."""
+        return Trial.at(self.course, self.beliefs, self.surprises, guess)
+
     def with_guess(self, guess: Guess, beliefs: Beliefs | None = None) -> "Trial":
         """Return the trial in the same states of the economy, at another guess."""
         return Trial(

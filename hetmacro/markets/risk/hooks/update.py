@@ -45,6 +45,8 @@ class Comparison:
     ----------
     clearing : Guess
         The step that clears the path under the same rule.
+    uncleared : float
+        Its size, in standard deviations of the unknowns.
     sds : ndarray
         Those of the targets, in which gaps in coefficients are measured.
     """
@@ -64,11 +66,9 @@ class Comparison:
         self.sds = np.maximum(sds, self._sizes * max(0.01 * (sds / self._sizes).max(), 1e-9))
         cleared = moved_by(trial.guess, self.clearing)
         self.gap = self._gap(Candidate(self.rule, cleared))
-        after = targets_in(
-            Outcomes(trial.lags, cleared.unknowns, cleared.totals), self.rule.targets
-        )
-        moved = (after - targets_in(trial.outcomes, self.rule.targets))[kept] / self.sds
-        self.uncleared = float(np.sqrt((moved**2).mean(axis=0)).max())
+        unknowns = [i for i, own in enumerate(self.rule.targets) if own.kind == "unknowns"]
+        moved = self.clearing.unknowns[kept] / self.sds[unknowns]
+        self.uncleared = float(np.sqrt((moved**2).mean(axis=0)).max(initial=0))
 
     @cached_property
     def _free(self) -> Array:
@@ -122,6 +122,8 @@ class Comparison:
 class Updater:
     """Newton's steps on the coefficients of one basis, mixed by Anderson's method.
 
+    Its slopes are those of a path on which some bound is `held` at a share of the dates.
+
     Attributes
     ----------
     growth : float
@@ -129,8 +131,9 @@ class Updater:
         rule. If it is positive, errors feed on themselves.
     """
 
-    def __init__(self, comparison: Comparison) -> None:
-        self.basis = comparison.rule.basis
+    def __init__(self, comparison: Comparison, held: float) -> None:
+        self._basis = comparison.rule.basis
+        self._held = held
         self._slopes = comparison.slopes()
         roots = np.linalg.eigvals(self._slopes)
         self.growth = float(roots.real[np.abs(roots.imag) < 1e-3].max(initial=-1.0))
@@ -140,6 +143,10 @@ class Updater:
         of_rule = np.broadcast_to(1 / comparison.sds, comparison.rule.coefficients.shape)
         self._weights = np.append(of_rule, np.tile(1 / sds / len(own) ** 0.5, len(own)))
         self.mixer = Anderson(self._weights.size, memory=5)
+
+    def suits(self, comparison: Comparison, held: float) -> bool:
+        """Say whether its slopes still hold, if a bound now holds at this share of the dates."""
+        return comparison.rule.basis is self._basis and abs(held - self._held) < 0.02
 
     def change(self, comparison: Comparison, learnable: bool) -> Array:
         """Return Newton's step. If the rule must be `learnable`, it heads for no unstable one."""
