@@ -196,10 +196,11 @@ class TypeRun:
         return np.array([np.bincount(place, totals, size) for totals in by_member])
 
     def _require_room(self, final: Array) -> None:
+        """Refuse a self-sized grid whose top holds back wealth at some date."""
         at_top = final[:, :, -1].sum(axis=1)
-        if at_top.max() > 0 and too_short(
-            self.steady.period, self.above_limit, final[at_top.argmax()]
-        ):
+        period = self.steady.period
+        may_grow = period.traits.grid.top is None and at_top.max() > 0
+        if may_grow and too_short(period, self.above_limit, final[at_top.argmax()]):
             raise ShortGridError
 
     def _holdings(self, moved: Moved) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array, plain
-from hetmacro.engine.backward import Decided, policy_along, stationary_policy
+from hetmacro.engine.backward import policy_along, stationary_policy
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.histograms import Alike, Cohorts, HistogramGrid, LongRun
 from hetmacro.engine.layout import grids_from
@@ -75,8 +75,8 @@ def policy_on(steady: SteadyType, nodes: Array) -> SavingPolicy:
     return SavingPolicy(policy.period, grid, plain(policy.table[..., nodes]), above_limit, shares)
 
 
-def correction_on(steady: SteadyType, nodes: Array) -> Decided:
-    """Return what the steady policy would lose if it were solved on only some of its nodes.
+def correction_on(steady: SteadyType, nodes: Array) -> Array:
+    """Return what the steady policy's table would lose if it were solved on only some of its nodes.
 
     Policies under aggregate risk lose much the same, so it is added back to them.
     """
@@ -87,9 +87,7 @@ def correction_on(steady: SteadyType, nodes: Array) -> Decided:
     elif nodes.size < steady.policy.above_limit.size:
         given = fine.grid, fine.above_limit, fine.table
         coarse = stationary_policy(period, *given, TOLERANCE, MAX_ITERATIONS)
-    if fine.shares is None or coarse.shares is None:
-        return Decided(fine.table - coarse.table, None)
-    return Decided(fine.table - coarse.table, fine.shares - coarse.shares)
+    return fine.table - coarse.table
 
 
 def _cells_on(steady: SteadyType, grids: Grids) -> CrossSection:

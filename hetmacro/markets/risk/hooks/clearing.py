@@ -18,7 +18,7 @@ from hetmacro.markets.risk.hooks.alone import on_its_own
 from hetmacro.markets.risk.hooks.households import Everybody
 from hetmacro.markets.risk.hooks.newton import Newton
 from hetmacro.markets.risk.hooks.sweep import Sweeper, Swept
-from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial, moved_by
+from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial
 from hetmacro.numerics import Anderson
 
 SLOW = 0.3  # the factor on the gaps above which a step calls for each date's own derivatives
@@ -42,11 +42,9 @@ def together(sweeper: Sweeper, swept: Swept, newton: Newton | None = None) -> Sw
             break
         try:
             newton = newton or Newton(trial, sweeper.responses, direct)
-            step = newton.to_clear(trial)
-            guess = moved_by(trial.guess, step)
-            guess = guess.with_free(
-                mixer.extrapolate(guess.free.ravel(), step.free.ravel(), weights)
-            )
+            guess = newton.taken(trial, newton.to_clear(trial))
+            step = guess.free - trial.guess.free
+            guess = guess.with_free(mixer.extrapolate(guess.free.ravel(), step.ravel(), weights))
             swept = sweeper.sweep(trial.on_path(guess), measure)
         except HetmacroError:
             break
@@ -58,7 +56,7 @@ def together(sweeper: Sweeper, swept: Swept, newton: Newton | None = None) -> Sw
         measure = factor > SLOW and not measure
         stalled = 0 if swept.trial.residual < 0.6 * best.trial.residual else stalled + 1
         best = min(best, swept, key=lambda own: own.trial.residual)
-    return best
+    return best._replace(direct=direct)
 
 
 def _one_date(sweeper: Sweeper, swept: Swept) -> Swept:
@@ -151,10 +149,10 @@ def in_turn(sweeper: Sweeper, like: Trial) -> Swept:
     return Swept(like.on_path(guess), kept, None)
 
 
-def clear(sweeper: Sweeper, trial: Trial) -> Swept:
-    """Return the path on which every date clears, starting from a trial."""
+def clear(sweeper: Sweeper, trial: Trial, direct: Array | None = None) -> Swept:
+    """Return the path on which every date clears, from a trial and any `direct` responses near it."""
     with suppress(InfeasibleError):
-        swept = together(sweeper, sweeper.sweep(trial))
+        swept = together(sweeper, sweeper.sweep(trial)._replace(direct=direct))
         if swept.is_cleared:
             return swept
     return in_turn(sweeper, trial)

@@ -255,10 +255,11 @@ class Design:
         """Return the rule of some form that fits a path best."""
         outcomes = self._outcomes(guess)
         states = States(self.course.draws, outcomes.lags)
-        main = sum(not own.is_summary for own in form.columns.variables)
-        basis = basis_of(
-            form, states.at(slice(self.burn_in, None)), len(self.economy.shocks.cycle), main
-        )
+        # A risky share follows the premium, which is a small difference between marginal values.
+        invests = any(own.period.traits.invests for own in self.economy.people.types)
+        degree = 1 + invests + fineness.factor("nodes")
+        path = states.at(slice(self.burn_in, None))
+        basis = basis_of(form, path, len(self.economy.shocks.cycle), degree)
         told = [
             own
             for i, own in enumerate(form.columns.variables)

@@ -64,6 +64,8 @@ class Economy:
 
     Attributes
     ----------
+    linear, guide : FirstOrder
+        Its linear solution, and the one that guesses and slopes are taken from.
     unknowns, totals, conditions : list of str
         Their names. The statistics are totals too.
     parameters : dict
@@ -81,6 +83,7 @@ class Economy:
         self.linear = linear = FirstOrder(steady, shocks, measures)
         if taken := self.statistics.keys() & linear.at_rest.keys():
             raise ParameterError(f"The statistic {min(taken)!r} has a variable's name. Rename it.")
+        self.guide = linear.guide()
         self.people = linear.people
         self.unknowns = list(linear.unknowns)
         self.conditions = list(linear.gaps)

@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro import fineness, threads
+from hetmacro import threads
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import Decided
 from hetmacro.engine.risk.dates import TypeDates
 from hetmacro.engine.risk.forward import Ended, TypeRun, Walked
-from hetmacro.engine.risk.grids import Grids, Thinning, coarsest, correction_on, grid_errors
+from hetmacro.engine.risk.grids import Grids, correction_on
 from hetmacro.engine.risk.inputs import Inputs, TypeInputs, entries
 from hetmacro.engine.risk.nodes import policy_on_nodes
 from hetmacro.engine.risk.plans import Outlooks, Plans, TypeOnNodes
 from hetmacro.engine.totals import HEADS, Measure
 from hetmacro.engine.walk import ShortGridError
-from hetmacro.markets.equations import LIVING, Key
+from hetmacro.markets.equations import LIVING
 from hetmacro.markets.risk.hooks.beliefs import Beliefs
 from hetmacro.markets.risk.hooks.economy import Economy
 from hetmacro.markets.risk.hooks.statistics import of_types
@@ -34,42 +34,8 @@ from hetmacro.markets.risk.hooks.surprises import (
 CELLS = 2**18  # of one age, in the dates that are moved together
 CHECKPOINTS = 220
 CHECKPOINT_BYTES = 100e6
-BIAS = 0.003  # the share of an unknown's sd by which each of the two grids may move its mean
-SPREAD = 0.02  # and the share by which they may change the dispersion of wealth
 
 Everybody = list[Ended]  # by type
-
-
-def grids_for(economy: Economy, sds: Array) -> list[Grids]:
-    """Return the coarsest grids that are good enough for unknowns with these standard deviations.
-
-    The errors of the coarsest are measured in the steady state, and fall with the squared gaps.
-    """
-    linear = economy.linear
-    names = [name for name in linear.totals if name != LIVING]
-    measures = [linear.equations.measure(name) for name in names]
-    unknowns = [Key("unknown", name) for name in economy.unknowns]
-    relative = sds / economy.unknown_sizes
-    allowed = (
-        fineness.error(BIAS) * economy.unknown_sizes * relative.clip(0.1 * relative.max(initial=0))
-    )
-    grids = []
-    for steady in economy.people.types:
-
-        def excess(thinning: Thinning, steady=steady) -> float:  # type: ignore[no-untyped-def]
-            errors = grid_errors(steady, thinning, measures)
-            causes = {
-                Key("total", name): np.full(linear.length, x)
-                for name, x in zip(names, errors.totals, strict=True)
-            }
-            bias = np.abs(linear.lasting(unknowns, causes)) / allowed.clip(1e-300)
-            return max(bias.max(initial=0), errors.spread / fineness.error(SPREAD), 1.0)
-
-        most = coarsest(steady)
-        policy = most.policy / excess(Thinning(most.policy, 1)) ** 0.5
-        histogram = most.histogram / excess(Thinning(1, most.histogram)) ** 0.5
-        grids.append(Grids.of(steady, Thinning(max(int(policy), 1), max(int(histogram), 1))))
-    return grids
 
 
 def checkpoints_for(
@@ -143,11 +109,7 @@ class Planner:
             self._derivatives[which] = derivatives(
                 nodes, policy.table, means, economy, news, inputs
             )
-        lost = self._corrections[which]
-        mended = Decided(
-            policy.table + lost.table,
-            None if policy.shares is None else policy.shares + lost.shares,
-        )
+        mended = policy._replace(table=policy.table + self._corrections[which])
         tables, shares = zip(mended, *self._derivatives[which], strict=True)
         wanted = None if policy.shares is None else np.concatenate(shares)
         return policy, Plans(

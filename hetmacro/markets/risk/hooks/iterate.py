@@ -8,24 +8,25 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
 from hetmacro.markets.equations import Key
+from hetmacro.markets.risk.hooks.alone import on_its_own
 from hetmacro.markets.risk.hooks.basis import States
 from hetmacro.markets.risk.hooks.beliefs import Beliefs
 from hetmacro.markets.risk.hooks.clearing import clear, in_turn, together
 from hetmacro.markets.risk.hooks.design import Design
 from hetmacro.markets.risk.hooks.economy import AtStates, Economy
+from hetmacro.markets.risk.hooks.grids import grids_for
 from hetmacro.markets.risk.hooks.households import (
     Households,
     Planner,
     checkpoints_for,
     extremes_of,
-    grids_for,
 )
 from hetmacro.markets.risk.hooks.newton import Newton
 from hetmacro.markets.risk.hooks.responses import Responses
 from hetmacro.markets.risk.hooks.selection import Bound
 from hetmacro.markets.risk.hooks.shocks import Draws
 from hetmacro.markets.risk.hooks.sweep import Sweeper, Swept
-from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial, moved_by
+from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial
 from hetmacro.markets.risk.hooks.update import Candidate, Comparison, Updater
 from hetmacro.markets.risk.iterate import Iteration
 
@@ -33,7 +34,8 @@ UNCLEARED = (
     0.25  # the move of a path toward clearing, in its sds, above which no rule is fitted on it
 )
 ROUGH = 3e-3  # the residual at which the linear rule hands over to one that may be curved
-LONGEST = 0.05  # the largest residual that one step may remove, at first
+LONGEST = 0.5  # the largest residual that one step may remove
+NEAR = 0.05  # or where a bound holds, whose dates a longer step would change
 MOST_FORMS = 3  # that are chosen after the linear one
 LAGGING = 3  # rounds of slow clearing, after which each round clears its path in full
 SPIRALS = 3
@@ -43,7 +45,7 @@ PATIENCE = 12  # rounds without progress
 def linear_guess(course: Course) -> Guess:
     """Return the path that the linear solution takes."""
     economy = course.economy
-    linear = economy.linear
+    linear = economy.guide
     hooks = len(linear.slots.carried)
     keys = [Key("carried", i) for i in range(hooks)]
     keys += [Key("total", name) for name in economy.statistics]
@@ -54,9 +56,9 @@ def linear_guess(course: Course) -> Guess:
         linear.simulate(keys, course.draws), [known, known + len(economy.unknowns)]
     )
     carried = economy.steady_lags + np.pad(lags, ((0, 0), (0, len(economy.jobs))))
-    guess = Guess(
-        carried, economy.steady_unknowns + unknowns, list(economy.steady_totals.values()) + totals
-    )
+    carried[:, :hooks] += linear.slots.carried - economy.steady_lags[:hooks]
+    totals += list((economy.steady_totals | linear.totals).values())
+    guess = Guess(carried, unknowns + list(linear.unknowns.values()), totals)
     if economy.jobs:
         leads = np.tile(economy.steady_leads, (course.size, 1))
         inputs = course.equations(course.lags(carried), leads, guess.unknowns, guess.totals).inputs
@@ -83,7 +85,7 @@ class WithHooks(Iteration[Candidate]):
         guess = linear_guess(self.course)
         self.design = Design(self.course, burn_in, guess)
         self.form = self.design.form(guess)
-        self.rule = Candidate(self.design.rule(self.form, guess), guess)
+        self.rule = self._first_candidate(guess)
         self.grids = grids_for(economy, guess.unknowns[burn_in:].std(axis=0))
         self.checkpoints = checkpoints_for(economy, self.grids, self.course.size)
         self.planner = Planner(economy, self.grids)
@@ -93,11 +95,21 @@ class WithHooks(Iteration[Candidate]):
         self._updater: Updater | None = None
         self._direct: Array | None = None  # each date's own responses, once they have been measured
         self._lagging = 0  # rounds in which a step has not done enough to clear the path
+        self._lagged = False  # whether the last was one
         self._last_move = np.inf  # of the path, in its standard deviations
         self._least = np.inf  # residual
         self._stalled = 0
         self._bound: Bound | None = None  # that holds on the path
         self._spirals = 0  # rounds in which errors in beliefs have fed on themselves there
+
+    def _first_candidate(self, linear: Guess) -> Candidate:
+        """Return the linear rule, with the path that the market's own equations make of it."""
+        rule = self.design.rule(self.form, linear)
+        beliefs = Beliefs.under(rule, AtStates(self.economy, rule.basis.nodes.draws))
+        guess = on_its_own(self.course, beliefs, linear.carried).guess._replace(
+            totals=linear.totals
+        )
+        return Candidate(rule, guess if np.isfinite(guess.free).all() else linear)
 
     def _trial(self) -> Trial:
         """Return the current candidate's trial. Households are solved if its rule is new."""
@@ -119,16 +131,13 @@ class WithHooks(Iteration[Candidate]):
         trial = self._trial()
         if self._lagging < LAGGING:
             with suppress(InfeasibleError):
-                self.swept = self._sweeper.sweep(
-                    trial, measure=self._lagging > 0 and self._direct is None
-                )
+                self.swept = self._sweeper.sweep(trial, measure=self._lagged)
                 return
-        self.swept = clear(self._sweeper, trial)
+        self.swept = clear(self._sweeper, trial, self._direct)
 
     def _between(self, last: Candidate, share: float) -> Candidate:
         rule, guess = self.rule
-        step = Guess(*(x - old for x, old in zip(guess, last.guess, strict=True)))
-        guess = moved_by(last.guess, step, share=share)
+        guess = Guess(*(old + share * (x - old) for x, old in zip(guess, last.guess, strict=True)))
         if self._updater is not None:
             self._updater.mixer.forget()
         if rule.basis is not last.rule.basis:
@@ -140,18 +149,22 @@ class WithHooks(Iteration[Candidate]):
         trial, _, direct = self.swept
         self._direct = self._direct if direct is None else direct
         newton = Newton(trial, self.responses, self._direct)
+        if self._direct is not None and not newton.is_stable():
+            newton = Newton(trial, self.responses)
         self._comparison = comparison = Comparison(newton, self.design)
-        self._lagging += comparison.uncleared > 0.6 * self._last_move
+        self._lagged = comparison.uncleared > 0.6 * self._last_move
+        self._lagging += self._lagged
         self._last_move = comparison.uncleared
         self._change = np.zeros(comparison.gap.size)
         if comparison.uncleared > UNCLEARED:
             return self.residual
         change = self._newton_step(comparison)
         residual = comparison.size_of(change)
-        progress = 0.7 if residual < LONGEST else 1.0
+        longest = LONGEST if self._bound is None else NEAR
+        progress = 0.7 if residual < longest else 1.0
         self._stalled = 0 if residual < progress * self._least else self._stalled + 1
         self._least = min(self._least, residual)
-        self._change = change * min(1.0, LONGEST / max(residual, 1e-300))
+        self._change = change * min(1.0, longest / max(residual, 1e-300))
         self._last_move += np.abs(self._change).max(initial=0)
         return residual
 
@@ -200,7 +213,7 @@ class WithHooks(Iteration[Candidate]):
             self._last_move = np.inf
             return Candidate(self.design.rule(self.form, guess), guess)
         last = Candidate(self.rule.rule, comparison.trial.guess)
-        return image if self.residual > LONGEST / 2 else self._updater.mixed(last, image)
+        return image if self.residual > NEAR / 2 else self._updater.mixed(last, image)
 
     def _no_equilibrium(self) -> ConvergenceError:
         assert self._bound is not None

@@ -1,7 +1,6 @@
 """The economy to first order, from which its global solution starts."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,22 +8,18 @@ import numpy as np
 from hetmacro import names
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.path import SteadyPopulation
-from hetmacro.engine.resolution import MAX_ITERATIONS, TOLERANCE
-from hetmacro.engine.solve import solve_at_prices
-from hetmacro.engine.solved import AtConstantPrices, Member
-from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.totals import Measure
 from hetmacro.errors import ParameterError
 from hetmacro.markets.equations import Equations, Key
 from hetmacro.markets.parts.part import Values
 from hetmacro.markets.paths.derivatives import Series
 from hetmacro.markets.paths.linear import Linear
+from hetmacro.markets.risk.hooks.nearby import with_risk_of_their_own, with_smooth_choices
 from hetmacro.markets.risk.hooks.shocks import Draws, Shocks, as_deviations
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.markets.timing import Dates, Recursive
 from hetmacro.markets.units import Levels
 
-TASTES = 0.05  # the scale of taste shocks in a nearby economy, as the value of a share of income
 HORIZON = 250  # at least, and twice that at most
 
 
@@ -52,17 +47,6 @@ class _Tapped(Dates):
         return values
 
 
-def _with_tastes(steady: SteadyType) -> AtConstantPrices:
-    """Return a nearby type at the same prices, whose choice of option is smooth."""
-    period = steady.period
-    if not period.is_abrupt:
-        return steady.record
-    marginal = period.preferences.marginal(np.full(period.preferences.shape, period.scale))
-    scale = TASTES * period.scale * float(np.median(marginal))
-    problem = steady.problem.changed({(period.options.name, "taste_scale"): scale})
-    return solve_at_prices(problem, steady.record.solved.prices, TOLERANCE, MAX_ITERATIONS)
-
-
 def _horizon(steady: EquilibriumRecord, shocks: Shocks) -> int:
     """Return a number of dates within which most of a shock has passed."""
     roots = np.sort(np.abs(np.linalg.eigvals(shocks.cycle.transition)))[:-1]
@@ -86,6 +70,7 @@ class FirstOrder(Linear):
     ) -> None:
         horizon = _horizon(steady, shocks)
         self.risks = shocks
+        self._measures = statistics
         self._timing = _Tapped({})
         try:
             super().__init__(steady, as_deviations(shocks, horizon), horizon)
@@ -109,10 +94,7 @@ class FirstOrder(Linear):
     @cached_property
     def responding(self) -> SteadyPopulation:
         """The households, with taste shocks if they need those to have derivatives."""
-        if not any(own.period.is_abrupt for own in self.people.types):
-            return self.people
-        members = {own.name: Member(own.share, _with_tastes(own)) for own in self.people.types}
-        return SteadyPopulation(replace(self.people.solved, members=members))
+        return with_smooth_choices(self.people)
 
     @cached_property
     def slots(self) -> Recursive:
@@ -216,3 +198,17 @@ class FirstOrder(Linear):
                 offsets[name] = means[name] - next(iter(shocks.parameters[name].places.values()))
         response = self._table(keys, {name: np.full(self.length, x) for name, x in offsets.items()})
         return total + response[np.minimum(np.arange(len(total)), self.horizon // 2)]
+
+    def guide(self) -> "FirstOrder":
+        """Return this solution, or that of a nearby economy if portfolios call for one."""
+        if not any(own.period.traits.invests for own in self.people.types):
+            return self
+        names = [name for name, given in self.household_inputs.items() if isinstance(given, str)]
+        draws = self.risks.draw(np.asarray(self.risks.cycle.simulate(self.horizon)), 0)
+        deviations = self.simulate([Key("input", name) for name in names], draws)[::3]
+        prices = [
+            {name: self.inputs[name] + x for name, x in zip(names, row, strict=True)}
+            for row in deviations
+        ]
+        nearby = with_risk_of_their_own(self.steady, self.people, prices)
+        return self if nearby is self.steady else FirstOrder(nearby, self.risks, self._measures)

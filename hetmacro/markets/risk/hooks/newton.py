@@ -9,6 +9,7 @@ from hetmacro.markets.risk.hooks.economy import Economy, columns
 from hetmacro.markets.risk.hooks.responses import FADING, Responses
 from hetmacro.markets.risk.hooks.trial import Guess, Trial
 
+MENDS = 4
 STEP = 1e-6  # of the differences, relative to the size of what is moved
 
 
@@ -108,8 +109,11 @@ class Newton:
             [own, totals + self._direct @ channels, channels, self._unusual @ channels], 1
         )
 
-    def step(self, changes: Array, of_beliefs: Array | None = None) -> Guess:
-        """Return the change in the guess that offsets `changes` in the `outputs`, and in beliefs."""
+    def step(self, changes: Array, of_beliefs: Array | None = None) -> Array:
+        """Return the step (date, ·) in v, y and the channels that offsets `changes` in `outputs`.
+
+        The effects `of_beliefs` may change too.
+        """
         trial = self.trial
         size = self._inverse.shape[1]
         totals = len(self.responses.totals)
@@ -125,16 +129,54 @@ class Newton:
         feed_back(
             self._gains, trial.course.starts, self._count, FADING, self._loadings, pushes, out
         )
-        moved = np.zeros(trial.guess.totals.shape)
-        moved[:, self.responses.totals] = out[:, size : size + totals]
-        return Guess(out[:, : self._count], out[:, self._count : size], moved)
+        return out[:, :-1]
 
-    def to_clear(self, trial: Trial) -> Guess:
+    def to_clear(self, trial: Trial) -> Array:
         """Return the step that removes a trial's errors."""
-        changes = np.zeros((trial.course.size, self._gains.shape[1]))
-        changes = changes[:, : trial.errors.shape[1] + self._channels_by_own.shape[1]]
-        changes[:, : trial.errors.shape[1]] = trial.errors
-        return self.step(changes)
+        channels = np.zeros((trial.course.size, self._channels_by_own.shape[1]))
+        return self.step(np.hstack([trial.errors, channels]))
+
+    def is_stable(self) -> bool:
+        """Say whether errors of one sign at every date call for a step of much the same order."""
+        size = self._inverse.shape[1]
+        changes = np.zeros((self.trial.course.size, size + self._channels_by_own.shape[1]))
+        changes[:, :size] = 1.0
+        with np.errstate(all="ignore"):
+            lengths = np.abs(self.step(changes)[:, :size] / self.trial.course.economy.free_sizes).max(axis=1)
+            return bool(lengths.max() < 1000 * np.median(lengths[:100]))
+
+    def moved(self, guess: Guess, step: Array) -> Guess:
+        """Return a guess after a step."""
+        size = self._inverse.shape[1]
+        totals = guess.totals.copy()
+        totals[:, self.responses.totals] += step[:, size : size + len(self.responses.totals)]
+        return guess.with_free(guess.free + step[:, :size])._replace(totals=totals)
+
+    def taken(self, trial: Trial, step: Array) -> Guess:
+        """Return the same from a trial, with the market's own equations kept nonlinear.
+
+        Those cost little, so the step is mended until they agree with the households' first-order
+        response. The trial may have other beliefs than the step has started from.
+        """
+        size = self._inverse.shape[1]
+        first = size + len(self.responses.totals)
+        foreseen = self.outputs(trial.with_guess(trial.guess, self.trial.beliefs))
+        foreseen[:, :size] = 0.0
+        best = guess = self.moved(trial.guess, step)
+        least = np.inf
+        for _ in range(MENDS):
+            foreseen[:, size:] += step[:, first:]
+            with np.errstate(all="ignore"):
+                step = self.step(self.outputs(trial.on_path(guess)) - foreseen)
+            length = np.abs(step[:, :size] / trial.course.economy.free_sizes).max(initial=0)
+            if not length < 0.7 * least:
+                return best
+            best = guess
+            guess = self.moved(guess, step)
+            least = length
+            if length < 1e-5:
+                break
+        return guess
 
 
 def _inverse(matrices: Array, economy: Economy) -> Array:

@@ -39,7 +39,7 @@ class Responses:
     def __init__(self, economy: Economy, totals: Sequence[int], news: Sequence[News]) -> None:
         self.totals = list(totals)
         self.inputs = moving_inputs(economy)
-        linear = economy.linear
+        linear = economy.guide
         jacobians = linear.jacobians | linear.statistics
         size = linear.length
         rows = [[jacobians[economy.totals[i]][name] for name in self.inputs] for i in totals]

@@ -195,20 +195,21 @@ def hinges_of(bounds: Sequence[Bound], path: States, variables: Sequence[Variabl
     return hinges
 
 
-def basis_of(form: Form, path: States, size: int, main: int) -> Basis:
+def basis_of(form: Form, path: States, size: int, degree: int) -> Basis:
     """Return the rule's terms, and then those on which households are solved.
 
-    Risk matters through the curvature of value, so those include the products of two variables.
-    If that makes too many, it is of the `main` variables only.
+    Risk matters through the curvature of value, so those include the products of two variables,
+    unless they are too many. Products of the main variables go up to some `degree`.
     """
     columns = form.columns
     names = list(columns.named(path.at(slice(1))))
     hinges = [hinge.name for hinge in columns.hinges]
     variables = names[: len(columns.variables)]
-    degree = 2 if fineness.factor("nodes") == 1 else 3
-    further = monomials([*variables, *hinges], degree)
-    if len(further) > MOST_TERMS * (degree - 1):
-        further = monomials([*variables[:main], *hinges], degree)
+    main = [variable.name for variable in columns.variables if not variable.is_summary]
+    further = monomials([*variables, *hinges], 2)
+    if len(further) > MOST_TERMS:
+        further = []
+    further += monomials([*main, *hinges], degree if len(main) + len(hinges) <= 4 else 2)
     terms = list(
         dict.fromkeys(tuple(sorted(term)) for term in (*form.terms, *zip(variables), *further))
     )

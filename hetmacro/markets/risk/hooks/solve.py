@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hetmacro.engine.resolution import too_short
 from hetmacro.arrays import Array, read_only
 from hetmacro.markets.parts.rules import Rule, has_own_terms
 from hetmacro.markets.risk.accuracy import CONSTANT, POOR, OnItsOwn, regression_table
@@ -111,6 +112,7 @@ def _drift(run: MarketRun, first: int) -> float:
         early = np.mean(masses[: len(dates) // 2 + 1], axis=0)
         late = np.mean(masses[len(dates) // 2 :], axis=0)
         steady = solved.own.steady
+        too_short(steady.period, nodes, late[None])  # reports a top that the user has set
         moved += steady.share * np.abs(np.cumsum(early - late)[:-1]) @ np.diff(nodes)
         held += steady.share * (late @ nodes + 0.1 * steady.period.scale)
     return float(moved / held)

@@ -56,7 +56,7 @@ class Surprises:
 
 def news_of(economy: Economy) -> list[News]:
     """Return the effects of each lag that an unknown sets, and that matters to anybody."""
-    linear = economy.linear
+    linear = economy.guide
     found = []
     for lag in range(len(linear.slots.carried)):
         if not any(key.kind == "unknown" for key in linear.derivatives[Key("carried", lag)]):

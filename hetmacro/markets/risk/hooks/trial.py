@@ -146,8 +146,3 @@ class Trial:
         news = self.news if news is None else news
         z = self.course.draws.state
         return Faced(inputs, self.surprises.on_tables(self.beliefs, z, weights, news, inputs))
-
-
-def moved_by(guess: Guess, *steps: Guess, share: float = 1.0) -> Guess:
-    """Return a guess after this share of some steps."""
-    return Guess(*(x + share * sum(changes) for x, *changes in zip(guess, *steps, strict=True)))

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.errors import HetmacroError
 from hetmacro.markets.risk.hooks.basis import States
 from hetmacro.markets.risk.hooks.beliefs import Beliefs, Outcomes, StateRule, targets_in
 from hetmacro.markets.risk.hooks.design import Design, LeastSquares
 from hetmacro.markets.risk.hooks.economy import AtStates
 from hetmacro.markets.risk.hooks.newton import Newton
-from hetmacro.markets.risk.hooks.trial import Course, Guess, moved_by
+from hetmacro.markets.risk.hooks.trial import Course, Guess
 from hetmacro.numerics import Anderson
 
 STEP = 1e-3  # of the differences, in standard deviations of a target
@@ -43,10 +44,10 @@ class Comparison:
 
     Attributes
     ----------
-    clearing : Guess
-        The step that clears the path under the same rule.
+    gap : ndarray
+        The fitted coefficients less the believed ones, once the path is cleared.
     uncleared : float
-        Its size, in standard deviations of the unknowns.
+        How far it takes to clear it, in standard deviations of the unknowns.
     sds : ndarray
         Those of the targets, in which gaps in coefficients are measured.
     """
@@ -55,7 +56,8 @@ class Comparison:
         self.newton = newton
         self.trial = trial = newton.trial
         self.rule = trial.beliefs.rule
-        self.clearing = newton.to_clear(trial)
+        self._clearing = newton.to_clear(trial)
+        self._cleared = newton.taken(trial, self._clearing)
         self._regress = LeastSquares(
             self.rule.basis, trial.course.draws.state, trial.place[0], design.burn_in
         )
@@ -64,10 +66,9 @@ class Comparison:
         kept = slice(design.burn_in, None)
         sds = targets_in(trial.outcomes, self.rule.targets)[kept].std(axis=0)
         self.sds = np.maximum(sds, self._sizes * max(0.01 * (sds / self._sizes).max(), 1e-9))
-        cleared = moved_by(trial.guess, self.clearing)
-        self.gap = self._gap(Candidate(self.rule, cleared))
+        self.gap = self._gap(Candidate(self.rule, self._cleared))
         unknowns = [i for i, own in enumerate(self.rule.targets) if own.kind == "unknowns"]
-        moved = self.clearing.unknowns[kept] / self.sds[unknowns]
+        moved = (self._cleared.unknowns - trial.guess.unknowns)[kept] / self.sds[unknowns]
         self.uncleared = float(np.sqrt((moved**2).mean(axis=0)).max(initial=0))
 
     @cached_property
@@ -85,25 +86,31 @@ class Comparison:
         change[self._free] = flat
         return change * self.sds
 
-    def _moved(self, flat: Array, start: Guess) -> Candidate:
-        """Return the rule after a change, and what that does to a path, to first order."""
+    def _changed(self, flat: Array) -> StateRule:
+        return replace(self.rule, coefficients=self.rule.coefficients + self._coefficients(flat))
+
+    def _response(self, flat: Array) -> Array:
+        """Return the step in the path that goes with a change in the rule, to first order."""
         trial = self.trial
         newton = self.newton
-        change = self._coefficients(flat)
-        share = STEP / max(np.abs(flat).max(), 1e-300)
-        near = replace(self.rule, coefficients=self.rule.coefficients + share * change)
-        beliefs = Beliefs.under(near, self._at_nodes)
+        share = STEP / np.abs(flat).max()
+        beliefs = Beliefs.under(self._changed(share * flat), self._at_nodes)
         changes = newton.outputs(trial.with_guess(trial.guess, beliefs)) - newton.outputs(trial)
-        step = newton.step(changes, newton.responses.to_beliefs(beliefs) - newton.of_beliefs)
-        rule = replace(self.rule, coefficients=self.rule.coefficients + change)
-        return Candidate(rule, moved_by(start, step, share=1 / share))
+        return (
+            newton.step(changes, newton.responses.to_beliefs(beliefs) - newton.of_beliefs) / share
+        )
 
     def slopes(self) -> Array:
         """Return the derivatives of the `gap` in the believed coefficients."""
         guess = self.trial.guess
         usual = self._gap(Candidate(self.rule, guess))
-        moved = [self._gap(self._moved(step, guess)) for step in STEP * np.eye(usual.size)]
-        return (np.array(moved) - usual).T / STEP
+        moved = [
+            self._gap(
+                Candidate(self._changed(step), self.newton.moved(guess, self._response(step)))
+            )
+            for step in STEP * np.eye(usual.size)
+        ]
+        return (np.reshape(moved, (usual.size, usual.size)) - usual).T / STEP
 
     def size_of(self, flat: Array) -> float:
         """Return the largest effect of a change on the forecasts of any target and Markov state.
@@ -115,8 +122,15 @@ class Comparison:
 
     def after(self, flat: Array) -> Candidate:
         """Return the next candidate, after this change in the coefficients."""
-        cleared = moved_by(self.trial.guess, self.clearing)
-        return self._moved(flat, cleared) if flat.any() else Candidate(self.rule, cleared)
+        if not flat.any():
+            return Candidate(self.rule, self._cleared)
+        rule = self._changed(flat)
+        step = self._clearing + self._response(flat)
+        try:
+            trial = self.trial.with_guess(self.trial.guess, Beliefs.under(rule, self._at_nodes))
+            return Candidate(rule, self.newton.taken(trial, step))
+        except HetmacroError:  # which the next round steps back from
+            return Candidate(rule, self.newton.moved(self.trial.guess, step))
 
 
 class Updater:

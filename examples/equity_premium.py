@@ -1,0 +1,54 @@
+"""Capital and a safe bond under aggregate risk, after Krusell and Smith (1997). A period is a year.
+
+The bond's rate is agreed a year ahead, so the equity premium is an outcome. It is tiny.
+"""
+
+import hetmacro as hm
+
+
+class Investor(hm.MarkovConsumer):
+    """Holds capital, and lends or borrows through the bond."""
+
+    def risky_return(self, state, prices):
+        return (1 + prices.r_capital) * state.return_shock
+
+
+class CapitalAndBond(hm.Market):
+    tfp: float = 1.0
+    depreciation: float = 0.08
+
+    def unknowns(self):
+        return {"K": 4.2, "premium": 0.1}  # in basis points
+
+    def set_prices(self, x):
+        Y = self.tfp * x.K**0.36
+        r_capital = 0.36 * Y / x.K - self.depreciation
+        r_next = x.lead(r_capital) - x.premium / 1e4
+        return {"Y": Y, "r": x.lag(r_next), "r_capital": r_capital, "w": 0.64 * Y}
+
+    def conditions(self, x):
+        return {"capital": x.lag(x.risky_assets) - x.K, "bonds": x.A - x.risky_assets}
+
+
+cycle = hm.MarkovChain(
+    {"tfp": [0.98, 1.02], "depreciation": [0.095, 0.065]},
+    [[0.6, 0.4], [0.4, 0.6]],
+    names=["bad", "good"],
+)
+skills = hm.MarkovChain([0.5, 1.5], [[0.8, 0.2], [0.2, 0.8]])
+
+
+def economy(leverage):
+    # Without any risk of its own, capital would be just like the bond in the steady state.
+    portfolio = hm.Portfolio(sd=0.003, nodes=2, limits=(0, leverage))
+    investor = Investor(discount=0.92, risk_aversion=3, productivity=skills, portfolio=portfolio, grid=hm.AssetGrid(points=120))
+    return CapitalAndBond(investor)
+
+
+if __name__ == "__main__":
+    for leverage in (3.0, 1.1):
+        result = economy(leverage).solve().under_risk(cycle, periods=400)
+        premium = result.history.premium.mean()
+        print(
+            f"With capital up to {leverage} times wealth, the premium is {premium:.2f} basis points"
+        )
