@@ -31,7 +31,7 @@ class CapitalAndBond(hm.Market):
 
 
 cycle = hm.MarkovChain(
-    {"tfp": [0.98, 1.02], "depreciation": [0.095, 0.065]},
+    {"depreciation": [0.1, 0.06]},
     [[0.6, 0.4], [0.4, 0.6]],
     names=["bad", "good"],
 )

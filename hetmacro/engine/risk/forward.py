@@ -193,7 +193,7 @@ class TypeRun:
     def _totals(self, moved: Moved, place: Array, size: int) -> Array:
         pairs = zip(self.measures, self.powers, strict=True)
         by_member = (own.totals(moved.law, moved.masses[p], self.steady.name) for own, p in pairs)
-        return np.array([np.bincount(place, totals, size) for totals in by_member])
+        return np.reshape([np.bincount(place, totals, size) for totals in by_member], (-1, size))
 
     def _require_room(self, final: Array) -> None:
         """Refuse a self-sized grid whose top holds back wealth at some date."""
@@ -250,12 +250,15 @@ class TypeRun:
         )
 
     def blending(self, start: Ended) -> "TypeRun":
-        """Return the run with the cheapest blend that gives what compiling each date gives."""
+        """Return the run with the cheapest blend that gives what compiling each date gives.
+
+        None is tried that has fewer points than its own.
+        """
         size = len(self.dates.weights)
         dates = np.unique(np.random.default_rng(0).integers(size, size=PROBES))
         starts = dict.fromkeys(dates.tolist(), start)
         exact = None
-        for points in POINTS:
+        for points in (own for own in POINTS if own >= self.dates.points):
             run = replace(self, dates=replace(self.dates, points=points))
             if run.dates.blend is None or size <= 2 * PROBES:
                 break

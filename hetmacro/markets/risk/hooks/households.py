@@ -1,7 +1,7 @@
 """All types of a market under aggregate risk: their policies, and their totals along a path."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from hetmacro import threads
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import Decided
-from hetmacro.engine.risk.dates import TypeDates
+from hetmacro.engine.risk.dates import UNBLENDED, TypeDates
 from hetmacro.engine.risk.forward import Ended, TypeRun, Walked
 from hetmacro.engine.risk.grids import Grids, correction_on
 from hetmacro.engine.risk.inputs import Inputs, TypeInputs, entries
@@ -149,6 +149,7 @@ class Households:
     economy: Economy
     plans: Sequence[Plans]
     grids: list[Grids]
+    _points: dict[int, int] = field(default_factory=dict, init=False)  # of each type's last blend
 
     @cached_property
     def _measures(self) -> list[Measure]:
@@ -157,10 +158,13 @@ class Households:
             HEADS if name == LIVING else linear.equations.measure(name) for name in linear.totals
         ]
 
-    def _run(self, which: int, faced: Faced) -> TypeRun:
+    def _run(self, which: int, faced: Faced, start: Ended) -> TypeRun:
         own: TypeInputs = self.economy.types[which]
-        dates = TypeDates(own, self.plans[which], faced.inputs, faced.weights)
-        return TypeRun(dates, self.grids[which].above_limit, self._measures)
+        points = self._points.get(which, UNBLENDED)
+        dates = TypeDates(own, self.plans[which], faced.inputs, faced.weights, points)
+        run = TypeRun(dates, self.grids[which].above_limit, self._measures).blending(start)
+        self._points[which] = run.dates.points
+        return run
 
     def at_rest(self) -> Everybody:
         """Return the households of the steady state."""
@@ -200,7 +204,7 @@ class Households:
         types = range(len(self.plans))
         sizes = [own.above_limit.size for own in self.grids]
         begun = {date: list(map(Ended.padded, own, sizes)) for date, own in starts.items()}
-        runs = [self._run(which, faced).blending(begun[0][which]) for which in types]
+        runs = [self._run(which, faced, begun[0][which]) for which in types]
         others = [
             [replace(run.dates, inputs=inputs, weights=weights) for inputs, weights in nudges]
             for run in runs

@@ -39,6 +39,7 @@ NEAR = 0.05  # or where a bound holds, whose dates a longer step would change
 MOST_FORMS = 3  # that are chosen after the linear one
 LAGGING = 3  # rounds of slow clearing, after which each round clears its path in full
 SPIRALS = 3
+REFRESH = 5  # rounds without progress in which Anderson's method may mend the slopes
 PATIENCE = 12  # rounds without progress
 
 
@@ -96,6 +97,7 @@ class WithHooks(Iteration[Candidate]):
         self._direct: Array | None = None  # each date's own responses, once they have been measured
         self._lagging = 0  # rounds in which a step has not done enough to clear the path
         self._lagged = False  # whether the last was one
+        self._astray = False  # whether its step even led away
         self._last_move = np.inf  # of the path, in its standard deviations
         self._least = np.inf  # residual
         self._stalled = 0
@@ -129,7 +131,7 @@ class WithHooks(Iteration[Candidate]):
 
     def _simulate(self) -> None:
         trial = self._trial()
-        if self._lagging < LAGGING:
+        if self._lagging < LAGGING and not self._astray:
             with suppress(InfeasibleError):
                 self.swept = self._sweeper.sweep(trial, measure=self._lagged)
                 return
@@ -154,6 +156,7 @@ class WithHooks(Iteration[Candidate]):
         self._comparison = comparison = Comparison(newton, self.design)
         self._lagged = comparison.uncleared > 0.6 * self._last_move
         self._lagging += self._lagged
+        self._astray = comparison.uncleared > max(self._last_move, UNCLEARED)
         self._last_move = comparison.uncleared
         self._change = np.zeros(comparison.gap.size)
         if comparison.uncleared > UNCLEARED:
@@ -174,7 +177,8 @@ class WithHooks(Iteration[Candidate]):
         held = 0.0 if bound is None else bound.held.mean()
         updater = self._updater
         is_current = updater is not None and updater.suits(comparison, held)
-        if updater is None or not is_current or self._stalled or self._spirals:
+        is_stale = self._stalled % REFRESH == 1
+        if updater is None or not is_current or is_stale or self._spirals:
             updater = self._updater = Updater(comparison, held)
         self._bound = bound
         self._spirals = self._spirals + 1 if bound is not None and updater.growth > 0 else 0
