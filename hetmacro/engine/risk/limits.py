@@ -84,10 +84,12 @@ def _require_repayable(periods: Sequence[Period]) -> None:
 def nearly_starve(periods: Sequence[Period], least: Array) -> bool:
     """Say whether what is left to those at the limit is far less in some states than in others.
 
-    Their marginal utility is then far from any polynomial in the state of the economy.
+    Their marginal utility is then far from any polynomial in the state of the economy. So it is if
+    the limit itself moves.
     """
-    if min(map(given_limit, periods)) >= 0:
-        return False
+    given = set(map(given_limit, periods))
+    if len(given) > 1 or min(given) >= 0:
+        return len(given) > 1
     rows = []
     for period in periods:
         limits = limits_in(period, least)

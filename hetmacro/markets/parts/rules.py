@@ -109,8 +109,8 @@ class Rule(Parameters):
                 for variable, terms in self.coefficients.items()
             }
             self._set(coefficients=freeze("coefficients", laws), names=names)
-            if self.names is not None:
-                checks.labels("names", self.names, size or 0)
+            if self.names is not None and size is not None:
+                checks.labels("names", self.names, size)
 
     @classmethod
     @checks.keywords
@@ -169,11 +169,15 @@ class Rule(Parameters):
             variable: pd.DataFrame(dict(law), index=state_labels(self))
             for variable, law in _laws(self).items()
         }
+        if not laws:  # as where all prices are given
+            return pd.DataFrame(index=pd.MultiIndex.from_tuples([], names=["variable", "state"]))
         return pd.concat(laws, names=["variable", "state"])
 
     def __str__(self) -> str:
         if self.coefficients is None:
             return repr(self)
+        if not self.coefficients:
+            return "All prices are given, so there is nothing to forecast."
         labels = state_labels(self)
         width = max(len(str(label)) for label in labels)
         lines = []

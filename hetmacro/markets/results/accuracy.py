@@ -7,7 +7,7 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.display import Chart, Result, Summary, table_of
 from hetmacro.errors import ParameterError
-from hetmacro.markets.risk.accuracy import FORECAST_YEARS, Measures
+from hetmacro.markets.risk.accuracy import FORECAST_YEARS, Measures, OnItsOwn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +41,13 @@ class Accuracy(Result[Measures]):
     @property
     def r_squared(self) -> "pd.Series":
         """The R² of the rule's first law, which is that of any capital, by aggregate state."""
-        return self.regressions.loc[self._record.on_its_own.names[0]]["r_squared"]
+        return self.regressions.loc[self._on_its_own.names[0]]["r_squared"]
+
+    @property
+    def _on_its_own(self) -> OnItsOwn:
+        if not self._record.on_its_own.names:
+            raise ParameterError("All prices are given, so there is no forecast to measure.")
+        return self._record.on_its_own
 
     @property
     def K_by_rule(self) -> Array:
@@ -117,11 +123,13 @@ class Accuracy(Result[Measures]):
 
     def _draw(self, chart: Chart) -> "Axes":
         history = self._record.history
-        own = self._record.on_its_own
+        own = self._on_its_own
         worst, _ = own.worst()
-        label, simulated, by_rule = own.names[worst], own.simulated[:, worst], own.by_rule[:, worst]
+        label = own.names[worst]
+        simulated, by_rule = own.simulated[:, worst], own.by_rule[:, worst]
         if self._record.price_forecasts is not None:
-            label, simulated, by_rule = "capital, K", history.columns["K"], self.K_by_rule
+            label = "capital, K"
+            simulated, by_rule = history.columns["K"], self.K_by_rule
         chart.line(history.dates, simulated, "simulated", linewidth=1)
         chart.line(history.dates, by_rule, "rule on its own", linewidth=1, linestyle="--")
         return chart.label("date", label)

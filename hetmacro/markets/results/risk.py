@@ -1,6 +1,5 @@
 """An equilibrium under aggregate risk."""
 
-from collections.abc import Sequence
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +18,7 @@ from hetmacro.markets.risk.equilibrium import Design, RiskRecord
 from hetmacro.markets.risk.hooks.record import HooksRecord
 from hetmacro.markets.risk.impulses import impulse_of, mean_differences
 from hetmacro.markets.risk.paths import given_states
-from hetmacro.markets.risk.welfare import cost_of_the_cycle
+from hetmacro.markets.risk.welfare import cost_of_the_cycle, representative_dates
 from hetmacro.parameters import FrozenMap
 from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results.distribution import Distribution
@@ -212,17 +211,17 @@ class CycleEquilibrium(Run[RiskRecord]):
         Parameters
         ----------
         date : int, optional
-            One of `dates`. By default the dates of `distribution` are pooled, with weights under
+            One of `dates`. By default dates across the path are pooled, with weights under
             which good and bad times have their long-run chances.
 
         Returns
         -------
         Welfare
         """
-        dates: Sequence[int] = self._record.spaced(None, self._record.affordable)
-        if date is not None:
-            dates = [checks.integer("date", date, at_least=self.dates[0], at_most=self.dates[-1])]
-        return Welfare(cost_of_the_cycle(self._record, dates))
+        if date is None:
+            return Welfare(cost_of_the_cycle(self._record, representative_dates(self._record)))
+        date = checks.integer("date", date, at_least=self.dates[0], at_most=self.dates[-1])
+        return Welfare(cost_of_the_cycle(self._record, {date: 1.0}))
 
     def __recipe__(self) -> Recipe:
         record = self._record

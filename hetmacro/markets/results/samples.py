@@ -56,6 +56,8 @@ class Samples(Result[SamplesRecord]):
     ) -> "pd.DataFrame":
         """Return the business-cycle statistics of yearly aggregates and shares.
 
+        They are relative to `Y`, or to `C` in a market without it.
+
         Parameters
         ----------
         of, cuts, wealth
@@ -74,7 +76,10 @@ class Samples(Result[SamplesRecord]):
             shares = [run.yearly_shares(of, cuts=cuts, wealth=wealth) for run in self]
             frames = [frame.join(more) for frame, more in zip(frames, shares, strict=True)]
             ratios += list(shares[0])
-        return series.business_cycle(frames, smoothing=smoothing, ratios=ratios, lags=lags)
+        output = "Y" if "Y" in frames[0] else "C"
+        return series.business_cycle(
+            frames, reference=output, smoothing=smoothing, ratios=ratios, lags=lags
+        )
 
     @checks.keywords
     def inequality_table(

@@ -120,6 +120,10 @@ class RiskRecord(History):
     def valued(self, dates: Iterable[int]) -> Iterator[list[Valued]]:
         """Yield each type at each date."""
 
+    def past_shocks(self, dates: Array) -> Array:
+        """Return summaries (date, ·) of the shocks up to some dates, whose long-run mean is 0."""
+        return np.zeros((dates.size, 0))
+
     @abstractmethod
     def on_nodes(self, dates: Array) -> tuple[Array, Array]:
         """Return the weights (date, node) of some dates, and the chances (node, node) of moving."""

@@ -1,6 +1,6 @@
 """The cost of the cycle: what each household would give to live in the steady state."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,48 +11,72 @@ from hetmacro.engine.levels import pool
 from hetmacro.engine.welfare import WelfareRecord, share_gaining, with_gain_from_rest
 from hetmacro.markets.risk.equilibrium import RiskRecord
 
+DATES_PER_NODE = 8  # below which evenly spaced dates cannot stand for the long run
 
-def representative(on_nodes: Array, moves: Array) -> Array:
-    """Return weights on some dates under which they stand for the long run.
 
-    Whether times are good matters far more to a date's gain than the risk does, so a plain mean
-    would be mostly luck. The weights are the most even ones that give each function on the nodes its
-    long-run mean. Dates have weights `on_nodes`, among which the economy `moves`.
-    """
+def _long_run(moves: Array) -> Array:
+    """Return the mean weights on the nodes among which the economy `moves`."""
     size = len(moves)
     system = np.vstack([moves.T - np.eye(size), np.ones(size)])
-    long_run = np.linalg.lstsq(system, np.eye(size + 1)[-1], rcond=None)[0]
-    weights = np.full(len(on_nodes), 1 / len(on_nodes))
+    return np.linalg.lstsq(system, np.eye(size + 1)[-1], rcond=None)[0]
+
+
+def _even_weights(gaps: Array) -> Array:
+    """Return the most even weights on some dates under which `gaps` (date, ·) have no mean."""
+    weights = np.full(len(gaps), 1 / len(gaps))
     for _ in range(20):
-        centered = on_nodes - weights @ on_nodes
+        mean = weights @ gaps
+        centered = gaps - mean
         covariance = centered.T @ (weights[:, None] * centered)
-        ridge = 1e-6 * covariance.trace() + 1e-300
-        tilt = centered @ np.linalg.solve(
-            covariance + ridge * np.eye(size), long_run - weights @ on_nodes
-        )
+        ridge = (1e-6 * covariance.trace() + 1e-300) * np.eye(mean.size)
+        tilt = -centered @ np.linalg.solve(covariance + ridge, mean)
         weights = weights * (1 + tilt / max(1.0, -2 * tilt.min()))
         weights /= weights.sum()
     return weights
 
 
-def cost_of_the_cycle(solved: RiskRecord, dates: Sequence[int]) -> WelfareRecord:
-    """Return the gains from living in the steady state, of the households at some dates."""
+def _few_weights(gaps: Array) -> Array:
+    """Return such weights that are zero at all but about one date for each column."""
+    from scipy.optimize import nnls
+
+    system = np.vstack([(gaps / gaps.std(axis=0).clip(1e-12)).T, np.full(len(gaps), 100.0)])
+    weights = nnls(system, 100 * np.eye(len(system))[-1], maxiter=100 * len(system))[0]
+    return weights / weights.sum()
+
+
+def representative_dates(solved: RiskRecord) -> dict[int, float]:
+    """Return dates with weights under which they stand for the long run.
+
+    Whether times are good matters far more to a date's gain than the risk does, so a plain mean
+    would be mostly luck. The weights give each function on the nodes its long-run mean. Where few
+    cross-sections can be held, the dates are picked for that too.
+    """
+    dates = np.array(solved.spaced(None, solved.affordable))
+    on_nodes, moves = solved.on_nodes(dates)
+    if dates.size >= DATES_PER_NODE * len(moves):
+        weights = _even_weights(on_nodes - _long_run(moves))
+    else:
+        dates = np.array(solved.dates[:: -(-len(solved.dates) // 5000)])
+        gaps = solved.on_nodes(dates)[0] - _long_run(moves)
+        weights = _few_weights(np.hstack([gaps, solved.past_shocks(dates)]))
+    return {int(date): weight for date, weight in zip(dates, weights, strict=True) if weight > 0}
+
+
+def cost_of_the_cycle(solved: RiskRecord, dates: Mapping[int, float]) -> WelfareRecord:
+    """Return the gains from living in the steady state, of the households at weighted dates."""
     people, records = solved.at_rest()
     baselines = list(map(Baseline, people.types, records))
-    weights = representative(*solved.on_nodes(np.array(dates))) if len(dates) > 1 else [1.0]
     parts = []
-    by_age = np.zeros((2, max(own.period.size for own in people.types)))  # heads, and their gains
-    for weight, types in zip(weights, solved.valued(dates), strict=True):
+    heads, gains = np.zeros((2, max(own.period.size for own in people.types)))  # by age
+    for weight, types in zip(dates.values(), solved.valued(dates), strict=True):
         for baseline, (part, wealth, anchor) in zip(baselines, types, strict=True):
             cells = with_gain_from_rest(baseline, part.cells, wealth, anchor)
             parts.append(Part(part.name, weight * part.share, cells))
             if baseline.steady.lifetime is not None:
                 mass = parts[-1].share * cells.weighted(0)
-                for totals, amounts in zip(
-                    by_age, (mass, mass * cells.columns["gain"]), strict=True
-                ):
-                    totals += np.bincount(cells.households.member, amounts, totals.size)
+                ages = cells.households.member
+                heads += np.bincount(ages, mass, heads.size)
+                gains += np.bincount(ages, mass * cells.columns["gain"], gains.size)
     everybody = pool(parts)
-    heads, gains = by_age
     cohorts = {-age: gains[age] / heads[age] for age in np.flatnonzero(heads)[::-1].tolist()}
     return WelfareRecord(everybody, everybody.mean("gain"), share_gaining(everybody), cohorts)

@@ -9,9 +9,15 @@ from hetmacro.engine.steady_type import SteadyType
 from hetmacro.markets.equations import LIVING, Key
 from hetmacro.markets.risk.hooks.economy import Economy
 from hetmacro.markets.risk.hooks.linear import FirstOrder
+from hetmacro.markets.risk.hooks.trial import Guess
 
-BIAS = 0.003  # the share of an unknown's sd by which each of the two grids may move its mean
+BIAS = 0.003  # the share of a variable's sd by which each of the two grids may move its mean
 SPREAD = 0.02  # and the share by which they may change the dispersion of wealth
+
+
+def _watched(linear: FirstOrder) -> list[Key]:
+    """Return the variables whose means count: the unknowns, and assets."""
+    return [*(Key("unknown", name) for name in linear.unknowns), Key("total", "A")]
 
 
 def _excess(linear: FirstOrder, steady: SteadyType, thinning: Thinning, allowed: Array) -> float:
@@ -20,18 +26,19 @@ def _excess(linear: FirstOrder, steady: SteadyType, thinning: Thinning, allowed:
     errors = grid_errors(steady, thinning, list(map(linear.equations.measure, names)))
     totals = zip(names, errors.totals, strict=True)
     causes = {Key("total", name): np.full(linear.length, error) for name, error in totals}
-    bias = linear.lasting([Key("unknown", name) for name in linear.unknowns], causes)
+    bias = linear.lasting(_watched(linear), causes)
     return max(np.abs(bias / allowed).max(initial=1), errors.spread / fineness.error(SPREAD))
 
 
-def grids_for(economy: Economy, sds: Array) -> list[Grids]:
-    """Return the coarsest grids that are good enough for unknowns with these standard deviations.
+def grids_for(economy: Economy, path: Guess) -> list[Grids]:
+    """Return the coarsest grids that are good enough for an economy that moves as on this path.
 
     The errors of the coarsest are measured in the steady state, and fall with the squared gaps. So
     under tiny shocks the grids are the steady state's own.
     """
     linear = economy.guide
-    sizes = np.array([linear.sizes[Key("unknown", name)] for name in economy.unknowns])
+    sizes = np.array([linear.sizes[key] for key in _watched(linear)])
+    sds = np.append(path.unknowns.std(axis=0), path.totals[:, 0].std())
     least = max(0.2 * (sds / sizes).max(initial=0), 1e-12) * sizes
     allowed = fineness.error(BIAS) * np.maximum(sds, least)
     grids = []

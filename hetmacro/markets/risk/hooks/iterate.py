@@ -87,7 +87,7 @@ class WithHooks(Iteration[Candidate]):
         self.design = Design(self.course, burn_in, guess)
         self.form = self.design.form(guess)
         self.rule = self._first_candidate(guess)
-        self.grids = grids_for(economy, guess.unknowns[burn_in:].std(axis=0))
+        self.grids = grids_for(economy, Guess(*(own[burn_in:] for own in guess)))
         self.checkpoints = checkpoints_for(economy, self.grids, self.course.size)
         self.planner = Planner(economy, self.grids)
         self.responses = Responses(economy, self.design.active_totals, self.planner.news)

@@ -248,6 +248,10 @@ class HooksRecord(HooksHistory, RiskRecord):
                 for solved, (part, replay) in zip(self.run.types, self.replays(date), strict=True)
             ]
 
+    def past_shocks(self, dates: Array) -> Array:
+        """Return the processes, and the summaries that a rule could use."""
+        return self.run.states.draws.exogenous[dates]
+
     def on_nodes(self, dates: Array) -> tuple[Array, Array]:
         """Return the weights of some dates on the nodes, and how those lead to each other."""
         moves = self.run.beliefs.chances.weights

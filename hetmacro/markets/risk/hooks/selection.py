@@ -74,9 +74,9 @@ class _Errors:
                 self._room[z] -= 1
 
 
-def _table(named: Mapping[str, Array], terms: Sequence[tuple[str, ...]]) -> Array:
+def _table(named: Mapping[str, Array], terms: Sequence[tuple[str, ...]], size: int) -> Array:
     number = {name: i for i, name in enumerate(named)}
-    rows = np.array([x - x.mean() for x in named.values()]).reshape(len(named), -1)
+    rows = np.array([x - x.mean() for x in named.values()]).reshape(len(named), size)
     return products(rows, [tuple(number[name] for name in term) for term in terms])
 
 
@@ -120,7 +120,7 @@ def enriched(
         options += [(hinge.name,) for hinge in columns.hinges]
         options += monomials(factors, 3 if len(factors) <= 4 else 2)
     options = [*form.terms, *(term for term in options if term not in form.terms)]
-    errors = _Errors(path.draws.state, targets, _table(named, options))
+    errors = _Errors(path.draws.state, targets, _table(named, options, len(targets)))
     for number in range(len(form.terms)):
         errors.add(number)
     terms = list(form.terms)

@@ -65,7 +65,7 @@ class Comparison:
         self._sizes = design.sizes(self.rule.targets)
         kept = slice(design.burn_in, None)
         sds = targets_in(trial.outcomes, self.rule.targets)[kept].std(axis=0)
-        self.sds = np.maximum(sds, self._sizes * max(0.01 * (sds / self._sizes).max(), 1e-9))
+        self.sds = np.maximum(sds, self._sizes * max(0.01 * (sds / self._sizes).max(initial=0), 1e-9))
         self.gap = self._gap(Candidate(self.rule, self._cleared))
         unknowns = [i for i, own in enumerate(self.rule.targets) if own.kind == "unknowns"]
         moved = (self._cleared.unknowns - trial.guess.unknowns)[kept] / self.sds[unknowns]
@@ -118,7 +118,7 @@ class Comparison:
         It is relative to the target's size, or to between 30 and 100 standard deviations.
         """
         units = np.clip(self._sizes, 30 * self.sds, 100 * self.sds)
-        return float(np.linalg.norm(self._coefficients(flat) / units, axis=1).max())
+        return float(np.linalg.norm(self._coefficients(flat) / units, axis=1).max(initial=0))
 
     def after(self, flat: Array) -> Candidate:
         """Return the next candidate, after this change in the coefficients."""
@@ -153,7 +153,8 @@ class Updater:
         self.growth = float(roots.real[np.abs(roots.imag) < 1e-3].max(initial=-1.0))
         own = comparison.trial.guess.free
         sizes = comparison.trial.course.economy.free_sizes
-        sds = np.maximum(own.std(axis=0), 0.01 * sizes * (own.std(axis=0) / sizes).max())
+        spread = own.std(axis=0) / sizes
+        sds = sizes * spread.clip(max(0.01 * spread.max(initial=0), 1e-12))
         of_rule = np.broadcast_to(1 / comparison.sds, comparison.rule.coefficients.shape)
         self._weights = np.append(of_rule, np.tile(1 / sds / len(own) ** 0.5, len(own)))
         self.mixer = Anderson(self._weights.size, memory=5)
