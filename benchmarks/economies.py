@@ -1,15 +1,17 @@
 """The cost of each economy with aggregate risk, as a multiple of the benchmark's.
 
-Run ``python benchmarks/economies.py``. Peak memory is that of the whole process, on Linux.
+Run ``python benchmarks/economies.py``, or name economies. Peak memory is that of the whole process
+so far, on Linux.
 """
 
 import resource
+import sys
+from functools import partial
 
 from timing import measure, one_thread
 
 
-def main():
-    one_thread()
+def papers():
     from hetmacro.replications import krusell_smith, requiem
 
     markets = {name: getattr(krusell_smith, name)() for name in krusell_smith.__all__}
@@ -17,12 +19,22 @@ def main():
         markets[f"complete {name}"] = markets[name].complete_markets()
     for name in ("aggregate_shocks", "idiosyncratic", "two_types", "two_types_log"):
         markets[f"requiem {name}"] = getattr(requiem, name)()
-    seconds = {}
-    for name, market in markets.items():
-        seconds[name], _ = measure(market.solve, 2)
-        ratio = seconds[name] / seconds["benchmark"]
-        print(f"{name:26} {seconds[name]:6.2f} s {ratio:5.1f} times the benchmark", flush=True)
-    print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+    return {name: market.solve for name, market in markets.items()}
+
+
+def main():
+    one_thread()
+    import any_market
+
+    solvers = papers()
+    benchmark = solvers.pop("benchmark")
+    solvers = {name: partial(any_market.solve, name) for name in any_market.ECONOMIES} | solvers
+    for name in sys.argv[1:] or solvers:
+        unit, _ = measure(benchmark, 3)
+        seconds, _ = measure(solvers[name], 2)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        ratio = seconds / unit
+        print(f"{name:26} {seconds:6.2f} s {ratio:5.1f} benchmarks {peak:5.0f} MB", flush=True)
 
 
 if __name__ == "__main__":

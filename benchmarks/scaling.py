@@ -13,6 +13,7 @@ from timing import measure, one_thread
 
 one_thread()
 
+import any_market  # noqa: E402
 import tasks  # noqa: E402
 
 import hetmacro as hm  # noqa: E402
@@ -71,6 +72,14 @@ def cycle(periods=4000):
     return hm.KrusellSmithMarket(hm.KSConsumer()).solve(periods=periods).rule
 
 
+def floor(periods=5000):
+    return any_market.solve("floor", periods).rule
+
+
+def restated(periods=5000):
+    return any_market.solve("restated", periods).rule
+
+
 class Hours(hm.MarkovConsumer):
     work: hm.Choice
 
@@ -117,6 +126,8 @@ def main():
         (panel, "agents", 100_000),
         (panel, "periods", 2000),
         (cycle, "periods", 40_000),
+        (floor, "periods", 50_000),
+        (restated, "periods", 50_000),
         (life, "ages", 600),
         (life, "types", 10),
         (menu, "options", 40),

@@ -36,19 +36,17 @@ cycle = hm.MarkovChain(
     names=["bad", "good"],
 )
 skills = hm.MarkovChain([0.5, 1.5], [[0.8, 0.2], [0.2, 0.8]])
+calibration = {"discount": 0.92, "risk_aversion": 3, "productivity": skills}
 
 
 def economy(leverage):
     # Without any risk of its own, capital would be just like the bond in the steady state.
     portfolio = hm.Portfolio(sd=0.003, nodes=2, limits=(0, leverage))
-    investor = Investor(discount=0.92, risk_aversion=3, productivity=skills, portfolio=portfolio, grid=hm.AssetGrid(points=120))
-    return CapitalAndBond(investor)
+    return CapitalAndBond(Investor(**calibration, portfolio=portfolio, grid=hm.AssetGrid(points=120)))
 
 
 if __name__ == "__main__":
-    for leverage in (3.0, 1.1):
+    for leverage in (3.0, 1.5):
         result = economy(leverage).solve().under_risk(cycle, periods=400)
         premium = result.history.premium.mean()
-        print(
-            f"With capital up to {leverage} times wealth, the premium is {premium:.2f} basis points"
-        )
+        print(f"With capital up to {leverage} times wealth: {premium:.2f} basis points")

@@ -29,6 +29,7 @@ from tests.models import (
     poor,
     skills,
 )
+from tests.under_risk.models import CYCLE, Floor
 
 SAVED = Path(__file__).parent / "data" / "saved"
 GRID = hm.AssetGrid(points=25)
@@ -45,6 +46,7 @@ GROWTH = hm.MarkovChain(
     [[0.8, 0.2], [0.2, 0.8]],
     names=["bad", "good"],
 )
+TAXES = hm.Government(balance="labor_tax", spending=0.01)
 NOTES = {1: pd.Series([0.5, 0.25], [20, 21]), 2: np.inf, 3: hm.gini}
 RETIRING = AGEING.replace(
     first_age=20,
@@ -105,6 +107,17 @@ def _complete_cycle():
 def _government():
     government = hm.Government(balance="labor_tax", spending=0.1, debt=0.3, capital_tax=0.2)
     return hm.AiyagariMarket(WORKER, ANNUAL_FIRM, government=government).solve()
+
+
+def _under_risk():
+    shocks = {"firm.productivity": CYCLE, "depreciation": hm.AR1(persistence=0.5, innovation_sd=0.002)}
+    return made("equilibrium").under_risk(shocks, periods=200, seed=3, tolerance=1e-3)
+
+
+def _floor_under_risk():
+    agent = TaxedWorker(discount=0.92, risk_aversion=2, productivity=WORKER.productivity, grid=GRID)
+    shocks = {"discount": hm.AR1(persistence=0.5, innovation_sd=0.002)}
+    return Floor(agent).solve().under_risk(shocks, periods=150, seed=3, tolerance=1e-3)
 
 
 def _pension_reform():
@@ -204,6 +217,10 @@ MAKERS = {
         Progressive(**JOBLESS), Levels(statistics=[poor]), periods=160
     ),
     "own_family": lambda: hm.AiyagariMarket(TAXED, ANNUAL_FIRM).complete_markets().solve(),
+    "risk": _under_risk,
+    "risk_samples": lambda: made("risk").samples(2, years=20, seed=5),
+    "risk_life": lambda: _short_cycle(AGEING, market={"government": TAXES}, periods=150),
+    "own_risk": _floor_under_risk,
     "own_parameters": lambda: Annotated(**SMALL, notes=NOTES).solve(r=0.02),
 }
 TABLES = ["table", "labeled_table", "wide_table", "series"]
@@ -217,6 +234,7 @@ CLASSES = {
     "own_statistic": [Progressive, Levels, poor],
     "own_family": [TaxedWorker],
     "own_parameters": [Annotated],
+    "own_risk": [Floor, TaxedWorker],
 }
 
 
@@ -258,6 +276,11 @@ def _economy(x, solution=None):
     people = x.distribution_at(61)
     spread = [people.mean("wealth"), people.mean("mpc"), people.gini("consumption")]
     return [*figures, *_policy(solution, **where), spread, run.history]
+
+
+def _any_economy(x):
+    figures = [x.history.iloc[[0, -1]], x.rule.to_frame(), x.accuracy.errors]
+    return [*figures, x.accuracy.euler_mean_percent, *_spread(x.distribution_at(101))]
 
 
 def _own_economy(x):
@@ -349,6 +372,15 @@ NUMBERS = {
     "own_statistic": _own_economy,
     "own_family": lambda x: [x.to_frame(), x.distribution.mean("income"), *_choices(x.solution)],
     "own_parameters": _notes,
+    "risk": lambda x: [
+        *_any_economy(x),
+        *_policy(x.solution, state=0, aggregate_state="good", depreciation=0.081),
+        x.samples(1, years=3, seed=5)[0].history,
+        x.welfare(101).mean_gain,
+    ],
+    "risk_samples": lambda x: [x[1].history, x[1].distribution_at(5).gini()],
+    "risk_life": lambda x: [*_any_economy(x), *_policy(x.solution, age=1, aggregate_state=0)],
+    "own_risk": lambda x: [x.history.iloc[[0, -1]], x.rule.to_frame(), x.accuracy.errors],
 }
 
 

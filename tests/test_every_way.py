@@ -1,9 +1,14 @@
 """Every kind of household, in every market and with every method."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import hetmacro as hm
+from tests.choices import models as choices
+from tests.second_state import models as second_state
+from tests.under_risk.models import CYCLE, two_states
 from tests.models import JOBS, LEISURE, LIFE, SAVER, Capital, Miser, TaxedWorker, goods_gap, skills
 
 BASE = {"discount": 0.9, "productivity": skills(0.8, states=3), "borrowing_limit": -0.1}
@@ -62,18 +67,63 @@ def test_stationary_markets(name, market):
 @pytest.mark.parametrize("method", ["histogram", "panel"])
 @pytest.mark.parametrize("name", AGENTS)
 def test_aggregate_risk(name, method):
-    if name == "life":
-        with pytest.raises(hm.ParameterError, match="forecast more than capital"):
-            hm.KrusellSmithMarket(AGENTS[name], FIRM)
-        return
     market = hm.KrusellSmithMarket(AGENTS[name], FIRM)
+    if (name, method) == ("life", "panel"):
+        with pytest.raises(hm.ParameterError, match="cleared on a histogram"):
+            market.solve(method=method)
+        return
     options = {"agents": 2000} if method == "panel" else {}
     result = market.solve(periods=600, method=method, tolerance=1e-3, **options)
-    assert goods_gap(result.history) < 1e-9
+    assert goods_gap(result.history) < (1e-7 if name == "life" else 1e-9)
     assert result.history.K.mean() == pytest.approx(
         hm.AiyagariMarket(AGENTS[name], FIRM).solve().K, rel=0.03
     )
     response = result.impulse_response("good", baseline="bad", horizon=3, samples=4)
     assert response.Y[0] > 0.015 * result.history.Y.mean()
-    with pytest.raises(hm.ParameterError, match="forecast its debt"):
-        market.replace(government=GOVERNMENT)
+
+
+AT_RISK = AGENTS | {
+    "natural": AGENTS["markov"].replace(borrowing_limit="natural"),
+    "choice": choices.AGENTS["worker"],
+    "floor": choices.AGENTS["floor"],
+}
+LEVELS = {"firm.productivity": (1, 0.01), "w": (1, 0.01), "spending": (0.02, 0.002), "tfp": (1, 0.01)}
+
+
+class Scarce(Capital):
+    def unknowns(self):
+        return {"k": 2.2}  # a natural limit needs a positive rate
+
+
+@pytest.mark.parametrize(
+    "market", [pytest.param(x, marks=[pytest.mark.slow] * (x != "government")) for x in MARKETS]
+)
+@pytest.mark.parametrize("name", AT_RISK)
+def test_any_market_under_risk(name, market):
+    build, parameter = MARKETS[market]
+    if (name, market) == ("natural", "subclass"):
+        build = partial(Scarce, depreciation=0.15)
+    steady = build(AT_RISK[name]).solve()
+    level, size = LEVELS[parameter]
+    chain = two_states([level - size, level + size], (0.7, 0.7))
+    result = steady.under_risk({parameter: chain}, periods=400, tolerance=1e-4)
+    history = result.history
+    assert market == "subclass" or goods_gap(history) < 1e-7
+    assert result.distribution_at(200).mean("assets") == pytest.approx(history.A[200], rel=1e-5)
+    assert history.C.mean() == pytest.approx(steady.C, rel=0.005)
+
+    response = result.impulse_response("high", baseline="low", horizon=2, samples=10)
+    fading = 0.4 ** np.arange(100)
+    gain = -size if parameter == "spending" else size
+    loss = 0 if name == "natural" else -gain  # at that limit, an unforeseen one cannot be borne
+    better, worse = (steady.transition({parameter: level + x * fading}) for x in (gain, loss))
+    slope = (better.C[0] - worse.C[0]) / (gain - loss)
+    # Many sit at a floor's kink, so there the response depends on where the economy starts.
+    assert response.C[0] == pytest.approx(2 * size * slope, rel=0.1 if name == "floor" else 0.05)
+    assert abs(result.welfare(200).mean_gain) < 0.02
+
+
+def test_a_second_state_is_refused_under_risk():
+    agent = second_state.Saver(**BASE | {"borrowing_limit": 0}, grid=hm.AssetGrid(points=30))
+    with pytest.raises(hm.ParameterError, match="equity is a second state.*impulse_response"):
+        hm.AiyagariMarket(agent, FIRM).solve().under_risk({"firm.productivity": CYCLE})

@@ -231,13 +231,11 @@ def test_two_generations_have_the_closed_form_of_diamond():
     assert 1 + steady.r == pytest.approx(0.36 / 0.64 * 1.3 * 3, rel=1e-6)
 
 
-def test_other_markets_take_life_cycles_or_say_why_not():
+def test_other_markets_take_life_cycles():
     mortal = WORKER.replace(annuities=True, borrowing_limit=-1, population_growth=1, trend_growth=1)
     for market in (hm.BondMarket(mortal), hm.AiyagariMarket([mortal, ANNUAL])):
         steady = market.solve()
         assert goods_gap(steady) + abs(steady.outside_income) < 1e-6
-    with pytest.raises(hm.ParameterError, match="stationary market"):
-        hm.KrusellSmithMarket(mortal)
 
 
 @pytest.mark.parametrize(

@@ -80,3 +80,20 @@ def floor():
 @cache
 def capital():
     return CAPITAL.solve().under_risk({"firm.productivity": CYCLE}, periods=1_500)
+
+
+def hank():
+    return example("hank")["market"]
+
+
+def gaps_from_linear(steady, name, at_rest, process, columns, periods):
+    """Return how far each column is from its linear responses, summed, as a share of its sd."""
+    history = steady.under_risk({name: process}, periods=periods, burn_in=0).history
+    responses = steady.impulse_response({name: process.persistence ** np.arange(250)})
+    deviations = history[name].to_numpy() - at_rest
+    innovations = deviations - process.persistence * np.append(0, deviations[:-1])
+    gaps = {}
+    for column in columns:
+        linear = getattr(steady, column) + np.convolve(innovations, responses[column])[:periods]
+        gaps[column] = np.sqrt(((history[column] - linear) ** 2).mean()) / linear.std()
+    return gaps

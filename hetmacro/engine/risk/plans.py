@@ -1,6 +1,7 @@
 """A type's policies at any state of the economy, from those on its nodes."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.risk.inputs import Inputs, TypeInputs, entries
 from hetmacro.engine.risk.limits import given_limit, least_assets, limits_in, nearly_starve
 from hetmacro.engine.risk.nodes import Alike, Chances, NodeStep, Viewpoint, by_node, viewpoints
+from hetmacro.errors import ParameterError
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +40,13 @@ class Plans:
             return (weights @ own.reshape(len(own), -1)).reshape(-1, *own.shape[2:])
 
         table = weighted(self.tables)
-        if self.curved and not period.nonconcave:
-            table[:, :, 0] = np.maximum.accumulate(table[:, :, 0].clip(0), axis=-1)
         shares = None if self.shares is None else weighted(self.shares)
         grid = grids_from(period, limits, self.above_limit, period.traits.grid.top)
+        if not self.curved or period.nonconcave:
+            with suppress(ParameterError):
+                return require_concave(SavingPolicy(period, grid, table, self.above_limit, shares))
+        # Some weights are negative, so consumption can dip where the nodes' kinks lie apart.
+        table[:, :, 0] = np.maximum.accumulate(table[:, :, 0].clip(0), axis=-1)
         return require_concave(SavingPolicy(period, grid, table, self.above_limit, shares))
 
     def at(self, period: Period, weights: Array) -> SavingPolicy:

@@ -121,7 +121,7 @@ class RiskRecord(History):
         """Yield each type at each date."""
 
     def past_shocks(self, dates: Array) -> Array:
-        """Return summaries (date, ·) of the shocks up to some dates, whose long-run mean is 0."""
+        """Return each process and summaries of past shocks, (date, ·). Their long-run mean is 0."""
         return np.zeros((dates.size, 0))
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """Generalized impulse responses (Koop, Pesaran and Potter 1996)."""
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -50,6 +51,18 @@ def place_of(solved: RiskRecord, name: str, given: object, chain: int | None = N
     )
 
 
+def _warn_if_unseen(solved: RiskRecord, process: str, size: float) -> None:
+    """Warn of an innovation that takes a process beyond the path on which the rule was fitted."""
+    column = list(solved.processes).index(process)
+    farthest = np.abs(solved.past_shocks(np.array(solved.dates))[:, column]).max()
+    if abs(size) > farthest:
+        warnings.warn(
+            f"size is {size}, but {process} is never more than {farthest:.3g} from its steady "
+            "value on the solved path, so expectations are extrapolated. Use a smaller size.",
+            stacklevel=5,
+        )
+
+
 def impulse_of(
     solved: RiskRecord, state: object, size: float | None, baseline: object, before: object
 ) -> Impulse:
@@ -62,6 +75,7 @@ def impulse_of(
                 f"baseline is {baseline!r}, but {state!r} is an AR1, which has no states. Give a size."
             )
         amount = impact_of(solved.processes[state]) if size is None else checks.number("size", size)
+        _warn_if_unseen(solved, state, amount)
         innovations[list(solved.processes).index(state)] = amount
         return Impulse(None, None, earlier, innovations)
     if state in solved.chains and not any(

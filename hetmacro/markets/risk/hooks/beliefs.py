@@ -15,6 +15,7 @@ from hetmacro.arrays import Array
 from hetmacro.engine.risk.inputs import Inputs
 from hetmacro.engine.risk.nodes import Chances
 from hetmacro.errors import InfeasibleError
+from hetmacro.markets.paths.nonlinear import LOWEST
 from hetmacro.markets.risk.hooks.basis import Basis, States, by_state
 from hetmacro.markets.risk.hooks.economy import SHOCK, AtStates, Economy, columns
 from hetmacro.markets.risk.hooks.shocks import Shocks
@@ -78,6 +79,15 @@ class StateRule:
         return found
 
 
+def _require_prices(inputs: Inputs) -> None:
+    for name, lowest in LOWEST.items():
+        if name in inputs and inputs[name].min() <= lowest:
+            raise InfeasibleError(
+                f"Under the rule, which starts from the linear solution, households face {name} = "
+                f"{inputs[name].min():.4g}. Make the shocks smaller."
+            )
+
+
 @dataclass(frozen=True, eq=False)
 class Beliefs:
     """What households expect at the nodes of a rule's basis."""
@@ -103,6 +113,7 @@ class Beliefs:
                 for x in (found.carried, found.expected, *found.inputs.values())
             ):
                 raise InfeasibleError("Under the rule, the market's hooks give NaN or infinity.")
+            _require_prices(found.inputs)
             earlier = beliefs
             beliefs = cls(economy.shocks, rule, found.inputs, found.carried, leads)
             if earlier is not None and np.array_equal(earlier.carried, found.carried):

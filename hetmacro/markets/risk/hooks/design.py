@@ -1,6 +1,6 @@
 """The aggregate state that a market needs, and what its rule must forecast."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from operator import attrgetter
@@ -175,10 +175,26 @@ class Design:
             [1.0 if own.log_of else getattr(sizes, own.kind)[own.column] for own in targets]
         )
 
-    def _in_usual_changes(self, outcomes: Outcomes) -> Array:
-        """Return the targets after the burn-in. Errors in one that moves slowly build up."""
+    def sds(self, outcomes: Outcomes, targets: Sequence[Target]) -> Array:
+        """Return the targets' standard deviations. That of assets is at most that of capital."""
+        sds = targets_in(outcomes, targets)[self.burn_in :].std(axis=0)
+        if self._capital is not None and self._law_of_capital is None:
+            of_capital = outcomes.lags[self.burn_in :, self._capital.column].std()
+            is_assets = [(own.kind, own.column) == ("totals", 0) for own in targets]
+            sds[is_assets] = sds[is_assets].clip(max=of_capital)
+        return sds
+
+    def _in_usual_changes(self, guess: Guess) -> Array:
+        """Return the targets after the burn-in. Errors in one that moves slowly build up.
+
+        Capital counts too where it is what is left of several, as of assets less a moving debt.
+        """
         targets = self._targets()
-        values = targets_in(outcomes, targets)[self.burn_in :] / self.sizes(targets)
+        values = targets_in(self._outcomes(guess), targets) / self.sizes(targets)
+        if self._capital is not None and self._law_of_capital is None:
+            ahead = States(self.course.draws, guess.carried)
+            values = np.column_stack([values, self._capital.of(ahead)])
+        values = values[self.burn_in :]
         usual = np.minimum(values.std(axis=0), np.diff(values, axis=0).std(axis=0))
         return values / usual.clip(max(1e-7, 1e-3 * usual.max(initial=0)))
 
@@ -238,13 +254,14 @@ class Design:
         kept = slice(self.burn_in, None)
         sample = Sample(
             path=States(self.course.draws, outcomes.lags).at(kept),
-            targets=self._in_usual_changes(outcomes),
+            targets=self._in_usual_changes(guess),
             bounds=None if values is None else self.bounds(values),
         )
         lags = self._moving_lags(outcomes.lags)
         basic = list(filter(self._is_basic, lags))
         form = self._fitted(lags, False, sample)
-        if form.error > fineness.error(2 * ENOUGH):
+        # An error in capital is a flow against a stock. One in a price is passed on in full.
+        if form.error > fineness.error(ENOUGH if self._capital is None else 2 * ENOUGH):
             form = min(form, self._fitted(basic, True, sample), key=attrgetter("error"))
         if form.error > 8 * ENOUGH and len(basic) < len(lags):
             richer = self._fitted(lags, True, sample)

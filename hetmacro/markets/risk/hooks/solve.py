@@ -97,7 +97,7 @@ def warn_if_poor(own: OnItsOwn, form: Rule) -> None:
             f"The rule forecasts badly: run on its own, it misses {own.names[worst]} by {share:.0%} of "
             "that variable's standard deviation. Every market clears, but households' expectations "
             f"are not rational. {remedy}. See result.accuracy.",
-            stacklevel=7,
+            stacklevel=6,
         )
 
 

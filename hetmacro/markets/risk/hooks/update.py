@@ -64,7 +64,7 @@ class Comparison:
         self._at_nodes = AtStates(design.economy, self.rule.basis.nodes.draws)
         self._sizes = design.sizes(self.rule.targets)
         kept = slice(design.burn_in, None)
-        sds = targets_in(trial.outcomes, self.rule.targets)[kept].std(axis=0)
+        sds = design.sds(trial.outcomes, self.rule.targets)
         self.sds = np.maximum(sds, self._sizes * max(0.01 * (sds / self._sizes).max(initial=0), 1e-9))
         self.gap = self._gap(Candidate(self.rule, self._cleared))
         unknowns = [i for i, own in enumerate(self.rule.targets) if own.kind == "unknowns"]
