@@ -42,11 +42,13 @@ calibration = {"discount": 0.92, "risk_aversion": 3, "productivity": skills}
 def economy(leverage):
     # Without any risk of its own, capital would be just like the bond in the steady state.
     portfolio = hm.Portfolio(sd=0.003, nodes=2, limits=(0, leverage))
-    return CapitalAndBond(Investor(**calibration, portfolio=portfolio, grid=hm.AssetGrid(points=120)))
+    return CapitalAndBond(
+        Investor(**calibration, portfolio=portfolio, grid=hm.AssetGrid(points=120))
+    )
 
 
 if __name__ == "__main__":
-    for leverage in (3.0, 1.5):
+    for leverage in (3.0, 1.1):
         result = economy(leverage).solve().under_risk(cycle, periods=400)
         premium = result.history.premium.mean()
         print(f"With capital up to {leverage} times wealth: {premium:.2f} basis points")

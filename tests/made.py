@@ -110,7 +110,10 @@ def _government():
 
 
 def _under_risk():
-    shocks = {"firm.productivity": CYCLE, "depreciation": hm.AR1(persistence=0.5, innovation_sd=0.002)}
+    shocks = {
+        "firm.productivity": CYCLE,
+        "depreciation": hm.AR1(persistence=0.5, innovation_sd=0.002),
+    }
     return made("equilibrium").under_risk(shocks, periods=200, seed=3, tolerance=1e-3)
 
 

@@ -7,9 +7,9 @@ import pytest
 
 import hetmacro as hm
 from tests.choices import models as choices
+from tests.models import JOBS, LEISURE, LIFE, SAVER, Capital, Miser, TaxedWorker, goods_gap, skills
 from tests.second_state import models as second_state
 from tests.under_risk.models import CYCLE, two_states
-from tests.models import JOBS, LEISURE, LIFE, SAVER, Capital, Miser, TaxedWorker, goods_gap, skills
 
 BASE = {"discount": 0.9, "productivity": skills(0.8, states=3), "borrowing_limit": -0.1}
 STOCKS = hm.Portfolio(excess_return=0.01, sd=0.2, nodes=3)
@@ -87,7 +87,12 @@ AT_RISK = AGENTS | {
     "choice": choices.AGENTS["worker"],
     "floor": choices.AGENTS["floor"],
 }
-LEVELS = {"firm.productivity": (1, 0.01), "w": (1, 0.01), "spending": (0.02, 0.002), "tfp": (1, 0.01)}
+LEVELS = {
+    "firm.productivity": (1, 0.01),
+    "w": (1, 0.01),
+    "spending": (0.02, 0.002),
+    "tfp": (1, 0.01),
+}
 
 
 class Scarce(Capital):
@@ -125,5 +130,5 @@ def test_any_market_under_risk(name, market):
 
 def test_a_second_state_is_refused_under_risk():
     agent = second_state.Saver(**BASE | {"borrowing_limit": 0}, grid=hm.AssetGrid(points=30))
-    with pytest.raises(hm.ParameterError, match="equity is a second state.*impulse_response"):
+    with pytest.raises(hm.ParameterError, match=r"equity is a second state.*impulse_response"):
         hm.AiyagariMarket(agent, FIRM).solve().under_risk({"firm.productivity": CYCLE})

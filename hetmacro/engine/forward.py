@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -128,7 +129,8 @@ def stationary_masses(law: LawOfMotion, powers: Array) -> Array:
     return complex_mass(mass, powers)
 
 
-class Masses(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Masses:
     """Each member's mass as it opens (B, S, K) and as it ends (B, P, K), and its total savings."""
 
     opening: Array
@@ -136,6 +138,15 @@ class Masses(NamedTuple):
     assets: Array
     before: Array  # (B or 1, P, K): what it came from
     weighting: Weighting
+    incoming: Array  # (B or 1, K): the grid of the opening mass
+
+    @cached_property
+    def on_ends(self) -> Array:
+        """The opening mass (B, S, 2) on the two ends of its grid, with the same mean assets."""
+        ends = self.incoming[:, [0, -1]]
+        up = (self.incoming - ends[:, :1]) / np.diff(ends)
+        by_grid = self.opening.reshape(len(up), -1, up.shape[1])
+        return (by_grid @ np.stack([1 - up, up], axis=-1)).reshape(len(self.opening), -1, 2)
 
 
 def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: bool) -> Masses:
@@ -151,7 +162,7 @@ def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: b
     if chained:
         ended[0] = before[0]
         before = ended[:-1]
-    masses = Masses(opening, ended[1:], assets, before, weighting)
+    masses = Masses(opening, ended[1:], assets, before, weighting, law.incoming)
     moves = law.moves.weighted(weighting)
     if fused.is_fused(law.period):
         arrival = fused.arrival_of(moves, law.shape)

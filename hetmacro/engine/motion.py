@@ -67,6 +67,11 @@ class LawOfMotion:
         return self.period.shape[1], self.above_limit.size
 
     @cached_property
+    def at_ends(self) -> Outcomes:
+        """Households at the two ends of the grid of the opening mass."""
+        return Outcomes.on_grid(self.policy, self.incoming[:, [0, -1]])
+
+    @cached_property
     def moves(self) -> Moves:
         """Each stage's move, if it has one."""
         choices = self.policy.choices

@@ -71,11 +71,7 @@ class Measure:
 
     def _linear_totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
         """Return those of an outcome that is linear in assets, from the two ends of their grid."""
-        ends = law.incoming[:, [0, -1]]
-        up = (law.incoming - ends[:, :1]) / np.diff(ends)
-        by_grid = masses.opening.reshape(len(up), -1, up.shape[1])
-        on_ends = (by_grid @ np.stack([1 - up, up], axis=-1)).reshape(*law.period.shape[:2], 2)
-        return _total(law.by_node(self.values(Outcomes.on_grid(law.policy, ends), name)), on_ends)
+        return _total(law.by_node(self.values(law.at_ends, name)), masses.on_ends)
 
 
 def _is_curved(period: Period) -> bool:

@@ -76,8 +76,9 @@ class KrusellSmithMarket(Market):
         for hook in HOOKS:
             if getattr(type(self), hook) is not getattr(Market, hook):
                 raise ParameterError(
-                    f"{type(self).__name__}.{hook} would never be called: under aggregate risk, "
-                    "prices are the firm's marginal products. Subclass Market or AiyagariMarket."
+                    f"{type(self).__name__}.{hook} would never be called: in this market, "
+                    "prices are the firm's marginal products. Subclass Market or AiyagariMarket, "
+                    "and call under_risk on its steady state."
                 )
         if self._clears_in_closed_form:
             if self.rule.coefficients is not None:
@@ -88,7 +89,7 @@ class KrusellSmithMarket(Market):
 
     @property
     def _clears_in_closed_form(self) -> bool:
-        """Whether capital and labor tell all prices, and a number the limit, as compiled loops need."""
+        """Whether capital and labor tell all prices, and the borrowing limit is a number."""
         types = [problem.traits for problem in problems_of(self.agents)]
         simple = all(own.lifetime is None and own.borrowing_limit is not None for own in types)
         return simple and self.government is None and self.estates != "inherited"

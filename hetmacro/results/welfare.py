@@ -66,7 +66,8 @@ class Welfare(Result[WelfareRecord]):
 
         if not self._record.cohorts:
             raise ParameterError(
-                "Nobody is ever born, or under aggregate risk nobody ages, so there are no cohorts. Use by()."
+                "Nobody is ever born, or under aggregate risk nobody ages, so there are no "
+                "cohorts. Use by()."
             )
         return pd.Series(self._record.cohorts, name="gain").rename_axis("born")
 

@@ -88,18 +88,18 @@ def test_it_is_refused(message):
 
 @pytest.mark.parametrize("stay", [(0.85, 0.9), (0.6, 0.6)], ids=["long", "frequent"])
 def test_slumps_can_leave_no_equilibrium(stay):
-    with pytest.raises(hm.ConvergenceError, match="no equilibrium.*'rate'"):
+    with pytest.raises(hm.ConvergenceError, match=r"no equilibrium.*'rate'"):
         solve(Floor(SAVER), {"discount": two_states([0.96, 0.92], stay)}, periods=2_000)
 
 
 def test_a_market_that_cannot_clear_names_the_date_and_the_condition():
     states = [0] * 70 + [1, 1, 0, 0, 0] * 40
-    with pytest.raises(hm.ConvergenceError, match="cannot clear at date 70.*'queue'"):
+    with pytest.raises(hm.ConvergenceError, match=r"cannot clear at date 70.*'queue'"):
         Queue(SAVER).solve().under_risk({"need": two_states([0.5, 1.2], (0.9, 0.5))}, states=states)
 
 
 def test_a_rule_that_has_not_settled_is_not_returned():
-    with pytest.raises(hm.ConvergenceError, match="rule did not converge.*max_iterations"):
+    with pytest.raises(hm.ConvergenceError, match=r"rule did not converge.*max_iterations"):
         solve(Floor(SAVER), {"discount": SLUMP}, max_iterations=2)
 
 

@@ -102,7 +102,7 @@ def test_a_government_keeps_its_budget(balance):
 def test_the_equity_premium_is_tiny_and_grows_when_borrowing_is_tighter():
     script = example("equity_premium")
     premia = []
-    for leverage in (3.0, 1.5):
+    for leverage in (3.0, 1.1):
         result = script["economy"](leverage).solve().under_risk(script["cycle"], periods=400)
         x = result.history
         for date in (100, 250):

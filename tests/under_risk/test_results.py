@@ -39,7 +39,7 @@ def test_accuracy_covers_every_forecast_variable():
 
 
 def test_a_rule_that_forecasts_badly_is_reported_and_still_clears():
-    with pytest.warns(UserWarning, match="forecasts badly.*r_next.*Add terms to Constant") as seen:
+    with pytest.warns(UserWarning, match=r"forecasts badly.*r_next.*Add terms to Constant") as seen:
         result = BONDS.solve().under_risk({"w": WAGES}, periods=600, rule=Constant())
     assert seen[0].filename == __file__
     assert result.history.A.abs().max() < 1e-7
@@ -59,9 +59,7 @@ def test_the_published_rule_forecasts_the_history():
 
 def test_statistics_join_the_state_and_change_little():
     rule = hm.Rule(statistics=["gini", poor])
-    result = CAPITAL.solve().under_risk(
-        {"firm.productivity": CYCLE}, periods=1_500, rule=rule
-    )
+    result = CAPITAL.solve().under_risk({"firm.productivity": CYCLE}, periods=1_500, rule=rule)
     assert {"gini'", "poor'"} <= set(result.accuracy.errors.index)
     assert_allclose(result.history.K, capital().history.K, 2e-4)
     carried = result.distribution_at(700).gini("assets")
@@ -93,7 +91,7 @@ def test_sign_and_size_matter_near_the_floor():
     result = Floor(SAVER).solve().under_risk({"discount": process}, periods=2_000)
     thrift, spree = (result.impulse_response("discount", x, horizon=3) for x in (0.04, -0.04))
     assert 0 < -thrift.rate[0] < 0.9 * spree.rate[0]
-    with pytest.warns(UserWarning, match="size is -0.07.*extrapolated"):
+    with pytest.warns(UserWarning, match=r"size is -0.07.*extrapolated"):
         result.impulse_response("discount", -0.07, horizon=3)
 
 

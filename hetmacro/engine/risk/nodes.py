@@ -174,9 +174,8 @@ class NodeStep:
             else:
                 by_age = [self.at_age(None, table.shape[1] - 1)]
                 for age in reversed(range(table.shape[1] - 1)):
-                    by_age.insert(
-                        0, self.at_age(by_age[0].table if in_turn else table[:, age + 1], age)
-                    )
+                    ahead = by_age[0].table if in_turn else table[:, age + 1]
+                    by_age.insert(0, self.at_age(ahead, age))
         tables, shares = zip(*by_age, strict=True)
         return Decided(np.stack(tables, 1), None if shares[0] is None else np.stack(shares, 1))
 

@@ -114,10 +114,10 @@ class TypeOnNodes:
         return nearly_starve([period for _, period in self._today], self.least)
 
     def _on_grids(self, periods: list[tuple[Array, Period]]) -> list[Alike]:
+        top = self.own.steady.period.traits.grid.top
         return [
             Alike(nodes, own, grids_from(own, limits_in(own, self.least), self.above_limit, top))
             for nodes, own in periods
-            for top in [own.traits.grid.top]
         ]
 
     def views(

@@ -28,7 +28,7 @@ def spreads(own: TypeInputs) -> bool:
 
 
 def warm_up(own: TypeInputs) -> float:
-    """Return the dates that it takes for masses under other powers of income to forget their start."""
+    """Return how many dates masses under other powers of income take to forget their start."""
     risks = own.steady.period.risks
     if not spreads(own):
         return 0
@@ -64,7 +64,7 @@ class _Kept:
 
 
 class Replay(TypeWalk):
-    """The dates of a run up to the `last`, numbered from the `first`, before which `start` was kept."""
+    """The dates of a run from the `first`, before which `start` was kept, up to the `last`."""
 
     def __init__(
         self, dates: TypeDates, above_limit: Array, start: Ended, first: int, last: int

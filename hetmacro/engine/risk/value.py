@@ -78,8 +78,8 @@ def anchor_on_nodes(nodes: TypeOnNodes, plans: Plans, node: int) -> Anchor:
     scaling = moves(0, 0)
     if (factor := spectral_radius(scaling)) >= 1:
         raise ParameterError(
-            f"discount × survival × E[growth^(1 − risk_aversion)] = {factor:.6g} is not below 1, so "
-            "lifetime utility is not finite. Lower discount."
+            f"discount × survival × E[growth^(1 − risk_aversion)] = {factor:.6g} is not below 1, "
+            "so lifetime utility is not finite. Lower discount."
         )
     system = np.eye(len(scaling)) - scaling
     periods = np.linalg.solve(system, scaling.sum(axis=1))

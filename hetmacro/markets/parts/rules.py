@@ -56,8 +56,8 @@ class Rule(Parameters):
     the households' problem, with a law of motion on the same terms. Where hours are a choice,
     this period's ``log L`` has one too. Override `terms` for another form.
 
-    In any other market, `Equilibrium.under_risk` finds the variables and the terms that it needs. It
-    adds the `statistics`, and all products up to `degree`, and it starts from the linear solution.
+    In any other market, `Equilibrium.under_risk` finds the variables and the terms that it needs.
+    It adds the `statistics` and all products up to `degree`, and starts from the linear solution.
 
     Parameters
     ----------
@@ -287,9 +287,8 @@ def _laws(rule: Rule) -> Mapping[str, Mapping[str, Array]]:
 
 def _law_of_capital(rule: Rule) -> Mapping[str, Array]:
     if CAPITAL not in _laws(rule):
-        raise ParameterError(
-            f"This rule forecasts {checks.show(list(_laws(rule)))}, and not {CAPITAL}. Use to_frame()."
-        )
+        variables = checks.show(list(_laws(rule)))
+        raise ParameterError(f"This rule forecasts {variables}, and not {CAPITAL}. Use to_frame().")
     return _laws(rule)[CAPITAL]
 
 

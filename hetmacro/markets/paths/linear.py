@@ -69,7 +69,7 @@ class Linear(Sequences):
                 )
 
     def _effects(self, causes: Series) -> Series:
-        """Return all deviations, given those of some shocks and unknowns. Any of a total is added."""
+        """Return all deviations, given those of shocks and unknowns, and any added to totals."""
         known = dict(causes)
         moved = {cause.name: x for cause, x in causes.items() if cause.kind == "shock"}
         if LIVING in self.totals:  # prices may depend on it, through the trend

@@ -78,8 +78,8 @@ class Accuracy(Result[Measures]):
         """
         if self._record.price_forecasts is None:
             raise ParameterError(
-                "Prices 25 years ahead are for a KrusellSmithMarket with no government and no ages. "
-                "Use accuracy.errors."
+                "Prices 25 years ahead are for a KrusellSmithMarket with no government and no "
+                "ages. Use accuracy.errors."
             )
         return self._record.price_forecasts.copy()
 

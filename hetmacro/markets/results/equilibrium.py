@@ -264,8 +264,8 @@ class Equilibrium(Result[EquilibriumRecord]):
         risks = read_shocks(self.market, shocks)
         if states is not None and len(risks.chains) != 1:
             raise ParameterError(
-                f"states is the path of one chain, but shocks has {len(risks.chains)}. Leave it out, "
-                "or join the chains with MarkovChain.product."
+                f"states is the path of one chain, but shocks has {len(risks.chains)}. Leave it "
+                "out, or join the chains with MarkovChain.product."
             )
         path = path_of(risks.cycle, periods, burn_in, seed, states)
         options = path.options | search._asdict()

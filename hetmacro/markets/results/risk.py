@@ -157,7 +157,7 @@ class CycleEquilibrium(Run[RiskRecord]):
         samples: int | None = None,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """Return the generalized impulse response to a Markov state, or to an innovation, at date 0.
+        """Return the generalized impulse response to a Markov state or an innovation at date 0.
 
         It is the mean difference between pairs of runs that start from the same date of this
         result, and share their later draws.
@@ -192,9 +192,8 @@ class CycleEquilibrium(Run[RiskRecord]):
         horizon = horizon_of(horizon)
         if samples is None and isinstance(self._record, HooksRecord):
             samples = 20 if impulse.state is None else 100
-        pairs = checks.integer(
-            "samples", 400 if samples is None else samples, at_least=2, at_most=10**6
-        )
+        samples = 400 if samples is None else samples
+        pairs = checks.integer("samples", samples, at_least=2, at_most=10**6)
         limits.require_memory("This impulse response", 80 * horizon * pairs)
         seed = checks.integer("seed", seed)
         table = mean_differences(self._record, impulse, horizon, pairs, seed)

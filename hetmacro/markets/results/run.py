@@ -157,14 +157,12 @@ class Run(Result[R]):
             flows = history | {"market_consumption": history["Y"] - history["I"]}
             flows["wages"] = history["w"] * history["L"]
             amounts = ("Y", "C", "market_consumption", "I", "K", "wages")
-            table = {name: flows[name] * record.efficiency for name in amounts} | {
-                "L": history["L"]
-            }
+            table = {name: flows[name] * record.efficiency for name in amounts}
+            table["L"] = history["L"]
         if record.employment is not None:
             table["N"] = record.employment
-        means = series.time_aggregate(
-            np.column_stack(list(table.values())), record.first_dates().step
-        )
+        by_date = np.column_stack(list(table.values()))
+        means = series.time_aggregate(by_date, record.first_dates().step)
         years = dict(zip(table, means.T, strict=True))
         if has_firms:
             years["productivity"] = years["Y"] / years.get("N", years["L"])
@@ -199,9 +197,9 @@ class Run(Result[R]):
         edges, labels = rank_edges(cuts)
         if not isinstance(self._record, FirmsHistory):
             raise ParameterError(
-                "Yearly shares follow households through a year, which only a KrusellSmithMarket with "
-                "no government and no ages can do. Use track() or inequality() for shares by period, "
-                "or cycle_table(of=None)."
+                "Yearly shares follow households through a year, which only a KrusellSmithMarket "
+                "with no government and no ages can do. Use track() or inequality() for shares by "
+                "period, or cycle_table(of=None)."
             )
         if wealth is None:
             warn_of_excess(self._record.excess)

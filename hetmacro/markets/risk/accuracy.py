@@ -34,7 +34,7 @@ class Percent(NamedTuple):
 
 
 class OnItsOwn(NamedTuple):
-    """The variables that a rule forecasts, (date, name): as simulated, and if it runs on its own."""
+    """The variables that a rule forecasts, (date, name): as simulated, and by the rule alone."""
 
     names: list[str]
     simulated: Array
@@ -107,9 +107,7 @@ def regression_table(
         for z, label in enumerate(cycle.names or range(len(cycle))):
             error = errors[states == z, v]
             variance = actual[states == z, v].var()
-            rows[variable, label] = (
-                1 - error.var() / variance if variance else 1.0,
-                100 * error.std(),
-            )
+            r_squared = 1 - error.var() / variance if variance else 1.0
+            rows[variable, label] = r_squared, 100 * error.std()
     index = pd.MultiIndex.from_tuples(rows, names=["variable", "state"])
     return pd.DataFrame(list(rows.values()), index, ["r_squared", "error_sd_percent"])

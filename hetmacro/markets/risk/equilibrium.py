@@ -60,7 +60,7 @@ class Valued(NamedTuple):
 
 
 class AtRest(NamedTuple):
-    """The households without aggregate risk, and their policies on the grids that they have with it."""
+    """The households without aggregate risk, and their policies on the grids used with it."""
 
     people: SteadyPopulation
     records: list[AtConstantPrices]
@@ -106,7 +106,7 @@ class RiskRecord(History):
 
     @abstractmethod
     def stored(self) -> tuple[Array, Array]:
-        """Return the points after the burn-in from which a run can set out, and their last states."""
+        """Return the points after the burn-in from which runs can start, and their states."""
 
     @abstractmethod
     def branches(self, starts: Array, states: Array, innovations: Array) -> dict[str, Array]:
@@ -121,7 +121,7 @@ class RiskRecord(History):
         """Yield each type at each date."""
 
     def past_shocks(self, dates: Array) -> Array:
-        """Return each process and summaries of past shocks, (date, ·). Their long-run mean is 0."""
+        """Return each process and summaries of past shocks, (date, ·), whose true mean is 0."""
         return np.zeros((dates.size, 0))
 
     @abstractmethod

@@ -72,15 +72,14 @@ def impulse_of(
     if isinstance(state, str) and state in solved.processes:
         if baseline is not None:
             raise ParameterError(
-                f"baseline is {baseline!r}, but {state!r} is an AR1, which has no states. Give a size."
+                f"baseline is {baseline!r}, but the AR1 {state!r} has no states. Give a size."
             )
         amount = impact_of(solved.processes[state]) if size is None else checks.number("size", size)
         _warn_if_unseen(solved, state, amount)
         innovations[list(solved.processes).index(state)] = amount
         return Impulse(None, None, earlier, innovations)
-    if state in solved.chains and not any(
-        state in labels_of(own) for own in solved.chains.values()
-    ):
+    is_label = any(state in labels_of(own) for own in solved.chains.values())
+    if state in solved.chains and not is_label:
         raise ParameterError(
             f"state is {state!r}, which follows a chain. Name one of its states, "
             f"{checks.show(labels_of(solved.chains[str(state)]))}."
@@ -103,7 +102,7 @@ def _path(edges: Array, first: int, draws: Array) -> list[int]:
 
 
 def _possible(solved: RiskRecord, impulse: Impulse, last: Sequence[Array]) -> Array:
-    """Return the stored points from which the economy can move as asked, given each chain's state."""
+    """Return the stored points from which chains in the `last` states can move as asked."""
     chains = list(solved.chains.values())
     possible = np.ones(solved.stored()[0].size, bool)
     for chain, state in filter(None, (impulse.state, impulse.baseline)):
@@ -125,6 +124,8 @@ def mean_differences(
 
     A pair starts from one distribution and shares its draws, which are stratified at each date.
     """
+    from scipy.special import ndtri
+
     rng = np.random.default_rng(seed)
 
     def stratified() -> Array:
@@ -144,13 +145,10 @@ def mean_differences(
         for pair, before, own in zip(states, last[number][starts], draws[number], strict=True):
             drawn = _path(edges, before, own[:1])[1]
             for run, given in zip(pair, (impulse.state, impulse.baseline), strict=True):
-                run += _path(
-                    edges, given.state if given and given.chain == number else drawn, own[1:]
-                )
+                first = given.state if given and given.chain == number else drawn
+                run += _path(edges, first, own[1:])
     innovations = np.zeros((pairs, 2, horizon, len(solved.processes)))
     for number, process in enumerate(solved.processes.values()):
-        from scipy.special import ndtri
-
         innovations[..., number] = impact_of(process) * ndtri(stratified())[:, None]
     innovations[:, 0, 0] += impulse.innovations
     shape = 2 * pairs, horizon

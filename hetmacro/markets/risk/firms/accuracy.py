@@ -52,7 +52,7 @@ class RuleErrors:
 
     @cached_property
     def _by_rule(self) -> Array:
-        """The rule's variables at each date, if it runs on its own from the first (Den Haan 2010)."""
+        """The rule's variables if it runs on its own from the first date (Den Haan 2010)."""
         x = self.data.x.copy()
         for date in range(len(x) - 1):
             x[date + 1] = self._advance(x[date], date)

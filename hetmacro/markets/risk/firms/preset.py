@@ -33,8 +33,8 @@ def agents_on_average(market: RiskMarket) -> People:
     for agent in types_of(market.agents):
         if isinstance(agent, Family):
             raise ParameterError(
-                "The household of complete_markets() is made for the cycle, and has no steady state "
-                "of its own. Use AiyagariMarket(...).complete_markets().solve().under_risk(...)."
+                "The household of complete_markets() is made for the cycle, and has no steady "
+                "state. Use AiyagariMarket(...).complete_markets().solve().under_risk(...)."
             )
         jobs = {name: own.average(market.productivity) for name, own in _cyclical(agent).items()}
         types.append(agent.replace(**jobs) if jobs else agent)

@@ -121,6 +121,5 @@ class FirmsRecord(FirmsHistory, RiskRecord):
         forecasts = self.run.tables.forecasts
         in_state = self.states[dates, None] == np.arange(len(self.cycle))
         weights = in_state[:, :, None] * forecasts.grid.weights(self.run.variables[dates])[:, None]
-        return weights.reshape(dates.size, -1), forecasts.outlook.weights.reshape(
-            forecasts.z.size, -1
-        )
+        moves = forecasts.outlook.weights.reshape(forecasts.z.size, -1)
+        return weights.reshape(dates.size, -1), moves

@@ -209,10 +209,7 @@ class Basis:
         for z, kept in enumerate(self.kept):
             own = values[path.draws.state == z]
             size = np.sqrt((own**2).mean(axis=0))
-            if (
-                (size[linear][kept[linear]] < 0.5).any()
-                or size[linear].max(initial=0) > 1.6
-                or size.max() > 3
-            ):
+            has_shrunk = (size[linear][kept[linear]] < 0.5).any()
+            if has_shrunk or size[linear].max(initial=0) > 1.6 or size.max() > 3:
                 return False
         return True

@@ -108,10 +108,8 @@ class Beliefs:
         beliefs = None
         for _ in range(MOST_PASSES):
             found = at_nodes(lags, leads, unknowns, totals)
-            if not all(
-                np.isfinite(x).all()
-                for x in (found.carried, found.expected, *found.inputs.values())
-            ):
+            formulas = found.carried, found.expected, *found.inputs.values()
+            if not all(np.isfinite(x).all() for x in formulas):
                 raise InfeasibleError("Under the rule, the market's hooks give NaN or infinity.")
             _require_prices(found.inputs)
             earlier = beliefs

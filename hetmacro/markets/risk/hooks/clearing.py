@@ -60,7 +60,7 @@ def together(sweeper: Sweeper, swept: Swept, newton: Newton | None = None) -> Sw
 
 
 def _one_date(sweeper: Sweeper, swept: Swept) -> Swept:
-    """Return the best that a search finds for a single date, on which totals may be nearly steps."""
+    """Return the best that a search finds for one date, on which totals may be nearly steps."""
     from scipy.optimize import root
 
     sizes = swept.trial.course.economy.free_sizes
@@ -92,8 +92,8 @@ def _cannot_clear(trial: Trial, date: int) -> ConvergenceError:
     at = ", ".join(f"{name} = {value:.4g}" for name, value in unknowns)
     return ConvergenceError(
         f"The market cannot clear at date {date}: the condition {economy.conditions[worst]!r} gets "
-        f"no nearer to zero than {gaps[worst]:.3g}, at {at}. Check that some values of the unknowns "
-        "meet it after every shock, or make the shocks smaller.",
+        f"no nearer to zero than {gaps[worst]:.3g}, at {at}. Check that some values of the "
+        "unknowns meet it after every shock, or make the shocks smaller.",
         trial.residual,
     )
 
@@ -103,15 +103,13 @@ def _turn(sweeper: Sweeper, like: Trial, dates: slice, lags: Array) -> Swept | N
     course = Course(like.course.economy, like.course.draws.at(dates), {0: lags})
     guess = on_its_own(course, like.beliefs, np.tile(lags, (course.size, 1))).guess
     try:
-        swept = together(
-            sweeper, sweeper.sweep(Trial.at(course, like.beliefs, like.surprises, guess))
-        )
+        trial = Trial.at(course, like.beliefs, like.surprises, guess)
+        swept = together(sweeper, sweeper.sweep(trial))
     except InfeasibleError as error:
         if course.size > 1:
             return None
-        raise InfeasibleError(
-            re.sub(r"^(At date \d+, )?", f"At date {dates.start}, ", str(error))
-        ) from None
+        message = re.sub(r"^(At date \d+, )?", f"At date {dates.start}, ", str(error))
+        raise InfeasibleError(message) from None
     if not swept.is_cleared and course.size == 1:
         swept = _one_date(sweeper, swept)
         if not swept.is_cleared:
@@ -150,7 +148,7 @@ def in_turn(sweeper: Sweeper, like: Trial) -> Swept:
 
 
 def clear(sweeper: Sweeper, trial: Trial, direct: Array | None = None) -> Swept:
-    """Return the path on which every date clears, from a trial and any `direct` responses near it."""
+    """Return the path on which every date clears, from a trial and any `direct` responses."""
     with suppress(InfeasibleError):
         swept = together(sweeper, sweeper.sweep(trial)._replace(direct=direct))
         if swept.is_cleared:

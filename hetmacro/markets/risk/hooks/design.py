@@ -80,16 +80,15 @@ class Design:
         effects: dict[tuple[str, int], set[str]] = {}
         for kind, sizes in (("lags", self.economy.lag_sizes), ("totals", self.economy.total_sizes)):
             for column, steps in enumerate(np.diag(NUDGE * sizes)):
-                moved = self._evaluated(
-                    outcomes._replace(**{kind: getattr(outcomes, kind) + steps})
-                )
+                nudged = outcomes._replace(**{kind: getattr(outcomes, kind) + steps})
+                moved = self._evaluated(nudged)
                 pairs = [(moved.carried, usual.carried), (moved.expected, usual.expected)]
                 pairs += [(moved.inputs[name], usual.inputs[name]) for name in usual.inputs]
-                effects[kind, column] = {
-                    *["gaps"] * (not np.array_equal(moved.gaps, usual.gaps, equal_nan=True)),
-                    *["expected"]
-                    * (not all(np.array_equal(*pair, equal_nan=True) for pair in pairs)),
-                }
+                effects[kind, column] = set()
+                if not np.array_equal(moved.gaps, usual.gaps, equal_nan=True):
+                    effects[kind, column].add("gaps")
+                if not all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
+                    effects[kind, column].add("expected")
         return effects
 
     @property
@@ -216,9 +215,9 @@ class Design:
         if bounds is None:
             return enriched(Form(columns, terms), path, targets, summaries, curved=False)
         form = Form(replace(columns, hinges=hinges_of(bounds, path, variables)), terms)
-        return enriched(
-            enriched(form, path, targets, summaries, True), path, targets, summaries, True
-        )
+        for _ in range(2):  # the second pass has the products of the summaries that the first adds
+            form = enriched(form, path, targets, summaries, curved=True)
+        return form
 
     def bounds(self, values: Mapping[str, Array]) -> list[Bound]:
         """Return those that hold after the burn-in, among the variables that unknowns set."""

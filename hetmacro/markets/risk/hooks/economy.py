@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import names
 from hetmacro.arrays import Array, Numbers
@@ -70,6 +71,8 @@ class Economy:
         Their names. The statistics are totals too.
     parameters : dict
         The households' parameters that shocks or the market set, by the name of the input.
+    steadies : ndarray
+        What each call of `steady` returns.
     """
 
     def __init__(self, steady: EquilibriumRecord, shocks: Shocks, form: Rule) -> None:
@@ -96,7 +99,7 @@ class Economy:
         } | {SHOCK + name: x for name, x in shocks.parameters.items() if x.root == "agents"}
         self.jobs = dict(self._jobs())
         self.types = type_inputs(self.people, self.parameters, [*self.jobs, *shocks.unemployment])
-        self._steadies = np.array(linear.slots.at_rest, float)
+        self.steadies = np.array(linear.slots.at_rest, float)
         self._require_foreseen_trend()
 
     def _jobs(self) -> Iterator[tuple[int, JobFlows]]:
@@ -166,17 +169,18 @@ class Economy:
     @cached_property
     def lag_names(self) -> list[str]:
         """A name for each lag: that of the variable, or else a number."""
-        unknowns = self.steady_unknowns * (1 + 1e-3 * np.random.default_rng(0).random((1, 1)))
-        totals = np.array([list(self.steady_totals.values())])
-        noise = 1e-3 * np.random.default_rng(0).random(
-            (3, 1 + max(totals.size, self.steady_lags.size, unknowns.size))
-        )
+        rng = np.random.default_rng(0)
+
+        def near(levels: ArrayLike, sizes: Array) -> Array:
+            """Return values at which no two variables are equal by chance."""
+            return np.asarray(levels) + 1e-3 * sizes * rng.random((1, sizes.size))
+
         draws = self.shocks.at_rest(0)
         found = AtStates(self, draws)(
-            self.steady_lags[None] + noise[:1, : self.steady_lags.size] * self.lag_sizes,
-            self.steady_leads[None],
-            unknowns + noise[1:2, : unknowns.size] * self.unknown_sizes,
-            totals + noise[2:, : totals.size] * self.total_sizes,
+            lags=near(self.steady_lags, self.lag_sizes),
+            leads=self.steady_leads[None],
+            unknowns=near(self.steady_unknowns, self.unknown_sizes),
+            totals=near(list(self.steady_totals.values()), self.total_sizes),
         )
         known = found.values | self.shocks.in_levels(draws)
         named = []
@@ -185,11 +189,6 @@ class Economy:
             name = f"last_{next(same, f'formula_{i + 1}')}".replace(".", "_")
             named.append(name if name not in named else f"{name}_{i + 1}")
         return [*named, *self.statistics, *(f"last_{unemployment_of(i)}" for i in self.jobs)]
-
-    @property
-    def steadies(self) -> Array:
-        """What each call of `steady` returns."""
-        return self._steadies
 
 
 class AtStates:
@@ -208,12 +207,10 @@ class AtStates:
         }
         market = names.assign(economy.steady.market, parameters, check=False)
         self._equations = economy.linear.equations.under(Recursive(), market)
-        self._exogenous = {
-            **{
-                SHOCK + name: x for name, x in amounts.items() if SHOCK + name in economy.parameters
-            },
-            **{unemployment_of(i): rates[draws.state] for i, rates in shocks.unemployment.items()},
-        }
+        shocked = {SHOCK + name: x for name, x in amounts.items()}
+        self._exogenous = {name: x for name, x in shocked.items() if name in economy.parameters}
+        for which, rates in shocks.unemployment.items():
+            self._exogenous[unemployment_of(which)] = rates[draws.state]
 
     def __call__(self, lags: Array, leads: Array, unknowns: Array, totals: Array) -> Evaluated:
         """Return what the equations give. Each argument has a row for each draw."""
@@ -223,9 +220,8 @@ class AtStates:
         count = len(economy.linear.slots.carried)
         equations.timing = timing = Recursive(lags[:, :count], leads, economy.steadies)
         means = dict(zip(economy.totals, totals.T, strict=True))
-        prices = equations.prices(
-            dict(zip(economy.unknowns, unknowns.T, strict=True)), means.__getitem__
-        )
+        by_name = dict(zip(economy.unknowns, unknowns.T, strict=True))
+        prices = equations.prices(by_name, means.__getitem__)
         found = equations.conditions(prices, economy.linear.columns, means.__getitem__)
         if (len(timing.carried), len(timing.expected)) != (count, leads.shape[1]):
             raise ParameterError(
@@ -234,7 +230,8 @@ class AtStates:
             )
 
         def whole(values: Mapping[str, Numbers]) -> dict[str, Array]:
-            return {name: x if np.ndim(x) else np.full(size, x) for name, x in values.items()}  # type: ignore[misc]
+            pairs = values.items()
+            return {name: np.asarray(x) if np.ndim(x) else np.full(size, x) for name, x in pairs}
 
         inputs = whole(prices.inputs) | self._exogenous
         carried = [*timing.carried, *(means[name] for name in economy.statistics)]

@@ -44,10 +44,8 @@ def grids_for(economy: Economy, path: Guess) -> list[Grids]:
     grids = []
     for steady, guide in zip(economy.people.types, linear.people.types, strict=True):
         most = coarsest(guide)
-        policy = most.policy / _excess(linear, guide, Thinning(most.policy, 1), allowed) ** 0.5
-        histogram = (
-            most.histogram / _excess(linear, guide, Thinning(1, most.histogram), allowed) ** 0.5
-        )
-        thinning = np.clip([policy, histogram], 1, coarsest(steady)).astype(int)
+        one_at_a_time = Thinning(most.policy, 1), Thinning(1, most.histogram)
+        excess = [_excess(linear, guide, own, allowed) for own in one_at_a_time]
+        thinning = np.clip(most / np.sqrt(excess), 1, coarsest(steady)).astype(int)
         grids.append(Grids.of(steady, Thinning(*thinning)))
     return grids

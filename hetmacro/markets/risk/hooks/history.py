@@ -116,17 +116,13 @@ class HooksHistory(History):
     def main(self) -> list[str]:
         """The usual columns and the forecast ones, where those vary."""
         targets = (target.name for target in self.run.beliefs.rule.targets)
-        names = [
-            name for name in dict.fromkeys(("K", "Y", *MAIN, *targets)) if name in self.columns
-        ]
-        return [
-            name
-            for name in names
-            if self.columns[name].std() > 1e-7 * np.abs(self.columns[name]).max()
-        ] or names
+        wanted = ("K", "Y", *MAIN, *targets)
+        columns = {name: self.columns[name] for name in wanted if name in self.columns}
+        moving = [name for name, x in columns.items() if x.std() > 1e-7 * np.abs(x).max()]
+        return moving or list(columns)
 
     def spaced(self, every: int | None, count: int = 200) -> range:
-        """Return evenly spaced dates. By default they follow dates that were kept, which is fast."""
+        """Return evenly spaced dates. By default they follow kept ones, which is fast."""
         kept = [date + 1 for date in sorted(self.run.kept) if date + 1 in self.dates]
         count = count if self.affordable == 200 else min(count, self.affordable)
         if every is not None or len(kept) < max(count // 2, 2):

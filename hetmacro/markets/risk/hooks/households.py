@@ -24,14 +24,13 @@ from hetmacro.markets.risk.hooks.beliefs import Beliefs
 from hetmacro.markets.risk.hooks.economy import Economy
 from hetmacro.markets.risk.hooks.statistics import of_types
 from hetmacro.markets.risk.hooks.surprises import (
-    STEP,
     derivatives,
     news_of,
     policy_after_news,
     surprises_of,
 )
 
-CELLS = 2**18  # of one age, in the dates that are moved together
+CELLS = 2**20  # of one age, in the dates that are moved together
 CHECKPOINTS = 220
 CHECKPOINT_BYTES = 100e6
 
@@ -95,15 +94,7 @@ class Planner:
             nodes.step(), nodes.lasting(self._guess(which, beliefs)), tolerance
         )
         if which not in self._derivatives:
-            news = [
-                (
-                    each,
-                    policy_after_news(own, each, STEP * economy.lag_sizes[each.lag], economy)[
-                        ..., kept
-                    ],
-                )
-                for each in self.news
-            ]
+            news = [(each, policy_after_news(own, each, economy)[..., kept]) for each in self.news]
             means = beliefs.basis.to_nodes[:, 0]
             inputs = self.surprises.inputs
             self._derivatives[which] = derivatives(
@@ -171,10 +162,7 @@ class Households:
         ended = []
         for own, plans, grids in zip(self.economy.types, self.plans, self.grids, strict=True):
             steady = own.steady
-            powers = {
-                1.0,
-                *(measure.power(steady.name, steady.cells) for measure in self._measures),
-            }
+            powers = {1.0} | {each.power(steady.name, steady.cells) for each in self._measures}
             ended.append(Ended.at_rest(steady, grids.above_limit, powers, plans.least))
         return ended
 
@@ -211,7 +199,7 @@ class Households:
         ]
         length = len(faced.weights)
         cells = max(prod(run.steady.period.shape[1:3]) * run.above_limit.size for run in runs)
-        stride = int(max(CELLS // cells, 1) * (1 if runs[0].steady.lifetime is None else 4))
+        stride = max(CELLS // cells, 1)
         sums = np.zeros((1 + len(nudges), length, len(self._measures)))
         statistics = np.zeros((length, len(economy.statistics)))
         kept: dict[int, Everybody] = {}
@@ -241,9 +229,8 @@ class Households:
             if first not in starts:
                 del begun[first]
             begun.setdefault(last + 1, [own.kept[last] for own in walks])
-        totals = np.concatenate(
-            [self._per_head(sums, starts), plain(statistics, (len(sums), *statistics.shape))], 2
-        )
+        statistics = plain(statistics, (len(sums), *statistics.shape))
+        totals = np.concatenate([self._per_head(sums, starts), statistics], axis=2)
         return Followed(totals[0], kept, totals[1:])
 
     def _per_head(self, sums: Array, starts: Mapping[int, Everybody]) -> Array:

@@ -30,9 +30,7 @@ from hetmacro.markets.risk.hooks.trial import Course, Guess, Trial
 from hetmacro.markets.risk.hooks.update import Candidate, Comparison, Updater
 from hetmacro.markets.risk.iterate import Iteration
 
-UNCLEARED = (
-    0.25  # the move of a path toward clearing, in its sds, above which no rule is fitted on it
-)
+UNCLEARED = 0.25  # the move toward clearing, in sds, above which no rule is fitted on a path
 ROUGH = 3e-3  # the residual at which the linear rule hands over to one that may be curved
 LONGEST = 0.5  # the largest residual that one step may remove
 NEAR = 0.05  # or where a bound holds, whose dates a longer step would change
@@ -108,9 +106,8 @@ class WithHooks(Iteration[Candidate]):
         """Return the linear rule, with the path that the market's own equations make of it."""
         rule = self.design.rule(self.form, linear)
         beliefs = Beliefs.under(rule, AtStates(self.economy, rule.basis.nodes.draws))
-        guess = on_its_own(self.course, beliefs, linear.carried).guess._replace(
-            totals=linear.totals
-        )
+        alone = on_its_own(self.course, beliefs, linear.carried)
+        guess = alone.guess._replace(totals=linear.totals)
         return Candidate(rule, guess if np.isfinite(guess.free).all() else linear)
 
     def _trial(self) -> Trial:
@@ -222,10 +219,10 @@ class WithHooks(Iteration[Candidate]):
     def _no_equilibrium(self) -> ConvergenceError:
         assert self._bound is not None
         return ConvergenceError(
-            f"There is no equilibrium near the steady state. {self._bound.name!r} is held at a bound so "
-            "often, or for so long, that fear of it feeds on itself: the more that households "
-            "expect it, the more it binds. Make the shocks that lead there smaller, shorter or "
-            "rarer, or move the steady state further from the bound.",
+            f"There is no equilibrium near the steady state. {self._bound.name!r} is held at a "
+            "bound so often, or for so long, that fear of it feeds on itself: the more that "
+            "households expect it, the more it binds. Make the shocks that lead there smaller, "
+            "shorter or rarer, or move the steady state further from the bound.",
             self.residual,
         )
 

@@ -63,7 +63,7 @@ class JobFlows:
         return np.array(rows).round(9)
 
     def chances(self, inputs: Inputs) -> Array:
-        """Return the two chances (state, 2). They are mostly linear in the inputs, which is fast."""
+        """Return the two chances (state, 2). Mostly they are linear in the inputs."""
         amounts = self.own.amounts(inputs)
         chances = self._exact(self._at_rest) + (amounts - self._at_rest) @ self.slopes
         ends = {*chances.argmin(axis=0), *chances.argmax(axis=0)}

@@ -179,9 +179,7 @@ class FirstOrder(Linear):
 
         moves = shocks.cycle.transition
         shares = shocks.cycle.stationary
-        expected = np.vstack(
-            [shares, moves[draws.state[:-1]]]
-        )  # each date's chances, a date before
+        expected = np.vstack([shares, moves[draws.state[:-1]]])  # each date's chances, a date early
         ahead = {name: (moves * table).sum(axis=1) for name, table in shocks.levels.items()}
         means = {name: shares @ values for name, values in ahead.items()}
         later = [np.zeros_like(moves), np.eye(len(moves))]

@@ -33,7 +33,7 @@ def _with_tastes(steady: SteadyType) -> AtConstantPrices:
 
 
 def with_smooth_choices(people: SteadyPopulation) -> SteadyPopulation:
-    """Return households at the same prices, with taste shocks if they need those for derivatives."""
+    """Return households at the same prices, with any taste shocks that derivatives need."""
     if not any(own.period.is_abrupt for own in people.types):
         return people
     members = {own.name: Member(own.share, _with_tastes(own)) for own in people.types}

@@ -1,11 +1,13 @@
 """Newton's step toward a path on which every date clears."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.errors import ConvergenceError
 from hetmacro.kernels.feedback import feed_back
-from hetmacro.markets.risk.hooks.economy import Economy, columns
+from hetmacro.markets.risk.hooks.economy import Economy
 from hetmacro.markets.risk.hooks.responses import FADING, Responses
 from hetmacro.markets.risk.hooks.trial import Guess, Trial
 
@@ -54,10 +56,8 @@ class Newton:
 
     def outputs(self, trial: Trial) -> Array:
         """Return a trial's errors, and then its channels."""
-        inputs = columns(
-            [trial.found.inputs[name] for name in self.responses.inputs], trial.course.size
-        )
-        return np.hstack([trial.errors, inputs, trial.news, trial.lags])
+        inputs = [trial.found.inputs[name] for name in self.responses.inputs]
+        return np.column_stack([trial.errors, *inputs, trial.news, trial.lags])
 
     def _derivatives(self) -> tuple[Array, Array, Array, Array]:
         """Return those (date, output, ·) in v, l and y, and the mean one of the weights in l."""
@@ -82,20 +82,13 @@ class Newton:
         own = nudged("carried", economy.lag_sizes, slice(None))
         own += nudged("unknowns", economy.unknown_sizes, slice(None))
         lags = [
-            (
-                steps.sum(),
-                Trial(trial.course, trial.beliefs, trial.surprises, guess, trial.lags + steps),
-            )
+            (steps.sum(), replace(trial, lags=trial.lags + steps, known=None))
             for steps in np.diag(STEP * economy.lag_sizes)
         ]
         weights = [(other.weights - trial.weights).mean(axis=0) / step for step, other in lags]
         totals = nudged("totals", economy.total_sizes, self.responses.totals)
-        return (
-            stacked(own),
-            stacked(lags),
-            stacked(totals),
-            np.reshape(weights, (-1, trial.weights.shape[1])),
-        )
+        weights_by_lag = np.reshape(weights, (-1, trial.weights.shape[1]))
+        return stacked(own), stacked(lags), stacked(totals), weights_by_lag
 
     def _at_once(self, errors: Array, channels: Array, totals: Array) -> Array:
         """Return what clears each date by itself, given changes (date, ·, n) in these.
@@ -123,12 +116,10 @@ class Newton:
             at_once = (trial.weights @ of_beliefs[:, 0].T)[:, :, None]
             later = of_beliefs[:, 1:].reshape(-1, of_beliefs.shape[2])
             pushes = (trial.weights @ later.T).reshape(-1, totals, FADING.size)
-        out = plain(
-            self._at_once(changes[:, :size, None], changes[:, size:, None], at_once)[:, :, 0]
-        )
-        feed_back(
-            self._gains, trial.course.starts, self._count, FADING, self._loadings, pushes, out
-        )
+        errors, channels = np.hsplit(changes[:, :, None], [size])
+        out = plain(self._at_once(errors, channels, at_once)[:, :, 0])
+        starts = trial.course.starts
+        feed_back(self._gains, starts, self._count, FADING, self._loadings, pushes, out)
         return out[:, :-1]
 
     def to_clear(self, trial: Trial) -> Array:
@@ -142,7 +133,8 @@ class Newton:
         changes = np.zeros((self.trial.course.size, size + self._channels_by_own.shape[1]))
         changes[:, :size] = 1.0
         with np.errstate(all="ignore"):
-            lengths = np.abs(self.step(changes)[:, :size] / self.trial.course.economy.free_sizes).max(axis=1)
+            step = self.step(changes)[:, :size] / self.trial.course.economy.free_sizes
+            lengths = np.abs(step).max(axis=1)
             return bool(lengths.max() < 1000 * np.median(lengths[:100]))
 
     def moved(self, guess: Guess, step: Array) -> Guess:

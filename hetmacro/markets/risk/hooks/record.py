@@ -74,9 +74,8 @@ class Sampler:
         shocks.require_valid(self.economy.steady.market, draws)
         firsts = np.cumsum([0, *(own.states.size for own in branches[:-1])]).tolist()
         by_first = dict(zip(firsts, branches, strict=True))
-        course = Course(
-            self.economy, draws, {t: own.run.carried[own.date] for t, own in by_first.items()}
-        )
+        first_lags = {t: own.run.carried[own.date] for t, own in by_first.items()}
+        course = Course(self.economy, draws, first_lags)
         starts = {t: own.run.kept[own.date] for t, own in by_first.items()}
         usual = np.tile(self.run.carried.mean(axis=0), (course.size, 1))
         guess = on_its_own(course, self.run.beliefs, usual).guess
@@ -84,7 +83,7 @@ class Sampler:
         return clear(sweeper, Trial.at(course, self.run.beliefs, self._surprises, guess))
 
     def sample(self, branch: Branch, share: float) -> tuple[MarketRun, dict[str, Array]]:
-        """Return one run, whose kept households take this `share` of their memory, and its columns."""
+        """Return one run, which may take this `share` of the usual memory, and its columns."""
         periods = branch.states.size
         keep = {*checkpoints_for(self.economy, self.grids, periods, share), periods - 1}
         trial, kept, _ = self.clear([branch], keep)
@@ -123,9 +122,8 @@ class HooksMeasures:
                 people = cells.households
                 for age in np.unique(people.member).tolist():
                     own = people.member == age
-                    errors.append(
-                        euler_errors(people.of_member(age), solved.at_next_age(later, age))
-                    )
+                    ahead = solved.at_next_age(later, age)
+                    errors.append(euler_errors(people.of_member(age), ahead))
                     masses.append(part.share * cells.weighted(1)[own])
         return Percent.among(errors, masses)
 

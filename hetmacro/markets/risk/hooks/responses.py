@@ -1,8 +1,8 @@
 """How households' totals respond to small changes, for Newton's steps along a path.
 
-The fake-news matrix ``F[k, h]`` of Auclert et al. (2021) is the effect on a total, k dates later, of
-expecting an input to be higher h dates ahead. It holds whether or not expectations come true. Its
-dependence on k is fitted by a few modes that fade geometrically, so that paths can be of any length.
+The fake-news matrix ``F[k, h]`` of Auclert et al. (2021) is the effect on a total, k dates later,
+of expecting an input to be higher h dates ahead. It holds whether or not expectations come true.
+Its dependence on k is fitted by a few modes that fade geometrically, so paths can have any length.
 """
 
 from collections.abc import Sequence
@@ -47,9 +47,8 @@ class Responses:
         later = matrices[:, :, 1:].copy()
         later[..., 1:] -= matrices[:, :, :-1, :-1]
         self._effects = np.concatenate([matrices[:, :, :1], _modes(later)], axis=2).swapaxes(1, 2)
-        self._ahead = (
-            self._effects[..., 1:].swapaxes(2, 3).reshape(len(totals), 1 + FADING.size, -1)
-        )
+        by_horizon = self._effects[..., 1:].swapaxes(2, 3)
+        self._ahead = by_horizon.reshape(len(totals), 1 + FADING.size, -1)
         paths = [
             columns([each.inputs.get(name, 0.0) for name in self.inputs], size)[:-1].ravel()
             for each in news

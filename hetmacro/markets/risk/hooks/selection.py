@@ -111,10 +111,8 @@ def enriched(
     unused = [variable for variable in summaries if variable not in used]
     room = MOST_SUMMARIES + len(summaries) // 8 - len(used)
     named = columns.named(path) | {variable.name: variable.of(path) for variable in unused}
-    factors = [
-        *(variable.name for variable in columns.variables),
-        *(x.name for x in columns.hinges),
-    ]
+    factors = [variable.name for variable in columns.variables]
+    factors += [hinge.name for hinge in columns.hinges]
     options: list[tuple[str, ...]] = [(variable.name,) for variable in unused]
     if curved:
         options += [(hinge.name,) for hinge in columns.hinges]
@@ -132,10 +130,8 @@ def enriched(
         allowed = [term not in (refused if room > 0 else by_term) for term in options]
         gains = errors.gains() * allowed
         best = int(gains.argmax())
-        if (
-            squares.max(initial=0) < fineness.error(ENOUGH) ** 2
-            or gains[best] < WORTHWHILE * squares.sum()
-        ):
+        is_enough = squares.max(initial=0) < fineness.error(ENOUGH) ** 2
+        if is_enough or gains[best] < WORTHWHILE * squares.sum():
             break
         if (summary := by_term.get(options[best])) is not None:
             if not are_apart([*columns.variables, *added, summary], path):
@@ -162,18 +158,15 @@ class Bound(NamedTuple):
 
 
 def bounds_in(values: Mapping[str, Array], at_rest: Mapping[str, float]) -> list[Bound]:
-    """Return the bounds that hold any of the variables in `at_rest`, which has their steady values."""
+    """Return the bounds that hold any of the variables whose steady values are `at_rest`."""
     bounds: list[Bound] = []
     for name, level in at_rest.items():
         for end in (values[name].min(), values[name].max()):
             slack = np.abs(values[name] - end)
             held = slack <= 1e-8 * abs(end - level)
             is_new = not any((held == other.held).all() for other in bounds)
-            if (
-                abs(end - level) > 1e-6 * abs(level)
-                and held.sum() > max(RARELY * held.size, 2)
-                and is_new
-            ):
+            is_away = abs(end - level) > 1e-6 * abs(level)
+            if is_new and is_away and held.sum() > max(RARELY * held.size, 2):
                 bounds.append(Bound(name, held, slack))
     return bounds
 

@@ -97,7 +97,7 @@ class Shocks:
 
     @cached_property
     def _sources(self) -> dict[str, Array]:
-        """By Markov state, each chain's parameter of which the past is summarized, less its mean."""
+        """By Markov state, each parameter whose past is summarized, less its mean."""
         sources: dict[str, Array] = {}
         for name, table in self.levels.items():
             values = table.diagonal() - self.cycle.stationary @ table.diagonal()
@@ -172,9 +172,8 @@ class Shocks:
     def level_at_rest(self, process: str) -> float:
         """Return what a process is a deviation from, or 0 if that is several numbers."""
         levels = list(self.parameters[process].places.values())
-        return (
-            float(levels[0]) if all(map(names.is_number, levels)) and len(set(levels)) == 1 else 0.0
-        )
+        is_one_number = all(map(names.is_number, levels)) and len(set(levels)) == 1
+        return float(levels[0]) if is_one_number else 0.0
 
     def in_levels(self, draws: Draws) -> dict[str, Array]:
         """Return the parameters that users have named."""

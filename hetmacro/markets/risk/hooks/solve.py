@@ -3,16 +3,17 @@
 import warnings
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from hetmacro.engine.resolution import too_short
 from hetmacro.arrays import Array, read_only
+from hetmacro.engine.resolution import too_short
 from hetmacro.markets.parts.rules import Rule, has_own_terms
 from hetmacro.markets.risk.accuracy import CONSTANT, POOR, OnItsOwn, regression_table
 from hetmacro.markets.risk.history import require_visits
 from hetmacro.markets.risk.hooks.alone import on_its_own
-from hetmacro.markets.risk.hooks.basis import Basis
+from hetmacro.markets.risk.hooks.basis import Basis, Term
 from hetmacro.markets.risk.hooks.beliefs import targets_in
 from hetmacro.markets.risk.hooks.design import LeastSquares
 from hetmacro.markets.risk.hooks.economy import Economy
@@ -35,19 +36,17 @@ def _term_names(basis: Basis) -> list[str]:
 
     def factor(column: int, power: int) -> str:
         center = basis.centers[column]
-        name = (
-            f"({names[column]} {'-' if center > 0 else '+'} {abs(center):.10g})"
-            if center
-            else names[column]
-        )
+        name = names[column]
+        if center:
+            name = f"({name} {'-' if center > 0 else '+'} {abs(center):.10g})"
         return name if power == 1 else f"{name}^{power}"
 
-    return [
-        names[term[0]]
-        if len(term) == 1
-        else " × ".join(factor(*own) for own in Counter(term).items()) or "1"
-        for term in basis.terms[: basis.in_rule]
-    ]
+    def name_of(term: Term) -> str:
+        if len(term) == 1:
+            return names[term[0]]
+        return " × ".join(factor(*own) for own in Counter(term).items()) or "1"
+
+    return list(map(name_of, basis.terms[: basis.in_rule]))
 
 
 def _published(search: WithHooks, coefficients: Array) -> Rule:
@@ -75,18 +74,16 @@ def _measures(search: WithHooks, history: HooksHistory, errors: Array) -> HooksM
     alone = on_its_own(course, trial.beliefs, trial.guess.carried[kept])
     simulated = targets_in(trial.outcomes, targets)[kept]
     sds = simulated.std(axis=0) / search.design.sizes(targets)
-    own = OnItsOwn(
-        names, simulated, targets_in(alone.outcomes, targets), sds > CONSTANT * sds.max(initial=0)
-    )
+    moves = sds > CONSTANT * sds.max(initial=0)
+    own = OnItsOwn(names, simulated, targets_in(alone.outcomes, targets), moves)
     K = alone.found.values.get("K", np.zeros(1))
     has_capital = "K" in history.columns and history.columns["K"].min() > 0
-    regressions = regression_table(
-        history.cycle, names, course.draws.state, simulated, errors[kept]
-    )
+    states = course.draws.state
+    regressions = regression_table(history.cycle, names, states, simulated, errors[kept])
     return HooksMeasures(history, regressions, own, read_only(K) if has_capital else None)
 
 
-def warn_if_poor(own: OnItsOwn, form: Rule) -> None:
+def _warn_if_poor(own: OnItsOwn, form: Rule) -> None:
     """Warn of a rule that goes astray if it runs on its own."""
     worst, share = own.worst() if own.names else (0, 0.0)
     if share > POOR:
@@ -94,15 +91,15 @@ def warn_if_poor(own: OnItsOwn, form: Rule) -> None:
         if has_own_terms(form):
             remedy = f"Add terms to {type(form).__name__}, or leave the rule out"
         warnings.warn(
-            f"The rule forecasts badly: run on its own, it misses {own.names[worst]} by {share:.0%} of "
-            "that variable's standard deviation. Every market clears, but households' expectations "
-            f"are not rational. {remedy}. See result.accuracy.",
+            f"The rule forecasts badly: run on its own, it misses {own.names[worst]} by "
+            f"{share:.0%} of that variable's standard deviation. Every market clears, but "
+            f"expectations are not rational. {remedy}. See result.accuracy.",
             stacklevel=6,
         )
 
 
 def _drift(run: MarketRun, first: int) -> float:
-    """Return how far wealth must shift to turn the first half of a run into the second, as a share."""
+    """Return the share of wealth that must shift to turn one half of a run into the other."""
     dates = [date for date in sorted(run.kept) if date >= first]
     moved = held = 0.0
     for which, (solved, nodes) in enumerate(zip(run.types, run.above_limit, strict=True)):
@@ -157,13 +154,10 @@ def solve_under_risk(
     rule = trial.beliefs.rule
     actual = targets_in(trial.outcomes, rule.targets)
     fitted = LeastSquares(rule.basis, draws.state, trial.place[0], burn_in)(actual)
-    errors = actual - type(rule)(rule.basis, rule.targets, fitted).predict(
-        draws.state, trial.place[0]
-    )
+    errors = actual - replace(rule, coefficients=fitted).predict(draws.state, trial.place[0])
     lives = [own.lifetime.periods_per_year for own in search.economy.people.types if own.lifetime]
-    run = _run(
-        search, getattr(preset or steady.market, "periods_per_year", max(lives, default=1.0))
-    )
+    year = getattr(preset or steady.market, "periods_per_year", max(lives, default=1.0))
+    run = _run(search, year)
     drift = _drift(run, burn_in)
     history = HooksHistory(
         run=run,
@@ -174,7 +168,7 @@ def solve_under_risk(
         excess=max(own.cells.excess for own in search.economy.people.types),
     )
     measures = _measures(search, history, errors)
-    warn_if_poor(measures.on_its_own, form)
+    _warn_if_poor(measures.on_its_own, form)
     return HooksRecord(
         **vars(history),
         steady=steady,

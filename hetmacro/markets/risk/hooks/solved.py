@@ -67,23 +67,18 @@ class OnNodes(SolvedType):
         wanted = np.array(list(given.values())) - mean @ at_nodes
         spread = at_nodes.std(axis=0)
         system = (slopes @ at_nodes / spread).T
-        moves = (
-            np.linalg.lstsq(system, wanted / spread, rcond=1e-3)[0]
-            if given
-            else np.zeros(len(linear))
-        )
-        if np.abs(moves).max(initial=0) > REACH or not np.allclose(
-            system @ moves, wanted / spread, 0, 0.1
-        ):
+        moves = np.linalg.lstsq(system, wanted / spread, rcond=1e-3)[0]
+        is_reached = np.allclose(system @ moves, wanted / spread, 0, 0.1)
+        if not is_reached or np.abs(moves).max(initial=0) > REACH:
+            keywords = listed(list(map(keyword_of, given)))
             raise ParameterError(
-                f"The economy never goes near these values of {listed(list(map(keyword_of, given)))} in "
-                "this aggregate state, so the policy is not known there. Take them from history."
+                f"The economy never goes near these values of {keywords} in this aggregate state, "
+                "so the policy is not known there. Take them from history."
             )
         weights = (mean + moves @ slopes)[None]
         draws = basis.nodes.draws._replace(before=np.array([z]), state=np.array([z]))
-        state = States(
-            draws._replace(exogenous=weights @ draws.exogenous), weights @ basis.nodes.lags
-        )
+        draws = draws._replace(exogenous=weights @ draws.exogenous)
+        state = States(draws, weights @ basis.nodes.lags)
         for own, value in given.items():
             table = state.lags if own.is_lag else state.draws.exogenous
             table[0, own.column] = np.exp(value) / own.log_of if own.log_of else value
@@ -92,18 +87,14 @@ class OnNodes(SolvedType):
     def _state(self, where: Where) -> States:
         """Return the state that a query names. What it leaves out is at its usual value."""
         shocks = self.beliefs.shocks
-        own = [
-            "aggregate_state",
-            "permanent_income",
-            *["age"] * (self.own.steady.lifetime is not None),
-        ]
-        checks.known_names(
-            "This query", where, self.keywords(*own, *map(keyword_of, self._variables))
-        )
+        own = ["aggregate_state", "permanent_income", *map(keyword_of, self._variables)]
+        if self.own.steady.lifetime is not None:
+            own.append("age")
+        checks.known_names("This query", where, self.keywords(*own))
         labels = labels_of(shocks.cycle)
         if len(labels) > 1 and "aggregate_state" not in where:
             raise ParameterError(
-                f"Under aggregate risk a query needs aggregate_state=, one of {checks.show(labels)}."
+                f"This query needs aggregate_state=, one of {checks.show(labels)}."
             )
         z = checks.position("aggregate_state", where.get("aggregate_state", 0), labels)
         given = {}
@@ -118,7 +109,7 @@ class OnNodes(SolvedType):
         return self._usual(z, given)
 
     def _policies(self, states: States) -> list[SavingPolicy]:
-        """Return the policy of all ages in each of some states, at the prices that are expected there."""
+        """Return the policy of all ages in each of some states, at the prices expected there."""
         weights = self.beliefs.basis.weights(states)
         inputs: Inputs = self.beliefs.inputs_at(states, weights)
         weights = np.pad(weights, ((0, 0), (0, len(self.plans.tables) - weights.shape[1])))
@@ -162,18 +153,13 @@ class OnNodes(SolvedType):
     def at_rest(self) -> AtConstantPrices:
         """The type without aggregate risk, on the same grid."""
         steady = self.own.steady
-        return at_constant_prices(
-            steady.record.solved._replace(policy=policy_on(steady, self.nodes))
-        )
+        policy = policy_on(steady, self.nodes)
+        return at_constant_prices(steady.record.solved._replace(policy=policy))
 
     @cached_property
     def _anchor(self) -> Anchor:
-        nodes = TypeOnNodes(
-            self.own,
-            outlooks_of(self.beliefs, self.beliefs.inputs),
-            self.plans.above_limit,
-            self.plans.least,
-        )
+        outlooks = outlooks_of(self.beliefs, self.beliefs.inputs)
+        nodes = TypeOnNodes(self.own, outlooks, self.plans.above_limit, self.plans.least)
         return anchor_on_nodes(nodes, self.plans, anchor_node(self.at_rest.policy))
 
     def anchor_in(self, policy: SavingPolicy, weights: Array) -> Anchor:
@@ -223,9 +209,9 @@ class OnNodes(SolvedType):
     def facts(self) -> dict[str, object]:
         """Return the Markov states, and the other keywords that describe the economy."""
         shocks = self.beliefs.shocks
-        facts: dict[str, object] = (
-            {"aggregate states": listed(labels_of(shocks.cycle))} if shocks.chains else {}
-        )
+        facts: dict[str, object] = {}
+        if shocks.chains:
+            facts["aggregate states"] = listed(labels_of(shocks.cycle))
         if self._variables:
             facts["aggregate variables"] = listed(list(map(keyword_of, self._variables)))
         return facts

@@ -17,7 +17,7 @@ from hetmacro.engine.risk.plans import TypeOnNodes, difference
 from hetmacro.engine.type_path import TypePath
 from hetmacro.markets.equations import Key
 from hetmacro.markets.risk.hooks.beliefs import Beliefs
-from hetmacro.markets.risk.hooks.economy import Economy, columns
+from hetmacro.markets.risk.hooks.economy import Economy
 
 STEP = 1e-5  # of the differences, relative to the size of what is moved
 
@@ -32,7 +32,7 @@ class News(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Surprises:
-    """The lags whose surprises are news, and the inputs that change today's policy by themselves."""
+    """The lags whose surprises are news, and the inputs that change today's policy directly."""
 
     lags: Sequence[int]
     leads: Array  # (news, lead): the effect of each on expectations
@@ -46,11 +46,9 @@ class Surprises:
         self, beliefs: Beliefs, z: Array, weights: Array, news: Array, inputs: Inputs
     ) -> Array:
         """Return each date's weights on the tables of `Plans`."""
-        gaps = columns(
-            [inputs[name] - weights @ beliefs.inputs[name] for name in self.inputs], z.size
-        )
+        gaps = [inputs[name] - weights @ beliefs.inputs[name] for name in self.inputs]
         in_state = z[:, None] == np.arange(len(beliefs.shocks.cycle))
-        by_state = np.hstack([news, gaps])[:, :, None] * in_state[:, None]
+        by_state = np.column_stack([news, *gaps])[:, :, None] * in_state[:, None]
         return np.hstack([weights, by_state.reshape(z.size, -1)])
 
 
@@ -83,16 +81,17 @@ def input_size(economy: Economy, name: str) -> float:
 
 
 def surprises_of(economy: Economy, news: Sequence[News]) -> Surprises:
-    """Return what can surprise an economy's households. A price does so through a choice of hours."""
+    """Return what can surprise households. A price does so through a choice of hours."""
     hours = any(own.period.preferences.chooses_hours for own in economy.people.types)
     inputs = [name for name in moving_inputs(economy) if hours or name in economy.parameters]
     leads = np.reshape([own.leads for own in news], (len(news), economy.steady_leads.size))
     return Surprises([own.lag for own in news], leads, inputs)
 
 
-def policy_after_news(own: TypeInputs, news: News, step: float, economy: Economy) -> Array:
-    """Return what so much of some news adds to the steady policy of the next period."""
+def policy_after_news(own: TypeInputs, news: News, economy: Economy) -> Array:
+    """Return what a `STEP` of some news adds to the steady policy of the next period."""
     steady = own.steady
+    step = STEP * economy.lag_sizes[news.lag]
     horizon = min(economy.linear.horizon, own.ages if steady.lifetime else 1000)
 
     def path(name: str, level: float) -> Array:
@@ -127,13 +126,9 @@ def derivatives(
     found = []
     for each, change in news:
         step = STEP * economy.lag_sizes[each.lag]
-        tomorrow = {
-            origin: {
-                **given,
-                **{name: given[name] + step * x[0] for name, x in each.inputs.items()},
-            }
-            for origin, given in outlooks.tomorrow.items()
-        }
+        tomorrow = {origin: dict(given) for origin, given in outlooks.tomorrow.items()}
+        for given in tomorrow.values():
+            given |= {name: given[name] + step * x[0] for name, x in each.inputs.items()}
         found.append(difference(nodes.step(tomorrow=tomorrow)(table + change), usual, step, means))
     for name in inputs:
         step = STEP * input_size(economy, name)

@@ -76,7 +76,6 @@ class Sweeper:
             raise InfeasibleError(f"At date {finite.argmin()}, a condition is NaN or infinite.")
         if not measure:
             return Swept(swept, followed.kept, None)
-        changes = (followed.nudged - followed.totals)[:, :, self.responses.totals].transpose(
-            1, 2, 0
-        )
-        return Swept(swept, followed.kept, changes / [step for step, _ in nudges])
+        changes = (followed.nudged - followed.totals)[:, :, self.responses.totals]
+        direct = np.moveaxis(changes, 0, 2) / [step for step, _ in nudges]
+        return Swept(swept, followed.kept, direct)

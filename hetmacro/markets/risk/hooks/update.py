@@ -65,7 +65,9 @@ class Comparison:
         self._sizes = design.sizes(self.rule.targets)
         kept = slice(design.burn_in, None)
         sds = design.sds(trial.outcomes, self.rule.targets)
-        self.sds = np.maximum(sds, self._sizes * max(0.01 * (sds / self._sizes).max(initial=0), 1e-9))
+        self.sds = np.maximum(
+            sds, self._sizes * max(0.01 * (sds / self._sizes).max(initial=0), 1e-9)
+        )
         self.gap = self._gap(Candidate(self.rule, self._cleared))
         unknowns = [i for i, own in enumerate(self.rule.targets) if own.kind == "unknowns"]
         moved = (self._cleared.unknowns - trial.guess.unknowns)[kept] / self.sds[unknowns]
@@ -96,20 +98,17 @@ class Comparison:
         share = STEP / np.abs(flat).max()
         beliefs = Beliefs.under(self._changed(share * flat), self._at_nodes)
         changes = newton.outputs(trial.with_guess(trial.guess, beliefs)) - newton.outputs(trial)
-        return (
-            newton.step(changes, newton.responses.to_beliefs(beliefs) - newton.of_beliefs) / share
-        )
+        of_beliefs = newton.responses.to_beliefs(beliefs) - newton.of_beliefs
+        return newton.step(changes, of_beliefs) / share
 
     def slopes(self) -> Array:
         """Return the derivatives of the `gap` in the believed coefficients."""
         guess = self.trial.guess
         usual = self._gap(Candidate(self.rule, guess))
-        moved = [
-            self._gap(
-                Candidate(self._changed(step), self.newton.moved(guess, self._response(step)))
-            )
-            for step in STEP * np.eye(usual.size)
-        ]
+        moved = []
+        for step in STEP * np.eye(usual.size):
+            path = self.newton.moved(guess, self._response(step))
+            moved.append(self._gap(Candidate(self._changed(step), path)))
         return (np.reshape(moved, (usual.size, usual.size)) - usual).T / STEP
 
     def size_of(self, flat: Array) -> float:
