@@ -49,6 +49,6 @@ def economy(leverage):
 
 if __name__ == "__main__":
     for leverage in (3.0, 1.1):
-        result = economy(leverage).solve().under_risk(cycle, periods=400)
+        result = economy(leverage).solve().under_risk(cycle, periods=700)
         premium = result.history.premium.mean()
         print(f"With capital up to {leverage} times wealth: {premium:.2f} basis points")

@@ -55,6 +55,10 @@ REFUSED = {
     "out of its range.*use a chain": lambda: solve(
         CAPITAL, {"depreciation": hm.AR1(persistence=0.9, innovation_sd=0.05)}
     ),
+    "chain gives levels.*to_levels": lambda: solve(
+        Capital(SAVER), {"tfp": two_states([-0.01, 0.01], (0.8, 0.8))}
+    ),
+    "no path can be given": lambda: floor().impulse_response({"discount": 0.01}),
     "not determinate": lambda: solve(Passive(SAVER), {"discount": NOISE}),
     "-5 cannot be repaid after some shock": lambda: solve(
         hm.BondMarket(SAVER.replace(borrowing_limit=-5)), {"w": two_states([0.2, 1], (0.8, 0.95))}

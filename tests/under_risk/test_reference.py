@@ -103,13 +103,13 @@ def test_the_equity_premium_is_tiny_and_grows_when_borrowing_is_tighter():
     script = example("equity_premium")
     premia = []
     for leverage in (3.0, 1.1):
-        result = script["economy"](leverage).solve().under_risk(script["cycle"], periods=400)
+        result = script["economy"](leverage).solve().under_risk(script["cycle"], periods=700)
         x = result.history
         for date in (100, 250):
             assert result.distribution_at(date).mean("risky_assets") == pytest.approx(x.A[date])
         assert_allclose(x.K[1:], x.A[:-1], 1e-7)
-        assert result.accuracy.euler_mean_percent < 0.01
         premia.append(x.premium.mean())
+        assert 100 * result.accuracy.euler_mean_percent < premia[-1] / 4  # both in basis points
     assert 0 < premia[0] < premia[1]
     # A representative household asks for risk aversion × cov(consumption growth, return).
     surprise = (x.r_capital - x.r)[1:]

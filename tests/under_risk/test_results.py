@@ -1,6 +1,7 @@
 """Rules, their accuracy, impulse responses and the cost of the cycle."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -47,14 +48,21 @@ def test_a_rule_that_forecasts_badly_is_reported_and_still_clears():
 
 def test_the_published_rule_forecasts_the_history():
     steady = CAPITAL.solve()
-    result = steady.under_risk({"firm.productivity": CYCLE}, periods=600, rule=hm.Rule(degree=2))
-    table = result.rule.to_frame().loc["log K'"]
+    process = hm.AR1(persistence=0.8, innovation_sd=0.01)
+    result = steady.under_risk({"depreciation": process}, periods=600, burn_in=0)
     x = result.history
-    log_K = np.log(x.K.to_numpy())
-    center = float(next(name for name in table if "^2" in name).split("- ")[1].split(")")[0])
-    own = table.iloc[np.asarray(x.state)].to_numpy()
-    terms = np.column_stack([np.ones(len(x)), log_K, (log_K - center) ** 2])
-    assert_allclose((own * terms).sum(axis=1)[:-1], log_K[1:], atol=0.01 * log_K.std())
+    deviation = x.depreciation - 0.1
+
+    def past(shock, weight):
+        return pd.concat([pd.Series([0.0]), shock[:-1]]).ewm(alpha=1 - weight, adjust=False).mean()
+
+    variables = {"log_K": np.log(x.K), "depreciation": deviation}
+    variables["past"] = lambda shock, weight: past(shock, weight).to_numpy()
+    forecast = 0
+    for term, coefficient in result.rule.to_frame().loc["log K'"].iloc[0].items():
+        formula = term.replace("log K", "log_K").replace("×", "*").replace("^", "**")
+        forecast += coefficient * eval(formula, variables)
+    assert_allclose(forecast[:-1], np.log(x.K)[1:], atol=0.01 * np.log(x.K).std())
 
 
 def test_statistics_join_the_state_and_change_little():

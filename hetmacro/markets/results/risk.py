@@ -1,5 +1,6 @@
 """An equilibrium under aggregate risk."""
 
+from collections.abc import Mapping
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
@@ -187,6 +188,11 @@ class CycleEquilibrium(Run[RiskRecord]):
         """
         import pandas as pd
 
+        if isinstance(state, Mapping):
+            raise ParameterError(
+                "state is a dict, but under aggregate risk no path can be given. Name a state of a "
+                "chain, or an AR1 and a size, as in impulse_response('tfp', 0.01)."
+            )
         checks.instance("state", state, int, str, np.integer)
         impulse = impulse_of(self._record, state, size, baseline, before)
         horizon = horizon_of(horizon)

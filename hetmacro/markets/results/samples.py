@@ -56,7 +56,8 @@ class Samples(Result[SamplesRecord]):
     ) -> "pd.DataFrame":
         """Return the business-cycle statistics of yearly aggregates and shares.
 
-        They are relative to `Y`, or to `C` in a market without it.
+        They are relative to `Y`, or to `C` in a market without it. A variable other than
+        investment that changes its sign has no volatility in percent, and is left out.
 
         Parameters
         ----------
@@ -70,6 +71,9 @@ class Samples(Result[SamplesRecord]):
         DataFrame
         """
         frames = [run.yearly() for run in self]
+        for name in list(frames[0]):
+            if any(f[name].min() < 0 < f[name].max() for f in frames) and name != "I":
+                frames = [frame.drop(columns=name) for frame in frames]
         without_logs = [name for name in frames[0] if any(f[name].min() <= 0 for f in frames)]
         ratios = [name for name in frames[0] if name == "labor_share" or name in without_logs]
         if of is not None:

@@ -149,6 +149,11 @@ class Beliefs:
         return Chances(weights, chances, partial(basis.weights, ahead))
 
     @property
+    def are_bounded(self) -> bool:
+        """Whether what is expected far ahead stays near the nodes."""
+        return bool(np.abs(np.linalg.eigvals(self.chances.weights)).max() < 1.01)
+
+    @property
     def came_from(self) -> Array:
         """Each node's Markov state, if tomorrow's parameters depend on it, and otherwise 0."""
         return self.basis.nodes.draws.state * self.shocks.by_move

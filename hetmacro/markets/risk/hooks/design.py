@@ -14,7 +14,7 @@ from hetmacro.markets.equations import Key
 from hetmacro.markets.parts.rules import CAPITAL, has_own_terms, own_terms
 from hetmacro.markets.risk.hooks.basis import Basis, Columns, States, Variable
 from hetmacro.markets.risk.hooks.beliefs import Outcomes, StateRule, Target, targets_in
-from hetmacro.markets.risk.hooks.economy import Evaluated
+from hetmacro.markets.risk.hooks.economy import Evaluated, columns
 from hetmacro.markets.risk.hooks.selection import (
     ENOUGH,
     Bound,
@@ -26,6 +26,7 @@ from hetmacro.markets.risk.hooks.selection import (
     hinges_of,
     monomials,
 )
+from hetmacro.markets.risk.hooks.surprises import input_size
 from hetmacro.markets.risk.hooks.trial import Course, Guess
 
 NUDGE = 1e-3  # by which a number is moved, to see what depends on it
@@ -74,21 +75,34 @@ class Design:
 
     @cached_property
     def _effects(self) -> dict[tuple[str, int], set[str]]:
-        """What each lag and each total moves: "gaps", or anything that is "expected"."""
+        """What each lag and each total moves: "gaps", or anything that is "expected".
+
+        A lag that is only reported need not be expected.
+        """
         outcomes = self._outcomes(self._first)
         usual = self._evaluated(outcomes)
         effects: dict[tuple[str, int], set[str]] = {}
+        carried = {}
         for kind, sizes in (("lags", self.economy.lag_sizes), ("totals", self.economy.total_sizes)):
             for column, steps in enumerate(np.diag(NUDGE * sizes)):
                 nudged = outcomes._replace(**{kind: getattr(outcomes, kind) + steps})
                 moved = self._evaluated(nudged)
-                pairs = [(moved.carried, usual.carried), (moved.expected, usual.expected)]
+                is_same = np.isclose(moved.carried, usual.carried, 0, 0, equal_nan=True)
+                carried[kind, column] = np.flatnonzero(~is_same.all(axis=0)).tolist()
+                pairs = [(moved.expected, usual.expected)]
                 pairs += [(moved.inputs[name], usual.inputs[name]) for name in usual.inputs]
                 effects[kind, column] = set()
                 if not np.array_equal(moved.gaps, usual.gaps, equal_nan=True):
                     effects[kind, column].add("gaps")
                 if not all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
                     effects[kind, column].add("expected")
+        for lag, name in enumerate(self.economy.lag_names):
+            if name in self.economy.statistics:
+                effects["lags", lag].add("asked for")
+        for _ in self.economy.lag_names:  # each round looks one date further ahead
+            for cause, lags in carried.items():
+                if any(effects["lags", lag] for lag in lags):
+                    effects[cause].add("expected")
         return effects
 
     @property
@@ -139,13 +153,12 @@ class Design:
         return any(Key("lag", lag.column) in row for row in rows)
 
     def _moving_lags(self, lags: Array) -> list[Variable]:
-        """Return the lags that vary, with any capital first."""
+        """Return the lags that vary and that matter, with any capital first."""
         economy = self.economy
         sds = lags[self.burn_in :].std(axis=0) / economy.lag_sizes
         least = max(1e-8, 1e-4 * sds.max(initial=0))
-        moving = [
-            Variable(name, True, i) for i, name in enumerate(economy.lag_names) if sds[i] > least
-        ]
+        every = (Variable(name, True, i) for i, name in enumerate(economy.lag_names))
+        moving = [x for x in every if sds[x.column] > least and self._effects["lags", x.column]]
         if (capital := self._capital) is None:
             return moving
         return [capital, *(own for own in moving if own.column != capital.column)]
@@ -197,18 +210,42 @@ class Design:
         usual = np.minimum(values.std(axis=0), np.diff(values, axis=0).std(axis=0))
         return values / usual.clip(max(1e-7, 1e-3 * usual.max(initial=0)))
 
+    def _in_prices(self, outcomes: Outcomes) -> Array:
+        """Return what the lags add to each of households' inputs, over its standard deviation.
+
+        The state must tell that well, or households would foresee returns that do not come.
+        """
+        linear = self.economy.linear
+        inputs = self._evaluated(outcomes).inputs
+        lags = outcomes.lags[self.burn_in :]
+        parts = []
+        for name in linear.household_inputs:
+            row = linear.derivatives[Key("input", name)]
+            keys = (Key("lag", i) for i in range(lags.shape[1]))
+            slopes = [row[key].diagonal()[0] if key in row else 0.0 for key in keys]
+            sd = inputs[name][self.burn_in :].std()
+            if any(slopes) and sd > 1e-9 * input_size(self.economy, name):
+                parts.append(lags @ slopes / sd)
+        return columns(parts, len(lags))
+
     def _fitted(self, lags: list[Variable], remembers: bool, sample: Sample) -> Form:
         """Return the best form with those `lags` that tell something new, and any summaries."""
+        variables = [own for own in self._exogenous if not own.is_summary]
+        for lag in lags:
+            if lag.name in self.economy.statistics or are_apart([*variables, lag], sample.path):
+                variables.append(lag)
+        return self._grown(variables, remembers, sample)
+
+    @cached_property
+    def _exogenous(self) -> list[Variable]:
+        names = self.economy.shocks.exogenous_names
+        return [Variable(name, False, i) for i, name in enumerate(names)]
+
+    def _grown(self, variables: list[Variable], remembers: bool, sample: Sample) -> Form:
+        """Return the best form that has these variables."""
         path, targets, bounds = sample
         economy = self.economy
-        exogenous = [
-            Variable(name, False, i) for i, name in enumerate(economy.shocks.exogenous_names)
-        ]
-        variables = exogenous[: len(economy.shocks.processes)]
-        summaries = exogenous[len(variables) :] if remembers else []
-        for lag in lags:
-            if lag.name in economy.statistics or are_apart([*variables, lag], path):
-                variables.append(lag)
+        summaries = [own for own in self._exogenous if own.is_summary and remembers]
         columns = Columns(variables)
         names = [variable.name for variable in variables]
         terms = [(), *((name,) for name in names), *monomials(names, economy.form.degree)]
@@ -230,33 +267,43 @@ class Design:
         at_rest = dict(sorted(at_rest.items(), key=lambda item: item[0] in linear.unknowns))
         return bounds_in({name: values[name][self.burn_in :] for name in at_rest}, at_rest)
 
-    def form(self, guess: Guess, values: Mapping[str, Array] | None = None) -> Form:
+    def form(
+        self, guess: Guess, values: Mapping[str, Array] | None = None, last: Form | None = None
+    ) -> Form:
         """Return the form that suits a path. It is linear, unless the market's `values` are given.
 
+        The variables of the `last` form are kept, unless others are far better.
         A user's own terms take the place of the usual ones, in the variables of the linear form.
         """
         rule = self.economy.form
         if not has_own_terms(rule):
-            return self._best_form(guess, values)
-        columns = self._best_form(self._first, None).columns
+            sample = self._sample(guess, values)
+            fresh = self._best_form(guess, sample)
+            if last is None:
+                return fresh
+            remembers = any(own.is_summary for own in fresh.columns.variables)
+            kept = self._grown(list(last.columns.variables), remembers, sample)
+            return fresh if fresh.error < 0.6 * kept.error else kept
+        columns = self._best_form(self._first, self._sample(self._first, None)).columns
         states = States(self.course.draws, self.course.lags(guess.carried))
         terms = own_terms(rule, columns.named(states), self.course.size)
         return Form(replace(columns, form=rule), [(), *((name,) for name in terms)])
 
-    def _best_form(self, guess: Guess, values: Mapping[str, Array] | None) -> Form:
+    def _sample(self, guess: Guess, values: Mapping[str, Array] | None) -> Sample:
+        outcomes = self._outcomes(guess)
+        return Sample(
+            path=States(self.course.draws, outcomes.lags).at(slice(self.burn_in, None)),
+            targets=np.hstack([self._in_usual_changes(guess), self._in_prices(outcomes)]),
+            bounds=None if values is None else self.bounds(values),
+        )
+
+    def _best_form(self, guess: Guess, sample: Sample) -> Form:
         """Return the form that forecasts best.
 
         Where lags alone forecast badly, summaries of past shocks join the basic ones. Other lags
         would then mostly stand in for what is left out, which makes a rule hard to find.
         """
-        outcomes = self._outcomes(guess)
-        kept = slice(self.burn_in, None)
-        sample = Sample(
-            path=States(self.course.draws, outcomes.lags).at(kept),
-            targets=self._in_usual_changes(guess),
-            bounds=None if values is None else self.bounds(values),
-        )
-        lags = self._moving_lags(outcomes.lags)
+        lags = self._moving_lags(self.course.lags(guess.carried))
         basic = list(filter(self._is_basic, lags))
         form = self._fitted(lags, False, sample)
         # An error in capital is a flow against a stock. One in a price is passed on in full.
@@ -267,8 +314,8 @@ class Design:
             return richer if richer.error < form.error / 2 else form
         return form
 
-    def rule(self, form: Form, guess: Guess) -> StateRule:
-        """Return the rule of some form that fits a path best."""
+    def rule(self, form: Form, guess: Guess, believed: StateRule | None = None) -> StateRule:
+        """Return the rule of some form that best fits a path, or a `believed` rule along it."""
         outcomes = self._outcomes(guess)
         states = States(self.course.draws, outcomes.lags)
         # A risky share follows the premium, which is a small difference between marginal values.
@@ -283,4 +330,10 @@ class Design:
         ]
         targets = self._targets(own for own in self._moving_lags(outcomes.lags) if own not in told)
         regress = LeastSquares(basis, states.draws.state, basis(states), self.burn_in)
-        return StateRule(basis, targets, regress(targets_in(outcomes, targets)))
+        values = targets_in(outcomes, targets)
+        if believed is not None:
+            forecasts = believed.predict(states.draws.state, believed.basis(states))
+            for target, forecast in zip(believed.targets, forecasts.T, strict=True):
+                if target in targets:
+                    values[:, targets.index(target)] = forecast
+        return StateRule(basis, targets, regress(values))

@@ -176,18 +176,20 @@ class Economy:
             return np.asarray(levels) + 1e-3 * sizes * rng.random((1, sizes.size))
 
         draws = self.shocks.at_rest(0)
+        lags = near(self.steady_lags, self.lag_sizes)
         found = AtStates(self, draws)(
-            lags=near(self.steady_lags, self.lag_sizes),
+            lags=lags,
             leads=self.steady_leads[None],
             unknowns=near(self.steady_unknowns, self.unknown_sizes),
             totals=near(list(self.steady_totals.values()), self.total_sizes),
         )
-        known = found.values | self.shocks.in_levels(draws)
+        known = {name: x[0] for name, x in (found.values | self.shocks.in_levels(draws)).items()}
         named = []
         for i, carried in enumerate(found.carried[0, : len(self.linear.slots.carried)]):
-            same = (name for name, values in known.items() if values[0] == carried)
+            same = (name for name, value in known.items() if value == carried)
             name = f"last_{next(same, f'formula_{i + 1}')}".replace(".", "_")
-            named.append(name if name not in named else f"{name}_{i + 1}")
+            named.append(name if name not in named else f"{name}_again_{i + 1}")
+            known[named[-1]] = lags[0, i]
         return [*named, *self.statistics, *(f"last_{unemployment_of(i)}" for i in self.jobs)]
 
 

@@ -10,10 +10,10 @@ from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
 from hetmacro.markets.equations import Key
 from hetmacro.markets.risk.hooks.alone import on_its_own
 from hetmacro.markets.risk.hooks.basis import States
-from hetmacro.markets.risk.hooks.beliefs import Beliefs
+from hetmacro.markets.risk.hooks.beliefs import Beliefs, StateRule
 from hetmacro.markets.risk.hooks.clearing import clear, in_turn, together
 from hetmacro.markets.risk.hooks.design import Design
-from hetmacro.markets.risk.hooks.economy import AtStates, Economy
+from hetmacro.markets.risk.hooks.economy import SHOCK, AtStates, Economy
 from hetmacro.markets.risk.hooks.grids import grids_for
 from hetmacro.markets.risk.hooks.households import (
     Households,
@@ -59,12 +59,13 @@ def linear_guess(course: Course) -> Guess:
     totals += list((economy.steady_totals | linear.totals).values())
     guess = Guess(carried, unknowns + list(linear.unknowns.values()), totals)
     if economy.jobs:
-        leads = np.tile(economy.steady_leads, (course.size, 1))
-        inputs = course.equations(course.lags(carried), leads, guess.unknowns, guess.totals).inputs
+        names = list(linear.household_inputs)
+        moves = linear.simulate([Key("input", name) for name in names], course.draws)
+        inputs = {name: linear.inputs[name] + x for name, x in zip(names, moves.T, strict=True)}
+        inputs |= {SHOCK + name: x for name, x in economy.shocks.amounts(course.draws).items()}
+        inputs.setdefault("r", np.zeros(course.size))
         for rates, flows in zip(carried.T[known:], economy.jobs.values(), strict=True):
-            rate = flows.steady_rate
-            for date, (stay, lose) in enumerate(flows.chances(inputs).tolist()):
-                rates[date] = rate = rate * stay + (1 - rate) * lose
+            rates[:] = flows.to_first_order(inputs)
     return guess
 
 
@@ -82,6 +83,7 @@ class WithHooks(Iteration[Candidate]):
         self.economy = economy
         self.course = Course(economy, draws, {0: economy.steady_lags})
         guess = linear_guess(self.course)
+        self._linear_spread = np.max(guess.free.std(axis=0) / economy.free_sizes, initial=0)
         self.design = Design(self.course, burn_in, guess)
         self.form = self.design.form(guess)
         self.rule = self._first_candidate(guess)
@@ -102,6 +104,13 @@ class WithHooks(Iteration[Candidate]):
         self._bound: Bound | None = None  # that holds on the path
         self._spirals = 0  # rounds in which errors in beliefs have fed on themselves there
 
+    @property
+    def is_moved(self) -> bool:
+        """Whether the shocks move the unknowns by more than the error of the grids does."""
+        guess = self.swept.trial.guess
+        spread = guess.free[self.design.burn_in :].std(axis=0) / self.economy.free_sizes
+        return bool(self._linear_spread > 1e-11 or spread.max(initial=0) > 1e-5)
+
     def _first_candidate(self, linear: Guess) -> Candidate:
         """Return the linear rule, with the path that the market's own equations make of it."""
         rule = self.design.rule(self.form, linear)
@@ -119,6 +128,11 @@ class WithHooks(Iteration[Candidate]):
         trial = Trial.at(self.course, beliefs, self.planner.surprises, guess)
         if beliefs is not self._beliefs:
             precision = float(np.clip(1e-4 * self.residual, 1e-9, 1e-6))
+            if not beliefs.are_bounded:
+                raise ConvergenceError(
+                    "The rule did not converge: under it, households foresee an economy that "
+                    "explodes. Make the shocks smaller, or try another seed."
+                )
             plans = self.planner.solve(beliefs, extremes_of(trial.found.inputs), precision)
             self.households = Households(self.economy, plans, self.grids)
             starts = {0: self.households.at_rest()}
@@ -157,6 +171,7 @@ class WithHooks(Iteration[Candidate]):
         self._last_move = comparison.uncleared
         self._change = np.zeros(comparison.gap.size)
         if comparison.uncleared > UNCLEARED:
+            self._stalled += self.swept.is_cleared  # Newton's steps lead away from a cleared path
             return self.residual
         change = self._newton_step(comparison)
         residual = comparison.size_of(change)
@@ -205,16 +220,27 @@ class WithHooks(Iteration[Candidate]):
         path = States(self.course.draws, self.course.lags(guess.carried))
         suits = image.rule.basis.suits(path.at(slice(self.design.burn_in, None)))
         if self.residual < ROUGH and self._forms < MOST_FORMS and not (self._forms and suits):
-            form = self.design.form(guess, comparison.trial.found.values)
+            form = self.design.form(guess, comparison.trial.found.values, self.form)
             suits = suits and form.terms == self.form.terms
             self.form = form
             self._forms += 1
             self._least = np.inf
         if not suits:
-            self._last_move = np.inf
-            return Candidate(self.design.rule(self.form, guess), guess)
+            believed = None if self._updater.is_gentle else image.rule
+            rule = self.design.rule(self.form, guess, believed)
+            if self._can_be_believed(rule):
+                self._last_move = np.inf
+                return Candidate(rule, guess)
         last = Candidate(self.rule.rule, comparison.trial.guess)
         return image if self.residual > NEAR / 2 else self._updater.mixed(last, image)
+
+    def _can_be_believed(self, rule: StateRule) -> bool:
+        """Say whether households could be solved under a rule."""
+        try:
+            beliefs = Beliefs.under(rule, AtStates(self.economy, rule.basis.nodes.draws))
+        except InfeasibleError:
+            return False
+        return beliefs.are_bounded
 
     def _no_equilibrium(self) -> ConvergenceError:
         assert self._bound is not None
@@ -227,13 +253,17 @@ class WithHooks(Iteration[Candidate]):
         )
 
     def _unsettled(self, tolerance: float) -> ConvergenceError:
+        remedy = "Raise max_iterations"
+        if self._stalled > PATIENCE:
+            remedy = "It has stopped falling. Raise periods, try another seed"
         return ConvergenceError(
             f"The rule did not converge: after {self.rounds} rounds its residual is "
-            f"{self.residual:.2e} (tolerance {tolerance:.1e}). Raise max_iterations or periods, or "
-            "make the shocks smaller.",
+            f"{self.residual:.2e} (tolerance {tolerance:.1e}). {remedy}, or make the shocks "
+            "smaller.",
             self.residual,
         )
 
+    @np.errstate(all="ignore")  # a trial step may overflow, and is then taken back
     def solve(self, tolerance: float, max_iterations: int) -> None:
         """Find the equilibrium rule, and clear every date under it."""
         try:

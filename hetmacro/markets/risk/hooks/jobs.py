@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, plain
 from hetmacro.engine.risk.inputs import Inputs, TypeInputs
 from hetmacro.errors import ParameterError
+from hetmacro.kernels.feedback import fade
 
 STEP = 1e-4
 
@@ -71,6 +72,13 @@ class JobFlows:
             return chances
         rows, which = np.unique(amounts, axis=0, return_inverse=True)
         return np.array([self._exact(row) for row in rows])[which.ravel()]
+
+    def to_first_order(self, inputs: Inputs) -> Array:
+        """Return the rate at each of some consecutive dates, as the linear solution has it."""
+        stay, lose = self._exact(self._at_rest)
+        rate = self.steady_rate
+        flows = (self.own.amounts(inputs) - self._at_rest) @ self.slopes @ [rate, 1 - rate]
+        return rate + fade(np.array([stay - lose]), np.zeros(1), plain(flows[:, None]))[:, 0]
 
     def next_rate(self, rate: Array, inputs: Inputs) -> Array:
         """Return this period's rate, from the last one's."""

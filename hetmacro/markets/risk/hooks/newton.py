@@ -24,7 +24,9 @@ class Newton:
         errors + E_v dv + E_l dl + E_y dy = 0
         dy = direct @ dchannels + what earlier dates have left
 
-    `direct` (date, total, channel) is that of the steady state, unless it is given.
+    `direct` (date, total, channel) is that of the steady state, unless it is given. But a change in
+    r is paid on the wealth that households really have, and what they left earns the date's own r.
+    Where an asset is revalued those two nearly cancel, so neither may be the steady state's.
     """
 
     def __init__(self, trial: Trial, responses: Responses, direct: Array | None = None) -> None:
@@ -37,7 +39,7 @@ class Newton:
         to_lags = self.of_beliefs @ weights_by_lag.T
         effects = np.concatenate([responses.to_inputs, responses.to_news, to_lags], axis=2)
         usual = effects[:, 0]
-        self._direct = usual[None] if direct is None else direct
+        self._direct = _on_actual_wealth(trial, responses, usual) if direct is None else direct
         self._unusual = (self._direct - usual)[:, :1]
         size = by_own.shape[2]
         self._channels_by_own = by_own[:, size:]
@@ -48,8 +50,10 @@ class Newton:
         totals = len(responses.totals)
         dates = trial.course.size
         by_left = np.concatenate([by_lag, np.zeros((dates, by_lag.shape[1], totals))], axis=2)
-        left = np.eye(totals, count + totals, count)
+        usually_left = np.eye(totals, count + totals, count)
+        left = _relative_return(trial)[:, None, None] * usually_left
         self._gains = plain(self._at_once(by_left[:, :size], by_left[:, size:], left))
+        self._gains[:, -1] += (left - usually_left)[:, 0]
         self._loadings = np.zeros((totals, FADING.size, self._gains.shape[1]))
         self._loadings[:, :, size + totals : -1] = effects[:, 1:]
         self._loadings[:, :, -1] = responses.to_saving
@@ -169,6 +173,37 @@ class Newton:
             if length < 1e-5:
                 break
         return guess
+
+
+def _earns_r(economy: Economy) -> bool:
+    """Say whether r is an input that all wealth earns."""
+    types = economy.people.types
+    return "r" in economy.linear.household_inputs and not any(
+        x.period.traits.invests for x in types
+    )
+
+
+def _relative_return(trial: Trial) -> Array:
+    """Return each date's gross return on wealth, over that of the steady state."""
+    economy = trial.course.economy
+    if not _earns_r(economy):
+        return np.ones(trial.course.size)
+    return (1 + trial.found.inputs["r"]) / (1 + economy.guide.inputs["r"])
+
+
+def _on_actual_wealth(trial: Trial, responses: Responses, usual: Array) -> Array:
+    """Return each date's direct responses, if they are the `usual` ones but for that to r."""
+    economy = trial.course.economy
+    if not _earns_r(economy) or "r" not in responses.inputs:
+        return usual[None]
+    assets = trial.guess.totals[:, 0]
+    wealth = np.where(trial.course.starts, assets, np.roll(assets, 1))
+    of_cash = responses.to_saving.sum(axis=1) / (1 + economy.guide.inputs["r"])
+    direct = np.tile(usual, (trial.course.size, 1, 1))
+    direct[:, :, responses.inputs.index("r")] += np.outer(
+        wealth - economy.guide.totals["A"], of_cash
+    )
+    return direct
 
 
 def _inverse(matrices: Array, economy: Economy) -> Array:

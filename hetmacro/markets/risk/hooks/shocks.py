@@ -1,6 +1,7 @@
 """The shocks that recur in a market, and their draws."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import product
@@ -12,7 +13,7 @@ from hetmacro import checks, limits, names
 from hetmacro.agents.compile.states import NO_CYCLE
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.inputs import InputPath, places
-from hetmacro.errors import ParameterError
+from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.kernels.feedback import fade
 from hetmacro.results.paths import one_level, require_apart
 from hetmacro.shocks.ar1 import AR1, impact_of
@@ -180,6 +181,22 @@ class Shocks:
         amounts = self.amounts(draws)
         amounts |= {name: amounts[name] + self.level_at_rest(name) for name in self.processes}
         return {name: amounts[name] for name in self.parameters if not name.startswith("_")}
+
+    @contextmanager
+    def hint_at_levels(self) -> Iterator[None]:
+        """Add to an error in the block that some chain looks like deviations."""
+        try:
+            yield
+        except HetmacroError as error:
+            for name, levels in self.levels.items():
+                at_rest = self.level_at_rest(name)
+                if levels.min() < 0 < levels.max() < at_rest:
+                    error.args = (
+                        f"{error} The chain for {name!r} lies around 0, and the steady value is "
+                        f"{at_rest:g}. A chain gives levels: for one in logs, use .to_levels().",
+                        *error.args[1:],
+                    )
+            raise
 
     def require_valid(self, market: object, draws: Draws) -> None:
         """Refuse shocks that take parameters out of their range, in any state or at any extreme."""

@@ -74,12 +74,12 @@ def _measures(search: WithHooks, history: HooksHistory, errors: Array) -> HooksM
     alone = on_its_own(course, trial.beliefs, trial.guess.carried[kept])
     simulated = targets_in(trial.outcomes, targets)[kept]
     sds = simulated.std(axis=0) / search.design.sizes(targets)
-    moves = sds > CONSTANT * sds.max(initial=0)
+    moves = (sds > CONSTANT * sds.max(initial=0)) & search.is_moved
     own = OnItsOwn(names, simulated, targets_in(alone.outcomes, targets), moves)
     K = alone.found.values.get("K", np.zeros(1))
     has_capital = "K" in history.columns and history.columns["K"].min() > 0
     states = course.draws.state
-    regressions = regression_table(history.cycle, names, states, simulated, errors[kept])
+    regressions = regression_table(history.cycle, names, states, simulated * moves, errors[kept])
     return HooksMeasures(history, regressions, own, read_only(K) if has_capital else None)
 
 
@@ -146,9 +146,10 @@ def solve_under_risk(
     terms = 1 + form.degree * (1 + len(form.statistics) + len(shocks.processes))
     require_visits(shocks.cycle, path.states[burn_in:], terms)
     draws = shocks.draw(path.states, path.seed)
-    shocks.require_valid(steady.market, draws)
-    search = WithHooks(Economy(steady, shocks, form), draws, burn_in)
-    search.solve(*limits.refined)
+    with shocks.hint_at_levels():
+        shocks.require_valid(steady.market, draws)
+        search = WithHooks(Economy(steady, shocks, form), draws, burn_in)
+        search.solve(*limits.refined)
 
     trial = search.swept.trial
     rule = trial.beliefs.rule

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.errors import HetmacroError
+from hetmacro.errors import ConvergenceError, HetmacroError
 from hetmacro.markets.risk.hooks.basis import States
 from hetmacro.markets.risk.hooks.beliefs import Beliefs, Outcomes, StateRule, targets_in
 from hetmacro.markets.risk.hooks.design import Design, LeastSquares
@@ -71,7 +71,8 @@ class Comparison:
         self.gap = self._gap(Candidate(self.rule, self._cleared))
         unknowns = [i for i, own in enumerate(self.rule.targets) if own.kind == "unknowns"]
         moved = (self._cleared.unknowns - trial.guess.unknowns)[kept] / self.sds[unknowns]
-        self.uncleared = float(np.sqrt((moved**2).mean(axis=0)).max(initial=0))
+        distance = np.sqrt((moved**2).mean(axis=0)).max(initial=0)
+        self.uncleared = float(np.nan_to_num(distance, nan=np.inf))
 
     @cached_property
     def _free(self) -> Array:
@@ -142,14 +143,22 @@ class Updater:
     growth : float
         The rate at which the least stable error in beliefs would grow if households learned the
         rule. If it is positive, errors feed on themselves.
+    is_gentle : bool
+        Whether believing the fitted rule would bring it nearer to the equilibrium.
     """
 
     def __init__(self, comparison: Comparison, held: float) -> None:
         self._basis = comparison.rule.basis
         self._held = held
         self._slopes = comparison.slopes()
+        if not np.isfinite(self._slopes).all():
+            raise ConvergenceError(
+                "The rule did not converge: under the last one, the path explodes. Make the shocks "
+                "smaller, or try another seed."
+            )
         roots = np.linalg.eigvals(self._slopes)
         self.growth = float(roots.real[np.abs(roots.imag) < 1e-3].max(initial=-1.0))
+        self.is_gentle = bool(np.abs(1 + roots).max(initial=0) < 1)
         own = comparison.trial.guess.free
         sizes = comparison.trial.course.economy.free_sizes
         spread = own.std(axis=0) / sizes
