@@ -12,7 +12,7 @@ from importlib.metadata import version
 
 import numpy as np
 from choice_peer import participation, participation_jacobian, retirement
-from hank_peer import hank
+from hank_peer import hank, likelihood, likelihood_policy
 from portfolio_peer import portfolio_life_cycle
 from timing import measure
 from two_asset_peer import two_assets, two_assets_hank, two_assets_jacobian
@@ -315,6 +315,8 @@ TASKS = {  # task: (peer, timed repeats)
     jacobian: ("sequence-jacobian", 7),
     transition: ("sequence-jacobian", 7),
     hank: ("sequence-jacobian", 3),
+    likelihood: ("sequence-jacobian", 30),
+    likelihood_policy: ("sequence-jacobian", 5),
     buffer_stock: ("econ-ark", 7),
     life_cycle: ("econ-ark", 5),
     panel: ("econ-ark", 3),
@@ -350,7 +352,7 @@ def main():
                 "task": task.__name__,
                 "peer": peer,
                 "version": version(peer),
-                "cpu_seconds": round(cpu, 4),
+                "cpu_seconds": round(cpu, 5),
                 "answer": answer,
                 "option": best,
                 "options": {name: round(r[0], 4) for name, r in results.items()},

@@ -96,7 +96,7 @@ def replicate_all():
 def show(name, seconds, rival, theirs, remark=""):
     ratio = f"{theirs / seconds:7.2f} times faster"
     print(
-        f"{name:21} {seconds:8.4f} s   {rival:17} {theirs:8.3f} s   {ratio}   {remark}", flush=True
+        f"{name:21} {seconds:8.4f} s   {rival:17} {theirs:8.4f} s   {ratio}   {remark}", flush=True
     )
 
 

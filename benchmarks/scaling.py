@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from functools import partial
+from functools import cache, partial
 
 from race import HERE, wall
 from timing import measure, one_thread
@@ -14,6 +14,7 @@ from timing import measure, one_thread
 one_thread()
 
 import any_market  # noqa: E402
+import likelihood_tasks  # noqa: E402
 import tasks  # noqa: E402
 
 import hetmacro as hm  # noqa: E402
@@ -80,6 +81,22 @@ def restated(periods=5000):
     return any_market.solve("restated", periods).rule
 
 
+@cache
+def sample(dates, gaps):
+    data = likelihood_tasks.economy().simulate(dates, seed=0)[
+        ["output", "price_growth", "bill_rate"]
+    ]
+    return data[data.index % 7 != 3].reindex(data.index) if gaps else data
+
+
+def likelihood(dates=200):
+    return likelihood_tasks.economy().log_likelihood(sample(dates, gaps=False))
+
+
+def likelihood_with_gaps(dates=200):
+    return likelihood_tasks.economy().log_likelihood(sample(dates, gaps=True))
+
+
 class Hours(hm.MarkovConsumer):
     work: hm.Choice
 
@@ -131,6 +148,8 @@ def main():
         (life, "ages", 600),
         (life, "types", 10),
         (menu, "options", 40),
+        (likelihood, "dates", 2000),
+        (likelihood_with_gaps, "dates", 2000),
     ):
         slower, larger = (
             x / y for x, y in zip(cost(partial(task, **{name: size})), cost(task), strict=True)

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from likelihood_tasks import likelihood, likelihood_policy
 
 import hetmacro as hm
 from hetmacro.cli import load
@@ -356,6 +357,8 @@ TASKS = {
     jacobian: ("jacobian", dict.fromkeys(["dA/dr", "dA/dw", "dC/dr", "dC/dw"], 2e-3)),
     transition: ("transition", {"dK": 2e-3}),
     hank: ("hank", {"steady": 2e-3, "linear": 5e-3, "nonlinear": 5e-3}),
+    likelihood: ("likelihood", {"log_likelihood": 2e-4}),
+    likelihood_policy: ("likelihood_policy", {"log_likelihood": 2e-4}),
     buffer_stock: ("buffer_stock", {"c": 3e-4}),
     panel: ("panel", {"mean_assets": 3e-3}),
     life_cycle: ("life_cycle", {"c(2)": 5e-4, "mean_assets": 0.04}),

@@ -32,10 +32,14 @@ from hetmacro.markets.parts.government import Government
 from hetmacro.markets.parts.pensions import pension_tax
 from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.results.accuracy import Accuracy
+from hetmacro.markets.results.determinacy import Determinacy
+from hetmacro.markets.results.economy import LinearEconomy
 from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.results.fit import Fit
 from hetmacro.markets.results.risk import CycleEquilibrium
 from hetmacro.markets.results.run import Run
 from hetmacro.markets.results.samples import Samples
+from hetmacro.markets.results.smoothed import Smoothed
 from hetmacro.markets.risk.firms.years import ImposedWealth
 from hetmacro.profiles import ByAge
 from hetmacro.readers.data import read_life_table, read_profile, read_survey
@@ -49,6 +53,7 @@ from hetmacro.results.solution import Solution
 from hetmacro.results.welfare import Welfare
 from hetmacro.series import business_cycle, hp_filter, time_aggregate
 from hetmacro.shocks.ar1 import AR1
+from hetmacro.shocks.arma import ARMA
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
@@ -61,6 +66,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AR1",
+    "ARMA",
     "Accuracy",
     "Agent",
     "AiyagariMarket",
@@ -73,11 +79,13 @@ __all__ = [
     "ConsumptionFloor",
     "ConvergenceError",
     "CycleEquilibrium",
+    "Determinacy",
     "Distribution",
     "Employment",
     "Equilibrium",
     "Estimate",
     "FileError",
+    "Fit",
     "Government",
     "HetmacroError",
     "Illiquid",
@@ -88,6 +96,7 @@ __all__ = [
     "KrusellSmithMarket",
     "Leisure",
     "LifeCycleConsumer",
+    "LinearEconomy",
     "Market",
     "MarkovChain",
     "MarkovConsumer",
@@ -102,6 +111,7 @@ __all__ = [
     "Samples",
     "Shift",
     "Shock",
+    "Smoothed",
     "Solution",
     "Stock",
     "Target",

@@ -16,6 +16,7 @@ from hetmacro.errors import ParameterError, suggest
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 def show(value: object) -> str:
@@ -126,6 +127,17 @@ def labels(name: str, values: object, size: int) -> tuple[str, ...]:
     return tuple(str(v) for v in names)
 
 
+def names(name: str, given: Collection[str]) -> tuple[str, ...]:
+    """Return one name, or those in a list or among the keys of a dict, each once."""
+    items = [given] if isinstance(given, str) else given
+    instance(name, items, list, tuple, Mapping)
+    if not items:
+        raise ParameterError(f"{name} is empty. Name at least one.")
+    for item in items:
+        instance(f"An entry of {name}, unless a dict gives it a name,", item, str)
+    return tuple(dict.fromkeys(items))
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     """Return `value`, which must be one of `options`."""
     if not isinstance(value, str) or value not in options:
@@ -152,6 +164,25 @@ def known_names(owner: str, given: Iterable[str], known: Collection[str]) -> Non
     for name in given:
         if name not in known:
             raise ParameterError(f"{owner} has no parameter {name!r}. {suggest(name, known)}")
+
+
+def bounds(given: object, guess: Mapping[str, float]) -> tuple[Array, Array]:
+    """Return the lowest and the highest value of each parameter, which must enclose its `guess`."""
+    instance("bounds", given, Mapping)
+    assert isinstance(given, Mapping)
+    known_names("free", given, guess)
+    pairs = []
+    for name, start in guess.items():
+        pair = given.get(name, (None, None))
+        if np.shape(pair) != (2,) or not all(x is None or isinstance(x, Real) for x in pair):
+            raise ParameterError(f"bounds[{name!r}] is {pair}, but must be (lowest, highest).")
+        low = -np.inf if pair[0] is None else pair[0]
+        high = np.inf if pair[1] is None else pair[1]
+        if not (low <= start <= high and low < high):
+            raise ParameterError(f"{name} starts at {start}, outside its bounds {pair}. Move one.")
+        pairs.append((low, high))
+    lowest, highest = np.array(pairs, float).T
+    return lowest, highest
 
 
 def hook_names(cls: type, hooks: Collection[str]) -> None:

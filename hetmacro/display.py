@@ -6,15 +6,19 @@ from html import escape
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, plots
+from hetmacro.arrays import Array
 from hetmacro.parameters import Immutable
 from hetmacro.recipes import Recipe
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.container import Container
 
 R = TypeVar("R")
 
@@ -99,6 +103,16 @@ class Summary:
         return AS_TEXT.format("".join(parts))
 
 
+def _name(drawn: "Artist | Container", name: object) -> None:
+    """Give what was drawn its name in the legend, if it has one."""
+    if name is not None:
+        # Matplotlib hides a label that starts with "_", and reads "$" as mathematics.
+        text = cell(name)
+        drawn.hetmacro_name = text  # type: ignore[union-attr]
+        label = text.replace("$", r"\$")
+        drawn.set_label(ZERO_WIDTH_SPACE + label if label.startswith("_") else label)
+
+
 class Chart:
     """Axes to draw on, whose labels are shown exactly as they are written."""
 
@@ -115,12 +129,28 @@ class Chart:
     def line(self, x: ArrayLike, y: ArrayLike, name: object = None, **style: object) -> None:
         """Draw a line, with its name in the legend if it has one."""
         (line,) = self.ax.plot(x, y, **style)  # type: ignore[arg-type]
-        if name is not None:
-            # Matplotlib hides a label that starts with "_", and reads "$" as mathematics.
-            text = cell(name)
-            line.hetmacro_name = text  # type: ignore[attr-defined]
-            label = text.replace("$", r"\$")
-            line.set_label(ZERO_WIDTH_SPACE + label if label.startswith("_") else label)
+        _name(line, name)
+
+    def ranges(
+        self, rows: ArrayLike, low: ArrayLike, high: ArrayLike, name: object = None, **style: object
+    ) -> None:
+        """Draw an interval in each row."""
+        _name(self.ax.hlines(rows, low, high, **style), name)  # type: ignore[arg-type]
+
+    def stacked(self, places: ArrayLike, parts: Mapping[str, Array], across: bool = False) -> None:
+        """Draw bars whose parts pile up from zero, each on the side of its sign."""
+        steps = np.diff(np.asarray(places))
+        width = steps.min() if steps.size else 1
+        above = np.zeros(np.shape(places))
+        below = np.zeros(np.shape(places))
+        for name, values in parts.items():
+            start = np.where(values >= 0, above, below)
+            if across:
+                _name(self.ax.barh(places, values, 0.7 * width, start), name)
+            else:
+                _name(self.ax.bar(places, values, width, start), name)
+            above += values.clip(min=0)
+            below += values.clip(max=0)
 
     def rows(self, names: Iterable[object]) -> range:
         """Name the rows of a chart from the top down, and return their positions."""
@@ -129,13 +159,15 @@ class Chart:
         self.ax.set_ylim(len(texts) - 0.5, -0.5)
         return range(len(texts))
 
-    def label(self, x: str, y: str, legend: str | None = None) -> "Axes":
+    def label(self, x: str, y: str, legend: str | None = None, outside: bool = False) -> "Axes":
         """Name the axes, add a legend if any line has a name, and return the axes."""
         self.ax.set_xlabel(x, parse_math=False, usetex=False)
         self.ax.set_ylabel(y, parse_math=False, usetex=False)
         handles, labels = self.ax.get_legend_handles_labels()
         if handles:
             options = {"title": legend, "title_fontsize": "small", **plots.LEGEND}
+            if outside:
+                options |= {"loc": "upper left", "bbox_to_anchor": (1, 1)}
             box = self.ax.legend(handles, labels, ncols=1 + len(handles) // 11, **options)
             for handle, text in zip(handles, box.get_texts(), strict=True):
                 if hasattr(handle, "hetmacro_name"):

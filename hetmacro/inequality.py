@@ -123,6 +123,11 @@ def quantile(values: ArrayLike, weights: ArrayLike | None = None, at: ArrayLike 
         Shaped like `at`.
     """
     cuts = checks.numbers("at", at, at_least=0, at_most=1)
-    x, w = _ranked(values, weights)
-    first = np.searchsorted(np.cumsum(w), cuts - 1e-12)  # rounding must not skip a value
-    return unwrap(x[np.minimum(first, x.size - 1)])
+    return unwrap(quantile_of_ranked(*_ranked(values, weights), cuts))
+
+
+def quantile_of_ranked(values: Array, weights: Array, at: ArrayLike) -> Array:
+    """Return `quantile` for rising values, and weights that need no checking."""
+    ranks = np.cumsum(weights) / weights.sum()
+    first = np.searchsorted(ranks, np.subtract(at, 1e-12))  # rounding must not skip a value
+    return values[np.minimum(first, values.size - 1)]

@@ -12,6 +12,8 @@ AGES = 10**4
 PERIODS = 10**8  # of a path of aggregate states
 AGENT_PERIODS = 10**12
 HORIZON = 10**4
+LAGS = 10**5  # of a covariance or a forecast
+OBSERVATIONS = 10**5  # dates × series, in a likelihood
 SMALL = 2**28  # bytes that are granted without asking the system
 UNKNOWN_MEMORY = 2**36  # bytes assumed where the system does not say
 

@@ -13,6 +13,7 @@ from hetmacro.parameters import Parameters, attach, parts_of, values_of, with_pa
 
 T = TypeVar("T")
 Path = tuple[Any, ...]  # the names, positions and keys that lead from a model to a parameter
+BY_FUNCTION = ", or pass a function that builds the model from your own parameters"
 
 
 class Place(NamedTuple):
@@ -104,9 +105,8 @@ def find(model: object, name: str, profiles: bool = False, remedy: str = "") -> 
     return dict(found.values())
 
 
-def resolve(model: Parameters, name: str) -> tuple[list[Path], float]:
+def resolve(model: Parameters, name: str, remedy: str = BY_FUNCTION) -> tuple[list[Path], float]:
     """Return where a name points, and the one value that it has there."""
-    remedy = ", or pass a function that builds the model from your own parameters"
     found = find(model, name, remedy=remedy)
     values = set(found.values())
     if len(values) > 1:

@@ -1,4 +1,5 @@
 import os
+import sys
 
 # Small matrices gain nothing from BLAS threads, and lose much when cores are shared.
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -11,6 +12,13 @@ import hetmacro as hm
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 SLOW = {"requiem", "search_effort", "retirement_choice", "entrepreneurs", "stock_market_entry"}
-SLOW |= {"two_asset_hank", "housing", "earnings_record", "equity_premium"}
+SLOW |= {"two_asset_hank", "housing", "earnings_record", "equity_premium", "hank_estimation"}
 WHOLE_ECONOMIES = {"two_asset_hank"}  # whose equations take twice the room of a household's
 
 

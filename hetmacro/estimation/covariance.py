@@ -10,6 +10,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.estimation import labels
 from hetmacro.estimation.labels import Labels
 from hetmacro.estimation.problem import Problem
+from hetmacro.estimation.target import wanted
 
 ROUNDING = 1e-9  # in a correlation
 
@@ -34,6 +35,34 @@ def covariance_of(problem: Problem, given: Any) -> Array:  # noqa: ANN401 (whate
     _check(problem, matrix)
     np.fill_diagonal(matrix, matrix.diagonal().clip(0))
     return matrix
+
+
+def bootstrapped(problem: Problem) -> Array | None:
+    """Return the covariance of the targets' replicates, if all but exact targets have them.
+
+    An exact target without any is taken as known.
+    """
+    counts = {len(x.replicates) for x in problem.targets if x.replicates is not None}
+    lacking = [x for x in problem.targets if x.replicates is None and not x.exact]
+    if not counts:
+        return None
+    if lacking:
+        raise ParameterError(
+            f"Some targets have replicates, but {lacking[0].name or 'one'} has none, so the "
+            "moments' covariance is unknown. Give it replicates or exact=True, or give covariance."
+        )
+    if len(counts) > 1:
+        raise ParameterError(
+            f"The targets have {sorted(counts)} replicates, but all must have as many."
+        )
+    draws = counts.pop()
+    columns = [
+        np.zeros((draws, wanted(x).size))
+        if x.replicates is None
+        else x.replicates - x.replicates[0]
+        for x in problem.targets
+    ]
+    return np.atleast_2d(np.cov(np.hstack(columns), rowvar=False))
 
 
 def efficient_root(problem: Problem, covariance: Array | None) -> Array:
@@ -104,8 +133,8 @@ def _places(problem: Problem, given: Labels) -> list[int]:
         name if names.count(name) == 1 else label for name, label in zip(names, short, strict=True)
     ]
     paired = list(zip(names, own, strict=True))
-    for wanted in (labels.distinct(short), either, paired):
-        if (found := labels.places(given, wanted)) is not None:
+    for order in (labels.distinct(short), either, paired):
+        if (found := labels.places(given, order)) is not None:
             return found
     if labels.only_count(given):
         return as_given

@@ -1,16 +1,18 @@
 """Choosing a model's parameters so that it matches targets."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.estimation.covariance import covariance_of, efficient_root
+from hetmacro.estimation.covariance import bootstrapped, covariance_of, efficient_root
 from hetmacro.estimation.problem import Free, Model, Problem, Trial
+from hetmacro.estimation.restrictions import j_test
 from hetmacro.estimation.result import Estimate, EstimateRecord
 from hetmacro.estimation.search import Point, Search, Stuck
 from hetmacro.estimation.starts import best, guesses
@@ -18,8 +20,6 @@ from hetmacro.estimation.survey import Survey
 from hetmacro.estimation.target import Target
 from hetmacro.recipes import Recipe, remember
 from hetmacro.sweeps.points import Points
-
-Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 @checks.keywords
@@ -29,7 +29,7 @@ def estimate(
     targets: list[Target],
     *,
     solve: Mapping[str, object] | None = None,
-    bounds: Bounds | None = None,
+    bounds: checks.Bounds | None = None,
     covariance: ArrayLike | None = None,
     efficient: bool = False,
     tolerance: float = 1e-4,
@@ -58,6 +58,7 @@ def estimate(
     covariance : array_like, optional
         The sampling covariance of all moments, in the order of `targets`, or just their
         variances. It yields standard errors. Labels are matched with the moments' labels or names.
+        By default it is that of the targets' replicates, if they have any.
     efficient : bool
         Whether to weight the fitted moments by the inverse of their covariance.
     tolerance : float
@@ -78,7 +79,7 @@ def estimate(
     checks.number("tolerance", tolerance, at_least=1e-9, below=1)
     budget = checks.integer("max_evaluations", max_evaluations, at_least=1)
     problem = Problem(model, free, targets, solve or {}, budget)
-    variance = None if covariance is None else covariance_of(problem, covariance)
+    variance = bootstrapped(problem) if covariance is None else covariance_of(problem, covariance)
     if efficient:
         problem.root = efficient_root(problem, variance)
     arguments = {
@@ -94,14 +95,15 @@ def estimate(
     if starts is not None:
         first = guesses(problem, starts)
         for start in first:
-            _bounds(bounds or {}, start)
+            checks.bounds(bounds or {}, start)
         record = best(estimate, problem, first, sweep or {}, arguments)
     elif sweep is not None:
         raise ParameterError(f"sweep is {checks.show(sweep)}, but has no use without starts.")
     else:
-        limits = _bounds(bounds or {}, problem.named(problem.start))
+        limits = checks.bounds(bounds or {}, problem.named(problem.start))
         record = _search(problem, limits, tolerance, variance)
-    result = Estimate(record)
+    errors = None if variance is None else read_only(np.sqrt(variance.diagonal()))
+    result = Estimate(replace(record, labels=problem.shown_labels(record.result), errors=errors))
     remember(result, Recipe(estimate, (), {"free": dict(record.parameters), **arguments}))
     return result
 
@@ -137,8 +139,26 @@ def _search(
     moments = np.empty(exact.size)
     moments[exact] = trial.exact_moments
     moments[~exact] = trial.fitted_moments()
-    covariance = None if variance is None else response @ variance @ response.T
-    return problem.record(trial, moments, trial.distance, covariance)
+    if variance is None:
+        return problem.record(trial, moments, trial.distance, None)
+    record = problem.record(trial, moments, trial.distance, response @ variance @ response.T)
+    seen = _as_searched(problem)
+    test = j_test(trial.residuals(every=True), jacobian, seen @ variance @ seen.T)
+    return replace(record, j_test=test)
+
+
+def _as_searched(problem: Problem) -> Array:
+    """Return the derivative of the search's residuals, the exact ones first, in the moments."""
+    exact = problem.exact
+    count = int(exact.sum())
+    values = problem.values[exact]
+    nudge = 1e-6 * np.where(values == 0, 1, np.abs(values))
+    matrix = np.zeros((exact.size, exact.size))
+    matrix[:count, exact] = np.diag(
+        (problem.squash(values + nudge) - problem.squash(values)) / nudge
+    )
+    matrix[count:, ~exact] = problem.root
+    return matrix
 
 
 def _weighted(problem: Problem, variance: Array) -> Array:
@@ -153,22 +173,6 @@ def _sampling_error(problem: Problem, variance: Array, size: float) -> float:
     of_exact = np.sqrt(variance.diagonal()[exact]) / (np.abs(problem.values[exact]) + 1e-300)
     of_fitted = np.sqrt(np.abs(_weighted(problem, variance).diagonal())) / size
     return float(np.append(of_exact, of_fitted).max())
-
-
-def _bounds(given: Bounds, guess: Mapping[str, float]) -> tuple[Array, Array]:
-    checks.instance("bounds", given, Mapping)
-    checks.known_names("free", given, guess)
-    pairs = []
-    for name, start in guess.items():
-        pair = given.get(name, (None, None))
-        if np.shape(cast(ArrayLike, pair)) != (2,):
-            raise ParameterError(f"bounds[{name!r}] is {pair}, but must be (lowest, highest).")
-        low = -np.inf if pair[0] is None else pair[0]
-        high = np.inf if pair[1] is None else pair[1]
-        if not (low <= start <= high and low < high):
-            raise ParameterError(f"{name} starts at {start}, outside its bounds {pair}. Move one.")
-        pairs.append((low, high))
-    return tuple(np.array(pairs, float).T)
 
 
 def _unreachable(problem: Problem, search: Search, stuck: Stuck) -> HetmacroError:
@@ -201,8 +205,7 @@ def _unreachable(problem: Problem, search: Search, stuck: Stuck) -> HetmacroErro
 
 def _response(problem: Problem, search: Search, jacobian: Array, size: float) -> Array:
     """Return the derivative of the estimates with respect to the targets' values."""
-    exact = problem.exact
-    count = int(exact.sum())
+    count = int(problem.exact.sum())
     steps = search.steps
     assert steps is not None
     constraints = jacobian[:count] * steps
@@ -216,12 +219,7 @@ def _response(problem: Problem, search: Search, jacobian: Array, size: float) ->
             f"The targets do not determine {', '.join(np.array(problem.names)[lost])}: near the "
             "best fit, other values match them as well. Fix a parameter, or add a target."
         )
-    values = problem.values[exact]
-    nudge = 1e-6 * np.where(values == 0, 1, np.abs(values))
-    pulls = np.zeros((norms.size + count, exact.size))
-    pulls[: norms.size, ~exact] = fitted.T @ problem.root / size
-    pulls[norms.size :, exact] = np.diag(
-        (problem.squash(values + nudge) - problem.squash(values)) / nudge
-    )
+    seen = _as_searched(problem)
+    pulls = np.vstack([fitted.T @ seen[count:] / size, seen[:count]])
     system = np.block([[fitted.T @ fitted, constraints.T], [constraints, np.zeros((count, count))]])
     return steps[:, None] * np.linalg.solve(system, pulls)[: norms.size]

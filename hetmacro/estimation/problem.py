@@ -11,10 +11,10 @@ from hetmacro import checks, progress
 from hetmacro.arrays import Array, read_only
 from hetmacro.engine.warm import remembering
 from hetmacro.errors import ParameterError
-from hetmacro.estimation.labels import labels_of
-from hetmacro.estimation.result import EstimateRecord
+from hetmacro.estimation.labels import labels_of, only_count
+from hetmacro.estimation.result import EstimateRecord, Label
 from hetmacro.estimation.search import Exhausted, Point
-from hetmacro.estimation.target import Target, measure, observe, value_labels, wanted
+from hetmacro.estimation.target import Target, measure, observe, shown_labels, value_labels, wanted
 from hetmacro.names import Path, assign, resolve
 from hetmacro.parameters import FrozenMap, Parameters
 
@@ -120,6 +120,19 @@ class Problem:
             own += found if found is not None and len(found) == size else [None] * size
         return names, own
 
+    def shown_labels(self, result: object) -> tuple[tuple[str, Label], ...]:
+        """Return each moment's name and label for tables, given the model at the estimates."""
+        shown = []
+        for i, target in enumerate(self.targets):
+            size = wanted(target).size
+            found = value_labels(target) or shown_labels(target)
+            if size > 1 and (found is None or only_count(found)):
+                found = labels_of(observe(target, result))
+            if found is None or len(found) != size:
+                found = range(size) if size > 1 else [""]
+            shown += [(_name(target, i), _plain(label)) for label in found]
+        return tuple(shown)
+
     def squash(self, moments: Array) -> Array:
         """Return exact moments on a scale that is logarithmic, except near zero."""
         size = np.abs(self.values[self.exact])
@@ -214,6 +227,15 @@ def _locate(model: Model, free: Free) -> tuple[list[list[Path]], list[float]]:
 
 def _name(target: Target, position: int) -> str:
     return target.name or f"target {position}"
+
+
+def _plain(label: object) -> Label:
+    """Return a label as a number or as text."""
+    if isinstance(label, tuple):
+        return ", ".join(map(str, label))
+    if isinstance(label, np.generic):
+        label = label.item()
+    return label if isinstance(label, int | float) else str(label)
 
 
 def _labels(targets: Sequence[Target]) -> list[str]:

@@ -4,11 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hetmacro import checks
 from hetmacro.arrays import Array
 from hetmacro.display import record_of
 from hetmacro.errors import ConvergenceError, InfeasibleError, ParameterError
 from hetmacro.estimation.problem import Problem
+from hetmacro.estimation.restrictions import JTest
 from hetmacro.estimation.result import Estimate, EstimateRecord
 from hetmacro.sweeps.points import Points, expand
 from hetmacro.sweeps.sweep import sweep
@@ -53,6 +56,8 @@ def best(
         return row[[name for name in table if name.startswith(f"{prefix}.")]].to_numpy(float)
 
     covariance = taken("covariance").reshape(len(names), -1) if "covariance.0" in table else None
+    tested = not np.isnan(row.get("j_test", np.nan))
+    test = JTest(float(row.j_test), int(row.degrees_of_freedom)) if tested else None
     trial = problem.evaluate(taken("estimate"))
     columns = {f"start.{name}": [start[name] for start in starts] for name in names}
     shown = [*(f"estimate.{name}" for name in names), "distance", "evaluations"]
@@ -60,6 +65,7 @@ def best(
     return replace(
         problem.record(trial, taken("moment"), float(row.distance), covariance),
         evaluations=int(table.evaluations.sum()) + 1,
+        j_test=test,
         starts=columns | {"error": table.error.tolist()},
     )
 
@@ -70,7 +76,13 @@ def _numbers(
 ) -> dict[str, float]:
     found = record_of(search(free=dict(start), **arguments))
     covariance = () if found.covariance is None else found.covariance.ravel()
+    test = found.j_test
     return {
+        **(
+            {"j_test": test.statistic, "degrees_of_freedom": test.degrees_of_freedom}
+            if test
+            else {}
+        ),
         **{f"estimate.{name}": x for name, x in found.parameters.items()},
         **{f"moment.{i}": x for i, x in enumerate(found.fitted)},
         **{f"covariance.{i}": x for i, x in enumerate(covariance)},

@@ -1,8 +1,8 @@
 """The moments that a model should match."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import field
-from typing import Any, TypedDict, Unpack, cast
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,16 @@ from hetmacro import checks, inequality
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.estimation import labels
-from hetmacro.parameters import FrozenMap, Parameters, values_of
+from hetmacro.estimation.quantiles import Outcome, Quantiles, Sample, distribution_of
+from hetmacro.parameters import FrozenMap, Parameters, attach, values_of
 
-Outcome = str | Callable[..., ArrayLike]  # a column of a distribution, or a function of its columns
+if TYPE_CHECKING:
+    import pandas as pd
 
 
+# The stores of sweeps hold a digest of this function's name, so keep it.
 def _distribution(result: Any) -> Any:  # noqa: ANN401 (whatever a user's model returns)
-    return result.distribution() if callable(result.distribution) else result.distribution
+    return distribution_of(result)
 
 
 class Options(TypedDict, total=False):
@@ -42,13 +45,19 @@ class Target(Parameters):
     weight : float
         The weight on each of its squared errors.
     name : str, optional
+    replicates : array_like, optional
+        The value in each of many bootstrap samples, a row for each. They give `estimate` its
+        covariance. All targets must have as many rows, and those from one survey the same samples.
     """
+
+    __added__ = frozenset({"replicates"})
 
     statistic: Any = field(kw_only=False)
     value: Any = field(kw_only=False)
     exact: bool = False
     weight: float = 1.0
     name: str | None = None
+    replicates: Any = None
 
     def validate(self) -> None:
         """Check the parameters."""
@@ -65,6 +74,13 @@ class Target(Parameters):
         as_dict = isinstance(checks.labeled(self.value), Mapping)
         self._set(value=by_label if as_dict else read_only(values), _by_label=by_label)
         checks.number("weight", self.weight, above=0)
+        if self.replicates is not None:
+            self._set(replicates=read_only(_replicates(self.replicates, given, values.size)))
+
+    def __repr__(self) -> str:
+        if self.replicates is None:
+            return super().__repr__()
+        return f"{self.replace(replicates=None)!r} with {len(self.replicates)} replicates"
 
     def _values(self) -> dict[str, Any]:
         """Keep a Series' labels in copies, though `value` is an array unless they are text."""
@@ -98,7 +114,84 @@ class Target(Parameters):
                 "hold more than their share of the population. Give fractions, not percentages."
             )
         options.setdefault("name", "Lorenz")
-        return cls(lambda result: _distribution(result).lorenz(of, at), shares, **options)
+        target = cls(lambda result: _distribution(result).lorenz(of, at), shares, **options)
+        attach(target, _shown=at.tolist())
+        return target
+
+    @classmethod
+    def quantiles(
+        cls,
+        data: "pd.DataFrame",
+        of: str = "wealth",
+        *,
+        at: ArrayLike = 0.5,
+        by: str | None = None,
+        bins: ArrayLike | None = None,
+        weights: str | None = None,
+        cluster: str | None = None,
+        outcome: Outcome | None = None,
+        draws: int = 1000,
+        seed: int = 0,
+        **options: Unpack[Options],
+    ) -> "Target":
+        """Return a target for the quantiles of a survey, by group, with bootstrap replicates.
+
+        Parameters
+        ----------
+        data : DataFrame
+            A row per household. Its index tells households apart, in all targets with one `seed`.
+        of : str
+            The column whose quantiles are matched.
+        at : float or array_like
+            Fractions between 0 and 1.
+        by : str, optional
+            A column that the model's distribution has too, such as "age". Each value is a group.
+        bins : array_like, optional
+            Rising edges at which to cut `by`. A group holds its lower edge, and not its upper one.
+        weights : str, optional
+            The column of sampling weights.
+        cluster : str, optional
+            A column whose rows are drawn together, such as the household in a panel.
+        outcome : str or callable, optional
+            What `of` is in the model, if it is not the column of that name.
+        draws : int
+            The number of bootstrap samples.
+        seed : int
+            Give independent surveys different ones.
+        **options
+            `exact`, `weight` and `name`.
+
+        Returns
+        -------
+        Target
+        """
+        ranks = checks.vector("at", np.atleast_1d(at), above=0, below=1)
+        if np.unique(ranks).size < ranks.size:
+            raise ParameterError(f"at is {checks.show(ranks)}, which repeats a rank. Keep one.")
+        count = checks.integer("draws", draws, at_least=2, at_most=10**6)
+        sample = Sample(data, of, by, weights, cluster)
+        statistic = Quantiles(outcome or of, tuple(ranks.tolist()), sample.bins(bins))
+        values, replicates = sample.quantiles(statistic, count, checks.integer("seed", seed))
+        options.setdefault("name", of if by is None else f"{of} by {by}")
+        by_label = dict(zip(statistic.labels, values.tolist(), strict=True))
+        return cls(statistic, by_label, replicates=replicates, **options)
+
+
+def _replicates(given: Any, order: labels.Labels | None, size: int) -> Array:  # noqa: ANN401
+    """Return replicates (sample, moment), with their columns in the `order` of the value."""
+    table = checks.numbers("replicates", given)
+    table = table[:, None] if table.ndim == 1 else table
+    if table.ndim != 2 or table.shape[1] != size or len(table) < 2:
+        raise ParameterError(
+            f"replicates has shape {np.shape(given)}, but must have a row for each of at least 2 "
+            f"samples, and a column for each of the {size} values."
+        )
+    if order is None or not labels.is_pandas(given, "DataFrame"):
+        return table
+    header = labels.distinct(given.columns)
+    if (places := labels.places(header, order)) is None and not labels.only_count(header):
+        raise labels.mismatch("The header of replicates", header, order)
+    return table if places is None else table[:, places]
 
 
 def _lorenz_places(given: labels.Labels, at: Array, beside: labels.Labels | None) -> list[int]:
@@ -125,6 +218,11 @@ def wanted(target: Target) -> Array:
 def value_labels(target: Target) -> labels.Labels | None:
     """Return the labels of a target's values, if they have any."""
     return labels.labels_of(values_of(target)["value"])
+
+
+def shown_labels(target: Target) -> labels.Labels | None:
+    """Return what tables call the moments of a target whose values have no labels to match."""
+    return vars(target).get("_shown")
 
 
 def observe(target: Target, result: object) -> object:

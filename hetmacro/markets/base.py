@@ -13,7 +13,8 @@ from hetmacro.errors import ParameterError
 from hetmacro.markets.equations import HOOKS, ClearingRate
 from hetmacro.markets.parts.government import Government, require_instrument
 from hetmacro.markets.parts.people import population_of, problems_of
-from hetmacro.markets.results.equilibrium import Equilibrium, failures_as_results
+from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.results.failures import failures_as_results
 from hetmacro.markets.steady.solve import solve_steady
 from hetmacro.markets.timing import Variables
 from hetmacro.parameters import FrozenMap, Parameters
@@ -124,7 +125,7 @@ class Market(Parameters):
         checks.number("tolerance", tolerance, at_least=1e-11)
         checks.integer("max_iterations", max_iterations, at_least=1)
         tolerance, max_iterations = fineness.convergence(tolerance, max_iterations)
-        with failures_as_results():
+        with failures_as_results(Equilibrium):
             return Equilibrium(solve_steady(self, tolerance, max_iterations))
 
     def complete_markets(self) -> Self:

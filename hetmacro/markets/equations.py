@@ -1,6 +1,6 @@
 """A market's hooks and its parts, as one system of unknowns and conditions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple, Protocol
 
@@ -31,10 +31,17 @@ TAKEN = {  # by the `x` of a hook, or by an equilibrium
     *("market", "solution", "distribution"),
     *("transition", "impulse_response", "moments", "to_frame", "plot"),
 }
+WHOLE_ARRAYS = (
+    "On a path, variables and shocked parameters are whole arrays, so use NumPy: np.where in place "
+    "of if. For another date, write x.lag(v) or x.lead(v)."
+)
 TOO_EARLY = (
     " Households' totals are not yet known in set_prices: make what it needs an unknown, "
     "and add a condition for it."
 )
+
+
+Observables = Mapping[str, Callable[[Variables], Numbers]]
 
 
 class ClearingRate(NamedTuple):
@@ -126,6 +133,22 @@ def parts_of(market: MarketHooks) -> list[Part]:
     return parts
 
 
+def _observed(name: str, formula: Callable[[Variables], Numbers], x: Variables) -> Numbers:
+    """Call an observable, and say what is wrong with it if it fails."""
+    try:
+        with np.errstate(all="ignore"):
+            value = formula(x)
+    except UnknownNameError as error:
+        raise UnknownNameError(f"In the observable {name!r}: {error}") from None
+    except HetmacroError:
+        raise
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise ParameterError(f"The observable {name!r} failed: {error}. {WHOLE_ARRAYS}") from error
+    if np.asarray(value).dtype.kind not in "iuf":
+        raise ParameterError(f"The observable {name!r} gave {checks.show(value)}, not a number.")
+    return value
+
+
 class Equations:
     """All unknowns and conditions of a market, under one timing.
 
@@ -143,6 +166,8 @@ class Equations:
     timing : Timing
     parts : list of Part, optional
         By default all that the market has.
+    observables : dict, optional
+        Formulas of the `x` of the conditions, which are reported as further variables.
 
     Attributes
     ----------
@@ -152,12 +177,17 @@ class Equations:
     """
 
     def __init__(
-        self, market: MarketHooks, timing: Timing, parts: Sequence[Part] | None = None
+        self,
+        market: MarketHooks,
+        timing: Timing,
+        parts: Sequence[Part] | None = None,
+        observables: Observables | None = None,
     ) -> None:
         checks.instance("outcomes", market.outcomes, Mapping)
         self.market = market
         self.timing = timing
         self.parts = parts_of(market) if parts is None else parts
+        self.observables = observables or {}
         self.trend = trend_of(market.agents)
         self.demographic = False
         self._capital = [illiquid.CAPITAL] * illiquid.hold_capital(market.agents)
@@ -190,7 +220,7 @@ class Equations:
         `market` is a copy that holds those arrays. Its parts and guesses remain those of the steady
         state.
         """
-        equations = Equations(market, timing, self.parts)
+        equations = Equations(market, timing, self.parts, self.observables)
         equations.guesses = self.guesses
         equations.demographic = self.demographic
         return equations
@@ -224,7 +254,21 @@ class Equations:
                 f"{unknowns} unknowns. They must be as many."
             )
         budgets = {part.condition: self.budget(part, prices, mean) for part in self.parts}
-        return Evaluation(own.values, self._joined("conditions", budgets, own.gaps))
+        observed = self.observe(own.values, columns, mean)
+        return Evaluation(own.values | observed, self._joined("conditions", budgets, own.gaps))
+
+    def observe(self, values: Values, columns: Sequence[str], mean: Mean) -> Values:
+        """Return the observables, given all the market's variables."""
+        if not self.observables:
+            return {}
+        x = self._variables(values, columns, mean)
+        for name in self.observables:
+            if name in values or name in TOTALS or name in self.market.outcomes:
+                raise ParameterError(
+                    f"The observable {name!r} has the name of a variable, which is a series "
+                    "already. Rename it, or leave it out."
+                )
+        return {name: _observed(name, formula, x) for name, formula in self.observables.items()}
 
     def own_conditions(
         self, prices: MarketPrices, columns: Sequence[str], mean: Mean
@@ -310,9 +354,7 @@ class Equations:
             raise
         except (TypeError, ValueError) as error:
             raise ParameterError(
-                f"{self.describe(hook)} failed: {error}. On a path, variables and shocked "
-                "parameters are whole arrays, so use NumPy: np.where in place of if. For "
-                "another date, write x.lag(v) or x.lead(v)."
+                f"{self.describe(hook)} failed: {error}. {WHOLE_ARRAYS}"
             ) from error
         if not isinstance(result, Mapping) or not all(isinstance(key, str) for key in result):
             raise ParameterError(

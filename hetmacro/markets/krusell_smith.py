@@ -14,7 +14,8 @@ from hetmacro.markets.equations import HOOKS
 from hetmacro.markets.parts.firms import CobbDouglas
 from hetmacro.markets.parts.people import People, population_of, problems_of
 from hetmacro.markets.parts.rules import CAPITAL, Rule, term_names
-from hetmacro.markets.results.equilibrium import failures_as_results
+from hetmacro.markets.results.equilibrium import Equilibrium
+from hetmacro.markets.results.failures import failures_as_results
 from hetmacro.markets.results.risk import CycleEquilibrium
 from hetmacro.markets.risk.equilibrium import RiskRecord
 from hetmacro.markets.risk.firms.crowds import Continuum, Crowd
@@ -174,7 +175,7 @@ class KrusellSmithMarket(Market):
                 "limit, every date is cleared on a histogram. Leave method out."
             )
         stationary = self.__on_average__()
-        with failures_as_results():
+        with failures_as_results(Equilibrium):
             steady = solve_steady(stationary, *fineness.convergence(1e-8, 100))
             shocks = shocks_of(self, stationary)
             return CycleEquilibrium(
@@ -193,7 +194,7 @@ class KrusellSmithMarket(Market):
             crowd = Individuals.empty(economy, len(economy.agents), path.seed)
         elif agents is not None:
             crowd = Individuals.empty(economy, agents * fineness.factor("sample"), path.seed)
-        with failures_as_results():
+        with failures_as_results(Equilibrium):
             average = solve_on_average(economy, self._stationary(self.agents))
         iteration = WithFirms(average, crowd, path.states, path.burn_in)
         iteration.solve(*search.refined)

@@ -50,10 +50,11 @@ class LinearSystem:
             raise ParameterError(f"{singular} {_what_is_free(scaled, unknowns, conditions)}")
 
     def solve(self, gaps: Array) -> Array:
-        """Return the change in the unknowns that changes the conditions by `gaps`."""
+        """Return the change in the unknowns that moves the conditions by each column of `gaps`."""
         from scipy.linalg import lu_solve
 
-        return self._columns * lu_solve(self._factors, self._rows * gaps, check_finite=False)
+        scaled = lu_solve(self._factors, (self._rows * gaps.T).T, check_finite=False)
+        return (self._columns * scaled.T).T
 
 
 def _chosen(names: list[str], which: Array) -> list[str]:

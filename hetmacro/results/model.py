@@ -34,16 +34,6 @@ COLUMNS = ("assets", "consumption", "income", "labor")
 PRICE_BOUNDS = {"r": {"above": -1}, "w": {"at_least": 0}}
 
 
-def _listed(name: str, given: Sequence[str] | Mapping[str, Outcome]) -> tuple[str, ...]:
-    items = [given] if isinstance(given, str) else given
-    checks.instance(name, items, list, tuple, Mapping)
-    if not items:
-        raise ParameterError(f"{name} is empty. Name at least one.")
-    for item in items:
-        checks.instance(f"An entry of {name}, unless a dict gives it a name,", item, str)
-    return tuple(dict.fromkeys(items))
-
-
 def _price(moved: InputPath) -> str:
     """Return the price that an input moves as a whole."""
     _, price, *within = next(iter(moved.places))
@@ -198,8 +188,8 @@ class SolvedModel(Result[SolvedTypes]):
         """
         people = SteadyPopulation(self._record)
         people.require_derivatives()
-        labels = _listed("outputs", outputs)
-        names = _listed("inputs", inputs)
+        labels = checks.names("outputs", outputs)
+        names = checks.names("inputs", inputs)
         outcomes = outputs.values() if isinstance(outputs, Mapping) else labels
         measures: list[Measure] = [Mean(outcome) for outcome in outcomes]
         moved: list[str | InputPath] = []

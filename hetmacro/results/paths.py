@@ -12,7 +12,7 @@ from hetmacro.engine.inputs import InputPath, places
 from hetmacro.errors import ParameterError
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
-from hetmacro.shocks.ar1 import AR1
+from hetmacro.shocks.arma import Process
 
 HORIZON = 300
 FADED = 0.01  # the share of its peak that a path may have left at its horizon
@@ -66,10 +66,10 @@ def _values(name: str, path: object) -> Array:
             f"The path of {name!r} is {path}, but must list a value for each date. For a "
             "change that lasts for ever, use transition(to=...)."
         )
-    if isinstance(path, AR1):
+    if isinstance(path, Process):
         raise ParameterError(
-            f"The path of {name!r} is an AR1, which is for moments(). List its values instead, "
-            "as in 0.01 * 0.9 ** np.arange(300)."
+            f"The path of {name!r} is an {type(path).__name__}, which is for moments() and "
+            "linearize(). List its values instead, as in 0.01 * 0.9 ** np.arange(300)."
         )
     values = path.values if isinstance(path, Shift) else _from_date_zero(name, path)
     return checks.vector(f"The path of {name!r}", values)

@@ -24,7 +24,7 @@ from hetmacro.results.distribution import Distribution
 from hetmacro.results.welfare import Welfare
 
 
-def by_date(columns: Mapping[str, Array] | Mapping[object, Array]) -> pd.DataFrame:
+def by_date(columns: Mapping[Any, Array]) -> pd.DataFrame:
     """Return a table with a row per date from 0."""
     return pd.DataFrame(columns).rename_axis("date")
 

@@ -18,6 +18,7 @@ from hetmacro.storage import (
     paths,
     results,
     runs,
+    time_series,
 )
 from hetmacro.storage.archive import Reader, Writer
 from hetmacro.storage.missing import MissingCodeError
@@ -34,6 +35,7 @@ KINDS = {
     **market_runs.KINDS,
     **paths.KINDS,
     **results.KINDS,
+    **time_series.KINDS,
     **frames.KINDS,
 }
 
@@ -57,7 +59,8 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
     ----------
     result : object
         A solution, distribution, panel, equilibrium, run, set of samples or of Jacobians,
-        transition, welfare comparison or estimate; or a pandas DataFrame or Series.
+        transition, welfare comparison, estimate, linear economy or anything that follows from one;
+        or a pandas DataFrame or Series.
     path : str or Path
 
     Raises

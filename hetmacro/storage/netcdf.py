@@ -23,12 +23,17 @@ from hetmacro.errors import FileError
 VERSION = 2
 # A file whose records hold none of these is written as version 1.
 SINCE_2 = (
+    '"class": "ARMA"',
     '"class": "Choice"',
     '"class": "ConsumptionFloor"',
     '"class": "Illiquid"',
     '"class": "Portfolio"',
     '"class": "Stock"',
     '"kind": "beliefs in a market"',
+    '"kind": "determinacy"',
+    '"kind": "linear economy"',
+    '"kind": "posterior draws"',
+    '"kind": "smoothed series"',
     '"elasticity_of_substitution":',
 )
 MOST_BYTES = 8 * 10**9  # of all arrays, uncompressed

@@ -11,6 +11,7 @@ from hetmacro.engine import groups
 from hetmacro.engine.path import PopulationPath
 from hetmacro.engine.welfare import WelfareRecord
 from hetmacro.errors import HetmacroError
+from hetmacro.estimation.restrictions import JTest
 from hetmacro.estimation.result import Estimate, EstimateRecord
 from hetmacro.markets.base import Market
 from hetmacro.markets.paths.sequences import steady_equations
@@ -140,6 +141,10 @@ def _write_estimate(writer: Writer, group: Group, estimate: EstimateRecord) -> N
     group.put("target", "moment", estimate.targets)
     group.put("fitted", "moment", estimate.fitted)
     group.put("distance", "", estimate.distance)
+    if estimate.errors is not None:
+        group.put("target_error", "moment", estimate.errors, "standard error of the target")
+    test = estimate.j_test and tuple(estimate.j_test)
+    group.record |= {"labels": encode(estimate.labels), "j_test": encode(test)}
     group.record |= {"parameters": list(estimate.parameters), "moments": list(estimate.moments)}
     group.record |= {"model": encode(estimate.model), "starts": encode(estimate.starts)}
     group.record["evaluations"] = int(estimate.evaluations)
@@ -156,7 +161,14 @@ def _read_estimate(reader: Reader, group: Group) -> EstimateRecord:
 
     errors, size = "standard_error" in group.arrays, len(names)
     starts, path = reader.value(group, "starts"), group.record["result"]
+    labels, test = (
+        reader.value(group, x) if x in group.record else None for x in ("labels", "j_test")
+    )
+    of_targets = group.raw("target_error", len(moments)) if "target_error" in group.arrays else None
     return EstimateRecord(
+        labels=labels,
+        errors=None if of_targets is None else read_only(of_targets),
+        j_test=test and JTest(*test),
         parameters=named("estimate"),
         standard_errors=named("standard_error") if errors else None,
         covariance=read_only(group.raw("covariance", size, size)) if errors else None,

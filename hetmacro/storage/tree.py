@@ -35,6 +35,7 @@ from hetmacro.parameters import Parameters, attach, stored_values
 from hetmacro.profiles import ByAge
 from hetmacro.results.paths import Shift
 from hetmacro.shocks.ar1 import AR1
+from hetmacro.shocks.arma import ARMA
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
@@ -44,6 +45,7 @@ from hetmacro.storage.netcdf import Damaged, Json, require
 # These names are part of the format: a class that is renamed keeps its entry.
 CLASSES: dict[str, type] = {
     "AR1": AR1,
+    "ARMA": ARMA,
     "Agent": Agent,
     "AiyagariMarket": AiyagariMarket,
     "AssetGrid": AssetGrid,

@@ -26,34 +26,35 @@ HORIZONS = (150, 300, 600, 1200)  # that are tried in turn, while the verdict is
 FADED = 1e-5  # the share of its peak at which a response is lost in the error of the differences
 
 
-class Determinacy(NamedTuple):
+class Verdict(NamedTuple):
     """A verdict on a market's paths, with the unknown that is free or that explodes.
 
     "many": with no shock, there is a bounded path besides rest. "none": there is not, and some
     disturbance has no bounded path. "borderline" overrides both: a root is on the unit circle,
-    within the numerical error.
+    within the numerical error. The `blocks` of ``H`` are those that were judged, if any were.
     """
 
     verdict: Literal["unique", "many", "none", "borderline"]
     unknown: str | None = None
+    blocks: Array | None = None
 
 
-def determinacy(system: Sequences, jacobians: Jacobians | None = None) -> Determinacy:
+def determinacy(system: Sequences, jacobians: Jacobians | None = None) -> Verdict:
     """Return the verdict of an infinite horizon, whatever that of the `system`.
 
     Households' `jacobians` over its dates save work, if they are at hand.
     """
     if not system.unknowns:
-        return Determinacy("unique")
+        return Verdict("unique")
     if system.length <= 2 * system.reach:
         return determinacy(Sequences(system.steady, [], 2 * system.reach + 1))
     kinks = system.linearization.kinks
     if any(kink.result.kind != "value" and kink.argument.kind != "shock" for kink in kinks):
-        return Determinacy("borderline")  # there are no derivatives to judge by
+        return Verdict("borderline")  # there are no derivatives to judge by
     blocks = _settled_blocks(system, jacobians)
     if blocks is None:
-        return Determinacy("borderline")
-    return _verdict(blocks, system)
+        return Verdict("borderline")
+    return _verdict(blocks, system)._replace(blocks=blocks)
 
 
 def determinate_solver(system: Sequences, jacobians: Jacobians) -> Callable[[Array], Array]:
@@ -64,6 +65,17 @@ def determinate_solver(system: Sequences, jacobians: Jacobians) -> Callable[[Arr
     found = determinacy(system, jacobians)
     if found.verdict == "borderline":
         found = _within_horizon(matrix, list(system.unknowns))
+    refuse_indeterminate(found)
+    return factored(system, matrix).solve
+
+
+def factored(system: Sequences, matrix: Array) -> LinearSystem:
+    """Return the factors of a system's ``dH/dU``."""
+    return LinearSystem(matrix, list(system.unknowns), list(system.gaps), "Over time", 1e-11)
+
+
+def refuse_indeterminate(found: Verdict) -> None:
+    """Refuse a market that has many bounded paths, or none."""
     if found.verdict == "many":
         raise ParameterError(
             "Over an infinite horizon the system is singular: it has many bounded paths, since "
@@ -76,10 +88,9 @@ def determinate_solver(system: Sequences, jacobians: Jacobians) -> Callable[[Arr
             f"{found.unknown} would explode. Check the leads and lags and that somebody pays the "
             "interest on any debt, and clear the market for assets in place of that for goods."
         )
-    return LinearSystem(matrix, list(system.unknowns), list(system.gaps), "Over time", 1e-11).solve
 
 
-def _within_horizon(matrix: Array, unknowns: list[str]) -> Determinacy:
+def _within_horizon(matrix: Array, unknowns: list[str]) -> Verdict:
     """Judge a borderline market by ``dH/dU`` itself, where that is plainly near singular.
 
     Each turn must then show as a singular value far below the others. The vector of a free path
@@ -90,7 +101,7 @@ def _within_horizon(matrix: Array, unknowns: list[str]) -> Determinacy:
     by_date = matrix.reshape(count, dates, count, dates)
     sizes = np.abs(by_date).max(axis=(1, 3))
     if dates < 10 or not (sizes.any(axis=0).all() and sizes.any(axis=1).all()):
-        return Determinacy("borderline")
+        return Verdict("borderline")
     rows, columns = equilibrate(sizes)
     scaled = by_date * rows[:, None, None, None] * columns[:, None]
     middle = dates // 2
@@ -103,11 +114,11 @@ def _within_horizon(matrix: Array, unknowns: list[str]) -> Determinacy:
         _, values, right = np.linalg.svd(scaled.reshape(matrix.shape))
         if values[-1] < 0.1 * values[-1 - min(turns, dates - 1)]:
             which, date = divmod(int(np.abs(right[-1]).argmax()), dates)
-            return Determinacy("many" if date < middle else "none", unknowns[which])
-    return Determinacy("borderline")
+            return Verdict("many" if date < middle else "none", unknowns[which])
+    return Verdict("borderline")
 
 
-def _verdict(blocks: Array, system: Sequences) -> Determinacy:
+def _verdict(blocks: Array, system: Sequences) -> Verdict:
     """Count the turns of ``det H``. A negative count means many paths, and a positive one none.
 
     With several unknowns, a free path and an explosive one cancel in that count. So a free one is
@@ -116,22 +127,22 @@ def _verdict(blocks: Array, system: Sequences) -> Determinacy:
     unknowns = list(system.unknowns)
     sizes = np.abs(blocks).sum(axis=0)
     if not (sizes.any(axis=0).all() and sizes.any(axis=1).all()):
-        return Determinacy("borderline")
+        return Verdict("borderline")
     rows, columns = equilibrate(sizes)
     blocks = blocks * rows[:, None] * columns
     turns = toeplitz.turns(blocks)
     if turns is None:
-        return Determinacy("borderline")
+        return Verdict("borderline")
     if len(unknowns) == 1:
         if turns == 0:
-            return Determinacy("unique")
-        return Determinacy("many" if turns < 0 else "none", unknowns[0])
+            return Verdict("unique")
+        return Verdict("many" if turns < 0 else "none", unknowns[0])
     free = toeplitz.free_path(blocks, system.reach)
     if turns < 0 or free.found:
-        return Determinacy("many", unknowns[free.unknown])
+        return Verdict("many", unknowns[free.unknown])
     if turns > 0:  # what explodes would be free if time ran backward
-        return Determinacy("none", unknowns[toeplitz.free_path(blocks[::-1], system.reach).unknown])
-    return Determinacy("unique" if free.certain else "borderline")
+        return Verdict("none", unknowns[toeplitz.free_path(blocks[::-1], system.reach).unknown])
+    return Verdict("unique" if free.certain else "borderline")
 
 
 def _settled_blocks(system: Sequences, jacobians: Jacobians | None) -> Array | None:
@@ -159,9 +170,12 @@ def _settled_blocks(system: Sequences, jacobians: Jacobians | None) -> Array | N
     at_hand = [system.length] if jacobians is not None and system.length >= fewest else []
     longer = [dates for dates in HORIZONS if dates > max([fewest, *at_hand])]
     for dates in at_hand + longer or [fewest]:
-        matrices = responses(dates)
-        blocks = _blocks(system, inputs, _extrapolated(matrices, dates))
-        rougher = _blocks(system, inputs, _extrapolated(matrices, 2 * dates // 3))
+        asked = dates, *inputs, *totals
+        if asked not in system.far_responses:
+            matrices = responses(dates)
+            spans = dates, 2 * dates // 3
+            system.far_responses[asked] = [_extrapolated(matrices, span) for span in spans]
+        blocks, rougher = (_blocks(system, inputs, x) for x in system.far_responses[asked])
         if _agree(blocks, rougher):
             return blocks
     return None

@@ -1,13 +1,14 @@
 """Impulse responses, to first order."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
+from functools import reduce
 
 import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.engine.inputs import InputPath
 from hetmacro.errors import ParameterError
-from hetmacro.markets.equations import LIVING, Key
+from hetmacro.markets.equations import LIVING, Key, Observables
 from hetmacro.markets.paths.derivatives import Series
 from hetmacro.markets.paths.determinacy import determinate_solver
 from hetmacro.markets.paths.record import PathRecord
@@ -23,36 +24,55 @@ class Linear(Sequences):
         dU = -inverse(dH/dU) @ dH/dZ @ dZ
     """
 
-    def __init__(self, steady: EquilibriumRecord, shocks: list[InputPath], horizon: int) -> None:
-        super().__init__(steady, shocks, horizon)
+    def __init__(
+        self,
+        steady: EquilibriumRecord,
+        shocks: list[InputPath],
+        horizon: int,
+        observables: Observables | None = None,
+    ) -> None:
+        super().__init__(steady, shocks, horizon, observables)
         self._require_derivatives()
         self.jacobians = self.household_jacobians(list(self.totals), shocks=True)
-        self.solve = determinate_solver(self, self.jacobians)
+        self.solve = self._solver()
 
     def _require_derivatives(self) -> None:
         self.people.require_derivatives()
 
+    def _solver(self) -> Callable[[Array], Array]:
+        return determinate_solver(self, self.jacobians)
+
+    def effects(self, causes: Series) -> "Effects":
+        """Return the deviations, once the unknowns have responded to some `causes`."""
+        direct = Effects(self, causes)
+        if not self.unknowns:
+            return direct
+        return Effects(self, causes | self.as_causes(-self.solve(direct.gaps(self.gaps))))
+
+    def as_causes(self, stacked: Array) -> Series:
+        """Return the path of each unknown, given all over the horizon, one after another."""
+        cases = stacked.shape[1:]
+        paths = np.zeros((len(self.unknowns), self.length, *cases))
+        paths[:, : self.horizon] = stacked.reshape(len(paths), self.horizon, *cases)
+        return {Key("unknown", name): x for name, x in zip(self.unknowns, paths, strict=True)}
+
     def in_equilibrium(self, causes: Series) -> Series:
-        """Return all deviations, once the unknowns have responded to some `causes`."""
-        causes = dict(causes)
-        direct = self._effects(causes)
-        gaps = np.ravel([direct[Key("gap", name)][: self.horizon] for name in self.gaps])
-        paths = -self.solve(gaps).reshape(-1, self.horizon)
-        for name, path in zip(self.unknowns, paths, strict=True):
-            causes[Key("unknown", name)] = self.padded(path, 0, 0)[1:-1]
-        return self._effects(causes)
+        """Return every one of the `effects`."""
+        effects = self.effects(causes)
+        totals = (Key("total", name) for name in self.totals)
+        return {key: effects[key] for key in (*effects.causes, *totals, *self.derivatives)}
 
     def response(self, numbers: Iterable[int]) -> PathRecord:
         """Return the variables' deviations under the shocks with these numbers."""
         effects = self.in_equilibrium({Key("shock", i): self.shocks[i].series for i in numbers})
-        self._require_smooth(effects)
+        self.require_smooth(effects)
         totals = {name: effects[Key("total", name)] for name in self.totals}
         values = {name: effects[Key("value", name)] for name in self.values}
         table = self.table(totals | values)
         self.require_faded(table, 0.0, table)
         return PathRecord(table)
 
-    def _require_smooth(self, effects: Series) -> None:
+    def require_smooth(self, effects: Series) -> None:
         """Refuse a response in which something moves across a kink."""
         if not self.linearization.kinks:
             return
@@ -68,29 +88,49 @@ class Linear(Sequences):
                     "depends on the sign of the shock, so use transition()."
                 )
 
-    def _effects(self, causes: Series) -> Series:
-        """Return all deviations, given those of shocks and unknowns, and any added to totals."""
-        known = dict(causes)
-        moved = {cause.name: x for cause, x in causes.items() if cause.kind == "shock"}
-        if LIVING in self.totals:  # prices may depend on it, through the trend
-            known[Key("total", LIVING)] = self._total(LIVING, moved)
-        moved |= {name: self._effect(Key("input", name), known) for name in self.household_inputs}
-        for name in self.totals:
-            total = Key("total", name)
-            known[total] = self._total(name, moved) + causes.get(total, 0.0)
-        return known | {result: self._effect(result, known) for result in self.derivatives}
 
-    def _total(self, total: str, moved: Mapping[str | int, Array]) -> Array:
-        """Return the deviation in a total, given those in households' inputs and in shocks."""
-        row = self.jacobians[total]
-        terms = (matrix @ moved[name] for name, matrix in row.items() if name in moved)
-        return sum(terms, np.zeros(self.length))
+class Effects:
+    """The deviations that follow from `causes`: shocks, unknowns, and amounts added to totals.
 
-    def _effect(self, result: Key, causes: Series) -> Array:
-        """Return the deviation in one thing that the market's equations give."""
-        row = self.derivatives[result]
-        terms = (matrix @ causes[cause] for cause, matrix in row.items() if cause in causes)
-        return sum(terms, np.zeros(self.length))
+    Each is found when it is first asked for. Its first axis is the date, and any second one lists
+    cases.
+    """
+
+    def __init__(self, system: Linear, causes: Series) -> None:
+        self.system = system
+        self.causes = causes
+        self.shape = next(iter(causes.values())).shape if causes else (system.length,)
+        self._known: dict[Key, Array | None] = {}
+
+    def __getitem__(self, key: Key) -> Array:
+        found = self._moved(key)
+        return np.zeros(self.shape) if found is None else found
+
+    def gaps(self, conditions: Iterable[str]) -> Array:
+        """Return the deviations in some conditions over the horizon, one after another."""
+        return np.concatenate([self[Key("gap", x)][: self.system.horizon] for x in conditions])
+
+    def _moved(self, key: Key) -> Array | None:
+        """Return a deviation, or None if no cause leads to it."""
+        if key not in self._known:
+            terms = list(self.terms(key).values())
+            if key in self.causes:
+                terms.append(self.causes[key])
+            self._known[key] = reduce(np.add, terms) if terms else None
+        return self._known[key]
+
+    def terms(self, key: Key) -> Series:
+        """Return the parts of a deviation, by what it responds to."""
+        derivatives = self.system.derivatives
+        if key.kind != "total":
+            row = derivatives.get(key, {})
+        else:
+            jacobians = self.system.jacobians[str(key.name)].items()
+            row = {Key("input" if isinstance(x, str) else "shock", x): J for x, J in jacobians}
+            if key.name == LIVING:  # it does not depend on a price that depends on the trend
+                row = {x: J for x, J in row.items() if key not in derivatives.get(x, ())}
+        moved = {cause: self._moved(cause) for cause in row}
+        return {cause: row[cause] @ x for cause, x in moved.items() if x is not None}
 
 
 def impulse_response(

@@ -11,12 +11,12 @@ from hetmacro.markets.paths.linear import Linear
 from hetmacro.markets.paths.record import MomentsRecord
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.results.paths import FADED, HORIZON, horizon_of, read_paths
-from hetmacro.shocks.ar1 import AR1, impact_of
+from hetmacro.shocks.arma import Process, polynomials_of, read_processes, slowest_root
 
 
 def second_moments(
     steady: EquilibriumRecord,
-    shocks: Mapping[str, AR1],
+    shocks: Mapping[str, Process],
     reference: str | None,
     lags: int,
     smoothing: float | None,
@@ -31,9 +31,10 @@ def second_moments(
 
     That sum is a product of Fourier transforms, which the HP filter multiplies by its gain.
     """
+    shocks = read_processes(shocks)
     horizon = _horizon(shocks, lags, horizon) * fineness.factor("horizon")
-    dates = np.arange(horizon)
-    paths = {name: impact_of(shock) * shock.persistence**dates for name, shock in shocks.items()}
+    processes = {name: polynomials_of(shock) for name, shock in shocks.items()}
+    paths = {name: own.sd * own.path(horizon) for name, own in processes.items()}
     settings, _ = read_paths(steady.market, paths, horizon, deviations=True)
     system = Linear(steady, settings, horizon)
     responses = [system.response([number]).variables for number in range(len(shocks))]
@@ -69,21 +70,19 @@ def second_moments(
     return MomentsRecord(variables, statistics)
 
 
-def _horizon(shocks: Mapping[str, AR1], lags: int, horizon: int | None) -> int:
-    """Check the shocks, and return a number of dates within which they die out."""
-    checks.instance("shocks", shocks, dict)
-    if not shocks:
-        raise ParameterError("shocks is empty. Give an AR1 for at least one parameter.")
-    for name, shock in shocks.items():
-        checks.instance(f"shocks[{name!r}]", shock, AR1)
+def _horizon(shocks: Mapping[str, Process], lags: int, horizon: int | None) -> int:
+    """Return a number of dates within which the shocks die out."""
+    delay = max(polynomials_of(shock).ma.size - 1 for shock in shocks.values())
     if horizon is None:
-        slowest = max(0.5, *(abs(shock.persistence) for shock in shocks.values()))
+        slowest = max(0.5, *map(slowest_root, shocks.values()))
         horizon = int(np.clip(100 + np.log(1e-3) / np.log(slowest), HORIZON, 10 * HORIZON))
-    horizon = horizon_of(checks.integer("horizon", horizon, at_least=lags + 1))
+        horizon += delay
+    horizon = horizon_of(checks.integer("horizon", horizon, at_least=max(lags, delay) + 1))
     for name, shock in shocks.items():
-        if abs(shock.persistence) ** (horizon - 1) > FADED:
+        persistence = slowest_root(shock)
+        if persistence ** (horizon - 1) > FADED:
             raise ParameterError(
-                f"The shock to {name!r} has persistence {shock.persistence}, so it has not died "
+                f"The shock to {name!r} has persistence {persistence:.10g}, so it has not died "
                 f"out by the horizon of {horizon} dates. Raise horizon, or lower persistence."
             )
     return horizon

@@ -15,8 +15,8 @@ from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, Pa
 from hetmacro.markets.equations import Key, MarketHooks
 from hetmacro.markets.paths.determinacy import determinate_solver
 from hetmacro.markets.paths.record import PathRecord, TransitionRecord
-from hetmacro.markets.paths.sequences import DatedPrices, Paths, Sequences, steady_values
-from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.markets.paths.sequences import DatedPrices, Paths, Sequences
+from hetmacro.markets.steady.record import EquilibriumRecord, steady_values
 from hetmacro.markets.steady.trial import JUMPS
 from hetmacro.numerics import Anderson
 

@@ -3,7 +3,7 @@
 A whole array over dates has the old steady state first and the new one last, as `Dates` takes it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import SteadyPopulation
 from hetmacro.engine.units import needs_units
 from hetmacro.errors import ConvergenceError, ParameterError
-from hetmacro.markets.equations import LIVING, TOTALS, Equations, Key, clearing_rate
+from hetmacro.markets.equations import LIVING, TOTALS, Equations, Key, Observables
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
 from hetmacro.markets.paths.derivatives import (
     Derivatives,
@@ -29,7 +29,7 @@ from hetmacro.markets.paths.derivatives import (
     times_banded,
 )
 from hetmacro.markets.paths.record import PathRecord
-from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.markets.steady.record import EquilibriumRecord, steady_values
 from hetmacro.markets.timing import Dates, Steady
 from hetmacro.markets.units import AtRest, Levels, levels_of, magnitude, units_of, units_of_totals
 from hetmacro.results.paths import FADED
@@ -52,13 +52,6 @@ class DatedEvaluation(NamedTuple):
 
     values: Paths
     gaps: Paths
-
-
-def steady_values(steady: EquilibriumRecord) -> dict[str, float]:
-    """Return an equilibrium's variables, and any interest rate that it reports only as `r`."""
-    rate = clearing_rate(steady.market)
-    unreported = {} if rate is None else {rate.unknown: steady.values["r"]}
-    return {**unreported, **steady.values}
 
 
 def steady_equations(steady: EquilibriumRecord) -> dict[str, float]:
@@ -90,14 +83,22 @@ class Sequences:
     household_inputs : dict
         The inputs that matter to households, as they take them: a price as its name, and a
         parameter as a `InputPath`.
+    far_responses : dict
+        Households' responses far from both ends of a path, once a verdict has needed them.
     """
 
-    def __init__(self, steady: EquilibriumRecord, shocks: list[InputPath], horizon: int) -> None:
+    def __init__(
+        self,
+        steady: EquilibriumRecord,
+        shocks: list[InputPath],
+        horizon: int,
+        observables: Observables | None = None,
+    ) -> None:
         self.steady = steady
         self.market = steady.market
         self.horizon = horizon
         timing = Steady()
-        self.equations = Equations(steady.market, timing)
+        self.equations = Equations(steady.market, timing, observables=observables)
         guesses = self.equations.guesses
         self.people = SteadyPopulation(steady.households)
         known = {"pension_tax": 0.0} | steady_values(steady)
@@ -116,6 +117,7 @@ class Sequences:
         self._require_same_hooks(steady)
         self.shocks = [self._extended(shock) for shock in shocks]
         self.household_inputs = self._household_inputs()
+        self.far_responses: dict[Hashable, list[Array]] = {}
         if self.people.moves_heads([*self.shocks, *self.household_inputs.values()]):
             self.equations.demographic = True
             self.totals[LIVING] = 1.0
@@ -291,11 +293,8 @@ class Sequences:
         """The households whose Jacobians are taken."""
         return self.people
 
-    def household_jacobians(self, totals: list[str], shocks: bool) -> Jacobians:
-        """Return these totals' Jacobians in each input that can move.
-
-        With `shocks`, also those in the agents' shocked parameters.
-        """
+    def moving_inputs(self, shocks: bool) -> dict[str | int, str | InputPath]:
+        """Return each input that can move, and with `shocks` the agents' shocked parameters."""
         moved: dict[str | int, str | InputPath] = {
             name: given
             for name, given in self.household_inputs.items()
@@ -303,6 +302,11 @@ class Sequences:
         }
         if shocks:
             moved |= {i: shock for i, shock in enumerate(self.shocks) if shock.root == "agents"}
+        return moved
+
+    def household_jacobians(self, totals: list[str], shocks: bool) -> Jacobians:
+        """Return these totals' Jacobians in the `moving_inputs`."""
+        moved = self.moving_inputs(shocks)
         measures = [self.equations.measure(name) for name in totals]
         find = partial(self.responding.jacobians, measures, list(moved.values()), self.length)
         if self.responding is self.people and all(isinstance(x, str) for x in moved.values()):

@@ -1,21 +1,19 @@
 """The result of a stationary market."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any, Protocol, cast, runtime_checkable
 
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, fineness
-from hetmacro.display import Chart, Result, Summary, record_of
-from hetmacro.errors import ConvergenceError, ParameterError, UnknownNameError, suggest
+from hetmacro.display import Chart, Summary, record_of
+from hetmacro.errors import ParameterError, UnknownNameError, suggest
 from hetmacro.markets.equations import MarketHooks
 from hetmacro.markets.parts.rules import Rule
-from hetmacro.markets.paths.linear import impulse_response
-from hetmacro.markets.paths.moments import second_moments
 from hetmacro.markets.paths.nonlinear import Nonlinear
-from hetmacro.markets.paths.record import PathRecord
+from hetmacro.markets.results.failures import failures_as_results
+from hetmacro.markets.results.first_order import ToFirstOrder
 from hetmacro.markets.results.risk import CycleEquilibrium
 from hetmacro.markets.risk.hooks.shocks import read_shocks
 from hetmacro.markets.risk.hooks.solve import solve_under_risk
@@ -48,7 +46,7 @@ class SolvableMarket(Protocol):
         """Find the stationary equilibrium."""
 
 
-class Equilibrium(Result[EquilibriumRecord]):
+class Equilibrium(ToFirstOrder):
     """A stationary equilibrium. Each of the market's variables is an attribute.
 
     Attributes
@@ -139,76 +137,12 @@ class Equilibrium(Result[EquilibriumRecord]):
         destination = self if to is None else to
         if not isinstance(destination, Equilibrium):
             destination = destination.solve()
-        with failures_as_results():
+        with failures_as_results(Equilibrium):
             system = Nonlinear(self._record, record_of(destination), shocks, horizon)
             path = system.run(tolerance, max_iterations)
         setup = {"market": self.market, "to": None if to is None else market, "paths": asked}
         variables = {name: values[:dates] for name, values in path.variables.items()}
         return transition_of(variables, path.households.asked_for(setup))
-
-    @checks.keywords
-    def impulse_response(
-        self, shocks: Mapping[str, ArrayLike | Shift], *, horizon: int | None = None
-    ) -> "pd.DataFrame":
-        """Return the response to news at date 0, to first order.
-
-        Parameters
-        ----------
-        shocks : dict
-            The deviations of parameters from their steady values, from date 0, by name.
-        horizon : int, optional
-            As for `transition`.
-
-        Returns
-        -------
-        DataFrame
-            The deviations of the market's variables from their steady values, by date.
-        """
-        settings, dates = read_paths(self.market, shocks, horizon, deviations=True)
-        horizon = dates * fineness.factor("horizon")
-        if horizon > dates:
-            settings, _ = read_paths(self.market, shocks, horizon, deviations=True)
-        with failures_as_results():
-            return _by_date(impulse_response(self._record, settings, horizon)).head(dates)
-
-    @checks.keywords
-    def moments(
-        self,
-        shocks: Mapping[str, AR1],
-        *,
-        reference: str | None = None,
-        lags: int = 2,
-        smoothing: float | None = None,
-        horizon: int | None = None,
-    ) -> "pd.DataFrame":
-        """Return the second moments that recurring shocks imply, to first order.
-
-        Parameters
-        ----------
-        shocks : dict
-            An `AR1` for each parameter that moves, by name. They are independent.
-        reference : str, optional
-            The variable that the others are compared with: "Y", or without one "C".
-        lags : int
-            The furthest lead and lag.
-        smoothing : float, optional
-            If given, the moments are those of the cycle that `hp_filter` leaves.
-        horizon : int, optional
-            That of the impulse responses. By default 300, or longer for persistent shocks.
-
-        Returns
-        -------
-        DataFrame
-            A row per variable. "sd" is in its own units and "volatility" in percent of its steady
-            value, which "relative" divides by the reference's. "corr(k)" is the correlation of
-            the reference at t with the variable at t + k. What is undefined is NaN.
-        """
-        import pandas as pd
-
-        lags = checks.integer("lags", lags)
-        with failures_as_results():
-            moments = second_moments(self._record, shocks, reference, lags, smoothing, horizon)
-        return pd.DataFrame(moments.statistics, moments.variables)
 
     @checks.keywords
     @repeatable
@@ -269,7 +203,7 @@ class Equilibrium(Result[EquilibriumRecord]):
             )
         path = path_of(risks.cycle, periods, burn_in, seed, states)
         options = path.options | search._asdict()
-        with failures_as_results():
+        with failures_as_results(Equilibrium):
             return CycleEquilibrium(
                 solve_under_risk(self._record, risks, rule, path, search, options)
             )
@@ -292,25 +226,6 @@ class Equilibrium(Result[EquilibriumRecord]):
 
     def _draw(self, chart: Chart) -> "Axes":
         return self.distribution.plot(chart.ax)
-
-
-@contextmanager
-def failures_as_results() -> Iterator[None]:
-    """Turn the record that a failed solver had reached into the result that users know."""
-    try:
-        yield
-    except ConvergenceError as error:
-        if isinstance(error.reached, EquilibriumRecord):
-            error.reached = Equilibrium(error.reached)
-        elif isinstance(error.reached, PathRecord):
-            error.reached = _by_date(error.reached)
-        raise
-
-
-def _by_date(path: PathRecord) -> "pd.DataFrame":
-    from hetmacro.results.transition import by_date
-
-    return by_date(path.variables)
 
 
 def _reformed_market(start: EquilibriumRecord, to: object) -> MarketHooks:

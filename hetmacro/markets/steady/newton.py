@@ -52,7 +52,7 @@ class Newton:
     def __init__(self, market: MarketHooks, guesses: Mapping[str, float] | None = None) -> None:
         self.market = market
         self.equations = Equations(market, Steady())
-        start = {**self.equations.guesses, **(guesses or {})}
+        start = {name: (guesses or {}).get(name, x) for name, x in self.equations.guesses.items()}
         self.names = list(start)
         self.unknowns: Array = np.array(list(start.values()))
         self.jacobian: Array | None = None

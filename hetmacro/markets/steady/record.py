@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from hetmacro.arrays import Array
 from hetmacro.engine.solved import SolvedTypes
-from hetmacro.markets.equations import MarketHooks
+from hetmacro.markets.equations import MarketHooks, clearing_rate
 
 AGGREGATES = ("r", "w", "K", "A", "L", "Y", "C", "I", "outside_income")
 
@@ -39,6 +39,13 @@ class EquilibriumRecord:
             matrices.flags.writeable = False
             _JACOBIANS[self] = {asked: matrices}
         return _JACOBIANS[self][asked]
+
+
+def steady_values(steady: EquilibriumRecord) -> dict[str, float]:
+    """Return an equilibrium's variables, and any interest rate that it reports only as `r`."""
+    rate = clearing_rate(steady.market)
+    unreported = {} if rate is None else {rate.unknown: steady.values["r"]}
+    return {**unreported, **steady.values}
 
 
 _JACOBIANS: WeakKeyDictionary[EquilibriumRecord, dict[Hashable, Array]] = WeakKeyDictionary()

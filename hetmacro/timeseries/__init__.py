@@ -1,0 +1,1 @@
+"""The statistics of Gaussian time series. Nothing here knows of an economy."""
