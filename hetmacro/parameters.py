@@ -103,7 +103,7 @@ class Parameters(Immutable):
         for name, value in list(vars(cls).items()):
             if name in inherited:  # dataclasses would ignore an override without an annotation
                 annotations.setdefault(name, inherited[name].type)
-            elif name in annotations and callable(getattr(super(cls, cls), name, None)):
+            elif name in annotations and _is_method(getattr(super(cls, cls), name, None)):
                 raise ParameterError(
                     f"{cls.__name__} declares a parameter {name!r}, which hides the method of "
                     "that name. Rename the parameter, or override the method with def."
@@ -191,6 +191,11 @@ class Parameters(Immutable):
             if value is not None
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _is_method(attribute: object) -> bool:
+    """Say whether instances need it. They do not need a class method, which only builds one."""
+    return callable(attribute) and not inspect.ismethod(attribute)
 
 
 def values_of(parameters: Parameters) -> dict[str, Any]:

@@ -146,6 +146,40 @@ def _bare_estimate():
     return hm.estimate(WORKER, ["discount"], targets, starts={"discount": [0.9]}, **options)
 
 
+def log_output(x):
+    return 100 * np.log(x.Y)
+
+
+def _linear():
+    shocks = {
+        "firm.productivity": hm.ARMA(ar=[0.5, 0.2], ma=[0.3], innovation_sd=0.01),
+        "discount": hm.AR1(persistence=0.5, stationary_sd=0.002),
+    }
+    steady = made("equilibrium")
+    return steady.linearize(shocks, observables={"output": log_output}, noise={"C": 0.001})
+
+
+def _history():
+    data = made("linear").simulate(30, seed=1)[["output", "C"]]
+    data.iloc[3, 0] = np.nan
+    return data.set_axis(pd.period_range("2001Q1", periods=30, freq="Q"))[::-1]
+
+
+def _fit():
+    from scipy import stats
+
+    priors = {"discount.persistence": stats.beta(2, 2), "noise.C": stats.gamma(2, scale=0.001)}
+    return made("linear").fit(_history(), priors=priors)
+
+
+def _survey_estimate():
+    panel = made("equilibrium").solution.simulate(
+        agents=300, periods=1, seed=2, initial_assets="stationary"
+    )
+    target = hm.Target.quantiles(panel.to_frame(), by="state", at=[0.5, 0.75], draws=200)
+    return hm.estimate(WORKER, ["discount"], [target], solve={"r": made("equilibrium").r})
+
+
 def _labeled_table():
     columns = {
         "a/b": [1.5, 2.5],
@@ -225,6 +259,12 @@ MAKERS = {
     "risk_life": lambda: _short_cycle(AGEING, market={"government": TAXES}, periods=150),
     "own_risk": _floor_under_risk,
     "own_parameters": lambda: Annotated(**SMALL, notes=NOTES).solve(r=0.02),
+    "linear": _linear,
+    "smoothed": lambda: made("linear").smooth(_history()),
+    "fit": _fit,
+    "determinacy": lambda: made("equilibrium").determinacy(),
+    "market_jacobians": lambda: made("equilibrium").jacobian(inputs=["discount"], horizon=6),
+    "survey_estimate": _survey_estimate,
 }
 TABLES = ["table", "labeled_table", "wide_table", "series"]
 # The code of their own that some results need, to come back whole.
@@ -238,6 +278,8 @@ CLASSES = {
     "own_family": [TaxedWorker],
     "own_parameters": [Annotated],
     "own_risk": [Floor, TaxedWorker],
+    "linear": [log_output],
+    "fit": [log_output],
 }
 
 
@@ -384,6 +426,12 @@ NUMBERS = {
     "risk_samples": lambda x: [x[1].history, x[1].distribution_at(5).gini()],
     "risk_life": lambda x: [*_any_economy(x), *_policy(x.solution, age=1, aggregate_state=0)],
     "own_risk": lambda x: [x.history.iloc[[0, -1]], x.rule.to_frame(), x.accuracy.errors],
+    "linear": lambda x: [x.covariance(2).loc["output"], x.noise["C"], x.horizon, x.steady.r],
+    "smoothed": lambda x: [x.innovations, x.decomposition("output"), x.series.index.year],
+    "fit": lambda x: [x.to_frame().iloc[:, 1:], x.log_posterior, x.economy.covariance().C],
+    "determinacy": lambda x: [x.verdict == "unique", x.to_frame().iloc[:3]],
+    "market_jacobians": lambda x: [x["K"]["discount"]],
+    "survey_estimate": lambda x: [x.to_frame(), x.moments, x.j_test, x.j_test.p_value],
 }
 
 

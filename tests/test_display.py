@@ -65,7 +65,8 @@ def test_every_result_has_a_summary_a_view_a_table_and_a_plot(name):
     assert len(frame)
     ax = drawn(result)
     assert ax.get_xlabel()
-    assert np.isfinite(ax.lines[-1].get_xydata()).all()
+    assert ax.has_data()
+    assert all(np.isfinite(line.get_xydata()).all() for line in ax.lines[-1:])
 
 
 def test_plot_makes_its_own_figure_and_refuses_what_is_not_axes():

@@ -58,12 +58,11 @@ def perpetual_policy(
     return stationary_policy(period, grid, above_limit, start, tolerance, max_iterations)
 
 
-def life_policy(period: Period, points: int, above_limit: Array | None = None) -> SavingPolicy:
+def life_policy(period: Period, points: int) -> SavingPolicy:
     """Return the policy of every age. There is nothing to iterate on."""
     limits = limits_along(period, None)
     require_newborns_can_pay(period, limits[0])
-    if above_limit is None:
-        above_limit = resolution.life_policy_grid(period, points, limits.min())
+    above_limit = resolution.life_policy_grid(period, points, limits.min())
     grid = grids_from(period, limits, above_limit, period.traits.grid.top)
     return require_concave(policy_along(period, grid, above_limit, None))
 
@@ -111,7 +110,7 @@ class SteadySolver:
         """Find the policy at the current prices."""
         period = self.period
         if self._ages:
-            self.policy = self._converged = life_policy(period, self.points, self._policy_grid)
+            self.policy = self._converged = life_policy(period, self.points)
             return
         limit = steady_limit(period)
         existence.require_solution(period)
@@ -156,19 +155,6 @@ class SteadySolver:
         self.points = self.problem.traits.grid.points or fineness.points(points)
         self._policy_grid = None
         self.refit()
-
-    def resume(self, record: AtConstantPrices) -> bool:
-        """Move to the grids and the answers of another steady state, if it is of a like type."""
-        histogram = record.histogram
-        old = record.policy.period
-        alike = old.shape == self.period.shape and old.traits.grid == self.period.traits.grid
-        if isinstance(histogram, Alike) or not alike:
-            return False
-        self.policy = record.policy
-        self.points = record.policy.above_limit.size
-        self._policy_grid = record.policy.above_limit
-        self._histogram_grid = histogram.grid
-        return True
 
     def refit(self) -> None:
         """Fit the histogram's grid to the last histogram."""

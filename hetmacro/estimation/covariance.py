@@ -10,7 +10,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.estimation import labels
 from hetmacro.estimation.labels import Labels
 from hetmacro.estimation.problem import Problem
-from hetmacro.estimation.target import wanted
+from hetmacro.estimation.target import Bootstrapped, wanted
 
 ROUNDING = 1e-9  # in a correlation
 
@@ -38,30 +38,26 @@ def covariance_of(problem: Problem, given: Any) -> Array:  # noqa: ANN401 (whate
 
 
 def bootstrapped(problem: Problem) -> Array | None:
-    """Return the covariance of the targets' replicates, if all but exact targets have them.
+    """Return the covariance of the targets' bootstrap samples, if any have them.
 
     An exact target without any is taken as known.
     """
-    counts = {len(x.replicates) for x in problem.targets if x.replicates is not None}
-    lacking = [x for x in problem.targets if x.replicates is None and not x.exact]
+    counts = {len(x.replicates) for x in problem.targets if isinstance(x, Bootstrapped)}
     if not counts:
         return None
-    if lacking:
-        raise ParameterError(
-            f"Some targets have replicates, but {lacking[0].name or 'one'} has none, so the "
-            "moments' covariance is unknown. Give it replicates or exact=True, or give covariance."
-        )
     if len(counts) > 1:
-        raise ParameterError(
-            f"The targets have {sorted(counts)} replicates, but all must have as many."
-        )
-    draws = counts.pop()
-    columns = [
-        np.zeros((draws, wanted(x).size))
-        if x.replicates is None
-        else x.replicates - x.replicates[0]
-        for x in problem.targets
-    ]
+        raise ParameterError(f"The targets have {sorted(counts)} draws, but all must have as many.")
+    columns = []
+    for target in problem.targets:
+        if isinstance(target, Bootstrapped):
+            columns.append(target.replicates - target.replicates[0])
+        elif target.exact:
+            columns.append(np.zeros((*counts, wanted(target).size)))
+        else:
+            raise ParameterError(
+                f"Some targets have a bootstrap covariance, but {target.name or 'one'} has none. "
+                "Give it exact=True, or give the covariance of all the moments."
+            )
     return np.atleast_2d(np.cov(np.hstack(columns), rowvar=False))
 
 

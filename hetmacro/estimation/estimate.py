@@ -58,7 +58,7 @@ def estimate(
     covariance : array_like, optional
         The sampling covariance of all moments, in the order of `targets`, or just their
         variances. It yields standard errors. Labels are matched with the moments' labels or names.
-        By default it is that of the targets' replicates, if they have any.
+        By default it is that of the bootstrap in any `Target.quantiles`.
     efficient : bool
         Whether to weight the fitted moments by the inverse of their covariance.
     tolerance : float

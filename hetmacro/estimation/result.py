@@ -104,7 +104,7 @@ class Estimate(Result[EstimateRecord]):
 
     @property
     def _names(self) -> list[str]:
-        return [name if x == "" else f"{name} [{cell(x)}]" for name, x in self._labels]
+        return [name if x == "" else f"{name}: {cell(x)}" for name, x in self._labels]
 
     @property
     def starts(self) -> "pd.DataFrame | None":

@@ -45,19 +45,13 @@ class Target(Parameters):
     weight : float
         The weight on each of its squared errors.
     name : str, optional
-    replicates : array_like, optional
-        The value in each of many bootstrap samples, a row for each. They give `estimate` its
-        covariance. All targets must have as many rows, and those from one survey the same samples.
     """
-
-    __added__ = frozenset({"replicates"})
 
     statistic: Any = field(kw_only=False)
     value: Any = field(kw_only=False)
     exact: bool = False
     weight: float = 1.0
     name: str | None = None
-    replicates: Any = None
 
     def validate(self) -> None:
         """Check the parameters."""
@@ -74,13 +68,6 @@ class Target(Parameters):
         as_dict = isinstance(checks.labeled(self.value), Mapping)
         self._set(value=by_label if as_dict else read_only(values), _by_label=by_label)
         checks.number("weight", self.weight, above=0)
-        if self.replicates is not None:
-            self._set(replicates=read_only(_replicates(self.replicates, given, values.size)))
-
-    def __repr__(self) -> str:
-        if self.replicates is None:
-            return super().__repr__()
-        return f"{self.replace(replicates=None)!r} with {len(self.replicates)} replicates"
 
     def _values(self) -> dict[str, Any]:
         """Keep a Series' labels in copies, though `value` is an array unless they are text."""
@@ -134,7 +121,7 @@ class Target(Parameters):
         seed: int = 0,
         **options: Unpack[Options],
     ) -> "Target":
-        """Return a target for the quantiles of a survey, by group, with bootstrap replicates.
+        """Return a target for the quantiles of a survey, by group, with a bootstrap of them.
 
         Parameters
         ----------
@@ -164,6 +151,7 @@ class Target(Parameters):
         Returns
         -------
         Target
+            It has their `covariance`, which `estimate` uses unless it is given another.
         """
         ranks = checks.vector("at", np.atleast_1d(at), above=0, below=1)
         if np.unique(ranks).size < ranks.size:
@@ -174,24 +162,25 @@ class Target(Parameters):
         values, replicates = sample.quantiles(statistic, count, checks.integer("seed", seed))
         options.setdefault("name", of if by is None else f"{of} by {by}")
         by_label = dict(zip(statistic.labels, values.tolist(), strict=True))
-        return cls(statistic, by_label, replicates=replicates, **options)
+        return Bootstrapped(statistic, by_label, replicates=replicates, **options)
 
 
-def _replicates(given: Any, order: labels.Labels | None, size: int) -> Array:  # noqa: ANN401
-    """Return replicates (sample, moment), with their columns in the `order` of the value."""
-    table = checks.numbers("replicates", given)
-    table = table[:, None] if table.ndim == 1 else table
-    if table.ndim != 2 or table.shape[1] != size or len(table) < 2:
-        raise ParameterError(
-            f"replicates has shape {np.shape(given)}, but must have a row for each of at least 2 "
-            f"samples, and a column for each of the {size} values."
+class Bootstrapped(Target):
+    """A target with its value in each of many bootstrap samples: `replicates` (sample, moment)."""
+
+    replicates: Any
+
+    @property
+    def covariance(self) -> "pd.DataFrame":
+        """The sampling covariance of its moments."""
+        import pandas as pd
+
+        return pd.DataFrame(self.replicates, columns=value_labels(self)).cov()
+
+    def __repr__(self) -> str:
+        return (
+            f"Target({self.name!r}, {self.value!r}, from {len(self.replicates)} bootstrap samples)"
         )
-    if order is None or not labels.is_pandas(given, "DataFrame"):
-        return table
-    header = labels.distinct(given.columns)
-    if (places := labels.places(header, order)) is None and not labels.only_count(header):
-        raise labels.mismatch("The header of replicates", header, order)
-    return table if places is None else table[:, places]
 
 
 def _lorenz_places(given: labels.Labels, at: Array, beside: labels.Labels | None) -> list[int]:

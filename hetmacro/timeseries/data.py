@@ -146,9 +146,11 @@ def _skips(dates: "pd.Index") -> Array:
         return np.diff(dates.asi8) != dates.freq.n
     if not isinstance(dates, pd.DatetimeIndex):
         return np.diff(dates) != 1
-    if len(dates) < 3:
+    stamps = dates.to_numpy()
+    days = stamps.astype("datetime64[D]")
+    are_weekdays = np.is_busday(days).all() and (np.busday_count(days[:-1], days[1:]) == 1).all()
+    if are_weekdays or np.unique(np.diff(stamps)).size <= 1:
         return np.zeros(0, bool)
-    months = np.diff(dates.to_numpy().astype("datetime64[M]")).astype(int)
-    steps = months if months.min() > 0 else np.diff(dates.asi8)
-    longer = steps > steps.min()
-    return longer & (pd.infer_freq(dates) is None) if longer.any() else longer
+    months = np.diff(stamps.astype("datetime64[M]")).astype(int)
+    steps = months if months.min() > 0 else np.diff(stamps)
+    return steps > steps.min()

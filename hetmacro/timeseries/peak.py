@@ -9,6 +9,7 @@ from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.timeseries.surface import Point, Shape, Space, Surface
 
 ROUNDS = 25  # of climbing and checking
+WALLS = 3  # the rounds that may end beside values with no answer
 STEPS = 30  # of a climb, after which the scales are measured again
 NEAR = 0.1  # the share of a difference's width that may be left to a peak
 SMOOTH_FLAT = 1e-4  # the least curvature, in units of scales, that differences can vouch for
@@ -37,6 +38,7 @@ def find_peak(surface: Surface, start: Point, guesses: Array | None = None) -> P
     space = surface.space
     point = start
     climbing = guesses is None
+    walls = 0
     usable = np.where(start.x == 0, 0.1, 0.1 * np.abs(start.x)) if guesses is None else guesses
     for _ in range(ROUNDS):
         before = point
@@ -52,7 +54,8 @@ def find_peak(surface: Surface, start: Point, guesses: Array | None = None) -> P
             raise _undetermined(space, point, np.isinf(scales))
         shape = surface.shape(point, scales, free)
         if shape is None:
-            if climbing and point.height < before.height + 1e-6:
+            walls += 1
+            if walls == WALLS:
                 break
             climbing = True
             continue
@@ -110,7 +113,7 @@ def _climb(surface: Surface, start: Point, scales: Array) -> Point:
         return start.height - point.height, -slope
 
     bounds = Bounds((space.low - start.x) / scales, (space.high - start.x) / scales)
-    options = {"maxiter": STEPS, "gtol": NEAR * space.widths.max(), "ftol": 1e-9, "maxcor": 20}
+    options = {"maxiter": STEPS, "gtol": NEAR * space.widths.max(), "ftol": 1e-9, "maxls": 10}
     minimize(depth, np.zeros(scales.size), (), "L-BFGS-B", True, bounds=bounds, options=options)
     return best
 

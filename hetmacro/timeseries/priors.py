@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hetmacro import checks
 from hetmacro.errors import ParameterError
 
@@ -39,7 +41,7 @@ def _prior(name: str, distribution: Any) -> Prior:  # noqa: ANN401 (whatever a u
     arguments += [f"{key}={checks.show(x)}" for key, x in distribution.kwds.items()]
     description = f"{distribution.dist.name}({', '.join(arguments)})"
     low, high = distribution.support()
-    if low.ndim or not low < high:
+    if np.ndim(low) or not low < high:
         raise ParameterError(
             f"The prior of {name!r} is {description}, which is no distribution of one number. "
             "Check its arguments: a scale must be above 0."

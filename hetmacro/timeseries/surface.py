@@ -10,14 +10,15 @@ from hetmacro import progress
 from hetmacro.arrays import Array
 from hetmacro.errors import HetmacroError
 
-# Differences, in standard errors. Those in a rough parameter must span the error of a solver.
+# Differences, in standard errors. Those in a rough parameter must span the grid's roughness.
 SMOOTH_WIDTH = 0.02
-ROUGH_WIDTH = 0.25
+ROUGH_WIDTH = 0.7
+FLATTEST = 0.01  # the least curvature, in units of scales, by which a move is lengthened
 STEEPEST = 30  # the most by which the density may rise over one scale, away from a peak
 
 
 class Space(NamedTuple):
-    """Parameters with their bounds. A `rough` one moves something that is solved to a tolerance."""
+    """Parameters with their bounds. A `rough` one moves households across the nodes of a grid."""
 
     names: Sequence[str]
     low: Array
@@ -137,11 +138,29 @@ class Surface:
         return scales
 
     def shape(self, point: Point, scales: Array, free: Array) -> Shape | None:
-        """Return the derivatives in the `free` parameters, or None if some side has no answer."""
+        """Return the derivatives in the `free` parameters, or None if some side has no answer.
+
+        Along a ridge the density bends so little that roughness would hide it. So rough parameters
+        are moved a second time, with the others following as far as the first Hessian says.
+        """
+        first = self._shape(point, scales, free, np.eye(free.sum()))
+        rough = self.space.rough[free]
+        if first is None or not rough.any() or rough.size == 1:
+            return first
+        curvatures, directions = np.linalg.eigh(first.curvature)
+        covariance = directions / curvatures.clip(FLATTEST) @ directions.T
+        order = np.argsort(~rough, kind="stable")  # so that the smooth ones move no rough one
+        axes = np.zeros(covariance.shape)
+        axes[np.ix_(order, order)] = np.linalg.cholesky(covariance[np.ix_(order, order)]).T
+        return self._shape(point, scales, free, axes) or first
+
+    def _shape(self, point: Point, scales: Array, free: Array, axes: Array) -> Shape | None:
+        """Return the derivatives, from differences along some `axes` (move, free parameter)."""
         space = self.space
-        room = np.minimum(point.x - space.low, space.high - point.x)
-        widths = np.minimum(space.widths, room / scales / 2)[free]
-        moves = np.diag(scales)[free] * widths[:, None]
+        room = (np.minimum(point.x - space.low, space.high - point.x) / scales)[free]
+        widths = np.minimum(space.widths[free], 0.45 / np.abs(axes / room).max(axis=1, initial=0.1))
+        steps = axes * widths[:, None]
+        moves = steps @ np.diag(scales)[free]
         above = np.array([self._rise(point, move) for move in moves])
         below = np.array([self._rise(point, -move) for move in moves])
         bends = np.diag(above + below)
@@ -152,4 +171,5 @@ class Surface:
             bends[i, j] = bends[j, i] = (both - bends[i, i] - bends[j, j]) / 2
         if not np.isfinite(bends).all():
             return None
-        return Shape((above - below) / (2 * widths), -bends / np.outer(widths, widths))
+        per_step = np.linalg.inv(steps)
+        return Shape(per_step @ (above - below) / 2, -per_step @ bends @ per_step.T)

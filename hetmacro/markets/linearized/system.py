@@ -16,8 +16,8 @@ from hetmacro.markets.parts.part import Values
 from hetmacro.markets.paths.determinacy import determinacy, factored, refuse_indeterminate
 from hetmacro.markets.paths.linear import Linear
 from hetmacro.markets.paths.sequences import Jacobians
-from hetmacro.markets.steady.nearby import solve_nearby
 from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.markets.steady.solve import solve_near
 from hetmacro.markets.timing import Steady
 from hetmacro.parameters import FrozenMap
 from hetmacro.results.paths import read_paths
@@ -161,5 +161,5 @@ class Observed(Linear):
         """Return the system of a market that has other values, solving only what has changed."""
         steady = self.steady_under(market)
         if steady is None:
-            return Observed(solve_nearby(market, self.steady), self.outline, self.horizon)
+            return Observed(solve_near(market, self.steady), self.outline, self.horizon)
         return Observed(steady, self.outline, self.horizon, like=self._like or self)

@@ -91,9 +91,13 @@ def banded_derivatives(
     derivatives: Derivatives = {}
     bent: dict[Kink, float] = {}
     for result in up:
+        if not all(np.isfinite(side[result][..., 1:-1]).all() for side in (up, down)):
+            raise ParameterError(
+                f"{result.name!r} has no derivative at the steady state: it is not finite there or "
+                "next to it. Take no log or root of a variable that is zero there, and no ratio "
+                "to it."
+            )
         change = (up[result] - down[result])[..., 1:-1] / 2
-        if not np.isfinite(change).all():
-            raise ParameterError(f"{result.name!r} has no derivative at the steady state.")
         unexplained = (irregular_up[result] - irregular_down[result])[..., 1:-1] / 2
         noise = 1e-15 * np.abs(up[result]).max()
         largest = np.abs(change).reshape(len(arguments), -1).max(axis=1)

@@ -1,12 +1,14 @@
 """Which search finds a market's stationary equilibrium."""
 
+from hetmacro import fineness
 from hetmacro.agents.compile.prices import refuse_unread
+from hetmacro.errors import ConvergenceError, InfeasibleError
 from hetmacro.markets.equations import HOOKS, MarketHooks, clearing_rate
 from hetmacro.markets.parts.pensions import PensionBudget
 from hetmacro.markets.parts.people import problems_of
 from hetmacro.markets.steady.newton import Newton
 from hetmacro.markets.steady.rate_search import RateSearch
-from hetmacro.markets.steady.record import EquilibriumRecord
+from hetmacro.markets.steady.record import EquilibriumRecord, steady_values
 from hetmacro.markets.steady.refine import refine_until_accurate
 
 
@@ -37,6 +39,17 @@ def solve_steady(market: MarketHooks, tolerance: float, max_iterations: int) -> 
     if search.trial.riskless:
         return search.record()
     return refine_until_accurate(search, tolerance, max_iterations)
+
+
+def solve_near(market: MarketHooks, near: EquilibriumRecord) -> EquilibriumRecord:
+    """Find what `Market.solve` does, or if that fails, start from a like market's equilibrium."""
+    limits = fineness.convergence(1e-8, 100)
+    try:
+        return solve_steady(market, *limits)
+    except (ConvergenceError, InfeasibleError):
+        if clearing_rate(market) is not None and not _has_own_hooks(market):
+            raise  # that search needs no guess
+        return Newton(market, steady_values(near)).solve(*limits)
 
 
 def _has_own_hooks(market: MarketHooks) -> bool:
