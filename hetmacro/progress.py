@@ -34,6 +34,18 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
+@contextmanager
+def shown(title: str) -> Iterator[None]:
+    """Show what is reported inside the block beside a bar, unless somebody is listening already."""
+    if is_heard() or not sys.stderr.isatty():
+        yield
+        return
+    with bar() as display:
+        task = display.add_task(title, total=None, status="")
+        with listening(lambda status: display.update(task, status=status)):
+            yield
+
+
 def bar() -> "Progress":
     """Return a bar on standard error, which shows only in a terminal. Its tasks need a `status`."""
     from rich import progress

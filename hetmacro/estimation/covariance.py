@@ -1,5 +1,6 @@
 """The sampling covariance of the moments. Nothing here depends on their units."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hetmacro.estimation.problem import Problem
 from hetmacro.estimation.target import Bootstrapped, wanted
 
 ROUNDING = 1e-9  # in a correlation
+DRAWS_PER_MOMENT = 25  # of a bootstrap, with which J is 4% too large
 
 
 def covariance_of(problem: Problem, given: Any) -> Array:  # noqa: ANN401 (whatever a user gave)
@@ -47,6 +49,13 @@ def bootstrapped(problem: Problem) -> Array | None:
         return None
     if len(counts) > 1:
         raise ParameterError(f"The targets have {sorted(counts)} draws, but all must have as many.")
+    if min(counts) < DRAWS_PER_MOMENT * problem.values.size:
+        warnings.warn(
+            f"There are {min(counts)} bootstrap draws for {problem.values.size} moments. The "
+            "inverse of so noisy a covariance makes the J test reject too often, and efficient "
+            f"standard errors too small. Give draws={DRAWS_PER_MOMENT * problem.values.size}.",
+            stacklevel=2,
+        )
     columns = []
     for target in problem.targets:
         if isinstance(target, Bootstrapped):

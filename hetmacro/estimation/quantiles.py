@@ -69,6 +69,11 @@ class Quantiles:
     def __call__(self, result: object) -> dict[Hashable, float]:
         """Return them in a solved model."""
         everybody = distribution_of(result)
+        if isinstance(self.of, str) and self.of not in everybody.columns:
+            raise ParameterError(
+                f"The model has no column {self.of!r}. Say what it is there, as in "
+                f"outcome='wealth'. {suggest(self.of, everybody.columns)}"
+            )
         found = []
         for own in self.bins:
             try:
@@ -120,7 +125,13 @@ class Sample:
                 raise ParameterError("bins needs a column to cut, as in by='age'.")
             return (None,)
         if edges is None:
-            return tuple(Bin(self.by, x) for x in sorted(self.data[self.by].unique().tolist()))
+            values = sorted(self.data[self.by].unique().tolist())
+            if values and not isinstance(values[0], str | int | float):
+                raise ParameterError(
+                    f"The column {self.by!r} holds {values[0]!r}, which the model's does not. "
+                    "Give it plain numbers, and cut them with bins."
+                )
+            return tuple(Bin(self.by, x) for x in values)
         _numbers(self.data, self.by)
         ends = np.asarray(edges)
         if (

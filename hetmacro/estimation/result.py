@@ -140,4 +140,4 @@ class Estimate(Result[EstimateRecord]):
             high = record.targets + 1.96 * record.errors
             chart.ranges(rows, low, high, "95% interval of the target", color="black", linewidth=1)
         chart.line(record.targets, rows, "target", **DATA)
-        return chart.label("value of the moment", "")
+        return chart.label("value of the moment", "", outside=True)

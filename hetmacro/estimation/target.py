@@ -117,7 +117,7 @@ class Target(Parameters):
         weights: str | None = None,
         cluster: str | None = None,
         outcome: Outcome | None = None,
-        draws: int = 1000,
+        draws: int = 2000,
         seed: int = 0,
         **options: Unpack[Options],
     ) -> "Target":
@@ -142,7 +142,7 @@ class Target(Parameters):
         outcome : str or callable, optional
             What `of` is in the model, if it is not the column of that name.
         draws : int
-            The number of bootstrap samples.
+            The number of bootstrap samples: at least 25 for each moment of the estimation.
         seed : int
             Give independent surveys different ones.
         **options

@@ -20,7 +20,7 @@ from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Part, Values
 from hetmacro.markets.parts.people import People, problems_of, trend_of, types_of
 from hetmacro.markets.parts.premia import PREMIA
 from hetmacro.markets.timing import Timing, Variables
-from hetmacro.parameters import Parameters, fields_of
+from hetmacro.parameters import Parameters, fields_of, values_of
 
 HOOKS = ("unknowns", "set_prices", "aggregates", "conditions")
 TOTALS = {"A": "assets", "C": "consumption", "L": "labor"}  # each is the mean of a column
@@ -258,10 +258,17 @@ class Equations:
         return Evaluation(own.values | observed, self._joined("conditions", budgets, own.gaps))
 
     def observe(self, values: Values, columns: Sequence[str], mean: Mean) -> Values:
-        """Return the observables, given all the market's variables."""
+        """Return the observables, which read the market's variables and its own parameters."""
         if not self.observables:
             return {}
-        x = self._variables(values, columns, mean)
+        assert isinstance(self.market, Parameters)
+        taken = {*TOTALS, *columns, *self.market.outcomes}
+        parameters = {
+            name: x
+            for name, x in values_of(self.market).items()
+            if name not in taken and (names.is_number(x) or isinstance(x, np.ndarray))
+        }
+        x = self._variables(parameters | values, columns, mean)
         for name in self.observables:
             if name in values or name in TOTALS or name in self.market.outcomes:
                 raise ParameterError(

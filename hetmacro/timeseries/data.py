@@ -133,7 +133,8 @@ def _runs_backward(index: "pd.Index") -> bool:
         before, after = index[order][gaps[0] : gaps[0] + 2]
         raise ParameterError(
             f"The index of data skips from {before} to {after}, but each row must be one period "
-            "after the last. Add a row of NaN for each missing date, with reindex."
+            "after the last. Add a row of NaN for each missing date, with reindex. If none is "
+            "missing, give the rows a PeriodIndex, or use reset_index(drop=True)."
         )
     return backward
 

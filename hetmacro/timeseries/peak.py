@@ -1,5 +1,6 @@
 """The search for the peak of a log density, which ends only where the derivatives confirm one."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from hetmacro.errors import ConvergenceError, ParameterError
 from hetmacro.timeseries.surface import Point, Shape, Space, Surface
 
 ROUNDS = 25  # of climbing and checking
-WALLS = 3  # the rounds that may end beside values with no answer
+WALLS = 2  # the rounds that may end beside values with no answer
 STEPS = 30  # of a climb, after which the scales are measured again
+REFUSALS = 8  # the values with no answer after which a climb looks for what is in its way
 NEAR = 0.1  # the share of a difference's width that may be left to a peak
+FAR = 5  # the rise in the log density after which the scales may be quite different
 SMOOTH_FLAT = 1e-4  # the least curvature, in units of scales, that differences can vouch for
 ROUGH_FLAT = 5e-3
 
@@ -39,13 +42,13 @@ def find_peak(surface: Surface, start: Point, guesses: Array | None = None) -> P
     point = start
     climbing = guesses is None
     walls = 0
-    usable = np.where(start.x == 0, 0.1, 0.1 * np.abs(start.x)) if guesses is None else guesses
+    usable = _first_scales(start) if guesses is None else guesses
     for _ in range(ROUNDS):
         before = point
         if climbing:
             usable = _usable(space, surface.scales(point, usable), usable)
-            point = _climb(surface, point, usable)
-            if point.height > before.height + 5:  # the scales may be quite different there
+            point = _climb(surface, point, usable, _blocked(surface, point, usable))
+            if point.height > before.height + FAR:
                 continue
         scales = surface.scales(point, usable)
         usable = _usable(space, scales, usable)
@@ -67,7 +70,31 @@ def find_peak(surface: Surface, start: Point, guesses: Array | None = None) -> P
             break
         climbing = not step.is_concave or higher is point
         point = higher
-    raise _failure(surface, point)
+    raise _failure(surface, point, _blocked(surface, point, usable))
+
+
+def climb_some(surface: Surface, start: Point, which: Array) -> Point:
+    """Return a higher point that differs only in some parameters."""
+    space = surface.space
+    own = Space(np.array(space.names)[which].tolist(), *(part[which] for part in space[1:]))
+
+    def whole(x: Array) -> Array:
+        return _spread(x, which) + np.where(which, 0, start.x)
+
+    part = Surface(lambda x: surface.height(whole(x)), own)
+    point = Point(start.x[which], start.height)
+    scales = _first_scales(point)
+    for _ in range(ROUNDS):
+        before = point
+        scales = _usable(own, part.scales(point, scales), scales)
+        point = _climb(part, point, scales, own)
+        if point.height < before.height + FAR:
+            break
+    return Point(whole(point.x), point.height)
+
+
+def _first_scales(point: Point) -> Array:
+    return np.where(point.x == 0, 0.1, 0.1 * np.abs(point.x))
 
 
 def has_moved(surface: Surface, peak: Peak) -> bool:
@@ -92,18 +119,32 @@ def _usable(space: Space, scales: Array, guesses: Array) -> Array:
     return np.minimum(np.where(np.isinf(scales), guesses, scales), space.high - space.low)
 
 
-def _climb(surface: Surface, start: Point, scales: Array) -> Point:
-    """Return the highest point that some steps of L-BFGS-B reach."""
+def _blocked(surface: Surface, point: Point, scales: Array) -> Space:
+    """Return the space with a bound at each value that lies right beside some with no answer."""
+    space = surface.space
+    moves = np.diag(space.widths * scales)
+    low, high = (
+        np.where([np.isinf(surface.at(point.x + move).height) for move in way], point.x, bound)
+        for way, bound in ((-moves, space.low), (moves, space.high))
+    )
+    return space._replace(low=low, high=high)
+
+
+def _climb(surface: Surface, start: Point, scales: Array, space: Space) -> Point:
+    """Return the highest point within `space` that some steps of L-BFGS-B reach."""
     from scipy.optimize import Bounds, minimize
 
-    space = surface.space
+    refused = 0
     best = start
     best_slope = np.zeros(scales.size)
 
     def depth(u: Array) -> tuple[float, Array]:
-        nonlocal best, best_slope
+        nonlocal best, best_slope, refused
         point = surface.at(start.x + u * scales)
         if np.isinf(point.height):  # as far down as the slope promised up, so that it steps back
+            refused += 1
+            if refused > REFUSALS:
+                raise StopIteration
             promised = abs(best_slope @ ((point.x - best.x) / scales))
             return start.height - best.height + promised + 1e-6, best_slope
         slope = surface.slope(point, scales)
@@ -114,7 +155,10 @@ def _climb(surface: Surface, start: Point, scales: Array) -> Point:
 
     bounds = Bounds((space.low - start.x) / scales, (space.high - start.x) / scales)
     options = {"maxiter": STEPS, "gtol": NEAR * space.widths.max(), "ftol": 1e-9, "maxls": 10}
-    minimize(depth, np.zeros(scales.size), (), "L-BFGS-B", True, bounds=bounds, options=options)
+    if (space.low < space.high).any():
+        with suppress(StopIteration):
+            first = np.zeros(scales.size)
+            minimize(depth, first, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
     return best
 
 
@@ -198,9 +242,12 @@ def _undetermined(space: Space, point: Point, lost: Array) -> ParameterError:
     )
 
 
-def _failure(surface: Surface, point: Point) -> ConvergenceError:
+def _failure(surface: Surface, point: Point, blocked: Space) -> ConvergenceError:
     space = surface.space
-    beyond = "" if surface.refusal is None else f" The last value with no answer: {surface.refusal}"
+    at_edge = np.array(space.names)[(blocked.low > space.low) | (blocked.high < space.high)]
+    beyond = ""
+    if at_edge.size and surface.refusal is not None:
+        beyond = f" A small change in {' or '.join(at_edge)} leaves no answer: {surface.refusal}"
     return ConvergenceError(
         f"The search found no peak. It stopped at {space.describe(point.x)}, where the density "
         "may still rise. Start from other values, or keep the search in by bounds or priors."

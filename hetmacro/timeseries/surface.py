@@ -70,8 +70,7 @@ class Surface:
         if (x < self.space.low).any() or (x > self.space.high).any():
             return -np.inf
         self.evaluations += 1
-        if progress.is_heard():
-            progress.report(f"estimating, {self.space.describe(x)}")
+        progress.report(f"evaluation {self.evaluations:,}")
         try:
             height = self.density(x)
         except HetmacroError as error:

@@ -92,6 +92,8 @@ def test_a_discount_factor_is_recovered_from_medians_by_age(again):
     starts = {"starts": {"discount": [0.95]}, "sweep": {"workers": 1, "progress": False}}
     best = hm.estimate(LIFE, {"discount": 0.9}, [target], **options, **starts)
     assert best.j_test.statistic == approx(found.j_test.statistic, rel=0.02)
+    with pytest.warns(UserWarning, match="20 bootstrap draws"):
+        hm.estimate(LIFE, ["discount"], [hm.Target.quantiles(data, draws=20)], solve={"r": 0.02})
     with pytest.raises(hm.ParameterError, match="mean wealth has none"):
         hm.estimate(LIFE, ["discount"], [target, hm.Target.mean("wealth", 1)], solve={"r": 0.02})
 

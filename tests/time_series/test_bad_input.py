@@ -1,6 +1,7 @@
 """Data as users hold them, and what is refused."""
 
 import datetime
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -204,3 +205,10 @@ def test_a_loaded_economy_needs_its_code_only_for_other_values(again):
     assert whole.at(values).log_likelihood(data) == pytest.approx(expected)
     with pytest.raises(hm.ParameterError, match="output does not respond as it did"):
         again(economy, classes={"output": lambda x: np.log(x.Y)}).at(values)
+
+
+def test_an_economy_with_lambdas_can_be_pickled_and_can_see_a_parameter():
+    economy = observing(twice=lambda x: 2 * x.shock)
+    copy = pickle.loads(pickle.dumps(economy))
+    assert copy.covariance().twice["twice"] == pytest.approx(4 / 0.75)
+    assert copy.at({"shock.persistence": 0}).covariance().twice["twice"] == pytest.approx(4)

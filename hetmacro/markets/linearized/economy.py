@@ -1,9 +1,10 @@
 """A linearized economy as data, and how to reach it at other values of its parameters."""
 
+import pickle
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -141,6 +142,15 @@ class EconomyRecord:
     fixed: bool
     weights: Weights
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Leave out the system, which is large, and take along observables that are lambdas."""
+        import cloudpickle
+
+        observables = cloudpickle.dumps(self.observables)
+        return _unpickled, (
+            vars(self) | {"weights": self.moving_average, "observables": observables},
+        )
+
     @cached_property
     def moving_average(self) -> MovingAverage:
         """All series."""
@@ -157,6 +167,14 @@ class EconomyRecord:
     def log_likelihood(self, data: Observations) -> float:
         """Return the log of the density of the data."""
         return solve(*self.seen(data)).log_likelihood
+
+
+def _unpickled(held: dict[str, Any]) -> EconomyRecord:
+    own = {field.name: held[field.name] for field in fields(EconomyRecord)}
+    own["observables"] = pickle.loads(own["observables"])
+    parts = (own[name] for name in ("weights", "steady", "shocks", "observables", "horizon"))
+    own["weights"] = Saved(*parts)
+    return EconomyRecord(**own)
 
 
 class Seen(NamedTuple):

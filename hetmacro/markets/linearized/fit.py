@@ -23,7 +23,7 @@ from hetmacro.markets.linearized.responses import Responses
 from hetmacro.parameters import FrozenMap
 from hetmacro.timeseries import sampler
 from hetmacro.timeseries.data import Observations
-from hetmacro.timeseries.peak import Peak, find_peak, has_moved
+from hetmacro.timeseries.peak import Peak, climb_some, find_peak, has_moved
 from hetmacro.timeseries.priors import Prior, read_priors
 from hetmacro.timeseries.surface import Point, Space, Surface
 
@@ -111,6 +111,9 @@ def fit(
     x = np.array([parameter.value for parameter in parameters])
     surface = Surface(Density(economy, data, given, space), space)
     start = Point(x, surface.density(x))  # which says why, if there is no answer
+    cheap = np.array([parameter.kind != "market" for parameter in parameters])
+    if cheap.any() and not cheap.all():  # shocks of the wrong size would drive the others far off
+        start = climb_some(surface, start, cheap)
     peak = _past_false_peaks(surface, find_peak(surface, start), parameters, data)
     evaluations = 1 + surface.evaluations
     while True:

@@ -87,9 +87,8 @@ class Named(NamedTuple):
         except ParameterError as error:
             first = name.split(".")[0]
             last = name.split(".")[-1]
-            like = [x for x in own if x.endswith(f".{last}") and not x.startswith(f"{NOISE}.")]
-            if "." in name:
-                like += [x for x in own if x.startswith(f"{first}.")]
+            like = [x for x in own if "." in name and x.startswith(f"{first}.")]
+            like = like or [x for x, at in own.items() if at.kind == "shock" and x.endswith(last)]
             if not like or "ambiguous" in str(error):
                 raise
             raise ParameterError(

@@ -56,9 +56,6 @@ class Responses:
                 path = GENERIC ** np.arange(system.length)
                 system.require_smooth(system.in_equilibrium({shock: path}))
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return Responses, (self.system,)
-
     def effects(self, processes: Sequence[Polynomials]) -> Effects:
         """Return the effects (date, shock) of an innovation of 1 in each shock."""
         length = self.system.length

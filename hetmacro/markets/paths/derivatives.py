@@ -7,7 +7,7 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
-from hetmacro.markets.equations import Key
+from hetmacro.markets.equations import Equations, Key
 
 if TYPE_CHECKING:
     from scipy.sparse import dia_array
@@ -33,11 +33,13 @@ class Linearization(NamedTuple):
     kinks: list[Kink]
 
 
-def mixes_dates(market: object) -> ParameterError:
+def mixes_dates(equations: Equations) -> ParameterError:
     """Return the error for a hook that reaches other dates by its own means."""
+    others = ", or an observable," if equations.observables else ""
     return ParameterError(
-        f"A hook of {type(market).__name__} mixes dates, as indexing, np.cumsum or a "
-        "mean does. Work date by date, and reach other dates with x.lag, x.lead and x.steady."
+        f"A hook of {type(equations.market).__name__}{others} mixes dates, as indexing, "
+        "np.cumsum or a mean does. Work date by date, and reach other dates with x.lag, x.lead and "
+        "x.steady."
     )
 
 

@@ -201,7 +201,7 @@ class Sequences:
         try:
             return {name: plain(x, shape) for name, x in values.items()}
         except ValueError:
-            raise mixes_dates(self.market) from None
+            raise mixes_dates(self.equations) from None
 
     @cached_property
     def _at_rest(self) -> Levels:
@@ -274,7 +274,7 @@ class Sequences:
     @cached_property
     def linearization(self) -> Linearization:
         """The equations to first order, and where they have no derivative."""
-        refusal = mixes_dates(self.market)
+        refusal = mixes_dates(self.equations)
         return banded_derivatives(self._evaluate, self.sizes, self.length, self.reach, refusal)
 
     @property

@@ -150,4 +150,4 @@ class Fit(Result[FitRecord]):
         ratios = peak.point.x / errors
         chart.ranges(rows, ratios - NORMAL_INTERVAL, ratios + NORMAL_INTERVAL, color="black")
         chart.line(ratios, rows, "estimate, 90%", **DATA)
-        return chart.label("value, in standard errors of the estimate", "")
+        return chart.label("value, in standard errors of the estimate", "", outside=True)
