@@ -5,7 +5,6 @@ import importlib
 import inspect
 import pkgutil
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -58,6 +57,7 @@ def test_code_in_the_docs_runs_and_links_lead_somewhere(page, tmp_path, monkeypa
     text, names = page.read_text("utf-8"), {"__name__": "__main__"}
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, names)
+    names.clear()
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)[)#]", text))
 
 
@@ -68,7 +68,9 @@ def test_code_in_the_docs_runs_and_links_lead_somewhere(page, tmp_path, monkeypa
 )
 def test_examples_run(script, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(script), run_name="__main__")
+    names = {"__name__": "__main__", "__file__": str(script)}
+    exec(compile(script.read_text("utf-8"), script, "exec"), names)
+    names.clear()  # its classes would keep all its results alive
     printed = capsys.readouterr().out
     assert re.search(r"\d", printed)
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)

@@ -8,6 +8,7 @@ other conditions as they are. So with R the new rows, and u the old system's ans
 This is Woodbury's identity. Only ``R W`` is factored, and a policy rule makes that small.
 """
 
+import weakref
 from collections.abc import Callable
 from functools import partial
 
@@ -24,7 +25,8 @@ class Amendments:
     """A system with its factors, as the `base` of others with the same households."""
 
     def __init__(self, base: Linear) -> None:
-        self.base = base
+        # A search makes thousands of systems. None may refer to itself, or it would be freed late.
+        self.base = weakref.proxy(base)
         self._columns: dict[tuple[str, ...], tuple[Array, Series]] = {}
 
     def solver(self, system: Linear) -> Callable[[Array], Array] | None:
@@ -38,7 +40,7 @@ class Amendments:
         columns, as_causes = self._columns_for(changed, rows)
         names = list(changed)
         small = LinearSystem(Effects(system, as_causes).gaps(changed), names, names, "", 1e-9)
-        return partial(self._solve, system, changed, rows, columns, small)
+        return partial(self._solve, weakref.proxy(system), changed, rows, columns, small)
 
     def _changed(self, system: Linear) -> tuple[str, ...]:
         """Return the conditions that respond to the unknowns otherwise than in the base."""

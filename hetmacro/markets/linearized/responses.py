@@ -8,7 +8,7 @@ households foresee that the path is cut off.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,8 @@ class Responses:
         ]
         self._sizes = np.array([system.sizes[key] for key in self._core])
         self._shocks = [Key("shock", i) for i in range(len(system.shocks))]
-        self.matrices = lru_cache(2)(self._matrices)
+        self._kept: dict[tuple[str, ...], list[Array]] = {}
+        self._moves: dict[str, Array] = {}
         if system.linearization.kinks:
             for shock in self._shocks:
                 path = GENERIC ** np.arange(system.length)
@@ -80,13 +81,16 @@ class Responses:
             paths = self._paths(effects, [self.system.series[name] for name in series])
         return np.array([_filtered(own.ar, x) for own, x in zip(processes, paths, strict=True)])
 
-    def _matrices(self, series: tuple[str, ...]) -> list[Array]:
+    def matrices(self, series: tuple[str, ...]) -> list[Array]:
         """Return for each shock the matrix (series × date, date) from its path to these series."""
+        if series in self._kept:
+            return self._kept[series]
         system = self.system
         matrices = []
         for shock in self._shocks:
             effects = system.effects({shock: np.eye(system.length)})
             matrices.append(np.vstack([effects[system.series[x]][: self.dates] for x in series]))
+        self._kept = dict([*self._kept.items()][-1:]) | {series: matrices}
         return matrices
 
     def _of_persistence(self, persistence: float) -> list[Polynomials]:
@@ -98,10 +102,6 @@ class Responses:
 
     def _peaks(self, keys: Sequence[Key]) -> Array:
         return np.abs(self._paths(self._generic, keys)).max(axis=2)
-
-    @cached_property
-    def _moves(self) -> dict[str, Array]:
-        return {}
 
     def moves(self, series: Sequence[str]) -> Array:
         """Return whether each shock moves each series by more than the error of the derivatives."""

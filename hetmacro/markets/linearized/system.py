@@ -1,5 +1,6 @@
 """A market's linear system with its observables, which other values of the parameters can reuse."""
 
+import gc
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -161,5 +162,6 @@ class Observed(Linear):
         """Return the system of a market that has other values, solving only what has changed."""
         steady = self.steady_under(market)
         if steady is None:
+            gc.collect()  # the last steady states, whose large arrays refer to each other
             return Observed(solve_near(market, self.steady), self.outline, self.horizon)
         return Observed(steady, self.outline, self.horizon, like=self._like or self)
