@@ -248,10 +248,14 @@ def test_intervals_cover_as_often_as_they_should():
     errors = []
     for seed in range(200):
         with warnings.catch_warnings(action="error"):
+            warnings.filterwarnings("ignore", "noise.p is at its bound of 0")
             found = economy.fit(economy.simulate(300, seed=seed)[["p", "k"]], free=list(truth))
         errors.append([(found.parameters[x] - truth[x]) / found.standard_errors[x] for x in truth])
+    # A peak at a bound has no interval, which counts as one that misses.
+    inside = np.isfinite(errors).all(axis=1)
     assert_allclose((np.abs(errors) < 1.96).mean(axis=0), 0.95, atol=0.045)
-    assert_allclose(np.std(errors, axis=0), 1, atol=0.15)
+    assert inside.mean() > 0.98
+    assert_allclose(np.std(np.array(errors)[inside], axis=0), 1, atol=0.15)
 
 
 @pytest.mark.slow
