@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 
 from hetmacro.accuracy import check_accuracy
 from hetmacro.agents.base import Agent
+from hetmacro.agents.by_state import ByState
 from hetmacro.agents.choice import Choice, ConsumptionFloor
+from hetmacro.agents.hours import GHH, Separable
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.life_cycle import LifeCycleConsumer
+from hetmacro.agents.life_cycle_worker import LifeCycleWorker
 from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.population import Population
 from hetmacro.agents.portfolio import Portfolio
@@ -50,7 +53,7 @@ from hetmacro.results.paths import Shift
 from hetmacro.results.patience import Conditions
 from hetmacro.results.population import PopulationSolution
 from hetmacro.results.solution import Solution
-from hetmacro.results.welfare import Welfare
+from hetmacro.results.welfare import SocialWelfare, Welfare
 from hetmacro.series import business_cycle, hp_filter, time_aggregate
 from hetmacro.shocks.ar1 import AR1
 from hetmacro.shocks.arma import ARMA
@@ -67,12 +70,14 @@ if TYPE_CHECKING:
 __all__ = [
     "AR1",
     "ARMA",
+    "GHH",
     "Accuracy",
     "Agent",
     "AiyagariMarket",
     "AssetGrid",
     "BondMarket",
     "ByAge",
+    "ByState",
     "Choice",
     "CobbDouglas",
     "Conditions",
@@ -96,6 +101,7 @@ __all__ = [
     "KrusellSmithMarket",
     "Leisure",
     "LifeCycleConsumer",
+    "LifeCycleWorker",
     "LinearEconomy",
     "Market",
     "MarkovChain",
@@ -109,9 +115,11 @@ __all__ = [
     "Rule",
     "Run",
     "Samples",
+    "Separable",
     "Shift",
     "Shock",
     "Smoothed",
+    "SocialWelfare",
     "Solution",
     "Stock",
     "Target",

@@ -14,6 +14,11 @@ from hetmacro.parameters import Parameters, attach, parts_of, values_of, with_pa
 T = TypeVar("T")
 Path = tuple[Any, ...]  # the names, positions and keys that lead from a model to a parameter
 BY_FUNCTION = ", or pass a function that builds the model from your own parameters"
+# These came after a release, so a short name that also fits another parameter means that one.
+YIELDING = frozenset(
+    {("hours", name) for name in ("frisch", "weight", "wedge")}
+    | {("government", name) for name in ("consumption_tax", "debt_rule")}
+)
 
 
 class Place(NamedTuple):
@@ -85,6 +90,7 @@ def find(model: object, name: str, profiles: bool = False, remedy: str = "") -> 
         return full.split(".")[-1] == words[-1] and all(word in rest for word in words)
 
     found = {name: known[name]} if name in known else {k: v for k, v in known.items() if matches(k)}
+    found = {k: place for k, place in found.items() if place.path[-2:] not in YIELDING} or found
     if not found:
         if isinstance(model, Parameters) and values_of(model).get(words[0], 0) is None:
             raise ParameterError(f"{name!r} cannot be set, since the model's {words[0]} is None.")

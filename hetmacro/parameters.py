@@ -187,7 +187,7 @@ class Parameters(Immutable):
     def __repr__(self) -> str:
         shown = (
             f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}"
-            for name, value in self._values().items()
+            for name, value in stored_values(self).items()
             if value is not None
         )
         return f"{type(self).__name__}({', '.join(shown)})"
@@ -206,13 +206,34 @@ def values_of(parameters: Parameters) -> dict[str, Any]:
 def stored_values(parameters: Parameters) -> dict[str, Any]:
     """Return the parameters that files and pickles hold.
 
-    Those that were added after a release are left out while they are None. So the digests in the
-    stores of sweeps stay as they were, and so do the files of models that do not use them.
+    Those that were added after a release are left out while they are at their default. So the
+    digests in the stores of sweeps stay as they were, and so do the files of models that do not
+    use them.
     """
-    fields = fields_of(parameters)
     values = values_of(parameters)
-    unused = {name for name in parameters.__added__ if fields[name].default is None}
-    return {name: x for name, x in values.items() if x is not None or name not in unused}
+    for name in parameters.__added__:
+        default = fields_of(parameters)[name].default
+        if default is None:
+            unused = values[name] is None
+        else:
+            unused = not _is_users(parameters, name) and bool(np.all(values[name] == default))
+        if unused:
+            del values[name]
+    return values
+
+
+def _is_users(parameters: Parameters, name: str) -> bool:
+    """Say whether a user's subclass gives a name a meaning of its own."""
+    own = (cls for cls in type(parameters).__mro__ if not cls.__module__.startswith("hetmacro."))
+    return any(name in vars(cls) or name in inspect.get_annotations(cls) for cls in own)
+
+
+def added(parameters: Parameters, name: str) -> Any:  # noqa: ANN401
+    """Return a parameter that came after a release, or its default if a subclass uses the name."""
+    if not _is_users(parameters, name):
+        return getattr(parameters, name)
+    owner = next(cls for cls in type(parameters).__mro__ if name in vars(cls).get("__added__", ()))
+    return fields_of(owner)[name].default
 
 
 def fields_of(cls: type[Parameters] | Parameters) -> Fields:

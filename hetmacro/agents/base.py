@@ -6,21 +6,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hetmacro import checks
+from hetmacro.agents.by_state import ByState, by_label
 from hetmacro.agents.choice import Choice
 from hetmacro.agents.compile.choices import declared, own_choice_hooks, require_compatible
 from hetmacro.agents.compile.elasticity import require_elasticity_fits
-from hetmacro.agents.compile.features import Features, curvature_of
+from hetmacro.agents.compile.features import Features, SurvivalByState, curvature_of
 from hetmacro.agents.compile.prices import price_table, refuse_unread
 from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.compile.returns import require_portfolio_fits
 from hetmacro.agents.compile.second import declared_second, hooks_of, require_second_fits
-from hetmacro.agents.leisure import (
-    Leisure,
-    bundle_with,
-    consumption_in_bundle,
-    leisure_with,
-    marginal_of_bundle,
-)
+from hetmacro.agents.compile.work import require_hours_fit
+from hetmacro.agents.hours import ChosenHours
+from hetmacro.agents.labor_supply import supply_under
 from hetmacro.agents.portfolio import Portfolio
 from hetmacro.agents.second_state import Illiquid, cost_of
 from hetmacro.arrays import Array, Numbers
@@ -44,7 +41,7 @@ from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain, columns_of
 
 HOOKS = ("states", "income", "labor", "gross_return", "wealth_utility", *PREFERENCE_HOOKS)
-SOLVING = ("r", "w", "prices", "tolerance", "max_iterations")
+SOLVING = ("r", "w", "prices", "consumption_tax", "tolerance", "max_iterations")
 
 V = TypeVar("V")
 
@@ -71,9 +68,9 @@ class Agent(Parameters):
         A risky asset, whose share in its assets the household chooses.
     borrowing_limit : float or "natural"
         The lowest assets allowed. "natural" is the most debt that can be repaid from every state.
-    hours : float or Leisure
+    hours : float, Leisure, Separable or GHH
         Hours of work, fixed or chosen. Hooks read them as ``state.hours``.
-    survival : float
+    survival : float or ByState
         The chance of living another period. Newborns with no assets replace the dead.
     annuities : bool
         Whether survivors share the assets of the dead, which divides the return by `survival`.
@@ -112,10 +109,11 @@ class Agent(Parameters):
             checks.number("borrowing_limit", self.borrowing_limit)
         if isinstance(self.hours, Choice):
             raise ParameterError(
-                "hours is a Choice, but must be a number or a Leisure. Give the Choice another "
-                "name in a subclass, such as work, and read state.work in the hook labor."
+                "hours is a Choice, but must be a number, a Leisure, a Separable or a GHH. Give "
+                "the Choice another name in a subclass, such as work, and read state.work in the "
+                "hook labor."
             )
-        if not isinstance(self.hours, Leisure):
+        if not isinstance(self.hours, ChosenHours):
             checks.number("hours", self.hours, above=0)
         self._check_survival()
         checks.instance("grid", self.grid, AssetGrid)
@@ -126,6 +124,7 @@ class Agent(Parameters):
             )
         features = declared(values_of(self))
         require_compatible(self, features)
+        require_hours_fit(self, features.options.name)
         own_hooks = _own_hooks(type(self))
         require_elasticity_fits(self, features.options.name, own_hooks)
         second = declared_second(values_of(self))
@@ -140,7 +139,30 @@ class Agent(Parameters):
             )
 
     def _check_survival(self) -> None:
-        checks.number("survival", self.survival, above=0, at_most=1)
+        if not isinstance(self.survival, ByState):
+            self._survival_from("survival", self.survival)
+        elif type(self).states is Agent.states:  # any other may not be ready to be called
+            values = by_label(self.survival, self.states())
+            self._set(survival=self.survival.replace(values=values))
+            self._survival_by_state()
+
+    def _survival_from(self, name: str, given: object) -> Array:
+        """Return the chance of having lived to see each age, or any period."""
+        return np.array([checks.number(name, given, above=0, at_most=1)])
+
+    def _survival_by_state(self) -> SurvivalByState | None:
+        if not isinstance(self.survival, ByState):
+            return None
+        values = by_label(self.survival, self.states()).items()
+        chances = [self._survival_from(f"survival[{label!r}]", x) for label, x in values]
+        return SurvivalByState(self.survival.chain, np.column_stack(chances))
+
+    def _lowest_survival(self) -> Array:
+        """Return that chance, in the state where it is lowest."""
+        by_state = self._survival_by_state()
+        if by_state is None:
+            return self._survival_from("survival", self.survival)
+        return by_state.chances.min(axis=1)
 
     def states(self) -> dict[str, MarkovChain | Employment]:
         """The household's exogenous states, by name. They move independently of each other.
@@ -181,20 +203,20 @@ class Agent(Parameters):
         """A period's utility from consumption `c`."""
         with np.errstate(divide="ignore", over="ignore"):
             c = np.asarray(c, dtype=float)
-            if isinstance(self.hours, Leisure):
-                c = bundle_with(self.hours, c, state.wage)
+            if isinstance(self.hours, ChosenHours):
+                return supply_under(self.hours, curvature_of(self)).utility(c, state.wage)
             return crra(c, curvature_of(self))
 
     def marginal_utility(self, c: Array, state: State) -> Array:
         """The derivative of utility with respect to consumption, at given hours."""
-        if isinstance(self.hours, Leisure):
-            return marginal_of_bundle(self.hours, c, state.wage, curvature_of(self))
+        if isinstance(self.hours, ChosenHours):
+            return supply_under(self.hours, curvature_of(self)).marginal(c, state.wage)
         return power(c, -curvature_of(self))
 
     def inverse_marginal_utility(self, x: Array, state: State) -> Array:
         """The consumption at which marginal utility is `x`."""
-        if isinstance(self.hours, Leisure):
-            return consumption_in_bundle(self.hours, x, state.wage, curvature_of(self))
+        if isinstance(self.hours, ChosenHours):
+            return supply_under(self.hours, curvature_of(self)).inverse(x, state.wage)
         return power(x, -1 / curvature_of(self))
 
     def wealth_utility(self, assets: Array, state: State) -> Numbers:
@@ -203,7 +225,7 @@ class Agent(Parameters):
 
     def hours_worked(self, c: Array, state: State) -> Array:
         """Where hours are a choice: those that go with consumption `c` at ``state.wage``."""
-        return 1 - leisure_with(self.hours, c, state.wage)
+        return supply_under(self.hours, curvature_of(self)).hours(c, state.wage)
 
     def __has_lognormal_growth__(self) -> bool:
         """Say whether permanent income has a lognormal shock on Gauss-Hermite nodes."""
@@ -225,11 +247,12 @@ class Agent(Parameters):
             taste_scale=taste_scale,
             floor=floor,
             second=second,
+            mortality=self._survival_by_state(),
         )
 
     def _risks(self) -> Risks:
         """Return the shocks other than Markov states."""
-        return Risks(survival=np.array([self.survival], float))
+        return Risks(survival=self._lowest_survival())
 
     @checks.keywords
     @repeatable
@@ -239,6 +262,7 @@ class Agent(Parameters):
         r: float | ByAge,
         w: float = 1.0,
         prices: Mapping[str, float] | None = None,
+        consumption_tax: float = 0.0,
         tolerance: float = TOLERANCE,
         max_iterations: int = MAX_ITERATIONS,
     ) -> Solution:
@@ -252,6 +276,8 @@ class Agent(Parameters):
             The wage per efficiency unit of labor.
         prices : dict, optional
             Further prices that the hooks read.
+        consumption_tax : float
+            Goods cost ``1 + consumption_tax``. Consumption is reported in goods, before the tax.
         tolerance : float
             A bound on the relative error in consumption that comes from stopping the iteration.
         max_iterations : int
@@ -261,7 +287,7 @@ class Agent(Parameters):
         -------
         Solution
         """
-        (solved,) = solve_each([self], r, w, prices, tolerance, max_iterations)
+        (solved,) = solve_each([self], r, w, prices, consumption_tax, tolerance, max_iterations)
         return Solution(SolvedTypes.lone(solved))
 
     def simulate(self, **options: Any) -> Panel:  # noqa: ANN401
@@ -281,13 +307,14 @@ def solve_each(
     r: float | ByAge,
     w: float,
     prices: Mapping[str, float] | None,
+    consumption_tax: float,
     tolerance: float,
     max_iterations: int,
 ) -> list[AtConstantPrices]:
     """Solve some agents at the same prices, which are as users give them."""
     problems = [AgentProblem(agent) for agent in agents]
     all_age = all(problem.traits.lifetime is not None for problem in problems)
-    table = price_table(r, w, prices, all_age)
+    table = price_table(r, w, prices, all_age, consumption_tax)
     refuse_unread(problems, table)
     return [solve_at_prices(problem, table, tolerance, max_iterations) for problem in problems]
 

@@ -9,7 +9,8 @@ from hetmacro.agents.base import Agent
 from hetmacro.agents.compile.features import Features
 from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.compile.states import NO_CYCLE, Surroundings
-from hetmacro.agents.leisure import Leisure, consumption_in_bundle, leisure_with
+from hetmacro.agents.hours import GHH, ChosenHours
+from hetmacro.agents.labor_supply import LaborSupply, supply_under
 from hetmacro.agents.population import Population, type_shares
 from hetmacro.arrays import Array
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
@@ -35,7 +36,7 @@ def _discounts_by_state(agent: Agent) -> bool:
 def _obstacle(agents: tuple[Agent, ...]) -> str | None:
     """Return why these types have no representative household, if they have none."""
     features = [agent.__features__() for agent in agents]
-    leisure = {agent.hours if isinstance(agent.hours, Leisure) else None for agent in agents}
+    leisure = {agent.hours if isinstance(agent.hours, ChosenHours) else None for agent in agents}
     unshared = {*PREFERENCE_HOOKS, "gross_return", "wealth_utility"}
     if any(own.nonconcave for own in features):
         return "households have a Choice or a ConsumptionFloor, and so differ in what they do"
@@ -86,7 +87,7 @@ class Family(Agent):
             cycle=cycle,
             discount=first.discount,
             risk_aversion=first.risk_aversion,
-            hours=first.hours if isinstance(first.hours, Leisure) else 1.0,
+            hours=first.hours if isinstance(first.hours, ChosenHours) else 1.0,
             borrowing_limit="natural" if "natural" in limits else min(limits),
         )
 
@@ -121,7 +122,7 @@ class Family(Agent):
         for agent, shares, columns in self._types:
             own: dict[str, object] = {name: values[z] for name, values in columns.items()}
             own["permanent_income"] = 1.0
-            own["hours"] = hours if isinstance(agent.hours, Leisure) else agent.hours
+            own["hours"] = hours if isinstance(agent.hours, ChosenHours) else agent.hours
             results.append(getattr(agent, hook)(State(own), *prices) + np.zeros(shares[z].shape))
         return np.concatenate(results, axis=-1)
 
@@ -137,7 +138,7 @@ class Family(Agent):
         """The members' mean income."""
         own = Prices(Lazy(names_in(prices), lambda name: np.asarray(prices[name])[..., None]))
         incomes = self._each("income", state, state.hours, own)
-        if isinstance(self.hours, Leisure):
+        if isinstance(self.hours, ChosenHours):
             pay = incomes - self._each("income", state, 0.0, own)
             if not np.allclose(pay, own.w * self._each("labor", state, state.hours)):
                 raise ParameterError(
@@ -152,26 +153,35 @@ class Family(Agent):
         efficiency = self._each("labor", rows, 1.0)
         return efficiency / self._mean(efficiency, rows)[:, None]
 
+    @property
+    def _supply(self) -> LaborSupply:
+        return supply_under(self.hours, self.risk_aversion)
+
+    @property
+    def _consume_alike(self) -> bool:
+        return not isinstance(self.hours, ChosenHours) or self._supply.is_separable
+
     def _share_out(self, x: Array, state: State) -> tuple[Array, Array]:
         """Return each member's consumption and wage, at a common marginal utility `x`."""
         wages = np.asarray(state.wage)[..., None] * self._relative_wages[state.aggregate_state]
         marginal = np.asarray(x)[..., None]
-        return np.asarray(
-            consumption_in_bundle(self.hours, marginal, wages, self.risk_aversion)
-        ), wages
+        return self._supply.inverse(marginal, wages), wages
 
     def inverse_marginal_utility(self, x: Array, state: State) -> Array:
         """Mean consumption, when everybody's marginal utility is `x`."""
-        if not isinstance(self.hours, Leisure) or self.risk_aversion == 1:
+        if self._consume_alike:
             return super().inverse_marginal_utility(x, state)
         return self._mean(self._share_out(x, state)[0], state)
 
     def marginal_utility(self, c: Array, state: State) -> Array:
         """The common marginal utility, found by secant steps where members consume unequally."""
         x = super().marginal_utility(c, state)
-        if not isinstance(self.hours, Leisure) or self.risk_aversion == 1:
+        if self._consume_alike:
             return x
         with np.errstate(all="ignore"):
+            if isinstance(self.hours, GHH):
+                burden = self.inverse_marginal_utility(np.full(np.shape(x), np.inf), state)
+                return np.maximum(c - burden, 1e-15 * burden) ** -self.risk_aversion
             gap = np.log(self.inverse_marginal_utility(x, state) / c)
             slope = np.full(gap.shape, 1 / self.risk_aversion)
             for _ in range(100):
@@ -186,11 +196,11 @@ class Family(Agent):
     def hours_worked(self, c: Array, state: State) -> Array:
         """The members' hours, weighted by their wages."""
         shared, wages = self._share_out(self.marginal_utility(c, state), state)
-        return self._mean(wages * (1 - leisure_with(self.hours, shared, wages)), state) / state.wage
+        return self._mean(wages * self._supply.hours(shared, wages), state) / state.wage
 
     def utility(self, c: Array, state: State) -> Array:
         """The members' mean utility."""
-        if not isinstance(self.hours, Leisure):
+        if not isinstance(self.hours, ChosenHours):
             return super().utility(c, state)
         shared, wages = self._share_out(self.marginal_utility(c, state), state)
         return self._mean(super().utility(shared, State({"wage": wages})), state)

@@ -10,7 +10,8 @@ from hetmacro.agents.base import Agent
 from hetmacro.agents.compile.features import Features
 from hetmacro.agents.compile.prices import price_table, refuse_unread
 from hetmacro.agents.compile.problem import AgentProblem
-from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.compile.work import require_certain_income
+from hetmacro.agents.hours import ChosenHours
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Risks
 from hetmacro.errors import ParameterError
@@ -44,11 +45,6 @@ class PermanentIncomeAgent(Agent):
             raise ParameterError(f"nodes is {self.nodes}, but must be one number or a pair.")
         for count in self._node_counts:
             checks.integer("nodes", count, at_least=1, at_most=200)
-        if isinstance(self.hours, Leisure):
-            raise ParameterError(
-                "hours is a choice, which is not available with permanent income. Fix hours, or "
-                "use a MarkovConsumer."
-            )
         for kind, bound in (("permanent", "above"), ("transitory", "at_least")):
             sd = self._profile(f"{kind}_sd", at_least=0, at_most=5)
             if (shock := getattr(self, f"{kind}_shock")) is not None:
@@ -63,7 +59,7 @@ class PermanentIncomeAgent(Agent):
             )
         rate = self._profile("unemployment", at_least=0, below=1)
         cost = np.max(rate * self._profile("replacement_rate", at_least=0))
-        if cost > self.hours:
+        if not isinstance(self.hours, ChosenHours) and cost > self.hours:
             raise ParameterError(
                 f"unemployment × replacement_rate = {cost:.4g} is more than all earnings, so the "
                 "employed would have negative income. Lower replacement_rate."
@@ -102,9 +98,12 @@ class PermanentIncomeAgent(Agent):
     def _earned(self, units: Array, state: State, prices: Prices) -> Array:
         unemployment = state.unemployment_rate
         benefit = self._benefit(state)
-        tax = benefit * unemployment / (1 - unemployment) / self._hours_when_employed(state)
-        out_of_work = benefit * state.permanent_income
-        return prices.w * np.where(state.employed, (1 - tax) * units, out_of_work)
+        cost = benefit * unemployment / (1 - unemployment)
+        if isinstance(self.hours, ChosenHours):  # the employed then pay it as a lump sum
+            in_work = units - cost * state.permanent_income
+        else:
+            in_work = (1 - cost / self._hours_when_employed(state)) * units
+        return prices.w * np.where(state.employed, in_work, benefit * state.permanent_income)
 
     def labor(self, state: State) -> Array:
         """Permanent income times the transitory shock, for the employed."""
@@ -155,6 +154,8 @@ class IndShockConsumer(PermanentIncomeAgent):
             checks.instance("employment", self.employment, Employment)
             if self.unemployment:
                 raise ParameterError("Both unemployment and employment are given. Drop one.")
+        if isinstance(self.hours, ChosenHours):
+            require_certain_income(self.__features__())
 
     def _hours_when_employed(self, state: State) -> Array:
         return state.hours if self.employment else super()._hours_when_employed(state)
@@ -175,7 +176,7 @@ class IndShockConsumer(PermanentIncomeAgent):
             columns["unemployment_rate"] = np.full(chances.size, rate)
         growth = self.growth * factors / (factors @ odds)
         return Risks(
-            survival=np.array([self.survival], float),
+            survival=self._lowest_survival(),
             growth=growth[None],
             growth_chances=odds[None],
             transitory=chances[None],

@@ -21,7 +21,7 @@ class KSConsumer(Agent):
     ----------
     employment : Employment
         The moves in and out of work.
-    hours : float or Leisure
+    hours : float, Leisure, Separable or GHH
         Hours of the employed, fixed or chosen.
     home_income : float
         Goods that the unemployed get from outside the market, at nobody's cost.

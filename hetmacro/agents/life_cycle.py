@@ -1,12 +1,15 @@
 """The household with a finite life."""
 
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from hetmacro import checks, limits
 from hetmacro.agents.compile.features import BequestMotive, Features
+from hetmacro.agents.compile.problem import AgentProblem
+from hetmacro.agents.compile.work import require_certain_income
+from hetmacro.agents.hours import ChosenHours
 from hetmacro.agents.ind_shock import PermanentIncomeAgent
 from hetmacro.arrays import Array, padded
 from hetmacro.engine.exogenous import Lifetime, Newborns, Risks
@@ -15,7 +18,8 @@ from hetmacro.namespace import Prices, State
 from hetmacro.profiles import by_period, frozen_profile
 from hetmacro.shocks.discrete import Shock, support
 
-MOVES = ("growth", "survival", "permanent_sd")  # these describe the move to the next age
+BALANCED = "balanced"  # the pension that a market adjusts
+MOVES = ("growth", "permanent_sd")  # these describe the move to the next age
 LEVELS = ("transitory_sd", "unemployment", "replacement_rate")
 RISKS = ("permanent_sd", "transitory_sd", "unemployment")
 
@@ -46,10 +50,11 @@ class LifeCycleConsumer(PermanentIncomeAgent):
         At each age: `ages` entries.
     retirement_age : float, optional
         From this age on the household supplies no labor, and risks given as one number stop.
-    pension : float
-        A retiree's income, as a fraction of ``w`` times permanent income.
+    pension : float or "balanced"
+        A retiree's income, as a fraction of ``w`` times permanent income. If "balanced", a market
+        sets it to what `pension_tax` pays for, at every date.
     pension_tax : float
-        The tax on wages that pays for pensions. A market sets it itself.
+        The tax on wages that pays for pensions. Unless they are "balanced", a market sets it.
     initial_wealth : float or Shock
         The assets that a newborn carries in, per unit of its permanent income.
     initial_income : float or Shock
@@ -67,14 +72,14 @@ class LifeCycleConsumer(PermanentIncomeAgent):
     trend_growth, permanent_shock, transitory_shock, nodes, quadrature
         As for `IndShockConsumer`.
     discount, risk_aversion, hours, annuities, grid
-        As for `Agent`.
+        As for `Agent`. Hours can be a choice if permanent income is the same for all of an age.
     """
 
     ages: int
     first_age: float = 0.0
     periods_per_year: float = 1.0
     retirement_age: float | None = None
-    pension: float = 1.0
+    pension: Any = 1.0
     pension_tax: float = 0.0
     initial_wealth: Any = 0.0
     initial_income: Any = 1.0
@@ -86,7 +91,11 @@ class LifeCycleConsumer(PermanentIncomeAgent):
 
     def validate(self) -> None:
         """Check the parameters."""
-        for name in ("pension", "initial_income_sd", "bequest_weight", "bequest_shift"):
+        if isinstance(self.pension, str):
+            checks.choice("pension", self.pension, [BALANCED])
+        else:
+            self._set(pension=checks.number("pension", self.pension, at_least=0))
+        for name in ("initial_income_sd", "bequest_weight", "bequest_shift"):
             checks.number(name, getattr(self, name), at_least=0)
         checks.number("population_growth", self.population_growth, above=0)
         checks.number("pension_tax", self.pension_tax, below=1)
@@ -115,11 +124,17 @@ class LifeCycleConsumer(PermanentIncomeAgent):
             )
         elif self.pension != 1:
             raise ParameterError(
-                f"pension is {self.pension}, but nobody retires. Set retirement_age."
+                f"pension is {self.pension!r}, but nobody retires. Set retirement_age."
             )
+        if isinstance(self.hours, ChosenHours):
+            require_certain_income(self.__features__())
 
     def _check_survival(self) -> None:
-        self._profile("survival", above=0, at_most=1)
+        self._set(survival=frozen_profile("survival", self.survival))
+        super()._check_survival()
+
+    def _survival_from(self, name: str, given: object) -> Array:
+        return np.append(1.0, by_period(name, given, self._years[:-1], above=0, at_most=1))
 
     @cached_property
     def _years(self) -> Array:
@@ -151,18 +166,15 @@ class LifeCycleConsumer(PermanentIncomeAgent):
     def _profiles(self) -> dict[str, Array]:
         return {name: self._profile(name) for name in (*MOVES, *LEVELS)}
 
-    @cached_property
-    def _heads(self) -> Array:
-        """The people at each age, per newborn."""
-        return np.cumprod(np.append(1, self._profiles["survival"] / self.population_growth))
-
     @property
     def people_per_newborn(self) -> float:
         """The size of the population over that of its newest cohort.
 
         Shares at birth, times this, are proportional to the `weights` of a `Population`.
         """
-        return float(self._heads.sum())
+        lifetime = AgentProblem(self).traits.lifetime
+        assert lifetime is not None
+        return lifetime.people_per_newborn
 
     def _shocks(self, nodes: int, sds: Array, shock: Shock | None, drawn: Array) -> ShockByAge:
         """Return a shock at every age. The user's own `shock` applies where it is `drawn`."""
@@ -198,7 +210,7 @@ class LifeCycleConsumer(PermanentIncomeAgent):
         pick = np.arange(self.ages)[:, None], node.clip(0, nodes - 1)
         in_work = (1 - rate) * transitory.chances[pick] * (node < nodes)
         return Risks(
-            survival=np.append(1.0, profiles["survival"]),
+            survival=self._lowest_survival(),
             growth=growth[:, None] * permanent.values / mean,
             growth_chances=permanent.chances,
             transitory=np.where(employed, in_work, rate),
@@ -216,11 +228,13 @@ class LifeCycleConsumer(PermanentIncomeAgent):
         )
 
     def __features__(self) -> Features:
+        features = super().__features__()
+        survival = features.risks.survival[1:]
         lifetime = Lifetime(
             years=self._years,
             periods_per_year=self.periods_per_year,
             retired=self._retired,
-            heads=self._heads,
+            heads=np.cumprod(np.append(1, survival / self.population_growth)),
             population_growth=self.population_growth,
             pension=partial(_pension, self),
         )
@@ -231,7 +245,8 @@ class LifeCycleConsumer(PermanentIncomeAgent):
         if self.bequest_weight:
             curvature = self.bequest_curvature or self.risk_aversion
             bequest = BequestMotive(self.bequest_weight, self.bequest_shift, curvature)
-        features = super().__features__()
+        if self.pension == BALANCED:
+            features = features._replace(refuse=_refuse_balanced)
         return features._replace(lifetime=lifetime, newborns=newborns, bequest=bequest)
 
     def _benefit(self, state: State) -> Array:
@@ -245,10 +260,25 @@ class LifeCycleConsumer(PermanentIncomeAgent):
         """Wages less taxes, or the benefit; from retirement on, the pension."""
         gross = super().income(state, prices)
         taxed = gross - self.pension_tax * prices.w * self.labor(state)
-        pension = self.pension * self._earned(self._units(state), state, prices)
-        return np.where(state.retired, pension, taxed)
+        if self._pension_is_flat:
+            insured = prices.w * state.permanent_income
+        else:
+            insured = self._earned(self._units(state), state, prices)
+        return np.where(state.retired, self.pension * insured, taxed)
+
+    @property
+    def _pension_is_flat(self) -> bool:
+        """Whether it depends on permanent income alone, and not on hours or transitory shocks."""
+        return isinstance(self.hours, ChosenHours)
+
+
+def _refuse_balanced() -> NoReturn:
+    raise ParameterError(
+        "pension is 'balanced', which only a market can work out. At given prices, give a number."
+    )
 
 
 def _pension(agent: LifeCycleConsumer, state: State) -> Array:
     """Return the pension, per unit of the wage."""
-    return agent.pension * agent._units(state) * state.retired  # noqa: SLF001
+    insured = state.permanent_income if agent._pension_is_flat else agent._units(state)  # noqa: SLF001
+    return agent.pension * insured * state.retired

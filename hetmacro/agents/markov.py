@@ -11,6 +11,21 @@ from hetmacro.namespace import State
 from hetmacro.shocks.markov import MarkovChain, columns_of
 
 
+def require_productivity(productivity: object, in_levels: bool) -> None:
+    """Refuse what is no number and no chain, and a chain of logs if labor takes it `in_levels`."""
+    if not isinstance(productivity, MarkovChain):
+        checks.instance("productivity", productivity, MarkovChain, Real)
+        checks.number("productivity", productivity, at_least=0)
+    elif in_levels:
+        columns = columns_of(productivity, "productivity")
+        levels = columns[checks.choice("A column of productivity", "productivity", columns)]
+        if levels.min() < 0:
+            raise ParameterError(
+                f"productivity has the value {levels.min():.4g}, which makes labor income "
+                "negative. If the values are logs, use productivity=chain.to_levels()."
+            )
+
+
 class MarkovConsumer(Agent):
     """A household whose labor productivity follows a Markov chain.
 
@@ -28,17 +43,7 @@ class MarkovConsumer(Agent):
 
     def validate(self) -> None:
         """Check the parameters."""
-        if not isinstance(self.productivity, MarkovChain):
-            checks.instance("productivity", self.productivity, MarkovChain, Real)
-            checks.number("productivity", self.productivity, at_least=0)
-        elif type(self).labor is MarkovConsumer.labor:
-            columns = columns_of(self.productivity, "productivity")
-            levels = columns[checks.choice("A column of productivity", "productivity", columns)]
-            if levels.min() < 0:
-                raise ParameterError(
-                    f"productivity has the value {levels.min():.4g}, which makes labor income "
-                    "negative. If the values are logs, use productivity=chain.to_levels()."
-                )
+        require_productivity(self.productivity, type(self).labor is MarkovConsumer.labor)
 
     def labor(self, state: State) -> Array:
         """Productivity times hours."""

@@ -91,11 +91,12 @@ class Population(Parameters):
         r: float | ByAge,
         w: float = 1.0,
         prices: Mapping[str, float] | None = None,
+        consumption_tax: float = 0.0,
         tolerance: float = TOLERANCE,
         max_iterations: int = MAX_ITERATIONS,
     ) -> PopulationSolution:
         """Solve every type at the same prices. The arguments are those of `Agent.solve`."""
-        solved = solve_each(self.agents, r, w, prices, tolerance, max_iterations)
+        solved = solve_each(self.agents, r, w, prices, consumption_tax, tolerance, max_iterations)
         return PopulationSolution(solved_types(self, solved))
 
     def simulate(self, **options: Any) -> Panel:  # noqa: ANN401

@@ -82,7 +82,7 @@ def _warn_above_grid(policy: SavingPolicy, row: Array, cash: Array) -> None:
     """Warn of savings above the grid, where a policy that can jump is not known."""
     assert policy.branches is not None
     top = policy.grid[0, -1] + 1e-9 * policy.period.scale
-    if cash.max(initial=-np.inf) + np.max(policy.period.budget.wage) < top:
+    if cash.max(initial=-np.inf) + np.max(policy.period.budget.most_earned) < top:
         return
     beyond = assets_at(policy.branches, row, cash) > top
     if beyond.any():

@@ -1,15 +1,18 @@
-"""Value in the old steady state, and how it rises as all consumption is scaled up."""
+"""Value in a baseline, and how it rises as all consumption is scaled up."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.backward import policy_along
+from hetmacro.engine.batch import of_households
 from hetmacro.engine.forward import expected_later
-from hetmacro.engine.moves import Weighting
+from hetmacro.engine.motion import LawOfMotion
+from hetmacro.engine.moves import Move, Weighting
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import PREFERENCE_HOOKS
@@ -19,7 +22,8 @@ from hetmacro.engine.sides import landing
 from hetmacro.engine.solved import AtConstantPrices
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.stock_queries import on_every_line
-from hetmacro.engine.value import Anchor, anchor_along, expected_value
+from hetmacro.engine.value import Anchor, anchor_along, discount_by_state, expected_value
+from hetmacro.engine.wedge import whole_anchor_along
 from hetmacro.errors import ConvergenceError, ParameterError
 
 NOTHING = 1e-9  # a gain that rounding could cause
@@ -92,8 +96,15 @@ class Unborn(Households):
         return np.where(shares > 0, found @ assets.chances, 0) @ shares
 
 
+def _expected(moves: Sequence[Move], values: Array, member: int) -> Array:
+    """Return what each cell before some moves expects of `values` after them."""
+    for move in reversed(moves):
+        values = move.expect(values, member)
+    return values
+
+
 class Baseline:
-    """A type's value in the old steady state, and how it rises as all consumption is scaled up.
+    """A type's value in a steady state or `before` one, and how it rises with all consumption.
 
     The *slope* is its derivative in the log of the scale, at some `knots` of that log.
 
@@ -106,16 +117,24 @@ class Baseline:
         record = record.valued
         self.policy = record.policy
         self.anchor = record.anchor
-        self.isoelastic = not steady.period.traits.own_hooks.intersection(PREFERENCE_HOOKS)
+        own_hooks = steady.period.traits.own_hooks.intersection(PREFERENCE_HOOKS)
+        self.isoelastic = not (own_hooks or preferences.ignores_wealth)
         self.knots = np.array([-1.0, 0, 1]) if self.isoelastic else np.linspace(-1, 1, 21)
-        if preferences.chooses_hours and not self.isoelastic:
+        if preferences.chooses_hours and own_hooks and not preferences.ignores_wealth:
             self._require_separable_hours()
         only_consumption = preferences.bequest is None and not preferences.likes_wealth
+        if preferences.chooses_hours and preferences.consumption_share is None:
+            only_consumption = False  # the burden of work does not scale with it
         terms = steady.period.stock
         has_tastes = steady.period.options.name or (terms is not None and terms.taste_scale)
         if has_tastes and not preferences.logarithmic:
             only_consumption = False
         self.law = steady.law(self.policy)
+        if preferences.recursive and not self.isoelastic:
+            raise ParameterError(
+                "hours is a GHH beside an elasticity_of_substitution, so the utility of more "
+                "consumption at the same hours is not yet known. Compare value() instead."
+            )
         known = preferences.recursive or (self.isoelastic and only_consumption)
         self.ahead = None if known else self._later_slopes()
 
@@ -123,10 +142,8 @@ class Baseline:
         period = self.steady.period
         preferences = period.preferences
         c = self.policy.grid[:, None, None] - self.policy.grid.min() + period.scale
-        better_paid = replace(
-            preferences, states={**preferences.states, "wage": 2 * period.budget.wage}
-        )
-        if not np.allclose(better_paid.marginal(c), preferences.marginal(c)):
+        usual, better_paid = (preferences.at_wage(n * period.budget.wage) for n in (1, 2))
+        if not np.allclose(better_paid.marginal(c), usual.marginal(c)):
             raise ParameterError(
                 f"{period.traits.describe('marginal_utility')} depends on the wage, so the utility "
                 "of more consumption at the same hours is not known. Compare value() instead."
@@ -139,15 +156,19 @@ class Baseline:
         c = outcomes.consumption
         if period.preferences.floor > 0:  # a lottery puts a trace of mass where nobody goes
             c = np.maximum(c, 1e-3 * period.scale)
+        preferences = outcomes.preferences
         with np.errstate(all="ignore"):  # less than a subsistence level has no utility
-            marginal = np.array([outcomes.preferences.marginal(scale * c) for scale in scales])
-        return np.where(marginal > 0, scales[:, None] * c * marginal, np.nan)
+            marginal = np.array([preferences.marginal(scale * c) for scale in scales])
+        least = outcomes.period.preferences.subsistence
+        least = of_households(outcomes.period.preferences.shape, outcomes.row, least)
+        possible = (marginal > 0) & ((scales[:, None] * c > least) | (least == 0))
+        return np.where(possible, scales[:, None] * c * marginal, np.nan)
 
     def _later_slopes(self) -> Array:
         """Return the part of the slope (knot, row, K) that follows each node of final assets."""
         law = self.law
         preferences = law.period.preferences
-        weighting = Weighting(1 - preferences.risk_aversion, detrended=False)
+        weighting = self._weighting
         options = law.period.options.size
         sums = []
         for flow in self._flows(law.outcomes):
@@ -163,6 +184,52 @@ class Baseline:
                 raise ConvergenceError("The value of more consumption did not converge.")
             sums.append(np.concatenate(list(total)))
         return np.array(sums)
+
+    @property
+    def _weighting(self) -> Weighting:
+        return Weighting(1 - self.steady.period.preferences.risk_aversion, detrended=False)
+
+    def _from_opening(self, ahead: Array) -> Array:
+        """Return the slopes (knot, B, S, K) of each opening cell, given those that lie `ahead`."""
+        law = self.law
+        slopes = np.array([law.by_node(flow) for flow in self._flows(law.outcomes)])
+        for own, later in zip(slopes, ahead.reshape(len(ahead), -1, *law.final_shape), strict=True):
+            for member, values in enumerate(later):
+                own[member] += _expected(law.moves.decision, values, member)
+        return slopes
+
+    def before(self, policy: SavingPolicy, law: LawOfMotion) -> "Baseline":
+        """Return the baseline of a path at earlier dates, which have this policy and law."""
+        if policy.period.preferences.recursive and policy.period.preferences.bequest is not None:
+            raise ParameterError(
+                "baseline cannot yet be a path if a bequest motive goes with an "
+                "elasticity_of_substitution. Compare both paths with the steady state."
+            )
+        earlier = copy(self)
+        earlier.policy = policy
+        earlier.anchor = whole_anchor_along(policy, self.policy, self.anchor)
+        earlier.law = law
+        if self.ahead is not None:
+            earlier.ahead = earlier._summed_back(self.law, self._from_opening(self.ahead))  # noqa: SLF001
+        return earlier
+
+    def _summed_back(self, later: LawOfMotion, opening: Array) -> Array:
+        """Return what lies ahead of each node of final assets, if these slopes open `later`."""
+        law = self.law
+        period = law.period
+        discount = discount_by_state(period)[:, :, None]
+        ahead = np.zeros((len(opening), period.size, *law.final_shape))
+        own = np.array([law.by_node(flow) for flow in self._flows(law.outcomes)])
+        arrivals = [each.moves.weighted(self._weighting).arrival for each in (law, later)]
+        for member in reversed(range(period.size)):
+            successor = period.calendar.successor(member, period.size)
+            for knot in range(len(ahead) if successor else 0):
+                assert successor is not None
+                slopes = (opening if successor.in_later else own)[knot, successor.member]
+                expected = _expected(arrivals[successor.in_later], slopes, successor.member)
+                ahead[knot, member] = discount[member] * expected
+                own[knot, member] += _expected(law.moves.decision, ahead[knot, member], member)
+        return ahead.reshape(len(ahead), -1, law.shape[1])
 
     def _slopes(self, prospects: Prospects) -> Array:
         """Return the slopes (knot, household), if they are not in proportion to value."""

@@ -23,9 +23,9 @@ def steady_limit(period: Period) -> float:
         return _natural_limit(period)
     budget = period.budget
     lowest = float(period.lowest(np.array([limit])).min())
-    slack = best_option(period, budget.cash(lowest) + budget.wage - limit)
+    slack = best_option(period, budget.cash(lowest) + budget.most_earned - limit)
     if slack.min() < -1e-12 * (period.scale + abs(limit)):
-        poorest = best_option(period, budget.income + budget.wage).flat[slack.argmin()]
+        poorest = best_option(period, budget.income + budget.most_earned).flat[slack.argmin()]
         natural = "" if period.nonconcave else ", or use borrowing_limit='natural'"
         raise InfeasibleError(
             f"borrowing_limit = {limit:.6g} cannot be {'repaid' if limit < 0 else 'kept up'} at "
@@ -40,7 +40,7 @@ def _natural_limit(period: Period) -> float:
     budget = period.budget
     worst = -float(period.lowest(np.array([-1.0])).min())  # what they make of a unit of debt
     interest = budget.return_on_debt * worst - 1
-    means = budget.income + budget.wage
+    means = budget.income + budget.most_earned
     growing = interest > 0
     if not growing.any() and means.min() > 0:
         raise ParameterError(
@@ -92,7 +92,8 @@ def limits_along(period: Period, later: SavingPolicy | None) -> Array:
 def most_cash_at_birth(period: Period, assets: float) -> float:
     """Return the cash that the unluckiest newborn with these assets has, under its best option."""
     born = period.options.at_birth(np.ones(len(period.states))) > 0
-    return float(best_option(period, period.budget.cash(assets))[0, born].min())
+    most = period.budget.cash(assets) + period.budget.most_earned
+    return float(best_option(period, most)[0, born].min())
 
 
 def require_newborns_can_pay(period: Period, limit: float) -> None:

@@ -38,7 +38,7 @@ class Envelope:
     def ladder(self) -> Ladder:
         """Utility at some amounts."""
         preferences = self.preferences
-        c = preferences.scale * RUNGS[None, None, None]
+        c = preferences.scale * RUNGS[None, None, None] + preferences.subsistence
         parts = c, preferences.spending(c), preferences.utility(c), preferences.marginal(c)
         # The inverse counts for the shape too, which says what the hooks vary with.
         *tables, _ = np.broadcast_arrays(*parts, preferences.inverse(np.ones((1, 1, 1, 1))))

@@ -4,7 +4,7 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,11 @@ from hetmacro.kernels.policy import Cash
 from hetmacro.namespace import Prices, State
 
 LUMP_SUM = "lump_sum"  # the price that is added to income, per unit of permanent income
+# The rate on consumption. No user's price has such a name, so theirs keep their meaning.
+CONSUMPTION_TAX = "consumption tax"
 TOP_UP = "top_up"  # the column of what a floor adds to cash
+
+V = TypeVar("V")
 
 # A hook that checks its result and gives it the shape that is passed first.
 ReturnHook = Callable[[tuple[int, ...], Array, State, Prices], Array]
@@ -34,6 +38,12 @@ class Budget:
     prices: Mapping[str, Numbers]
     scale: float  # mean income, roughly: the unit in which grids and tolerances are set
     floor: float | None = None  # to which cash is topped up
+    most: Array | None = None  # see `most_earned`
+
+    @property
+    def most_earned(self) -> Numbers:
+        """The most that chosen hours can add to cash: as a rule, the pay for one unit of them."""
+        return self.wage if self.most is None else self.most
 
     @property
     def linear(self) -> bool:
@@ -46,6 +56,7 @@ class Budget:
             shape=shape,
             income=np.asarray(pick(self.income)),
             wage=pick(self.wage),
+            most=None if self.most is None else np.asarray(pick(self.most)),
             windfall=pick(self.windfall),
             returns=None if self.returns is None else np.asarray(pick(self.returns)),
             states=each_picked(pick, self.states),
@@ -130,6 +141,13 @@ class Budget:
             return Cash(plain(self.resources(points)), np.ones(shape), np.zeros(shape))
         slope = self.marginal_return(points).reshape(shape)
         return Cash(plain(points), plain(slope), plain(self.income.reshape(shape)))
+
+
+def as_users_name(prices: Mapping[str, V]) -> dict[str, V]:
+    """Return prices with the tax on goods as "consumption_tax", unless a user's price is that."""
+    if "consumption_tax" in prices:
+        return dict(prices)
+    return {"consumption_tax" if name == CONSUMPTION_TAX else name: x for name, x in prices.items()}
 
 
 def paying_share(resources: Array, floor: float) -> Array:

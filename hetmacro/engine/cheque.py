@@ -34,7 +34,8 @@ class Spending:
             saved += np.bincount(cell, income * share, saved.size)
         if isinstance(outcomes, SideOutcomes) and np.any(gift):
             outcomes = outcomes.given(gift)
-        return np.append(income @ outcomes.consumption, self._later @ saved)
+        spent = np.append(income @ outcomes.consumption, self._later @ saved)
+        return outcomes.period.preferences.goods(spent)
 
     def out_of(self, before: Outcomes, extra: Array, weights: Array) -> Array:
         """Return the extra consumption by date from `extra` cash (n, cell or 1).

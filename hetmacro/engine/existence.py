@@ -71,7 +71,7 @@ def _zero_income_factor(period: Period) -> float:
     """Return the factor that must be below 1 for savings to last through spells of no income."""
     budget = period.budget
     rho = rich(period).curvature
-    destitute = best_option(period, budget.income + budget.wage) == 0
+    destitute = best_option(period, budget.income + budget.most_earned) == 0
     no_income = np.repeat(destitute[0, :, :, 0] @ period.risks.transitory[0], period.options.size)
     if budget.floor is not None:
         return 0.0

@@ -36,6 +36,10 @@ class Risks:
     columns: Mapping[str, Array] = field(default_factory=dict)  # each (B, T), for hooks to read
     facts: Mapping[str, Array] = field(default_factory=dict)  # each (B,), such as the age
     trend: float = 1.0  # the growth that newborns share
+    shares: Array | None = None  # (B, P): those of the Markov states, if they change with age
+    # If survival is by state, `survival` is its mean, and there are also:
+    odds: Array | None = None  # (B, P): the chance in each state that is left, over that mean
+    slowest: float | None = None  # the survival of a cohort that has lived for very long
 
     def select(self, at: slice) -> Self:
         """Return the risks of some members."""
@@ -47,7 +51,14 @@ class Risks:
             transitory=rows(self.transitory, at),
             columns={name: rows(table, at) for name, table in self.columns.items()},
             facts={name: rows(table, at) for name, table in self.facts.items()},
+            shares=None if self.shares is None else rows(self.shares, at),
+            odds=None if self.odds is None else rows(self.odds, at),
         )
+
+    @property
+    def lasting(self) -> float:
+        """The share of a cohort that lives on for another period, in the long run."""
+        return float(self.survival[0]) if self.slowest is None else self.slowest
 
     @cached_property
     def mortal(self) -> bool:
@@ -78,11 +89,26 @@ class Risks:
 
         Without death, the mass is scaled so as to keep its size.
         """
-        return self.survival[0] * self.mean_growth(power) if self.mortal else 1.0
+        return self.lasting * self.mean_growth(power) if self.mortal else 1.0
 
     def mean_income(self, power: complex = 1.0) -> Numbers:
         """Return the long-run mean of permanent income to `power`, where that is finite."""
-        return (1 - self.survival[0]) / (1 - self.passed_on(power)) if self.mortal else 1.0
+        return (1 - self.lasting) / (1 - self.passed_on(power)) if self.mortal else 1.0
+
+
+class Vitals(NamedTuple):
+    """Deaths and births, where they depend on the Markov state or set it."""
+
+    survival: Array  # (B,): the mean chance of having lived to see each member
+    chances: Array  # (B, P): that chance, by the state that is left
+    heirs: Array  # (P, P'): the shares of one who replaces a household that died in a state
+    born: Array  # (P,): the shares of all newborns
+    by_age: Array | None = None  # (B, P): the shares at each age of a life cycle
+
+    @property
+    def varies(self) -> bool:
+        """Whether a household's state bears on its death, or on its heir."""
+        return bool(np.ptp(self.chances, axis=1).any() or np.ptp(self.heirs, axis=0).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,14 +125,25 @@ class MarkovStates:
     transitions: Mapping[str, Array]  # each chain's own; that of employment has the axes (Z, Z')
     jobs: Employment | None = None
     unemployment: Array | None = None  # (Z,): on a transition, the current rate
+    vitals: Vitals | None = None
 
     def __len__(self) -> int:
         return self.shares.shape[1]
 
     @property
+    def born(self) -> Array:
+        """The shares (Z, P) among newborns."""
+        return self.shares if self.vitals is None else self.vitals.born[None]
+
+    @property
     def labels(self) -> list[str]:
         """A name for each state."""
         return [", ".join(parts) for parts in product(*self.factors.values())]
+
+    def place_in(self, chain: str) -> Array:
+        """Return the number, within one chain, of each state (P,)."""
+        sizes = [len(labels) for labels in self.factors.values()]
+        return np.unravel_index(np.arange(len(self)), sizes)[list(self.factors).index(chain)]
 
     def in_shares(self, mass: Array, z: int) -> Array:
         """Return a mass (P, n) that sums to one, with the shares of aggregate state `z`.
@@ -171,7 +208,7 @@ def is_riskless(states: MarkovStates, risks: Risks) -> bool:
 
 
 class Newborns(NamedTuple):
-    """What a household starts life with. Its Markov states have their long-run shares."""
+    """What a household starts life with, besides its Markov states."""
 
     assets: Support = support(0.0)  # per unit of permanent income
     income: Support = support(1.0)

@@ -21,7 +21,8 @@ import numpy as np
 from hetmacro import names
 from hetmacro.arrays import Array
 from hetmacro.engine.backward import Decided
-from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.births import through_births
+from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.error_control import stock_units, value_units
 from hetmacro.engine.forward import expected_later, expected_openings, mass_along
 from hetmacro.engine.inputs import InputPath
@@ -323,7 +324,7 @@ class FakeNews:
         def shifted(amount: float) -> Period:
             return steady.dated(steady.problem, steady.prices | {name: level + amount})
 
-        known = {LUMP_SUM: money, "r": 1.0, "w": size or money}
+        known = {LUMP_SUM: money, CONSUMPTION_TAX: 1.0, "r": 1.0, "w": size or money}
         if steady.period.stock is not None:
             known[R_ILLIQUID] = 1.0
         if name in known:
@@ -354,12 +355,17 @@ class FakeNews:
         def shifted(amount: float) -> Period:
             changes = {path: names.shifted(level, amount) for path, level in moved.places.items()}
             problem = steady.problem.changed(changes).with_unemployment(rate)
-            return steady.dated(problem, steady.prices)
+            return steady.dated(problem.after(steady.period.states.shares[0]), steady.prices)
 
         least = [0.1, 0.1 * money, 0.0] if needs_units(money) else [0.1]
         step = self._best_step(shifted, [STEP * max(size, each) for each in least])
         changed = shifted(step)
         direct = self._jacobians(changed, step)
+        if steady.lifetime is None and steady.problem.shaping_births:
+            shift = (changed.states.shares[0] - steady.period.states.shares[0]) / step
+            weightings = map(Weighting, self.powers)
+            for matrix, weighting, values in zip(direct, weightings, self.values, strict=True):
+                matrix += through_births(self.law, weighting, values[0], shift, self.horizon)
         new_jobs = changed.states.jobs
         if jobs is None or rate is None or new_jobs is None or new_jobs == jobs:
             return direct

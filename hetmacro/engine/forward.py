@@ -118,7 +118,7 @@ def stationary_masses(law: LawOfMotion, powers: Array) -> Array:
     elimination = elimination_for(law)
     risks = law.period.risks
     draws = law.period.shape[2] + risks.growth.shape[1] + law.shape[0]
-    cohorts = int(np.log(FORGOTTEN) / np.log(risks.survival[0])) + 1
+    cohorts = int(np.log(FORGOTTEN) / np.log(risks.lasting)) + 1
     if not law.period.stock and elimination.work < cohorts * (np.prod(law.shape) * draws + 2000):
         return np.stack([elimination.mass(power) for power in powers], axis=-1)
     moves = law.moves.weighted(long_run(law, powers))

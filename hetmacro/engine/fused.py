@@ -11,7 +11,7 @@ from hetmacro.engine.moves import Births, Lottery, Mix, Moves, SavingLottery
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.stages.bequeath import Bequeath
-from hetmacro.engine.stages.lives import Ageing, Renew
+from hetmacro.engine.stages.lives import Ageing, Mortality, Renew
 from hetmacro.engine.stages.recursive import Bend, SaveRecursively, Unbend
 from hetmacro.engine.stages.save import Discount, Save
 from hetmacro.engine.stages.shocks import Forecast, Grow, Markov, Transitory
@@ -21,9 +21,9 @@ from hetmacro.kernels.draws import chooser
 from hetmacro.kernels.interpolate import guide, locate
 from hetmacro.kernels.loops import Arrival
 
-OF_VALUE_ALONE = Discount, Bequeath, Bend, Unbend
+MOVING_NOBODY = Mortality, Discount, Bequeath, Bend, Unbend
 ONE_ASSET = frozenset(
-    {Grow, Markov, Forecast, Renew, Ageing, Transitory, Save, SaveRecursively, *OF_VALUE_ALONE}
+    {Grow, Markov, Forecast, Renew, Ageing, Transitory, Save, SaveRecursively, *MOVING_NOBODY}
 )
 NO_LAST_AGE = 2**62
 
@@ -31,6 +31,11 @@ NO_LAST_AGE = 2**62
 def is_fused(period: Period) -> bool:
     """Say whether the compiled loops know all of a period's stages."""
     return all(type(stage) in ONE_ASSET for stage in period.stages)
+
+
+def draws_fused(period: Period) -> bool:
+    """Say whether the compiled panel does too. In that, no state bears on death or birth."""
+    return is_fused(period) and not any(isinstance(stage, Mortality) for stage in period.stages)
 
 
 def arrival_of(moves: Moves, shape: tuple[int, int]) -> Arrival:
@@ -82,7 +87,7 @@ def panel_births(period: Period) -> panel.Births:
     """Return what a panel's newborns draw."""
     newborns = period.traits.newborns
     return panel.Births(
-        state_edges=np.cumsum(period.states.shares[0]),
+        state_edges=np.cumsum(period.states.born[0]),
         assets=plain(newborns.assets.values),
         asset_edges=np.cumsum(newborns.assets.chances),
         income=plain(newborns.income.values),

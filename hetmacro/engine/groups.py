@@ -1,7 +1,7 @@
 """A group of households of any types, and its statistics. `Distribution` is its public face."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -283,3 +283,42 @@ def require_truth(condition: Outcome, values: Array) -> Array:
             "lambda x: x.wealth < 1."
         )
     return values
+
+
+def ranges_between(bins: ArrayLike) -> dict[str, tuple[float, float]]:
+    """Return the ranges between some rising edges, by names such as "[20, 35)"."""
+    edges = np.asarray(bins)
+    if (
+        edges.dtype.kind not in "iuf"
+        or edges.ndim != 1
+        or edges.size < 2
+        or not (np.diff(edges) > 0).all()
+    ):
+        raise ParameterError(
+            f"bins is {checks.show(bins)}, but must list at least two rising edges, as in "
+            "[20, 40, 65, np.inf]."
+        )
+    return {f"[{low:g}, {high:g})": (low, high) for low, high in pairwise(edges.tolist())}
+
+
+def _within(by: Outcome, low: float, high: float, columns: Namespace) -> Array:
+    values = np.asarray(by(columns) if callable(by) else columns[by])
+    return (low <= values) & (values < high)
+
+
+def grouped(
+    people: Group, by: Outcome, cuts: ArrayLike | None, bins: ArrayLike | None
+) -> dict[object, Group]:
+    """Return the groups by value or by rank, or those in the `bins` that hold anybody."""
+    if bins is None:
+        return people.groups(by, cuts)
+    if cuts is not None:
+        raise ParameterError(
+            "Both cuts and bins are given. cuts are ranks, and bins values. Drop one."
+        )
+    ranges = ranges_between(bins).items()
+    groups = {name: people.selection(partial(_within, by, *ends)) for name, ends in ranges}
+    held: dict[object, Group] = {name: own for name, own in groups.items() if own.share > 0}
+    if not held:
+        raise ParameterError(f"bins is {checks.show(bins)}, but nobody lies between those edges.")
+    return held

@@ -7,6 +7,7 @@ With survival that of the move into a period, it is::
 A constant in utility adds D times itself to value, so a change in D gives that constant a meaning.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,14 @@ from hetmacro.engine.batch import row
 from hetmacro.engine.period import Period
 from hetmacro.engine.type_path import TypePath
 from hetmacro.engine.value import discount_by_state
+from hetmacro.errors import ParameterError
 from hetmacro.numerics import spectral_radius
 
 
 class Longevity(NamedTuple):
-    """D on a path less D in the steady state before it. It is NaN if either is infinite."""
+    """D, or its change from a baseline. It is NaN if it is infinite."""
 
-    living: Array  # at date 0, by member and Markov state (B, P)
+    living: Array  # at date 0, by member and opening state (B, S)
     unborn: Array  # of each date's newborns, before they know their state
 
 
@@ -60,33 +62,88 @@ def _by_state(period: Period, periods: Array) -> Array:
     return periods.reshape(len(periods), -1, period.options.size).mean(axis=2)
 
 
-def _alike(period: Period, other: Period) -> bool:
-    """Say whether discounting and the chances of living on are the same."""
-    same_discount = (discount_by_state(period) == discount_by_state(other)).all()
-    return bool(same_discount and np.allclose(_survivors(period), _survivors(other), 1e-12, 0))
+def at_rest(period: Period) -> Longevity:
+    """Return D in a steady state."""
+    periods = _by_state(period.plain, _steady(period.plain))
+    return Longevity(periods, periods[:1] @ period.plain.birth_shares)
 
 
-def longevity(path: TypePath) -> Longevity | None:
-    """Return the change in D, or None if there is none for anybody."""
-    before = path.before.period.plain
-    later = path.after.period.plain
-    periods = [stretch.policy.period.plain for stretch in path.stretches]
-    if all(_alike(period, before) for period in (later, *periods)):
-        return None
+def _periods(path: TypePath) -> Iterator[Period]:
+    yield from (stretch.policy.period.plain for stretch in path.stretches)
+    yield path.after.period.plain
+
+
+def _on_path(path: TypePath, horizon: int) -> Longevity:
+    """Return D on a path, with the newborns of so many dates."""
+    *periods, later = _periods(path)
     ahead = _steady(later)
-    at_birth = []
+    at_birth = [np.repeat(at_rest(later).unborn, horizon)]
     for stretch, period in zip(path.stretches[::-1], periods[::-1], strict=True):
         ahead = _along(period, later, ahead)
         later = period
         at_birth.append(_by_state(period, ahead[: len(stretch.dates)]) @ period.birth_shares)
-    old = _by_state(before, _steady(before))
-    living = _by_state(before, ahead[: before.size]) - old
-    unborn = np.concatenate(at_birth[::-1]) - old[0] @ before.birth_shares
+    living = _by_state(later, ahead[: path.before.period.size])
+    return Longevity(living, np.concatenate(at_birth[::-1])[:horizon])
+
+
+def _alike(period: Period, other: Period) -> bool:
+    """Say whether discounting and the chances of living on are the same."""
+    same_discount = (discount_by_state(period) == discount_by_state(other)).all()
+    same_births = np.array_equal(period.birth_shares, other.birth_shares)
+    same_chances = np.allclose(_survivors(period), _survivors(other), 1e-12, 0)
+    return bool(same_discount and same_births and same_chances)
+
+
+def longevity(path: TypePath, baseline: TypePath | None) -> Longevity | None:
+    """Return the change in D from a baseline, or None if there is none for anybody.
+
+    By default the baseline is the steady state that the path leaves.
+    """
+    before = path.before.period.plain
+    periods = [*_periods(path), *(() if baseline is None else _periods(baseline))]
+    if all(_alike(period, before) for period in periods):
+        return None
+    old = at_rest(before) if baseline is None else _on_path(baseline, path.horizon)
+    new = _on_path(path, path.horizon)
+    living = new.living - old.living
+    unborn = new.unborn - old.unborn
     if before.traits.lifetime is None and not before.risks.mortal:
         unborn[:] = 0  # nobody is born
-    rounding = 1e-10 * old.max()
+    rounding = 1e-10 * old.living.max()
     if (np.abs(living) <= rounding).all() and (np.abs(unborn) <= rounding).all():
         return None
     options = path.after.period.options
     rows = options.without_node(np.arange(0, path.after.period.shape[1], options.size))
     return Longevity(living[:, rows // options.size], unborn)
+
+
+def worth_of_periods(
+    period: Period, change: Array, income: Array | None, value_of_life: float | None
+) -> Array:
+    """Return what a `change` in D adds to value, at a permanent `income` that may not be known.
+
+    Values are at a permanent income p of 1. So each period alive adds ``b / p**(1 - ρ)``, or under
+    log utility ``b + log p``.
+    """
+    if value_of_life is None:
+        raise ParameterError(
+            "value_of_life is None, but the expected discounted length of life changes from the "
+            "baseline, as it does with survival, so the gain would depend on the unit of money. "
+            "Pass welfare(value_of_life=b), where b is added to the utility of each period alive."
+        )
+    preferences = period.preferences
+    if period.stock is not None and period.stock.state.is_income:
+        income = None
+    if preferences.logarithmic and preferences.bequest is not None and period.risks.grows:
+        income = None  # log p adds to the value of the estate too
+    if income is None or np.isnan(change).any():
+        if value_of_life == 0:
+            return np.zeros(change.shape)
+        cause = "permanent income" if income is None else "a sum over time that is not finite"
+        raise ParameterError(
+            f"value_of_life is {value_of_life:g}, but the gain then depends on {cause}. Use "
+            "value_of_life=0, or write income as a chain and keep discount × survival below 1."
+        )
+    if preferences.logarithmic:
+        return change * (value_of_life + np.log(income))
+    return change * value_of_life / income ** (1 - preferences.curvature)

@@ -47,7 +47,9 @@ def menu_on(
         carried=plain(carried),
         cash=cash,
         floor=-np.inf if budget.floor is None else budget.floor,
-        least_cash=plain(limits[:, None, None] - plain(budget.wage, budget.shape)[..., 0], shape),
+        least_cash=plain(
+            limits[:, None, None] - plain(budget.most_earned, budget.shape)[..., 0], shape
+        ),
     )
 
 

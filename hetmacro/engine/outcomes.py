@@ -13,6 +13,7 @@ from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.returns import COLUMNS, RISKY_ASSETS
+from hetmacro.engine.work import Work
 from hetmacro.kernels.interpolate import Segments, locate
 
 # The columns that are amounts, and so in proportion to permanent income.
@@ -101,7 +102,12 @@ class Outcomes:
         states = self.period.budget.states
         if name in states and name != "hours":
             return np.broadcast_to(states[name], self.period.shape).ravel()[self.cell]
-        return getattr(self, name)
+        values = getattr(self, name)
+        return self.in_goods(values) if name in ("consumption", "mpc") else values
+
+    def in_goods(self, spent: Array) -> Array:
+        """Return what an amount that each household spends buys, after any tax on consumption."""
+        return self.preferences.goods(spent) if self.period.preferences.taxed else spent
 
     @property
     def carried(self) -> Array:
@@ -273,7 +279,7 @@ class Outcomes:
 
     @cached_property
     def consumption(self) -> Array:
-        """Consumption."""
+        """What is spent on consumption, with any tax. The column of that name is in goods."""
         if self._assets is not None and not self.period.preferences.chooses_hours:
             return self.cash - self._assets
         at_nodes = self.policy.consumed.ravel()
@@ -300,15 +306,23 @@ class Outcomes:
     @cached_property
     def hours(self) -> Array:
         """Chosen hours, read off the budget so that it holds exactly."""
-        paid = self.budget.wage > 0
-        earnings = (self.outlay - self.cash).clip(0)
-        return np.where(paid, earnings / np.where(paid, self.budget.wage, 1), 0.0)
+        return self._work.hours_for(self._earnings)
+
+    @property
+    def _work(self) -> Work:
+        work = self.preferences.work
+        assert work is not None
+        return work
+
+    @property
+    def _earnings(self) -> Array:
+        return np.where(self._work.wage > 0, (self.outlay - self.cash).clip(0), 0.0)
 
     @property
     def income(self) -> Array:
         """Everything received besides the return on wealth."""
         if self.period.preferences.chooses_hours:
-            return self.budget.income + self.budget.wage * self.hours
+            return self.budget.income + self._earnings
         return self.budget.income + np.zeros(self.cell.shape)
 
     @property
@@ -319,7 +333,9 @@ class Outcomes:
     def labor(self) -> Array:
         """Efficiency units of labor."""
         labor = self._labor_per_hour
-        return labor * self.hours if self.period.preferences.chooses_hours else labor
+        return (
+            self._work.labor(self.hours, labor) if self.period.preferences.chooses_hours else labor
+        )
 
     @cached_property
     def mpc(self) -> Array:

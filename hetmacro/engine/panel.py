@@ -136,7 +136,7 @@ def draw_dates(
     if period.returns is not None and dates.start > 0:
         people.share = policy.choices.share_at(block.cell // slots, block.assets)
     for row, date in enumerate(dates):
-        random = Draws(stream.key, date, counters, SLOTS, survivors, power)
+        random = Draws(stream.key, date, counters, SLOTS, survivors, power, deaths=deaths)
         if date == 0:
             _complete(people, period, random, moving.first_luck)
         else:
@@ -215,11 +215,16 @@ class TypePanel:
                 f"power is {power}, but a life-cycle panel has levels or, with power=0, ratios. "
                 "For other weights use distribution().ratios(power)."
             )
+        if power and period.risks.spreads and solved.problem.shaping_births:
+            raise ParameterError(
+                f"power is {power}, but draws cannot be tilted where survival or newborns depend "
+                "on a state. Use power=0, or the histogram's ratios(power)."
+            )
         if self.lifetime is None and period.risks.mortal:
             if power:
                 require_weighting(period, power)
             self.mass = float(period.risks.mean_income(power or 0))
-        self._lines = fused.saving_lines(self.policy) if fused.is_fused(period) else None
+        self._lines = fused.saving_lines(self.policy) if fused.draws_fused(period) else None
         self._births = fused.panel_births(period.plain)
         self._shocks = {
             dying: fused.panel_shocks(period.plain, power or 0, dying)
@@ -258,7 +263,9 @@ class TypePanel:
             return self._holding(initial, count)
         checks.choice("initial_assets", initial, ["stationary"])
         rng = np.random.default_rng(seed)
-        return self._stationary(count, rng) if self.lifetime is None else self._all_ages(count, rng)
+        if self.lifetime is not None and self.period.risks.odds is None:
+            return self._all_ages(count, rng)
+        return self._stationary(count, rng)
 
     def _holding(self, initial: object, count: int) -> Start:
         period = self.period
@@ -277,19 +284,26 @@ class TypePanel:
         return Start.newborn(count)._replace(assets=plain(assets, (count,)))
 
     def _stationary(self, count: int, rng: np.random.Generator) -> Start:
-        if self.power is None and self.period.risks.spreads:
+        at_birth = self.period.traits.newborns.income_moments(np.arange(3.0))
+        risks = self.period.risks
+        growth = risks.growth if self.lifetime is None else risks.growth[1:]
+        if self.power is None and ((growth != risks.trend).any() or (at_birth != 1).any()):
             raise ParameterError(
                 "initial_assets='stationary' draws ratios to permanent income, not levels. "
                 "Add power=0 or power=1, or use a burn_in."
             )
         cells = self.solved.cross_section()
-        mass = cells.weighted(self.power or 0)
-        drawn = rng.choice(mass.size, count, p=mass / mass.sum())
         people = cells.households
+        mass = cells.weighted(self.power or 0)
+        if self.lifetime is not None:  # whose cohorts a panel weighs itself
+            mass = mass * self.lifetime.population_growth**people.member
+        drawn = rng.choice(mass.size, count, p=mass / mass.sum())
         state = self._state_in(people.own_row[drawn])
         shock, wealth, _ = (np.broadcast_to(x, mass.shape)[drawn] for x in people.luck)
         luck = np.column_stack([shock, 1 / wealth])
         start = Start.newborn(count)._replace(assets=people.carried[drawn], state=state, luck=luck)
+        if self.lifetime is not None:
+            return start._replace(age=people.member[drawn], permanent_income=np.ones(count))
         if isinstance(people, StockOutcomes):
             return start._replace(stock=people.stock[drawn])
         return start

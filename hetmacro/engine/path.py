@@ -9,7 +9,7 @@ import numpy as np
 
 from hetmacro import checks, limits
 from hetmacro.arrays import Array
-from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.cross_section import Part
 from hetmacro.engine.fake_news import FakeNews
 from hetmacro.engine.groups import Group
@@ -41,7 +41,25 @@ class SteadyPopulation:
         self.prices = self.types[0].prices
         given = self.types[0].record.solved.prices
         # What the names of inputs point into.
-        self.model = {"prices": {LUMP_SUM: 0.0, **given}, "agents": solved.model}
+        prices = {LUMP_SUM: 0.0, **given}
+        government = {"consumption_tax": prices.pop(CONSUMPTION_TAX, 0.0)}
+        self.model = {"prices": prices, "agents": solved.model, "government": government}
+
+    def tax_goods(self) -> None:
+        """Make the tax on consumption one of the `prices`, so that it can move even from 0."""
+        for own in self.types:
+            own.prices.setdefault(CONSUMPTION_TAX, 0.0)
+
+    def watch(self, prices: frozenset[str]) -> None:
+        """Let some prices matter though no hook reads them, since an outcome does."""
+        for own in self.types:
+            own.watched = prices
+
+    @property
+    def shares_at_birth(self) -> Array:
+        """Those of the types. One with no last age counts with all its households."""
+        births = np.array([own.share * own.births for own in self.types])
+        return births / births.sum()
 
     def total(self, measure: Measure) -> float:
         """Return an outcome's stationary mean."""
@@ -146,12 +164,30 @@ class SteadyPopulation:
     def require_like(self, before: "SteadyPopulation") -> None:
         """Refuse an earlier steady state that is not one of the same people."""
         earlier = before.outline()
+        if self._is_born_like(before):
+            earlier["types' shares"] = self.outline()["types' shares"]
         for what, now in self.outline().items():
             if now != earlier[what]:
                 raise ParameterError(
                     f"The {what} are {checks.show(earlier[what])} before the change and "
                     f"{checks.show(now)} after it, but a transition follows the same households."
                 )
+
+    def _is_born_like(self, other: "SteadyPopulation") -> bool:
+        return len(self.types) == len(other.types) and np.allclose(
+            self.shares_at_birth, other.shares_at_birth, 1e-9, 0
+        )
+
+    def require_born_like(self, before: "SteadyPopulation") -> None:
+        """Refuse a steady state to which the types of an earlier one would not lead."""
+        if len(self.types) == len(before.types) and not self._is_born_like(before):
+            weights = before.shares_at_birth / [own.births for own in self.types]
+            raise ParameterError(
+                f"The reform's weights change the types' shares at birth from "
+                f"{before.shares_at_birth.round(6).tolist()} to "
+                f"{self.shares_at_birth.round(6).tolist()}, but a transition follows the same "
+                f"households. Give its Population weights={(weights / weights.sum()).tolist()}."
+            )
 
     def has_ages_of(self, other: "SteadyPopulation") -> bool:
         """Say whether like types have as many people at each age, for each newborn."""
@@ -161,6 +197,22 @@ class SteadyPopulation:
             for own, theirs in pairs
             if own.lifetime is not None and theirs.lifetime is not None
         )
+
+    def population_in(self, start: Group) -> list[InitialMass]:
+        """Return each type's households in a whole population, whose ages keep their shares.
+
+        It is scaled to have as many newborns as the steady state has.
+        """
+        found = [own.whole(start) for own in self.types]
+        pairs = list(zip(self.types, found, strict=True))
+        wanted = sum(own.share * own.births for own in self.types if own.lifetime)
+        newborns = sum(initial.heads()[0] for own, initial in pairs if own.lifetime)
+        return [
+            initial.scaled(
+                wanted / newborns / own.share if own.lifetime else 1 / initial.heads()[0]
+            )
+            for own, initial in pairs
+        ]
 
     def initial_masses(self, start: Group | float | None, births: bool) -> list[InitialMass]:
         """Return each type's households before a path, per head of the type."""
@@ -197,6 +249,7 @@ class PopulationPath:
     births: bool = True
     setup: Mapping[str, object] = field(default_factory=dict)  # what a market was asked
     given_grids: list[Array] | None = None  # of the histograms, if they are not to size themselves
+    own_ages: bool = False  # whether the ages keep their shares in `start`
 
     @property
     def horizon(self) -> int:
@@ -217,7 +270,10 @@ class PopulationPath:
     @cached_property
     def types(self) -> list[TypePath]:
         """Each type's path."""
-        initial = self.heading_after(self.before.initial_masses(self.start, self.births))
+        if self.own_ages and isinstance(self.start, Group):
+            initial = self.heading_after(self.before.population_in(self.start))
+        else:
+            initial = self.heading_after(self.before.initial_masses(self.start, self.births))
         paths = []
         for i, (old, new) in enumerate(zip(self.before.types, self.after.types, strict=True)):
             inputs = [own for moved in self.inputs if (own := moved.of_type(i))]
@@ -243,19 +299,21 @@ class PopulationPath:
             return self._sums(measures, followed)
         sums = self._sums([*measures, HEADS])
         heads = sums[-1]
-        growth = heads / np.append(1, heads[:-1])
+        first = sum(path.before.share * path.initial.heads().sum() for path in self.types)
+        growth = heads / np.append(first if self.own_ages else 1, heads[:-1])
         pairs = zip(measures, sums, strict=False)
         return np.array([growth if measure is HEADS_GROWTH else x / heads for measure, x in pairs])
 
     @property
     def _moves_heads(self) -> bool:
-        return self.after.moves_heads(self.inputs) or not self.after.has_ages_of(self.before)
+        moved = self.own_ages or self.after.moves_heads(self.inputs)
+        return moved or not self.after.has_ages_of(self.before)
 
     def _sums(self, measures: list[Measure], followed: list[InitialMass] | None = None) -> Array:
         """Return the totals with each date's newborns as many as in the old steady state."""
         totals = np.zeros((len(measures), self.horizon))
         for i, path in enumerate(self.types):
-            totals += path.after.share * path.totals(measures, followed[i] if followed else None)
+            totals += path.before.share * path.totals(measures, followed[i] if followed else None)
         if not np.isfinite(totals).all():
             raise ConvergenceError("A path met NaN or infinity. Check the hooks and outcomes.")
         return totals
@@ -271,7 +329,7 @@ class PopulationPath:
 
     def pooled(self, snapshots: list[Snapshot]) -> Group:
         """Return the households of all types together."""
-        pairs = list(zip(self.after.types, snapshots, strict=True))
+        pairs = list(zip(self.before.types, snapshots, strict=True))
         total = sum(own.share * snapshot.heads for own, snapshot in pairs)
         return pool(
             [

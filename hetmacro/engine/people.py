@@ -32,6 +32,9 @@ class People:
     # With a second state. Their `state` then leaves out its node.
     stock: Array | None = None
     adjusted: Array | None = None
+    # Where states bear on death or on heirs: the last one, and its survival over the mean.
+    parent: Array | None = None
+    odds: Array | float = 1.0
 
     def own(self, table: Array) -> Array:
         """Return each household's row of a table by member."""
@@ -61,6 +64,7 @@ class Draws:
     survivors: Array  # by member: the share of the households that live on into it
     power: float = 0.0  # of permanent income, toward which draws are tilted
     came_from: int = 0  # the aggregate state of the date before
+    deaths: bool = True  # whether anybody dies before the last age
 
     def uniform(self, name: str) -> Array:
         """Return a number in [0, 1) for each household."""
@@ -82,7 +86,7 @@ class Draws:
 
     def fate(self, people: People) -> Array:
         """Return one draw for both death and growth: from 1 up it is death, and below, uniform."""
-        return self._fate / people.own(self.survivors)
+        return self._fate / (people.own(self.survivors) * people.odds)
 
 
 def outcome_at(uniform: Array, chances: Array) -> Array:

@@ -152,7 +152,7 @@ class Period:
     @property
     def birth_shares(self) -> Array:
         """The shares (S,) of those states among newborns, without aggregate risk."""
-        return self.options.at_birth(self.states.shares[0])
+        return self.options.at_birth(self.states.born[0])
 
     @property
     def open_rows(self) -> Array:
@@ -257,6 +257,7 @@ def exogenous_mean(values: Array, shares: Array, risks: Risks) -> Array:
 
     Any options count alike, so with a choice this is only a rough guess.
     """
+    shares = shares if risks.shares is None else risks.shares
     by_row = (values[..., 0] * risks.transitory[:, None]).sum(axis=-1)
     by_state = by_row.reshape(len(by_row), shares.shape[1], -1).mean(axis=2)
     return (by_state * shares).sum(axis=1)
@@ -308,6 +309,13 @@ class Problem(Protocol):
     def with_unemployment(self, rate: float | None) -> Self:
         """Return the problem at a date when unemployment is off its long-run rate."""
 
+    def after(self, shares: Array) -> Self:
+        """Return the problem a period after the Markov states had these shares (P,)."""
+
+    @property
+    def shaping_births(self) -> list[str]:
+        """The chains whose shares decide how many are born, or in which states."""
+
     def audit(self, period: Period, *, growing: bool = False) -> None:
         """Refuse hooks that contradict each other, or cannot be scaled in a `growing` economy."""
 
@@ -328,8 +336,10 @@ def all_alike(problem: Problem) -> bool:
 def labor_responds(period: Period) -> bool:
     """Say whether labor depends on the option, on the last one, or on a chain that options move.
 
-    It also does if it depends on a second state.
+    It also does if it depends on a second state, or if hours are a choice.
     """
+    if period.preferences.chooses_hours:
+        return True
     if period.terms is not None and (
         period.terms.state.is_income or period.terms.rules.reads("labor")
     ):

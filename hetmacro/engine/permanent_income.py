@@ -55,7 +55,7 @@ class IncomeBins:
                 "Without death, permanent income spreads out for ever, so levels have no "
                 "stationary distribution. Use ratios(), or give the agent survival below 1."
             )
-        survival = risks.survival[0]
+        survival = risks.lasting
         chances = risks.growth_chances[0]
         logs = np.log(risks.growth[0] / risks.trend) * np.array([[-1], [1]])  # down, and up
         steepest = logs.max(axis=1)

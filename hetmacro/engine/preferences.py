@@ -1,4 +1,7 @@
-"""Utility, hours of work and bequests, bound to the states that they depend on."""
+"""Utility, hours of work and bequests, bound to the states that they depend on.
+
+The engine's consumption c is what is spent on goods, with any tax on them. Hooks get the goods.
+"""
 
 from collections import ChainMap
 from collections.abc import Callable, Mapping
@@ -11,6 +14,7 @@ import numpy as np
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows, only
 from hetmacro.engine.power import NEAR_ONE, Power, crra
+from hetmacro.engine.work import Schedule, Work
 from hetmacro.namespace import State
 from hetmacro.numerics import bracketed_roots
 
@@ -29,12 +33,13 @@ class PreferenceHooks(NamedTuple):
     # It checks its result, and gives it the shape that is passed first.
     wealth_utility: Callable[[tuple[int, ...], Array, State], Array] | None
     bundle: Hook | None = None  # of goods and leisure, unless utility is the user's own
+    of_both: Callable[[Array, Array], Array] | None = None  # built-in utility, of goods and hours
 
 
 class Bequest(NamedTuple):
     """A warm glow ``weight × (returns × assets + shift)^(1 − curvature) / (1 − curvature)``."""
 
-    weight: Numbers  # by age, with the chance of dying after it
+    weight: Numbers  # by age and state, with the chance of dying after it
     returns: Numbers
     shift: Numbers
     curvature: float
@@ -57,7 +62,8 @@ class Bequest(NamedTuple):
     @property
     def lowest_assets(self) -> Array:
         """The assets at each age that leave an estate of nothing, if it counts at all."""
-        return np.where(self.weight > 0, -self.shift / self.returns, -np.inf).ravel()
+        lowest = np.where(self.weight > 0, -self.shift / self.returns, -np.inf)
+        return lowest.reshape(len(lowest), -1).max(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +74,13 @@ class Preferences:
     hooks: PreferenceHooks
     states: Mapping[str, Numbers]  # with "discount", and "wage" if hours are a choice
     risk_aversion: float
-    consumption_share: float | None  # in the bundle with leisure, if hours are a choice
+    consumption_share: float | None  # in the bundle with leisure, if there is one
     scale: float  # mean income, roughly
     bequest: Bequest | None = None
     elasticity: float | None = None  # of substitution over time, under Epstein–Zin preferences
     compares_levels: bool = False  # whether kernels read the level of utility off its hook
+    work: Work | None = None  # what hours are paid, if they are a choice
+    price: Numbers = 1.0  # of goods: one plus the tax on them
 
     @property
     def recursive(self) -> bool:
@@ -106,7 +114,17 @@ class Preferences:
     @cached_property
     def chooses_hours(self) -> bool:
         """Whether hours of work are a choice."""
-        return self.consumption_share is not None
+        return self.work is not None
+
+    @cached_property
+    def taxed(self) -> bool:
+        """Whether goods are."""
+        return bool(np.any(self.price != 1))
+
+    @cached_property
+    def _schedule(self) -> Schedule | None:
+        """What hours are paid, if the wage at the margin then depends on consumption."""
+        return self.work if isinstance(self.work, Schedule) and self.work.moves_wage else None
 
     def in_goods(self, curvature: float) -> float:
         """Return what a curvature in the bundle with leisure is in goods, for the idle rich."""
@@ -133,7 +151,9 @@ class Preferences:
         if bequest is not None:
             bequest = bequest._replace(weight=pick(bequest.weight), returns=pick(bequest.returns))
         states = each_picked(pick, self.states)
-        return replace(self, shape=shape, states=states, bequest=bequest)
+        work = self.work and self.work.picked(pick)
+        price = pick(self.price)
+        return replace(self, shape=shape, states=states, bequest=bequest, work=work, price=price)
 
     def select(self, at: slice) -> Self:
         """Return the preferences of some members."""
@@ -152,10 +172,17 @@ class Preferences:
         """Return the preferences at other values of some states."""
         return replace(self, states=ChainMap(changes, self.states))  # type: ignore[arg-type]
 
+    def at_wage(self, wage: Numbers) -> Self:
+        """Return the preferences of those whose every hour is paid so much."""
+        assert self.work is not None
+        at_margin = wage * (1 - self.work.wedge) / self.price
+        return replace(self.with_states({"wage": at_margin}), work=Work(wage, self.work.wedge))
+
     @cached_property
     def _members(self) -> list[Self]:
         """Each member's preferences, or none if all have the same."""
-        if not any(np.ndim(table) and np.shape(table)[0] > 1 for table in self.states.values()):
+        tables = *self.states.values(), self.price
+        if not any(np.ndim(table) and np.shape(table)[0] > 1 for table in tables):
             return []
         return [self.select(only(member)) for member in range(self.shape[0])]
 
@@ -166,21 +193,58 @@ class Preferences:
             return self
         return members[at.start] if at.stop - at.start == 1 else self.select(at)
 
+    def goods(self, c: Array) -> Array:
+        """Return what consumption buys."""
+        return c / self.price if self.taxed else c
+
+    def _at_margin(self, wage: Array) -> State:
+        return State(ChainMap({"wage": wage}, self.states))  # type: ignore[arg-type]
+
+    def _call(self, hook: Hook, c: Array) -> Array:
+        """Return a hook at the goods that `c` buys, and at the wage that goes with them."""
+        goods = c / self.price if self.taxed else c
+        if self._schedule is None:
+            return hook(goods, self._state)
+        return hook(goods, self._at_margin(self._schedule.wage_with(goods)))
+
     def utility(self, c: Array) -> Array:
         """Return the utility of consumption, with that of the leisure that goes with it."""
-        return self.hooks.utility(c, self._state)
+        return self._call(self.hooks.utility, c)
 
     def bundle(self, c: Array) -> Array:
         """Return what Epstein–Zin utility is a power of."""
-        return c if self.hooks.bundle is None else self.hooks.bundle(c, self._state)
+        return self.goods(c) if self.hooks.bundle is None else self._call(self.hooks.bundle, c)
 
     def marginal(self, c: Array) -> Array:
         """Return marginal utility."""
-        return self.hooks.marginal_utility(c, self._state)
+        marginal = self._call(self.hooks.marginal_utility, c)
+        return marginal / self.price if self.taxed else marginal
 
     def inverse(self, marginal: Array) -> Array:
         """Return the consumption that has this marginal utility."""
-        return self.hooks.inverse_marginal_utility(marginal, self._state)
+        if self.taxed:
+            marginal = marginal * self.price
+        schedule = self._schedule
+        state = self._state if schedule is None else self._at_margin(schedule.wage_at(marginal))
+        goods = self.hooks.inverse_marginal_utility(marginal, state)
+        return goods * self.price if self.taxed else goods
+
+    @cached_property
+    def ignores_wealth(self) -> bool:
+        """Whether hours are a choice, and the same at any consumption."""
+        if not self.chooses_hours:
+            return False
+        amounts = self.scale * np.array([0.1, 10.0])
+        poor, rich = (self.hours(np.full(self.shape, amount)) for amount in amounts)
+        return bool(np.any(poor)) and np.array_equal(poor, rich)
+
+    @cached_property
+    def subsistence(self) -> Numbers:
+        """The consumption that only makes up for the burden of such hours. Otherwise it is 0."""
+        if not self.ignores_wealth:
+            return 0.0
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(self.inverse(np.full(self.shape, np.inf))).clip(0)
 
     @cached_property
     def floor(self) -> float:
@@ -193,11 +257,11 @@ class Preferences:
 
     def hours(self, c: Array) -> Numbers:
         """Return the hours chosen with consumption `c`, or 1 if there is no choice."""
-        return self.hooks.hours_worked(c, self._state) if self.chooses_hours else 1.0
+        return 1.0 if self.work is None else self._call(self.hooks.hours_worked, c)
 
     def earnings(self, c: Array) -> Numbers:
         """Return the pay for the hours chosen with consumption `c`."""
-        return self._state.wage * self.hours(c) if self.chooses_hours else 0.0
+        return 0.0 if self.work is None else self.work.earnings(self.hours(c))
 
     def spending(self, c: Array) -> Array:
         """Return what consumption costs, net of those earnings."""
@@ -205,9 +269,9 @@ class Preferences:
 
     def afford(self, spending: Array) -> Array:
         """Return the consumption that costs `spending`."""
-        if not self.chooses_hours:
+        if self.work is None:
             return spending
-        wage = self._state.wage
+        wage = self.work.wage
 
         def excess(c: Array) -> Array:
             return self.spending(c) - spending

@@ -119,7 +119,7 @@ def _allows(plain: Period, amount: float) -> bool:
             rules.law(budget, np.full(1, plain.scale))
     except ParameterError:
         return False
-    return bool(budget.floor is not None or (budget.income + budget.wage).min() >= 0)
+    return bool(budget.floor is not None or (budget.income + budget.most_earned).min() >= 0)
 
 
 def reach_of(plain: Period) -> Reach:

@@ -28,8 +28,9 @@ from hetmacro.engine.histograms import (
 from hetmacro.engine.levels import pool
 from hetmacro.engine.period import Problem
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.value import Anchor, anchor_along, stationary_anchor
+from hetmacro.engine.value import Anchor
 from hetmacro.engine.valued import valued_policy
+from hetmacro.engine.wedge import whole_anchor, whole_anchor_along
 from hetmacro.errors import ParameterError
 from hetmacro.parameters import Parameters
 
@@ -186,7 +187,7 @@ class Perpetual(AtConstantPrices):
     @cached_property
     def anchor(self) -> Anchor:
         """What fixes the level of value."""
-        return stationary_anchor(self.policy)
+        return whole_anchor(self.policy)
 
     def anchor_at(self, where: Where) -> Anchor:
         """Return the one anchor."""
@@ -222,6 +223,11 @@ class Perpetual(AtConstantPrices):
             return self.histogram.cross_section
         if not self.problem.risks.mortal:
             raise ParameterError("max_age needs births, but survival is 1. Set it below 1.")
+        if self.problem.shaping_births:
+            raise ParameterError(
+                "max_age cannot go with survival by state, or with a matrix from with_newborns. "
+                "Leave it out."
+            )
         oldest = checks.integer("max_age", max_age, at_least=1, at_most=limits.AGES)
         histogram = self._on_a_fine_grid(lambda grid: LongRun.find(self.solved, grid, 1.0, oldest))
         return histogram.cross_section
@@ -255,12 +261,12 @@ class OverLife(AtConstantPrices):
     @cached_property
     def anchor(self) -> Anchor:
         """What fixes the level of value at every age."""
-        return anchor_along(self.policy, self.policy, None)
+        return whole_anchor_along(self.policy, self.policy, None)
 
     def anchor_at(self, where: Where) -> Anchor:
         """Return the anchor of one age."""
         at = only(self._lifetime.period_at(where.get("age")))
-        return Anchor(self.anchor.node, self.anchor.value[at], self.anchor.duration[at])
+        return self.anchor.of_members(at)
 
     def policies(self) -> list[LabeledPolicy]:
         """Return the policy of each age."""

@@ -10,7 +10,7 @@ from hetmacro import checks, fineness
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.backward import Decided, policy_along
 from hetmacro.engine.borrowing import limits_along
-from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.groups import Group
 from hetmacro.engine.histograms import Alike
 from hetmacro.engine.layout import grids_from
@@ -153,6 +153,7 @@ class SteadyType:
         self.cells = histogram.cross_section
         self.period.probe.check()
         self.prices: dict[str, Numbers] = {LUMP_SUM: 0.0, **self.period.prices}
+        self.watched = frozenset[str]()
         self.births = 1.0 if self.lifetime is None else 1 / self.lifetime.people_per_newborn
         if isinstance(histogram, Alike):
             self.above_limit = self._around_one_level()
@@ -168,7 +169,7 @@ class SteadyType:
 
     def reads(self, price: str) -> bool:
         """Say whether a price matters to this type."""
-        return price in ("r", LUMP_SUM) or price in self.period.prices_read
+        return price in ("r", LUMP_SUM, CONSUMPTION_TAX, *self.period.prices_read, *self.watched)
 
     def dated(
         self, problem: Problem, prices: PriceTable, dates: int = 1, later: Period | None = None
@@ -314,6 +315,28 @@ class SteadyType:
         return InitialMass(
             self.policy, member, row, assets, mass, portfolios=portfolios, stock=stock
         )
+
+    def whole(self, start: Group) -> InitialMass:
+        """Return the same, unless the distribution is not one of all this type's households."""
+        if self.name and "type" not in start.columns:
+            raise ParameterError("start has no types, but this model does. Use the same ones.")
+        for name, _, cells in start.parts:
+            labels = cells.outcomes and cells.outcomes.period.states.labels
+            if name == self.name and labels and labels != self.period.states.labels:
+                raise ParameterError(
+                    f"start has the states {checks.show(labels)}, but this model has "
+                    f"{checks.show(self.period.states.labels)}. Use the same chains."
+                )
+        initial = self.among(start)
+        heads = initial.heads()
+        if not heads.min() > 0:
+            nobody = "no newborns" if self.lifetime and not heads[0] > 0 else "nobody of some age"
+            raise ParameterError(
+                f"start has {nobody if self.lifetime else 'nobody of some type'}, so it is not a "
+                "whole population with this model's ages. Use the distribution of a steady state, "
+                "or a transition's distribution_at(date)."
+            )
+        return initial
 
     def _shares_in(self, start: Group, own: Array) -> SavingPolicy | Array | None:
         """Return what gives the risky shares of some cells of a distribution."""

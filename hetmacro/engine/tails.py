@@ -29,7 +29,7 @@ def starving(households: Outcomes) -> Array:
     nothing = 1e-9 * period.scale
     if period.risks.mortal or period.traits.lifetime is not None:
         poorest = period.budget.cash(period.traits.newborns.assets.values.min())
-        if best_option(period, poorest + period.budget.wage)[0].min() < limits[0] + nothing:
+        if best_option(period, poorest + period.budget.most_earned)[0].min() < limits[0] + nothing:
             return NOBODY
     if not (period.budget.cash(period.lowest(limits).min()) < limits.max() + nothing).any():
         return NOBODY

@@ -197,7 +197,8 @@ class Mean(Measure):
         if _is_curved(period) or of_portfolio or callable(self.of) or self.of == "mpc":
             return super().totals(law, masses, name)
         if self.of == "consumption":
-            return Mean("cash").totals(law, masses, name) - masses.assets
+            spent = Mean("cash").totals(law, masses, name) - masses.assets
+            return spent / np.ravel(period.preferences.price)
         return self._linear_totals(law, masses, name)
 
     def require_smooth(self, name: str, cells: CrossSection) -> None:

@@ -28,8 +28,14 @@ from hetmacro.errors import ParameterError
 STOCK_DATES = 10  # the most in a stretch with a second state, which bounds the working memory
 
 
-def _problems(steady: Problem, inputs: list[InputPath], horizon: int, rate: float) -> list[Problem]:
-    """Return each date's problem. `rate` is unemployment before the first date."""
+def _problems(
+    steady: Problem, inputs: list[InputPath], horizon: int, rate: float, shares: Array | None
+) -> list[Problem]:
+    """Return each date's problem.
+
+    `rate` is unemployment before the first date, and `shares` are those of the Markov states then,
+    if births depend on them.
+    """
 
     @cache
     def problem_at(amounts: tuple[float, ...]) -> Problem:
@@ -51,6 +57,9 @@ def _problems(steady: Problem, inputs: list[InputPath], horizon: int, rate: floa
             rate = np.dot([rate, 1 - rate], jobs.transition[0, 0, :, 0])
             if abs(rate - jobs.unemployment[0]) > 1e-13:
                 problem = problem.with_unemployment(rate)
+        if shares is not None and np.abs(shares - problem.states.shares[0]).max() > 1e-13:
+            problem = problem.after(shares)
+            shares = problem.states.shares[0]
         problems.append(problem)
     return problems
 
@@ -87,12 +96,24 @@ class TypePath(TypeWalk):
             while wealth @ (reach > self.above_limit[-1]) > NEGLIGIBLE * np.abs(wealth).sum():
                 self._widen()
 
+    def _first_shares(self) -> Array | None:
+        """Return the shares of Markov states before date 0, if births depend on them."""
+        shaping = self.before.problem.shaping_births or self.after.problem.shaping_births
+        if self.after.lifetime is not None or not shaping:
+            return None
+        usual = self.before.period.states.shares[0]
+        state = self.initial.row // self.after.period.plain.options.rows_per_state
+        heads = np.bincount(state, self.initial.mass(0), usual.size)
+        if not heads.sum() > 0 or np.allclose(heads, usual, 0, 1e-8):
+            return usual
+        return heads / heads.sum()
+
     def _solve(self, prices: Mapping[str, Array], inputs: list[InputPath]) -> list[Stretch]:
         """Return the policies, from the last date to the first."""
         after = self.after
         jobs = self.before.period.states.jobs or after.period.states.jobs
         rate = 0.0 if jobs is None else jobs.unemployment[0]
-        problems = _problems(after.problem, inputs, self.horizon, rate)
+        problems = _problems(after.problem, inputs, self.horizon, rate, self._first_shares())
         alone = after.lifetime is not None
         longest = self.horizon if after.period.stock is None else STOCK_DATES
         if alone:

@@ -41,6 +41,22 @@ class Anchor(NamedTuple):
     node: int
     value: Array
     duration: Array  # under log utility, the discounted periods after this: the weight of log p
+    mend: Array | None = None  # (B, P, A): what a wedge adds at every node. See `engine.wedge`
+
+    def of_members(self, at: slice) -> "Anchor":
+        """Return that of some members."""
+        mend = None if self.mend is None else self.mend[at]
+        return Anchor(self.node, self.value[at], self.duration[at], mend)
+
+    def beneath(self, outcomes: Outcomes) -> Array:
+        """Return what each household's value has, beyond its `relative_value`."""
+        value = self.value.ravel()[outcomes.row]
+        if self.mend is None:
+            return value
+        node, share = outcomes.segment
+        mend = self.mend.reshape(-1, self.mend.shape[2])
+        below = mend[outcomes.row, node]
+        return value + below + share.clip(0) * (mend[outcomes.row, node + 1] - below)
 
 
 def _has_levels(period: Period) -> bool:
@@ -271,7 +287,7 @@ def anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None
     discount = discount_by_state(period)
     anchor = Anchor(node, holding(policy, node), np.zeros(period.shape[:2]))
     if (bequest := period.preferences.bequest) is not None:
-        anchor.duration[:] = discount * np.reshape(bequest.weight, (-1, 1))
+        anchor.duration[:] = discount * np.asarray(bequest.weight)[:, :, 0, 0]
     identity = np.eye(period.shape[1])[None, :, None]
     known: dict[SavingPolicy, Bellman] = {}
     for member in reversed(range(period.size)):
@@ -299,6 +315,6 @@ def expected_value(prospects: Prospects, anchor: Anchor) -> Array:
         values = relative_value(people, anchor.node)
     else:
         values = np.repeat(prospects.weighed.value, prospects.shape[2])
-    values = values + anchor.value.ravel()[people.row]
+    values = values + anchor.beneath(people)
     periods = 1 + anchor.duration.ravel()[people.row]
     return prospects.mean(averageable(people.period.preferences, values, periods))

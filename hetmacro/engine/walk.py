@@ -92,7 +92,7 @@ def require_repayable(law: LawOfMotion, opening: Array, dates: Array) -> None:
     limits = law.policy.limits[:, None, None, None]
 
     def short(carried: Array) -> Array:
-        most = best_option(law.period, budget.cash(carried[:, None, None]) + budget.wage)
+        most = best_option(law.period, budget.cash(carried[:, None, None]) + budget.most_earned)
         return (limits - most).clip(0) / budget.scale
 
     if short(law.incoming[:, :1]).max() <= 1e-9:
@@ -125,8 +125,14 @@ class TypeWalk:
     def _starting_afresh(self, first: Stretch) -> Period:
         """Return the first period, for households whose past is the chains' own long run."""
         period = first.policy.period
-        shares = self.before.period.states.shares[0] @ period.states.transition[0, 0]
-        arrival = period.plain.options.at_birth(shares), first.members_at(0), period.size
+        old = self.before.period
+        shares = old.states.shares
+        if old.risks.shares is not None:
+            shares = period.calendar.preceding(old.risks.shares, old.risks.shares)
+        if period.risks.odds is not None:
+            shares = shares * period.risks.odds
+        shares = period.plain.options.at_birth(shares @ period.states.transition[0, 0])
+        arrival = shares[:, None], first.members_at(0), period.size
         stages = (stage.arriving_at(*arrival) for stage in period.stages)
         return replace(period, stages=tuple(stages))
 

@@ -1,43 +1,47 @@
 """Consumption-equivalent gains from a path.
 
-A gain g solves ``V_old((1 + g) c) = V_path``, where the left side is the value of the old steady
-state with all consumption scaled up. If the discounted number D of periods alive changes, a
-value b of each is added to both sides: ``V_old((1 + g) c) + b D_old = V_path + b D_path``.
+A gain g solves ``V_old((1 + g) c) = V_path``, where the left side is the value of a baseline with
+all consumption scaled up. That is the old steady state, or another path from the same start. If the
+discounted number D of periods alive changes, a value b of each is added to both sides:
+``V_old((1 + g) c) + b D_old = V_path + b D_path``.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import NamedTuple, NoReturn
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.baseline import NOTHING, Baseline, Living, Unborn
-from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.baseline import NOTHING, Baseline, Households, Unborn
+from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
+from hetmacro.engine.comparable import require_comparable
 from hetmacro.engine.cross_section import CrossSection
+from hetmacro.engine.expected_lives import Starters, starters_among
 from hetmacro.engine.groups import Group
-from hetmacro.engine.longevity import longevity
-from hetmacro.engine.moves import split_between
+from hetmacro.engine.longevity import longevity, worth_of_periods
+from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.path import PopulationPath
-from hetmacro.engine.period import Period
+from hetmacro.engine.period import Period, Problem
+from hetmacro.engine.placing import Placed
 from hetmacro.engine.policy import SavingPolicy
+from hetmacro.engine.social import Social, Stake, gain_or_refusal, stake_or_refusal
+from hetmacro.engine.split import Future, gains_without_risk, require_split
 from hetmacro.engine.steady import on_points
 from hetmacro.engine.steady_stock import on_mesh_of
 from hetmacro.engine.steady_type import SteadyType
-from hetmacro.engine.tails import without_poles
 from hetmacro.engine.type_path import TypePath
-from hetmacro.engine.value import Anchor, anchor_along
+from hetmacro.engine.value import Anchor
 from hetmacro.engine.valued import with_levels
 from hetmacro.engine.walk import Snapshot
+from hetmacro.engine.wedge import whole_anchor_along
 from hetmacro.errors import ParameterError
-from hetmacro.kernels.interpolate import Segments
 
 UNRESOLVED = 1e-6  # a gain that the error of two steady states, solved apart, could cause
 BOUNDLESS = 1e6  # and one that stands for infinity, as when a gift keeps somebody from starving
 GRID_NOISE = 2e-3  # the share of the mean gain that the grids of a second state could cause
-# Value under other preferences, or in other units, is not comparable.
-TASTES = ("discount", "risk_aversion", "elasticity_of_substitution", "bequest_weight")
-YARDSTICKS = (*TASTES, "trend_growth", "initial_income")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,34 +52,15 @@ class WelfareRecord:
     mean_gain: float
     share_gaining: float
     cohorts: dict[int, float]
-
-
-def _require_comparable(path: TypePath) -> None:
-    old = path.before.problem.agent
-    for problem in (path.after.problem, *(stretch.problem for stretch in path.stretches)):
-        for name in YARDSTICKS:
-            if not np.array_equal(getattr(problem.agent, name, 0), getattr(old, name, 0)):
-                _refuse_change(name)
-        second = problem.traits.second
-        asset = second.name if second is not None and second.is_traded else ""
-        for name in filter(None, (problem.traits.options.name, asset)):
-            if getattr(problem.agent, name).taste_scale != getattr(old, name).taste_scale:
-                _refuse_change(f"{name}.taste_scale")
-
-
-def _refuse_change(name: str) -> NoReturn:
-    raise ParameterError(
-        f"{name} changes on this transition, so its utility is not comparable with that of the old "
-        "steady state."
-    )
+    social: Social
 
 
 class Gains(NamedTuple):
     """One type's gains."""
 
-    living: Array  # at date 0, by node (B, P, K)
-    places: Segments  # of each cell's wealth among those nodes
+    living: Array  # at date 0, in each cell
     unborn: Array | None  # of each date's newborns, if there are any
+    stake: Callable[[], Stake]
 
 
 def _baseline(path: TypePath) -> Baseline:
@@ -88,9 +73,10 @@ def _baseline(path: TypePath) -> Baseline:
 
     def prices_within(gap: float) -> bool:
         units = {"r": 1.0, LUMP_SUM: old.period.scale}
-        return old.prices.keys() == new.prices.keys() and all(
-            np.allclose(price, new.prices[name], gap, gap * units.get(name, 0))
-            for name, price in old.prices.items()
+        before, after = ({CONSUMPTION_TAX: 0.0, **own.prices} for own in (old, new))
+        return before.keys() == after.keys() and all(
+            np.allclose(price, after[name], gap, gap * units.get(name, 0))
+            for name, price in before.items()
         )
 
     points = new.policy.above_limit.size
@@ -145,80 +131,21 @@ def _permanent_income(period: Period, snapshot: Snapshot, nodes: int) -> Array |
 
 
 def _value_of_longevity(
-    path: TypePath, snapshot: Snapshot, value_of_life: float | None
+    path: TypePath, other: TypePath | None, snapshot: Snapshot, value_of_life: float | None
 ) -> tuple[Numbers, Numbers]:
-    """Return what a change in D adds to the value of the living (B, P, 1), and of the unborn.
-
-    Values are at a permanent income p of 1. So each period alive adds ``b / p**(1 - ρ)``, or under
-    log utility ``b + log p``.
-    """
-    change = longevity(path)
+    """Return what a change in D adds to the value of the living (B, P, 1), and of the unborn."""
+    change = longevity(path, other)
     if change is None:
         return 0.0, 0.0
-    if value_of_life is None:
-        raise ParameterError(
-            "value_of_life is None, but the expected discounted length of life changes on this "
-            "transition, as it does with survival, so the gain would depend on the unit of money. "
-            "Pass welfare(value_of_life=b), where b is added to the utility of each period alive."
-        )
     period = path.before.period
-    preferences = period.preferences
     nodes = path.after.period.opening_states * path.above_limit.size
     income = _permanent_income(period, snapshot, nodes)
-    if period.stock is not None and period.stock.state.is_income:
-        income = None
-    if preferences.logarithmic and preferences.bequest is not None and period.risks.grows:
-        income = None  # log p adds to the value of the estate too
-    if income is None or np.isnan(change.living).any():
-        if value_of_life == 0:
-            return 0.0, 0.0
-        cause = "permanent income" if income is None else "a sum over time that is not finite"
-        raise ParameterError(
-            f"value_of_life is {value_of_life:g}, but the gain then depends on {cause}. Use "
-            "value_of_life=0, or write income as a chain and keep discount × survival below 1."
-        )
-
-    def per_period(p: Array) -> Array:
-        if preferences.logarithmic:
-            return value_of_life + np.log(p)
-        return value_of_life / p ** (1 - preferences.curvature)
-
-    at_birth = income[0] * period.risks.trend ** np.arange(path.horizon)
-    living = change.living * per_period(income)[:, None]
-    return living[:, :, None], change.unborn * per_period(at_birth)
-
-
-def _places(snapshot: Snapshot, wealth: Array) -> Segments:
-    """Return the node (B, S, K) below each cell's wealth. Only a portfolio takes it off its own."""
-    people = snapshot.cells.households
-    if people.period.returns is None:
-        return Segments(snapshot.node, np.zeros(snapshot.node.size))
-    node, share = split_between(
-        wealth, people.carried * people.luck.wealth, people.member % len(wealth)
-    )
-    return Segments(snapshot.node - people.node + node, share)
-
-
-def _risky_shares(period: Period, snapshot: Snapshot, places: Segments) -> Array | None:
-    """Return the mean risky share (B, S, K) with which households come to each node of wealth."""
-    if period.returns is None:
-        return None
-    people = snapshot.cells.households
-    assert people.node is not None
-    size = int(people.node.max()) + 1
-    count = period.size * period.opening_states * size
-    mass = snapshot.cells.weighted(0) * (people.carried > 0)
-    both = np.append(places.node, places.node + 1)
-
-    def total(values: Array) -> Array:
-        return np.bincount(
-            both, np.append(values * (1 - places.share), values * places.share), count
-        )
-
-    shares = total(mass * people.luck.risky / people.luck.wealth) / total(mass).clip(1e-300)
-    return shares.reshape(period.size, -1, size).clip(
-        min(period.returns.limits[0], 0), max(period.returns.limits[1], 0)
-    )
+    by_age = at_birth = None
+    if income is not None:
+        by_age = income[:, None]
+        at_birth = income[0] * period.risks.trend ** np.arange(path.horizon)
+    living = worth_of_periods(period, change.living, by_age, value_of_life)
+    return living[:, :, None], worth_of_periods(period, change.unborn, at_birth, value_of_life)
 
 
 def _valued_policies(path: TypePath) -> Iterator[SavingPolicy]:
@@ -236,50 +163,76 @@ def _valued_policies(path: TypePath) -> Iterator[SavingPolicy]:
         yield later
 
 
-def _gains(path: TypePath, snapshot: Snapshot, value_of_life: float | None) -> Gains:
-    _require_comparable(path)
-    to_living, to_unborn = _value_of_longevity(path, snapshot, value_of_life)
-    baseline = _baseline(path)
-    old = path.before.period
-    has_newborns = path.before.lifetime is not None or old.risks.mortal
+def _has_newborns(path: TypePath) -> bool:
+    return path.before.lifetime is not None or path.before.period.risks.mortal
+
+
+def _values_on(path: TypePath, alive: Households) -> tuple[Array, Array]:
+    """Return the value of those `alive` at date 0, and that of any newborns at each date."""
     later = path.after.policy
     anchor = path.after.record.anchor
-    newborn_values = []
+    newborns = [np.empty(0)]
     for stretch, policy in zip(reversed(path.stretches), _valued_policies(path), strict=True):
-        anchor = anchor_along(policy, later, anchor)
+        anchor = whole_anchor_along(policy, later, anchor)
         later = policy
-        if has_newborns:
-            newborn_values.append(Unborn(len(stretch.dates)).value(later, anchor))
+        if _has_newborns(path):
+            newborns.append(Unborn(len(stretch.dates)).value(later, anchor))
+    return alive.value(later, anchor), np.concatenate(newborns[::-1])
+
+
+def _laws_on(path: TypePath, above_limit: Array) -> Iterator[LawOfMotion]:
+    """Yield a path's laws on a grid that it may have outgrown."""
+    on_grid = copy(path)
+    on_grid.above_limit = above_limit
+    return on_grid.laws(path.initial)
+
+
+def _along(other: TypePath, horizon: int) -> tuple[Baseline, Array, Array]:
+    """Return a path as a baseline at date 0, and the value and slopes of its newborns by date."""
+    baseline = Baseline(other.after, other.after.record)
+    newborns = [[np.repeat(x, horizon, axis=-1) for x in baseline.at(Unborn(1))]]
+    laws = list(_laws_on(other, other.after.above_limit))
+    for stretch, policy in zip(reversed(other.stretches), _valued_policies(other), strict=True):
+        baseline = baseline.before(policy, laws.pop())
+        if _has_newborns(other):
+            newborns.append(list(baseline.at(Unborn(len(stretch.dates)))))
+    value, slopes = (np.concatenate(x[::-1], axis=-1) for x in zip(*newborns, strict=True))
+    return baseline, value[:horizon], slopes[:, :horizon]
+
+
+def _problems_of(path: TypePath) -> list[Problem]:
+    return [path.after.problem, *(stretch.problem for stretch in path.stretches)]
+
+
+def _gains(
+    path: TypePath, other: TypePath | None, snapshot: Snapshot, value_of_life: float | None
+) -> Gains:
+    """Return a type's gains against an `other` path, or against the steady state that it leaves."""
+    require_comparable(path.before.problem, _problems_of(path) + _problems_of(other or path))
+    to_living, to_unborn = _value_of_longevity(path, other, snapshot, value_of_life)
+    old = path.before.period
+    if other is None:
+        baseline = _baseline(path)
+        at_birth = baseline.at(Unborn(1)) if _has_newborns(path) else None
+    else:
+        baseline, *newborns = _along(other, path.horizon)
+        at_birth = (newborns[0], newborns[1]) if _has_newborns(path) else None
 
     wealth = next(path.laws(path.initial)).incoming[: old.size]
-    places = _places(snapshot, wealth)
-    alive = Living(old.size, wealth, _risky_shares(old, snapshot, places))
-    value, slopes = baseline.at(alive)
-    on_path = alive.value(later, anchor)
-    living = baseline.equivalent(on_path - value + to_living, slopes)
+    placed = Placed(snapshot.cells, snapshot.node, wealth, path.before.cells)
+    value, slopes = baseline.at(placed.alive)
+    on_path, newborn_values = _values_on(path, placed.alive)
+    gap = on_path - value + to_living
+    living = baseline.equivalent(gap, slopes)
     living[np.abs(living) < max(_unresolved(path, living), _rounding(old, value, slopes))] = 0
-    if not has_newborns:
-        return Gains(living, places, None)
-    value, slopes = baseline.at(Unborn(1))
-    gaps = np.concatenate(newborn_values[::-1]) - value + to_unborn
-    return Gains(living, places, baseline.equivalent(gaps, slopes * np.ones(gaps.size)))
-
-
-def _by_cell(found: Gains, old: CrossSection, snapshot: Snapshot) -> Array:
-    """Return the gain in each cell, less any that only a trace of mass would have."""
-    gains = found.living
-    old = old.whole or old
-    if old.households.period.stock is not None:  # the old cells then lie on other grids
-        old = snapshot.cells
-    rows = np.unique(old.households.row[old.trace[0]] // old.households.period.options.size)
-    trace = rows * gains.shape[2] + np.arange(3)[:, None]
-    mass = np.bincount(snapshot.node, snapshot.cells.weighted(0), gains.size)
-    gains = without_poles(gains.ravel(), trace, mass)
-    node, share = found.places
-    by_cell = gains[node]
-    off = share > 0
-    by_cell[off] += share[off] * (gains[node[off] + 1] - by_cell[off])
-    return by_cell
+    share = path.before.share * snapshot.heads
+    stake = partial(Stake.of, placed, share, gap * living.any(), slopes, baseline.knots)
+    if at_birth is None:
+        return Gains(placed.by_cell(living), None, stake)
+    value, slopes = at_birth
+    gaps = newborn_values - value + to_unborn
+    unborn = baseline.equivalent(gaps, slopes * np.ones(gaps.size))
+    return Gains(placed.by_cell(living), unborn, stake)
 
 
 def _with_gain(cells: CrossSection, gain: Array) -> CrossSection:
@@ -292,27 +245,70 @@ def _with_gain(cells: CrossSection, gain: Array) -> CrossSection:
 
 
 def with_gain_from_rest(
-    baseline: Baseline, cells: CrossSection, wealth: Array, anchor: Anchor
-) -> CrossSection:
+    baseline: Baseline, cells: CrossSection, wealth: Array, anchor: Anchor, share: float
+) -> tuple[CrossSection, Callable[[], Stake]]:
     """Return cells under aggregate risk, with the share of consumption that each would give up.
 
-    That is g in ``V_steady((1 − g) c) = V``. They lie on the grid `wealth`, and have this `anchor`.
+    That is g in ``V_steady((1 − g) c) = V``. They lie on the grid `wealth`, have this `anchor`, and
+    are this `share` of everybody. What finds their stake is returned too.
     """
     people = cells.households
-    period = people.period
-    assert people.node is not None
-    node = people.row // period.options.size * wealth.shape[1] + people.node
-    snapshot = Snapshot(cells, node, 1.0)
-    places = _places(snapshot, wealth)
-    alive = Living(period.size, wealth, _risky_shares(period, snapshot, places))
-    value, slopes = baseline.at(alive)
-    gains = -baseline.equivalent(alive.value(people.policy, anchor) - value, slopes)
-    gains[np.abs(gains) < _rounding(period, value, slopes)] = 0
-    return _with_gain(cells, _by_cell(Gains(gains, places, None), cells, snapshot))
+    placed = Placed.on(cells, wealth)
+    value, slopes = baseline.at(placed.alive)
+    gap = placed.alive.value(people.policy, anchor) - value
+    gains = -baseline.equivalent(gap, slopes)
+    gains[np.abs(gains) < _rounding(people.period, value, slopes)] = 0
+    stake = partial(Stake.of, placed, share, gap, slopes, baseline.knots)
+    return _with_gain(cells, placed.by_cell(gains)), stake
 
 
-def welfare(paths: PopulationPath, horizon: int, value_of_life: float | None) -> WelfareRecord:
+def require_same_start(paths: PopulationPath, other: PopulationPath) -> None:
+    """Refuse a baseline whose households are not those of a path, as they end the date before."""
+
+    def start(own: TypePath) -> Array:
+        initial = own.initial
+        place = initial.member * own.after.period.shape[1] + initial.row
+        size = int(np.prod(own.after.period.shape[:2]))
+        held = own.before.share * initial.mass(0)
+        return np.array([np.bincount(place, held * initial.assets**n, size) for n in range(3)])
+
+    same = len(paths.types) == len(other.types) and paths.births == other.births
+    for ours, theirs in zip(map(start, paths.types), map(start, other.types), strict=False):
+        same = same and ours.shape == theirs.shape and np.allclose(ours, theirs, 1e-7, 1e-10)
+    if not same:
+        raise ParameterError(
+            "baseline starts from other households than this path does, so they cannot be compared "
+            "one by one. Take both transitions from the same steady state, or the same start."
+        )
+
+
+def _without_risk(
+    paths: PopulationPath, other: PopulationPath | None, value_of_life: float | None
+) -> tuple[float, float]:
+    """Return the gains from which the split follows."""
+    require_split([own.period for own in (*paths.before.types, *paths.after.types)])
+
+    def future(path: TypePath, starters: list[Starters]) -> Future:
+        after = path.after
+        return Future(starters, _laws_on(path, after.above_limit), after.law(after.policy))
+
+    old = []
+    new = []
+    for which, (path, snapshot) in enumerate(zip(paths.types, paths.snapshots(0), strict=True)):
+        before = path.before
+        starters = list(starters_among(snapshot.cells, before.share * snapshot.heads))
+        new.append(future(path, starters))
+        at_rest = Future(starters, (), before.law(before.policy))
+        old.append(at_rest if other is None else future(other.types[which], starters))
+    return gains_without_risk(old, new, value_of_life)
+
+
+def welfare(
+    paths: PopulationPath, horizon: int, value_of_life: float | None, other: PopulationPath | None
+) -> WelfareRecord:
     """Return the gains of those alive at date 0, and of those born before the `horizon`."""
+    if other is not None:
+        require_same_start(paths, other)
     heads: dict[int, float] = {}  # by date of birth
     gained: dict[int, float] = {}
 
@@ -321,12 +317,15 @@ def welfare(paths: PopulationPath, horizon: int, value_of_life: float | None) ->
         gained[born] = gained.get(born, 0.0) + total
 
     snapshots = []
-    for path, snapshot in zip(paths.types, paths.snapshots(0), strict=True):
-        gains = _gains(path, snapshot, value_of_life)
-        cells = _with_gain(snapshot.cells, _by_cell(gains, path.before.cells, snapshot))
+    stakes = []
+    for which, (path, snapshot) in enumerate(zip(paths.types, paths.snapshots(0), strict=True)):
+        baseline = None if other is None else other.types[which]
+        gains = _gains(path, baseline, snapshot, value_of_life)
+        stakes.append(stake_or_refusal(gains.stake))
+        cells = _with_gain(snapshot.cells, gains.living)
         snapshots.append(snapshot._replace(cells=cells))
-        age = snapshot.node // gains.living[0].size
-        mass = path.after.share * snapshot.heads * cells.weighted(0)
+        age = cells.households.member
+        mass = path.before.share * snapshot.heads * cells.weighted(0)
         counts = np.bincount(age, mass)
         totals = np.bincount(age, mass * cells.columns["gain"])
         for older in range(1, counts.size):
@@ -334,11 +333,13 @@ def welfare(paths: PopulationPath, horizon: int, value_of_life: float | None) ->
         if gains.unborn is not None and paths.births:
             ages = path.before.lifetime is not None
             births = path.births if ages else 1 - path.before.period.risks.survival[0]
+            births *= path.before.share
             for date in range(horizon):
-                add(date, path.after.share * births, path.after.share * births * gains.unborn[date])
+                add(date, births, births * gains.unborn[date])
     people = paths.pooled(snapshots)
     cohorts = {born: gained[born] / heads[born] for born in sorted(heads) if heads[born] > 0}
-    return WelfareRecord(people, people.mean("gain"), share_gaining(people), cohorts)
+    social = Social(gain_or_refusal(stakes), partial(_without_risk, paths, other, value_of_life))
+    return WelfareRecord(people, people.mean("gain"), share_gaining(people), cohorts, social)
 
 
 def share_gaining(people: Group) -> float:

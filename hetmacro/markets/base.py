@@ -12,6 +12,7 @@ from hetmacro.agents.population import Population
 from hetmacro.errors import ParameterError
 from hetmacro.markets.equations import HOOKS, ClearingRate
 from hetmacro.markets.parts.government import Government, require_instrument
+from hetmacro.markets.parts.pensions import adjusts_pension
 from hetmacro.markets.parts.people import population_of, problems_of
 from hetmacro.markets.results.equilibrium import Equilibrium
 from hetmacro.markets.results.failures import failures_as_results
@@ -46,7 +47,8 @@ class Market(Parameters):
     ----------
     outcomes : dict
         Set it in a subclass, without an annotation, to name functions of a household's columns.
-        The hooks can then read their means.
+        The hooks can then read their means. A function can also read the prices that households
+        face, the market's own numbers, and any that all its agents share.
     """
 
     agents: Any = field(kw_only=False)
@@ -69,6 +71,7 @@ class Market(Parameters):
             require_instrument(self.government, self.prices or {})
         if self.estates is not None:
             checks.choice("estates", self.estates, ["lost", "inherited"])
+        adjusts_pension(population_of(self.agents))
         problems = problems_of(population_of(self.agents))
         if self.estates is None and any(own.traits.leaves_estates for own in problems):
             raise ParameterError(

@@ -14,10 +14,12 @@ from hetmacro.engine.inputs import places
 from hetmacro.engine.totals import HEADS_GROWTH, Measure, Tally
 from hetmacro.engine.totals import Mean as MeanOf
 from hetmacro.errors import HetmacroError, ParameterError, UnknownNameError
+from hetmacro.markets.outcomes import PricedMean, further_inputs, further_names
 from hetmacro.markets.parts import estates, illiquid, pensions
-from hetmacro.markets.parts.government import TOP_UPS, Government, GovernmentBudget, policy_of
+from hetmacro.markets.parts.all import parts_of
+from hetmacro.markets.parts.government import TOP_UPS, DebtRule, Government, policy_of
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Part, Values
-from hetmacro.markets.parts.people import People, problems_of, trend_of, types_of
+from hetmacro.markets.parts.people import People, trend_of
 from hetmacro.markets.parts.premia import PREMIA
 from hetmacro.markets.timing import Timing, Variables
 from hetmacro.parameters import Parameters, fields_of, values_of
@@ -117,22 +119,6 @@ def clearing_rate(market: MarketHooks) -> ClearingRate | None:
     return market._clearing_rate  # noqa: SLF001
 
 
-def parts_of(market: MarketHooks) -> list[Part]:
-    """Return the parts that add unknowns and conditions to a market's own."""
-    parts: list[Part] = []
-    invest = any(agent.portfolio is not None for agent in types_of(market.agents))
-    if market.government is not None:
-        tops_up = any(own.features.floor is not None for own in problems_of(market.agents))
-        capital = illiquid.hold_capital(market.agents)
-        prices = market.prices or {}
-        parts.append(GovernmentBudget(market.government, prices, tops_up, invest, capital))
-    if pensions.has_retirees(market.agents):
-        parts.append(pensions.PensionBudget(market.agents, market.prices or {}))
-    if market.estates == "inherited":
-        parts.append(estates.Inheritance(invest, bool(illiquid.assets_of(market.agents))))
-    return parts
-
-
 def _observed(name: str, formula: Callable[[Variables], Numbers], x: Variables) -> Numbers:
     """Call an observable, and say what is wrong with it if it fails."""
     try:
@@ -168,6 +154,8 @@ class Equations:
         By default all that the market has.
     observables : dict, optional
         Formulas of the `x` of the conditions, which are reported as further variables.
+    read : frozenset, optional
+        The prices and parameters that the market's `outcomes` read, if those are known.
 
     Attributes
     ----------
@@ -182,6 +170,7 @@ class Equations:
         timing: Timing,
         parts: Sequence[Part] | None = None,
         observables: Observables | None = None,
+        read: frozenset[str] | None = None,
     ) -> None:
         checks.instance("outcomes", market.outcomes, Mapping)
         self.market = market
@@ -191,7 +180,13 @@ class Equations:
         self.trend = trend_of(market.agents)
         self.demographic = False
         self._capital = [illiquid.CAPITAL] * illiquid.hold_capital(market.agents)
-        self._given = self._joined("prices", policy_of(market.government), market.prices or {})
+        policy = policy_of(market.government)
+        for part in self.parts:
+            policy |= part.given(market)
+        self._given = self._joined("prices", policy, market.prices or {})
+        self.read_by_outcomes = (
+            further_names(market.outcomes, market.agents) if read is None else read
+        )
         self._measures: dict[str, Measure] = {
             LIVING: HEADS_GROWTH,
             TOP_UPS: Tally(lambda households: households.top_up),
@@ -204,7 +199,10 @@ class Equations:
             estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth, linear=True),
             pensions.PENSIONS: Tally(pensions.pensions_paid, linear=True),
             pensions.INSURED_LABOR: Tally(pensions.insured_labor, linear=True),
-            **{name: MeanOf(outcome) for name, outcome in market.outcomes.items()},
+            **{
+                name: PricedMean(of) if self.read_by_outcomes and callable(of) else MeanOf(of)
+                for name, of in market.outcomes.items()
+            },
         }
 
     @cached_property
@@ -220,7 +218,7 @@ class Equations:
         `market` is a copy that holds those arrays. Its parts and guesses remain those of the steady
         state.
         """
-        equations = Equations(market, timing, self.parts, self.observables)
+        equations = Equations(market, timing, self.parts, self.observables, self.read_by_outcomes)
         equations.guesses = self.guesses
         equations.demographic = self.demographic
         return equations
@@ -239,6 +237,11 @@ class Equations:
         inputs.setdefault(LUMP_SUM, 0.0)
         for part in self.parts:
             inputs = part.inputs(MarketPrices(values, inputs))
+        if self.read_by_outcomes:
+            assert isinstance(self.market, Parameters)
+            inputs |= further_inputs(
+                self.read_by_outcomes, self.market, MarketPrices(values, inputs)
+            )
         return MarketPrices(values, inputs)
 
     def conditions(self, prices: MarketPrices, columns: Sequence[str], mean: Mean) -> Evaluation:
@@ -297,6 +300,8 @@ class Equations:
 
     def places(self, name: str) -> dict[names.Path, float]:
         """Return where in the market lies an input that is a parameter of the households."""
+        if name == AGENTS + "pension" and pensions.adjusts_pension(self.market.agents):
+            return pensions.balanced_places(self.market.agents)
         found = places({"agents": self.market.agents}, name, small=True)
         if any(name == AGENTS + part.unknown for part in self.parts):
             return found
@@ -330,6 +335,7 @@ class Equations:
         """Return the given numbers and the unknowns, of which only an instrument may be both."""
         both = self._given.keys() & unknowns.keys()
         if self.market.government is not None:
+            both -= {part.unknown for part in self.parts if isinstance(part, DebtRule)}
             both.discard(self.market.government.balance)
         if both:
             raise ParameterError(

@@ -6,13 +6,15 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, fineness, limits
+from hetmacro.agents.base import Agent
+from hetmacro.agents.by_state import ByState
 from hetmacro.agents.family import Family
 from hetmacro.errors import ParameterError
 from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.base import Market
 from hetmacro.markets.equations import HOOKS
 from hetmacro.markets.parts.firms import CobbDouglas
-from hetmacro.markets.parts.people import People, population_of, problems_of
+from hetmacro.markets.parts.people import People, population_of, problems_of, types_of
 from hetmacro.markets.parts.rules import CAPITAL, Rule, term_names
 from hetmacro.markets.results.equilibrium import Equilibrium
 from hetmacro.markets.results.failures import failures_as_results
@@ -30,7 +32,12 @@ from hetmacro.markets.risk.iterate import Search
 from hetmacro.markets.risk.paths import Path, path_of
 from hetmacro.markets.steady.solve import solve_steady
 from hetmacro.recipes import repeatable
-from hetmacro.shocks.markov import MarkovChain
+from hetmacro.shocks.markov import MarkovChain, has_newborns
+
+
+def _has_vitals(agent: Agent) -> bool:
+    """Say whether an agent's survival is by state, or its newborns start in given ones."""
+    return isinstance(agent.survival, ByState) or any(map(has_newborns, agent.states().values()))
 
 
 class KrusellSmithMarket(Market):
@@ -68,8 +75,8 @@ class KrusellSmithMarket(Market):
         checks.instance("productivity", self.productivity, MarkovChain)
         checks.instance("rule", self.rule, Rule)
         checks.number("periods_per_year", self.periods_per_year, above=0)
-        types = [problem.traits for problem in problems_of(self.agents)]
-        if names := [traits.second.name for traits in types if traits.second is not None]:
+        seconds = (agent.__features__().second for agent in types_of(self.agents))
+        if names := [second.name for second in seconds if second is not None]:
             raise ParameterError(
                 f"{names[0]} is a second state, which cannot yet go with aggregate risk. Use an "
                 "AiyagariMarket's impulse_response or moments."
@@ -91,6 +98,8 @@ class KrusellSmithMarket(Market):
     @property
     def _clears_in_closed_form(self) -> bool:
         """Whether capital and labor tell all prices, and the borrowing limit is a number."""
+        if any(map(_has_vitals, types_of(self.agents))):
+            return False
         types = [problem.traits for problem in problems_of(self.agents)]
         simple = all(own.lifetime is None and own.borrowing_limit is not None for own in types)
         return simple and self.government is None and self.estates != "inherited"
@@ -171,8 +180,9 @@ class KrusellSmithMarket(Market):
             return CycleEquilibrium(self._in_closed_form(path, size, search, options))
         if method == "panel":
             raise ParameterError(
-                "method is 'panel', but with a government, ages, inherited estates or a natural "
-                "limit, every date is cleared on a histogram. Leave method out."
+                "method is 'panel', but with a government, ages, inherited estates, a natural "
+                "limit, or deaths or births by state, every date is cleared on a histogram. "
+                "Leave method out."
             )
         stationary = self.__on_average__()
         with failures_as_results(Equilibrium):

@@ -12,7 +12,7 @@ from hetmacro import checks, inequality, limits, numerics
 from hetmacro.arrays import Answer, Array, Numbers, unwrap
 from hetmacro.display import Chart, Result, Summary, listed
 from hetmacro.engine.cross_section import warn_of_excess
-from hetmacro.engine.groups import Group, Outcome
+from hetmacro.engine.groups import Group, Outcome, grouped
 from hetmacro.errors import ParameterError
 from hetmacro.recipes import repeatable
 
@@ -51,17 +51,28 @@ class Distribution(Result[Group]):
 
     @checks.keywords
     def mean(
-        self, of: Outcome, *, by: Outcome | None = None, cuts: ArrayLike | None = None
+        self,
+        of: Outcome,
+        *,
+        by: Outcome | None = None,
+        cuts: ArrayLike | None = None,
+        bins: ArrayLike | None = None,
     ) -> Answer:
         """Return the mean of an outcome; with `by`, a Series of its means in the `groups`."""
-        if by is None and cuts is None:
+        if by is None and cuts is None and bins is None:
             return self._people(of).mean(of)
-        if by is None:
-            raise ParameterError("cuts needs an outcome to rank by, as in by='wealth'.")
         import pandas as pd
 
-        means = {label: group.mean(of) for label, group in self.groups(by, cuts=cuts).items()}
+        means = {label: group.mean(of) for label, group in self._by(by, cuts, bins).items()}
         return pd.Series(means, name=of if isinstance(of, str) else None)
+
+    def _by(
+        self, by: Outcome | None, cuts: ArrayLike | None, bins: ArrayLike | None
+    ) -> dict[Any, "Distribution"]:
+        if by is None:
+            given = "cuts" if bins is None else "bins"
+            raise ParameterError(f"{given} needs an outcome to rank by, as in by='wealth'.")
+        return self.groups(by, cuts=cuts, bins=bins)
 
     def variance(self, of: Outcome) -> float:
         """Return the variance of an outcome."""
@@ -75,14 +86,29 @@ class Distribution(Result[Group]):
         return unwrap(np.append(0, np.cumsum(shares[order]))[count])
 
     @checks.keywords
-    def quantile(self, of: Outcome, at: ArrayLike = 0.5) -> Answer:
-        """Return quantiles of an outcome.
+    def quantile(
+        self,
+        of: Outcome,
+        at: ArrayLike = 0.5,
+        *,
+        by: Outcome | None = None,
+        cuts: ArrayLike | None = None,
+        bins: ArrayLike | None = None,
+    ) -> Answer:
+        """Return quantiles of an outcome; with `by`, a row for each of the `groups`.
 
         A histogram's are interpolated between its nodes, so they move smoothly with the parameters.
         True atoms are kept, such as the borrowing limit or discrete incomes. A panel's quantiles
         are those of `hetmacro.quantile`.
         """
-        return self._people(of).quantile(of, at)
+        if by is None and cuts is None and bins is None:
+            return self._people(of).quantile(of, at)
+        import pandas as pd
+
+        rows = {label: group.quantile(of, at) for label, group in self._by(by, cuts, bins).items()}
+        if np.ndim(at) == 0:
+            return pd.Series(rows, name=of if isinstance(of, str) else None)
+        return pd.DataFrame.from_dict(rows, "index", columns=checks.vector("at", at).tolist())
 
     @checks.keywords
     def lorenz(self, of: Outcome = "wealth", at: ArrayLike = inequality.QUINTILES) -> Answer:
@@ -108,7 +134,9 @@ class Distribution(Result[Group]):
 
     @checks.keywords
     @repeatable
-    def groups(self, by: Outcome, *, cuts: ArrayLike | None = None) -> dict[Any, "Distribution"]:
+    def groups(
+        self, by: Outcome, *, cuts: ArrayLike | None = None, bins: ArrayLike | None = None
+    ) -> dict[Any, "Distribution"]:
         """Split the population.
 
         Parameters
@@ -119,13 +147,16 @@ class Distribution(Result[Group]):
             Rising fractions of the population, at which to cut it after ranking it by the
             outcome. Households that tie on a cut are split. Without cuts, each distinct value
             is a group.
+        bins : array_like, optional
+            In place of cuts, rising values of the outcome, such as ``[20, 40, 65, np.inf]`` for
+            ages. A range holds its lower edge, and not its upper. Empty ones are left out.
 
         Returns
         -------
         dict
-            A `Distribution` for each value, or for each range of ranks such as "0-20%".
+            A `Distribution` for each value, or for each range such as "0-20%" or "[20, 40)".
         """
-        groups = self._record.groups(by, cuts)
+        groups = grouped(self._record, by, cuts, bins)
         return {label: Distribution(group) for label, group in groups.items()}
 
     @checks.keywords

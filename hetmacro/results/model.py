@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hetmacro import checks
 from hetmacro.arrays import Array
 from hetmacro.display import Chart, Result, record_of
-from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.groups import Group, Outcome
 from hetmacro.engine.inputs import InputPath, places
 from hetmacro.engine.panel_run import PanelOptions
@@ -23,6 +23,7 @@ from hetmacro.results.distribution import Distribution
 from hetmacro.results.jacobians import JacobianRecord, Jacobians
 from hetmacro.results.panel import Panel, simulate, solving
 from hetmacro.results.paths import HORIZON, Paths, horizon_of, read_paths
+from hetmacro.results.welfare import SocialWelfare, between_steady_states
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,11 +32,13 @@ if TYPE_CHECKING:
     from hetmacro.results.transition import Transition
 
 COLUMNS = ("assets", "consumption", "income", "labor")
-PRICE_BOUNDS = {"r": {"above": -1}, "w": {"at_least": 0}}
+PRICE_BOUNDS = {"r": {"above": -1}, "w": {"at_least": 0}, CONSUMPTION_TAX: {"above": -1}}
 
 
 def _price(moved: InputPath) -> str:
     """Return the price that an input moves as a whole."""
+    if moved.root == "government":
+        return CONSUMPTION_TAX
     _, price, *within = next(iter(moved.places))
     if within not in ([], ["values"]):
         raise ParameterError(f"{moved.name!r} is one age's rate. Shift all of them, as 'r'.")
@@ -46,13 +49,15 @@ def _price_paths(
     steady: SteadyPopulation, inputs: list[InputPath], horizon: int
 ) -> dict[str, Array]:
     """Return every price with an entry, or a row by age, for each date."""
+    if any(moved.root == "government" for moved in inputs):
+        steady.tax_goods()
     prices = {name: np.array([level] * horizon, float) for name, level in steady.prices.items()}
     for moved in inputs:
-        if moved.root == "prices":
+        if moved.root != "agents":
             name = _price(moved)
             values = moved.series + prices[name].T * moved.shift
             bounds = PRICE_BOUNDS.get(name, {})
-            prices[name] = checks.numbers(f"The path of {name}", values.T, **bounds)
+            prices[name] = checks.numbers(f"The path of {moved.name}", values.T, **bounds)
     return prices
 
 
@@ -178,7 +183,7 @@ class SolvedModel(Result[SolvedTypes]):
         outputs : list of str, or dict
             Columns of the distribution. A dict gives names to functions of them.
         inputs : list of str
-            Prices, "lump_sum", or parameters, such as "discount", "job_finding" or
+            Prices, "lump_sum", "consumption_tax", or parameters, such as "discount" or
             "health.transition.well.sick". A parameter is shifted in every type that has it.
 
         Returns
@@ -196,6 +201,8 @@ class SolvedModel(Result[SolvedTypes]):
         for name in names:
             shifted = InputPath(name, places(people.model, name, small=True), np.zeros(0))
             moved.append(shifted if shifted.root == "agents" else _price(shifted))
+        if CONSUMPTION_TAX in moved:
+            people.tax_goods()
         values = people.jacobians(measures, moved, horizon_of(horizon))
         return Jacobians(JacobianRecord(labels, names, values, people.model))
 
@@ -216,7 +223,9 @@ class SolvedModel(Result[SolvedTypes]):
         """
         people = SteadyPopulation(self._record)
         people.require_derivatives()
-        checks.choice("source", source, [name for name in people.prices if name != "r"])
+        checks.choice(
+            "source", source, [name for name in people.prices if name not in ("r", CONSUMPTION_TAX)]
+        )
         periods = [own.period for own in people.types]
         chosen_hours = any(own.preferences.chooses_hours or own.options.size > 1 for own in periods)
         if source != LUMP_SUM and chosen_hours:
@@ -281,6 +290,27 @@ class SolvedModel(Result[SolvedTypes]):
         prices = _price_paths(after, inputs, horizon)
         path = PopulationPath(before, after, prices, inputs, _start(start), births)
         return mean_transition(path, _columns_of(after))
+
+    @checks.keywords
+    @repeatable
+    def welfare(
+        self, *, baseline: "SolvedModel", value_of_life: float | None = None
+    ) -> SocialWelfare:
+        """Return the utilitarian gain from living in this steady state, and not in another.
+
+        Parameters
+        ----------
+        baseline : Solution or PopulationSolution
+            The same households at other prices or parameters.
+        value_of_life : float, optional
+            As for `Transition.welfare`.
+
+        Returns
+        -------
+        SocialWelfare
+        """
+        checks.instance("baseline", baseline, type(self))
+        return between_steady_states(self._record, record_of(baseline), value_of_life)
 
     def __recipe__(self) -> Recipe | None:
         first = self._record.types[0]

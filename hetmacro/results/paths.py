@@ -112,6 +112,14 @@ def require_apart(name: str, found: Mapping[Path, object], others: Iterable[Inpu
             raise ParameterError(f"{name!r} and {other.name!r} set the same thing. Drop one.")
 
 
+def _as_dict(paths: Paths | None) -> Paths:
+    if paths is None:
+        return {}
+    given = dict(paths.items()) if hasattr(paths, "items") else paths  # which a DataFrame has
+    checks.instance("paths", given, dict)
+    return given
+
+
 def read_paths(
     model: object,
     paths: Paths | None,
@@ -119,11 +127,7 @@ def read_paths(
     deviations: bool = False,
 ) -> tuple[list[InputPath], int]:
     """Return what a user's paths set, and the horizon. After its end a path is at rest."""
-    if paths is None:
-        paths = {}
-    elif hasattr(paths, "items"):  # which a DataFrame has
-        paths = dict(paths.items())
-    checks.instance("paths", paths, dict)
+    paths = _as_dict(paths)
     given = {name: _values(name, path) for name, path in paths.items()}
     horizon = horizon_of(horizon, map(len, given.values()))
     inputs: list[InputPath] = []
@@ -136,3 +140,14 @@ def read_paths(
         series = _to_horizon(name, values, rest, horizon, deviations)
         inputs.append(InputPath(name, found, series, shift))
     return inputs, horizon
+
+
+def first_horizon(model: object, paths: Paths | None) -> int:
+    """Return the horizon that a reform tries first: the usual one, unless paths outlast it."""
+    try:
+        return read_paths(model, paths, None)[1]
+    except ParameterError:  # as when a path ends with a jump. Any other fault comes up again
+        longest = max(
+            (len(_values(name, path)) for name, path in _as_dict(paths).items()), default=0
+        )
+        return read_paths(model, paths, max(HORIZON, 2 * longest))[1]

@@ -146,7 +146,8 @@ def _feasible(policy: SavingPolicy, row: Array, cash: Array, permanent_income: A
     """Return cash per unit of permanent income, or refuse what is too little to keep the limit."""
     period = policy.period
     preferences = period.preferences
-    most_earned = preferences.earnings(np.full(preferences.shape, 1e-30 * period.scale))
+    destitute = np.full(preferences.shape, 1e-30 * period.scale) + preferences.subsistence
+    most_earned = preferences.earnings(destitute) - preferences.subsistence
     least = policy.limits[0] - np.broadcast_to(most_earned, preferences.shape).ravel()[row]
     ratios = cash / permanent_income
     short = least - ratios > 1e-12 * (period.scale + np.abs(least))
@@ -162,7 +163,7 @@ def _feasible(policy: SavingPolicy, row: Array, cash: Array, permanent_income: A
 def _require_affordable(prospects: Prospects, wealth: Array) -> None:
     """Refuse wealth with which a household may be unable to keep the limit."""
     people = prospects.outcomes
-    spare = people.cash + people.budget.wage - people.limit
+    spare = people.cash + people.budget.most_earned - people.limit
     short = prospects.mean(spare < -1e-12 * (people.period.scale + np.abs(people.limit))) > 0
     if short.any():
         raise ParameterError(

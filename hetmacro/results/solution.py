@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from hetmacro.arrays import Answer, Array
 from hetmacro.display import Summary
+from hetmacro.engine.budget import as_users_name
 from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.euler import Later, euler_errors, stock_euler_errors
 from hetmacro.engine.groups import Group, Outcome
@@ -75,12 +76,12 @@ class Solution(SolvedModel):
         (solved,) = record.types
         self._set(_solved=solved, agent=solved.problem.agent)
         if isinstance(solved, AtConstantPrices):
-            self._set(prices=FrozenMap(solved.solved.prices))
+            self._set(prices=FrozenMap(as_users_name(solved.solved.prices)))
 
     def consumption(self, cash: ArrayLike, **where: object) -> Answer:
         """Return consumption at this cash on hand."""
         query = on_cash(self._solved, cash, where)
-        return query.levels(query.each(query.outcomes.consumption))
+        return query.levels(query.each(query.outcomes.in_goods(query.outcomes.consumption)))
 
     def assets(self, cash: ArrayLike, **where: object) -> Answer:
         """Return end-of-period assets at this cash on hand."""
@@ -92,7 +93,7 @@ class Solution(SolvedModel):
         query = on_cash(self._solved, cash, where)
         if not query.outcomes.period.preferences.chooses_hours:
             raise ParameterError(
-                f"hours is fixed at {self.agent.hours}. For a choice, use Leisure."
+                f"hours is fixed at {self.agent.hours}. For a choice, use Leisure or Separable."
             )
         return query.ratios(query.each(query.outcomes.hours))
 
@@ -132,7 +133,7 @@ class Solution(SolvedModel):
     def mpc(self, cash: ArrayLike, **where: object) -> Answer:
         """Return the marginal propensity to consume in one period, at given prices."""
         query = on_cash(self._solved, cash, where)
-        return query.ratios(query.each(query.outcomes.mpc))
+        return query.ratios(query.each(query.outcomes["mpc"]))
 
     def value(self, cash: ArrayLike, **where: object) -> Answer:
         """Return expected lifetime utility, this period's included."""
@@ -142,7 +143,7 @@ class Solution(SolvedModel):
         if query.ways is not None:
             value = query.ways.level + query.each(anchor.value[0, outcomes.row])
             return query.utility(value, 1 + query.each(anchor.duration[0, outcomes.row]))
-        value = relative_value(outcomes, anchor.node) + anchor.value[0, outcomes.row]
+        value = relative_value(outcomes, anchor.node) + anchor.beneath(outcomes)
         if np.isnan(value).any():
             raise ParameterError(
                 f"{outcomes.period.traits.describe('utility')} is NaN at the consumption of "

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from hetmacro import checks
 from hetmacro.arrays import Array
 from hetmacro.display import AS_TEXT, Chart
-from hetmacro.engine.groups import Group, Outcome
+from hetmacro.engine.groups import Group, Outcome, grouped, ranges_between
 from hetmacro.engine.path import PopulationPath
 from hetmacro.engine.totals import HEADS, Mean, Measure
 from hetmacro.engine.welfare import welfare
@@ -31,6 +31,16 @@ def by_date(columns: Mapping[Any, Array]) -> pd.DataFrame:
 
 def _per_head(totals: Array, heads: Array) -> Array:
     return totals / np.where(heads > 0, heads, np.nan)
+
+
+def _in_ranges(sums: Mapping[Any, Array], bins: ArrayLike) -> dict[object, Array]:
+    """Return sums by value as sums by range of values."""
+    values = checks.vector("With bins, the values of by", list(sums))
+    tables = np.array(list(sums.values()))
+    return {
+        name: tables[(low <= values) & (values < high)].sum(axis=0)
+        for name, (low, high) in ranges_between(bins).items()
+    }
 
 
 class Plot(pd.plotting.PlotAccessor):
@@ -79,7 +89,12 @@ class Transition(pd.DataFrame):
         setup = self._path.setup
         if not setup:
             return None
-        moving = methodcaller("transition", setup["paths"], to=setup["to"], horizon=len(self))
+        start = self._path.start
+        given = {
+            "to": setup["to"],
+            "start": Distribution(start) if isinstance(start, Group) else None,
+        }
+        moving = methodcaller("transition", setup["paths"], horizon=len(self), **given)
         return Recipe(moving, (Recipe(methodcaller("solve"), (setup["market"],)),))
 
     @property
@@ -102,7 +117,9 @@ class Transition(pd.DataFrame):
         return Distribution(self._path.pooled(self._path.snapshots(date)))
 
     @checks.keywords
-    def means(self, of: Outcome, *, by: str | None = None) -> pd.Series | pd.DataFrame:
+    def means(
+        self, of: Outcome, *, by: str | None = None, bins: ArrayLike | None = None
+    ) -> pd.Series | pd.DataFrame:
         """Return the mean of an outcome at each date.
 
         Parameters
@@ -111,6 +128,8 @@ class Transition(pd.DataFrame):
             A column of the distribution, or a function of the columns.
         by : str, optional
             "type", "age" or an exogenous state, by whose current value households are grouped.
+        bins : array_like, optional
+            The edges of ranges of that value, as for `Distribution.groups`.
 
         Returns
         -------
@@ -119,30 +138,40 @@ class Transition(pd.DataFrame):
         """
         path = self._path
         measures = [Mean(of), HEADS]
-        if by is None:
+        if by is None and bins is None:
             means = _per_head(*path.totals(measures))[: len(self)]
             return by_date({"mean": means})["mean"].rename(of if isinstance(of, str) else None)
         checks.instance("by", by, str)
+        assert by is not None
         path.before.solved.group().groups(by)  # refuses what varies continuously
         sums: dict[object, Array] = {}
         for own in path.types:
             for group, totals in own.totals_by(measures, by).items():
-                sums[group] = sums.get(group, 0) + own.after.share * totals
+                sums[group] = sums.get(group, 0) + own.before.share * totals
+        if bins is not None:
+            sums = _in_ranges(sums, bins)
         columns = {}
-        for group in sums if by == "type" else sorted(sums):  # type: ignore[type-var]
+        for group in sums if by == "type" or bins is not None else sorted(sums):  # type: ignore[type-var]
             totals, heads = sums[group]
             if heads.any():
                 columns[group] = _per_head(totals, heads)[: len(self)]
         return by_date(columns).rename_axis(columns=by)
 
     @checks.keywords
-    def follow(self, of: Outcome, *, by: Outcome, cuts: ArrayLike | None = None) -> pd.DataFrame:
+    def follow(
+        self,
+        of: Outcome,
+        *,
+        by: Outcome,
+        cuts: ArrayLike | None = None,
+        bins: ArrayLike | None = None,
+    ) -> pd.DataFrame:
         """Return the mean of an outcome among the survivors of groups that are fixed in advance.
 
         Parameters
         ----------
         of : str or callable
-        by, cuts
+        by, cuts, bins
             As for `Distribution.groups`, on the households as they end the period before date 0.
             So ``by="assets"`` ranks them by the wealth that they carry in.
 
@@ -156,18 +185,23 @@ class Transition(pd.DataFrame):
         if not isinstance(start, Group):
             raise ParameterError("All started with the same assets, so use means(of, by=...).")
         columns = {}
-        for name, group in start.groups(by, cuts).items():
+        for name, group in grouped(start, by, cuts, bins).items():
             followed = path.heading_after(path.before.initial_masses(group, births=False))
             columns[name] = _per_head(*path.totals([Mean(of), HEADS], followed))[: len(self)]
         return by_date(columns)
 
     @checks.keywords
     @repeatable
-    def welfare(self, *, value_of_life: float | None = None) -> Welfare:
-        """Return who gains from this path, against staying in the steady state that it leaves.
+    def welfare(
+        self, *, baseline: "Transition | None" = None, value_of_life: float | None = None
+    ) -> Welfare:
+        """Return who gains from this path.
 
         Parameters
         ----------
+        baseline : Transition, optional
+            Another path from the same start. By default, staying in the steady state that this one
+            leaves.
         value_of_life : float, optional
             The number b that is added to the utility of each period alive. It is needed only if
             the expected discounted number D of those periods changes, as it does with `survival`.
@@ -179,7 +213,10 @@ class Transition(pd.DataFrame):
         """
         if value_of_life is not None:
             value_of_life = checks.number("value_of_life", value_of_life)
-        return Welfare(welfare(self._path, len(self), value_of_life))
+        if baseline is not None:
+            checks.instance("baseline", baseline, Transition)
+        other = None if baseline is None else path_of(baseline)
+        return Welfare(welfare(self._path, len(self), value_of_life, other))
 
 
 def transition_of(columns: Mapping[str, Array], path: PopulationPath) -> Transition:

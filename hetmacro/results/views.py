@@ -8,6 +8,7 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.display import Chart, Summary, cell, listed
 from hetmacro.engine.branches import NEVER
+from hetmacro.engine.budget import as_users_name
 from hetmacro.engine.outcomes import LEVELS, Outcomes, amounts_of
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.solved import SolvedType, SolvedTypes
@@ -98,7 +99,9 @@ def policy_frame(solved: SolvedType) -> "pd.DataFrame":
 
 def prices_shown(prices: Mapping[str, object]) -> dict[str, object]:
     """Return prices without the long list of a rate that varies by age."""
-    return {name: "by age" if isinstance(x, ByAge) else x for name, x in prices.items()}
+    return {
+        name: "by age" if isinstance(x, ByAge) else x for name, x in as_users_name(prices).items()
+    }
 
 
 def solution_summary(solved: SolvedType) -> Summary:
@@ -201,7 +204,7 @@ def _points(curve: Curve, top: float) -> tuple[Array, Array]:
     if policy.branches is not None:
         cash = _with_jumps(cash, policy.nodes[curve.row])
     people = Outcomes.at_cash(policy, np.full(cash.size, curve.row), np.nan_to_num(cash))
-    return policy.period.unit * cash, policy.period.unit * people.consumption
+    return policy.period.unit * cash, policy.period.unit * people["consumption"]
 
 
 def draw_policies(chart: Chart, model: SolvedTypes) -> "Axes":

@@ -7,10 +7,14 @@ from numpy.typing import ArrayLike
 
 from hetmacro import checks
 from hetmacro.display import Chart, Result, Summary
-from hetmacro.engine.groups import Outcome
+from hetmacro.engine.groups import Outcome, grouped
+from hetmacro.engine.path import SteadyPopulation
+from hetmacro.engine.social import Social
+from hetmacro.engine.solved import SolvedTypes
+from hetmacro.engine.steady_welfare import steady_welfare
 from hetmacro.engine.welfare import WelfareRecord, share_gaining
 from hetmacro.errors import ParameterError
-from hetmacro.plots import GUIDE
+from hetmacro.plots import COLORS, GUIDE
 from hetmacro.results.distribution import Distribution, by_type
 
 if TYPE_CHECKING:
@@ -18,12 +22,78 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Welfare(Result[WelfareRecord]):
+class _Utilitarian:
+    """What both kinds of welfare have."""
+
+    _social: Social
+
+    @property
+    def utilitarian_gain(self) -> float:
+        """The one gain that, given to everybody in the baseline, makes the means of value equal."""
+        return self._social.known_gain()
+
+    @property
+    def split(self) -> "pd.Series":
+        """Its parts, by name. One plus each multiplies to one plus `utilitarian_gain`.
+
+        "level" is the gain if, in both economies, everybody had the group's mean consumption and
+        hours in each period. "redistribution" is what is added if each household instead had, for
+        sure, the means that it expects. "insurance" is the rest.
+        """
+        import pandas as pd
+
+        return pd.Series(self._social.split(), name="gain")
+
+    def _gain_shown(self) -> dict[str, str]:
+        gain = self._social.gain
+        return {} if isinstance(gain, str) else {"utilitarian_gain": f"{gain:.4%}"}
+
+
+class SocialWelfare(_Utilitarian, Result[Social]):
+    """One steady state against another, as `welfare(baseline=...)` of an equilibrium or a solution.
+
+    Each mean of value is over that economy's newborns, or where nobody dies, over its stationary
+    distribution. So the way from one to the other is not counted.
+    """
+
+    def __init__(self, record: Social) -> None:
+        super().__init__(record)
+        self._set(_social=record)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the gain and, if it has one, its split, as a table of one row."""
+        import pandas as pd
+
+        parts = {} if isinstance(self._social.certain, str) else self._social.split()
+        return pd.DataFrame([{"utilitarian_gain": self.utilitarian_gain, **parts}])
+
+    def _summary(self) -> Summary:
+        return Summary("Welfare, in consumption, against another steady state", self._gain_shown())
+
+    def _draw(self, chart: Chart) -> "Axes":
+        gains = 100 * self.to_frame().iloc[0]
+        chart.ax.axhline(0, **GUIDE)
+        chart.ax.bar([name.replace("_", " ") for name in gains.index], gains, color=COLORS[0])
+        return chart.label("part", "gain, % of consumption")
+
+
+def between_steady_states(
+    new: SolvedTypes, old: SolvedTypes, value_of_life: float | None
+) -> SocialWelfare:
+    """Return the welfare of one steady state against another."""
+    if value_of_life is not None:
+        value_of_life = checks.number("value_of_life", value_of_life)
+    return SocialWelfare(
+        steady_welfare(SteadyPopulation(new), SteadyPopulation(old), value_of_life)
+    )
+
+
+class Welfare(_Utilitarian, Result[WelfareRecord]):
     """Who gains from a transition, as returned by its `welfare`.
 
     A gain is the fraction by which consumption would have to rise, at every date and in every
-    event of the old steady state, to make a household as well off as it is on the transition. It
-    is for a household that knows its wealth, age and Markov states at date 0.
+    event of the baseline, to make a household as well off as it is on the transition. It is
+    for a household that knows its wealth, age and Markov states at date 0.
 
     Attributes
     ----------
@@ -42,16 +112,18 @@ class Welfare(Result[WelfareRecord]):
     def __init__(self, record: WelfareRecord) -> None:
         super().__init__(record)
         self._set(mean_gain=record.mean_gain, share_gaining=record.share_gaining)
-        self._set(distribution=Distribution(record.people))
+        self._set(distribution=Distribution(record.people), _social=record.social)
 
     @checks.keywords
-    def by(self, by: Outcome, *, cuts: ArrayLike | None = None) -> "pd.DataFrame":
+    def by(
+        self, by: Outcome, *, cuts: ArrayLike | None = None, bins: ArrayLike | None = None
+    ) -> "pd.DataFrame":
         """Return the mean gain and the share who gain, in the groups of `Distribution.groups`."""
         import pandas as pd
 
         rows = {
             name: (group.mean("gain"), share_gaining(group))
-            for name, group in self._record.people.groups(by, cuts).items()
+            for name, group in grouped(self._record.people, by, cuts, bins).items()
         }
         return pd.DataFrame.from_dict(rows, "index", columns=["mean_gain", "share_gaining"])
 
@@ -77,7 +149,9 @@ class Welfare(Result[WelfareRecord]):
 
     def _summary(self) -> Summary:
         facts = {"mean_gain": f"{self.mean_gain:.4%}", "share_gaining": f"{self.share_gaining:.2%}"}
-        return Summary("Welfare, in consumption, of those alive at date 0", facts)
+        return Summary(
+            "Welfare, in consumption, of those alive at date 0", facts | self._gain_shown()
+        )
 
     def _draw(self, chart: Chart) -> "Axes":
         ranks = np.linspace(0.005, 0.995, 199)

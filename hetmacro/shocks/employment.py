@@ -29,7 +29,7 @@ class Employment(Parameters):
         moves from i to j.
     names : list of str, optional
         Names of the aggregate states. A market matches them with its own; without names it
-        matches by order. Series and DataFrames are read by label, as in `MarkovChain`.
+        matches by order. Dicts, Series and DataFrames are read by label.
     """
 
     unemployment: Any
@@ -40,6 +40,11 @@ class Employment(Parameters):
         """Check the parameters, and store them as read-only arrays."""
         given = {"unemployment": self.unemployment, "stay_unemployed": self.stay_unemployed}
         parts, state_names = aligned(given, self.names, square="stay_unemployed")
+        if isinstance(self.stay_unemployed, Mapping):  # whose rows may be dicts too
+            rows = ({"stay_unemployed": row} for row in parts["stay_unemployed"])
+            parts["stay_unemployed"] = [
+                aligned(row, state_names).parts["stay_unemployed"] for row in rows
+            ]
         self._set(**parts, names=state_names)
         rates = checks.vector("unemployment", _listed(self.unemployment), at_least=0, below=1)
         stay = np.atleast_2d(checks.numbers("stay_unemployed", self.stay_unemployed))

@@ -8,12 +8,13 @@ from itertools import accumulate, product
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetmacro import checks, limits
 from hetmacro.arrays import Array, Numbers, read_only
 from hetmacro.errors import ParameterError
 from hetmacro.labels import aligned
-from hetmacro.parameters import FrozenMap, Parameters
+from hetmacro.parameters import FrozenMap, Parameters, added
 from hetmacro.state_numbers import guarded
 
 
@@ -29,11 +30,16 @@ class MarkovChain(Parameters):
     names : list of str, optional
         A name for each state. Series and DataFrames are matched with them by label. By default
         their labels are the names, if they are text.
+    newborns : array_like, optional
+        How newborns start. Set it by `with_newborns`.
     """
 
     values: Any = field(kw_only=False)
     transition: Any = field(kw_only=False)
     names: Any = None
+    newborns: Any = None
+
+    __added__ = frozenset({"newborns"})
 
     def validate(self) -> None:
         """Check the parameters, and store them as read-only arrays."""
@@ -53,6 +59,8 @@ class MarkovChain(Parameters):
         self._set(transition=read_only(transition))
         if self.names is not None:
             self._set(names=checks.labels("names", self.names, size))
+        if (first := added(self, "newborns")) is not None:
+            self._set(newborns=read_only(_first_shares(first, labels_of(self))))
 
     def _follow_labels(self) -> None:
         if isinstance(self.values, Mapping):
@@ -110,6 +118,23 @@ class MarkovChain(Parameters):
         except FloatingPointError:
             shares[recurrent] = _shares_through_logs(transition)
         return read_only(shares)
+
+    def with_newborns(self, first: int | str | ArrayLike) -> "MarkovChain":
+        """Return a copy that says in which states a household's life starts.
+
+        Without it, newborns have the chain's long-run shares. `stationary` stays as it is.
+
+        Parameters
+        ----------
+        first : str, int, list or matrix
+            One state, by name or number; a share for each state; or a matrix, whose row i holds
+            the shares of one who replaces a household that died in state i.
+
+        Returns
+        -------
+        MarkovChain
+        """
+        return self.replace(newborns=_first_shares(first, labels_of(self)))
 
     def to_levels(self) -> "MarkovChain":
         """Return the chain of ``exp(values)``, scaled to a long-run mean of one."""
@@ -178,7 +203,13 @@ class MarkovChain(Parameters):
                     raise ParameterError(f"Two chains have a column {column!r}. Rename one.")
                 columns[column] = values[state]
         names = [", ".join(parts) for parts in product(*(labels_of(c) for c in chains.values()))]
-        return cls(columns, reduce(np.kron, (c.transition for c in chains.values())), names=names)
+        joined = cls(columns, reduce(np.kron, (c.transition for c in chains.values())), names=names)
+        if not any(map(has_newborns, chains.values())):
+            return joined
+        births = reduce(np.kron, map(births_of, chains.values()))
+        return joined.with_newborns(
+            births if any(map(is_inherited, chains.values())) else births[0]
+        )
 
     @classmethod
     @checks.keywords
@@ -269,6 +300,36 @@ def labels_of(chain: MarkovChain) -> tuple[str, ...]:
 def columns_of(chain: MarkovChain, name: str) -> dict[str, Array]:
     """Return the named columns of values. Plain values go by `name`."""
     return dict(chain.values) if isinstance(chain.values, Mapping) else {name: chain.values}
+
+
+def _first_shares(first: object, labels: tuple[str, ...]) -> Array:
+    """Return what `with_newborns` is given as shares (n,), or as a matrix (n, n) of them."""
+    name = "The argument of with_newborns"
+    size = len(labels)
+    if np.isscalar(first):
+        return np.eye(size)[checks.position(name, first, labels)]
+    if isinstance(first, Mapping) or hasattr(first, "iloc"):
+        is_table = getattr(first, "ndim", 1) == 2
+        first = aligned({name: first}, labels, square=name if is_table else "")[0][name]
+    given = checks.numbers(name, first)
+    shares = checks.probabilities(name, given, (size, size) if given.ndim > 1 else (size,))
+    return given if np.allclose(shares, given, rtol=1e-14, atol=0) else shares
+
+
+def births_of(chain: MarkovChain) -> Array:
+    """Return the shares (n, n) of one who replaces a household that died in each state."""
+    first = added(chain, "newborns")
+    return np.broadcast_to(chain.stationary if first is None else first, chain.transition.shape)
+
+
+def is_inherited(chain: object) -> bool:
+    """Say whether a chain's newborns start in a state that depends on another's."""
+    return isinstance(chain, MarkovChain) and np.ndim(added(chain, "newborns")) == 2
+
+
+def has_newborns(chain: object) -> bool:
+    """Say whether a chain says how newborns start."""
+    return isinstance(chain, MarkovChain) and added(chain, "newborns") is not None
 
 
 def recurrent_states(chain: MarkovChain) -> Array:

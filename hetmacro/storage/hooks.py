@@ -6,19 +6,24 @@ the risky return.
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import cast
 
 import numpy as np
 
-from hetmacro.agents.compile.features import StockFacts
+from hetmacro.agents.compile.features import Household, StockFacts
+from hetmacro.agents.compile.work import curve_nodes, probed_hours
 from hetmacro.agents.second_state import ILLIQUID_HOOKS, LAW
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.period import Period
+from hetmacro.engine.work import PayCurve, Schedule
 from hetmacro.namespace import Namespace, Prices, State, names_in
 from hetmacro.parameters import Parameters, attach
 from hetmacro.storage.missing import REPLAYED, TABLES, MissingCodeError, is_stand_in
 from hetmacro.storage.netcdf import Group, Json, require
+from hetmacro.storage.pay import curve_in, pay_table
 from hetmacro.storage.rows import find_rows
 from hetmacro.storage.tree import Mismatch
 
@@ -27,7 +32,9 @@ OF_STOCK = (*ILLIQUID_HOOKS, LAW)  # and so are these
 PRICE_NODES = 9
 ACCURACY = 1e-4  # a replay that is worse than this comes with a warning
 RISKY = "risky_return"
+PAY = "pay_curve"  # of income and labor that are not linear in chosen hours
 AXES = {"gross_return": "assets", "hours_worked": "consumption", RISKY: "return_shock"}
+AXES |= {PAY: "entry"}
 AXES |= dict.fromkeys((*PROBED, "adjustment_cost", LAW), "amount")
 
 
@@ -36,7 +43,7 @@ def price_nodes(low: float, high: float) -> Array:
     return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, PRICE_NODES))) / 2
 
 
-def _rows(periods: list[Period], moving: bool) -> dict[str, Array]:
+def _rows(agent: Parameters, periods: list[Period], moving: bool) -> dict[str, Array]:
     """Return each state and price in every cell of these periods."""
     blocks = []
     levels = next((period.levels for period in periods if period.levels is not None), None)
@@ -51,10 +58,10 @@ def _rows(periods: list[Period], moving: bool) -> dict[str, Array]:
         for name, price in budget.prices.items():
             if not (moving and name in ("r", "w")):
                 block[f"price.{name}"] = price
-        all_hours = [budget.states["hours"]]
+        all_hours: Sequence[Numbers] = [budget.states["hours"]]
         if period.preferences.chooses_hours:
-            block["wage"] = budget.wage
-            all_hours = [0.0, 0.5, 1.0]
+            block["wage"] = period.preferences.states["wage"] * block["state.permanent_income"]
+            all_hours = probed_hours(cast(Household, agent))
         for hours in all_hours:
             cells = (block | {"state.hours": hours}).items()
             blocks.append({name: np.broadcast_to(x, period.shape).ravel() for name, x in cells})
@@ -122,17 +129,23 @@ class HookTables:
             nodes["return_shock"] = np.unique(np.concatenate(shocks))
             hooks.append(RISKY)
         hooks += [hook for hook in OF_STOCK if hook in first.traits.own_hooks]
-        tables = cls(_rows(periods, bool(moving)), nodes, {}, floor=first.preferences.floor)
+        if any(isinstance(period.preferences.work, Schedule) for period in periods):
+            nodes["hours"] = curve_nodes(cast(Household, agent), first.traits.own_hooks)
+            hooks.append(PAY)
+        tables = cls(_rows(agent, periods, bool(moving)), nodes, {}, floor=first.preferences.floor)
         tables.in_levels = any(period.levels is not None for period in periods)
         tables.stock_facts = _stock_facts(first)
         tables.values = {hook: tables.call(agent, hook, nodes) for hook in hooks}
         between = {k: (x[1:] + x[:-1]) / 2 if x.size > 1 else x for k, x in nodes.items()}
         between["return_shock"] = nodes.get("return_shock", np.ones(1))  # no other is ever drawn
-        for hook in (hook for hook in REPLAYED if hook in hooks):
+        between["hours"] = nodes.get("hours", np.ones(1))
+        for hook in (hook for hook in (*REPLAYED, PAY) if hook in hooks):
             true = tables.call(agent, hook, between)
             with np.errstate(all="ignore"):
                 gap = np.abs(tables.replay(hook, *tables.arguments(hook, between)) - true)
-                relative = gap / np.maximum(np.abs(true), first.scale if hook == "income" else 1)
+                relative = gap / np.maximum(
+                    np.abs(true), first.scale if hook in ("income", PAY) else 1
+                )
             tables.error = max(tables.error, float(relative[np.isfinite(relative)].max(initial=0)))
         return tables
 
@@ -143,7 +156,7 @@ class HookTables:
             prices |= {"r": nodes["r"][:, None, None], "w": nodes["w"][:, None]}
         if hook == "labor":
             return (State(state),)
-        if hook in ("income", "illiquid_return"):
+        if hook in ("income", "illiquid_return", PAY):
             return State(state), Prices(prices)
         if hook == RISKY:
             return State(state | {"return_shock": nodes["return_shock"]}), Prices(prices)
@@ -161,6 +174,8 @@ class HookTables:
     def call(self, agent: Parameters, hook: str, nodes: dict[str, Array]) -> Array:
         """Return a hook in all rows, at these nodes."""
         with np.errstate(all="ignore"):
+            if hook == PAY:
+                return pay_table(agent, nodes["hours"], *self.arguments(hook, nodes))
             return np.array(getattr(agent, hook)(*self.arguments(hook, nodes)), float, ndmin=4)
 
     def _find(self, state: State, prices: Prices | None) -> Array | None:
@@ -177,7 +192,7 @@ class HookTables:
         """Return what a hook gave for these arguments, or None if the tables do not say."""
         state = next(each for each in arguments if isinstance(each, State))
         amount = state.return_shock if hook == RISKY else arguments[0]
-        x = np.asarray(amount if hook in AXES else 0.0)
+        x = np.asarray(amount if hook in AXES and hook != PAY else 0.0)
         prices = next((each for each in arguments if isinstance(each, Prices)), None)
         if hook not in self.values or (row := self._find(state, prices)) is None:
             return None
@@ -197,6 +212,9 @@ class HookTables:
                 return None
             weights.append(_polynomial(nodes, at))
         row = row % len(table)
+        if hook == PAY:  # which has its own last axis
+            pairs = product(*map(enumerate, weights))
+            return sum(a * b * table[row[..., 0], i, j] for (i, a), (j, b) in pairs)
         index, share = self._along(hook, x) if table.shape[3] > 1 else (0, None)
         total: Numbers = 0.0
         for (i, a), (j, b) in product(*map(enumerate, weights)):
@@ -214,6 +232,15 @@ class HookTables:
         if hook == "gross_return":  # what is linear between nodes is the return times assets
             return index, share * nodes[index + 1] / np.where(x == 0, 1, x)
         return index, share.clip(0, 1)
+
+    def saved_pay(self, state: State, prices: Prices, shape: tuple[int, ...]) -> PayCurve | None:
+        """Return the curve of an agent that was loaded without its code, if the tables have it."""
+        table = self.replay(PAY, state, prices)
+        return (
+            None
+            if table is None
+            else curve_in(np.asarray(table), self.nodes["hours"], state, shape)
+        )
 
     def write(self, group: Group) -> None:
         """Add the tables to a group."""
@@ -247,7 +274,7 @@ class HookTables:
         nodes = {name: group.numbers(name, None) for name in record["nodes"]}
         values = {}
         for hook, shape in record["hooks"].items():
-            require(hook in (*REPLAYED, *PROBED, *OF_STOCK), f"{hook!r} is not a hook")
+            require(hook in (*REPLAYED, *PROBED, *OF_STOCK, PAY), f"{hook!r} is not a hook")
             values[hook] = group.raw(hook, *(n for n in shape if n > 1)).reshape(shape)
         floor = -np.inf if record["floor"] is None else float(record["floor"])
         in_levels = bool(record.get("in_levels"))
@@ -270,7 +297,8 @@ class HookTables:
             try:
                 now = self.call(agent, hook, self.nodes)
                 size = np.abs(saved[np.isfinite(saved)]).max(initial=0) * (hook == "income")
-                same = np.allclose(now, saved, 1e-9, 1e-12 * (size or 1), equal_nan=True)
+                closeness = 1e-5 if hook == PAY else 1e-9  # its slopes are differences
+                same = np.allclose(now, saved, closeness, 1e-12 * (size or 1), equal_nan=True)
             except MissingCodeError:
                 raise
             except Exception as error:

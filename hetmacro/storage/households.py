@@ -52,6 +52,10 @@ def _put_rows(group: Group, period: Period) -> None:
         group.put(name, "row", values)
 
 
+def _goods(policy: SavingPolicy) -> Array:
+    return policy.period.preferences.goods(policy.consumption)
+
+
 def _put_values(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, ...]) -> None:
     """Add the value of savings, and for other programs, the upper envelope that follows from it."""
     shape = (*shape, policy.period.shape[1], -1)
@@ -60,7 +64,7 @@ def _put_values(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int,
     group.put("marginal_value", f"{axes} row node", policy.table[:, :, 0].reshape(shape), note)
     group.put("value", f"{axes} row node", policy.table[:, :, 1].reshape(shape), note)
     group.put("cash", f"{axes} row knot", policy.nodes.reshape(shape), "doubled at a jump")
-    group.put("consumption", f"{axes} row knot", policy.consumed.reshape(shape))
+    group.put("consumption", f"{axes} row knot", _goods(policy).reshape(shape))
 
 
 def _put_further(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, ...]) -> None:
@@ -93,7 +97,7 @@ def put_policy(group: Group, policy: SavingPolicy, axes: str, shape: tuple[int, 
     axes = f"{axes} state node"
     group.put("state", "state", [label or "all" for label in labels])
     group.put("cash", axes, policy.nodes.reshape(shape), "cash on hand")
-    group.put("consumption", axes, policy.consumption.reshape(shape))
+    group.put("consumption", axes, _goods(policy).reshape(shape))
 
 
 def read_policy(
@@ -108,6 +112,8 @@ def read_policy(
     if period.preferences.recursive:
         parts.append(plain(group.numbers("duration", *sizes[:-1], least=0)[..., None], sizes))
     table = np.stack(parts, axis=-2).reshape(*period.shape[:2], len(parts), -1)
+    if not period.nonconcave:
+        table[:, :, :1] *= period.preferences.price
     shares = None
     if period.returns is not None:
         shares = group.numbers("wanted_share", *sizes).reshape(*period.shape[:2], 1, -1)
@@ -178,7 +184,7 @@ def _write_stationary(writer: Writer, group: Group, record: Perpetual) -> None:
         far = record.extended
         note = "the policy above the last node"
         group.put("far_assets", "far_node", far.grid[0, far.solved :], note)
-        group.put("far_consumption", "state far_node", far.consumption[0, :, 0, far.solved :], note)
+        group.put("far_consumption", "state far_node", _goods(far)[0, :, 0, far.solved :], note)
     histogram = record.known_histogram
     if isinstance(histogram, LongRun):
         group.record["histogram"] = {"power": histogram.power, "max_age": histogram.max_age}
@@ -222,7 +228,8 @@ def _read_stationary(reader: Reader, group: Group) -> Perpetual:
         return record
     far_grid = group.grid("far_assets", None)
     far_consumption = group.numbers("far_consumption", period.shape[1], far_grid.size)
-    return replace(record, far=with_further_nodes(solved.policy, far_grid, far_consumption))
+    spent = period.preferences.price * far_consumption
+    return replace(record, far=with_further_nodes(solved.policy, far_grid, spent))
 
 
 def _write_life(writer: Writer, group: Group, record: OverLife) -> None:

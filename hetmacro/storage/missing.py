@@ -116,7 +116,8 @@ def _without_code(base: type[Agent], name: str) -> Callable[[Agent], Features]:
         found = base.__features__(self)._replace(refuse=partial(refuse, name))
         if (tables := vars(self).get(TABLES)) is None:
             return found
-        return found._replace(in_levels=tables.in_levels, stock_facts=tables.stock_facts)
+        facts = {"in_levels": tables.in_levels, "stock_facts": tables.stock_facts}
+        return found._replace(saved_pay=tables.saved_pay, **facts)
 
     return features
 

@@ -9,6 +9,7 @@ import numpy as np
 from hetmacro import checks, limits
 from hetmacro.arrays import Array
 from hetmacro.engine import groups
+from hetmacro.engine.budget import CONSUMPTION_TAX
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import OnPath, PopulationPath, SteadyPopulation
@@ -43,6 +44,7 @@ def _write_path(writer: Writer, group: Group, path: PopulationPath) -> None:
         "prices_by_age": group.put_columns(by_age, "date age", SUBGROUPS),
         "parameters": encode([[x.name, x.places, x.series, x.shift] for x in path.inputs]),
         "births": path.births,
+        "own_ages": path.own_ages,
     }
     if isinstance(path.start, groups.Group):
         group.record["start"] = writer.put(path.start, group.where("start"))
@@ -60,6 +62,8 @@ def _read_path(reader: Reader, group: Group) -> PopulationPath:
     horizon = checks.integer("horizon", len(prices["w"]), at_least=1, at_most=2 * limits.HORIZON)
     prices |= group.columns(record["prices_by_age"], horizon, after.types[0].period.size)
     inputs = [InputPath(*each) for each in reader.value(group, "parameters", tuple)]
+    if CONSUMPTION_TAX in prices:
+        after.tax_goods()
     lengths = {len(x) for x in (*prices.values(), *(moved.series for moved in inputs))}
     require(lengths == {horizon} and prices.keys() == after.prices.keys(), "the paths do not match")
     start = record["start"]
@@ -70,6 +74,7 @@ def _read_path(reader: Reader, group: Group) -> PopulationPath:
         inputs=inputs,
         start=reader.get(start, groups.Group) if isinstance(start, str) else start,
         births=bool(record["births"]),
+        own_ages=bool(record.get("own_ages")),
         setup=reader.value(group, "setup", dict),
         given_grids=[group.offsets(f"offset_{i}") for i in range(len(after.types))],
     )

@@ -9,6 +9,7 @@ from hetmacro import checks
 from hetmacro.arrays import read_only
 from hetmacro.engine import groups
 from hetmacro.engine.path import PopulationPath
+from hetmacro.engine.social import Social
 from hetmacro.engine.welfare import WelfareRecord
 from hetmacro.errors import HetmacroError
 from hetmacro.estimation.restrictions import JTest
@@ -19,7 +20,7 @@ from hetmacro.markets.results.equilibrium import Equilibrium
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.parameters import FrozenMap
 from hetmacro.results.jacobians import JacobianRecord, Jacobians
-from hetmacro.results.welfare import Welfare
+from hetmacro.results.welfare import SocialWelfare, Welfare
 from hetmacro.storage.archive import Kind, Kinds, Reader, Writer, instance_of
 from hetmacro.storage.frames import read_table, write_table
 from hetmacro.storage.households import read_types
@@ -29,6 +30,8 @@ from hetmacro.storage.tree import Mismatch, encode, is_foreign
 
 if TYPE_CHECKING:
     from hetmacro.results.transition import Transition
+
+NOT_SAVED = "This file is older than utilitarian_gain. Call welfare() on the transition again."
 
 
 def _write_equilibrium(writer: Writer, group: Group, steady: EquilibriumRecord) -> None:
@@ -109,12 +112,27 @@ def _read_transition(reader: Reader, group: Group) -> "Transition":
     return with_path(table, path)
 
 
+def _write_social(writer: Writer, group: Group, social: Social) -> None:
+    """Add the utilitarian gain and the gains without risk, or why either is not known."""
+    group.record |= {"utilitarian_gain": social.gain, "without_risk": encode(social.certain)}
+
+
+def _read_social(reader: Reader, group: Group) -> Social:
+    gain = group.record.get("utilitarian_gain", NOT_SAVED)
+    certain = group.record.get("without_risk", NOT_SAVED)
+    if not isinstance(certain, str):
+        level, own = checks.vector("without_risk", certain, 2).tolist()
+        certain = level, own
+    return Social(gain if isinstance(gain, str) else checks.number("gain", gain), certain)
+
+
 def _write_welfare(writer: Writer, group: Group, welfare: WelfareRecord) -> None:
     group.put("mean_gain", "", welfare.mean_gain)
     group.put("share_gaining", "", welfare.share_gaining)
     if welfare.cohorts:
         group.put("born", "born", list(welfare.cohorts), "date of birth")
         group.put("gain", "born", list(welfare.cohorts.values()))
+    _write_social(writer, group, welfare.social)
     group.record["distribution"] = writer.put(welfare.people, group.where("distribution"))
 
 
@@ -128,6 +146,7 @@ def _read_welfare(reader: Reader, group: Group) -> WelfareRecord:
         mean_gain=float(group.numbers("mean_gain")),
         share_gaining=float(group.numbers("share_gaining")),
         cohorts=cohorts,
+        social=_read_social(reader, group),
     )
 
 
@@ -189,6 +208,7 @@ KINDS: Kinds = {
     ),
     "jacobians": Kind(instance_of(JacobianRecord), _write_jacobians, _read_jacobians, Jacobians),
     "transition": Kind(_is_transition, _write_transition, _read_transition),
+    "social welfare": Kind(instance_of(Social), _write_social, _read_social, SocialWelfare),
     "welfare": Kind(instance_of(WelfareRecord), _write_welfare, _read_welfare, Welfare),
     "estimate": Kind(instance_of(EstimateRecord), _write_estimate, _read_estimate, Estimate),
 }

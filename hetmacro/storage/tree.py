@@ -10,12 +10,15 @@ import numpy as np
 
 from hetmacro import inequality
 from hetmacro.agents.base import Agent
+from hetmacro.agents.by_state import ByState
 from hetmacro.agents.choice import CHOICE_HOOKS, Choice, ConsumptionFloor
 from hetmacro.agents.family import Family
+from hetmacro.agents.hours import GHH, Separable
 from hetmacro.agents.ind_shock import IndShockConsumer
 from hetmacro.agents.ks import KSConsumer
 from hetmacro.agents.leisure import Leisure
 from hetmacro.agents.life_cycle import LifeCycleConsumer
+from hetmacro.agents.life_cycle_worker import LifeCycleWorker
 from hetmacro.agents.markov import MarkovConsumer
 from hetmacro.agents.population import Population
 from hetmacro.agents.portfolio import Portfolio
@@ -51,11 +54,13 @@ CLASSES: dict[str, type] = {
     "AssetGrid": AssetGrid,
     "BondMarket": BondMarket,
     "ByAge": ByAge,
+    "ByState": ByState,
     "Choice": Choice,
     "CobbDouglas": CobbDouglas,
     "ConsumptionFloor": ConsumptionFloor,
     "Employment": Employment,
     "Family": Family,
+    "GHH": GHH,
     "Government": Government,
     "Illiquid": Illiquid,
     "ImposedWealth": ImposedWealth,
@@ -64,6 +69,7 @@ CLASSES: dict[str, type] = {
     "KrusellSmithMarket": KrusellSmithMarket,
     "Leisure": Leisure,
     "LifeCycleConsumer": LifeCycleConsumer,
+    "LifeCycleWorker": LifeCycleWorker,
     "Market": Market,
     "MarkovChain": MarkovChain,
     "MarkovConsumer": MarkovConsumer,
@@ -72,6 +78,7 @@ CLASSES: dict[str, type] = {
     "Population": Population,
     "Portfolio": Portfolio,
     "Rule": Rule,
+    "Separable": Separable,
     "Shift": Shift,
     "Shock": Shock,
     "Stock": Stock,

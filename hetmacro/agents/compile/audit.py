@@ -146,6 +146,8 @@ def _require_consistent_utility(hooks: Hooks, period: Period) -> None:
     preferences = period.preferences
     state = State(preferences.states)
     c = period.scale * np.array([0.83, 1.0, 1.3, 1.9]) * np.ones(preferences.shape)
+    if preferences.ignores_wealth:  # utility may then start at the burden of work
+        c = c + preferences.goods(np.asarray(preferences.earnings(c)))
 
     def call(hook: str, amounts: Array) -> Array:
         return hooks.table(hook, preferences.shape, amounts, state)
@@ -169,7 +171,9 @@ def _require_consistent_utility(hooks: Hooks, period: Period) -> None:
         )
     up = c * (1 + 1e-5)
     down = c * (1 - 1e-5)
-    spent = up - down - (preferences.earnings(up) - preferences.earnings(down))
+    spent = up - down
+    if preferences.chooses_hours:
+        spent = spent - state.wage * (call("hours_worked", up) - call("hours_worked", down))
     slope = (call("utility", up) - call("utility", down)) / spent
     rounding = 1e-14 * np.abs(call("utility", c)) / spent / marginal
     back = call("inverse_marginal_utility", marginal)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hetmacro.agents.compile.features import Features, Household
-from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.hours import ChosenHours
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import MarkovStates
 from hetmacro.engine.options import Options
@@ -52,6 +52,10 @@ class Batch:
         """Those of the Markov states, (B or 1, Markov state)."""
         return self.states.shares[self.aggregate_states]
 
+    def by_row(self, table: Array) -> Array:
+        """Return a table by member and Markov state with an entry for each row."""
+        return np.repeat(table, self.options.rows_per_state, axis=1)
+
     @cached_property
     def _option_columns(self) -> dict[str, Array]:
         columns = self.options.columns(len(self.states))
@@ -94,7 +98,7 @@ class Batch:
     @staticmethod
     def fixed_hours(agent: Household) -> float:
         """Return the hours that are worked in any case."""
-        return 0.0 if isinstance(agent.hours, Leisure) else float(agent.hours)
+        return 0.0 if isinstance(agent.hours, ChosenHours) else float(agent.hours)
 
     def budget_states(self, agent: Household) -> dict[str, Numbers]:
         """Return the states that the budget's hooks may read, which include the transitory ones."""

@@ -10,7 +10,7 @@ from hetmacro.agents.choice import CHOICE_HOOKS, Choice, ConsumptionFloor
 from hetmacro.agents.compile.batch import Batch, on_members
 from hetmacro.agents.compile.features import Household
 from hetmacro.agents.compile.hooks import Hooks
-from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.hours import ChosenHours
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.batch import one_row_if_alike
 from hetmacro.engine.options import NO_CHOICE, Options
@@ -64,10 +64,10 @@ def require_compatible(agent: Household, features: Declared) -> None:
             )
     if features.floor is None:
         return
-    if isinstance(agent.hours, Leisure):
+    if isinstance(agent.hours, ChosenHours):
         raise ParameterError(
-            "hours is a Leisure, but a ConsumptionFloor would take all the pay for the first "
-            "hours. Fix hours, or make them a Choice among a few."
+            f"hours is a {type(agent.hours).__name__}, but a ConsumptionFloor would take all the "
+            "pay for the first hours. Fix hours, or make them a Choice among a few."
         )
     if limit != 0:
         raise ParameterError(

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, NoReturn, Protocol
 
-from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.hours import ChosenHours
 from hetmacro.agents.portfolio import Portfolio
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Lifetime, Newborns, Risks
 from hetmacro.engine.options import NO_CHOICE, Options
 from hetmacro.engine.stock import SecondState
+from hetmacro.engine.work import PayCurve
 from hetmacro.grids import AssetGrid
 from hetmacro.namespace import Prices, State
 from hetmacro.shocks.employment import Employment
@@ -21,6 +22,13 @@ class BequestMotive(NamedTuple):
     weight: float
     shift: float
     curvature: float
+
+
+class SurvivalByState(NamedTuple):
+    """The chance (B, state) of having lived to see each age, by the state of a chain before it."""
+
+    chain: str
+    chances: Array
 
 
 class StockFacts(NamedTuple):
@@ -42,14 +50,16 @@ class Features(NamedTuple):
     lifetime: Lifetime | None = None
     newborns: Newborns = Newborns()
     bequest: BequestMotive | None = None
+    mortality: SurvivalByState | None = None  # `risks` then has the lowest of its chances
     in_levels: bool = False  # whether its hooks are known not to scale with permanent income
     sees_cycle: bool = False  # whether hooks may read state.aggregate_state; -1 is their average
-    refuse: Callable[[], NoReturn] | None = None  # any solving, if it was loaded without its code
+    refuse: Callable[[], NoReturn] | None = None  # any solving, as without its class's code
     options: Options = NO_CHOICE
     taste_scale: float = 0.0
     floor: float | None = None  # on cash
     second: SecondState | None = None
     stock_facts: StockFacts | None = None  # as they were saved, if it was loaded without its code
+    saved_pay: Callable[[State, Prices, tuple[int, ...]], PayCurve | None] | None = None  # too
 
     @property
     def nonconcave(self) -> bool:
@@ -77,7 +87,7 @@ class Household(Protocol):
         """A number, or "natural"."""
 
     @property
-    def hours(self) -> float | Leisure:
+    def hours(self) -> float | ChosenHours:
         """Fixed or chosen."""
 
     @property

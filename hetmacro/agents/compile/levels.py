@@ -14,7 +14,7 @@ from hetmacro.agents.compile.features import Features, Household, curvature_of
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.power import NEAR_ONE
-from hetmacro.namespace import Prices, State
+from hetmacro.namespace import Lazy, Prices, State, names_in
 
 OTHER_LEVELS = (1.0, 3.0, 0.02, 5000.0)  # of p, at which hooks are tried
 
@@ -32,6 +32,19 @@ def certain_income(features: Features) -> Array | None:
     if np.ptp(at_birth) > 0 or features.newborns.income_sd > 0:
         return None
     return at_birth[0] * np.cumprod(risks.growth[:, 0])
+
+
+def _in_levels(state: State) -> State:
+    """Return the states with any wage for chosen hours in goods, and not per unit of p."""
+    names = names_in(state)
+    if "wage" not in names:
+        return state
+    return State(
+        Lazy(
+            names,
+            lambda name: state[name] * state.permanent_income if name == "wage" else state[name],
+        )
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,19 +73,24 @@ class PerUnit:
     def utility(self, c: Array, state: State) -> Array:
         """Return ``u(c p) / p**(1 − ρ)``, or with ρ = 1, ``u(c p) − log p``."""
         p = state.permanent_income
-        utility = self.agent.utility(c * p, state)
+        utility = self.agent.utility(c * p, _in_levels(state))
         rho = curvature_of(self.agent)
         return utility - np.log(p) if abs(rho - 1) < NEAR_ONE else utility * p ** (rho - 1)
 
     def marginal_utility(self, c: Array, state: State) -> Array:
         """Return its derivative, ``u'(c p) p**ρ``."""
         p = state.permanent_income
-        return self.agent.marginal_utility(c * p, state) * p ** curvature_of(self.agent)
+        return self.agent.marginal_utility(c * p, _in_levels(state)) * p ** curvature_of(self.agent)
 
     def inverse_marginal_utility(self, x: Array, state: State) -> Array:
         """Return the c at which that is `x`."""
         p = state.permanent_income
-        return self.agent.inverse_marginal_utility(x * p ** -curvature_of(self.agent), state) / p
+        marginal = x * p ** -curvature_of(self.agent)
+        return self.agent.inverse_marginal_utility(marginal, _in_levels(state)) / p
+
+    def hours_worked(self, c: Array, state: State) -> Array:
+        """Return those that go with ``c × p``."""
+        return self.agent.hours_worked(c * state.permanent_income, _in_levels(state))
 
     def wealth_utility(self, assets: Array, state: State) -> Numbers:
         """Return that of ``assets × p``, over ``p**(1 − ρ)``."""

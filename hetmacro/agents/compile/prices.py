@@ -6,7 +6,7 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Numbers
-from hetmacro.engine.budget import LUMP_SUM
+from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.exogenous import Lifetime
 from hetmacro.engine.period import PriceTable, Problem
 from hetmacro.errors import ParameterError
@@ -24,7 +24,11 @@ def further_prices(prices: Mapping[str, float] | None) -> dict[str, float]:
 
 
 def price_table(
-    r: float | ByAge, w: float, prices: Mapping[str, float] | None, ages: bool = False
+    r: float | ByAge,
+    w: float,
+    prices: Mapping[str, float] | None,
+    ages: bool = False,
+    consumption_tax: float = 0.0,
 ) -> dict[str, float | ByAge]:
     """Check all prices and return them by name. If the household `ages`, r may vary with it."""
     by_age = isinstance(r, ByAge)
@@ -35,7 +39,10 @@ def price_table(
         )
     if not by_age:
         r = checks.number("r", r, above=-1)
-    return {"r": r, "w": checks.number("w", w, at_least=0), **further_prices(prices)}
+    table = {"r": r, "w": checks.number("w", w, at_least=0), **further_prices(prices)}
+    if tax := checks.number("consumption_tax", consumption_tax, above=-1):
+        table[CONSUMPTION_TAX] = tax
+    return table
 
 
 def by_member(prices: PriceTable, lifetime: Lifetime | None) -> dict[str, Numbers]:
@@ -55,7 +62,7 @@ def refuse_unread(
     problems: Iterable[Problem], prices: PriceTable, of_market: Iterable[str] = ()
 ) -> None:
     """Refuse a price that no agent's hooks read, unless it is one that a market sets."""
-    unread = prices.keys() - {"r", "w", LUMP_SUM, *of_market}
+    unread = prices.keys() - {"r", "w", LUMP_SUM, CONSUMPTION_TAX, *of_market}
     if not unread:
         return
     for problem in problems:

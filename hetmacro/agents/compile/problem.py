@@ -7,7 +7,7 @@ from typing import Self, cast
 
 import numpy as np
 
-from hetmacro import names
+from hetmacro import checks, names
 from hetmacro.agents.compile.audit import audit, require_fixed_hours
 from hetmacro.agents.compile.batch import Batch, on_members
 from hetmacro.agents.compile.chains import warn_of_chains
@@ -28,13 +28,19 @@ from hetmacro.agents.compile.second_audit import audit_costs, cannot_scale, unsc
 from hetmacro.agents.compile.stages import stages_of, stages_with_stock
 from hetmacro.agents.compile.states import NO_RISK, Surroundings, markov_states
 from hetmacro.agents.compile.tables import bequest_before, tabulate
+from hetmacro.agents.compile.vitals import Chains, has_births, shaping_births, with_mean_survival
+from hetmacro.agents.compile.work import wedge_beside
+from hetmacro.agents.hours import ChosenHours
+from hetmacro.agents.labor_supply import wedge_of
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import MarkovStates, Newborns, Outlook, Risks
 from hetmacro.engine.period import Period, PriceTable, Traits
 from hetmacro.engine.stock import Nodes
+from hetmacro.errors import ParameterError
 from hetmacro.grids import refined_grid
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
+from hetmacro.shocks.markov import has_newborns
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +57,29 @@ class AgentProblem:
         return cast(Parameters, self.household)
 
     @cached_property
+    def _declared(self) -> Features:
+        return with_newborns(self.household.__features__())
+
+    @cached_property
     def features(self) -> Features:
         """What its class makes of its parameters."""
-        return with_newborns(self.household.__features__())
+        declared = self._declared
+        if not has_births(declared):
+            return declared
+        if declared.mortality is None and not any(map(has_newborns, self._chains.values())):
+            return declared
+        return with_mean_survival(declared, self.states)
+
+    @cached_property
+    def _chains(self) -> Chains:
+        chains = self.household.states()
+        checks.instance("The result of states()", chains, Mapping)
+        return chains
+
+    @property
+    def shaping_births(self) -> list[str]:
+        """The chains whose shares decide how many are born, or in which states."""
+        return shaping_births(self._declared, self._chains)
 
     @property
     def risks(self) -> Risks:
@@ -63,7 +89,7 @@ class AgentProblem:
     @cached_property
     def states(self) -> MarkovStates:
         """Its Markov states."""
-        return markov_states(self.household, self.features, self.surroundings)
+        return markov_states(self.household, self._chains, self._declared, self.surroundings)
 
     @cached_property
     def traits(self) -> Traits:
@@ -114,9 +140,12 @@ class AgentProblem:
     def _levels(self, batch: Batch) -> Array | None:
         """Return permanent income by age, if it is certain and some hook does not scale with it."""
         features = self.features
-        if not (features.users_code or features.in_levels):
+        chooses_hours = isinstance(self.household.hours, ChosenHours)
+        if not (features.users_code or features.in_levels or chooses_hours):
             return None
         certain = certain_income(features)
+        if chooses_hours:
+            return certain
         if features.second is not None and not features.in_levels:
             return self._levels_beside_stock(batch, certain)
         if certain is None or features.in_levels:
@@ -150,6 +179,10 @@ class AgentProblem:
             return period
         return self._with_stock(period, on_grid(batch, self.nodes), later)
 
+    def _needs_units(self, levels: Array | None) -> bool:
+        """Say whether hooks that hold at these levels of p must be put per unit of it."""
+        return levels is not None and bool((levels != 1).any())
+
     def _opened(self, batch: Batch) -> Batch:
         if "choice_allowed" in self.features.own_hooks:
             return self._with_open_options(batch)
@@ -161,7 +194,7 @@ class AgentProblem:
         levels = self._levels(batch)
         if levels is not None:
             batch = replace(batch, permanent_income=on_members(levels))
-        hooks = self._hooks(batch.prices, per_unit=levels is not None)
+        hooks = self._hooks(batch.prices, per_unit=self._needs_units(levels))
         tables = tabulate(hooks, batch, outlook, None)
         on_estates = None
         if (motive := self.features.bequest) is not None:
@@ -201,6 +234,10 @@ class AgentProblem:
         paying = (later or plain).plain.budget if plain.traits.lifetime else None
         terms = terms_on(self.nodes, plain.terms, rules, paying)
         require_one_wage(terms, batch, tables.budget)
+        if (wedge := wedge_of(self.household.hours)) and (
+            terms.has_fixed_cost or terms.taste_scale
+        ):
+            raise wedge_beside(f"a fixed cost of adjusting {terms.state.name}", wedge)
         traits = plain.traits._replace(options=batch.options)
         risks = plain.risks
         if is_income:  # histograms then count heads, whatever permanent income does
@@ -228,6 +265,10 @@ class AgentProblem:
         """Return the problem at a date when unemployment is off its long-run rate."""
         return replace(self, surroundings=self.surroundings._replace(unemployment=rate))
 
+    def after(self, shares: Array) -> Self:
+        """Return the problem a period after the Markov states had these shares (P,)."""
+        return replace(self, surroundings=self.surroundings._replace(shares_before=shares))
+
     def audit(self, period: Period, *, growing: bool = False) -> None:
         """Refuse hooks that contradict each other, or cannot be scaled in a `growing` economy."""
         if self.features.users_code:
@@ -242,7 +283,14 @@ class AgentProblem:
     def review_states(self, period: Period) -> None:
         """Warn of chains that do not do what they seem to, and refuse hooks that misread one."""
         probe = period.probe
-        warn_of_chains(self.agent, self.household.states(), probe.states_read(), probe.chains_moved)
+        if moved := probe.chains_moved.intersection(self.shaping_births):
+            raise ParameterError(
+                f"{self.traits.describe('choice_chances')} moves {min(moved)}, which sets survival "
+                "or has a matrix from with_newborns, so births would depend on choices. That "
+                "cannot be solved yet. Let the choice move another chain."
+            )
+        born = self.states if has_births(self._declared) else None
+        warn_of_chains(self.agent, self._chains, probe.states_read(), probe.chains_moved, born)
 
     def require_code(self) -> None:
         """Refuse to solve an agent that was loaded without the code of its class."""

@@ -11,13 +11,14 @@ from hetmacro import checks
 from hetmacro.agents.compile.batch import Batch
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.agents.compile.hooks import Hooks
-from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.hours import ChosenHours
 from hetmacro.agents.second_state import ILLIQUID_HOOKS, LAW, Illiquid, Stock
 from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.budget import LUMP_SUM, Budget
+from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM, Budget
 from hetmacro.engine.moves import rebin
 from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.stock import INCOME, Nodes, SecondState, StockTerms
+from hetmacro.engine.work import Schedule
 from hetmacro.errors import ParameterError
 from hetmacro.grids import refined_grid
 from hetmacro.namespace import Prices, State, names_read
@@ -166,7 +167,7 @@ def require_one_wage(terms: StockTerms, batch: Batch, budget: Budget) -> None:
     if not np.allclose(by_node, by_node[:, :, :1], rtol=1e-7, atol=1e-9 * budget.scale):
         raise ParameterError(
             f"The pay for an hour depends on {terms.state.name}, which it cannot yet do where "
-            "hours is a Leisure. Fix hours, or make them a Choice among a few."
+            "hours is a choice. Fix hours, or make them a Choice among a few."
         )
 
 
@@ -281,14 +282,14 @@ class StockRules:
             return np.broadcast_to(
                 budget.states[INCOME], np.broadcast_shapes(budget.shape, consumption.shape)
             )
-        return self._table(LAW, budget, consumption)
+        return self._table(LAW, budget, consumption / (1 + budget.prices.get(CONSUMPTION_TAX, 0.0)))
 
     def require_given_hours(self, hook: str) -> None:
         """Refuse a hook of the second state that reads hours which are chosen."""
         if self._preferences.chooses_hours and "hours" in self._read_by(hook, self._budget):
             raise ParameterError(
                 f"{self._hooks.describe(hook)} reads state.hours, which it cannot yet do where "
-                "hours is a Leisure. Fix hours, or make them a Choice among a few."
+                "hours is a choice. Fix hours, or make them a Choice among a few."
             )
 
 
@@ -302,6 +303,11 @@ def terms_of(
     rules = StockRules(hooks, features, budget, preferences)
     here = np.full((1, 1), np.ravel(batch.stock)[0])
     terms = StockTerms(second, here, here, rules, steers=second.is_traded)
+    if isinstance(preferences.work, Schedule) and rules.reads("income"):
+        raise ParameterError(
+            f"{hooks.describe('income')} reads {second.name} and is not linear in chosen hours, "
+            "which it cannot yet be at once. Fix hours, or make them a Choice among a few."
+        )
     if second.is_traded:
         asset = getattr(hooks.agent, second.name)
         terms = replace(
@@ -325,10 +331,10 @@ def terms_of(
         return replace(terms, has_fixed_cost=bool(rules.cost(budget, 0 * amounts, amounts).any()))
     rules.law(budget, amounts)
     steers = not second.is_income and np.shape(results[LAW])[-1:] == amounts.shape
-    if steers and isinstance(hooks.agent.hours, Leisure):
+    if steers and isinstance(hooks.agent.hours, ChosenHours):
         raise ParameterError(
             f"{hooks.describe(LAW)} depends on consumption, which it cannot yet do where hours is "
-            "a Leisure. Fix hours, or make them a Choice among a few."
+            "a choice. Fix hours, or make them a Choice among a few."
         )
     return replace(terms, steers=steers)
 

@@ -8,6 +8,7 @@ from hetmacro.agents.compile.batch import Batch
 from hetmacro.agents.compile.features import Household
 from hetmacro.agents.compile.returns import is_drawn_with_growth
 from hetmacro.agents.compile.tables import Tables
+from hetmacro.arrays import Array
 from hetmacro.engine.exogenous import Outlook
 from hetmacro.engine.period import Period
 from hetmacro.engine.returns import Returns
@@ -16,7 +17,7 @@ from hetmacro.engine.stages.bequeath import Bequeath
 from hetmacro.engine.stages.beside import Beside, GrowBoth
 from hetmacro.engine.stages.choose import ChooseAndSave
 from hetmacro.engine.stages.invest import Allocate, Earn
-from hetmacro.engine.stages.lives import Ageing, Renew
+from hetmacro.engine.stages.lives import Ageing, Annuitize, Mortality, Renew
 from hetmacro.engine.stages.recursive import Bend, ChooseRecursively, SaveRecursively, Unbend
 from hetmacro.engine.stages.save import Discount, Save
 from hetmacro.engine.stages.second import Accumulate, Adjust
@@ -35,17 +36,17 @@ def stages_of(
     risks = batch.features.risks
     lifetime = batch.features.lifetime
     newborns = batch.features.newborns
-    shares = batch.options.at_birth(batch.shares)
+    shares = batch.options.at_birth(batch.states.born[batch.aggregate_states])
     preferences = tables.preferences
 
-    stages = _shocks(agent, batch, tables, outlook)
+    stages = [*_mortality(agent, batch), *_shocks(agent, batch, tables, outlook)]
     if lifetime is not None:
         is_first = np.arange(batch.size) == 0
         stages.append(
             Ageing(risks.survival, shares, newborns, lifetime.population_growth, is_first)
         )
     elif risks.mortal:
-        stages.append(Renew(risks.survival, shares, newborns))
+        stages.append(Renew(risks.survival, shares, newborns, heirs=_heirs(batch)))
     if risks.transitory.shape[1] > 1:
         stages.append(Transitory(risks.transitory))
     if preferences.recursive:
@@ -62,6 +63,29 @@ def stages_of(
     return tuple(stages)
 
 
+def _mortality(agent: Household, batch: Batch) -> list[Stage]:
+    """Return what the state in which the last period ended does, if it bears on death or birth."""
+    vitals = batch.states.vitals
+    odds = batch.features.risks.odds
+    if vitals is None or (odds is None and not vitals.varies):
+        return []
+    if odds is None:
+        return [Mortality(np.ones((1, batch.shape[1])))]
+    stages: list[Stage] = [Mortality(batch.by_row(odds))]
+    if agent.annuities:
+        assert batch.features.mortality is not None
+        chain, survival = batch.features.mortality
+        stages.append(Annuitize(survival, batch.by_row(batch.states.place_in(chain)[None])))
+    return stages
+
+
+def _heirs(batch: Batch) -> Array | None:
+    vitals = batch.states.vitals
+    if vitals is None or not np.ptp(vitals.heirs, axis=0).any():
+        return None
+    return batch.by_row(batch.options.at_birth(vitals.heirs)[None])
+
+
 def _shocks(agent: Household, batch: Batch, tables: Tables, outlook: Outlook | None) -> list[Stage]:
     """Return what befalls survivors. A return waits for the new state, on which it may depend."""
     risks = batch.features.risks
@@ -73,7 +97,8 @@ def _shocks(agent: Household, batch: Batch, tables: Tables, outlook: Outlook | N
     if outlook is not None:
         states.append(Forecast(tables.transition, outlook))
     elif batch.shape[1] > 1:
-        states.append(Markov(tables.transition))
+        odds = 1.0 if risks.odds is None else batch.by_row(risks.odds)[..., None]
+        states.append(Markov(odds * tables.transition))
     if agent.portfolio is None or tables.returns is None:
         return [*growth, *states]
     if is_drawn_with_growth(agent.portfolio, tables.budget):

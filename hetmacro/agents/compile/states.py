@@ -8,6 +8,7 @@ import numpy as np
 
 from hetmacro import checks, limits
 from hetmacro.agents.compile.features import Features, Household
+from hetmacro.agents.compile.vitals import Chains, has_births, with_vitals
 from hetmacro.arrays import Array
 from hetmacro.engine import returns
 from hetmacro.engine.budget import TOP_UP
@@ -16,7 +17,7 @@ from hetmacro.engine.options import Options
 from hetmacro.engine.stock import TRADE_COLUMNS, SecondState
 from hetmacro.errors import ParameterError
 from hetmacro.shocks.employment import Employment, matched
-from hetmacro.shocks.markov import MarkovChain, columns_of, labels_of
+from hetmacro.shocks.markov import MarkovChain, births_of, columns_of, has_newborns, labels_of
 
 NO_CYCLE = MarkovChain([1.0], [[1.0]])
 # Names that the engine gives a meaning to, in states and in tables of outcomes.
@@ -39,6 +40,7 @@ class Surroundings(NamedTuple):
     cycle: MarkovChain = NO_CYCLE
     average: bool = False  # whether they are merged into one
     unemployment: float | None = None  # on a transition, the current rate
+    shares_before: Array | None = None  # and those of the Markov states a period ago
 
     @property
     def size(self) -> int:
@@ -59,7 +61,9 @@ class Chain(NamedTuple):
     columns: Mapping[str, Array]
 
 
-def markov_states(agent: Household, features: Features, surroundings: Surroundings) -> MarkovStates:
+def markov_states(
+    agent: Household, given: Chains, features: Features, surroundings: Surroundings
+) -> MarkovStates:
     """Return the product of the agent's chains. Employment comes last, so it changes fastest."""
     size = surroundings.size
     columns = {}
@@ -71,19 +75,18 @@ def markov_states(agent: Household, features: Features, surroundings: Surroundin
         taken.add(TOP_UP)
     if agent.portfolio is not None:
         taken.update(returns.COLUMNS)
-    given = agent.states()
-    checks.instance("The result of states()", given, Mapping)
     for name in sorted(given, key=lambda name: isinstance(given[name], Employment)):
         process = given[name]
         checks.instance(f"states()[{name!r}]", process, MarkovChain, Employment)
         if isinstance(process, MarkovChain):
-            joined = _times(joined, _chain(name, process), taken)
+            joined = _times(joined, _chain(name, process, has_births(features)), taken)
             continue
         jobs = _jobs_in(surroundings, name, process)
         current = surroundings.unemployment
         rates = jobs.unemployment if current is None else np.array([current])
         joined = _times(joined, _employment(name, jobs, rates), taken)
         joined = replace(joined, jobs=jobs, unemployment=rates)
+    joined = with_vitals(joined, agent, features, given, surroundings.shares_before)
     joined = _with_constants(joined, agent)
     _require_room_for(features.options, joined, taken)
     if features.second is not None:
@@ -114,9 +117,10 @@ def _require_free_names(second: SecondState, taken: set[str]) -> None:
             )
 
 
-def _chain(name: str, chain: MarkovChain) -> Chain:
-    columns = columns_of(chain, name)
-    return Chain(name, labels_of(chain), chain.transition, chain.stationary, columns)
+def _chain(name: str, chain: MarkovChain, births: bool) -> Chain:
+    """Return a factor. If it says how its `births` start, its shares are yet to be found."""
+    shares = births_of(chain)[0] if births and has_newborns(chain) else chain.stationary
+    return Chain(name, labels_of(chain), chain.transition, shares, columns_of(chain, name))
 
 
 def _jobs_in(surroundings: Surroundings, name: str, jobs: Employment) -> Employment:

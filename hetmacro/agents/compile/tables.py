@@ -8,19 +8,22 @@ import numpy as np
 from hetmacro.agents.compile.batch import Batch, on_members
 from hetmacro.agents.compile.chances import Moving, moves_into
 from hetmacro.agents.compile.choices import option_utility
-from hetmacro.agents.compile.features import BequestMotive, Features
+from hetmacro.agents.compile.features import BequestMotive, Features, curvature_of
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.compile.returns import returns_of
 from hetmacro.agents.compile.second import terms_of
-from hetmacro.agents.leisure import Leisure, bundle_with
+from hetmacro.agents.compile.work import Earnings, earnings_of, with_most_earned, with_work
+from hetmacro.agents.hours import ChosenHours, Separable
+from hetmacro.agents.labor_supply import LaborSupply, WithoutHours, supply_under
+from hetmacro.agents.leisure import Leisure
 from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.budget import LUMP_SUM, Budget
+from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM, Budget
 from hetmacro.engine.exogenous import Outlook, Risks
 from hetmacro.engine.period import Period, exogenous_mean
 from hetmacro.engine.preferences import Bequest, PreferenceHooks, Preferences
 from hetmacro.engine.returns import Returns
 from hetmacro.engine.stock import StockTerms
-from hetmacro.errors import InfeasibleError, ParameterError
+from hetmacro.errors import InfeasibleError
 from hetmacro.namespace import Prices, State, names_read
 
 
@@ -37,40 +40,6 @@ class Tables(NamedTuple):
     terms: StockTerms | None
 
 
-class Earnings(NamedTuple):
-    """Tables (B, P, T, 1). Where hours are a choice, the last two are per hour."""
-
-    income: Array  # with no chosen hours of work
-    labor: Array
-    wage: Numbers
-
-
-def _earnings(hooks: Hooks, batch: Batch, states: dict[str, Numbers], prices: Prices) -> Earnings:
-    """Return income and labor. Chosen hours must be paid at one wage."""
-
-    def income_at(hours: Numbers) -> Array:
-        return hooks.table("income", batch.shape, State(states | {"hours": hours}), prices)
-
-    def labor_at(hours: Numbers) -> Array:
-        return hooks.table("labor", batch.shape, State(states | {"hours": hours}))
-
-    income = income_at(states["hours"])
-    if not isinstance(hooks.agent.hours, Leisure):
-        return Earnings(income, labor_at(states["hours"]), 0.0)
-    labor = labor_at(1.0)
-    full_time = income_at(1.0)
-    wage = full_time - income
-    half_time = income_at(0.5) - income
-    linear = np.allclose(2 * half_time, wage, rtol=1e-9, atol=1e-12 * full_time.max())
-    proportional = np.allclose(2 * labor_at(0.5), labor)
-    if not (linear and proportional and wage.min() >= 0 and wage.max() > 0):
-        raise ParameterError(
-            f"hours is a choice, so {hooks.describe('income')} must rise linearly with "
-            "state.hours, and labor must be proportional to it. Change them, or fix hours."
-        )
-    return Earnings(income, labor, wage)
-
-
 def _refuse_negative(hooks: Hooks, batch: Batch, name: str, values: Array) -> None:
     if values.min() < 0:
         row = np.unravel_index(values.argmin(), values.shape)[1]
@@ -85,15 +54,16 @@ def _refuse_negative(hooks: Hooks, batch: Batch, name: str, values: Array) -> No
 
 def _budget(
     hooks: Hooks, batch: Batch, prices: Prices, scale: float | None
-) -> tuple[Budget, Array]:
-    """Return the budget and labor. Mean income is their `scale`, unless that is given."""
+) -> tuple[Budget, Earnings]:
+    """Return the budget and its earnings. Mean income is the `scale`, unless that is given."""
     agent = hooks.agent
     risks = batch.features.risks
     floor = batch.features.floor
     states = batch.budget_states(agent)
     price_tables = {name: on_members(price) for name, price in batch.prices.items()}
 
-    income, labor, wage = _earnings(hooks, batch, states, prices)
+    earnings = earnings_of(hooks, batch, states, prices)
+    income, labor, wage, _ = earnings
     if floor is None:
         _refuse_negative(hooks, batch, "income", income + wage)
     _refuse_negative(hooks, batch, "labor", labor)
@@ -103,7 +73,7 @@ def _budget(
         scale = float(exogenous_mean(usual, batch.shares, risks).mean()) or 1.0
 
     windfall = 1 / on_members(batch.dilution)
-    if agent.annuities:
+    if agent.annuities and risks.odds is None:  # those by state are a stage
         survival = risks.survival
         windfall = windfall / on_members(survival[0] if survival.size == 1 else survival)
     some_wealth = scale * np.array([0.5, 2.0])
@@ -122,7 +92,7 @@ def _budget(
         scale=scale,
         floor=floor,
     )
-    return budget, labor
+    return budget, earnings
 
 
 def tabulate(hooks: Hooks, batch: Batch, outlook: Outlook | None, plain: Period | None) -> Tables:
@@ -131,8 +101,10 @@ def tabulate(hooks: Hooks, batch: Batch, outlook: Outlook | None, plain: Period 
     If the batch has the nodes of a second state, `plain` is its period at one amount of that.
     """
     prices = Prices({name: on_members(price) for name, price in batch.prices.items()})
-    budget, labor = _budget(hooks, batch, prices, None if plain is None else plain.scale)
-    preferences = _preferences(hooks, batch, budget)
+    budget, earnings = _budget(hooks, batch, prices, None if plain is None else plain.scale)
+    preferences = _preferences(hooks, batch, budget, earnings)
+    budget = with_most_earned(budget, hooks.agent.hours, preferences)
+    labor = earnings.labor
     moving = moves_into(hooks, batch, outlook) if plain is None else Moving(np.empty(0))
     utility = option_utility(hooks, batch) if batch.features.nonconcave else None
     if batch.features.users_code:
@@ -147,40 +119,51 @@ def tabulate(hooks: Hooks, batch: Batch, outlook: Outlook | None, plain: Period 
     return Tables(budget, preferences, labor, read, moving.transition, utility, risky, terms)
 
 
-def _preferences(hooks: Hooks, batch: Batch, budget: Budget) -> Preferences:
+def _preferences(hooks: Hooks, batch: Batch, budget: Budget, earnings: Earnings) -> Preferences:
     agent = hooks.agent
+    hours = agent.hours
+    own_hooks = batch.features.own_hooks
     states = batch.taste_states()
-    consumption_share = None
     bundle = None
-    if isinstance(agent.hours, Leisure):
-        states["wage"] = budget.wage
-        consumption_share = agent.hours.consumption_share
-        if "marginal_utility" not in batch.features.own_hooks:
-            bundle = partial(_bundle, agent.hours)
+    supply = None
+    if isinstance(hours, ChosenHours):
+        supply = supply_under(hours, curvature_of(agent))
     else:
-        states["hours"] = float(agent.hours)
-    likes_wealth = "wealth_utility" in batch.features.own_hooks
-    return Preferences(
+        states["hours"] = float(hours)
+    if supply and not isinstance(hours, Separable) and "marginal_utility" not in own_hooks:
+        bundle = partial(_bundle, supply)
+    preferences = Preferences(
         shape=(*batch.shape[:2], 1, 1),
         hooks=PreferenceHooks(
             utility=agent.utility,
             marginal_utility=agent.marginal_utility,
             inverse_marginal_utility=agent.inverse_marginal_utility,
             hours_worked=agent.hours_worked,
-            wealth_utility=hooks.wealth_utility if likes_wealth else None,
+            wealth_utility=hooks.wealth_utility if "wealth_utility" in own_hooks else None,
             bundle=bundle,
+            of_both=supply or WithoutHours(curvature_of(agent)),
         ),
         states=states,
         risk_aversion=agent.risk_aversion,
-        consumption_share=consumption_share,
+        consumption_share=hours.consumption_share if isinstance(hours, Leisure) else None,
         scale=budget.scale,
         elasticity=agent.elasticity_of_substitution,
         compares_levels=batch.features.nonconcave,
+        price=_price_of_goods(budget),
     )
+    return with_work(preferences, hooks, batch.features, earnings) if supply else preferences
 
 
-def _bundle(hours: Leisure, c: Array, state: State) -> Array:
-    return bundle_with(hours, c, state.wage)
+def _price_of_goods(budget: Budget) -> Numbers:
+    tax = budget.prices.get(CONSUMPTION_TAX, 0.0)
+    if np.min(tax) <= -1:
+        raise InfeasibleError(f"consumption_tax would be {np.min(tax):.3g}, which is not above -1.")
+    return 1 + tax
+
+
+def _bundle(supply: LaborSupply, c: Array, state: State) -> Array:
+    p = state.permanent_income
+    return supply.bundle(c * p, state.wage * p) / p
 
 
 def _remember(
@@ -209,8 +192,11 @@ def _remember(
 
 def bequest_before(motive: BequestMotive, budget: Budget, risks: Risks) -> Bequest:
     """Return the warm glow of each age, given the budget and the risks of the next period."""
-    dying = np.append(1 - risks.survival[1:], 1)
+    survival = risks.survival[:, None]
+    if risks.odds is not None:
+        survival = np.repeat(survival * risks.odds, budget.shape[1] // risks.odds.shape[1], axis=1)
+    dying = np.vstack([1 - survival[1:].clip(max=1), np.ones_like(survival[:1])])
     returns = budget.return_on_savings.mean(axis=(1, 2, 3))
     returns_ahead = np.append(returns[1:], returns[-1])
-    weight = on_members(motive.weight * dying)
+    weight = motive.weight * dying[:, :, None, None]
     return Bequest(weight, on_members(returns_ahead), motive.shift, motive.curvature)

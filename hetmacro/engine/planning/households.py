@@ -77,8 +77,8 @@ class Households:
         decision = self.choices.decision
         terms = decision.terms
         own = decision.preferences.of_households(self.cell // decision.budget.shape[2])
-        if own.chooses_hours:
-            own = own.with_states({"wage": self.budget.wage})
+        if own.chooses_hours and terms.rules.reads("income"):
+            own = own.at_wage(self.budget.wage)
         return tastes_at(terms, own, ending if terms.state.is_traded else self.stock)
 
     def _within_open_nodes(self, member: int, rows: Array, draw: Array, stock: Array) -> Array:

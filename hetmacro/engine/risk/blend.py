@@ -15,6 +15,8 @@ import numpy as np
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.period import Period
 from hetmacro.engine.risk.inputs import Inputs
+from hetmacro.engine.work import Curves, Schedule, Work
+from hetmacro.errors import ParameterError
 
 T = TypeVar("T")
 
@@ -92,6 +94,36 @@ class _Mixer:
         }
         return replace(first, **changes)  # type: ignore[type-var]
 
+    def _curves(self, records: Sequence[Curves], shape: tuple[int, ...]) -> Curves:
+        """Return a named tuple of tables by node, with a whole one for each member."""
+
+        def whole(tables: Sequence[Array]) -> Array:
+            return plain(self.table(tables), (*shape[:2], 1, tables[0].shape[-1]))
+
+        columns = zip(*records, strict=True)
+        return type(records[0])(*(None if own[0] is None else whole(own) for own in columns))  # type: ignore[arg-type]
+
+    def work(self, works: Sequence[Work], shape: tuple[int, ...]) -> Work:
+        """Return what the hours of all members are paid."""
+        wage = self.table([own.wage for own in works])
+        wedge = self.table([own.wedge for own in works])
+        schedules = [own for own in works if isinstance(own, Schedule)]
+        if not schedules:
+            return Work(wage, wedge)
+        if len(schedules) < len(works):
+            raise ParameterError(
+                "Under these shocks, income is linear in hours at some dates and not at others. "
+                "Keep it a little curved throughout."
+            )
+        shadows = [own.of_own_rows(own.shadow) for own in schedules if own.shadow is not None]
+        return Schedule(
+            wage,
+            wedge,
+            curve=self._curves([own.of_own_rows(own.curve) for own in schedules], shape),
+            row=np.arange(shape[0] * shape[1]).reshape(*shape[:2], 1, 1),
+            shadow=self._curves(shadows, shape) if shadows else None,
+        )
+
 
 def blended(periods: Sequence[Period], weights: Array) -> Period:
     """Return the period whose members have these weights (variant, B) on the variants.
@@ -103,18 +135,27 @@ def blended(periods: Sequence[Period], weights: Array) -> Period:
     shape = weights.shape[1], *first.shape[1:]
     budgets = [period.budget for period in periods]
     returns = [budget.returns for budget in budgets if budget.returns is not None]
+    most = None if first.budget.most is None else [own.most_earned for own in budgets]
     budget = replace(
         first.budget,
         shape=shape,
         income=plain(mix.table([own.income for own in budgets]), shape),
         wage=mix.table([own.wage for own in budgets]),
+        most=None if most is None else plain(mix.table(most), shape),
         windfall=mix.table([own.windfall for own in budgets]),
         returns=plain(mix.table(returns), shape) if returns else None,
         states=mix.named([own.states for own in budgets]),
         prices=mix.named([own.prices for own in budgets]),
     )
     tastes = mix.named([period.preferences.states for period in periods])
-    preferences = replace(first.preferences, shape=(*shape[:2], 1, 1), states=tastes)
+    works = [own.preferences.work for own in periods if own.preferences.work is not None]
+    preferences = replace(
+        first.preferences,
+        shape=(*shape[:2], 1, 1),
+        states=tastes,
+        work=mix.work(works, shape) if works else None,
+        price=mix.table([own.preferences.price for own in periods]),
+    )
     shared: dict[int, object] = {id(first.budget): budget, id(first.preferences): preferences}
     paid = first.returns
     if paid is not None:

@@ -7,6 +7,7 @@ from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.risk.nodes import Alike, by_node
 from hetmacro.engine.risk.plans import Plans, TypeOnNodes
 from hetmacro.engine.value import Anchor, at_own_share, bellman, discount_by_state, holding
+from hetmacro.engine.wedge import has_wedge, refuse_wedge
 from hetmacro.errors import ParameterError
 from hetmacro.numerics import spectral_radius
 
@@ -48,6 +49,8 @@ def anchor_on_nodes(nodes: TypeOnNodes, plans: Plans, node: int) -> Anchor:
         )
         ahead.append((view.nodes, scaling, drift))
         for group in view.today:
+            if has_wedge(group.period):
+                raise refuse_wedge("under aggregate risk")
             policy = _policy(plans, group)
             period = group.period
             mean = np.tensordot(weights[group.nodes], flow, 1).reshape(period.size, rows, -1)
@@ -58,7 +61,7 @@ def anchor_on_nodes(nodes: TypeOnNodes, plans: Plans, node: int) -> Anchor:
             discount[group.nodes] = factors
             value[group.nodes] = holding(policy, node).reshape(-1, ages, rows) + factors * flows
             if (bequest := period.preferences.bequest) is not None:
-                duration[group.nodes] = factors * np.reshape(bequest.weight, (-1, 1))
+                duration[group.nodes] = factors * np.asarray(bequest.weight)[:, :, 0, 0]
 
     def moves(age: int, which: int) -> Array:
         """Return the discounted scaling, or drift, from each (node, row) to each other."""

@@ -63,7 +63,8 @@ class ChooseAndSave(Weighing):
     def first_guess(self, grid: Array) -> Array:
         """Return the value of consuming half an income and 3% of wealth for ever."""
         shape = *self.budget.shape[:2], 1, grid.shape[1]
-        c = plain(0.5 * self.budget.scale + 0.03 * (grid[0] - grid[0, 0]), shape)
+        modest = 0.5 * self.budget.scale + 0.03 * (grid[0] - grid[0, 0])
+        c = plain(modest + self.preferences.subsistence, shape)
         level = self.preferences.utility(c) / 0.03
         return np.concatenate([self.preferences.marginal(c), level], axis=2)
 
@@ -120,7 +121,7 @@ class ChooseAndSave(Weighing):
         budget = self.budget.of_households(cell.ravel())
         cash = budget.cash(np.repeat(carried, self.options))
         extra = np.broadcast_to(self.utility, shape).ravel()[cell]
-        spare = cash + budget.wage - choices.branches.assets[row.ravel(), 0]
+        spare = cash + budget.most_earned - choices.branches.assets[row.ravel(), 0]
         spare = np.where(extra > -np.inf, spare.reshape(row.shape), -np.inf)
         feasible = (spare > 0) | (np.arange(self.options) == spare.argmax(axis=1)[:, None])
         values = value_at(choices.branches, self.preferences, row.ravel(), cash)

@@ -34,7 +34,8 @@ class Save(Decision):
     def first_guess(self, grid: Array) -> Array:
         """Return the consumption of half an income and 3% of wealth."""
         shape = *self.budget.shape[:2], 1, grid.size
-        return plain(0.5 * self.budget.scale + 0.03 * (grid[0] - grid[0, 0]), shape)
+        modest = 0.5 * self.budget.scale + 0.03 * (grid[0] - grid[0, 0])
+        return plain(modest + self.preferences.subsistence, shape)
 
     def choices(self, grid: Array, table: Array, shares: Shares | None = None) -> Choices:
         """Return the policy, whose table is consumption itself."""
@@ -88,7 +89,7 @@ class Save(Decision):
 
 def shortfall(budget: Budget, after: Array) -> Array:
     """Return the assets (B, P, T, 1) that it takes to end with `after` (B,)."""
-    short = after[:, None, None, None] - (budget.income + budget.wage)
+    short = after[:, None, None, None] - (budget.income + budget.most_earned)
     return short / np.where(short < 0, budget.return_on_debt, budget.return_on_savings)
 
 

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.engine.budget import CONSUMPTION_TAX
 from hetmacro.engine.inputs import InputPath
 from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.markets.equations import Equations, Key, MarketHooks, Observables
 from hetmacro.markets.linearized.amendments import Amendments
+from hetmacro.markets.parts.all import parts_over_time
 from hetmacro.markets.parts.part import Values
 from hetmacro.markets.paths.determinacy import determinacy, factored, refuse_indeterminate
 from hetmacro.markets.paths.linear import Linear
@@ -100,7 +102,7 @@ class Observed(Linear):
         if not self.unknowns:
             return np.copy
         found = determinacy(self, self.jacobians)
-        refuse_indeterminate(found)
+        refuse_indeterminate(found, self)
         if found.verdict == "borderline":
             self._refuse_borderline()
         if self._like is not None:
@@ -137,7 +139,11 @@ class Observed(Linear):
         """
         if market.agents != self.market.agents:
             return None
-        equations = Equations(market, Steady())
+        government = market.government
+        if government is not None and government.debt != self.unknowns.get("debt", government.debt):
+            return None  # under a debt rule, the equations hold at any debt
+        taxed = CONSUMPTION_TAX in self.inputs
+        equations = Equations(market, Steady(), parts_over_time(market, taxed))
         try:
             prices = equations.prices(self.unknowns)
             values, gaps = equations.conditions(prices, self.columns, self.totals.__getitem__)

@@ -6,7 +6,7 @@ from hetmacro.arrays import Numbers
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.stock import R_ILLIQUID
 from hetmacro.markets.parts import illiquid
-from hetmacro.markets.parts.part import MarketPrices, Mean, Values, with_payment
+from hetmacro.markets.parts.part import MarketPrices, Mean, Part, Values, with_payment
 from hetmacro.markets.parts.premia import AFTER_THE_LAST_AGE, OF_THE_DEAD
 from hetmacro.markets.timing import Variables
 
@@ -21,7 +21,7 @@ def newborns_wealth(outcomes: Outcomes) -> Numbers:
     return np.where(outcomes["age"] == lifetime.years[0], outcomes.wealth, 0.0)
 
 
-class Inheritance:
+class Inheritance(Part):
     """Estates are paid out to the living, in proportion to permanent income ``p``.
 
     The dead leave what was saved last period, less what the survivors carry in::

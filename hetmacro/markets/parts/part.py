@@ -1,7 +1,7 @@
 """What a government, pensions and estates have in common: an unknown, and a budget."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from hetmacro.arrays import Numbers
 from hetmacro.engine.budget import LUMP_SUM
@@ -28,6 +28,18 @@ class MarketPrices(NamedTuple):
     inputs: Values
 
 
+class Institutions(Protocol):
+    """What parts read off a market."""
+
+    @property
+    def agents(self) -> Any:  # noqa: ANN401
+        """The households."""
+
+    @property
+    def government(self) -> Any:  # noqa: ANN401
+        """The government, if there is one."""
+
+
 class Part(Protocol):
     """An institution that adds one unknown and one condition to any market.
 
@@ -42,6 +54,10 @@ class Part(Protocol):
     unknown: str
     condition: str
     guess: float
+
+    def given(self, market: Institutions) -> Values:
+        """Return the variables that it adds and that do not adjust, as a market now has them."""
+        return {}
 
     def inputs(self, prices: MarketPrices) -> Values:
         """Return what households take as given, once this part has taxed or paid them."""

@@ -7,16 +7,25 @@ import numpy as np
 
 from hetmacro import checks
 from hetmacro.agents.base import Agent
-from hetmacro.agents.life_cycle import LifeCycleConsumer
+from hetmacro.agents.hours import ChosenHours
+from hetmacro.agents.life_cycle import BALANCED, LifeCycleConsumer
 from hetmacro.agents.population import Population
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period, labor_responds
 from hetmacro.engine.stock import R_ILLIQUID
 from hetmacro.errors import ParameterError
-from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
-from hetmacro.markets.parts.people import People, population_of, problems_of, shares_of, types_of
+from hetmacro.markets.parts.part import AGENTS, Institutions, MarketPrices, Mean, Part, Values
+from hetmacro.markets.parts.people import (
+    People,
+    is_balanced,
+    population_of,
+    problems_of,
+    shares_of,
+    types_of,
+)
 from hetmacro.markets.timing import Variables
+from hetmacro.names import Path
 from hetmacro.namespace import State
 
 PENSIONS = "_pensions"
@@ -31,6 +40,30 @@ def has_retirees(people: People) -> bool:
     """Say whether any type retires, so that there are pensions to pay for."""
     lives = (problem.traits.lifetime for problem in problems_of(people))
     return any(life is not None and life.retired.any() for life in lives)
+
+
+def adjusts_pension(people: People) -> bool:
+    """Say whether pensions are "balanced", and refuse types that differ in that rule or tax."""
+    agents = _life_cycles(people)
+    if not any(map(is_balanced, agents)):
+        return False
+    first = agents[0].pension_tax
+    if not all(is_balanced(own) and np.all(own.pension_tax == first) for own in agents):
+        raise ParameterError(
+            "pension is 'balanced' for some type, so there is one pension for all, which one tax "
+            "pays for. Give every life cycle pension='balanced' and the same pension_tax."
+        )
+    if np.min(first) < 0:
+        raise ParameterError(
+            f"pension is 'balanced', but pension_tax is {np.min(first):g}. It must be at least 0."
+        )
+    return True
+
+
+def common_pension(people: People) -> dict[str, float]:
+    """Return the pension by name, if all who retire have the same one."""
+    pensions = {agent.pension for agent in _life_cycles(people) if agent.retirement_age is not None}
+    return {"pension": pensions.pop()} if len(pensions - {BALANCED}) == len(pensions) == 1 else {}
 
 
 def _pensions(period: Period) -> Array:
@@ -68,17 +101,22 @@ def pension_tax(agents: People, prices: Mapping[str, float] | None = None) -> fl
         For each agent's `pension_tax`.
     """
     checks.instance("agents", agents, Agent, list, tuple, Population)
+    if adjusts_pension(agents):
+        raise ParameterError(
+            "pension is 'balanced', so pension_tax is as it was given. Solve a market, which finds "
+            "the pension."
+        )
     balance = _balance(population_of(agents), prices)
     if not balance.exact:
         raise ParameterError(
-            "Labor depends on a Choice or a Stock, so the tax that pays for pensions depends on "
-            "the solution. Solve a market, which finds it and reports it as pension_tax."
+            "Labor depends on chosen hours, a Choice or a Stock, so the tax that pays for pensions "
+            "depends on the solution. Solve a market, which finds it and reports it as pension_tax."
         )
     return balance.tax
 
 
 class Balance(NamedTuple):
-    """The tax that pays for pensions. If labor is a choice, it is that of the most work."""
+    """The tax that pays for pensions. If labor is a choice, it is only a guess."""
 
     tax: float
     exact: bool
@@ -86,6 +124,7 @@ class Balance(NamedTuple):
 
 def _balance(people: People, prices: Mapping[str, float] | None) -> Balance:
     exact = True
+    stretches = False  # whether anybody could work for longer
     pensions = 0.0
     wages = 0.0
     for problem, share in zip(problems_of(people), shares_of(people).values(), strict=True):
@@ -101,8 +140,14 @@ def _balance(people: People, prices: Mapping[str, float] | None) -> Balance:
         weights = share * permanent_income * life.heads / life.people_per_newborn
         pensions += weights @ period.average(_pensions(period))
         by_state = period.labor.reshape(period.size, len(period.states), -1, *period.shape[2:])
-        wages += weights @ period.average(by_state.max(axis=2))
+        hours = period.preferences.consumption_share or 1.0
+        wages += hours * weights @ period.average(by_state.max(axis=2))
         exact = exact and not labor_responds(period)
+        stretches = stretches or period.preferences.chooses_hours
+    if adjusts_pension(people):
+        return Balance(float(pensions / wages), exact)
+    if stretches:
+        return Balance(min(float(pensions / wages), 0.6), exact=not pensions)
     if pensions and pensions >= wages:
         raise ParameterError(
             f"Pensions cost {pensions / wages:.3g} times all wages, so no tax can pay for them. "
@@ -114,15 +159,16 @@ def _balance(people: People, prices: Mapping[str, float] | None) -> Balance:
 def require_no_other_tax(people: People, tax: float) -> None:
     """Refuse an agent whose own `pension_tax` is neither 0 nor the `tax` that a market sets."""
     for agent in _life_cycles(people):
-        if agent.pension_tax and abs(agent.pension_tax - tax) > 1e-9:
-            known = "" if agent.__features__().options.size > 1 else f", {tax:.6g}"
+        if not is_balanced(agent) and agent.pension_tax and abs(agent.pension_tax - tax) > 1e-9:
+            responds = agent.__features__().options.size > 1 or isinstance(agent.hours, ChosenHours)
+            known = "" if responds else f", {tax:.6g}"
             raise ParameterError(
                 f"pension_tax is {agent.pension_tax:g}, but a market sets the tax that balances "
-                f"pensions{known}. Leave it at 0."
+                f"pensions{known}. Leave it at 0, or keep it with pension='balanced'."
             )
 
 
-class PensionBudget:
+class PensionBudget(Part):
     """A tax on the wages of those with a life cycle pays for the pensions of the same date.
 
     Both are in units of the wage::
@@ -147,3 +193,31 @@ class PensionBudget:
     def budget(self, x: Variables, inputs: Values, mean: Mean) -> Numbers:
         """Return the tax raised, less the pensions paid."""
         return x.pension_tax * mean(INSURED_LABOR) - mean(PENSIONS)
+
+
+class BalancedPension(PensionBudget):
+    """The same budget, in which the tax is given and the pension adjusts."""
+
+    unknown = "pension"
+
+    def __init__(self, people: People, prices: Mapping[str, float]) -> None:
+        tax_per_pension, self.exact = _balance(people, prices)
+        self.guess = _life_cycles(people)[0].pension_tax / tax_per_pension
+
+    def given(self, market: Institutions) -> Values:
+        """Return the tax."""
+        adjusts_pension(market.agents)
+        return {"pension_tax": _life_cycles(market.agents)[0].pension_tax}
+
+    def inputs(self, prices: MarketPrices) -> Values:
+        """Return households' inputs with the pension as a parameter of theirs, as the tax is."""
+        return {name: x for name, x in super().inputs(prices).items() if name != "pension_tax"}
+
+
+def balanced_places(people: People) -> dict[Path, float]:
+    """Return where in a market the pensions lie that it adjusts."""
+    if isinstance(people, Agent):
+        return {("agents", "pension"): 0.0}
+    root = ("agents", "agents") if isinstance(people, Population) else ("agents",)
+    balanced = (i for i, agent in enumerate(types_of(people)) if is_balanced(agent))
+    return {(*root, i, "pension"): 0.0 for i in balanced}

@@ -34,8 +34,23 @@ def shares_of(people: People) -> dict[str, float]:
 
 
 def problems_of(people: People) -> list[AgentProblem]:
-    """Return each type's problem, with no aggregate risk."""
-    return [AgentProblem(agent) for agent in types_of(people)]
+    """Return each type's problem, with no aggregate risk. A pension that is to be found is 1."""
+    return [AgentProblem(_with_a_pension(agent)) for agent in types_of(people)]
+
+
+def is_balanced(agent: Agent) -> bool:
+    """Say whether it is the pension of an agent that a market adjusts, and not its tax."""
+    return isinstance(agent, LifeCycleConsumer) and isinstance(agent.pension, str)
+
+
+def _with_a_pension(agent: Agent) -> Agent:
+    return agent.replace(pension=1.0) if is_balanced(agent) else agent
+
+
+def growth_of_births(people: People) -> Numbers | None:
+    """Return the factor by which newborns outnumber the last, if any type has a life cycle."""
+    lives = (agent for agent in types_of(people) if isinstance(agent, LifeCycleConsumer))
+    return next((agent.population_growth for agent in lives), None)
 
 
 def solved_as(people: People, solved: Sequence[SolvedType]) -> SolvedTypes:

@@ -17,6 +17,7 @@ import numpy as np
 from hetmacro.arrays import Array
 from hetmacro.errors import ParameterError
 from hetmacro.markets.equations import Key
+from hetmacro.markets.parts.government import weak_rule
 from hetmacro.markets.paths import toeplitz
 from hetmacro.markets.paths.sequences import Jacobians, Sequences
 from hetmacro.markets.systems import LinearSystem, equilibrate
@@ -65,7 +66,7 @@ def determinate_solver(system: Sequences, jacobians: Jacobians) -> Callable[[Arr
     found = determinacy(system, jacobians)
     if found.verdict == "borderline":
         found = _within_horizon(matrix, list(system.unknowns))
-    refuse_indeterminate(found)
+    refuse_indeterminate(found, system)
     return factored(system, matrix).solve
 
 
@@ -74,7 +75,7 @@ def factored(system: Sequences, matrix: Array) -> LinearSystem:
     return LinearSystem(matrix, list(system.unknowns), list(system.gaps), "Over time", 1e-11)
 
 
-def refuse_indeterminate(found: Verdict) -> None:
+def refuse_indeterminate(found: Verdict, system: Sequences) -> None:
     """Refuse a market that has many bounded paths, or none."""
     if found.verdict == "many":
         raise ParameterError(
@@ -85,8 +86,9 @@ def refuse_indeterminate(found: Verdict) -> None:
     if found.verdict == "none":
         raise ParameterError(
             "Over an infinite horizon the system is singular: it has no bounded path, since "
-            f"{found.unknown} would explode. Check the leads and lags and that somebody pays the "
-            "interest on any debt, and clear the market for assets in place of that for goods."
+            f"{found.unknown} would explode. {weak_rule(system.market.government)}Check the leads "
+            "and lags and that somebody pays the interest on any debt, and clear the market for "
+            "assets in place of that for goods."
         )
 
 

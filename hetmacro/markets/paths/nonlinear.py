@@ -1,5 +1,6 @@
 """Perfect-foresight transitions, by quasi-Newton steps with the steady state's Jacobians."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -7,12 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro import names, progress
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, plain
+from hetmacro.engine.groups import Group
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import PopulationPath, SteadyPopulation
-from hetmacro.engine.totals import HEADS_GROWTH
+from hetmacro.engine.totals import HEADS_GROWTH, Mean, Measure
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
-from hetmacro.markets.equations import Key, MarketHooks
+from hetmacro.markets.equations import LIVING, Key, MarketHooks
+from hetmacro.markets.parts.government import taxes_goods
+from hetmacro.markets.parts.pensions import adjusts_pension, common_pension
+from hetmacro.markets.parts.people import growth_of_births
 from hetmacro.markets.paths.determinacy import determinate_solver
 from hetmacro.markets.paths.record import PathRecord, TransitionRecord
 from hetmacro.markets.paths.sequences import DatedPrices, Paths, Sequences
@@ -33,6 +38,30 @@ class PathTrial(NamedTuple):
     residual: float
 
 
+def _total(start: Group, measure: Measure) -> float | None:
+    """Return a total of some households, unless that takes their policy and they have none."""
+    if type(measure) is Mean:
+        return start.mean(measure.of)
+    if any(part.cells.outcomes is None for part in start.parts):
+        return None
+    total = 0.0
+    for name, cells, _, fraction in start.pieces():
+        mass = fraction * cells.weighted(measure.power(name, cells))
+        total += mass[mass > 0] @ measure.values(cells.households, name)[mass > 0]
+    return total / start.share
+
+
+def _advice(refusals: list[HetmacroError], steps: int) -> str:
+    """Return what to do about a transition whose trial paths met these refusals."""
+    if 4 * len(refusals) >= steps:
+        return (
+            f"Households could not be solved on {len(refusals)} of its trial paths, so more steps "
+            f"would not help. The last was refused thus: {refusals[-1]}"
+        )
+    refused = f" A trial path was refused: {refusals[-1]}" if refusals else ""
+    return f"Raise max_iterations or horizon, or make the change smaller or more gradual.{refused}"
+
+
 class Nonlinear(Sequences):
     """The way from the equilibrium `start` to the equilibrium `steady`.
 
@@ -40,7 +69,8 @@ class Nonlinear(Sequences):
 
         U <- U - inverse(dH/dU) @ H(U, Z)
 
-    Successive steps are mixed by Anderson's method.
+    Successive steps are mixed by Anderson's method. Other `households` than the stationary ones
+    may end the period before date 0.
 
     Attributes
     ----------
@@ -56,30 +86,39 @@ class Nonlinear(Sequences):
         steady: EquilibriumRecord,
         shocks: list[InputPath],
         horizon: int,
+        households: Group | None = None,
     ) -> None:
-        super().__init__(steady, shocks, horizon)
+        taxed = taxes_goods(start.market.government, start.market.prices or {})
+        super().__init__(steady, shocks, horizon, taxed=taxed)
+        self.households = households
+        self._was_balanced = adjusts_pension(start.market.agents)
         self.old = self.people if start is steady else SteadyPopulation(start.households)
+        self.people.require_born_like(self.old)
         self.people.require_like(self.old)
-        self._require_same_demography()
-        self.past = steady_values(start)
-        if start is steady:
-            self.past |= self.totals | self.unknowns
-        else:
-            for name in self.totals:
-                self.past[name] = self.old.total(self.equations.measure(name))
+        has_ages = any(own.lifetime is not None for own in self.people.types)
+        if households is not None:
+            self.people.population_in(households)  # which refuses those of another model
+        if has_ages and (households is not None or not self.people.has_ages_of(self.old)):
+            self.count_the_living()
+        self.past = self._past(start)
         self.dated = self.dated_equations(self._moving_parameters(start.market))
         self.jacobians = self.household_jacobians(self.totals_in_conditions, shocks=False)
         self.solve = determinate_solver(self, self.jacobians)
         terms = [self.size_of_terms(Key("gap", name), self.sizes) for name in self.gaps]
         self.scale = np.repeat(terms, horizon)
 
-    def _require_same_demography(self) -> None:
-        if not self.people.has_ages_of(self.old):
-            raise ParameterError(
-                "The reform changes survival or population_growth over the life cycle for good, "
-                "which a transition in equilibrium cannot do. Give a path that returns, compare "
-                "the steady states, or follow the households at given prices."
-            )
+    def _past(self, start: EquilibriumRecord) -> dict[str, float]:
+        """Return the variables before date 0."""
+        past = {"debt": 0.0} | steady_values(start)
+        if self.households is not None:
+            measures = {name: self.equations.measure(name) for name in self.totals}
+            found = {name: _total(self.households, own) for name, own in measures.items()}
+            known = {name: x for name, x in found.items() if x is not None}
+            return past | self.totals | self.unknowns | known
+        if start is self.steady:
+            return past | self.totals | self.unknowns
+        totals = {name: self.old.total(self.equations.measure(name)) for name in self.totals}
+        return common_pension(start.market.agents) | past | totals
 
     def _moving_parameters(self, old: MarketHooks) -> dict[names.Path, Array]:
         """Return a whole array for each parameter that a shock or the reform moves."""
@@ -121,7 +160,7 @@ class Nonlinear(Sequences):
     def _living(self) -> Array:
         """The total `LIVING` as the shocks make it, which no price changes."""
         prices = {name: np.full(self.length, self.inputs[name]) for name in self.people.prices}
-        households = PopulationPath(self.old, self.people, prices, self.shocks)
+        households = self._on_path(prices, self.shocks)
         return self.padded(households.totals([HEADS_GROWTH])[0], 1.0, 1.0)
 
     def _gaps(self, prices: DatedPrices, totals: Paths) -> tuple[Paths, Array]:
@@ -152,7 +191,12 @@ class Nonlinear(Sequences):
             if isinstance(given, InputPath):
                 parameters.append(replace(given, series=path[1:-1]))
         prices = {name: inputs[name][1:-1] for name in self.people.prices}
-        return PopulationPath(self.old, self.people, prices, [*self.shocks, *parameters])
+        return self._on_path(prices, [*self.shocks, *parameters])
+
+    def _on_path(self, prices: Paths, parameters: list[InputPath]) -> PopulationPath:
+        start = self.households
+        own_ages = start is not None
+        return PopulationPath(self.old, self.people, prices, parameters, start, own_ages=own_ages)
 
     def _try(self, unknowns: Array) -> PathTrial:
         """Follow the whole economy along a path of the unknowns."""
@@ -197,22 +241,46 @@ class Nonlinear(Sequences):
 
     def _first_guess(self, at_rest: Array) -> Array:
         """Return the new steady state after a reform, and otherwise one step from it."""
-        if self.old is not self.people:
+        if self.old is not self.people or self.households is not None:
             return at_rest
         inputs = {name: np.full(self.length + 2, x) for name, x in self.inputs.items()}
         totals = {name: np.full(self.length, x) for name, x in self.totals.items()}
         return self._step(at_rest, inputs, totals)
 
-    def run(self, tolerance: float, max_iterations: int) -> TransitionRecord:
-        """Iterate until the conditions hold at every date."""
+    def _continued(self, shorter: Mapping[str, Array]) -> Array:
+        """Return the unknowns of a path with fewer dates, which are at rest after those."""
+        paths = (self.padded(shorter[name], x, x) for name, x in self.unknowns.items())
+        return np.ravel([path[1 : self.horizon + 1] for path in paths])
+
+    def _population(self, totals: Paths) -> Paths:
+        """Return the living at each date over those before date 0, if there is a life cycle."""
+        births = growth_of_births(self.dated.market.agents)
+        if births is None:
+            return {}
+        growth = plain(births, (self.length + 2,))[1:-1] * totals.get(LIVING, 1.0)
+        return {"population": np.cumprod(growth)[: self.horizon]}
+
+    def _given_pension(self, households: PopulationPath) -> Paths:
+        """Return the pension at each date, if it adjusted before a reform and no longer does."""
+        if not self._was_balanced or "pension" in self.values:
+            return {}
+        by_type = (own.stretches[: self.horizon] for own in households.types if own.after.lifetime)
+        dates = zip(*by_type, strict=True)
+        pensions = [common_pension([own.problem.agent for own in date]) for date in dates]
+        return {"pension": np.array([own.get("pension", np.nan) for own in pensions])}
+
+    def run(
+        self, tolerance: float, max_iterations: int, shorter: Mapping[str, Array] | None = None
+    ) -> TransitionRecord:
+        """Iterate until the conditions hold at every date, from any `shorter` path."""
         sizes = [self.sizes[Key("unknown", name)] for name in self.unknowns]
         weights = 1 / np.repeat(sizes, self.horizon)
         good = np.repeat(list(self.unknowns.values()), self.horizon)  # the last that was no worse
-        unknowns = self._first_guess(good)
+        unknowns = self._first_guess(good) if shorter is None else self._continued(shorter)
         mixer = Anderson(unknowns.size, memory=8)
         least = np.inf
         table: Paths | None = None
-        refusal = ""
+        refusals: list[HetmacroError] = []
         for number in range(1, max_iterations + 1):
             try:
                 trial = self._try(unknowns)
@@ -220,7 +288,7 @@ class Nonlinear(Sequences):
                 if unknowns is good or (table is None and not isinstance(error, InfeasibleError)):
                     raise
                 trial = None
-                refusal = f" A trial path was refused: {error}"
+                refusals.append(error.with_traceback(None))
             if trial is None or not trial.residual < 3 * least:
                 unknowns = good if table is None and number > 3 else (unknowns + good) / 2
                 mixer.forget()
@@ -233,14 +301,15 @@ class Nonlinear(Sequences):
                 levels = {**self.totals, **self.values}
                 deviations = {name: x - levels[name] for name, x in table.items()}
                 self.require_faded(deviations, 1e-7, table)
-                return TransitionRecord(table, trial.households)
+                further = self._population(trial.totals)
+                further |= self._given_pension(trial.households)
+                return TransitionRecord(table | further | table, trial.households)
             image = self._step(unknowns, trial.inputs, trial.totals)
             unknowns = mixer.extrapolate(image, image - unknowns, weights)
         jumps = f" {JUMPS}" if any(own.period.nonconcave for own in self.people.types) else ""
         raise ConvergenceError(
             f"The transition did not converge in {max_iterations} steps: the residual is "
-            f"{least:.2e}, above {tolerance:.2e}. Raise max_iterations or horizon, or make the "
-            f"change smaller or more gradual.{refusal}{jumps}",
+            f"{least:.2e}, above {tolerance:.2e}. {_advice(refusals, max_iterations)}{jumps}",
             least,
             None if table is None else PathRecord(table),
         )

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 
 from hetmacro.arrays import Array
 from hetmacro.engine.path import PopulationPath
+from hetmacro.errors import ConvergenceError
+
+
+class UnfadedError(ConvergenceError):
+    """A path is not yet back at rest at its horizon."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,12 +13,15 @@ import numpy as np
 from hetmacro import names
 from hetmacro.agents.compile.hooks import changed
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.budget import CONSUMPTION_TAX
 from hetmacro.engine.cross_section import Part
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.path import SteadyPopulation
 from hetmacro.engine.units import needs_units
-from hetmacro.errors import ConvergenceError, ParameterError
+from hetmacro.errors import ParameterError
 from hetmacro.markets.equations import LIVING, TOTALS, Equations, Key, Observables
+from hetmacro.markets.parts.all import parts_over_time
+from hetmacro.markets.parts.government import ON_GOODS, require_free_of_rule, weak_rule
 from hetmacro.markets.parts.part import AGENTS, MarketPrices, Mean, Values
 from hetmacro.markets.paths.derivatives import (
     Derivatives,
@@ -28,7 +31,7 @@ from hetmacro.markets.paths.derivatives import (
     mixes_dates,
     times_banded,
 )
-from hetmacro.markets.paths.record import PathRecord
+from hetmacro.markets.paths.record import PathRecord, UnfadedError
 from hetmacro.markets.steady.record import EquilibriumRecord, steady_values
 from hetmacro.markets.timing import Dates, Steady
 from hetmacro.markets.units import AtRest, Levels, levels_of, magnitude, units_of, units_of_totals
@@ -93,12 +96,15 @@ class Sequences:
         shocks: list[InputPath],
         horizon: int,
         observables: Observables | None = None,
+        taxed: bool = False,
     ) -> None:
         self.steady = steady
         self.market = steady.market
         self.horizon = horizon
         timing = Steady()
-        self.equations = Equations(steady.market, timing, observables=observables)
+        taxed = taxed or any(("government", ON_GOODS) in shock.places for shock in shocks)
+        parts = parts_over_time(steady.market, taxed)
+        self.equations = Equations(steady.market, timing, parts, observables)
         guesses = self.equations.guesses
         self.people = SteadyPopulation(steady.households)
         known = {"pension_tax": 0.0} | steady_values(steady)
@@ -111,6 +117,9 @@ class Sequences:
 
         prices = self.equations.prices(self.unknowns)
         self.inputs = prices.inputs
+        self.people.watch(self.equations.read_by_outcomes)
+        if CONSUMPTION_TAX in self.inputs:
+            self.people.tax_goods()
         self.length = horizon + timing.reach
         self.values, self.gaps = self.equations.conditions(prices, self.columns, self._steady_total)
         self.reach = timing.reach
@@ -119,8 +128,12 @@ class Sequences:
         self.household_inputs = self._household_inputs()
         self.far_responses: dict[Hashable, list[Array]] = {}
         if self.people.moves_heads([*self.shocks, *self.household_inputs.values()]):
-            self.equations.demographic = True
-            self.totals[LIVING] = 1.0
+            self.count_the_living()
+
+    def count_the_living(self) -> None:
+        """Let the trend follow the number of the living, which does not keep pace with births."""
+        self.equations.demographic = True
+        self.totals[LIVING] = 1.0
 
     def _steady_total(self, name: str) -> float:
         if name not in self.totals:
@@ -143,6 +156,7 @@ class Sequences:
         }
         if (government := self.market.government) is not None:
             taken |= {("government", government.balance), ("prices", government.balance)}
+            require_free_of_rule(government, shock.name, shock.places)
         if taken & shock.places.keys():
             raise ParameterError(f"{shock.name!r} cannot be given a path: the market sets it.")
         rest = 0.0 if shock.shift else next(iter(shock.places.values()))
@@ -366,9 +380,10 @@ class Sequences:
         for name, distance in distances.items():
             if distance[-1] > FADED * distance.max() + noise:
                 left = distance[-1] / distance.max()
-                raise ConvergenceError(
+                raise UnfadedError(
                     f"The path has not died out by its horizon of {self.horizon} dates: {name} is "
                     f"still {left:.1%} as far from the steady state as at its peak. "
+                    f"{weak_rule(self.market.government)}"
                     "Raise horizon. If that does not help, the economy does not return.",
                     left,
                     PathRecord(reached),

@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 
 from hetmacro import checks, fineness
 from hetmacro.display import Chart, Summary, record_of
+from hetmacro.engine.groups import Group
 from hetmacro.errors import ParameterError, UnknownNameError, suggest
 from hetmacro.markets.equations import MarketHooks
+from hetmacro.markets.parts.pensions import common_pension
 from hetmacro.markets.parts.rules import Rule
 from hetmacro.markets.paths.nonlinear import Nonlinear
+from hetmacro.markets.paths.record import PathRecord, UnfadedError
 from hetmacro.markets.results.failures import failures_as_results
 from hetmacro.markets.results.first_order import ToFirstOrder
 from hetmacro.markets.results.risk import CycleEquilibrium
@@ -23,8 +26,9 @@ from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.parameters import attach
 from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results.distribution import Distribution
-from hetmacro.results.paths import Shift, read_paths
+from hetmacro.results.paths import HORIZON, Shift, first_horizon, read_paths
 from hetmacro.results.population import solution_of
+from hetmacro.results.welfare import SocialWelfare, between_steady_states
 from hetmacro.shocks.ar1 import AR1
 from hetmacro.shocks.markov import MarkovChain
 
@@ -33,6 +37,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from hetmacro.results.transition import Transition
+
+LONGEST = 2400  # dates, to which a horizon lengthens by itself
 
 
 @runtime_checkable
@@ -60,9 +66,11 @@ class Equilibrium(ToFirstOrder):
     outside_income : float
         In those markets, what households get beyond factor payments, computed from their
         budgets, so that ``C + I = Y + outside_income``. A government's purchases count against it.
-    pension_tax, inheritance : float
-        The tax on wages that pays for pensions, and what the living inherit per unit of permanent
-        income. Each is zero where it does not apply.
+    pension_tax, inheritance, consumption_tax : float
+        The tax on wages that pays for pensions, what the living inherit per unit of permanent
+        income, and a government's tax on goods. Each is zero where it does not apply.
+    pension : float
+        Where all who retire have the same one.
     solution : Solution or PopulationSolution
         The households at these prices.
     distribution : Distribution
@@ -78,7 +86,8 @@ class Equilibrium(ToFirstOrder):
         super().__init__(record)
         attach(self, market=record.market, solution=solution_of(record.households))
         attach(self, distribution=Distribution(record.households.group()))
-        attach(self, pension_tax=0.0, inheritance=0.0)
+        attach(self, pension_tax=0.0, inheritance=0.0, consumption_tax=0.0)
+        attach(self, **common_pension(record.market.agents))
         attach(self, **record.values)
 
     def __getattr__(self, name: str) -> float:
@@ -97,6 +106,7 @@ class Equilibrium(ToFirstOrder):
         *,
         to: "SolvableMarket | Equilibrium | None" = None,
         horizon: int | None = None,
+        start: Distribution | None = None,
         tolerance: float = 1e-9,
         max_iterations: int = 60,
     ) -> "Transition":
@@ -112,7 +122,11 @@ class Equilibrium(ToFirstOrder):
             except as `paths` says.
         horizon : int, optional
             The number of dates, by whose end the economy must be back at rest. By default that of
-            the longest path, or 300.
+            the longest path, or 300. After a reform, or from a `start`, the default lengthens
+            until that is enough.
+        start : Distribution, optional
+            The households as they end the period before date 0, with their own shares of ages. All
+            other variables are then as in this equilibrium, to which the path leads.
         tolerance : float
             The largest gap in a condition, relative to the size of its terms.
         max_iterations : int
@@ -121,7 +135,8 @@ class Equilibrium(ToFirstOrder):
         Returns
         -------
         Transition
-            A DataFrame of the market's variables in levels, by date.
+            A DataFrame of the market's variables in levels, by date. Totals are per living head.
+            With a life cycle, `population` is the living over those before date 0.
         """
         from hetmacro.results.transition import transition_of
 
@@ -129,17 +144,27 @@ class Equilibrium(ToFirstOrder):
         checks.integer("max_iterations", max_iterations, at_least=1)
         market = self.market if to is None else _reformed_market(self._record, to)
         tolerance, max_iterations = fineness.convergence(tolerance, max_iterations)
-        shocks, dates = read_paths(market, paths, horizon)
-        asked = {x.name: Shift(x.series) if x.shift else x.series for x in shocks}
-        horizon = dates * fineness.factor("horizon")
-        if horizon > dates:
-            shocks, _ = read_paths(market, paths, horizon)
+        households = None if start is None else _start(start, to)
+        lengthens = horizon is None and (to is not None or start is not None)
+        dates = first_horizon(market, paths) if lengthens else read_paths(market, paths, horizon)[1]
         destination = self if to is None else to
         if not isinstance(destination, Equilibrium):
             destination = destination.solve()
+        ends = self._record, record_of(destination)
+        shorter = None
         with failures_as_results(Equilibrium):
-            system = Nonlinear(self._record, record_of(destination), shocks, horizon)
-            path = system.run(tolerance, max_iterations)
+            while True:
+                shocks, horizon = read_paths(market, paths, dates * fineness.factor("horizon"))
+                try:
+                    system = Nonlinear(*ends, shocks, horizon, households)
+                    path = system.run(tolerance, max_iterations, shorter)
+                    break
+                except UnfadedError as error:
+                    if not lengthens or dates >= LONGEST:
+                        raise
+                    shorter = cast(PathRecord, error.reached).variables
+                    dates = min(max(2 * dates, HORIZON), LONGEST)
+        asked = {x.name: Shift(x.series[:dates]) if x.shift else x.series[:dates] for x in shocks}
         setup = {"market": self.market, "to": None if to is None else market, "paths": asked}
         variables = {name: values[:dates] for name, values in path.variables.items()}
         return transition_of(variables, path.households.asked_for(setup))
@@ -208,6 +233,28 @@ class Equilibrium(ToFirstOrder):
                 solve_under_risk(self._record, risks, rule, path, search, options)
             )
 
+    @checks.keywords
+    @repeatable
+    def welfare(
+        self, *, baseline: "Equilibrium", value_of_life: float | None = None
+    ) -> SocialWelfare:
+        """Return the utilitarian gain from living in this steady state, and not in another.
+
+        Parameters
+        ----------
+        baseline : Equilibrium
+            The same households at other prices or parameters.
+        value_of_life : float, optional
+            As for `Transition.welfare`.
+
+        Returns
+        -------
+        SocialWelfare
+        """
+        checks.instance("baseline", baseline, Equilibrium)
+        old = record_of(baseline).households
+        return between_steady_states(self._record.households, old, value_of_life)
+
     def to_frame(self) -> "pd.DataFrame":
         """Return the prices and aggregates as a table of one row."""
         import pandas as pd
@@ -226,6 +273,16 @@ class Equilibrium(ToFirstOrder):
 
     def _draw(self, chart: Chart) -> "Axes":
         return self.distribution.plot(chart.ax)
+
+
+def _start(start: Distribution, to: object) -> Group:
+    checks.instance("start", start, Distribution)
+    if to is not None:
+        raise ParameterError(
+            "Both start and to are given. Solve the reformed market, and call its "
+            "transition(start=...)."
+        )
+    return record_of(start)
 
 
 def _reformed_market(start: EquilibriumRecord, to: object) -> MarketHooks:

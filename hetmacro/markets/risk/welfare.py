@@ -8,10 +8,12 @@ from hetmacro.arrays import Array
 from hetmacro.engine.baseline import Baseline
 from hetmacro.engine.cross_section import Part
 from hetmacro.engine.levels import pool
+from hetmacro.engine.social import Social, gain_or_refusal, stake_or_refusal
 from hetmacro.engine.welfare import WelfareRecord, share_gaining, with_gain_from_rest
 from hetmacro.markets.risk.equilibrium import RiskRecord
 
 DATES_PER_NODE = 8  # below which evenly spaced dates cannot stand for the long run
+NO_SPLIT = "Under aggregate risk there is no split. Use utilitarian_gain."
 
 
 def _long_run(moves: Array) -> Array:
@@ -67,11 +69,14 @@ def cost_of_the_cycle(solved: RiskRecord, dates: Mapping[int, float]) -> Welfare
     people, records = solved.at_rest()
     baselines = list(map(Baseline, people.types, records))
     parts = []
+    stakes = []
     heads, gains = np.zeros((2, max(own.period.size for own in people.types)))  # by age
     for weight, types in zip(dates.values(), solved.valued(dates), strict=True):
         for baseline, (part, wealth, anchor) in zip(baselines, types, strict=True):
-            cells = with_gain_from_rest(baseline, part.cells, wealth, anchor)
-            parts.append(Part(part.name, weight * part.share, cells))
+            share = weight * part.share
+            cells, stake = with_gain_from_rest(baseline, part.cells, wealth, anchor, share)
+            parts.append(Part(part.name, share, cells))
+            stakes.append(stake_or_refusal(stake))
             if baseline.steady.lifetime is not None:
                 mass = parts[-1].share * cells.weighted(0)
                 ages = cells.households.member
@@ -79,4 +84,8 @@ def cost_of_the_cycle(solved: RiskRecord, dates: Mapping[int, float]) -> Welfare
                 gains += np.bincount(ages, mass * cells.columns["gain"], gains.size)
     everybody = pool(parts)
     cohorts = {-age: gains[age] / heads[age] for age in np.flatnonzero(heads)[::-1].tolist()}
-    return WelfareRecord(everybody, everybody.mean("gain"), share_gaining(everybody), cohorts)
+    gain = gain_or_refusal(stakes)
+    social = Social(gain if isinstance(gain, str) else -gain, NO_SPLIT)
+    return WelfareRecord(
+        everybody, everybody.mean("gain"), share_gaining(everybody), cohorts, social
+    )

@@ -12,7 +12,8 @@ from hetmacro.engine.existence import lowest_rate
 from hetmacro.engine.fortunes import wealth_growth
 from hetmacro.engine.stock import R_ILLIQUID
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError
-from hetmacro.markets.equations import TOTALS, Equations, MarketHooks, clearing_rate, parts_of
+from hetmacro.markets.equations import TOTALS, Equations, MarketHooks, clearing_rate
+from hetmacro.markets.parts.all import parts_of
 from hetmacro.markets.parts.estates import Inheritance
 from hetmacro.markets.parts.government import GovernmentBudget
 from hetmacro.markets.parts.illiquid import CAPITAL, hold_capital
@@ -339,10 +340,11 @@ class RateSearch:
         """Return the last trial as an equilibrium."""
         values = self.equations.own_conditions(self._prices(self.r), (), self.trial.mean).values
         values |= {name: self.trial.mean(name) for name in TOTALS}
-        reported = {name: float(values[name]) for name in (*AGGREGATES, *self.balancing)}
+        given = (name for part in self.equations.parts for name in part.given(self.market))
+        reported = {name: float(values[name]) for name in (*AGGREGATES, *self.balancing, *given)}
         if R_ILLIQUID in values:
             reported[R_ILLIQUID] = float(values[R_ILLIQUID])
-        if reported.get(PensionBudget.unknown) == 0:
+        if self.balancing.get(PensionBudget.unknown) == 0:
             del reported[PensionBudget.unknown]
         return self.trial.record(reported)
 

@@ -4,6 +4,7 @@ from hetmacro import fineness
 from hetmacro.agents.compile.prices import refuse_unread
 from hetmacro.errors import ConvergenceError, InfeasibleError
 from hetmacro.markets.equations import HOOKS, MarketHooks, clearing_rate
+from hetmacro.markets.outcomes import further_names
 from hetmacro.markets.parts.pensions import PensionBudget
 from hetmacro.markets.parts.people import problems_of
 from hetmacro.markets.steady.newton import Newton
@@ -54,4 +55,6 @@ def solve_near(market: MarketHooks, near: EquilibriumRecord) -> EquilibriumRecor
 
 def _has_own_hooks(market: MarketHooks) -> bool:
     """Say whether a user has changed a hook, so that what the class declares may not hold."""
+    if further_names(market.outcomes, market.agents):  # which the rate search does not hand on
+        return True
     return any(not getattr(market, hook).__module__.startswith("hetmacro.") for hook in HOOKS)

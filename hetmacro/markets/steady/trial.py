@@ -144,10 +144,12 @@ class Trial:
             period = household.period
             cash = period.budget.cash(_carried(household, held))
             consumption = period.preferences.afford(cash - held)
+            work = period.preferences.work
             hours = period.preferences.hours(consumption)
+            labor = period.labor if work is None else work.labor(hours, period.labor)
             totals["A"] += share * held
-            totals["C"] += share * period.average(consumption).item()
-            totals["L"] += share * period.average(period.labor * hours).item()
+            totals["C"] += share * period.average(period.preferences.goods(consumption)).item()
+            totals["L"] += share * period.average(labor).item()
         return totals
 
     def settle_without_risk(self, assets: Array) -> None:

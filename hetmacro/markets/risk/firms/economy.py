@@ -10,7 +10,7 @@ from hetmacro.agents.compile.features import curvature_of
 from hetmacro.agents.compile.prices import further_prices
 from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.compile.states import Surroundings
-from hetmacro.agents.leisure import Leisure
+from hetmacro.agents.hours import ChosenHours
 from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.exogenous import Outlook
 from hetmacro.engine.period import Period, all_alike, labor_responds
@@ -135,7 +135,7 @@ class Economy:
     @cached_property
     def chooses_hours(self) -> bool:
         """Whether labor is not given, but follows from households' hours or their options."""
-        if any(isinstance(agent.hours, Leisure) for agent in self.agents):
+        if any(isinstance(agent.hours, ChosenHours) for agent in self.agents):
             return True
         choosing = [i for i, own in enumerate(self.problems) if own.traits.options.size > 1]
         if not choosing:

@@ -18,7 +18,8 @@ from hetmacro.engine.policy import SavingPolicy, require_concave
 from hetmacro.engine.resolution import MAX_ITERATIONS
 from hetmacro.engine.solved import LabeledPolicy, SolvedType, Where
 from hetmacro.engine.steady import regrid
-from hetmacro.engine.value import Anchor, stationary_anchor
+from hetmacro.engine.value import Anchor
+from hetmacro.engine.wedge import whole_anchor
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.economy import REACH
 from hetmacro.markets.parts.rules import statistics_of
@@ -199,7 +200,7 @@ class UnderRisk(SolvedType):
 
     @cached_property
     def _anchor(self) -> Anchor:
-        return stationary_anchor(self.policy)
+        return whole_anchor(self.policy)
 
     def anchor_at(self, where: Where) -> Anchor:
         """Return what fixes the level of value in a state of the economy."""
@@ -207,7 +208,7 @@ class UnderRisk(SolvedType):
 
     def anchor_in(self, point: Point) -> Anchor:
         """Return the same at a point."""
-        node, value, duration = self._anchor
+        node, value, duration, _ = self._anchor
         return Anchor(node, self._between(value, point)[None], self._between(duration, point)[None])
 
     def policies(self) -> list[LabeledPolicy]:

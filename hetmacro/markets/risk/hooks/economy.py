@@ -57,6 +57,20 @@ def type_inputs(
     ]
 
 
+def _require_steady_births(own: TypeInputs) -> None:
+    """Refuse shocks that would make the shares of Markov states a state of the economy."""
+    shaping = own.steady.problem.shaping_births
+    if own.steady.lifetime is not None or not shaping:
+        return
+    for moved in own.parameters.values():
+        if any(x[0] == "survival" or (x[0] in shaping and "transition" in x) for x in moved.places):
+            raise ParameterError(
+                f"{moved.name!r} moves, but survival or newborns depend on {shaping[0]}, so births "
+                "would depend on all past shocks. That cannot be solved globally yet. Use "
+                "impulse_response or transition."
+            )
+
+
 class Economy:
     """A market around its `steady` state, with shocks that recur.
 
@@ -101,6 +115,8 @@ class Economy:
         self.types = type_inputs(self.people, self.parameters, [*self.jobs, *shocks.unemployment])
         self.steadies = np.array(linear.slots.at_rest, float)
         self._require_foreseen_trend()
+        for own in self.types:
+            _require_steady_births(own)
 
     def _jobs(self) -> Iterator[tuple[int, JobFlows]]:
         for i, own in enumerate(type_inputs(self.people, self.parameters, [])):

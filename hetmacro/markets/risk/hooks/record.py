@@ -10,12 +10,12 @@ import numpy as np
 from hetmacro import progress
 from hetmacro.arrays import Array
 from hetmacro.engine.batch import only
+from hetmacro.engine.comparable import OF_HOURS, YARDSTICKS
 from hetmacro.engine.euler import euler_errors
 from hetmacro.engine.groups import Group
 from hetmacro.engine.path import SteadyPopulation
 from hetmacro.engine.risk.grids import Grids
 from hetmacro.engine.solved import SolvedTypes
-from hetmacro.engine.welfare import YARDSTICKS
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.people import solved_as
 from hetmacro.markets.parts.rules import Rule
@@ -229,7 +229,8 @@ class HooksRecord(HooksHistory, RiskRecord):
         for solved in self.run.types:
             for moved in solved.own.parameters.values():
                 steps = {step for path in moved.places for step in path}
-                if tastes := steps.intersection((*YARDSTICKS, "taste_scale", "survival")):
+                of_hours = OF_HOURS if "hours" in steps else ()
+                if tastes := steps & {*YARDSTICKS, *of_hours, "taste_scale", "survival"}:
                     raise ParameterError(
                         f"{min(tastes)} moves with the economy, so utility under this risk is not "
                         "comparable with that of the steady state. Compare consumption instead."

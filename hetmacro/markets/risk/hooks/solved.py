@@ -166,7 +166,7 @@ class OnNodes(SolvedType):
         """Return what fixes the level of value at all ages, at these `weights` on the nodes."""
         if policy.period.preferences.recursive:
             return anchor_of_recursion(policy)
-        node, value, duration = self._anchor
+        node, value, duration, _ = self._anchor
         own = weights[: len(value)]
         return Anchor(node, np.tensordot(own, value, 1), np.tensordot(own, duration, 1))
 
@@ -174,9 +174,8 @@ class OnNodes(SolvedType):
         """Return the same in a state of the economy, at one age."""
         state = self._state(where)
         weights = self.beliefs.basis.weights(state)[0]
-        node, value, duration = self.anchor_in(self._policies(state)[0], weights)
-        at = only(self._age(where))
-        return Anchor(node, value[at], duration[at])
+        anchor = self.anchor_in(self._policies(state)[0], weights)
+        return anchor.of_members(only(self._age(where)))
 
     def _labeled(self, states: States, described: list[Variable]) -> list[LabeledPolicy]:
         shocks = self.beliefs.shocks
