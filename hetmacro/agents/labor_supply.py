@@ -84,10 +84,11 @@ class WithLeisure(LaborSupply):
 
     def _leisure_per_good(self, wage: Numbers) -> Array:
         """Return leisure per unit of consumption for those who work: ``(1 − θ) / (θ wage)``."""
-        return (1 / self.share - 1) / np.where(wage > 0, wage, 1.0)
+        return (1 / self.share - 1) / (wage if np.all(wage) else np.where(wage > 0, wage, 1.0))
 
     def _leisure(self, c: Numbers, wage: Numbers) -> Array:
-        return np.where(wage > 0, np.minimum(self._leisure_per_good(wage) * c, 1.0), 1.0)
+        leisure = np.minimum(self._leisure_per_good(wage) * c, 1.0)
+        return leisure if np.all(wage) else np.where(wage > 0, leisure, 1.0)
 
     def hours(self, c: Array, wage: Numbers) -> Array:
         """Return the time that leisure leaves."""

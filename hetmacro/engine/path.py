@@ -16,16 +16,25 @@ from hetmacro.engine.groups import Group
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.levels import pool
 from hetmacro.engine.options import Options
-from hetmacro.engine.solved import SolvedTypes
+from hetmacro.engine.solved import Member, SolvedTypes
+from hetmacro.engine.steady import coarse
 from hetmacro.engine.steady_type import InitialMass, SteadyType
 from hetmacro.engine.totals import HEADS, HEADS_GROWTH, Measure
 from hetmacro.engine.type_path import TypePath
 from hetmacro.engine.walk import Snapshot
 from hetmacro.errors import ConvergenceError, ParameterError
 
+MOST_CELLS = 5e6  # of a life cycle's policies, times its ages, whose Jacobians are cheap
+
 
 def _listed(options: Options) -> dict[str, list[float]]:
     return {name: options.values.tolist() for name in options.names}
+
+
+def _is_long(own: SteadyType) -> bool:
+    """Say whether a life cycle's Jacobians would take more room and time than its path."""
+    large = own.policy.table.size * own.period.size > MOST_CELLS
+    return own.lifetime is not None and large and not own.period.has_sides
 
 
 class SteadyPopulation:
@@ -49,6 +58,20 @@ class SteadyPopulation:
         """Make the tax on consumption one of the `prices`, so that it can move even from 0."""
         for own in self.types:
             own.prices.setdefault(CONSUMPTION_TAX, 0.0)
+
+    def roughly(self) -> "SteadyPopulation":
+        """Return the same households, with any long life cycle on coarse grids."""
+        members = {
+            own.name: Member(own.share, coarse(own.record) if _is_long(own) else own.record)
+            for own in self.types
+        }
+        if not any(map(_is_long, self.types)):
+            return self
+        rough = SteadyPopulation(replace(self.solved, members=members))
+        for own, fine in zip(rough.types, self.types, strict=True):
+            own.prices = fine.prices
+            own.watched = fine.watched
+        return rough
 
     def watch(self, prices: frozenset[str]) -> None:
         """Let some prices matter though no hook reads them, since an outcome does."""

@@ -117,6 +117,10 @@ class Preferences:
         return self.work is not None
 
     @cached_property
+    def _is_paid(self) -> bool:
+        return self.work is not None and bool(np.any(self.work.wage))
+
+    @cached_property
     def taxed(self) -> bool:
         """Whether goods are."""
         return bool(np.any(self.price != 1))
@@ -261,16 +265,32 @@ class Preferences:
 
     def earnings(self, c: Array) -> Numbers:
         """Return the pay for the hours chosen with consumption `c`."""
-        return 0.0 if self.work is None else self.work.earnings(self.hours(c))
+        return self.work.earnings(self.hours(c)) if self.work and self._is_paid else 0.0
 
     def spending(self, c: Array) -> Array:
         """Return what consumption costs, net of those earnings."""
         return c - self.earnings(c) if self.chooses_hours else c
 
+    def _afford_along(self, schedule: Schedule, spending: Array) -> Array:
+        """Read that consumption off a schedule's nodes, and take out most of the error between."""
+
+        def read(amount: Array) -> Array:
+            return amount + schedule.earnings_beside(amount)
+
+        wanted = read(spending)
+        c = wanted
+        for _ in range(2):
+            c = c + wanted - read(self.spending(c))
+        return c
+
     def afford(self, spending: Array) -> Array:
         """Return the consumption that costs `spending`."""
         if self.work is None:
             return spending
+        if self._schedule is not None:
+            c = self._afford_along(self._schedule, spending)
+            if np.all(np.abs(self.spending(c) - spending) <= 1e-7 * c):
+                return c
         wage = self.work.wage
 
         def excess(c: Array) -> Array:

@@ -199,3 +199,13 @@ def on_points(record: AtConstantPrices, points: int) -> AtConstantPrices:
         above_limit = resolution.policy_grid(period, points, policy.limits[0])
         policy = perpetual_policy(period, above_limit, policy, resolution.TOLERANCE)
     return at_constant_prices(SteadyPolicy(record.problem, record.solved.prices, policy))
+
+
+def coarse(record: AtConstantPrices) -> AtConstantPrices:
+    """Return a life cycle's steady state on grids whose answers only serve as guesses."""
+    solved = on_points(record, resolution.COARSE_POINTS).solved
+    fine = record.histogram
+    assert isinstance(fine, Cohorts)
+    nodes = fine.law.above_limit
+    kept = np.unique(np.linspace(0, nodes.size - 1, resolution.COARSE_POINTS).round().astype(int))
+    return at_constant_prices(solved, Cohorts.find(solved, HistogramGrid(nodes[kept])))

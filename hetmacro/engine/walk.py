@@ -142,6 +142,8 @@ class TypeWalk:
         shares = initial.shares_on(self.above_limit) if self.after.period.returns else None
         for stretch in self.stretches:
             policy = stretch.policy
+            if policy.period.traits.lifetime and not policy.period.has_sides:
+                policy = replace(policy)  # a copy, so that each date's nodes are not kept
             if initial.undecided and stretch.dates.start == 0:
                 policy = replace(policy, period=self._starting_afresh(stretch))
             calendar = policy.period.calendar

@@ -6,6 +6,7 @@ hours that it chooses. So preferences need only know how to act at a given wage.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -13,9 +14,8 @@ import numpy as np
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.batch import Pick
 from hetmacro.kernels import curves
+from hetmacro.kernels.powers import exponentials
 from hetmacro.numerics import log
-
-NO_WAGE = -800.0  # the log of a wage of exactly zero
 
 
 class PayCurve(NamedTuple):
@@ -34,6 +34,7 @@ class ShadowWage(NamedTuple):
     wage: Array
     want: Array  # minus that of consumption, so that it rises
     marginal: Array | None  # utility; it is not known for an agent that was loaded without code
+    shortfall: Array  # earnings less the cost of that consumption. This is no log
 
 
 Curves = TypeVar("Curves", PayCurve, ShadowWage)
@@ -74,10 +75,10 @@ class Schedule(Work):
     row: Numbers  # each household's, among the (B, P) of the curve
     shadow: ShadowWage | None = None  # None if hours do not depend on consumption
 
-    @property
+    @cached_property
     def moves_wage(self) -> bool:  # type: ignore[override]
         """Whether the shadow wage depends on consumption."""
-        return self.shadow is not None
+        return self.shadow is not None and bool(np.any(self.wage))
 
     def picked(self, pick: Pick) -> Self:
         """Return the work of some members or households. The curves themselves are shared."""
@@ -92,13 +93,24 @@ class Schedule(Work):
 
         return type(curves)(*(None if table is None else own(table) for table in curves))  # type: ignore[arg-type]
 
+    @cached_property
+    def _all_paid(self) -> bool:
+        return bool(np.all(self.wage))
+
+    def _wage_from(self, logs: Array) -> Array:
+        """Return the shadow wage from its logs, which are used up. It is 0 for the unpaid."""
+        exponentials(logs.ravel())
+        return logs if self._all_paid else logs * (self.wage > 0)
+
     def _along(self, points: Numbers, *tables: Array) -> Array:
         """Return a curve at some points. Its `tables` are nodes, values and any slopes."""
         row = np.asarray(self.row)
-        shape = np.broadcast_shapes(row.shape, np.shape(points), (1,))
-        width = shape[-1] if row.shape[-1:] in ((), (1,)) else 1
-        rows = plain(row, (*shape[:-1], shape[-1] // max(width, 1)), dtype=np.int64).ravel()
-        out = np.empty((rows.size, width))
+        shape = np.shape(points)
+        if row.shape != (*shape[:-1], 1):
+            shape = np.broadcast_shapes(row.shape, shape, (1,))
+        by_line = row.shape[-1:] in ((), (1,))  # whether the last axis stays on one curve
+        rows = plain(row, (*shape[:-1], 1) if by_line else shape, dtype=np.int64).ravel()
+        out = np.empty((rows.size, shape[-1] if by_line else 1))
         curve: Callable[..., None] = curves.straight if len(tables) == 2 else curves.cubic
         flat = (table.reshape(-1, table.shape[-1]) for table in tables)
         curve(*flat, rows, plain(points, shape).reshape(out.shape), out)
@@ -121,15 +133,20 @@ class Schedule(Work):
             return per_hour * hours
         return self._along(hours, curve.hours, curve.labor, curve.labor_slope)
 
+    def earnings_beside(self, spending: Array) -> Array:
+        """Return roughly what those earn whose consumption costs this much more than that."""
+        assert self.shadow is not None
+        return self._along(-spending, self.shadow.shortfall, self.curve.earnings)
+
     def wage_with(self, c: Array) -> Array:
         """Return the shadow wage of those who consume `c`."""
         assert self.shadow is not None
         want = -log(np.maximum(c, 1e-300))
-        return np.exp(self._along(want, self.shadow.want, self.shadow.wage))
+        return self._wage_from(self._along(want, self.shadow.want, self.shadow.wage))
 
     def wage_at(self, marginal: Array) -> Array:
         """Return the shadow wage of those who have this marginal utility."""
         assert self.shadow is not None
         assert self.shadow.marginal is not None
         logs = log(np.clip(marginal, 1e-300, 1e300))
-        return np.exp(self._along(logs, self.shadow.marginal, self.shadow.wage))
+        return self._wage_from(self._along(logs, self.shadow.marginal, self.shadow.wage))

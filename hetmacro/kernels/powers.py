@@ -71,3 +71,10 @@ def logs(x: Array, out: Array) -> bool:
         out[i] = _LN2 * log2(x[i])
         unsafe += not ((x[i] > 1e-300) & (x[i] < 1e300))
     return unsafe == 0
+
+
+@_in_order
+def exponentials(x: Array) -> None:
+    """Put ``exp(x)`` in the place of each entry. All must lie between -690 and 690."""
+    for i in range(x.size):
+        x[i] = exp2(x[i] * (1 / _LN2))

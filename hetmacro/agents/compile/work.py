@@ -17,7 +17,7 @@ from hetmacro.agents.leisure import Leisure
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.preferences import Preferences
-from hetmacro.engine.work import NO_WAGE, PayCurve, Schedule, ShadowWage, Work
+from hetmacro.engine.work import PayCurve, Schedule, ShadowWage, Work
 from hetmacro.errors import ParameterError
 from hetmacro.namespace import Prices, State
 from hetmacro.numerics import log
@@ -192,12 +192,14 @@ def with_work(
     if features.refuse is None or "marginal_utility" not in features.own_hooks:
         at_nodes = hooks.call("marginal_utility", goods, State({**states, "wage": wage}))
         marginal = _rising(log(np.clip(at_nodes, 1e-300, 1e300)))
-    shadow = ShadowWage(np.where(paid, log(wage), NO_WAGE), _rising(-log(goods)), marginal)
+    shortfall = _rising(curve.earnings - preferences.price * goods)
+    shadow = ShadowWage(log(wage), _rising(-log(goods)), marginal, shortfall)
     return replace(preferences, states=states, work=replace(schedule, shadow=shadow))
 
 
-def _rising(logs: Array) -> Array:
-    return plain(np.maximum.accumulate(logs, axis=-1))
+def _rising(values: Array) -> Array:
+    is_rising = (values[..., 1:] >= values[..., :-1]).all()
+    return plain(values if is_rising else np.maximum.accumulate(values, axis=-1))
 
 
 def with_most_earned(budget: Budget, hours: object, preferences: Preferences) -> Budget:

@@ -105,23 +105,19 @@ class Consuming:
         self._draws = possible_draws(stage.transitory)
         self._nodes = span.before.shape[1]
         # Consumption at the borrowing limit, for the first few nodes, where hours must be sought.
-        self._at_limit = np.empty((0, 0, 0, self._nodes))
-        self._known = self._nodes
-        if stage.preferences.chooses_hours:
-            self._find_hours_at_limit(0)
+        seeking = stage.preferences.chooses_hours
+        cells = stage.budget.shape[:3] if seeking else (0, 0, 0)
+        self._at_limit = np.empty((*cells, self._nodes))
+        self._known = 0 if seeking else self._nodes
 
-    def _find_hours_at_limit(self, nodes: int) -> None:
-        self._known = min(nodes, self._nodes)
-        self._at_limit = np.empty((*self._stage.budget.shape[:3], self._known))
-        if nodes:
-            cash = self._stage.budget.cash(self._span.before[:, None, None, :nodes])
-            limits = self._span.after[:, None, None, :1]
-            self._at_limit[:] = self._stage.preferences.afford(cash - limits)
+    def _find_hours_at_limit(self, at: slice, nodes: int) -> None:
+        spending = self.cash(at, nodes) - rows(self._span.after, at)[:, None, None, :1]
+        self._at_limit[at, ..., :nodes] = self._preferences(at).afford(spending)
 
-    def cash(self, at: slice) -> Array:
-        """Return some members' cash on hand there."""
+    def cash(self, at: slice, nodes: int | None = None) -> Array:
+        """Return some members' cash on hand there, or at the first few `nodes`."""
         points, slope, intercept = self._cash
-        return slope[at, ..., None] * rows(points, at) + intercept[at, ..., None]
+        return slope[at, ..., None] * rows(points, at)[..., :nodes] + intercept[at, ..., None]
 
     def __call__(self, consumption: Array, at: slice) -> Value:
         """Return marginal utility, from some members' consumption at the policy's nodes."""
@@ -134,21 +130,17 @@ class Consuming:
         members, states, _, _ = consumption.shape
         points, slope, intercept = self._cash
         out = np.empty((members, states, self._draws(at), self._nodes))
-        constrained = consume(
-            at.start,
-            self._span.after,
-            spending,
-            consumption,
-            points,
-            slope,
-            intercept,
-            self._at_limit,
-            self._floor,
-            out,
-        )
-        if constrained > self._known:
-            self._find_hours_at_limit(2 * constrained)
-            return self.consumption(consumption, at)
+        policy = at.start, self._span.after, spending, consumption
+        constrained = consume(*policy, points, slope, intercept, self._at_limit, self._floor, out)
+        if constrained <= self._known:
+            return out
+        everybody = slice(0, len(self._at_limit))
+        if constrained == self._nodes and at != everybody:  # as at a last age, and at no other
+            self._find_hours_at_limit(at, constrained)
+        else:
+            self._known = min(2 * constrained, self._nodes)
+            self._find_hours_at_limit(everybody, self._known)
+        consume(*policy, points, slope, intercept, self._at_limit, self._floor, out)
         return out
 
 

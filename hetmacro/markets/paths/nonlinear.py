@@ -107,6 +107,11 @@ class Nonlinear(Sequences):
         terms = [self.size_of_terms(Key("gap", name), self.sizes) for name in self.gaps]
         self.scale = np.repeat(terms, horizon)
 
+    @cached_property
+    def responding(self) -> SteadyPopulation:
+        """The households whose Jacobians guide the steps, which need not be exact."""
+        return self.people.roughly()
+
     def _past(self, start: EquilibriumRecord) -> dict[str, float]:
         """Return the variables before date 0."""
         past = {"debt": 0.0} | steady_values(start)
@@ -282,12 +287,12 @@ class Nonlinear(Sequences):
         table: Paths | None = None
         refusals: list[HetmacroError] = []
         for number in range(1, max_iterations + 1):
+            trial = None  # so that two paths are never held at once
             try:
                 trial = self._try(unknowns)
             except HetmacroError as error:
                 if unknowns is good or (table is None and not isinstance(error, InfeasibleError)):
                     raise
-                trial = None
                 refusals.append(error.with_traceback(None))
             if trial is None or not trial.residual < 3 * least:
                 unknowns = good if table is None and number > 3 else (unknowns + good) / 2

@@ -28,6 +28,7 @@ from hetmacro.markets.timing import Steady
 from hetmacro.numerics import rising_root
 
 NUDGE = 1e-6  # the largest relative change in consumption that may close a market
+ROUGH = 2e-4  # the error in inheritance, as a share of wages, in a rough search
 HIGHEST = 100.0  # stands in for a ceiling on the interest rate where there is none
 HIGHEST_WITH_STOCK = 1.0  # as the liquid asset may then not earn it at all
 LOG_ODDS = (-12.0, 18.0)  # how near to its floor and to its ceiling the rate may come
@@ -59,6 +60,8 @@ class RateSearch:
         The households at the current rate.
     balancing : dict
         The pension tax and the inheritance, where the market has them.
+    rough : bool
+        Whether its answer is only a start for another search.
     """
 
     def __init__(self, market: MarketHooks, surroundings: Surroundings = NO_RISK) -> None:
@@ -68,6 +71,7 @@ class RateSearch:
         self.unknown = rate.unknown
         self.floor = rate.lowest
         self.equations = _equations_before_taxes(market)
+        self.rough = False
         self.balancing = {part.unknown: part.guess for part in self.equations.parts}
         require_no_other_tax(market.agents, self.balancing.get(PensionBudget.unknown, 0.0))
 
@@ -201,7 +205,7 @@ class RateSearch:
                 start / wages,
                 slope=0.9,
                 bounds=(min(start, 2 * left, 0.0) / wages - 0.01, start / wages + 20),
-                tolerance=max(100 * precision, 1e-10),
+                tolerance=max(100 * precision, ROUGH if self.rough else 1e-10),
                 max_iterations=30,
                 what="Inheritance",
             )

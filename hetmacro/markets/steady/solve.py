@@ -27,12 +27,13 @@ def solve_steady(market: MarketHooks, tolerance: float, max_iterations: int) -> 
     refuse_unread(
         problems_of(market.agents), search.household_prices(search.r), search.prices.inputs
     )
+    pensions = (part for part in search.equations.parts if isinstance(part, PensionBudget))
+    search.rough = market.government is not None or not all(part.exact for part in pensions)
     if search.trial.riskless:
         search.clear_without_risk()
     else:
         search.clear(1e-3, max_iterations)
-    pensions = (part for part in search.equations.parts if isinstance(part, PensionBudget))
-    if market.government is not None or not all(part.exact for part in pensions):
+    if search.rough:
         capital_tax = 0.0 if market.government is None else market.government.capital_tax
         before_tax = search.r / (1 - capital_tax) if search.r > 0 else search.r
         guesses = search.balancing | {rate.unknown: before_tax}
