@@ -8,6 +8,7 @@ import pytest
 import hetmacro as hm
 from tests.choices import models as choices
 from tests.models import JOBS, LEISURE, LIFE, SAVER, Capital, Miser, TaxedWorker, goods_gap, skills
+from tests.public_finance import models as finance
 from tests.second_state import models as second_state
 from tests.under_risk.models import CYCLE, two_states
 
@@ -24,8 +25,14 @@ AGENTS = {
     "miser": Miser(**BASE, risk_aversion=2),
     "portfolio": hm.MarkovConsumer(**BASE | {"borrowing_limit": 0}, portfolio=STOCKS),
     "recursive": hm.MarkovConsumer(**BASE, risk_aversion=4, elasticity_of_substitution=1.5),
+    "separable": hm.MarkovConsumer(**BASE, hours=hm.Separable(frisch=0.5, weight=2)),
+    "ghh": hm.MarkovConsumer(**BASE, hours=hm.GHH(frisch=0.5, weight=2)),
+    "progressive": finance.Curved(**BASE, hours=LEISURE),
+    "mortal": finance.mortal(discount=0.92, life=finance.SHORT_CAREER, cls=finance.Thrifty),
+    "worker's life": finance.short_life(annuities=True, discount=0.95, hours=LEISURE),
     "types": hm.Population([hm.MarkovConsumer(**BASE), TaxedWorker(**BASE | {"discount": 0.85})]),
 }
+BY_HOOKS = ("life", "worker's life", "mortal")  # whose dates are not cleared in closed form
 FIRM = hm.CobbDouglas(depreciation=0.15)
 GOVERNMENT = hm.Government(balance="labor_tax", spending=0.02, debt=0.1)
 MARKETS = {  # how to build each, and a parameter to shock
@@ -51,7 +58,7 @@ def test_stationary_markets(name, market):
     )
     assert panel.mass * panel.mean("consumption") == pytest.approx(steady.C, rel=0.02)
 
-    horizon = 50 if name == "life" else 100
+    horizon = 60 if "life" in name else 100
     shock = 1e-4 * 0.5 ** np.arange(horizon)
     linear = steady.impulse_response({parameter: shock})
     path = steady.transition({parameter: hm.Shift(shock)})
@@ -68,13 +75,13 @@ def test_stationary_markets(name, market):
 @pytest.mark.parametrize("name", AGENTS)
 def test_aggregate_risk(name, method):
     market = hm.KrusellSmithMarket(AGENTS[name], FIRM)
-    if (name, method) == ("life", "panel"):
+    if name in BY_HOOKS and method == "panel":
         with pytest.raises(hm.ParameterError, match="cleared on a histogram"):
             market.solve(method=method)
         return
     options = {"agents": 2000} if method == "panel" else {}
     result = market.solve(periods=600, method=method, tolerance=1e-3, **options)
-    assert goods_gap(result.history) < (1e-7 if name == "life" else 1e-9)
+    assert goods_gap(result.history) < (1e-7 if name in BY_HOOKS else 1e-9)
     assert result.history.K.mean() == pytest.approx(
         hm.AiyagariMarket(AGENTS[name], FIRM).solve().K, rel=0.03
     )

@@ -82,7 +82,7 @@ class WithLeisure(LaborSupply):
         """Return ``u(c**θ × (1 − h)**(1 − θ))``."""
         return crra(c**self.share * (1 - hours) ** (1 - self.share), self.curvature)
 
-    def _leisure_per_good(self, wage: Numbers) -> Array:
+    def _leisure_per_good(self, wage: Numbers) -> Numbers:
         """Return leisure per unit of consumption for those who work: ``(1 − θ) / (θ wage)``."""
         return (1 / self.share - 1) / (wage if np.all(wage) else np.where(wage > 0, wage, 1.0))
 
@@ -116,7 +116,7 @@ class WithLeisure(LaborSupply):
         if self.is_separable:
             return share / marginal
         per_good = self._leisure_per_good(wage)
-        from_leisure = power(per_good, (share - 1) * (1 - rho))
+        from_leisure = power(np.asarray(per_good), (share - 1) * (1 - rho))
         working = power(marginal / share * from_leisure, -1 / rho)
         idle = power(marginal / share, 1 / (share * (1 - rho) - 1))
         return np.where((wage > 0) & (per_good * working < 1), working, idle)

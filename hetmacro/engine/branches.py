@@ -77,7 +77,7 @@ def value_at(branches: Branches, preferences: Preferences, row: Array, cash: Arr
     node, share = locate(branches.cash, row, plain(cash))
     below = branches.consumption[row, node]
     c = below + share * (branches.consumption[row, node + 1] - below)
-    constrained = share <= 0
+    constrained = (share <= 0) & (cash <= branches.cash[row, 0])
     spending = (cash - branches.assets[row, 0])[constrained]
     with np.errstate(all="ignore"):
         c[constrained] = preferences.of_households(row[constrained]).afford(spending)

@@ -173,7 +173,8 @@ class Mean(Measure):
             return 1.0
         people = pool([Part(name or "0", 1.0, cells)])
         people.mean(self.of)
-        if not isinstance(people, LevelGroup):
+        always_one = cells.spread is None and cells.households.period.levels is not None
+        if always_one or not isinstance(people, LevelGroup):
             return 1.0
         form = people.form(self.of)
         if form.degree is None or form.on_log:

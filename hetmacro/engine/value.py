@@ -146,8 +146,7 @@ def relative_value(outcomes: Outcomes, anchor: int) -> Array:
             marginal[segment],
             upper[segment],
         )
-        at_limit = at_nodes[outcomes.row, 0]
-        return own + np.where(share <= 0, at_limit, at_nodes[next_node] - to_next_node)
+        return own + np.where(share <= 0, at_nodes[segment], at_nodes[next_node] - to_next_node)
 
 
 def cells_ahead(period: Period) -> int:

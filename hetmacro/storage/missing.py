@@ -9,6 +9,7 @@ from hetmacro.agents.base import Agent
 from hetmacro.agents.choice import CHOICE_HOOKS
 from hetmacro.agents.compile.features import Features
 from hetmacro.arrays import Array
+from hetmacro.engine.work import PayCurve
 from hetmacro.errors import ParameterError
 from hetmacro.markets.base import Market
 from hetmacro.namespace import Namespace
@@ -111,13 +112,18 @@ def _replaying_choice(name: str, hook: str) -> Callable[..., Array]:
     return replay
 
 
+def _saved_pay(agent: Agent, *arguments: object) -> PayCurve | None:
+    tables = vars(agent).get(TABLES)
+    return None if tables is None else tables.saved_pay(*arguments)
+
+
 def _without_code(base: type[Agent], name: str) -> Callable[[Agent], Features]:
     def features(self: Agent) -> Features:
         found = base.__features__(self)._replace(refuse=partial(refuse, name))
+        found = found._replace(saved_pay=partial(_saved_pay, self))
         if (tables := vars(self).get(TABLES)) is None:
             return found
-        facts = {"in_levels": tables.in_levels, "stock_facts": tables.stock_facts}
-        return found._replace(saved_pay=tables.saved_pay, **facts)
+        return found._replace(in_levels=tables.in_levels, stock_facts=tables.stock_facts)
 
     return features
 

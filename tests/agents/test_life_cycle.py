@@ -217,7 +217,9 @@ def test_goods_clear_with_overlapping_generations(changes, estates):
     assert people.mean("income") - steady.inheritance * people.mean(
         "permanent_income"
     ) == pytest.approx(steady.w * steady.L)
-    dying = np.append(1 - agent._profiles["survival"], 1) * agent._heads / agent.people_per_newborn
+    survival = np.broadcast_to(agent.survival, agent.ages - 1)
+    heads = np.cumprod(np.append(1, survival / agent.population_growth))
+    dying = np.append(1 - survival, 1) * heads / agent.people_per_newborn
     left = (1 + steady.r) * dying @ steady.solution.profile("assets").assets / expansion
     gifts = (1 + steady.r) * agent.initial_wealth / agent.people_per_newborn
     assert steady.outside_income == pytest.approx(gifts - left * (estates == "lost"), abs=1e-6)

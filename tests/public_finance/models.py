@@ -121,7 +121,22 @@ class Mortal(hm.MarkovConsumer):
         return np.where(state.life > 0, prices.w * self.labor(state), 0.3)
 
 
-def mortal(**changes):
+SHORT_CAREER = LIFE.replace(transition=[[0.9, 0.1], [0, 1]]).with_newborns("worker")
+
+
+class Thrifty(Mortal):
+    """Retirees have next to no income, so nobody need pay for it."""
+
+    def income(self, state, prices):
+        return prices.w * self.labor(state) + 0.02
+
+
+class Curved(hm.MarkovConsumer):
+    def income(self, state, prices):
+        return 0.85 * (prices.w * self.labor(state)) ** 0.85
+
+
+def mortal(cls=Mortal, **changes):
     z = skills(0.9, 3, stationary_sd=0.5)
     parameters = {
         "discount": 0.96,
@@ -131,7 +146,7 @@ def mortal(**changes):
         "survival": hm.ByState("life", {"worker": 1, "retired": 0.93}),
         "productivity": z.with_newborns(z.transition),
     }
-    return Mortal(**parameters | changes)
+    return cls(**parameters | changes)
 
 
 @cache

@@ -123,8 +123,9 @@ def earnings_of(hooks: Hooks, batch: Batch, states: dict[str, Numbers], prices: 
         curve = pay_curve(income_at, labor_at, nodes, hooks.describe("income"))
     if not wage.max() > 0:
         raise ParameterError(
-            f"hours is a choice, but {hooks.describe('income')} does not rise with state.hours in "
-            f"any state at {hooks.where}. Change it, or fix hours."
+            f"hours is a choice, so {hooks.describe('income')} must rise linearly with "
+            f"state.hours, or along a concave curve, but at {hooks.where} it rises in no "
+            "state. Change it, or fix hours."
         )
     return Earnings(income, labor, wage, curve)
 
