@@ -8,24 +8,8 @@ import hetmacro as hm
 class Household(hm.MarkovConsumer):
     """Chooses its hours. Dividends less taxes are shared in proportion to productivity."""
 
-    frisch: float = 0.5
-    hours: hm.Leisure = hm.Leisure(consumption_share=0.5)  # its form is replaced below
-
     def income(self, state, prices):
         return prices.w * self.labor(state) + prices.payout * state.productivity
-
-    def hours_worked(self, c, state):
-        return (state.wage * self.marginal_utility(c, state)) ** self.frisch
-
-    def utility(self, c, state):
-        exponent = 1 + 1 / self.frisch
-        return -1 / c - self.hours_worked(c, state) ** exponent / exponent
-
-    def marginal_utility(self, c, state):
-        return 1 / c**2
-
-    def inverse_marginal_utility(self, x, state):
-        return 1 / np.sqrt(x)
 
 
 class NewKeynesian(hm.Market):
@@ -53,7 +37,10 @@ class NewKeynesian(hm.Market):
 
 
 logs = hm.MarkovChain.rouwenhorst(persistence=0.966, stationary_sd=0.5, states=7)
-market = NewKeynesian(Household(discount=0.98, productivity=logs.to_levels()))
+household = Household(
+    discount=0.98, risk_aversion=2, productivity=logs.to_levels(), hours=hm.Separable(frisch=0.5)
+)
+market = NewKeynesian(household)
 cut = -0.0025 * 0.6 ** np.arange(200)
 
 if __name__ == "__main__":

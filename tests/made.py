@@ -29,6 +29,7 @@ from tests.models import (
     poor,
     skills,
 )
+from tests.public_finance.models import Curved
 from tests.under_risk.models import CYCLE, Floor
 
 SAVED = Path(__file__).parent / "data" / "saved"
@@ -127,6 +128,23 @@ def _pension_reform():
     steady = made("pension")
     reform = steady.market.replace(agents=RETIRING.replace(pension=0.4))
     return steady.transition({"pension": [0.5] * 2}, to=reform, horizon=25)
+
+
+def _ageing_workers():
+    worker = hm.LifeCycleWorker(
+        discount=0.9,
+        ages=4,
+        retirement_age=3,
+        pension="balanced",
+        pension_tax=0.1,
+        productivity=WORKER.productivity.with_newborns(0),
+        survival=hm.ByState("productivity", [0.9, [1, 0.98, 0.95]]),
+        annuities=True,
+        hours=hm.Separable(frisch=0.5),
+        grid=GRID,
+    )
+    budget = hm.Government(balance="consumption_tax", spending=0.05, debt_rule=2)
+    return hm.AiyagariMarket(worker, hm.CobbDouglas(depreciation=0.5), government=budget).solve()
 
 
 def _followed():
@@ -258,6 +276,11 @@ MAKERS = {
     "risk_samples": lambda: made("risk").samples(2, years=20, seed=5),
     "risk_life": lambda: _short_cycle(AGEING, market={"government": TAXES}, periods=150),
     "own_risk": _floor_under_risk,
+    "finance": _ageing_workers,
+    "finance_path": lambda: made("finance").transition({"spending": [0.06]}, horizon=40),
+    "finance_welfare": lambda: made("finance_path").welfare(),
+    "social_welfare": lambda: made("government").welfare(baseline=made("equilibrium")),
+    "own_pay": lambda: Curved(**SMALL, hours=hm.GHH(frisch=1)).solve(r=0.02, consumption_tax=0.1),
     "own_parameters": lambda: Annotated(**SMALL, notes=NOTES).solve(r=0.02),
     "linear": _linear,
     "smoothed": lambda: made("linear").smooth(_history()),
@@ -277,6 +300,7 @@ CLASSES = {
     "own_statistic": [Progressive, Levels, poor],
     "own_family": [TaxedWorker],
     "own_parameters": [Annotated],
+    "own_pay": [Curved],
     "own_risk": [Floor, TaxedWorker],
     "linear": [log_output],
     "fit": [log_output],
@@ -369,6 +393,11 @@ NUMBERS = {
     "jacobians": lambda x: [x["assets"]["r"][:, 2], x["consumption"]["w"][3]],
     "transition": lambda x: [x.iloc[:2], x.distribution_at(3).gini(), x.welfare().mean_gain],
     "welfare": _welfare,
+    "finance": lambda x: [x.to_frame(), x.solution.profile("hours"), *_spread(x.distribution)],
+    "finance_path": lambda x: [x.iloc[:3], x.means("hours")[:3], x.welfare().utilitarian_gain],
+    "finance_welfare": lambda x: [*_welfare(x), x.utilitarian_gain, x.split],
+    "social_welfare": lambda x: [x.to_frame()],
+    "own_pay": lambda x: [*_choices(x, state=1), x.hours(1.0, state=1), *_spread(x.distribution())],
     "estimate": lambda x: [x.to_frame(), x.fit, x.model.discount, *_policy(x.result, state=0)],
     "table": lambda x: [x.loc["Y"]],
     "labeled_table": _labels,

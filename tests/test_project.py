@@ -20,7 +20,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 SLOW = {"requiem", "search_effort", "retirement_choice", "entrepreneurs", "stock_market_entry"}
 SLOW |= {"two_asset_hank", "housing", "earnings_record", "equity_premium", "hank_estimation"}
+SLOW |= {"optimal_progressivity", "ageing_population", "credit_crunch", "recession_losers"}
+SLOW |= {"recession_by_age", "pension_reform", "policy_floor", "costly_debt", "policy"}
 WHOLE_ECONOMIES = {"two_asset_hank"}  # whose equations take twice the room of a household's
+
+
+def slow_ones_marked(paths):
+    return [pytest.param(path, marks=[pytest.mark.slow] * (path.stem in SLOW)) for path in paths]
 
 
 def test_heavy_libraries_load_on_first_use():
@@ -51,7 +57,7 @@ def test_public_names_are_documented():
         assert re.search(rf"`{name}`", text), name
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("page", slow_ones_marked(PAGES), ids=lambda path: path.name)
 def test_code_in_the_docs_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {"__name__": "__main__"}
@@ -63,7 +69,7 @@ def test_code_in_the_docs_runs_and_links_lead_somewhere(page, tmp_path, monkeypa
 
 @pytest.mark.parametrize(
     "script",
-    [pytest.param(path, marks=[pytest.mark.slow] * (path.stem in SLOW)) for path in EXAMPLES],
+    slow_ones_marked(EXAMPLES),
     ids=lambda path: path.name,
 )
 def test_examples_run(script, capsys, tmp_path, monkeypatch):

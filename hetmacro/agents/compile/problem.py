@@ -40,6 +40,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.grids import refined_grid
 from hetmacro.names import Path
 from hetmacro.parameters import Parameters
+from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import has_newborns
 
 
@@ -95,7 +96,11 @@ class AgentProblem:
     def traits(self) -> Traits:
         """What holds at any prices."""
         agent = self.household
-        features = self.features
+        features = self._declared
+        if features.mortality is not None and features.lifetime is not None:
+            # Heads by age do not depend on jobs, which may have no meaning without their cycle.
+            chains = {k: x for k, x in self._chains.items() if not isinstance(x, Employment)}
+            features = with_mean_survival(features, markov_states(agent, chains, features, NO_RISK))
         limit = agent.borrowing_limit
         dies_with_assets = features.risks.mortal or features.bequest is not None
         return Traits(
