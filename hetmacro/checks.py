@@ -243,3 +243,12 @@ def in_order(name: str, values: T, order: Collection[str]) -> T | list[Any]:
             f"{name} has the labels {list(by_label)}, but must have {list(order)}."
         )
     return [by_label[label] for label in order]
+
+
+def result(name: str, value: object, cls: type, remedy: str) -> None:
+    """Refuse what is not a result of one class. Results are too long to show, so name its own."""
+    if not isinstance(value, cls):
+        raise ParameterError(
+            f"{name} is of the class {type(value).__name__}, but must be an instance of "
+            f"{cls.__name__}. {remedy}."
+        )

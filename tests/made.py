@@ -143,7 +143,7 @@ def _ageing_workers():
         hours=hm.Separable(frisch=0.5),
         grid=GRID,
     )
-    budget = hm.Government(balance="consumption_tax", spending=0.05, debt_rule=2)
+    budget = hm.Government(balance="consumption_tax", spending=0.05, debt_rule=6)
     return hm.AiyagariMarket(worker, hm.CobbDouglas(depreciation=0.5), government=budget).solve()
 
 

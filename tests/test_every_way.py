@@ -29,7 +29,7 @@ AGENTS = {
     "ghh": hm.MarkovConsumer(**BASE, hours=hm.GHH(frisch=0.5, weight=2)),
     "progressive": finance.Curved(**BASE, hours=LEISURE),
     "mortal": finance.mortal(discount=0.92, life=finance.SHORT_CAREER, cls=finance.Thrifty),
-    "worker's life": finance.short_life(annuities=True, discount=0.95, hours=LEISURE),
+    "worker's life": finance.short_life(annuities=True, discount=0.95, hours=LEISURE, pension=0.1),
     "types": hm.Population([hm.MarkovConsumer(**BASE), TaxedWorker(**BASE | {"discount": 0.85})]),
 }
 BY_HOOKS = ("life", "worker's life", "mortal")  # whose dates are not cleared in closed form

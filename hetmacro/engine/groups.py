@@ -25,7 +25,9 @@ def rank_edges(cuts: ArrayLike) -> tuple[Array, list[str]]:
     """Return the ranks from 0 to 1 that bound the groups between `cuts`, and the groups' names."""
     edges = np.concatenate([[0], checks.vector("cuts", np.atleast_1d(cuts)), [1]])
     if np.diff(edges).min() <= 0:
-        raise ParameterError(f"cuts is {checks.show(cuts)}, but must rise between 0 and 1.")
+        raise ParameterError(
+            f"cuts is {checks.show(cuts)}, but must rise between 0 and 1. For values, use bins."
+        )
     return edges, [f"{100 * low:.4g}-{100 * high:.4g}%" for low, high in pairwise(edges)]
 
 

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from hetmacro import checks, limits, threads
 from hetmacro.arrays import Array
-from hetmacro.engine.panel import Start, Stream, TypePanel
+from hetmacro.engine.panel import TypePanel
+from hetmacro.engine.panel_dates import Start, Stream
 from hetmacro.engine.solved import SolvedTypes
 from hetmacro.errors import ParameterError
 from hetmacro.labels import by_number

@@ -239,7 +239,8 @@ def _with_gain(cells: CrossSection, gain: Array) -> CrossSection:
     if not (np.abs(gain[cells.weighted(0) > 1e-12]) < BOUNDLESS).all():
         raise ParameterError(
             "For some households no change in consumption would match this transition, or the old "
-            "steady state is not feasible. Compare a smaller change."
+            "steady state is not feasible. Compare a smaller change, or give a smaller "
+            "value_of_life if there is one."
         )
     return cells.with_column("gain", np.nan_to_num(gain, posinf=0, neginf=0))
 

@@ -332,8 +332,7 @@ def _stack_runs(
     stack.first[0] = CORNER
     stack.last[0] = 0
     stack.start[0] = -np.inf
-    top = 0
-    first = 0
+    top = first = stack.last[0]  # as the literal 0, they would compile the callees twice
     while first < cash.size - 1:
         last = first
         while last < cash.size - 1 and cash[last] < cash[last + 1] < never:

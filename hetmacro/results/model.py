@@ -309,7 +309,7 @@ class SolvedModel(Result[SolvedTypes]):
         -------
         SocialWelfare
         """
-        checks.instance("baseline", baseline, type(self))
+        checks.result("baseline", baseline, type(self), "Pass what the other model's solve returns")
         return between_steady_states(self._record, record_of(baseline), value_of_life)
 
     def __recipe__(self) -> Recipe | None:

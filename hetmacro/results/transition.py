@@ -200,8 +200,8 @@ class Transition(pd.DataFrame):
         Parameters
         ----------
         baseline : Transition, optional
-            Another path from the same start. By default, staying in the steady state that this one
-            leaves.
+            Another path from the same start. By default, staying in the steady state whose
+            `transition` this is, with the same households.
         value_of_life : float, optional
             The number b that is added to the utility of each period alive. It is needed only if
             the expected discounted number D of those periods changes, as it does with `survival`.
@@ -214,7 +214,8 @@ class Transition(pd.DataFrame):
         if value_of_life is not None:
             value_of_life = checks.number("value_of_life", value_of_life)
         if baseline is not None:
-            checks.instance("baseline", baseline, Transition)
+            remedy = "To compare with staying in the steady state, leave it out"
+            checks.result("baseline", baseline, Transition, remedy)
         other = None if baseline is None else path_of(baseline)
         return Welfare(welfare(self._path, len(self), value_of_life, other))
 

@@ -1,6 +1,6 @@
 """Who gains from a transition."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from hetmacro.engine.social import Social
 from hetmacro.engine.solved import SolvedTypes
 from hetmacro.engine.steady_welfare import steady_welfare
 from hetmacro.engine.welfare import WelfareRecord, share_gaining
-from hetmacro.errors import ParameterError
+from hetmacro.errors import ParameterError, UnknownNameError
 from hetmacro.plots import COLORS, GUIDE
 from hetmacro.results.distribution import Distribution, by_type
 
@@ -59,6 +59,14 @@ class SocialWelfare(_Utilitarian, Result[Social]):
     def __init__(self, record: Social) -> None:
         super().__init__(record)
         self._set(_social=record)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise UnknownNameError(
+            f"A comparison of steady states has no {name!r}, only utilitarian_gain and split. For "
+            "each household's own gain, take the welfare() of a transition."
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the gain and, if it has one, its split, as a table of one row."""

@@ -34,6 +34,12 @@ AGENTS = {
         discount=0.95, survival=0.9, growth=1.01, borrowing_limit=-0.2, **RISKS
     ),
     "life": hm.LifeCycleConsumer(discount=0.97, ages=6, survival=0.9, growth=1.03, **RISKS),
+    "annuitant": hm.MarkovConsumer(
+        discount=0.93,
+        productivity=CHAIN.with_newborns(0),
+        survival=hm.ByState("productivity", [0.8, 0.9, 0.95]),
+        annuities=True,
+    ),
     "chooser": CHOOSERS["sticky"],
     "investor": INVESTORS["heir"],
     "recursive floor": INVESTORS["recursive floor"],
@@ -89,6 +95,11 @@ def some_mass(name, stage):
     return mass / mass.sum()
 
 
+def is_tilted(stage):
+    """Say whether a move between states also carries the odds of surviving in each."""
+    return isinstance(stage, Markov) and not np.allclose(stage.transition.sum(axis=2), 1)
+
+
 def own_row(table, member):
     return table[min(member, len(table) - 1)]
 
@@ -111,7 +122,7 @@ def test_every_stage_is_in_some_model():
 def test_mass_is_kept(name):
     law, member = law_of(name)
     for stage, _, move in each_stage(name):
-        if move is not None:
+        if move is not None and not is_tilted(stage):
             # The dead of a life cycle are replaced at another age.
             lost = law.period.traits.lifetime and hasattr(stage, "survival")
             after = move.forward(some_mass(name, stage), member)
@@ -183,6 +194,8 @@ def people_in(mass, grid, member):
 def test_draws_agree_with_the_move(name):
     law, member = law_of(name)
     for stage, span, move in each_stage(name):
+        if is_tilted(stage):
+            continue
         mass = some_mass(name, stage)
         people = people_in(mass, own_row(span.before, member), member)
         if isinstance(move, Earning):

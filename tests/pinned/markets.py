@@ -154,7 +154,7 @@ def moments():
 def transition(name):
     size = -0.01 if SHOCKS[name] == "survival" else 0.01
     path = steady(name).transition({SHOCKS[name]: hm.Shift(size * FADING)}, **PATH)
-    figures = {"path": rows(path, [0, 1, 5]), "date 3": spread(path.distribution_at(3))}
+    figures = {"path": rows(as_pinned(path), [0, 1, 5]), "date 3": spread(path.distribution_at(3))}
     if "discount" not in SHOCKS[name]:
         figures["welfare"] = gains(path.welfare(value_of_life=0), MARKETS[name].agents)
     return figures
@@ -165,7 +165,7 @@ def reform(name):
     paths, market = REFORMS[name]
     path = steady(name).transition(paths, to=market.solve(**STEADY), horizon=HORIZON, **PATH)
     return {
-        "path": rows(path),
+        "path": rows(as_pinned(path)),
         "date 3": spread(path.distribution_at(3)),
         "followed": rows(path.follow("consumption", by="assets", cuts=[0.63]), [0, 3]),
         "welfare": gains(path.welfare(), MARKETS[name].agents),
@@ -176,3 +176,7 @@ def reform(name):
 def reform_given_as_a_market():
     market = MARKETS["markov"].replace(firm=FIRM.replace(productivity=1.05))
     return {"path": rows(steady("markov").transition(to=market, horizon=HORIZON, **PATH))}
+
+
+def as_pinned(path):
+    return path.drop(columns="population", errors="ignore")

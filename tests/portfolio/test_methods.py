@@ -10,7 +10,7 @@ import hetmacro as hm
 from tests.models import goods_gap
 from tests.portfolio.models import AGENTS, ESTATE, LIFE, SMALL, STOCKS, Taxed, solved
 
-QUICK = ("markov", "heir", "recursive")
+QUICK = ("markov", "recursive")
 FIRM = hm.CobbDouglas(depreciation=0.12)
 
 

@@ -186,6 +186,7 @@ def test_a_start_without_ages():
     market = hm.AiyagariMarket(
         hm.MarkovConsumer(discount=0.9, productivity=skills(0.8, 3, stationary_sd=0.4)),
         hm.CobbDouglas(depreciation=0.2),
+        government=hm.Government(spending=0.1, debt=0.1, balance="labor_tax"),
     )
     poor = market.replace(firm=market.firm.replace(productivity=0.8)).solve()
     rich = market.solve()

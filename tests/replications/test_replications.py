@@ -19,6 +19,7 @@ def test_every_target_is_met(name, part, seed):
     meet(name, part, seed)
 
 
+@pytest.mark.slow
 def test_the_message_of_the_requiem():
     models = [part for name, part in PARTS if name == "requiem"]
     ours = {key: value for part in models for key, value in figures("requiem", part).items()}

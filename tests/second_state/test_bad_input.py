@@ -184,5 +184,5 @@ def test_a_stock_has_nothing_to_adjust_and_permanent_income_starts_as_ever():
         solved("record").adjusted(1, age=0, state=0, record=0)
     with pytest.raises(hm.ParameterError, match="initial_income"):
         Taxed(**BRIEF, permanent_income=hm.Stock(initial=2))
-    with pytest.raises(hm.ParameterError, match="Leisure"):
+    with pytest.raises(hm.ParameterError, match="hours is a choice"):
         AGENTS["habit"][0].replace(hours=hm.Leisure(consumption_share=0.5)).solve(r=0.02)

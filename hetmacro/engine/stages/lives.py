@@ -44,20 +44,20 @@ class Mortality(Stage):
 class Annuitize(AssetShock):
     """Survivors share the assets of the dead of their state: ``V(a, s) = V'(a / L(s), s)``."""
 
-    survival: Array  # (B or 1, kind): L, for each kind of state
+    chances: Array  # (B or 1, kind): L, for each kind of state
     kind: Array  # (1, P)
 
     @property
     def _by_row(self) -> Array:
-        return self.survival[:, self.kind[0].astype(int)]
+        return self.chances[:, self.kind[0].astype(int)]
 
     def leads_to(self, assets: Array) -> Array:
         """Return ``a / L`` for each kind."""
-        return assets[:, None] / self.survival[:, :, None]
+        return assets[:, None] / self.chances[:, :, None]
 
     def needs(self, after: Array) -> Array:
         """Return the assets that are enough in any state."""
-        return (after[:, None] * self.survival).max(axis=1)
+        return (after[:, None] * self.chances).max(axis=1)
 
     def backward(self, span: Span) -> Step:
         """Return the step that looks up each kind's value where its annuity leads."""
@@ -65,7 +65,7 @@ class Annuitize(AssetShock):
         size = points.shape[2]
         steps = [
             Expectation(span, points[:, [i]], on_level=np.ones((1, 1)), on_slope=1 / own[:, None])
-            for i, own in enumerate(self.survival.T)
+            for i, own in enumerate(self.chances.T)
         ]
 
         def of_kind(after: Value, i: int) -> Value:
@@ -94,7 +94,7 @@ class Annuitize(AssetShock):
 
     def draw(self, choices: Choices, people: People, random: Draws) -> None:
         """Pay each household its annuity."""
-        member = np.minimum(people.member, len(self.survival) - 1)
+        member = np.minimum(people.member, len(self.chances) - 1)
         people.assets /= self._by_row[member, people.state]
 
     def scaling(self, after: Array, degree: float, power: complex) -> Array:

@@ -223,7 +223,8 @@ def weak_rule(government: Government | None) -> str:
     if government is None or (response := debt_rule_of(government)) is None:
         return ""
     return (
-        f"debt_rule is {response:g}, which may be too weak to bring debt back. It must move "
-        f"{government.balance} by enough to outweigh the interest on more debt: up if that is a "
-        "tax, and down if it is an outlay. "
+        f"debt_rule is {response:g}, which may be too weak to bring debt back, or of the wrong "
+        f"sign. It must move {government.balance} by enough to outweigh the interest on more debt: "
+        "up if that is a tax, and down if it is an outlay. A far stronger rule overshoots, and "
+        "fails too. "
     )

@@ -84,11 +84,13 @@ def refuse_indeterminate(found: Verdict, system: Sequences) -> None:
             "policy rule is strong enough."
         )
     if found.verdict == "none":
+        remedy = weak_rule(system.market.government).strip() or (
+            "Check the leads and lags and that somebody pays the interest on any debt, and clear "
+            "the market for assets in place of that for goods."
+        )
         raise ParameterError(
             "Over an infinite horizon the system is singular: it has no bounded path, since "
-            f"{found.unknown} would explode. {weak_rule(system.market.government)}Check the leads "
-            "and lags and that somebody pays the interest on any debt, and clear the market for "
-            "assets in place of that for goods."
+            f"{found.unknown} would explode. {remedy}"
         )
 
 

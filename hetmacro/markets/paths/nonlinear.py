@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -40,10 +40,9 @@ class PathTrial(NamedTuple):
 
 def _total(start: Group, measure: Measure) -> float | None:
     """Return a total of some households, unless that takes their policy and they have none."""
-    if type(measure) is Mean:
-        return start.mean(measure.of)
     if any(part.cells.outcomes is None for part in start.parts):
-        return None
+        known = type(measure) is Mean and (callable(measure.of) or measure.of in start.columns)
+        return start.mean(cast(Mean, measure).of) if known else None
     total = 0.0
     for name, cells, _, fraction in start.pieces():
         mass = fraction * cells.weighted(measure.power(name, cells))

@@ -142,6 +142,10 @@ class Equilibrium(ToFirstOrder):
 
         checks.number("tolerance", tolerance, at_least=1e-12)
         checks.integer("max_iterations", max_iterations, at_least=1)
+        if isinstance(paths, SolvableMarket | Equilibrium):
+            raise ParameterError(
+                "paths is a market, or its equilibrium. For a reform, pass it as to=."
+            )
         market = self.market if to is None else _reformed_market(self._record, to)
         tolerance, max_iterations = fineness.convergence(tolerance, max_iterations)
         households = None if start is None else _start(start, to)
@@ -251,7 +255,7 @@ class Equilibrium(ToFirstOrder):
         -------
         SocialWelfare
         """
-        checks.instance("baseline", baseline, Equilibrium)
+        checks.result("baseline", baseline, Equilibrium, "Pass the other market's solve()")
         old = record_of(baseline).households
         return between_steady_states(self._record.households, old, value_of_life)
 
@@ -276,7 +280,8 @@ class Equilibrium(ToFirstOrder):
 
 
 def _start(start: Distribution, to: object) -> Group:
-    checks.instance("start", start, Distribution)
+    remedy = "Pass an equilibrium's distribution, or a transition's distribution_at(date)"
+    checks.result("start", start, Distribution, remedy)
     if to is not None:
         raise ParameterError(
             "Both start and to are given. Solve the reformed market, and call its "

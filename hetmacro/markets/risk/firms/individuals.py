@@ -9,7 +9,7 @@ import numpy as np
 from hetmacro.arrays import Array, plain, stack
 from hetmacro.engine.luck import ByDraw
 from hetmacro.engine.moves import rebin, split_between
-from hetmacro.engine.panel import surviving
+from hetmacro.engine.panel_dates import surviving
 from hetmacro.engine.panel_run import apportion
 from hetmacro.engine.people import Draws, People, Slot
 from hetmacro.engine.permanent_income import Sample
