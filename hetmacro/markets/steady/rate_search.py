@@ -174,6 +174,8 @@ class RateSearch:
         progress.report(f"clearing the market, r = {self.r:.6f}")
         self._move_households()
         self.trial.settle(precision)
+        if self.rough and self._measure_excess() > 1:  # far too high, whatever the inheritance
+            return self.excess
         for part in self.equations.parts:
             if isinstance(part, Inheritance):
                 self._balance(part, precision)
