@@ -277,7 +277,7 @@ MAKERS = {
     "risk_life": lambda: _short_cycle(AGEING, market={"government": TAXES}, periods=150),
     "own_risk": _floor_under_risk,
     "finance": _ageing_workers,
-    "finance_path": lambda: made("finance").transition({"spending": [0.06]}, horizon=40),
+    "finance_path": lambda: made("finance").transition({"spending": [0.06]}, horizon=70),
     "finance_welfare": lambda: made("finance_path").welfare(),
     "social_welfare": lambda: made("government").welfare(baseline=made("equilibrium")),
     "own_pay": lambda: Curved(**SMALL, hours=hm.GHH(frisch=1)).solve(r=0.02, consumption_tax=0.1),

@@ -32,6 +32,29 @@ JOBS = hm.Employment.from_spells(unemployment=0.07, spells=2)
 LEISURE = hm.Leisure(consumption_share=0.35)
 
 
+class OwnHours(hm.MarkovConsumer):
+    """Writes separable preferences over hours in its own hooks."""
+
+    frisch: float = 0.5
+    hours: hm.Leisure = hm.Leisure(consumption_share=0.5)  # its form is replaced below
+
+    def income(self, state, prices):
+        return prices.w * self.labor(state) + prices.payout * state.productivity
+
+    def hours_worked(self, c, state):
+        return (state.wage * self.marginal_utility(c, state)) ** self.frisch
+
+    def utility(self, c, state):
+        exponent = 1 + 1 / self.frisch
+        return -1 / c - self.hours_worked(c, state) ** exponent / exponent
+
+    def marginal_utility(self, c, state):
+        return 1 / c**2
+
+    def inverse_marginal_utility(self, x, state):
+        return 1 / np.sqrt(x)
+
+
 class TaxedWorker(hm.MarkovConsumer):
     progressivity: float = 0.18
 

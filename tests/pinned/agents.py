@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 import hetmacro as hm
-from examples.hank import Household as Separable
-from tests.models import Borrower, Cara, Miser, TaxedWorker, skills
+from tests.models import Borrower, Cara, Miser, OwnHours, TaxedWorker, skills
 from tests.pinned.figures import POLICY
 
 HEALTH = hm.MarkovChain([0.6, 1.0], [[0.7, 0.3], [0.1, 0.9]], names=["ill", "well"])
@@ -99,7 +98,7 @@ HOUSEHOLDS = {
     "kinked": Borrower(**BASE, borrowing_limit=-0.8),
     "leisure": WORKER.replace(hours=LEISURE, borrowing_limit=-0.1),
     "log_leisure": WORKER.replace(hours=LEISURE, risk_aversion=1, borrowing_limit="natural"),
-    "own_hours": Separable(**BASE),
+    "own_hours": OwnHours(**BASE),
     "taxed": TaxedWorker(**BASE),
     "cara": Cara(discount=0.92, productivity=BASE["productivity"]),
     "miser": Miser(**BASE),
