@@ -127,6 +127,12 @@ def patience_of(problem: Problem, prices: PriceTable, risky_return: Shock | None
             "or gross_return varies by state, or wealth gives utility. solve() still checks "
             "that there is a solution."
         )
+    odds = period.risks.odds
+    if odds is not None and np.ptp(odds) > 0:
+        raise ParameterError(
+            "These conditions are for one chance of survival, but survival varies by state. "
+            "solve() still checks that there is a solution."
+        )
     safe = float(returns.flat[0])
     if period.returns is not None:
         return _with_own_portfolio(problem, period, safe, risky_return)

@@ -34,6 +34,10 @@ class Choosing(hm.MarkovConsumer):
     work: hm.Choice = hm.Choice([0, 1], taste_scale=0.1)
 
 
+class Retiring(hm.IndShockConsumer):
+    life: hm.MarkovChain = LIFE
+
+
 class Careful(Mortal):
     care: hm.Choice = hm.Choice([0, 1], taste_scale=0.1)
 
@@ -83,6 +87,9 @@ CASES = {
     "survival.*Employment": lambda: hm.KSConsumer(
         employment=JOBS, survival=hm.ByState("employment", [0.9, 1])
     ),
+    "one chance of survival.*varies by state": lambda: Retiring(
+        discount=0.95, survival=hm.ByState("life", [1, 0.9])
+    ).conditions(r=0.02),
     "with_newborns cannot be 'child'": lambda: LIFE.with_newborns("child"),
     "with_newborns.*shape": lambda: LIFE.with_newborns([0.2, 0.3, 0.5]),
     "with_newborns.*sum": lambda: LIFE.with_newborns([0.2, 0.3]),
