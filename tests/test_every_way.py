@@ -107,9 +107,8 @@ class Scarce(Capital):
         return {"k": 2.2}  # a natural limit needs a positive rate
 
 
-@pytest.mark.parametrize(
-    "market", [pytest.param(x, marks=[pytest.mark.slow] * (x != "government")) for x in MARKETS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize("name", AT_RISK)
 def test_any_market_under_risk(name, market):
     build, parameter = MARKETS[market]

@@ -22,6 +22,7 @@ SLOW = {"requiem", "search_effort", "retirement_choice", "entrepreneurs", "stock
 SLOW |= {"two_asset_hank", "housing", "earnings_record", "equity_premium", "hank_estimation"}
 SLOW |= {"optimal_progressivity", "ageing_population", "credit_crunch", "recession_losers"}
 SLOW |= {"recession_by_age", "pension_reform", "policy_floor", "costly_debt", "policy"}
+SLOW |= {"time-series", "aggregate-risk"}
 WHOLE_ECONOMIES = {"two_asset_hank"}  # whose equations take twice the room of a household's
 
 

@@ -83,6 +83,7 @@ def test_queries_are_right_or_refused(monkeypatch):
         solution.value(2.0, state=0)
 
 
+@pytest.mark.slow
 def test_life_cycles_and_aggregate_risk(monkeypatch, tmp_path):
     life = Mortal(ages=5, discount=0.96).solve(r=0.02)
     cycle = hm.KrusellSmithMarket(Exposed(home_income=0.05)).solve(periods=1500)

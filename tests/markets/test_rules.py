@@ -76,6 +76,7 @@ def test_complete_markets_have_the_closed_form_of_brock_and_mirman(hours):
         assert_allclose(0.65 / (1 - worked), 0.35 * history.w / history.C, rtol=2e-5)
 
 
+@pytest.mark.slow
 def test_complete_markets_with_hours_and_crra_meet_the_planners_euler_equation():
     market = KS(Worker(hours=LEISURE, risk_aversion=3)).complete_markets()
     result = market.solve(**SHORT)

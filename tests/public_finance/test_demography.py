@@ -145,6 +145,7 @@ def test_jacobians_agree_with_direct_differences(name, moved):
 
 
 @pytest.mark.parametrize("name", ["annuities", "estates", "life", "bequest"])
+@pytest.mark.slow
 def test_goods_clear_after_a_surprise_in_survival(name):
     agent = AGENTS[name]
     estates = None if agent.annuities else "inherited"

@@ -117,6 +117,7 @@ def test_a_debt_rule_under_risk():
     assert history.debt.std() > 0.003
 
 
+@pytest.mark.slow
 def test_the_two_rules_for_pensions_agree_at_rest_and_can_be_switched():
     steady = young()
     agent = short_life(pension="balanced", pension_tax=steady.pension_tax)

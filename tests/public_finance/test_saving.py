@@ -73,6 +73,7 @@ def test_welfare(tmp_path):
         assert loaded.plot().get_ylabel() == "gain, % of consumption"
 
 
+@pytest.mark.slow
 def test_a_path_from_a_start_under_a_balanced_pension(tmp_path):
     market = young().market.replace(agents=short_life(pension="balanced", pension_tax=0.07))
     path = market.solve().transition(start=ageing().distribution_at(20), horizon=50)

@@ -219,6 +219,7 @@ def test_workers_see_what_is_assigned_to_a_module(tmp_path, monkeypatch):
     assert hm.sweep(sweep_config.net, {"x": [2]}, workers=2).value.tolist() == [17]
 
 
+@pytest.mark.slow
 def test_an_ordered_map_returns_objects_and_raises_errors():
     def make(x):
         return ANNUAL.replace(discount=x), lambda: x

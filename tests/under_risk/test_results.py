@@ -122,6 +122,7 @@ def test_samples_clear_too():
 
 
 @pytest.mark.parametrize("agent", [SAVER, LIFE], ids=["perpetual", "life"])
+@pytest.mark.slow
 def test_the_cost_of_the_cycle_is_of_second_order_and_no_matter_of_luck(agent):
     steady = hm.AiyagariMarket(agent, FIRM).solve()
     costs = []

@@ -132,6 +132,7 @@ def test_with_given_prices_the_households_are_those_of_one_more_markov_state():
     assert "nothing to forecast" in str(result.rule)
 
 
+@pytest.mark.slow
 def test_a_limit_that_moves_is_kept_at_every_date():
     process = hm.AR1(persistence=0.8, innovation_sd=0.01)
     result = BONDS.solve().under_risk({"borrowing_limit": process}, periods=600)
