@@ -287,8 +287,8 @@ def require_truth(condition: Outcome, values: Array) -> Array:
     return values
 
 
-def ranges_between(bins: ArrayLike) -> dict[str, tuple[float, float]]:
-    """Return the ranges between some rising edges, by names such as "[20, 35)"."""
+def rising_edges(bins: ArrayLike) -> list[float]:
+    """Return the edges of some bins, and refuse them unless they rise."""
     edges = np.asarray(bins)
     if (
         edges.dtype.kind not in "iuf"
@@ -300,7 +300,17 @@ def ranges_between(bins: ArrayLike) -> dict[str, tuple[float, float]]:
             f"bins is {checks.show(bins)}, but must list at least two rising edges, as in "
             "[20, 40, 65, np.inf]."
         )
-    return {f"[{low:g}, {high:g})": (low, high) for low, high in pairwise(edges.tolist())}
+    return list(edges.tolist())
+
+
+def range_name(low: float, high: float) -> str:
+    """Return the name of a bin, such as "[20, 35)"."""
+    return f"[{low:g}, {high:g})"
+
+
+def ranges_between(bins: ArrayLike) -> dict[str, tuple[float, float]]:
+    """Return the ranges between some rising edges, by name."""
+    return {range_name(low, high): (low, high) for low, high in pairwise(rising_edges(bins))}
 
 
 def _within(by: Outcome, low: float, high: float, columns: Namespace) -> Array:

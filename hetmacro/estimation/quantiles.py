@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from hetmacro import checks, inequality
 from hetmacro.arrays import Array
+from hetmacro.engine.groups import range_name, rising_edges
 from hetmacro.errors import ParameterError, suggest
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Bin(NamedTuple):
     @property
     def label(self) -> Hashable:
         """Its value, or its range as in "[25, 30)"."""
-        return self.low if self.high is None else f"[{self.low:g}, {self.high:g})"
+        return self.low if self.high is None else range_name(self.low, self.high)
 
 
 @dataclass(frozen=True)
@@ -133,17 +134,7 @@ class Sample:
                 )
             return tuple(Bin(self.by, x) for x in values)
         _numbers(self.data, self.by)
-        ends = np.asarray(edges)
-        if (
-            ends.dtype.kind not in "iuf"
-            or ends.ndim != 1
-            or ends.size < 2
-            or not (np.diff(ends) > 0).all()
-        ):
-            raise ParameterError(
-                f"bins is {checks.show(edges)}, but must list rising edges, as in [25, 35, 45]."
-            )
-        return tuple(Bin(self.by, low, high) for low, high in pairwise(ends.tolist()))
+        return tuple(Bin(self.by, low, high) for low, high in pairwise(rising_edges(edges)))
 
     def _rows(self, own: Bin | None) -> Array:
         """Return those of a group that have weight, from the lowest value up."""
