@@ -147,7 +147,7 @@ class Separately(_WithBurden):
 
     @property
     def is_separable(self) -> bool:
-        """It is."""
+        """True, since hours do not enter the marginal utility of consumption."""
         return True
 
     def __call__(self, c: Array, hours: Array) -> Array:

@@ -122,7 +122,7 @@ class Preferences:
 
     @cached_property
     def taxed(self) -> bool:
-        """Whether goods are."""
+        """Whether there is a tax on goods."""
         return bool(np.any(self.price != 1))
 
     @cached_property
@@ -206,7 +206,7 @@ class Preferences:
 
     def _call(self, hook: Hook, c: Array) -> Array:
         """Return a hook at the goods that `c` buys, and at the wage that goes with them."""
-        goods = c / self.price if self.taxed else c
+        goods = self.goods(c)
         if self._schedule is None:
             return hook(goods, self._state)
         return hook(goods, self._at_margin(self._schedule.wage_with(goods)))

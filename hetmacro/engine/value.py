@@ -41,22 +41,22 @@ class Anchor(NamedTuple):
     node: int
     value: Array
     duration: Array  # under log utility, the discounted periods after this: the weight of log p
-    mend: Array | None = None  # (B, P, A): what a wedge adds at every node. See `engine.wedge`
+    correction: Array | None = None  # (B, P, A): for a wedge, at every node. See `engine.wedge`
 
     def of_members(self, at: slice) -> "Anchor":
         """Return that of some members."""
-        mend = None if self.mend is None else self.mend[at]
-        return Anchor(self.node, self.value[at], self.duration[at], mend)
+        correction = None if self.correction is None else self.correction[at]
+        return Anchor(self.node, self.value[at], self.duration[at], correction)
 
     def beneath(self, outcomes: Outcomes) -> Array:
         """Return what each household's value has, beyond its `relative_value`."""
         value = self.value.ravel()[outcomes.row]
-        if self.mend is None:
+        if self.correction is None:
             return value
         node, share = outcomes.segment
-        mend = self.mend.reshape(-1, self.mend.shape[2])
-        below = mend[outcomes.row, node]
-        return value + below + share.clip(0) * (mend[outcomes.row, node + 1] - below)
+        correction = self.correction.reshape(-1, self.correction.shape[2])
+        below = correction[outcomes.row, node]
+        return value + below + share.clip(0) * (correction[outcomes.row, node + 1] - below)
 
 
 def _has_levels(period: Period) -> bool:

@@ -2,9 +2,9 @@
 
 With a wedge, households act as if work paid less than it does, so the slope of value is not
 marginal utility, which `engine.value` takes it to be. What that leaves out at each node of final
-assets is the *mend*. It follows from the Bellman equation at every node::
+assets is the *correction*. It follows from the Bellman equation at every node::
 
-    mend(a) = W(a) − W_0(a),    W(a) = holding(a) + β E[V_0(a) + mend(next assets)]
+    correction(a) = W(a) − W_0(a),    W(a) = holding(a) + β E[V_0(a) + correction(next assets)]
 """
 
 import numpy as np
@@ -34,14 +34,14 @@ def has_wedge(period: Period) -> bool:
 
 
 def refuse_wedge(other: str) -> ParameterError:
-    """Return the error for a value that cannot be mended."""
+    """Return the error for a value that cannot be corrected."""
     return ParameterError(
         f"hours.wedge is not 0, and value under a wedge is not yet known {other}. Write the tax in "
         "the hook income, and hand it back through a price."
     )
 
 
-def _mend(policy: SavingPolicy, anchor: Anchor, later: SavingPolicy, ahead: Anchor) -> Array:
+def _correction(policy: SavingPolicy, anchor: Anchor, later: SavingPolicy, ahead: Anchor) -> Array:
     """Return that of one member, from the policy and the whole anchor of the next."""
     period = policy.period
     if period.returns is not None or period.stock is not None:
@@ -61,14 +61,14 @@ def _mend(policy: SavingPolicy, anchor: Anchor, later: SavingPolicy, ahead: Anch
     with np.errstate(all="ignore"):
         saved = Today(period, policy.grid).value(tomorrow, period.everybody).level
         assert saved is not None
-        unmended = relative_value(at_nodes, anchor.node) + anchor.value.ravel()[row]
+        uncorrected = relative_value(at_nodes, anchor.node) + anchor.value.ravel()[row]
         utility = at_nodes.preferences.utility(at_nodes.consumption)
-        mend = saved.ravel() - (unmended - utility)
-    return np.nan_to_num(mend, posinf=0, neginf=0).reshape(1, period.shape[1], -1)
+        correction = saved.ravel() - (uncorrected - utility)
+    return np.nan_to_num(correction, posinf=0, neginf=0).reshape(1, period.shape[1], -1)
 
 
 def whole_anchor(policy: SavingPolicy) -> Anchor:
-    """Return the anchor of a policy that holds for ever, with any mend."""
+    """Return the anchor of a policy that holds for ever, with any correction."""
     anchor = stationary_anchor(policy)
     period = policy.period
     if not has_wedge(period):
@@ -76,26 +76,26 @@ def whole_anchor(policy: SavingPolicy) -> Anchor:
     if period.size > 1:
         raise refuse_wedge("under aggregate risk")
     size = 1 + np.abs(anchor.value)[:, :, None]
-    mend = fixed_point(
-        lambda mend: _mend(policy, anchor, policy, anchor._replace(mend=mend)),
+    correction = fixed_point(
+        lambda guess: _correction(policy, anchor, policy, anchor._replace(correction=guess)),
         np.zeros((1, *policy.nodes.shape)),
-        scale=lambda mend: plain(size + np.abs(mend)),
-        admissible=lambda leap, mend: True,
+        scale=lambda correction: plain(size + np.abs(correction)),
+        admissible=lambda leap, correction: True,
         tolerance=1e-11,
         max_iterations=20_000,
         what="The value of the wedge",
     )
-    return anchor._replace(mend=mend)
+    return anchor._replace(correction=correction)
 
 
 def whole_anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor | None) -> Anchor:
-    """Return what `anchor_along` does, with a mend if there is a wedge now or later."""
+    """Return what `anchor_along` does, with a correction if there is a wedge now or later."""
     anchor = anchor_along(policy, later, ahead)
     period = policy.period
-    if not has_wedge(period) and (ahead is None or ahead.mend is None):
+    if not has_wedge(period) and (ahead is None or ahead.correction is None):
         return anchor
-    mend = np.zeros((*period.shape[:2], policy.grid.shape[1]))
-    anchor = anchor._replace(mend=mend)
+    correction = np.zeros((*period.shape[:2], policy.grid.shape[1]))
+    anchor = anchor._replace(correction=correction)
     for member in reversed(range(period.size)):
         successor = period.calendar.successor(member, period.size)
         if successor is None:
@@ -105,5 +105,5 @@ def whole_anchor_along(policy: SavingPolicy, later: SavingPolicy, ahead: Anchor 
         following = later if successor.in_later else policy
         theirs = ahead if successor.in_later and ahead is not None else anchor
         own = policy.select(at), anchor.of_members(at)
-        mend[at] = _mend(*own, following.select(after), theirs.of_members(after))
+        correction[at] = _correction(*own, following.select(after), theirs.of_members(after))
     return anchor

@@ -11,7 +11,7 @@ from hetmacro.markets.parts.people import problems_of, types_of
 
 
 class WithParts(Institutions, Protocol):
-    """The parameters that do so."""
+    """The parameters of a market that turn its parts on."""
 
     @property
     def prices(self) -> Mapping[str, float] | None:

@@ -16,7 +16,7 @@ from hetmacro.parameters import Parameters, added
 
 POLICY = ("labor_tax", "capital_tax", "transfer", "spending", "debt")  # its variables in a market
 ON_GOODS = "consumption_tax"  # which is one more, wherever it is levied
-INSTRUMENTS = (*POLICY[:-1], ON_GOODS)
+INSTRUMENTS = ("labor_tax", "capital_tax", "transfer", "spending", ON_GOODS)
 TOP_UPS = "_top_ups"  # the total of what floors pay, whichever types have one
 
 

@@ -63,7 +63,9 @@ def adjusts_pension(people: People) -> bool:
 def common_pension(people: People) -> dict[str, float]:
     """Return the pension by name, if all who retire have the same one."""
     pensions = {agent.pension for agent in _life_cycles(people) if agent.retirement_age is not None}
-    return {"pension": pensions.pop()} if len(pensions - {BALANCED}) == len(pensions) == 1 else {}
+    if len(pensions) != 1 or BALANCED in pensions:
+        return {}
+    return {"pension": pensions.pop()}
 
 
 def _pensions(period: Period) -> Array:
@@ -206,7 +208,7 @@ class BalancedPension(PensionBudget):
 
     def given(self, market: Institutions) -> Values:
         """Return the tax."""
-        adjusts_pension(market.agents)
+        adjusts_pension(market.agents)  # which refuses a tax that is negative or differs by type
         return {"pension_tax": _life_cycles(market.agents)[0].pension_tax}
 
     def inputs(self, prices: MarketPrices) -> Values:
