@@ -162,16 +162,17 @@ def fixed_point(
     memory: int = MEMORY,
     may_cycle: bool = False,
     mixer: Anderson | None = None,
+    done: int = 0,
 ) -> Array:
     """Iterate `step` until no entry moves by more than ``tolerance * scale(x)``.
 
     After every `stride` plain steps comes a leap by Anderson's method, from the last `memory`. It
     is shortened or dropped unless ``admissible(leap, x)``, and the plain stretches lengthen
     whenever the residual stops falling, so the worst case is plain iteration. If that itself
-    `may_cycle`, its `Swings` are damped. A `mixer` may bring the history of similar iterations.
+    `may_cycle`, its `Swings` are damped. A `mixer` may bring the history of similar iterations,
+    and so many steps may be `done` already.
     """
     x = start
-    done = 0
     mixer = mixer or Anderson(start.size, memory=memory)
     mixer.resume()
     residual = np.nan

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
@@ -53,3 +53,18 @@ def each(function: Callable[[T], R], items: Iterable[T], size: float = LARGE) ->
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def ahead(items: Iterator[T], length: float) -> Iterator[T]:
+    """Yield some items, of which another thread makes the next while one is in use.
+
+    That pays only if their `length` is more than a few.
+    """
+    if length < 3 or hasattr(_own, "stop") or count() < 2:
+        yield from items
+        return
+    with ThreadPoolExecutor(1, "hetmacro") as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item

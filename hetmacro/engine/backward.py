@@ -5,15 +5,17 @@ today's savings, and through today's last stages to today's policy.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro import threads
 from hetmacro.arrays import Array, plain
-from hetmacro.engine.batch import one_row_if_alike, only, rows
-from hetmacro.engine.error_control import error_control
+from hetmacro.engine.batch import Run, one_row_if_alike, only, rows
+from hetmacro.engine.error_control import OfConsumption, error_control
 from hetmacro.engine.fortunes import endless_duration
+from hetmacro.engine.fused_back import FusedStep
 from hetmacro.engine.layout import layout
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy, require_concave, require_one_candidate
@@ -44,6 +46,12 @@ class Decided(NamedTuple):
     table: Array
     shares: Array | None
 
+    def keep(self, at: slice, part: "Decided") -> None:
+        """Take in that of some of them."""
+        self.table[at] = part.table
+        if self.shares is not None:
+            self.shares[at] = part.shares
+
 
 class Today:
     """A period from its decision on, on the `grid` of its end-of-period assets.
@@ -54,14 +62,19 @@ class Today:
     def __init__(
         self, period: Period, grid: Array, stance: Stance | None = None, exact: bool = False
     ) -> None:
-        stages = period.after_decision
+        self.period = period
         self.stance = stance or period.stance
-        span = Span(grid, grid, period.preferences, exact, stance=self.stance)
+        self._span = Span(grid, grid, period.preferences, exact, stance=self.stance)
         self.grid = grid
         self.decision = period.decision
         self._rows = period.shape[1]
         self._steers = period.stock is not None and period.stock.steers
-        self.steps = steps_back(stages, [span] * len(stages))
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """The steps back to its decision."""
+        stages = self.period.after_decision
+        return steps_back(stages, [self._span] * len(stages))
 
     def value(self, tomorrow: Value, at: slice) -> Value:
         """Return the value of savings, as the decision sees it."""
@@ -86,6 +99,16 @@ class Today:
         return Decided(self.decision.decide_last(value, at, rows(self.grid, at)), value.share)
 
 
+def spans_to_decision(
+    period: Period, before: Array, grid: Array, above_limit: Array, stance: Stance
+) -> list[Span]:
+    """Return the `layout` of a period's stages, up to and with its decision."""
+    spans = layout(period, before, grid, above_limit, stance=stance)
+    spans = spans[: len(period.before_decision) + 1]
+    _require_rising_cash(period, spans[-1].before)
+    return spans
+
+
 class Tomorrow(NamedTuple):
     """A period from its decision back to its start."""
 
@@ -97,11 +120,13 @@ class Tomorrow(NamedTuple):
         cls, period: Period, before: Array, grid: Array, above_limit: Array, stance: Stance
     ) -> "Tomorrow":
         """Return it as seen by those who have ended on the grid `before`, with this `stance`."""
-        stages = period.before_decision
-        spans = layout(period, before, grid, above_limit, stance=stance)
-        *spans, deciding = spans[: len(stages) + 1]
-        _require_rising_cash(period, deciding.before)
-        steps = steps_back(stages, spans)
+        return cls.along(period, spans_to_decision(period, before, grid, above_limit, stance))
+
+    @classmethod
+    def along(cls, period: Period, spans: list[Span]) -> "Tomorrow":
+        """Return it on the grids of these spans, of which the last is its decision's."""
+        *earlier, deciding = spans
+        steps = steps_back(period.before_decision, earlier)
         if (returns := period.decision.returns(deciding)) is not None:
             steps.insert(0, returns)
         return cls(period.decision.envelope(deciding), steps)
@@ -115,27 +140,54 @@ class PolicyStep:
     """From the policy of some of `tomorrow`'s members, on its `grid`, to that of today's.
 
     The members before tomorrow's have ended on the grid `before`.
+
+    Attributes
+    ----------
+    fused : FusedStep or None
+        The same step as one kernel, if that knows both periods.
     """
 
     def __init__(
         self, today: Today, tomorrow: Period, before: Array, grid: Array, above_limit: Array
     ) -> None:
-        self._envelope, steps = Tomorrow.of(tomorrow, before, grid, above_limit, today.stance)
-        self._decide = today.decision.decide
-        self._today = list(today.steps)
+        self._today = today
+        self._tomorrow = tomorrow
+        self._spans = spans_to_decision(tomorrow, before, grid, above_limit, today.stance)
+        self.fused = FusedStep.of(today.period, today.grid, tomorrow, self._spans)
+
+    @cached_property
+    def _steps(self) -> tuple[Tomorrow, list[Step]]:
+        """Tomorrow's steps and today's, as few as will do."""
+        envelope, steps = Tomorrow.along(self._tomorrow, self._spans)
+        today = list(self._today.steps)
         # A number is the same for any member, so it can be folded into tomorrow's steps.
-        if self._today and isinstance(self._today[0], Factor) and self._today[0].is_number:
-            steps.append(self._today.pop(0))
-        self._tomorrow = folded(steps)
+        if today and isinstance(today[0], Factor) and today[0].is_number:
+            steps.append(today.pop(0))
+        return Tomorrow(envelope, folded(steps)), today
 
     def __call__(self, policy: Array, ahead: slice, at: slice) -> Decided:
         """Return the policy of the members `at`, given that of the members `ahead`."""
-        value = self._envelope(policy, ahead)
-        for step in self._tomorrow:
-            value = step(value, ahead)
-        for step in self._today:
-            value = step(value, at)
-        return Decided(self._decide(value, at), value.share)
+        if self.fused is not None:
+            table = np.empty((*policy.shape[:3], self._today.grid.shape[1]))
+            if self.fused.walk(policy, ahead.start, table, at.start):
+                return Decided(table, None)
+        tomorrow, today = self._steps
+        value = step_back(today, tomorrow.value(policy, ahead), at)
+        return Decided(self._today.decision.decide(value, at), value.share)
+
+    def walk(self, later: Array, run: Run, out: Decided, correction: Array | None) -> None:
+        """Fill in the policies of a run of members, the last first, from the table `later`."""
+        members, first_ahead, _ = run
+        if self.fused is not None:
+            own = out.table[members.start : members.stop]
+            ahead = later[first_ahead : first_ahead + len(members)]
+            if self.fused.walk(ahead, first_ahead, own, members.start, correction):
+                return
+        for member in reversed(members):
+            ahead_at = only(first_ahead + member - members.start)
+            out.keep(only(member), self(later[ahead_at], ahead_at, only(member)))
+            if correction is not None:
+                out.table[only(member)] += correction
 
 
 def stationary_policy(
@@ -159,6 +211,11 @@ def stationary_policy(
     if period.preferences.recursive:  # iterating on D would be slow
         guess = period.decision.lasting(guess, endless_duration(period)[:, :, None, None] - 1)
     control = error_control(period, grid[0], tolerance)
+    done = 0
+    if step.fused is not None and isinstance(control, OfConsumption):
+        guess, done = step.fused.settle(guess, control.terms, tolerance, max_iterations - 1)
+        if done > 0:
+            return require_concave(SavingPolicy(period, grid, guess, above_limit))
     try:
         with np.errstate(all="ignore"):
             table = fixed_point(
@@ -173,6 +230,7 @@ def stationary_policy(
                 memory=control.memory,
                 may_cycle=period.stock is not None,
                 mixer=mixer,
+                done=-done,
             )
     except ConvergenceError as error:
         reached = SavingPolicy(period, grid, np.asarray(error.reached), above_limit)
@@ -230,36 +288,24 @@ def policy_along(
     shares = None if period.returns is None else np.empty(table[:, :, :1].shape)
     policy = SavingPolicy(period, grid, table, above_limit, shares)
 
-    def keep(at: slice, decided: Decided) -> None:
-        table[at] = decided.table
-        if shares is not None:
-            shares[at] = decided.shares
-
-    later = later or policy
+    found = Decided(table, shares)
     today = Today(period, grid)
-    steps: dict[SavingPolicy, PolicyStep] = {}
     unknown = period.size
     if known is not None:
         unknown -= len(known.table)
-        keep(slice(unknown, None), known)
-    calendar = period.calendar
+        found.keep(slice(unknown, None), known)
     with np.errstate(all="ignore"):
-        for member in reversed(range(unknown)):
-            at = only(member)
-            successor = calendar.successor(member, period.size)
-            if successor is None:
-                keep(at, today.last_policy(at))
+        for run in period.calendar.runs(unknown, period.size):
+            if run.first_ahead < 0:
+                last = only(run.members.start)
+                found.keep(last, today.last_policy(last))
                 continue
-            following = later if successor.in_later else policy
-            if following not in steps:
-                before = grids_before(following, policy)
-                steps[following] = PolicyStep(
-                    today, following.period, before, following.grid, following.above_limit
-                )
-            ahead = only(successor.member)
-            keep(at, steps[following](following.table[ahead], ahead, at))
-            if correction is not None:
-                table[at] += correction
+            following = later if run.in_later and later else policy
+            before = grids_before(following, policy)
+            step = PolicyStep(
+                today, following.period, before, following.grid, following.above_limit
+            )
+            step.walk(following.table, run, found, correction)
     return policy
 
 

@@ -78,11 +78,22 @@ class Successor(NamedTuple):
     in_later: bool
 
 
+class Run(NamedTuple):
+    """Consecutive members whose successors are consecutive too."""
+
+    members: range
+    first_ahead: int  # the successor of the first, or -1 if nothing follows
+    in_later: bool
+
+
 class Calendar(Protocol):
     """How the members of a batch follow one another, and those of the batches around it."""
 
     def successor(self, member: int, size: int) -> Successor | None:
         """Return what follows a member, if anything does."""
+
+    def runs(self, count: int, size: int) -> list[Run]:
+        """Return the same for the first `count` members, from the last to the first."""
 
     def preceding(self, own: Array, earlier: Array) -> Array:
         """Return the entry of the member before each, from tables with a row per member."""
@@ -103,6 +114,12 @@ class Dates:
             return Successor(member + 1, in_later=False)
         return Successor(0, in_later=True)
 
+    def runs(self, count: int, size: int) -> list[Run]:
+        """Return the last date, and all before it."""
+        last = Run(range(size - 1, count), 0, in_later=True)
+        others = Run(range(min(count, size - 1)), 1, in_later=False)
+        return [run for run in (last, others) if run.members]
+
     def preceding(self, own: Array, earlier: Array) -> Array:
         """Return the entry of the date before each."""
         return np.concatenate([earlier[-1:], own[:-1]])
@@ -122,6 +139,12 @@ class Ages:
     def successor(self, member: int, size: int) -> Successor | None:
         """Return the next age, unless this is the last."""
         return Successor(member + 1, in_later=True) if member + 1 < size else None
+
+    def runs(self, count: int, size: int) -> list[Run]:
+        """Return the last age, and all before it."""
+        last = Run(range(size - 1, count), -1, in_later=False)
+        others = Run(range(min(count, size - 1)), 1, in_later=True)
+        return [run for run in (last, others) if run.members]
 
     def preceding(self, own: Array, earlier: Array) -> Array:
         """Return the entry of the age before each. Nobody moves on to the first, so any will do."""

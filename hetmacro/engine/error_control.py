@@ -7,39 +7,45 @@ import numpy as np
 from hetmacro.arrays import Array, plain
 from hetmacro.engine.period import Period
 from hetmacro.engine.stage import DURATION, LATER
-from hetmacro.kernels.mixing import flattens
+from hetmacro.kernels.settling import Control, fill_scale, is_admissible
 from hetmacro.numerics import MEMORY, STRIDE
 
 ROUNDING = 3e-14  # a relative step that rounding alone can cause
 
 
-class _OfConsumption:
+class OfConsumption:
     """For a table of consumption."""
 
     stride = STRIDE
     memory = MEMORY
 
     def __init__(self, period: Period, grid: Array, tolerance: float) -> None:
-        self._floor = period.preferences.floor
-        self._slack = 1e-12 * period.scale
-        self._last_gap = grid[-1] - grid[-2]
-        self._rounding = ROUNDING / tolerance
-        self._debts = 0.1 * abs(grid[0]) * self._rounding  # cash is rounded relative to these
-        # Consuming next to nothing is almost a fixed point too, so a step counts relative to
-        # consumption itself, unless that may pass through zero.
-        self._least = 1e-3 * period.scale if self._floor < 0 else 0.0
+        floor = period.preferences.floor
+        rounding = ROUNDING / tolerance
+        self.terms = Control(
+            floor=floor,
+            slack=1e-12 * period.scale,
+            last_gap=grid[-1] - grid[-2],
+            rounding=rounding,
+            debts=0.1 * abs(grid[0]) * rounding,  # cash is rounded relative to these
+            # Consuming next to nothing is almost a fixed point too, so a step counts relative to
+            # consumption itself, unless that may pass through zero.
+            least=1e-3 * period.scale if floor < 0 else 0.0,
+        )
 
     def scale(self, c: Array) -> Array:
-        slope = (c[..., -1] - c[..., -2]).min() / self._last_gap
-        shrinking = max(min(slope, 0.5), 1e-4, self._rounding)
-        return np.abs(c) * shrinking + (self._least * shrinking + self._debts)
+        """Return what a step counts against."""
+        scale = np.empty(c.shape)
+        fill_scale(self.terms, _by_row(c), _by_row(scale))
+        return scale
 
     def admissible(self, leap: Array, c: Array) -> bool:
-        # A flat policy also solves the Euler equation, so no leap may flatten one by much.
-        by_row = (-1, c.shape[-1])
-        if flattens(leap.reshape(by_row), c.reshape(by_row), self._slack):
-            return False
-        return bool(leap[..., 1].min() > self._floor)
+        """Say whether a leap from c is safe."""
+        return is_admissible(self.terms, _by_row(leap), _by_row(c))
+
+
+def _by_row(table: Array) -> Array:
+    return plain(table).reshape(-1, table.shape[-1])
 
 
 def value_units(period: Period, grid: Array, table: Array) -> Array:
@@ -130,7 +136,7 @@ def stock_units(period: Period, grid: Array, table: Array) -> Array:
 class _OfRecursion:
     """For a table that ends with a duration, which is exact from the start."""
 
-    def __init__(self, period: Period, first: _OfConsumption | _OfValue, tolerance: float) -> None:
+    def __init__(self, period: Period, first: OfConsumption | _OfValue, tolerance: float) -> None:
         self._first = first
         self._has_level = period.nonconcave
         self._least = 1e-3 * period.scale
@@ -158,10 +164,10 @@ class _OfRecursion:
 
 def error_control(
     period: Period, grid: Array, tolerance: float
-) -> _OfConsumption | _OfValue | _OfStock | _OfRecursion:
+) -> OfConsumption | _OfValue | _OfStock | _OfRecursion:
     """Return the control that suits a period's table."""
     if period.stock is not None:
         return _OfStock(period, grid, tolerance)
-    kind = _OfValue if period.nonconcave else _OfConsumption
-    control: _OfConsumption | _OfValue = kind(period, grid, tolerance)
+    kind = _OfValue if period.nonconcave else OfConsumption
+    control: OfConsumption | _OfValue = kind(period, grid, tolerance)
     return _OfRecursion(period, control, tolerance) if period.preferences.recursive else control

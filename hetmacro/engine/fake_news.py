@@ -24,7 +24,7 @@ from hetmacro.engine.backward import Decided
 from hetmacro.engine.births import through_births
 from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.error_control import stock_units, value_units
-from hetmacro.engine.forward import expected_later, expected_openings, mass_along
+from hetmacro.engine.forward import Masses, expected_later, expected_openings, mass_along, twin_of
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.luck import expected_next
 from hetmacro.engine.motion import LawOfMotion
@@ -100,10 +100,10 @@ class FakeNews:
 
     def _one_date(self, law: LawOfMotion, before: dict[float, Array]) -> Effects:
         steady = self.steady
-        masses = {
-            power: mass_along(law, Weighting(power, steady.births), mass, chained=False)
-            for power, mass in before.items()
-        }
+        masses: dict[float, Masses] = {}
+        for power, mass in before.items():
+            twin = masses.get(twin_of(power, before, law.period))
+            masses[power] = twin or mass_along(law, Weighting(power, steady.births), mass, False)
         pairs = zip(self.measures, self.powers, strict=True)
         totals = np.array([m.totals(law, masses[power], steady.name) for m, power in pairs])
         dates = law.period.calendar.dates(law.period.size)[-1] + 1

@@ -1,6 +1,6 @@
 """The two drivers of mass: to its stationary state, and along a sequence. And their transpose."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +14,7 @@ from hetmacro.engine.batch import row
 from hetmacro.engine.elimination import elimination_for, long_run
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Moves, Weighting, complex_mass, rebin
+from hetmacro.engine.period import Period
 from hetmacro.engine.reach import mean_factors
 from hetmacro.engine.stock_outcomes import StockOutcomes
 from hetmacro.errors import ConvergenceError, InfeasibleError
@@ -138,13 +139,19 @@ class Masses:
     assets: Array
     before: Array  # (B or 1, P, K): what it came from
     weighting: Weighting
-    incoming: Array  # (B or 1, K): the grid of the opening mass
+    law: LawOfMotion
+
+    @cached_property
+    def work(self) -> fused.WorkDone | None:
+        """The totals of chosen hours and of their pay, if a kernel can find them."""
+        return fused.work_done(self.law.policy, self.law.moves, self.opening)
 
     @cached_property
     def on_ends(self) -> Array:
         """The opening mass (B, S, 2) on the two ends of its grid, with the same mean assets."""
-        ends = self.incoming[:, [0, -1]]
-        up = (self.incoming - ends[:, :1]) / np.diff(ends)
+        incoming = self.law.incoming
+        ends = incoming[:, [0, -1]]
+        up = (incoming - ends[:, :1]) / np.diff(ends)
         by_grid = self.opening.reshape(len(up), -1, up.shape[1])
         return (by_grid @ np.stack([1 - up, up], axis=-1)).reshape(len(self.opening), -1, 2)
 
@@ -162,7 +169,7 @@ def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: b
     if chained:
         ended[0] = before[0]
         before = ended[:-1]
-    masses = Masses(opening, ended[1:], assets, before, weighting, law.incoming)
+    masses = Masses(opening, ended[1:], assets, before, weighting, law)
     moves = law.moves.weighted(weighting)
     if fused.is_fused(law.period):
         arrival = fused.arrival_of(moves, law.shape)
@@ -173,6 +180,19 @@ def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: b
         masses.final[member] = moves.decide(opening[member], member)
         assets[member] = masses.final[member].sum(axis=0) @ row(law.final, member)
     return masses
+
+
+def twin_of(power: float, before: Mapping[float, Array], period: Period) -> float:
+    """Return the first of some powers whose mass is that of this one, before a period and after.
+
+    Masses differ only if permanent income does.
+    """
+    risks = period.risks
+    at_birth = period.traits.newborns.income_moments(np.array(list(before)))
+    if (risks.growth != risks.trend).any() or np.ptp(at_birth):
+        return power
+    own = before[power]
+    return next(key for key, mass in before.items() if mass is own or np.array_equal(mass, own))
 
 
 def openings(moves: Moves, final: Array, members: Iterable[int]) -> Iterator[Array]:

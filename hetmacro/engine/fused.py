@@ -4,6 +4,8 @@ Drivers loop over stages and moves in Python. For the list of stages below they 
 kernel, which is tested against it. Any other list runs as it is, a few times more slowly.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hetmacro.arrays import Array, plain
@@ -15,17 +17,19 @@ from hetmacro.engine.stages.lives import Ageing, Mortality, Renew
 from hetmacro.engine.stages.recursive import Bend, SaveRecursively, Unbend
 from hetmacro.engine.stages.save import Discount, Save
 from hetmacro.engine.stages.shocks import Forecast, Grow, Markov, Transitory
+from hetmacro.engine.work import Schedule
 from hetmacro.grids import place
 from hetmacro.kernels import panel
 from hetmacro.kernels.draws import chooser
-from hetmacro.kernels.interpolate import guide, locate
+from hetmacro.kernels.guide import MOST_NODES, guide_to
+from hetmacro.kernels.interpolate import locate
+from hetmacro.kernels.labor import total_work
 from hetmacro.kernels.loops import Arrival
 
 MOVING_NOBODY = Mortality, Discount, Bequeath, Bend, Unbend
 ONE_ASSET = frozenset(
     {Grow, Markov, Forecast, Renew, Ageing, Transitory, Save, SaveRecursively, *MOVING_NOBODY}
 )
-NO_LAST_AGE = 2**62
 
 
 def is_fused(period: Period) -> bool:
@@ -33,8 +37,11 @@ def is_fused(period: Period) -> bool:
     return all(type(stage) in ONE_ASSET for stage in period.stages)
 
 
-def draws_fused(period: Period) -> bool:
+def draws_fused(policy: SavingPolicy) -> bool:
     """Say whether the compiled panel does too. In that, no state bears on death or birth."""
+    period = policy.period
+    if np.prod(period.shape) * policy.grid.shape[1] > MOST_NODES:
+        return False
     return is_fused(period) and not any(isinstance(stage, Mortality) for stage in period.stages)
 
 
@@ -66,20 +73,40 @@ def saving_of(moves: Moves) -> SavingLottery:
     return move
 
 
-def panel_shocks(period: Period, power: float, deaths: bool) -> panel.Shocks:
+class WorkDone(NamedTuple):
+    """Totals (B, P) over an opening mass."""
+
+    earnings: Array
+    hours: Array
+
+
+def work_done(policy: SavingPolicy, moves: Moves, opening: Array) -> WorkDone | None:
+    """Return the totals of chosen hours, if their form is known and labor is in proportion."""
+    preferences = policy.period.preferences
+    form = preferences.labor_form if is_fused(policy.period) else None
+    work = preferences.work
+    if form is None or (isinstance(work, Schedule) and work.curve.labor is not None):
+        return None
+    done = WorkDone(np.empty(opening.shape[:2]), np.empty(opening.shape[:2]))
+    total_work(form, saving_of(moves).saving, policy.consumption, opening, *done)
+    return done
+
+
+def panel_shocks(period: Period, power: float | None, deaths: bool) -> panel.Shocks:
     """Return the chances of a panel whose draws are tilted toward a `power` of permanent income."""
     risks = period.risks
     survival = risks.survival[:, None]
     growth = risks.growth / risks.trend
-    living = survival * risks.growth_chances * growth**power
+    living = survival * risks.growth_chances * growth ** (power or 0)
     dying = np.where((survival < 1) & deaths, 1 - living.sum(axis=1, keepdims=True), 0.0)
     return panel.Shocks(
-        fate=chooser(np.hstack([living, dying])),
+        fate=chooser(np.hstack([living, dying]), usual=living.shape[1]),
         markov=chooser(period.states.transition[0, 0]),
         transitory=chooser(risks.transitory),
         growth=growth,
         dilution=1 / risks.growth,
-        last_age=NO_LAST_AGE if period.traits.lifetime is None else period.size - 1,
+        ages=0 if period.traits.lifetime is None else period.size,
+        in_levels=power is None,
     )
 
 
@@ -98,13 +125,13 @@ def panel_births(period: Period) -> panel.Births:
 
 def saving_lines(policy: SavingPolicy) -> panel.SavingLines:
     """Return savings as lines in the assets carried in, so that a panel needs no hook."""
-    cells = policy.period.shape[:3]
+    period = policy.period
     nodes = _carried_at_nodes(policy)
-    grid = policy.grid[:, None, None]
-    lines = np.zeros((*cells, nodes.shape[1], 2))
-    lines[..., 0] = grid
-    lines[..., :-1, 1] = np.diff(grid) / np.diff(nodes).reshape(*cells, -1)
-    return panel.SavingLines(nodes, guide(nodes), lines.reshape(*nodes.shape, 2))
+    cells = np.flatnonzero(plain(period.risks.transitory[:, None], period.shape[:3]))
+    low = float(period.lowest(policy.limits).min())
+    lines = panel.SavingLines(nodes, guide_to(nodes, low, cells), np.empty((*nodes.shape, 2)))
+    panel.fill_lines(plain(policy.grid), cells, len(nodes) // period.size, lines)
+    return lines
 
 
 def _carried_at_nodes(policy: SavingPolicy) -> Array:
@@ -114,7 +141,9 @@ def _carried_at_nodes(policy: SavingPolicy) -> Array:
     size = policy.grid.shape[1]
     nodes = policy.nodes.reshape(*period.shape[:2], 1, size)
     if budget.linear:
-        return plain((nodes - budget.income) / budget.return_on_savings).reshape(-1, size)
+        carried = nodes - budget.income
+        carried /= budget.return_on_savings
+        return carried.reshape(-1, size)
     lowest = min(policy.grid.min() / period.risks.growth.min(), 0)
     carried = place(lowest, policy.grid[0] - policy.grid[0, 0], kink=True)
     cash = plain(budget.cash(carried)).reshape(-1, size)

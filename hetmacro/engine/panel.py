@@ -54,10 +54,10 @@ class TypePanel:
             if power:
                 require_weighting(period, power)
             self.mass = float(period.risks.mean_income(power or 0))
-        self._lines = fused.saving_lines(self.policy) if fused.draws_fused(period) else None
+        self._lines = fused.saving_lines(self.policy) if fused.draws_fused(self.policy) else None
         self._births = fused.panel_births(period.plain)
         self._shocks = {
-            dying: fused.panel_shocks(period.plain, power or 0, dying)
+            dying: fused.panel_shocks(period.plain, power, dying)
             for dying in ({deaths} if self.lifetime is None else {deaths, False})
         }
 

@@ -5,20 +5,28 @@ The engine's consumption c is what is spent on goods, with any tax on them. Hook
 
 from collections import ChainMap
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from hetmacro.arrays import Array, Numbers
-from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows, only
+from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine import forms
+from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows
 from hetmacro.engine.power import NEAR_ONE, Power, crra
 from hetmacro.engine.work import Schedule, Work
+from hetmacro.errors import HetmacroError
+from hetmacro.kernels import labor
+from hetmacro.kernels.tastes import Labor, Utility
 from hetmacro.namespace import State
 from hetmacro.numerics import bracketed_roots
 
 PREFERENCE_HOOKS = ("utility", "marginal_utility", "inverse_marginal_utility", "hours_worked")
+
+# What a user's hook may raise at an amount that no household would come near.
+REFUSALS = ArithmeticError, AssertionError, HetmacroError, LookupError, TypeError, ValueError
 
 Hook = Callable[[Array, State], Array]
 
@@ -34,6 +42,8 @@ class PreferenceHooks(NamedTuple):
     wealth_utility: Callable[[tuple[int, ...], Array, State], Array] | None
     bundle: Hook | None = None  # of goods and leisure, unless utility is the user's own
     of_both: Callable[[Array, Array], Array] | None = None  # built-in utility, of goods and hours
+    built_in: bool = False  # whether marginal utility, its inverse and hours all are
+    at_hand: bool = False  # whether they can be called at any amount, as a loaded user's cannot
 
 
 class Bequest(NamedTuple):
@@ -64,6 +74,10 @@ class Bequest(NamedTuple):
         """The assets at each age that leave an estate of nothing, if it counts at all."""
         lowest = np.where(self.weight > 0, -self.shift / self.returns, -np.inf)
         return lowest.reshape(len(lowest), -1).max(axis=1)
+
+
+def _by_state(table: Array) -> Array:
+    return plain(table).reshape(*table.shape[:2], -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,19 +197,22 @@ class Preferences:
         return replace(self.with_states({"wage": at_margin}), work=Work(wage, self.work.wedge))
 
     @cached_property
-    def _members(self) -> list[Self]:
-        """Each member's preferences, or none if all have the same."""
+    def _members(self) -> dict[int, Self] | None:
+        """Each member's preferences, as far as asked for. None if all have the same."""
         tables = *self.states.values(), self.price
-        if not any(np.ndim(table) and np.shape(table)[0] > 1 for table in tables):
-            return []
-        return [self.select(only(member)) for member in range(self.shape[0])]
+        return {} if any(np.ndim(table) and np.shape(table)[0] > 1 for table in tables) else None
 
     def by_member(self, at: slice) -> Self:
         """Do as `select` does for the inner loops, which mostly ask for one member or for all."""
         members = self._members
-        if not members or at.stop - at.start == len(members):
+        count = at.stop - at.start
+        if members is None or count == self.shape[0]:
             return self
-        return members[at.start] if at.stop - at.start == 1 else self.select(at)
+        if count > 1:
+            return self.select(at)
+        if at.start not in members:
+            members[at.start] = self.select(at)
+        return members[at.start]
 
     def goods(self, c: Array) -> Array:
         """Return what consumption buys."""
@@ -267,9 +284,72 @@ class Preferences:
         """Return the pay for the hours chosen with consumption `c`."""
         return self.work.earnings(self.hours(c)) if self.work and self._is_paid else 0.0
 
+    @cached_property
+    def utility_form(self) -> Utility | None:
+        """Marginal utility as kernels take it, if they can. `labor_form` may bend it."""
+        with np.errstate(all="ignore"):
+            if self.hooks.built_in:
+                return forms.power_utility(self.marginal, self.subsistence)
+            if self.hooks.at_hand and self._schedule is None:
+                with suppress(*REFUSALS):
+                    given = self.marginal, self.inverse, self.scale, self.floor
+                    return forms.tabulated_utility(*given)
+        return None
+
+    @cached_property
+    def labor_form(self) -> Labor | None:
+        """Any chosen hours as kernels take them, if they can."""
+        work = self.work
+        if work is None or len(self.shape) != 4:
+            return None
+        with np.errstate(all="ignore"):
+            if self.hooks.built_in:
+                return self._built_in_labor(work)
+            if self.hooks.at_hand and not isinstance(work, Schedule):
+                with suppress(*REFUSALS):
+                    return forms.tabulated_labor(self.hours, work.wage, self.scale)
+        return None
+
+    def _built_in_labor(self, work: Work) -> Labor:
+        share = self.consumption_share
+        if share is None:
+            hours = partial(self._at_one_wage, self.hooks.hours_worked)
+            form = forms.power_labor(hours, work.wage, self.scale)
+        else:
+            idle_from = self.price * self._state.wage * share / (1 - share)
+            form = forms.leisure_labor(idle_from, work.wage, self.scale)
+        shadow = None
+        if isinstance(work, Schedule):
+            own = work.own()
+            shadow = own.shadow
+            form = forms.along_schedule(form, own.curve, shadow, self.price)
+        if share is None or self.curvature == 1:
+            return form
+        if shadow is None:
+            marginal = np.log2(self.marginal(idle_from))
+        else:
+            assert shadow.marginal is not None
+            marginal = shadow.marginal[..., ::-1] / np.log(2) - np.log2(self.price)
+        idle = self.in_goods(self.curvature)
+        return forms.until_idle(form, marginal[:, :, 0], float(self.curvature), float(idle))
+
+    def _at_one_wage(self, hook: Hook, c: Array) -> Array:
+        return hook(self.goods(c), self._state)
+
+    def _form_for(self, amounts: Array) -> Labor | None:
+        """Return the `labor_form`, if there is one and these amounts are a whole table."""
+        is_table = np.ndim(amounts) == 4 and amounts.shape[:2] == self.shape[:2]
+        return self.labor_form if is_table else None
+
     def spending(self, c: Array) -> Array:
         """Return what consumption costs, net of those earnings."""
-        return c - self.earnings(c) if self.chooses_hours else c
+        if not self.chooses_hours:
+            return c
+        if (form := self._form_for(c)) is None:
+            return c - self.earnings(c)
+        spending = np.empty(c.shape)
+        labor.spend(form, _by_state(c), _by_state(spending))
+        return spending
 
     def _afford_along(self, schedule: Schedule, spending: Array) -> Array:
         """Read that consumption off a schedule's nodes, and take out most of the error between."""
@@ -287,6 +367,10 @@ class Preferences:
         """Return the consumption that costs `spending`."""
         if self.work is None:
             return spending
+        if (form := self._form_for(spending)) is not None:
+            c = np.full(spending.shape, np.nan)
+            labor.afford(form, _by_state(spending), _by_state(c))
+            return c
         if self._schedule is not None:
             c = self._afford_along(self._schedule, spending)
             if np.all(np.abs(self.spending(c) - spending) <= 1e-7 * c):

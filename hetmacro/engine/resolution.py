@@ -22,6 +22,7 @@ TOLERANCE = 1e-7  # on the relative error in consumption
 MAX_ITERATIONS = 100_000
 
 COARSE_POINTS = 100  # of grids whose answers only serve as guesses
+ROUGH_POINTS = 50  # of a long life cycle's, for Jacobians that only guide a search
 POLICY_POINTS = 600
 INVESTOR_POINTS = 800  # of the policy, with a portfolio
 LIFE_POINTS = 400  # of a life cycle's policies and histograms

@@ -203,9 +203,9 @@ def on_points(record: AtConstantPrices, points: int) -> AtConstantPrices:
 
 def coarse(record: AtConstantPrices) -> AtConstantPrices:
     """Return a life cycle's steady state on grids whose answers only serve as guesses."""
-    solved = on_points(record, resolution.COARSE_POINTS).solved
+    solved = on_points(record, resolution.ROUGH_POINTS).solved
     fine = record.histogram
     assert isinstance(fine, Cohorts)
     nodes = fine.law.above_limit
-    kept = np.unique(np.linspace(0, nodes.size - 1, resolution.COARSE_POINTS).round().astype(int))
+    kept = np.unique(np.linspace(0, nodes.size - 1, resolution.ROUGH_POINTS).round().astype(int))
     return at_constant_prices(solved, Cohorts.find(solved, HistogramGrid(nodes[kept])))

@@ -22,6 +22,7 @@ from hetmacro.errors import ParameterError
 from hetmacro.namespace import Lazy, Namespace
 
 CHUNK = 2**19  # cells that are worked on together
+OF_WORK = "hours", "labor", "income", "consumption"  # the columns that chosen hours bear on
 
 
 class Measure:
@@ -75,8 +76,8 @@ class Measure:
 
 
 def _is_curved(period: Period) -> bool:
-    """Say whether cash or labor may bend with the assets carried in."""
-    return period.preferences.chooses_hours or not period.budget.linear or period.has_sides
+    """Say whether cash, before any chosen earnings, may bend with the assets carried in."""
+    return not period.budget.linear or period.has_sides
 
 
 def parted_cells(law: LawOfMotion, masses: Masses) -> Iterator[tuple[int, Outcomes, Array]]:
@@ -103,10 +104,26 @@ def _total(values: Array, mass: Array) -> Array:
     return (mass * np.where(mass != 0, values, 0)).sum(axis=(1, 2))
 
 
+def _work_totals(law: LawOfMotion, masses: Masses, name: str, of: str) -> Array:
+    """Return the totals of a column that chosen hours bear on, from those of each row."""
+    period = law.period
+    work = masses.work
+    assert work is not None
+    if of == "hours":
+        return work.hours.sum(axis=1)
+    if of == "labor":
+        return (period.labor[:, :, 0, 0] * work.hours).sum(axis=1)
+    earned = work.earnings.sum(axis=1)
+    if of == "income":
+        return earned + _total(period.budget.income[..., 0], masses.on_ends)
+    spent = earned + Mean("cash").totals(law, masses, name) - masses.assets
+    return spent / np.ravel(period.preferences.price)
+
+
 class Tally(Measure):
     """An outcome that the library computes from `Outcomes`, with its known power.
 
-    It may be known to be `linear` in the assets carried in, wherever budgets are.
+    It may be known to be `linear` in the assets carried in wherever cash is, whatever the hours.
     """
 
     def __init__(
@@ -197,6 +214,10 @@ class Mean(Measure):
         )
         if _is_curved(period) or of_portfolio or callable(self.of) or self.of == "mpc":
             return super().totals(law, masses, name)
+        if period.preferences.chooses_hours and self.of in OF_WORK:
+            if masses.work is None:
+                return super().totals(law, masses, name)
+            return _work_totals(law, masses, name, self.of)
         if self.of == "consumption":
             spent = Mean("cash").totals(law, masses, name) - masses.assets
             return spent / np.ravel(period.preferences.price)

@@ -13,7 +13,7 @@ from hetmacro.engine.batch import only, rows
 from hetmacro.engine.borrowing import best_option
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.crowding import require_room_on_path
-from hetmacro.engine.forward import Masses, mass_along
+from hetmacro.engine.forward import Masses, mass_along, twin_of
 from hetmacro.engine.luck import Arrival, Parting, with_luck
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting, complex_mass, in_parts
@@ -160,10 +160,14 @@ class TypeWalk:
         births = self.births if followed is None else 0.0
         ended = {power: initial.on_grid(power, self.above_limit) for power in powers}
         for stretch, law in zip(self.stretches, self.laws(initial), strict=True):
-            masses = {}
+            masses: dict[float, Masses] = {}
             for power, earlier in ended.items():
-                masses[power] = self._masses(law, Weighting(power, births), earlier)
-                ended[power] = masses[power].final
+                twin = twin_of(power, ended, law.period)
+                if twin in masses:
+                    masses[power] = masses[twin]
+                else:
+                    masses[power] = self._masses(law, Weighting(power, births), earlier)
+            ended = {power: own.final for power, own in masses.items()}
             yield Walked(stretch, law, masses)
 
     def _masses(self, law: LawOfMotion, weighting: Weighting, earlier: Array) -> Masses:

@@ -93,6 +93,15 @@ class Schedule(Work):
 
         return type(curves)(*(None if table is None else own(table) for table in curves))  # type: ignore[arg-type]
 
+    def own(self) -> "Schedule":
+        """Return the work with curves that have only the rows of these members."""
+        rows = self.curve.earnings[..., :1]
+        if np.array_equal(self.row, np.arange(rows.size).reshape(rows.shape)):
+            return self
+        shadow = self.shadow and self.of_own_rows(self.shadow)
+        row = np.arange(np.size(self.row)).reshape(np.shape(self.row))
+        return replace(self, curve=self.of_own_rows(self.curve), shadow=shadow, row=row)
+
     @cached_property
     def _all_paid(self) -> bool:
         return bool(np.all(self.wage))

@@ -1,4 +1,8 @@
-"""All compiled code. Kernels take plain, writable, C-ordered arrays: one signature each."""
+"""All compiled code. Kernels take plain, writable, C-ordered arrays: one signature each.
+
+Only an argument that may be None gives a second. The code that it needs is then left out of the
+first, so that nobody waits for a feature that they do not use to be compiled.
+"""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -31,4 +35,10 @@ def inline(function: Function) -> Function:
 
     It is spared counting references to its arrays, which would cost more than its work.
     """
-    return compiled(function, forceinline=True, _nrt=False, no_cfunc_wrapper=True)
+    return helper(function, forceinline=True)
+
+
+def helper(function: Function, **options: object) -> Function:
+    """Do as `inline` does for a longer function, which kernels call. Python must call neither."""
+    hidden = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return compiled(function, _nrt=False, **hidden, **options)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import inline, kernel
+from hetmacro.kernels import helper, inline, kernel
 
 
 class Box(NamedTuple):
@@ -25,8 +25,8 @@ def lagrange(nodes: Array, count: int, j: int, u: float) -> float:
     return weight
 
 
-@kernel
-def node_weights(box: Box, x: Array, out: Array) -> float:
+@helper
+def fill_weights(box: Box, x: Array, out: Array) -> float:
     """Fill `out` with each node's weight at `x`, and return the first scaled variable."""
     out[0] = 1.0
     size = 1
@@ -47,7 +47,13 @@ def node_weights(box: Box, x: Array, out: Array) -> float:
 
 
 @kernel
+def node_weights(box: Box, x: Array, out: Array) -> float:
+    """Do the same for a plain loop."""
+    return fill_weights(box, x, out)
+
+
+@kernel
 def all_node_weights(box: Box, x: Array, out: Array) -> None:
-    """Do as `node_weights` does, for each row."""
+    """Do as `fill_weights` does, for each row."""
     for i in range(len(x)):
-        node_weights(box, x[i], out[i])
+        fill_weights(box, x[i], out[i])

@@ -21,6 +21,7 @@ class Chooser(NamedTuple):
 
     edges: Array  # cumulative chances, in units of 2**-32
     first: Array  # the first outcome that the leading bits of a draw allow
+    sure: Array  # flat: the same, numbered over all rows, if they allow no other; or else -1
 
 
 @inline
@@ -59,13 +60,30 @@ def pick(edges: Array, key: np.uint64, counter: int) -> np.uint64:
     return outcome
 
 
-def chooser(chances: Array) -> Chooser:
-    """Return the tables for these rows of chances, each scaled to sum to one."""
+@kernel
+def _fill(tables: Chooser, usual: int) -> None:
+    width = 2 ** (32 - GUIDED)
+    for row in range(len(tables.edges)):
+        outcome = 0
+        for lead in range(2**GUIDED):
+            while tables.edges[row, outcome] <= lead * width:
+                outcome += 1
+            is_sure = outcome < usual and tables.edges[row, outcome] >= (lead + 1) * width
+            tables.first[row, lead] = outcome
+            tables.sure[row * 2**GUIDED + lead] = row * usual + outcome if is_sure else -1
+
+
+def chooser(chances: Array, usual: int | None = None) -> Chooser:
+    """Return the tables for these rows of chances, each scaled to sum to one.
+
+    With `usual`, only so many outcomes are numbered in `sure`.
+    """
     totals = np.cumsum(chances, axis=1)
     edges = np.round(totals / totals[:, -1:] * 2.0**32).astype(np.uint64)
-    starts = np.arange(2**GUIDED, dtype=np.uint64) << np.uint64(32 - GUIDED)
-    first = np.array([row.searchsorted(starts, "right") for row in edges], np.uint16)
-    return Chooser(edges, first)
+    first = np.empty((len(edges), 2**GUIDED), np.int32)
+    tables = Chooser(edges, first, first.flatten())
+    _fill(tables, usual or chances.shape[1])
+    return tables
 
 
 @inline

@@ -1,11 +1,12 @@
 """Piecewise-linear interpolation. Beyond the last node, the last segment is extended."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import inline, kernel
+from hetmacro.kernels import compiled, inline, kernel
 
 ONE = np.uint64(1)  # unsigned indices spare the test for a negative one
 
@@ -17,18 +18,22 @@ class Segments(NamedTuple):
     share: Array
 
 
-class Guide(NamedTuple):
-    """Tables with which `find` gets to a segment of each row in one step, or nearly."""
-
-    scales: Array
-    shifts: Array
-    table: Array
-
-
 @inline
 def part(table: Array, member: int) -> int:
     """Return which row of a table is a member's. The last row serves all later members."""
     return min(member, len(table) - 1)
+
+
+@inline
+def of_state(table: Array, member: int, state: int) -> float:
+    """Return a member's entry in one state. Either axis may have one entry for all."""
+    return table[min(member, table.shape[0] - 1), min(state, table.shape[1] - 1)]
+
+
+@partial(compiled, inline="always")  # an `inline` could not return an array
+def row_of(table: Array, member: int, state: int) -> Array:
+    """Do the same for a table with further axes."""
+    return table[min(member, table.shape[0] - 1), min(state, table.shape[1] - 1)]
 
 
 @inline
@@ -39,47 +44,6 @@ def walk(nodes: Array, x: float, j: np.uint64) -> np.uint64:
         j += ONE
     while j > 0 and x < nodes[j]:
         j -= ONE
-    return j
-
-
-@inline
-def _key(x: float, low: float, scale: float) -> np.uint64:
-    """Return a number that rises like ``log(x - low + scale)``: the bits of a float."""
-    bits = np.float64(max(x - low, 0.0) + scale).view(np.uint64)
-    return bits - np.float64(scale).view(np.uint64)
-
-
-@kernel
-def guide(nodes: Array) -> Guide:
-    """Return the guide to each row of nodes."""
-    rows, size = nodes.shape
-    scales = np.empty(rows)
-    shifts = np.zeros(rows, np.uint64)
-    table = np.empty((rows, 8 * size), np.uint32)
-    for row in range(rows):
-        low = nodes[row, 0]
-        scale = max(nodes[row, max(size // 16, 1)] - low, 1e-300)
-        scales[row] = scale
-        while _key(nodes[row, -1], low, scale) >> shifts[row] >= table.shape[1]:
-            shifts[row] += ONE
-        done = 0
-        for j in range(size - 1):
-            end = int(np.int64(_key(nodes[row, j + 1], low, scale) >> shifts[row])) + 1
-            for key in range(done, table.shape[1] if j == size - 2 else end):
-                table[row, key] = j
-            done = end
-    return Guide(scales, shifts, table)
-
-
-@inline
-def find(nodes: Array, tables: Guide, row: np.uint64, x: float) -> np.uint64:
-    """Return the segment of ``nodes[row]`` that holds `x`."""
-    last = np.uint64(nodes.shape[1] - 2)
-    key = _key(x, nodes[row, 0], tables.scales[row]) >> tables.shifts[row]
-    j = np.uint64(tables.table[row, min(key, np.uint64(tables.table.shape[1] - 1))])
-    j = min(j + np.uint64(x >= nodes[row, j + ONE]), last)
-    while x >= nodes[row, j + ONE] and j < last:
-        j += ONE
     return j
 
 

@@ -6,8 +6,8 @@ A lottery is a `node` and a `share` for each point: that share goes to the node 
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import inline, kernel
-from hetmacro.kernels.interpolate import ONE, part
+from hetmacro.kernels import helper, inline, kernel
+from hetmacro.kernels.interpolate import ONE, part, walk
 
 
 @inline
@@ -115,3 +115,31 @@ def spread_savings(final: Array, saved: Array, mass: Array, chance: float, out: 
     for i in range(size):
         total += mass[i] * saved[i]
     return chance * total
+
+
+@helper
+def spread_within(final: Array, per_gap: Array, saved: Array, mass: Array, out: Array) -> None:
+    """Add `mass` to `out` by a lottery on any savings. Beyond the grid, they are at its end.
+
+    It is fastest where each cell lands one segment above the last, as those that change little do.
+    `per_gap` is one over each segment's width.
+    """
+    last = np.uint64(final.size - 2)
+    size = np.uint64(mass.size)
+    j = k = np.uint64(0)
+    while k < size:
+        amount = min(max(saved[k], final[0]), final[-1])
+        j = walk(final, amount, min(j, last))
+        carried = 0.0
+        while True:
+            up = mass[k] * ((amount - final[j]) * per_gap[j])
+            out[j] += carried + (mass[k] - up)
+            carried = up
+            j += ONE
+            k += ONE
+            if k == size or j > last:
+                break
+            amount = saved[k]
+            if not final[j] <= amount < final[j + ONE]:
+                break
+        out[j] += carried

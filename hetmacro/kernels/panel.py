@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import inline, kernel
-from hetmacro.kernels.draws import Chooser, choose, mix, pick, uniform
-from hetmacro.kernels.interpolate import Guide, find
+from hetmacro.kernels import helper, inline, kernel
+from hetmacro.kernels.draws import GUIDED, Chooser, choose, mix, pick, uniform
+from hetmacro.kernels.guide import Guide, key_of
+from hetmacro.kernels.interpolate import ONE, part
 
 # Each household has COUNTERS entries in a date's stream. Seeded panels depend on their order.
 COUNTERS = 8
@@ -17,6 +18,8 @@ BIRTH_ASSETS = 3
 BIRTH_INCOME = 4
 BIRTH_RADIUS = 5
 BIRTH_ANGLE = 6
+
+LEADING = np.uint32(2**GUIDED - 1)
 
 
 class Births(NamedTuple):
@@ -38,13 +41,14 @@ class Shocks(NamedTuple):
     transitory: Chooser
     growth: Array  # against the trend
     dilution: Array  # what each growth factor does to assets per unit of permanent income
-    last_age: int
+    ages: int  # in a life, or 0 if there is no last
+    in_levels: bool  # whether permanent income is wanted
 
 
 class SavingLines(NamedTuple):
     """Who carries in ``nodes[cell, j]`` saves ``lines[cell, j, 0]``, with the slope after it."""
 
-    nodes: Array
+    nodes: Array  # the last is NaN, which nobody passes
     guide: Guide
     lines: Array
 
@@ -58,6 +62,15 @@ class Households(NamedTuple):
     age: Array
     births: Array  # so far, in this household's place
     cell: Array  # numbers the age, the state and the transitory state together
+
+
+class Leads(NamedTuple):
+    """Where the leading bits of each household's draws point, in the tables `Chooser.sure`."""
+
+    row: Array  # the start of its age's
+    fate: Array
+    slot: Array
+    move: Array
 
 
 class History(NamedTuple):
@@ -85,55 +98,117 @@ def _be_born(births: Births, stream: np.uint64, counter: int) -> tuple[float, fl
 
 
 @inline
-def _arrive(
-    stream: np.uint64, first: int, start: bool, shocks: Shocks, births: Births, people: Households
+def _arrive_alone(
+    stream: np.uint64, first: int, h: int, start: bool, shocks: Shocks, births: Births, people: Households
 ) -> None:
-    """Give the households their shocks, and replace the dead."""
+    """Give one household of a block its shocks, or replace it if it dies. It has aged already."""
     assets = people.assets
     level = people.permanent_income
-    last_row = len(shocks.growth) - 1
-    death = shocks.growth.shape[1]
     states = births.state_edges.size
-    slots = shocks.transitory.edges.shape[1]
-    for h in range(assets.size):
-        counter = COUNTERS * (first + h)
-        bits = mix(stream, counter + FATE)
-        age = people.age[h] + (not start)
-        row = np.uint64(min(age, last_row))
-        fate = choose(shocks.fate, row, bits >> np.uint64(32))
-        state = np.uint64(0)
-        if start or fate == death or age > shocks.last_age:
-            wealth, income = _be_born(births, stream, counter)
-            state = pick(births.state_edges, stream, counter + STATE)
-            if start:
-                assets[h] = wealth if np.isnan(assets[h]) else assets[h]
-                level[h] = income if np.isnan(level[h]) else level[h]
-                state = state if people.state[h] < 0 else np.uint64(people.state[h])
-            else:
-                assets[h] = wealth
-                level[h] = income
-                age = 0
-                row = np.uint64(0)
-                people.births[h] += 1
+    counter = COUNTERS * (first + h)
+    bits = mix(stream, counter + FATE)
+    row = np.uint64(min(people.age[h], len(shocks.growth) - 1))
+    fate = choose(shocks.fate, row, bits >> np.uint64(32))
+    state = np.uint64(0)
+    if start or fate == shocks.growth.shape[1] or 0 < shocks.ages <= people.age[h]:
+        wealth, income = _be_born(births, stream, counter)
+        state = pick(births.state_edges, stream, counter + STATE)
+        if start:
+            assets[h] = wealth if np.isnan(assets[h]) else assets[h]
+            level[h] = income if np.isnan(level[h]) else level[h]
+            state = state if people.state[h] < 0 else np.uint64(people.state[h])
         else:
-            assets[h] *= shocks.dilution[row, fate]
-            level[h] *= shocks.growth[row, fate]
-            if states > 1:
-                draw = mix(stream, counter + STATE) >> np.uint64(32)
-                state = choose(shocks.markov, np.uint64(people.state[h]), draw)
-        slot = choose(shocks.transitory, row, bits & np.uint64(2**32 - 1))
-        people.state[h] = state
-        people.age[h] = age
-        people.cell[h] = (np.int64(row) * states + np.int64(state)) * slots + np.int64(slot)
+            assets[h] = wealth
+            level[h] = income
+            row = np.uint64(0)
+            people.age[h] = 0
+            people.births[h] += 1
+    else:
+        assets[h] *= shocks.dilution[row, fate]
+        level[h] *= shocks.growth[row, fate] if shocks.in_levels else 1.0
+        if states > 1:
+            draw = mix(stream, counter + STATE) >> np.uint64(32)
+            state = choose(shocks.markov, np.uint64(people.state[h]), draw)
+    slot = choose(shocks.transitory, row, bits & np.uint64(2**32 - 1))
+    slots = shocks.transitory.edges.shape[1]
+    people.state[h] = state
+    people.cell[h] = (np.int64(row) * states + np.int64(state)) * slots + np.int64(slot)
 
 
-@inline
-def _save(policy: SavingLines, assets: Array, cell: Array) -> None:
+@kernel
+def fill_lines(grids: Array, cells: Array, per_member: int, policy: SavingLines) -> None:
+    """Fill in the lines of these cells, given their nodes and each member's grid of savings."""
+    for cell in cells:
+        grid = grids[part(grids, cell // per_member)]
+        nodes = policy.nodes[cell]
+        for j in range(grid.size - 1):
+            policy.lines[cell, j, 0] = grid[j]
+            policy.lines[cell, j, 1] = (grid[j + 1] - grid[j]) / (nodes[j + 1] - nodes[j])
+        nodes[-1] = np.nan
+
+
+@helper
+def _draw_leads(stream: np.uint64, first: int, shocks: Shocks, people: Households, leads: Leads) -> None:
+    """Age the households, and fill in their `leads`, in vector instructions."""
+    last_row = np.int32(len(shocks.growth) - 1)
+    for h in range(people.age.size):
+        people.age[h] += 1
+        leads.row[h] = min(np.int32(people.age[h]), last_row) << GUIDED if last_row else 0
+    for h in range(people.age.size):
+        bits = mix(stream, COUNTERS * (first + h) + FATE)
+        leads.fate[h] = leads.row[h] + np.uint32(bits >> np.uint64(64 - GUIDED))
+        leads.slot[h] = leads.row[h] + (np.uint32(bits >> np.uint64(32 - GUIDED)) & LEADING)
+    if len(shocks.markov.edges) > 1:
+        for h in range(people.age.size):
+            bits = mix(stream, COUNTERS * (first + h) + STATE)
+            leads.move[h] = (people.state[h] << GUIDED) + np.int64(bits >> np.uint64(64 - GUIDED))
+
+
+@helper
+def _arrive_surely(shocks: Shocks, people: Households, leads: Leads, unsure: Array) -> int:
+    """Give survivors the shocks that their `leads` settle. List the others, and return how many."""
+    fates = shocks.fate.sure
+    slots = shocks.transitory.sure
+    dilution = shocks.dilution.reshape(shocks.dilution.size)
+    growth = shocks.growth.reshape(dilution.size)
+    states = len(shocks.markov.edges)
+    draws = shocks.transitory.edges.shape[1]
+    count = np.uint64(0)
+    for h in range(people.age.size):
+        fate = fates[leads.fate[h]]
+        cell = np.int64(slots[leads.slot[h]])
+        move = shocks.markov.sure[leads.move[h]] if states > 1 else 0
+        if fate | cell | move < 0 or (shocks.ages and people.age[h] >= shocks.ages):
+            unsure[count] = h
+            count += ONE
+            continue
+        people.assets[h] *= dilution[np.uint32(fate)]
+        if shocks.in_levels:
+            people.permanent_income[h] *= growth[np.uint32(fate)]
+        if states > 1:
+            state = move - people.state[h] * states
+            people.state[h] = state
+            cell += ((leads.row[h] >> GUIDED) * (states - 1) + state) * draws
+        people.cell[h] = cell
+    return np.int64(count)
+
+
+@helper
+def _save(policy: SavingLines, assets: Array, cell: Array, keys: Array) -> None:
+    width = np.uint32(policy.guide.table.shape[1])
+    table = policy.guide.table.reshape(policy.guide.table.size)
+    nodes = policy.nodes.reshape(policy.nodes.size)
+    lines = policy.lines.reshape(nodes.size, 2)
     for h in range(assets.size):
-        row = np.uint64(cell[h])
-        j = find(policy.nodes, policy.guide, row, assets[h])
-        beyond = max(assets[h] - policy.nodes[row, j], 0.0)
-        assets[h] = policy.lines[row, j, 0] + policy.lines[row, j, 1] * beyond
+        keys[h] = np.uint32(cell[h]) * width + np.uint32(key_of(policy.guide, assets[h]))
+    for h in range(assets.size):
+        x = assets[h]
+        j = np.uint64(table[keys[h]])
+        j += np.uint64(x >= nodes[j + ONE])
+        while x >= nodes[j + ONE]:
+            j += ONE
+        beyond = x - nodes[j]
+        assets[h] = lines[j, 0] + lines[j, 1] * (beyond if beyond > 0 else 0.0)
 
 
 @inline
@@ -156,10 +231,19 @@ def simulate(
     out: History,
 ) -> None:
     """Take the households numbered from `first` through the dates from `start` up to `stop`."""
+    count = people.assets.size
+    keys = np.empty((4, count), np.uint32)
+    leads = Leads(keys[0], keys[1], keys[2], keys[3])
+    unsure = np.arange(count)
     for row, date in enumerate(range(start, stop)):
-        _arrive(mix(key, date), first, date == 0, shocks, births, people)
+        stream = mix(key, date)
+        if date > 0:
+            _draw_leads(stream, first, shocks, people, leads)
+            count = _arrive_surely(shocks, people, leads, unsure)
+        for h in unsure[:count]:
+            _arrive_alone(stream, first, h, date == 0, shocks, births, people)
         _keep(people.assets, out.carried, row)
-        _save(policy, people.assets, people.cell)
+        _save(policy, people.assets, people.cell, leads.row)
         _keep(people.assets, out.assets, row)
         _keep(people.permanent_income, out.permanent_income, row)
         _keep(people.age, out.age, row)

@@ -6,7 +6,8 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.kernels import inline, kernel
-from hetmacro.kernels.interpolate import ONE, Guide, find, guide
+from hetmacro.kernels.guide import Guide, find
+from hetmacro.kernels.interpolate import ONE
 
 # What a cell carries: its mass, and that mass times its assets, its income and its marks so far.
 MASS = 0
@@ -95,7 +96,7 @@ def _follow_bin(
 
 @kernel
 def follow_years(
-    grid: Array, opening: Array, years: YearTables, risks: OwnRisks, bins: Array, out: Array
+    grid: Array, lookup: Guide, opening: Array, years: YearTables, risks: OwnRisks, bins: Array, out: Array
 ) -> None:
     """Add one type's mass and yearly income to `out`, (year, bin, 2, bucket).
 
@@ -105,7 +106,6 @@ def follow_years(
     """
     cells = np.zeros((2, opening.shape[1], out.shape[3], 4))
     rows = grid.reshape(1, -1)
-    lookup = guide(rows)
     for y in range(len(opening)):
         node = 0
         for b in range(out.shape[1]):

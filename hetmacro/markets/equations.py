@@ -198,7 +198,7 @@ class Equations:
             },
             estates.NEWBORNS_WEALTH: Tally(estates.newborns_wealth, linear=True),
             pensions.PENSIONS: Tally(pensions.pensions_paid, linear=True),
-            pensions.INSURED_LABOR: Tally(pensions.insured_labor, linear=True),
+            pensions.INSURED_LABOR: pensions.InsuredLabor(),
             **{
                 name: PricedMean(of) if self.read_by_outcomes and callable(of) else MeanOf(of)
                 for name, of in market.outcomes.items()

@@ -20,7 +20,7 @@ from hetmacro.arrays import Array, Numbers
 from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM, Budget
 from hetmacro.engine.exogenous import Outlook, Risks
 from hetmacro.engine.period import Period, exogenous_mean
-from hetmacro.engine.preferences import Bequest, PreferenceHooks, Preferences
+from hetmacro.engine.preferences import PREFERENCE_HOOKS, Bequest, PreferenceHooks, Preferences
 from hetmacro.engine.returns import Returns
 from hetmacro.engine.stock import StockTerms
 from hetmacro.errors import InfeasibleError
@@ -142,6 +142,8 @@ def _preferences(hooks: Hooks, batch: Batch, budget: Budget, earnings: Earnings)
             wealth_utility=hooks.wealth_utility if "wealth_utility" in own_hooks else None,
             bundle=bundle,
             of_both=supply or WithoutHours(curvature_of(agent)),
+            built_in=not own_hooks.intersection(PREFERENCE_HOOKS) - {"utility"},
+            at_hand=batch.features.refuse is None,
         ),
         states=states,
         risk_aversion=agent.risk_aversion,

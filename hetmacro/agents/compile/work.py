@@ -1,12 +1,13 @@
 """An agent's chosen hours: what they earn, and the wage at the margin that preferences see."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.agents.compile.batch import Batch
+from hetmacro.agents.compile.batch import Batch, on_members
 from hetmacro.agents.compile.features import Features, Household, curvature_of
 from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.compile.levels import certain_income
@@ -15,6 +16,7 @@ from hetmacro.agents.hours import GHH, ChosenHours, Separable
 from hetmacro.agents.labor_supply import supply_under, wedge_of
 from hetmacro.agents.leisure import Leisure
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.batch import of_members
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.work import PayCurve, Schedule, ShadowWage, Work
@@ -89,19 +91,30 @@ def curve_nodes(agent: Household, own_hooks: frozenset[str]) -> Array:
     return WITHIN_ONE if is_bounded else UNBOUNDED
 
 
+def _in_hours(
+    hooks: Hooks, shape: tuple[int, ...], states: dict[str, Numbers], prices: Prices
+) -> tuple[Callable[[Numbers], Array], Callable[[Numbers], Array]]:
+    """Return income and labor as functions of hours, in tables of this shape."""
+
+    def at(hook: str, others: tuple[Prices, ...], hours: Numbers) -> Array:
+        table = np.broadcast_shapes(shape, np.shape(hours))
+        return hooks.table(hook, table, State(states | {"hours": hours}), *others)
+
+    return partial(at, "income", (prices,)), partial(at, "labor", ())
+
+
+def _for_all(curve: PayCurve, size: int) -> PayCurve:
+    """Return the curves of so many members, with the last row for any that have none."""
+
+    def repeated(table: Array) -> Array:
+        return table if len(table) in (1, size) else table.take(range(size), axis=0, mode="clip")
+
+    return PayCurve._make(None if table is None else repeated(table) for table in curve)
+
+
 def earnings_of(hooks: Hooks, batch: Batch, states: dict[str, Numbers], prices: Prices) -> Earnings:
     """Return income and labor, and how both rise with any chosen hours."""
-
-    def at(hours: Numbers, hook: str, *others: Prices) -> Array:
-        shape = np.broadcast_shapes(batch.shape, np.shape(hours))
-        return hooks.table(hook, shape, State(states | {"hours": hours}), *others)
-
-    def income_at(hours: Numbers) -> Array:
-        return at(hours, "income", prices)
-
-    def labor_at(hours: Numbers) -> Array:
-        return at(hours, "labor")
-
+    income_at, labor_at = _in_hours(hooks, batch.shape, states, prices)
     income = income_at(states["hours"])
     if not isinstance(hooks.agent.hours, ChosenHours):
         return Earnings(income, labor_at(states["hours"]), 0.0)
@@ -120,7 +133,14 @@ def earnings_of(hooks: Hooks, batch: Batch, states: dict[str, Numbers], prices: 
         curve = features.saved_pay(State(states), prices, batch.shape)
     if not linear and curve is None:
         nodes = curve_nodes(hooks.agent, features.own_hooks)
-        curve = pay_curve(income_at, labor_at, nodes, hooks.describe("income"))
+        probed = (income_at(hours) != income for hours in probed_hours(hooks.agent)[1:])
+        at_work = np.flatnonzero(np.any([labor != 0, *probed], axis=(0, 2, 3, 4)))
+        # Past the first age at which nobody is paid any more, all curves are flat alike.
+        working = slice(at_work.max(initial=0) + 2)
+        own_states = {name: of_members(working, table) for name, table in states.items()}
+        own_prices = {name: of_members(working, on_members(x)) for name, x in batch.prices.items()}
+        own_hooks = _in_hours(hooks, income[working].shape, own_states, Prices(own_prices))
+        curve = _for_all(pay_curve(*own_hooks, nodes, hooks.describe("income")), batch.size)
     if not wage.max() > 0:
         raise ParameterError(
             f"hours is a choice, so {hooks.describe('income')} must rise linearly with "

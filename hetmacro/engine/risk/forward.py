@@ -89,7 +89,7 @@ def mass_of_equals(law: LawOfMotion, weighting: Weighting, before: Array) -> Mas
         final = moves.decide(opening[date], date)
         assets[date] = final.sum(axis=0) @ grid
         ended[date + 1] = rebin(final.sum(1, keepdims=True), assets[[date]] / final.sum(), grid)
-    return Masses(opening, ended[1:], assets, ended[:-1], weighting, law.incoming)
+    return Masses(opening, ended[1:], assets, ended[:-1], weighting, law)
 
 
 def _joined(parts: Sequence[Ended]) -> Ended:

@@ -128,7 +128,7 @@ class GrowBoth(Grow):
 
     def backward(self, span: Span) -> Step | None:
         """Return the mean over growth, for one member."""
-        if self._is_void and self._still(span).all():
+        if self._is_void and self.is_still(span).all():
             return None
         return lambda after, at: self._mean(span, after, at)
 
@@ -151,7 +151,7 @@ class GrowBoth(Grow):
 
     def move(self, choices: Choices, span: Span) -> JointLottery | None:
         """Return the lottery onto the new grids."""
-        if self._is_void and self.trend == 1 and self._still(span).all():
+        if self._is_void and self.trend == 1 and self.is_still(span).all():
             return None
         growth = self.growth
         if self.is_income:

@@ -33,14 +33,14 @@ class Grow(AssetShock):
         """Return the assets that are enough under any growth."""
         return (after[:, None] * self.growth).max(axis=1)
 
-    def _still(self, span: Span) -> Array:
+    def is_still(self, span: Span) -> Array:
         """Say for each member whether nothing grows and the grid stays."""
         return (self.growth == 1).all(axis=1) & (span.before[:, 0] == span.after[:, 0])
 
     def backward(self, span: Span) -> Step | None:
         """Return the mean over growth."""
         rho = span.risk_aversion
-        if not span.exact and self._still(span).all():
+        if not span.exact and self.is_still(span).all():
             return None
         return Expectation(
             span,
@@ -52,7 +52,7 @@ class Grow(AssetShock):
 
     def move(self, choices: Choices, span: Span) -> Move | None:
         """Return the lottery onto the new grid."""
-        if self.trend == 1 and self._still(span).all():
+        if self.trend == 1 and self.is_still(span).all():
             return None
         lottery = Lottery.onto(span.after, self.leads_to(span.before), self.chances)
         return replace(lottery, growth=self.growth, trend=self.trend)

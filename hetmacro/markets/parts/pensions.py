@@ -11,9 +11,13 @@ from hetmacro.agents.hours import ChosenHours
 from hetmacro.agents.life_cycle import BALANCED, LifeCycleConsumer
 from hetmacro.agents.population import Population
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.engine.forward import Masses
+from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.period import Period, labor_responds
 from hetmacro.engine.stock import R_ILLIQUID
+from hetmacro.engine.totals import Mean as MeanOf
+from hetmacro.engine.totals import Tally
 from hetmacro.errors import ParameterError
 from hetmacro.markets.parts.part import AGENTS, Institutions, MarketPrices, Mean, Part, Values
 from hetmacro.markets.parts.people import (
@@ -84,6 +88,19 @@ def pensions_paid(outcomes: Outcomes) -> Numbers:
 def insured_labor(outcomes: Outcomes) -> Numbers:
     """Return each household's labor, if it pays the pension tax."""
     return 0.0 if outcomes.period.traits.lifetime is None else outcomes.labor
+
+
+class InsuredLabor(Tally):
+    """The total of `insured_labor`."""
+
+    def __init__(self) -> None:
+        super().__init__(insured_labor)
+
+    def totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
+        """Return those of labor, which has shortcuts, or for a type with no ages none."""
+        if law.period.traits.lifetime is None:
+            return np.zeros(law.period.size)
+        return MeanOf("labor").totals(law, masses, name)
 
 
 def pension_tax(agents: People, prices: Mapping[str, float] | None = None) -> float:

@@ -20,12 +20,13 @@ from hetmacro.markets.parts.pensions import adjusts_pension, common_pension
 from hetmacro.markets.parts.people import growth_of_births
 from hetmacro.markets.paths.determinacy import determinate_solver
 from hetmacro.markets.paths.record import PathRecord, TransitionRecord
-from hetmacro.markets.paths.sequences import DatedPrices, Paths, Sequences
+from hetmacro.markets.paths.sequences import DatedPrices, Jacobians, Paths, Sequences
 from hetmacro.markets.steady.record import EquilibriumRecord, steady_values
 from hetmacro.markets.steady.trial import JUMPS
 from hetmacro.numerics import Anderson
 
 LOWEST = {"r": -1.0, "w": -1e-300}  # households' prices must be above these
+INNER_STEPS = 8  # the most on the market's own equations, between two paths of the households
 
 
 class PathTrial(NamedTuple):
@@ -103,6 +104,8 @@ class Nonlinear(Sequences):
         self.dated = self.dated_equations(self._moving_parameters(start.market))
         self.jacobians = self.household_jacobians(self.totals_in_conditions, shocks=False)
         self.solve = determinate_solver(self, self.jacobians)
+        if self.responding is not self.people and not self.people.has_ages_of(self.old):
+            self.jacobians = self._as_ages_shift(start)
         terms = [self.size_of_terms(Key("gap", name), self.sizes) for name in self.gaps]
         self.scale = np.repeat(terms, horizon)
 
@@ -110,6 +113,24 @@ class Nonlinear(Sequences):
     def responding(self) -> SteadyPopulation:
         """The households whose Jacobians guide the steps, which need not be exact."""
         return self.people.roughly()
+
+    def _as_ages_shift(self, start: EquilibriumRecord) -> Jacobians:
+        """Return Jacobians that go over from the old steady state's to the new in one lifetime.
+
+        That is how long the ages take to reach their new shares, which weigh their responses.
+        """
+        old = Sequences(start, [], self.length)
+        moving = self.moving_inputs(shocks=False)
+        inputs = {name: given for name, given in old.household_inputs.items() if name in moving}
+        measures = [self.equations.measure(name) for name in self.jacobians]
+        matrices = old.people.roughly().jacobians(measures, list(inputs.values()), self.length)
+        ages = max(own.period.size for own in self.people.types)
+        weight = (1 - np.arange(self.length) / ages).clip(0)[:, None]
+        blended = {total: dict(row) for total, row in self.jacobians.items()}
+        for row, earlier in zip(blended.values(), matrices, strict=True):
+            for name, matrix in zip(inputs, earlier, strict=True):
+                row[name] = row[name] + weight * (matrix - row[name])
+        return blended
 
     def _past(self, start: EquilibriumRecord) -> dict[str, float]:
         """Return the variables before date 0."""
@@ -223,7 +244,8 @@ class Nonlinear(Sequences):
         best = unknowns
         least = np.inf
         guess = unknowns
-        for _ in range(5):
+        enough = np.nan
+        for _ in range(INNER_STEPS):
             prices = self._prices(guess)
             moved: dict[str | int, Array] = {
                 name: (prices.inputs[name] - old)[1:-1] for name, old in inputs.items()
@@ -239,7 +261,8 @@ class Nonlinear(Sequences):
             best = guess
             least = residual
             guess = guess - self.solve(gaps)
-            if residual < 1e-7:  # the last step has left about a thousandth of it
+            enough = np.fmax(enough, min(0.01 * residual, 1e-7))
+            if residual <= enough:
                 break
         return guess
 

@@ -7,7 +7,8 @@ the stages, which calls the same kernels for the decision.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from hetmacro.markets.risk.firms.policies import Point
 from hetmacro.markets.risk.firms.tables import Tables
 
 
-class Running(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Running:
     """A run in progress: what a crowd moves along, and what it fills in."""
 
     path: kernels.Path
@@ -34,6 +36,11 @@ class Running(NamedTuple):
     undecided: bool  # whether those of date 0 have taken no option yet, and arrive as newborns do
     # Where it is wanted, each type's last opening mass by the draw of its return.
     drawn: dict[int, ByDraw] | None = None
+
+    @cached_property
+    def room(self) -> kernels.Room:
+        """Where kernels do a date's work."""
+        return kernels.room_for(self.tables.policies)
 
     def points(self, date: int) -> tuple[Point | None, Point]:
         """Return the state of the economy before a date, and at it."""
@@ -108,7 +115,7 @@ class Crowd(ABC):
 
     def _decisions(self, dates: range, run: Running) -> Iterator[tuple[int, Array]]:
         """Yield each date with the weights of its aggregate nodes, for as long as capital stays."""
-        path, tables, record, *_ = run
+        path, tables, record = run.path, run.tables, run.record
         weights = np.empty(len(tables.forecasts.grid.nodes))
         for date in dates:
             capital = self._assets(tables) * path.carry[path.states[date + 1]]
@@ -121,11 +128,11 @@ class Crowd(ABC):
 
 def savings_at(date: int, weights: Array, run: Running) -> Array:
     """Return what the opening mass saves, and record its labor and its inflow."""
-    path, tables, record, opening, *_ = run
-    saved = np.empty_like(opening)
-    flows = kernels.decide(tables.policies, path.states[date + 1], weights, opening, saved)
-    record.labor_gap[date], record.inflow[date] = flows
-    return saved
+    z = run.path.states[date + 1]
+    run.room.weights[:] = weights
+    flows = kernels.decide(run.tables.policies, run.tables.labor, z, run.opening, run.room)
+    run.record.labor_gap[date], run.record.inflow[date] = flows
+    return run.room.saved
 
 
 def mixtures_at(date: int, masses: list[Array], run: Running) -> list[Mixture]:
@@ -180,14 +187,14 @@ class Continuum(Crowd):
         return Sample(tables.grid.ravel()[order], self.mass.sum(axis=1).ravel()[order])
 
     def _assets(self, tables: Tables) -> float:
-        return kernels.holdings(tables.grid, self.mass)
+        return float(np.vdot(self.mass.sum(axis=1), tables.grid))
 
     def move(self, start: int, stop: int, run: Running) -> int:
         """Move the histograms on."""
-        path, tables, record, opening, *_ = run
+        path, tables, opening = run.path, run.tables, run.opening
         if tables.is_fused:
-            given = path, tables.policies, tables.arrivals
-            return kernels.run_histogram(start, stop, *given, record, opening, self.mass)
+            given = path, tables.policies, tables.labor, tables.arrivals, run.record, run.room
+            return kernels.run_histogram(start, stop, *given, opening, self.mass)
         reached = start
         for date, weights in self._decisions(range(start, stop), run):
             before, now = path.states[date : date + 2]
@@ -214,6 +221,7 @@ class Continuum(Crowd):
                     final = mixture.forward(masses[i])
                     self.mass[i, : len(final)] = final
             else:
-                kernels.advance(tables.grid, savings_at(date, weights, run), opening, self.mass)
+                savings_at(date, weights, run)
+                kernels.advance(tables.grid, opening, run.room, self.mass)
             reached = date + 1
         return reached

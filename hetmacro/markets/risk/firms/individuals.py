@@ -1,11 +1,13 @@
 """A panel under aggregate risk: finitely many households, as one period hands them to the next."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from hetmacro import threads
 from hetmacro.arrays import Array, plain, stack
 from hetmacro.engine.luck import ByDraw
 from hetmacro.engine.moves import rebin, split_between
@@ -13,10 +15,13 @@ from hetmacro.engine.panel_dates import surviving
 from hetmacro.engine.panel_run import apportion
 from hetmacro.engine.people import Draws, People, Slot
 from hetmacro.engine.permanent_income import Sample
-from hetmacro.kernels import economy as kernels
+from hetmacro.kernels import individuals as kernels
 from hetmacro.markets.risk.firms.crowds import Crowd, Running, mixtures_at, savings_at
 from hetmacro.markets.risk.firms.economy import Economy
 from hetmacro.markets.risk.firms.tables import Tables
+
+BLOCK = 2**18  # household-dates whose shocks are drawn at a time
+OUTCOME = np.uint16  # which holds the number of any state or draw
 
 SLOTS = {
     "fate": Slot(kernels.FATE),
@@ -41,6 +46,12 @@ class PanelDesign:
         return slice(self.bounds[which], self.bounds[which + 1])
 
     @cached_property
+    def growth(self) -> Array:
+        """What each fate divides assets by, (I, G + 1). The last is death, which leaves none."""
+        factors = stack((problem.risks.growth[0] for problem in self.economy.problems), fill=1)
+        return np.pad(factors, ((0, 0), (0, 1)), constant_values=np.inf)
+
+    @cached_property
     def shocks(self) -> kernels.Shocks:
         """The shocks as kernels take them. Growth is drawn under the neutral measure."""
         size = self.economy.size
@@ -55,15 +66,17 @@ class PanelDesign:
             fate = np.pad(fate, ((0, 0), (0, 1)), constant_values=1)
         seeds = np.random.SeedSequence(self.seed).spawn(len(risks))
         unmatched = np.full(size, -1)
+        moves = stack((np.cumsum(own.transition, axis=-1) for own in states), fill=2)
+        born = stack((np.cumsum(own.shares, axis=-1) for own in states), fill=2)
+        born = plain(born[:, None, :, None], moves[..., :1, :].shape)
+        transitory = stack((np.cumsum(own.transitory) for own in risks), fill=2)
         return kernels.Shocks(
             keys=np.array([seed.generate_state(1, np.uint64)[0] for seed in seeds]),
             bounds=self.bounds,
-            weight=self.weight,
-            fate=fate,
-            growth=stack((own.growth[0] for own in risks), fill=1),
-            transition=stack((np.cumsum(own.transition, axis=-1) for own in states), fill=2),
-            birth_state=stack((np.cumsum(own.shares, axis=-1) for own in states), fill=2),
-            transitory=stack((np.cumsum(own.transitory) for own in risks), fill=2),
+            fate=kernels.in_bits(fate[:, None]),
+            death=self.growth.shape[1] - 1,
+            transition=kernels.in_bits(np.concatenate([moves, born], axis=3)),
+            transitory=kernels.in_bits(transitory[:, None]),
             unemployment=stack(
                 unmatched if own.unemployment is None else own.unemployment for own in states
             ),
@@ -142,32 +155,54 @@ class Individuals(Crowd):
 
     def move(self, start: int, stop: int, run: Running) -> int:
         """Move the households on."""
-        path, tables, record, opening, *_ = run
         design = self.design
+        tables = run.tables
         count = self.assets.size
-        people = kernels.Individuals(
-            assets=self.assets,
-            state=self.state,
-            transitory=np.zeros(count, np.int64),
-            type=design.type,
-            node=np.empty(count, np.int64),
-            share=np.empty(count),
-        )
+        places = np.empty(count, np.uint64), np.empty(count)
+        people = kernels.Individuals(design.bounds, design.weight, tables.guide, self.assets, *places)
         if tables.is_fused:
-            given = path, tables.policies, design.shocks
-            return kernels.run_panel(start, stop, *given, record, opening, people)
+            return self._move_fused(range(start, stop), run, people)
         reached = start
+        transitory = np.zeros(count, np.int64)
         for date, weights in self._decisions(range(start, stop), run):
             types = range(len(tables.types))
-            draws = [self._draw_shocks(which, date, run, people.transitory) for which in types]
-            kernels.bin_households(tables.incoming, design.weight, people, opening)
+            draws = [self._draw_shocks(which, date, run, transitory) for which in types]
+            states = self.state.astype(OUTCOME)[None]
+            drawn = kernels.Drawn(states[:0], states, transitory.astype(OUTCOME)[None])
+            kernels.bin_households(tables.incoming, people, drawn, run.opening)
             if self.economy.nonconcave:
                 self._follow_lattice(date, run, draws)
             else:
-                kernels.save_each(
-                    tables.grid, savings_at(date, weights, run), design.weight, people
-                )
+                kernels.save_each(tables.grid, savings_at(date, weights, run), people)
             reached = date + 1
+        return reached
+
+    def _drawn(self, dates: range, states: Array) -> Iterator[kernels.Drawn]:
+        """Yield the shocks of a few dates at a time."""
+        shocks = self.design.shocks
+        count = self.assets.size
+        has_fates = shocks.fate.shape[2] > 1 or (self.design.growth[:, 0] != 1).any()
+        are_drawn = has_fates, True, shocks.transitory.shape[2] > 1
+        before = self.state.astype(OUTCOME)
+        stride = max(BLOCK // count, 1)
+        for first in dates[::stride]:
+            length = min(stride, dates.stop - first)
+            drawn = kernels.Drawn(*(np.empty((length * x, count), OUTCOME) for x in are_drawn))
+            kernels.draw_dates(first, states, shocks, before, drawn)
+            before = drawn.state[-1]
+            yield drawn
+
+    def _move_fused(self, dates: range, run: Running, people: kernels.Individuals) -> int:
+        """Move them in a compiled loop, while another thread draws their next shocks."""
+        given = run.path, run.tables.policies, run.tables.labor, self.design.growth
+        reached = dates.start
+        blocks = self._drawn(dates, run.path.states)
+        for drawn in threads.ahead(blocks, len(dates) * self.assets.size / BLOCK):
+            stop = reached + len(drawn.state)
+            reached = kernels.run_panel(reached, *given, drawn, run.record, run.room, run.opening, people)
+            if reached < stop:
+                break
+            self.state[:] = drawn.state[-1]
         return reached
 
     def _follow_lattice(self, date: int, run: Running, draws: list[Draws]) -> None:

@@ -11,7 +11,7 @@ from hetmacro.arrays import Array, plain
 from hetmacro.engine.luck import ByDraw
 from hetmacro.engine.moves import Moves
 from hetmacro.kernels import economy as kernels
-from hetmacro.kernels.chebyshev import lagrange
+from hetmacro.kernels.chebyshev import Box, all_node_weights
 from hetmacro.markets.parts.rules import Statistic, measure
 from hetmacro.markets.risk.firms.crowds import Crowd, Running, points_around
 from hetmacro.markets.risk.firms.economy import Economy
@@ -132,11 +132,10 @@ class EconomyRun:
         gaps = self.tables.gaps
         weights = self.tables.forecasts.grid.weights(self.variables[dates])[:, :, None]
         if gaps.size > 1:
-            on_gaps = [
-                [lagrange(gaps, gaps.size, j, gap) for j in range(gaps.size)]
-                for gap in self.record.labor_gap[dates]
-            ]
-            weights = weights * np.array(on_gaps)[:, None]
+            box = Box(np.zeros(1), np.ones((1, 1)), gaps[None], np.array([gaps.size]))
+            on_gaps = np.empty((dates.size, gaps.size))
+            all_node_weights(box, plain(self.record.labor_gap[dates, None]), on_gaps)
+            weights = weights * on_gaps[:, None]
         by_state = np.zeros((dates.size, self.economy.size, *weights.shape[1:]))
         by_state[np.arange(dates.size), self.path.states[dates]] = weights
         return by_state.reshape(dates.size, -1)

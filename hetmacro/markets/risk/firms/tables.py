@@ -16,6 +16,7 @@ from hetmacro.engine.period import Period
 from hetmacro.engine.returns import Returns
 from hetmacro.engine.stage import Shares
 from hetmacro.kernels import economy as kernels
+from hetmacro.kernels.guide import Guide, guide_to
 from hetmacro.markets.risk.firms.economy import Economy
 from hetmacro.markets.risk.firms.forecasts import Forecasts
 from hetmacro.markets.risk.firms.lattice import Lattice
@@ -184,20 +185,29 @@ class Tables:
         """The same, as kernels take them."""
         forecasts = self.forecasts
         chooses_hours = self.economy.chooses_hours
-        savings, inflow, labor = self.flows
+        savings, inflow, _ = self.flows
         # Cash is usually linear in assets, and its two ends then give its total.
         if not chooses_hours and all(own.period.budget.linear for own in self.types):
             inflow = plain(inflow[..., [0, -1]])
         expected_labor = forecasts.labor(forecasts.z, forecasts.x)
         return kernels.Policies(
-            savings=savings,
+            savings=plain(np.moveaxis(savings, 2, 4)),
             inflow=inflow,
-            labor=labor if chooses_hours else labor[:0].copy(),
             gaps=self.gaps,
             log_labor=np.log(expected_labor).reshape(self.economy.size, -1),
             incoming=self.incoming,
             grid=self.grid,
         )
+
+    @property
+    def labor(self) -> Array | None:
+        """The table of labor that goes with those, if hours are a choice."""
+        return self.flows.labor if self.economy.chooses_hours else None
+
+    @cached_property
+    def guide(self) -> Guide:
+        """The guide to the grids of the assets carried in."""
+        return guide_to(self.incoming)
 
     @cached_property
     def moves(self) -> list[list[Moves]]:

@@ -9,6 +9,7 @@ from hetmacro import checks, inequality
 from hetmacro.arrays import Array, Numbers, plain, read_only, stack
 from hetmacro.engine.permanent_income import IncomeBins, IncomeSpread, Powers, Sample
 from hetmacro.errors import ParameterError
+from hetmacro.kernels.guide import guide_to
 from hetmacro.kernels.years import OwnRisks, YearTables, follow_years
 from hetmacro.labels import aligned, is_pandas
 from hetmacro.markets.risk.firms.history import FirmsHistory
@@ -178,7 +179,7 @@ class Years:
         )
         bin_of_node = _bins(grid, opening, bins)
         out = np.zeros((len(dates), bins, 2, steps * dates.shape[1] + 1))
-        follow_years(plain(grid), plain(opening), years, own, bin_of_node, out)
+        follow_years(plain(grid), guide_to(plain(grid[None])), plain(opening), years, own, bin_of_node, out)
         masses = out[:, :, 0]
         return Binned(out[:, :, 1] / masses.clip(1e-300), masses, bin_of_node)
 

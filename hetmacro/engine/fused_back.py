@@ -1,0 +1,155 @@
+"""The steps back of a household with one asset, in the tables that compiled loops take.
+
+They are read off the same stages as the plain steps, and are tested against those. Where a compiled
+step meets NaN, the plain one is taken in its place, so all errors come from that.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hetmacro.arrays import Array, plain
+from hetmacro.engine import fused
+from hetmacro.engine.forms import by_state
+from hetmacro.engine.period import Period
+from hetmacro.engine.stage import Span
+from hetmacro.engine.stages.lives import Renew
+from hetmacro.engine.stages.save import Discount, Save
+from hetmacro.engine.stages.shocks import Forecast, Grow, Markov, Transitory
+from hetmacro.kernels import settling
+from hetmacro.kernels.backward import Ahead, Growth, Now, Room, room_for, walk_back
+from hetmacro.kernels.interpolate import bracket
+from hetmacro.kernels.tastes import Labor
+from hetmacro.numerics import MEMORY, STRIDE
+
+BRIEF = 3e7  # nodes times steps in one compiled call, which keeps it short for Ctrl-C
+MOST_STATES = 60  # beyond which the mean over them takes longer than in BLAS, and most of the time
+NO_CORRECTION = np.empty((0, 0))
+NO_HOLDING = np.empty((1, 1, 0))
+
+
+def is_known(period: Period) -> bool:
+    """Say whether the compiled steps know a period's stages and its preferences."""
+    return (
+        fused.is_fused(period)
+        and type(period.decision) is Save
+        and [type(stage) for stage in period.after_decision] == [Discount]
+        and not any(isinstance(stage, Forecast) for stage in period.stages)
+        and period.shape[1] <= MOST_STATES
+        and period.preferences.utility_form is not None
+        and period.preferences.chooses_hours == (period.preferences.labor_form is not None)
+    )
+
+
+def _now(period: Period, grid: Array) -> Now:
+    preferences = period.preferences
+    assert preferences.utility_form is not None
+    holding = preferences.marginal_holding(grid[:, None, None])
+    return Now(
+        discount=by_state(preferences.discount),
+        holding=NO_HOLDING if holding is None else plain(holding[:, :, 0]),
+        utility=preferences.utility_form,
+    )
+
+
+def _no_growth() -> Growth:
+    nowhere = np.empty((1, 0, 0))
+    return Growth(np.ones((1, 1)), nowhere.astype(np.int64), nowhere, np.zeros(1, bool), 1.0)
+
+
+def _growth(stage: Grow, span: Span) -> Growth:
+    if stage.is_still(span).all():
+        return _no_growth()
+    points = plain(stage.leads_to(span.before))
+    weights = plain(stage.chances * stage.growth**-span.risk_aversion)
+    node, share = bracket(span.after, points, weights)
+    moves = ~(points == span.after[:, None]).all(axis=(1, 2))
+    return Growth(weights, node, share, moves, float(span.risk_aversion))
+
+
+def _ahead(period: Period, spans: list[Span]) -> Ahead:
+    chances = np.ones((1, 1))
+    transition = np.ones((1, 1, 1))
+    growth = _no_growth()
+    for stage, span in zip(period.before_decision, spans, strict=False):
+        match stage:
+            case Grow():
+                growth = _growth(stage, span)
+                staying = growth.weights.sum(axis=1)
+                chances = chances * np.where(growth.moves, 1.0, staying)[:, None]
+            case Markov():
+                transition = plain(stage.transition)
+            case Renew():
+                chances = chances * stage.survival[:, None]
+            case Transitory():
+                chances = chances * stage.chances
+    deciding = spans[-1]
+    assert period.preferences.utility_form is not None
+    return Ahead(
+        grid=plain(deciding.after),
+        cash=period.budget.on_grid(deciding.before),
+        utility=period.preferences.utility_form,
+        floor=period.preferences.floor,
+        returns=plain(period.budget.marginal_return(deciding.before[:, None, None])),
+        chances=chances,
+        transition=transition,
+        growth=growth,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class FusedStep:
+    """From the policy of tomorrow's members to that of today's."""
+
+    now: Now
+    ahead: Ahead
+    labor_now: Labor | None
+    labor_ahead: Labor | None
+    room: Room
+
+    @classmethod
+    def of(cls, today: Period, grid: Array, tomorrow: Period, spans: list[Span]) -> Self | None:
+        """Return it if both periods are known. `spans` are tomorrow's, up to its decision."""
+        points = grid.shape[1]
+        alike = today.preferences.chooses_hours == tomorrow.preferences.chooses_hours
+        if not (alike and is_known(today) and is_known(tomorrow)):
+            return None
+        if any(span.before.shape[1] != points for span in spans):
+            return None
+        return cls(
+            now=_now(today, grid),
+            ahead=_ahead(tomorrow, spans),
+            labor_now=today.preferences.labor_form,
+            labor_ahead=tomorrow.preferences.labor_form,
+            room=room_for(today.shape[1], spans[-1].after.shape[1], points),
+        )
+
+    def walk(
+        self, later: Array, ahead: int, out: Array, at: int, correction: Array | None = None
+    ) -> bool:
+        """Fill `out` with the policies from the member `at` on, and say whether they are finite.
+
+        `later` has those that follow them, from the member `ahead` on. The two may overlap.
+        """
+        shift = NO_CORRECTION if correction is None else correction[0, :, 0]
+        tables = self.now, self.ahead, self.labor_now, self.labor_ahead
+        stride = int(BRIEF / (out[0].size * self.ahead.chances.shape[1])) + 1
+        for first in reversed(range(0, len(out), stride)):
+            own = np.s_[first : first + stride, :, 0]
+            given = plain(later[own]), shift, self.room
+            if not walk_back(*tables, at + first, ahead + first, *given, out[own]):
+                return False
+        return True
+
+    def settle(
+        self, policy: Array, control: settling.Control, tolerance: float, most: int
+    ) -> tuple[Array, int]:
+        """Return a later iterate of a stationary policy, and what `settling.settle` returns."""
+        table = np.array(policy, order="C")
+        rows = MEMORY, MEMORY, 2, 4
+        memory = settling.Memory(*(np.zeros((count, table.size)) for count in rows))
+        system = np.empty((MEMORY, MEMORY + 1))
+        most = min(most, int(BRIEF / (table.size * self.ahead.chances.shape[1])))
+        given = self.now, self.ahead, self.labor_now, control, float(tolerance), STRIDE, most
+        return table, settling.settle(*given, memory, system, self.room, table[0, :, 0])
