@@ -10,8 +10,7 @@ Risky shares are not part of a mass, and act on the next date. So with a portfol
 is followed for two dates, and expectations take over from there.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from functools import cache, cached_property, partial
 from itertools import islice
 from typing import NamedTuple
@@ -19,35 +18,27 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro import names
-from hetmacro.arrays import Array
-from hetmacro.engine.backward import Decided
+from hetmacro.arrays import Array, plain
 from hetmacro.engine.births import through_births
 from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
-from hetmacro.engine.error_control import stock_units, value_units
 from hetmacro.engine.forward import Masses, expected_later, expected_openings, mass_along, twin_of
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.luck import expected_next
+from hetmacro.engine.mixes import Mix, as_mixes
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting
+from hetmacro.engine.news import Foresight
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.skeleton import SKETCH, Sketch, Spanned, foresee, skeleton
+from hetmacro.engine.skeleton import Sketch, Spanned, foresee
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.stock import R_ILLIQUID
-from hetmacro.engine.totals import Measure
-from hetmacro.engine.type_path import STOCK_DATES
+from hetmacro.engine.totals import Mean, Measure
 from hetmacro.engine.units import needs_units
 from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.kernels.loops import cumulate
 
 STEP = 1e-6  # of the differences, relative to the input
-
-
-class News(NamedTuple):
-    """The policies when a change is 0, 1, ... dates away, or from 1 on a skeleton of them."""
-
-    policies: Iterable[SavingPolicy]
-    weights: Array | None = None
 
 
 class Effects(NamedTuple):
@@ -67,11 +58,6 @@ class Effects(NamedTuple):
         return cls(np.concatenate([own.totals for own in parts], axis=2), masses)
 
 
-def _share_from(amounts: Array) -> Array:
-    """Return the share of a total that lies at each entry or after it."""
-    return (np.cumsum(amounts[::-1])[::-1] / amounts.sum()).clip(1e-9)
-
-
 class FakeNews:
     """One type's steady state, ready to give the Jacobians (measure, t, s) of some measures."""
 
@@ -82,21 +68,18 @@ class FakeNews:
         self.powers = [measure.power(steady.name, steady.cells) for measure in measures]
         for measure in measures:
             measure.require_smooth(steady.name, steady.cells)
-        self.count = horizon if steady.lifetime is None else min(horizon, steady.period.size)
         self.before = {}  # the mass that each member starts from, by power
         for power in set(self.powers):
             ended = steady.initial.on_grid(power, steady.above_limit)
             self.before[power] = steady.period.calendar.preceding(ended, ended)
+        self.news = Foresight(steady, horizon, np.sum(list(self.before.values()), axis=(0, 1)))
+        self.count = self.news.count
         self.law = steady.law(steady.policy)
         self.base = self._effects(steady.policy)
         self._later = max(self.count - len(self.base.totals), 0)  # the dates after those followed
         by_node = (self.law.by_node(m.values(self.law.outcomes, steady.name)) for m in measures)
         self.values = [np.nan_to_num(values, posinf=0, neginf=0) for values in by_node]
-        period = steady.period
-        only_values = period.has_sides and not (period.returns or period.preferences.recursive)
-        self._foreseeing = only_values and steady.lifetime is None and horizon > SKETCH
         self.expected = cache(self._expected)
-        self.waiting = cache(self._waiting)
 
     def _one_date(self, law: LawOfMotion, before: dict[float, Array]) -> Effects:
         steady = self.steady
@@ -133,12 +116,14 @@ class FakeNews:
         """Return what each cell leads one to expect of a measure, on each of the later dates."""
         values = self.values[which].copy()
         weighting = Weighting(self.powers[which])
-        if not self._foreseeing:
+        if not self.news.foreseeing:
             first = self._expected_of_luck(which) if self._reads_luck(which) else None
             expected = expected_later(self.law, weighting, values, self._later, first=first)
             return Spanned(expected.reshape(self._later, np.prod(expected.shape[1:])))
         expectations = expected_openings(self.law, weighting, values[0])
-        weights = self._weights(self.steady.above_limit)[:: self.steady.period.options.size].ravel()
+        weights = self.news.weights(self.steady.above_limit)[
+            :: self.steady.period.options.size
+        ].ravel()
         size = np.abs(values.ravel() * weights).max() or 1.0
         sketch = Sketch(np.zeros(values.size), size / weights)
         return foresee(partial(islice, expectations), sketch, self.count - 1, stride=32)
@@ -153,99 +138,38 @@ class FakeNews:
             self.law, Weighting(power, self.steady.births), self.before[power], values
         )
 
-    def _weights(self, above_limit: Array) -> Array:
-        """Return the share of wealth at each cell (P, n) of a grid or above, by which it counts."""
-        steady = self.steady
-        period = steady.period
-        mass = np.sum(list(self.before.values()), axis=(0, 1))
-        wealth = mass.sum(axis=0) * (steady.above_limit + period.scale)
-        node = period.options.node_of(np.arange(period.shape[1]))
-        of_stock = _share_from(np.bincount(node, mass.sum(axis=1)))[node]
-        of_assets = np.interp(above_limit, steady.above_limit, _share_from(wealth))
-        return np.minimum.outer(of_stock, of_assets)
+    @cached_property
+    def _assets(self) -> int:
+        """The number of the measure that is end-of-period assets, or -1."""
+        are_assets = [type(own) is Mean and own.of == "assets" for own in self.measures]
+        return are_assets.index(True) if any(are_assets) else -1
 
-    def _waiting(self, dates: int) -> Period:
-        """Return so many dates at the steady state's prices."""
-        return self.steady.dated(self.steady.problem, self.steady.prices, dates)
-
-    def _news_over_life(self, changed: SavingPolicy) -> Iterator[SavingPolicy]:
-        steady = self.steady
-        policy = changed
-        yield policy
-        period = steady.dated(steady.problem, steady.prices, later=changed.period)
-        for away in range(1, self.count):  # those who will not live to see it do not react
-            unmoved = steady.policy.in_period(period, slice(period.size - away + 1, None))
-            policy = steady.step_back(period, policy, Decided(unmoved.table, unmoved.shares))
-            yield policy
-            period = self.waiting(1)
+    def _carried(self) -> tuple[int, Array] | None:
+        """Return that number, and the assets carried in per unit of those saved, if any will do."""
+        law = self.law
+        if self._assets < 0 or self.steady.lifetime is not None:
+            return None
+        carried = plain(law.incoming[:, None], (1, *law.shape))
+        expected = expected_later(law, Weighting(self.powers[self._assets]), carried.copy(), 1)
+        # Growth may take the very richest past the top of the grid, where they are held back.
+        slopes = np.diff(expected[0, 0]) / np.diff(law.final[0])
+        mass = self.before[self.powers[self._assets]][0, :, 1:]
+        slope = np.median(slopes)
+        if not np.sum(mass * np.abs(slopes - slope)) < 1e-10 * slope:
+            return None
+        return self._assets, carried / slope
 
     @cached_property
-    def _sketch_of_values(self) -> Sketch:
-        """The sketch of a policy's table of values."""
-        steady = self.steady
-        policy = steady.policy
-        grid = policy.grid[0]
-        find_units = value_units if steady.period.stock is None else stock_units
-        units = (
-            find_units(steady.period, grid, policy.table) / self._weights(grid - grid[0])[:, None]
-        )
-        return Sketch(policy.table.ravel(), units.ravel())
+    def _mixes(self) -> dict[int, Mix]:
+        """The measures whose later responses to a price give those of each.
 
-    def _news_foreseen(self, changed: SavingPolicy) -> News:
-        later = changed
-
-        def walk(dates: int) -> Array:
-            nonlocal later
-            later = self.steady.step_back(self.waiting(dates), later)
-            return later.table[::-1]
-
-        few = foresee(walk, self._sketch_of_values, self.count - 1, stride=16)
-        table = few.members.reshape(-1, *changed.table.shape[1:])
-        kept = replace(later, period=self.waiting(len(table)), table=table)
-        return News([changed, kept], few.weights)
-
-    def _news_over_dates(self, changed: SavingPolicy) -> News:
-        steady = self.steady
-        money = steady.period.scale
-        before = steady.step_back(self.waiting(self.count - 1), changed)
-        responses = before.table.reshape(self.count - 1, -1)
-        at_rest = steady.policy.table.ravel()
-        if before.shares is not None and steady.policy.shares is not None:
-            responses = np.hstack([responses, before.shares.reshape(self.count - 1, -1) * money])
-            at_rest = np.append(at_rest, steady.policy.shares * money)
-        if len(before.grid) > 1:
-            responses = np.column_stack([responses, before.limits])
-            at_rest = np.append(at_rest, steady.policy.limits)
-        few = None
-        if min(responses.shape) > SKETCH:
-            sketch = Sketch(at_rest, np.abs(at_rest) + 0.1 * money)
-            few = skeleton(sketch(responses))
-        rows = np.arange(self.count - 1)[::-1] if few is None else few.rows  # the nearest first
-        kept = before.in_period(self.waiting(rows.size), rows)
-        return News([changed, kept], None if few is None else few.weights[:, ::-1])
-
-    def _news(self, changed: Period) -> News:
-        policy = self.steady.step_back(changed)
-        if self.count == 1:
-            return News([policy])
-        if self.steady.lifetime is not None:
-            return News(self._news_over_life(policy))
-        same_grid = np.array_equal(policy.grid, self.steady.policy.grid)
-        if self._foreseeing and same_grid:
-            return self._news_foreseen(policy)
-        return self._news_over_dates(policy)
-
-    def _in_parts(self, policy: SavingPolicy) -> Iterator[SavingPolicy]:
-        """Yield a policy, or with a second state a few of its dates at a time, to save memory."""
-        period = policy.period
-        if period.stock is None or self.steady.lifetime is not None:
-            yield policy
-            return
-        for first in range(0, period.size, STOCK_DATES):
-            at = slice(first, min(first + STOCK_DATES, period.size))
-            yield policy.in_period(
-                self.waiting(at.stop - at.start) if period.size > 1 else period, at
-            )
+        A price only moves assets, so it does nothing later to what is the same for any.
+        """
+        period = self.steady.period
+        if period.options.rows_per_state > 1 or period.has_sides or period.returns is not None:
+            return {i: Mix({i: 1.0}) for i in range(len(self.measures))}
+        scale = period.scale + self.steady.above_limit
+        return as_mixes(self.values, self.powers, self._carried(), scale)
 
     def _arrived(self, shifts: Array, power: float) -> Array:
         """Return what some flat changes in the final mass do to the next opening mass."""
@@ -254,23 +178,27 @@ class FakeNews:
 
     def _jacobians(self, changed: Period, step: float, price: bool = False) -> Array:
         """Return the Jacobians, from a date at which one input is `step` off its level."""
-        news = self._news(changed)
-        parts = (part for policy in news.policies for part in self._in_parts(policy))
+        news = self.news.of(changed)
+        parts = (part for policy in news.policies for part in self.news.in_parts(policy))
         effects = Effects.joined([self._effects(part) for part in parts])
         followed = (effects.totals - self.base.totals)[: self.count]
         shifts = {power: mass - self.base.masses[power] for power, mass in effects.masses.items()}
-        if self._foreseeing:  # expectations are then of the opening mass, which is the smaller
+        if self.news.foreseeing:  # expectations are then of the opening mass, which is the smaller
             shifts = {power: self._arrived(shift, power) for power, shift in shifts.items()}
+        mixes = self._mixes if price else {i: Mix({i: 1.0}) for i in range(len(self.measures))}
+        later = {
+            i: self.expected(i).times(shifts[self.powers[i]].T)
+            for i in {i for mix in mixes.values() for i in mix.weights}
+        }
         out = np.zeros((len(self.measures), self.horizon, self.horizon))
-        for i, values in enumerate(self.values):
+        for i, mix in mixes.items():
             fake = np.zeros((self.count, followed.shape[2]))
             fake[: len(followed)] = followed[:, i]
-            # A price only moves assets, so it does nothing later to what is the same for any.
-            lasting = (
-                not price or self.steady.period.options.rows_per_state > 1 or self._reads_luck(i)
-            )
-            if lasting or np.ptp(values, axis=2).max() > 1e-14 * np.abs(values).max():
-                fake[len(followed) :] = self.expected(i).times(shifts[self.powers[i]].T)
+            for j, weight in mix.weights.items():
+                fake[len(followed) :] += weight * later[j]
+            if mix.carried:  # which were last date's assets
+                assets = np.vstack([followed[:, self._assets], later[self._assets]])
+                fake[1:] += mix.carried * assets[:-1]
             fake /= step
             distant = fake[:, 1:] if news.weights is None else fake[:, 1:] @ news.weights
             out[i, : self.count, 0] = fake[:, 0]

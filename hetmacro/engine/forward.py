@@ -152,8 +152,7 @@ class Masses:
         incoming = self.law.incoming
         ends = incoming[:, [0, -1]]
         up = (incoming - ends[:, :1]) / np.diff(ends)
-        by_grid = self.opening.reshape(len(up), -1, up.shape[1])
-        return (by_grid @ np.stack([1 - up, up], axis=-1)).reshape(len(self.opening), -1, 2)
+        return loops.on_ends(up, self.opening)
 
 
 def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: bool) -> Masses:

@@ -5,7 +5,7 @@ step meets NaN, the plain one is taken in its place, so all errors come from tha
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -29,16 +29,24 @@ NO_CORRECTION = np.empty((0, 0))
 NO_HOLDING = np.empty((1, 1, 0))
 
 
-def is_known(period: Period) -> bool:
-    """Say whether the compiled steps know a period's stages and its preferences."""
+def has_known_stages(period: Period) -> bool:
+    """Say whether the compiled steps know a period's stages."""
     return (
         fused.is_fused(period)
         and type(period.decision) is Save
         and [type(stage) for stage in period.after_decision] == [Discount]
         and not any(isinstance(stage, Forecast) for stage in period.stages)
         and period.shape[1] <= MOST_STATES
-        and period.preferences.utility_form is not None
-        and period.preferences.chooses_hours == (period.preferences.labor_form is not None)
+    )
+
+
+def is_known(period: Period) -> bool:
+    """Say whether they know its preferences too."""
+    preferences = period.preferences
+    return (
+        has_known_stages(period)
+        and preferences.utility_form is not None
+        and preferences.chooses_hours == (preferences.labor_form is not None)
     )
 
 
@@ -53,14 +61,7 @@ def _now(period: Period, grid: Array) -> Now:
     )
 
 
-def _no_growth() -> Growth:
-    nowhere = np.empty((1, 0, 0))
-    return Growth(np.ones((1, 1)), nowhere.astype(np.int64), nowhere, np.zeros(1, bool), 1.0)
-
-
-def _growth(stage: Grow, span: Span) -> Growth:
-    if stage.is_still(span).all():
-        return _no_growth()
+def _landings(stage: Grow, span: Span) -> Growth:
     points = plain(stage.leads_to(span.before))
     weights = plain(stage.chances * stage.growth**-span.risk_aversion)
     node, share = bracket(span.after, points, weights)
@@ -68,14 +69,23 @@ def _growth(stage: Grow, span: Span) -> Growth:
     return Growth(weights, node, share, moves, float(span.risk_aversion))
 
 
-def _ahead(period: Period, spans: list[Span]) -> Ahead:
+class RisksAhead(NamedTuple):
+    """What befalls a household before its decision, as the fields of `Ahead` have it."""
+
+    growth: Growth | None
+    chances: Array
+    transition: Array
+
+
+def risks_ahead(period: Period, spans: list[Span]) -> RisksAhead:
+    """Return the tables of the stages that come before a period's decision."""
+    growth = None
     chances = np.ones((1, 1))
     transition = np.ones((1, 1, 1))
-    growth = _no_growth()
     for stage, span in zip(period.before_decision, spans, strict=False):
         match stage:
-            case Grow():
-                growth = _growth(stage, span)
+            case Grow() if not stage.is_still(span).all():
+                growth = _landings(stage, span)
                 staying = growth.weights.sum(axis=1)
                 chances = chances * np.where(growth.moves, 1.0, staying)[:, None]
             case Markov():
@@ -84,7 +94,10 @@ def _ahead(period: Period, spans: list[Span]) -> Ahead:
                 chances = chances * stage.survival[:, None]
             case Transitory():
                 chances = chances * stage.chances
-    deciding = spans[-1]
+    return RisksAhead(growth, chances, transition)
+
+
+def _ahead(period: Period, deciding: Span, risks: RisksAhead) -> Ahead:
     assert period.preferences.utility_form is not None
     return Ahead(
         grid=plain(deciding.after),
@@ -92,9 +105,8 @@ def _ahead(period: Period, spans: list[Span]) -> Ahead:
         utility=period.preferences.utility_form,
         floor=period.preferences.floor,
         returns=plain(period.budget.marginal_return(deciding.before[:, None, None])),
-        chances=chances,
-        transition=transition,
-        growth=growth,
+        chances=risks.chances,
+        transition=risks.transition,
     )
 
 
@@ -104,6 +116,7 @@ class FusedStep:
 
     now: Now
     ahead: Ahead
+    growth: Growth | None
     labor_now: Labor | None
     labor_ahead: Labor | None
     room: Room
@@ -117,9 +130,11 @@ class FusedStep:
             return None
         if any(span.before.shape[1] != points for span in spans):
             return None
+        risks = risks_ahead(tomorrow, spans)
         return cls(
             now=_now(today, grid),
-            ahead=_ahead(tomorrow, spans),
+            ahead=_ahead(tomorrow, spans[-1], risks),
+            growth=risks.growth,
             labor_now=today.preferences.labor_form,
             labor_ahead=tomorrow.preferences.labor_form,
             room=room_for(today.shape[1], spans[-1].after.shape[1], points),
@@ -133,7 +148,7 @@ class FusedStep:
         `later` has those that follow them, from the member `ahead` on. The two may overlap.
         """
         shift = NO_CORRECTION if correction is None else correction[0, :, 0]
-        tables = self.now, self.ahead, self.labor_now, self.labor_ahead
+        tables = self.now, self.ahead, self.growth, self.labor_now, self.labor_ahead
         stride = int(BRIEF / (out[0].size * self.ahead.chances.shape[1])) + 1
         for first in reversed(range(0, len(out), stride)):
             own = np.s_[first : first + stride, :, 0]
@@ -151,5 +166,14 @@ class FusedStep:
         memory = settling.Memory(*(np.zeros((count, table.size)) for count in rows))
         system = np.empty((MEMORY, MEMORY + 1))
         most = min(most, int(BRIEF / (table.size * self.ahead.chances.shape[1])))
-        given = self.now, self.ahead, self.labor_now, control, float(tolerance), STRIDE, most
+        given = (
+            self.now,
+            self.ahead,
+            self.growth,
+            self.labor_now,
+            control,
+            float(tolerance),
+            STRIDE,
+            most,
+        )
         return table, settling.settle(*given, memory, system, self.room, table[0, :, 0])

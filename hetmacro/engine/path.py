@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro import checks, limits
+from hetmacro import checks, limits, progress, threads
 from hetmacro.arrays import Array
 from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.cross_section import Part
@@ -25,6 +25,7 @@ from hetmacro.engine.walk import Snapshot
 from hetmacro.errors import ConvergenceError, ParameterError
 
 MOST_CELLS = 5e6  # of a life cycle's policies, times its ages, whose Jacobians are cheap
+SIDE_BY_SIDE = 1e5  # the most cells of a type whose inputs are taken on threads
 
 
 def _listed(options: Options) -> dict[str, list[float]]:
@@ -35,6 +36,16 @@ def _is_long(own: SteadyType) -> bool:
     """Say whether a life cycle's Jacobians would take more room and time than its path."""
     large = own.policy.table.size * own.period.size > MOST_CELLS
     return own.lifetime is not None and large and not own.period.has_sides
+
+
+def _add_jacobians(news: FakeNews, task: tuple[str | InputPath | None, Array]) -> None:
+    """Add a type's share of the Jacobians (measure, t, s) in one input."""
+    given, out = task
+    if isinstance(given, InputPath):
+        out += news.steady.share * news.to_parameter(given)
+    elif given is not None and news.steady.reads(given):
+        out += news.steady.share * news.to_price(given)
+    progress.report(f"Jacobians in {given.name if isinstance(given, InputPath) else given}")
 
 
 class SteadyPopulation:
@@ -156,12 +167,14 @@ class SteadyPopulation:
             return out
         for number, own in enumerate(self.types):
             news = FakeNews(own, measures, horizon)
-            for i, given in enumerate(inputs):
-                if isinstance(given, str):
-                    if own.reads(given):
-                        out[:, i] += own.share * news.to_price(given)
-                elif moved := given.of_type(number):
-                    out[:, i] += own.share * news.to_parameter(moved)
+            own_inputs = [x if isinstance(x, str) else x.of_type(number) for x in inputs]
+            # A thread would hold as much again, which with ages or a second state is a lot.
+            work = own.cells.size * horizon / 50 * (own.cells.size < SIDE_BY_SIDE)
+            threads.each(
+                partial(_add_jacobians, news),
+                zip(own_inputs, out.swapaxes(0, 1), strict=True),
+                work,
+            )
         if not np.isfinite(out.sum()):
             raise ConvergenceError("A Jacobian met NaN or infinity. Check the hooks and outcomes.")
         return out

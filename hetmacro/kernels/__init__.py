@@ -38,6 +38,14 @@ def inline(function: Function) -> Function:
     return helper(function, forceinline=True)
 
 
+def pasted(function: Function) -> Function:
+    """Do as `inline` does before anything is compiled.
+
+    That lets it return an array. And where it calls helpers, they are not compiled once more.
+    """
+    return compiled(function, inline="always")
+
+
 def helper(function: Function, **options: object) -> Function:
     """Do as `inline` does for a longer function, which kernels call. Python must call neither."""
     hidden = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}

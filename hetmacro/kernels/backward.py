@@ -31,7 +31,7 @@ class Growth(NamedTuple):
 
 
 class Ahead(NamedTuple):
-    """Tomorrow, from its decision back to its start."""
+    """Tomorrow, from its decision back to its start, but for any `Growth`."""
 
     grid: Array  # (member, A): the nodes of its policy
     cash: Cash
@@ -40,7 +40,6 @@ class Ahead(NamedTuple):
     returns: Array  # (member, P, T, K or 1): R, at the margin
     chances: Array  # (member, T): F, times the chance of being alive
     transition: Array  # (member, P, P)
-    growth: Growth
 
 
 class Now(NamedTuple):
@@ -127,6 +126,8 @@ def _value_of_wealth(ahead: Ahead, labor: Labor | None, b: int, policy: Array, r
 @helper
 def _over_growth(growth: Growth, b: int, floor: float, rows: Array) -> None:
     """Put the mean over growth of the marginal value in the first of some rows in its place."""
+    if not growth.moves[part(growth.moves, b)]:
+        return
     value = rows[0]
     root = rows[1]
     landed = rows[2]
@@ -152,6 +153,7 @@ def _over_growth(growth: Growth, b: int, floor: float, rows: Array) -> None:
 def step(
     now: Now,
     ahead: Ahead,
+    growth: Growth | None,
     labor_now: Labor | None,
     labor_ahead: Labor | None,
     at: int,
@@ -163,12 +165,11 @@ def step(
     """Fill `out` (P, A) with the policy of today's member `at`, from that of tomorrow's b."""
     _value_of_wealth(ahead, labor_ahead, b, policy, room)
     transition = ahead.transition[part(ahead.transition, b)]
-    growth = ahead.growth
     value = room.rows[0]
     for p in range(len(out)):
         combine(transition[p], room.value, value)
         discount = of_state(now.discount, at, p)
-        if growth.moves[part(growth.moves, b)]:
+        if growth is not None:
             _over_growth(growth, b, ahead.floor, room.rows)
         holding = row_of(now.holding, at, p)
         if holding.size:
@@ -182,6 +183,7 @@ def step(
 def walk_back(
     now: Now,
     ahead: Ahead,
+    growth: Growth | None,
     labor_now: Labor | None,
     labor_ahead: Labor | None,
     at: int,
@@ -198,7 +200,7 @@ def walk_back(
     """
     total = 0.0
     for i in range(len(out) - 1, -1, -1):
-        step(now, ahead, labor_now, labor_ahead, at + i, b + i, later[i], room, out[i])
+        step(now, ahead, growth, labor_now, labor_ahead, at + i, b + i, later[i], room, out[i])
         for p in range(out.shape[1]):
             policy = out[i, p]
             if correction.size:

@@ -2,8 +2,8 @@
 
 Arrays are padded to a common size over the I types. There are Z aggregate states, X nodes of the
 rule's variables, W gaps between log labor and its forecast, and N nodes of assets. An *opening*
-mass is (I, P, T, N): households after their shocks have arrived. Where hours are a choice, `labor` is
-a further table like those of `Policies`.
+mass is (I, P, T, N): households after their shocks have arrived. Where hours are a choice,
+`labor` is a further table like those of `Policies`.
 """
 
 from typing import NamedTuple
@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import helper, inline, kernel
+from hetmacro.kernels import helper, inline, kernel, pasted
 from hetmacro.kernels.chebyshev import Box, fill_weights, lagrange
 from hetmacro.kernels.interpolate import combine
-from hetmacro.kernels.moves import spread, spread_within
+from hetmacro.kernels.moves import spread, spread_savings
 
 REACH = 1.25  # how far capital may stray, in half-widths of its grid, before a run stops
 
@@ -129,7 +129,7 @@ def _clear_labor(policies: Policies, labor: Array, z: int, weights: Array, openi
     return gap
 
 
-@inline
+@pasted
 def choose_savings(
     policies: Policies, labor: Array | None, z: int, opening: Array, room: Room
 ) -> tuple[float, float]:
@@ -193,7 +193,7 @@ def _arrive(moves: Arrivals, before: int, z: int, mass: Array, grown: Array, out
                         out[i, q, t, n] = chance * arrived[n]
 
 
-@inline
+@pasted
 def _land(grid: Array, opening: Array, room: Room, mass: Array) -> None:
     """Fill `mass` by Young's lottery on the room's savings."""
     for i in range(mass.shape[0]):
@@ -202,7 +202,10 @@ def _land(grid: Array, opening: Array, room: Room, mass: Array) -> None:
             for n in range(out.size):
                 out[n] = 0.0
             for t in range(opening.shape[2]):
-                spread_within(grid[i], room.per_gap[i], room.saved[i, p, t], opening[i, p, t], out)
+                saved = room.saved[i, p, t]
+                spread_savings(
+                    grid[i], room.per_gap[i], saved, opening[i, p, t], out
+                )
             for n in range(out.size):
                 out[n] = out[n] if out[n] > 1e-100 else 0.0  # subnormal numbers are slow
 
@@ -223,7 +226,7 @@ def _holdings(grid: Array, mass: Array) -> float:
     return total
 
 
-@inline
+@pasted
 def opens(path: Path, date: int, assets: float, record: Aggregates, room: Room) -> bool:
     """Record a date's capital and find its weights. Say whether it is within `REACH`."""
     record.variables[date, 0] = np.log(assets * path.carry[path.states[date + 1]])

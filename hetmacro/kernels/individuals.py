@@ -47,6 +47,7 @@ class Individuals(NamedTuple):
     bounds: Array  # (I + 1,)
     weight: Array  # (I,): what one of them counts for
     guide: Guide  # to the grids of the assets carried in
+    per_gap: Array  # (I, N − 1): one over their gaps
     assets: Array
     cell: Array  # the node below it, numbered over (P, T, N)
     share: Array
@@ -79,7 +80,9 @@ def match_unemployment(key: np.uint64, date: int, rate: float, states: Array) ->
 
 
 @helper
-def _pick_each(stream: np.uint64, slot: int, edges: Array, rows: Array, bits: Array, out: Array) -> None:
+def _pick_each(
+    stream: np.uint64, slot: int, edges: Array, rows: Array, bits: Array, out: Array
+) -> None:
     """Draw each household's outcome from its row of `edges`, with no branch."""
     for h in range(out.size):
         bits[h] = mix(stream, COUNTERS * h + slot) >> np.uint64(11)
@@ -144,7 +147,7 @@ def _bin(incoming: Array, people: Individuals, drawn: Drawn, row: int, opening: 
             mass[n] = 0.0
         for h in range(assets.size):
             j = find(incoming, people.guide, np.uint64(i), assets[h])
-            share[h] = (assets[h] - incoming[i, j]) / (incoming[i, j + ONE] - incoming[i, j])
+            share[h] = (assets[h] - incoming[i, j]) * people.per_gap[i, j]
             cell[h] += j
         for h in range(assets.size):
             mass[cell[h]] += 1 - share[h]

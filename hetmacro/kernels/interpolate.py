@@ -1,12 +1,11 @@
 """Piecewise-linear interpolation. Beyond the last node, the last segment is extended."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import compiled, inline, kernel
+from hetmacro.kernels import inline, kernel, pasted
 
 ONE = np.uint64(1)  # unsigned indices spare the test for a negative one
 
@@ -30,7 +29,7 @@ def of_state(table: Array, member: int, state: int) -> float:
     return table[min(member, table.shape[0] - 1), min(state, table.shape[1] - 1)]
 
 
-@partial(compiled, inline="always")  # an `inline` could not return an array
+@pasted
 def row_of(table: Array, member: int, state: int) -> Array:
     """Do the same for a table with further axes."""
     return table[min(member, table.shape[0] - 1), min(state, table.shape[1] - 1)]
@@ -44,6 +43,20 @@ def walk(nodes: Array, x: float, j: np.uint64) -> np.uint64:
         j += ONE
     while j > 0 and x < nodes[j]:
         j -= ONE
+    return j
+
+
+@inline
+def walk_from_guess(nodes: Array, x: float, j: np.uint64, guesses: Array, k: int) -> np.uint64:
+    """Do the same unless x is in the segment ``guesses[k]``, and leave the answer there.
+
+    From one date to the next few points change segment, so the processor can foresee this test.
+    """
+    guess = np.uint64(guesses[k])
+    if nodes[guess] <= x < nodes[guess + ONE]:
+        return guess
+    j = walk(nodes, x, j)
+    guesses[k] = j
     return j
 
 

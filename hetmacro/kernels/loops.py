@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import inline, kernel
-from hetmacro.kernels.interpolate import Segments, combine, part
-from hetmacro.kernels.moves import blend, spread, spread_savings
-from hetmacro.kernels.policy import Saving, line, save
+from hetmacro.kernels import helper, inline, kernel
+from hetmacro.kernels.interpolate import ONE, Segments, combine, part, row_of, walk_from_guess
+from hetmacro.kernels.moves import blend, spread
+from hetmacro.kernels.policy import Saving, line
 
 
 class Arrival(NamedTuple):
@@ -42,6 +42,39 @@ def _arrive(arrival: Arrival, b: int, before: Array, grown: Array, out: Array) -
             target[k] = surviving * target[k] + born[q, k]
 
 
+@helper
+def _save(saving: Saving, b: int, p: int, t: int, work: Array, guess: Array, saved: Array) -> None:
+    """Fill `saved` with end-of-period assets, given the `line` of the policy's grid in `work`."""
+    grid = saving.grid[part(saving.grid, b)]
+    by_draw = row_of(saving.cash.points, b, p)
+    points = by_draw[part(by_draw, t)]
+    slope = saving.cash.slope[b, p, t]
+    intercept = saving.cash.intercept[b, p, t]
+    nodes = work[0]
+    j = np.uint64(0)
+    for k in range(saved.size):
+        cash = slope * points[k] + intercept
+        cash = cash if cash > nodes[0] else nodes[0]
+        j = walk_from_guess(nodes, cash, j, guess, k)
+        saved[k] = grid[j] + work[1, j] * (cash - nodes[j])
+
+
+@helper
+def _land(bins: Array, per_gap: Array, saved: Array, mass: Array, chance: float, guess: Array, out: Array) -> None:
+    """Add `chance` times `mass` to `out` (2, K), by what stays at a node and what goes to the next.
+
+    Below the grid the lottery keeps the mean, with shares below 0.
+    """
+    j = np.uint64(0)
+    for k in range(saved.size):
+        j = walk_from_guess(bins, saved[k], j, guess, k)
+        share = (saved[k] - bins[j]) * per_gap[j]
+        heads = chance * mass[k]
+        up = heads * (share if share < 1 else 1.0)
+        out[0, j] += heads - up
+        out[1, j + ONE] += up
+
+
 @kernel
 def carry(
     arrival: Arrival, saving: Saving, before: Array, opening: Array, final: Array, assets: Array
@@ -50,23 +83,50 @@ def carry(
 
     Members are taken in order, so `before` may overlap `final`. `assets` gets their totals.
     """
+    _, states, size = opening.shape
     work = np.empty((2, saving.grid.shape[1]))
-    grown = np.empty(opening.shape[1:])
-    saved = np.empty(opening.shape[2])
+    grown = np.empty((states, size))
+    saved = np.empty(size)
+    per_gap = np.empty(size - 1)
+    landed = np.zeros((2, size))
+    guesses = np.zeros((states, saving.chances.shape[1], 2, size), np.uint32)
     for b in range(len(opening)):
         _arrive(arrival, b, before[part(before, b)], grown, opening[b])
         grid = saving.grid[part(saving.grid, b)]
         bins = saving.final[part(saving.final, b)]
+        if b < len(saving.final):
+            for k in range(size - 1):
+                per_gap[k] = 1 / (bins[k + 1] - bins[k])
         total = 0.0
-        for p in range(opening.shape[1]):
-            out = final[b, p]
-            out[:] = 0.0
+        for p in range(states):
+            mass = opening[b, p]
             line(grid, saving.spending[b, p, 0], grid, work)
             for t, chance in enumerate(saving.chances[part(saving.chances, b)]):
                 if chance > 0:
-                    save(saving, b, p, t, work, saved)
-                    total += spread_savings(bins, saved, opening[b, p], chance, out)
+                    _save(saving, b, p, t, work, guesses[p, t, 0], saved)
+                    _land(bins, per_gap, saved, mass, chance, guesses[p, t, 1], landed)
+                    for k in range(size):
+                        total += chance * mass[k] * saved[k]
+            for k in range(size):
+                final[b, p, k] = landed[0, k] + landed[1, k]
+                landed[0, k] = landed[1, k] = 0.0
         assets[b] = total
+
+
+@kernel
+def on_ends(up: Array, mass: Array) -> Array:
+    """Return a mass (member, P, K) on two nodes, the second with the shares `up` (member, K)."""
+    out = np.empty((*mass.shape[:2], 2))
+    for b in range(len(mass)):
+        share = up[part(up, b)]
+        for p in range(mass.shape[1]):
+            low = high = 0.0
+            for k in range(share.size):
+                low += mass[b, p, k] * (1 - share[k])
+                high += mass[b, p, k] * share[k]
+            out[b, p, 0] = low
+            out[b, p, 1] = high
+    return out
 
 
 @kernel

@@ -90,36 +90,9 @@ def scatter_powers(mass: Array, weights: Array, node: Array, share: Array, out: 
                     out[row, j + ONE, 1, f] += up * imaginary
 
 
-@inline
-def spread_savings(final: Array, saved: Array, mass: Array, chance: float, out: Array) -> float:
-    """Add `chance` times `mass` to `out` by a saving lottery that is never stored.
-
-    Return the total that it saves.
-    """
-    j = k = np.uint64(0)
-    size = np.uint64(saved.size)
-    last = np.uint64(final.size - 2)
-    while k < size:
-        low = final[j]
-        high = final[j + ONE]
-        heads = beyond = 0.0
-        while k < size and (saved[k] < high or j == last):
-            heads += mass[k]
-            beyond += mass[k] * (min(saved[k], high) - low)
-            k += ONE
-        up = min(beyond / (high - low), heads)
-        out[j] += chance * (heads - up)
-        out[j + ONE] += chance * up
-        j += ONE
-    total = 0.0
-    for i in range(size):
-        total += mass[i] * saved[i]
-    return chance * total
-
-
 @helper
-def spread_within(final: Array, per_gap: Array, saved: Array, mass: Array, out: Array) -> None:
-    """Add `mass` to `out` by a lottery on any savings. Beyond the grid, they are at its end.
+def spread_savings(final: Array, per_gap: Array, saved: Array, mass: Array, out: Array) -> None:
+    """Add `mass` to `out` by a lottery that is never stored. Savings past the grid are at its end.
 
     It is fastest where each cell lands one segment above the last, as those that change little do.
     `per_gap` is one over each segment's width.

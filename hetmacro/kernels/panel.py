@@ -99,7 +99,13 @@ def _be_born(births: Births, stream: np.uint64, counter: int) -> tuple[float, fl
 
 @inline
 def _arrive_alone(
-    stream: np.uint64, first: int, h: int, start: bool, shocks: Shocks, births: Births, people: Households
+    stream: np.uint64,
+    first: int,
+    h: int,
+    start: bool,
+    shocks: Shocks,
+    births: Births,
+    people: Households,
 ) -> None:
     """Give one household of a block its shocks, or replace it if it dies. It has aged already."""
     assets = people.assets
@@ -148,7 +154,9 @@ def fill_lines(grids: Array, cells: Array, per_member: int, policy: SavingLines)
 
 
 @helper
-def _draw_leads(stream: np.uint64, first: int, shocks: Shocks, people: Households, leads: Leads) -> None:
+def _draw_leads(
+    stream: np.uint64, first: int, shocks: Shocks, people: Households, leads: Leads
+) -> None:
     """Age the households, and fill in their `leads`, in vector instructions."""
     last_row = np.int32(len(shocks.growth) - 1)
     for h in range(people.age.size):
@@ -190,7 +198,7 @@ def _arrive_surely(shocks: Shocks, people: Households, leads: Leads, unsure: Arr
             people.state[h] = state
             cell += ((leads.row[h] >> GUIDED) * (states - 1) + state) * draws
         people.cell[h] = cell
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @helper

@@ -56,11 +56,22 @@ def along(work: Array, values: Array, cash: Cash, b: int, p: int, t: int, out: A
     while first < size and slope * points[first] + intercept <= nodes[0]:
         out[first] = slope * points[first] + intercept
         first += ONE
-    for k in range(first, size):
+    k = first
+    while k < size:
         amount = slope * points[k] + intercept
         while amount >= nodes[j + ONE] and j < last:
             j += ONE
-        out[k] = values[j] + slopes[j] * (amount - nodes[j])
+        while True:  # for as long as each point is one segment above the last, as most are
+            out[k] = values[j] + slopes[j] * (amount - nodes[j])
+            k += ONE
+            if k == size or j == last:
+                break
+            amount = slope * points[k] + intercept
+            if amount < nodes[j + ONE]:
+                continue
+            j += ONE
+            if amount >= nodes[j + ONE]:
+                break
     return np.int64(first)
 
 
@@ -102,11 +113,3 @@ def consume(
                         break
                     result[k] = floor
     return most
-
-
-@inline
-def save(saving: Saving, b: int, p: int, t: int, work: Array, saved: Array) -> None:
-    """Fill `saved` with end-of-period assets, given the `line` of the policy's grid in `work`."""
-    grid = saving.grid[part(saving.grid, b)]
-    for k in range(along(work, grid, saving.cash, b, p, t, saved)):
-        saved[k] = grid[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hetmacro.arrays import Array
 from hetmacro.kernels import helper, kernel
-from hetmacro.kernels.backward import Ahead, Now, Room, step
+from hetmacro.kernels.backward import Ahead, Growth, Now, Room, step
 from hetmacro.kernels.mixing import flattens, normal_equations, subtract_mix
 from hetmacro.kernels.tastes import Labor
 
@@ -80,6 +80,7 @@ def _residual(x: Array, previous: Array, weights: Array, tolerance: float) -> fl
 def settle(
     now: Now,
     ahead: Ahead,
+    growth: Growth | None,
     labor: Labor | None,
     control: Control,
     tolerance: float,
@@ -108,9 +109,7 @@ def settle(
     while done + stride <= most and stalled < PATIENCE:
         for n in range(stride):
             previous, x = x, previous
-            step(
-                now, ahead, labor, labor, only, only, previous if n else leap, room, x
-            )
+            step(now, ahead, growth, labor, labor, only, only, previous if n else leap, room, x)
         done += stride
         image = x.reshape(x.size)
         fill_scale(control, x, weights.reshape(x.shape))

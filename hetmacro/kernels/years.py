@@ -96,7 +96,13 @@ def _follow_bin(
 
 @kernel
 def follow_years(
-    grid: Array, lookup: Guide, opening: Array, years: YearTables, risks: OwnRisks, bins: Array, out: Array
+    grid: Array,
+    lookup: Guide,
+    opening: Array,
+    years: YearTables,
+    risks: OwnRisks,
+    bins: Array,
+    out: Array,
 ) -> None:
     """Add one type's mass and yearly income to `out`, (year, bin, 2, bucket).
 

@@ -324,10 +324,10 @@ class Sequences:
         measures = [self.equations.measure(name) for name in totals]
         find = partial(self.responding.jacobians, measures, list(moved.values()), self.length)
         if self.responding is self.people and all(isinstance(x, str) for x in moved.values()):
-            asked = self.length, *moved, *((name, self.totals[name]) for name in totals)
+            asked = [(name, self.totals[name], self.length, *moved) for name in totals]
             matrices = self.steady.kept(asked, find)
         else:
-            matrices = find()
+            matrices = list(find())
         rows = zip(totals, matrices, strict=True)
         return {total: dict(zip(moved, row, strict=True)) for total, row in rows}
 

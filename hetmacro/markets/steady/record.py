@@ -1,6 +1,6 @@
 """A stationary equilibrium, as data."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -32,13 +32,14 @@ class EquilibriumRecord:
     values: Mapping[str, float]
     equations: Mapping[str, float] | None = None
 
-    def kept(self, asked: Hashable, find: Callable[[], Array]) -> Array:
-        """Return its households' Jacobians, which are found only if the last were others."""
-        if asked not in _JACOBIANS.get(self, {}):
+    def kept(self, asked: Sequence[Hashable], find: Callable[[], Array]) -> list[Array]:
+        """Return its households' Jacobians of some totals, unless they are among the last found."""
+        known = _JACOBIANS.get(self, {})
+        if not known.keys() >= set(asked):
             matrices = find()
             matrices.flags.writeable = False
-            _JACOBIANS[self] = {asked: matrices}
-        return _JACOBIANS[self][asked]
+            known = _JACOBIANS[self] = dict(zip(asked, matrices, strict=True))
+        return [known[total] for total in asked]
 
 
 def steady_values(steady: EquilibriumRecord) -> dict[str, float]:

@@ -158,8 +158,15 @@ class Individuals(Crowd):
         design = self.design
         tables = run.tables
         count = self.assets.size
-        places = np.empty(count, np.uint64), np.empty(count)
-        people = kernels.Individuals(design.bounds, design.weight, tables.guide, self.assets, *places)
+        people = kernels.Individuals(
+            bounds=design.bounds,
+            weight=design.weight,
+            guide=tables.guide,
+            per_gap=1 / np.diff(tables.incoming),
+            assets=self.assets,
+            cell=np.empty(count, np.uint64),
+            share=np.empty(count),
+        )
         if tables.is_fused:
             return self._move_fused(range(start, stop), run, people)
         reached = start
@@ -199,7 +206,9 @@ class Individuals(Crowd):
         blocks = self._drawn(dates, run.path.states)
         for drawn in threads.ahead(blocks, len(dates) * self.assets.size / BLOCK):
             stop = reached + len(drawn.state)
-            reached = kernels.run_panel(reached, *given, drawn, run.record, run.room, run.opening, people)
+            reached = kernels.run_panel(
+                reached, *given, drawn, run.record, run.room, run.opening, people
+            )
             if reached < stop:
                 break
             self.state[:] = drawn.state[-1]

@@ -179,7 +179,9 @@ class Years:
         )
         bin_of_node = _bins(grid, opening, bins)
         out = np.zeros((len(dates), bins, 2, steps * dates.shape[1] + 1))
-        follow_years(plain(grid), guide_to(plain(grid[None])), plain(opening), years, own, bin_of_node, out)
+        follow_years(
+            plain(grid), guide_to(plain(grid[None])), plain(opening), years, own, bin_of_node, out
+        )
         masses = out[:, :, 0]
         return Binned(out[:, :, 1] / masses.clip(1e-300), masses, bin_of_node)
 
