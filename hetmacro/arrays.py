@@ -1,5 +1,6 @@
 """Array types, and conversions at the borders with users and with compiled code."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 Numbers = float | Array
 Answer = Any  # to a user's query: a number, an array or a Series, as its arguments are
+
+HUGE_PAGE = 2**21  # bytes
 
 
 def plain(
@@ -21,6 +24,19 @@ def plain(
         return filled
     array: Array = np.asarray(values, dtype=dtype, order="C")
     return array if array.flags.writeable else array.copy()
+
+
+def large_empty(shape: tuple[int, ...]) -> Array:
+    """Do as `np.empty` does. A table of several megabytes starts at the start of a huge page.
+
+    NumPy asks Linux for those, and what lies outside them takes longer to hand out than to fill.
+    """
+    size = math.prod(shape)
+    if 8 * size < 1.5 * HUGE_PAGE:
+        return np.empty(shape)
+    room = np.empty(size + HUGE_PAGE // 4)
+    start = -room.ctypes.data % HUGE_PAGE // 8
+    return room[start : start + size].reshape(shape)
 
 
 def read_only(values: ArrayLike) -> Array:

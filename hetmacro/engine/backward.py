@@ -5,13 +5,13 @@ today's savings, and through today's last stages to today's policy.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro import threads
-from hetmacro.arrays import Array, plain
+from hetmacro.arrays import Array, large_empty, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import Run, one_row_if_alike, only, rows
 from hetmacro.engine.error_control import OfConsumption, error_control
 from hetmacro.engine.fortunes import endless_duration
@@ -284,7 +284,7 @@ def policy_along(
     `later` is the batch that follows; without one, a life cycle is followed by itself. A
     `correction` is added to every policy, and those of the last few members may be `known`.
     """
-    table = np.empty((*period.shape[:2], period.decision.quantities, grid.shape[1]))
+    table = large_empty((*period.shape[:2], period.decision.quantities, grid.shape[1]))
     shares = None if period.returns is None else np.empty(table[:, :, :1].shape)
     policy = SavingPolicy(period, grid, table, above_limit, shares)
 

@@ -1,10 +1,9 @@
 """Saving when the value of savings is not concave: policies with branches, and jumps between."""
 
-from functools import cached_property
-
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.preferences import Preferences
 from hetmacro.errors import ParameterError
 from hetmacro.kernels.envelope import Branches, Curve, Ladder, upper_envelope

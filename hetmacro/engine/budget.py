@@ -3,12 +3,13 @@
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows
 from hetmacro.kernels.policy import Cash
 from hetmacro.namespace import Prices, State

@@ -3,13 +3,13 @@
 Cells are numbered ``node * states + state``. Assets move little in a period, so flows are banded.
 """
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetmacro import limits, threads
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine import fused
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting

@@ -1,11 +1,11 @@
 """The step back through a draw that changes assets."""
 
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import possible_draws, rows
 from hetmacro.engine.power import Power
 from hetmacro.engine.stage import Span, Value

@@ -11,7 +11,7 @@ is followed for two dates, and expectations take over from there.
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ import numpy as np
 
 from hetmacro import names
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.births import through_births
 from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.forward import Masses, expected_later, expected_openings, mass_along, twin_of
@@ -30,7 +31,7 @@ from hetmacro.engine.moves import Weighting
 from hetmacro.engine.news import Foresight
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
-from hetmacro.engine.skeleton import Sketch, Spanned, foresee
+from hetmacro.engine.skeleton import SKETCH, Sketch, Spanned, foresee, skeleton, sketch_of_steps
 from hetmacro.engine.steady_type import SteadyType
 from hetmacro.engine.stock import R_ILLIQUID
 from hetmacro.engine.totals import Mean, Measure
@@ -39,6 +40,7 @@ from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.kernels.loops import cumulate
 
 STEP = 1e-6  # of the differences, relative to the input
+SMOOTH = 1e-7  # how far an expectation may be from a mix of the others, and still be left to them
 
 
 class Effects(NamedTuple):
@@ -80,6 +82,7 @@ class FakeNews:
         by_node = (self.law.by_node(m.values(self.law.outcomes, steady.name)) for m in measures)
         self.values = [np.nan_to_num(values, posinf=0, neginf=0) for values in by_node]
         self.expected = cache(self._expected)
+        self.expected_of_saving = cache(self._expected_of_saving)
 
     def _one_date(self, law: LawOfMotion, before: dict[float, Array]) -> Effects:
         steady = self.steady
@@ -128,6 +131,28 @@ class FakeNews:
         sketch = Sketch(np.zeros(values.size), size / weights)
         return foresee(partial(islice, expectations), sketch, self.count - 1, stride=32)
 
+    def _expected_of_saving(self, which: int) -> Spanned:
+        """Return the same by a skeleton, for changes that only move households along the grid.
+
+        Those depend on its slope in assets alone, and only where there are households.
+        """
+        expected = self.expected(which)
+        if not self._moves_only_assets or self.steady.lifetime is not None or self._later <= SKETCH:
+            return expected
+        mass = self.base.masses[self.powers[which]].reshape(self.law.final_shape)
+        above_limit = self.steady.above_limit
+        weights = np.zeros(mass.shape)  # each row's last would lead to the next row
+        wealth = above_limit[1:] + self.steady.period.scale
+        weights[:, :-1] = (mass[:, 1:] + mass[:, :-1]) * wealth / np.diff(above_limit)
+        few = skeleton(sketch_of_steps(expected.members, weights.ravel()), SMOOTH)
+        return expected if few is None else Spanned(expected.members[few.rows], few.weights)
+
+    @property
+    def _moves_only_assets(self) -> bool:
+        """Whether a price leaves every household's other states as they are."""
+        period = self.steady.period
+        return period.options.rows_per_state == 1 and not (period.has_sides or period.returns)
+
     def _reads_luck(self, which: int) -> bool:
         return self.measures[which].reads_luck(self.law, self.steady.name)
 
@@ -165,10 +190,9 @@ class FakeNews:
 
         A price only moves assets, so it does nothing later to what is the same for any.
         """
-        period = self.steady.period
-        if period.options.rows_per_state > 1 or period.has_sides or period.returns is not None:
+        if not self._moves_only_assets:
             return {i: Mix({i: 1.0}) for i in range(len(self.measures))}
-        scale = period.scale + self.steady.above_limit
+        scale = self.steady.period.scale + self.steady.above_limit
         return as_mixes(self.values, self.powers, self._carried(), scale)
 
     def _arrived(self, shifts: Array, power: float) -> Array:
@@ -186,8 +210,9 @@ class FakeNews:
         if self.news.foreseeing:  # expectations are then of the opening mass, which is the smaller
             shifts = {power: self._arrived(shift, power) for power, shift in shifts.items()}
         mixes = self._mixes if price else {i: Mix({i: 1.0}) for i in range(len(self.measures))}
+        expected = self.expected_of_saving if price else self.expected
         later = {
-            i: self.expected(i).times(shifts[self.powers[i]].T)
+            i: expected(i).times(shifts[self.powers[i]].T)
             for i in {i for mix in mixes.values() for i in mix.weights}
         }
         out = np.zeros((len(self.measures), self.horizon, self.horizon))

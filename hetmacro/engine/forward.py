@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hetmacro import threads
-from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.arrays import Array, Numbers, large_empty, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine import fused
 from hetmacro.engine.batch import row
 from hetmacro.engine.elimination import elimination_for, long_run
@@ -48,7 +48,7 @@ def stationary_mass(
     elimination = elimination_for(law)
     draws = period.shape[2] * period.options.size + period.risks.growth.shape[1]
     draws += period.returns.chances.size if period.returns else 0
-    affordable = int(elimination.work / (10 * np.prod(law.shape) * draws + 50_000))
+    affordable = int(elimination.work / (20 * np.prod(law.shape) * draws + 100_000))
     if affordable < FEWEST_STEPS:
         return elimination.mass(power)
     if guess is None:
@@ -162,8 +162,8 @@ def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: b
     from the member before it. Otherwise `before` has a row for each, or one for all.
     """
     size = law.period.size
-    opening = np.empty((size, *law.shape))
-    ended = np.empty((size + 1, *law.final_shape))  # first the mass before, and then each member's
+    opening = large_empty((size, *law.shape))
+    ended = large_empty((size + 1, *law.final_shape))  # the mass before, and then each member's
     assets = np.empty(size)
     if chained:
         ended[0] = before[0]
@@ -221,7 +221,7 @@ def expected_later(
     given as what is expected of it `first`, a period on, for a household that has a portfolio.
     """
     size = law.period.size
-    out = np.empty((count, size, *law.final_shape))
+    out = large_empty((count, size, *law.final_shape))
     factors = plain(discount, (*out.shape[1:3], 1, 1)).reshape(out.shape[1:3])
     moves = law.moves.weighted(weighting)
     if fused.is_fused(law.period):

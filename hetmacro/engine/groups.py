@@ -1,7 +1,7 @@
 """A group of households of any types, and its statistics. `Distribution` is its public face."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hetmacro import checks, inequality
 from hetmacro.arrays import Array, Numbers, unwrap
+from hetmacro.cached import cached_property
 from hetmacro.engine.cross_section import CrossSection, Part
 from hetmacro.engine.permanent_income import Sample
 from hetmacro.engine.quantiles import Ranges, around_nodes, atoms, quantiles

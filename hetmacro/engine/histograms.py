@@ -1,13 +1,14 @@
 """One type's histogram at constant prices, as a record from which its cross-section follows."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine import resolution
 from hetmacro.engine.batch import only
 from hetmacro.engine.cross_section import CrossSection, mass_of_cells, spread_on_grid

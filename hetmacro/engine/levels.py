@@ -1,12 +1,12 @@
 """Groups of households with permanent income, in levels per head."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array, Numbers
+from hetmacro.cached import cached_property
 from hetmacro.engine.cross_section import Part
 from hetmacro.engine.groups import Group, Outcome, Piece, require_truth
 from hetmacro.engine.permanent_income import BINS, CHUNK, IncomeSpread, Sample

@@ -1,11 +1,11 @@
 """The law of motion of a histogram: a solved period's moves, on the histogram's grids."""
 
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine.cell_lottery import CellLottery
 from hetmacro.engine.earning import holding
 from hetmacro.engine.layout import grids_from, layout

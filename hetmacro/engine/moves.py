@@ -7,12 +7,12 @@ several powers at once it is (P, K, 2, power), with real and imaginary parts on 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import row
 from hetmacro.engine.exogenous import Newborns
 from hetmacro.kernels import moves as kernels

@@ -1,11 +1,11 @@
 """A household's options at each node of a grid of assets carried in. It is the innermost loop."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import of_rows, possible_draws, rows
 from hetmacro.engine.branches import Envelope
 from hetmacro.engine.budget import Budget, paying_share

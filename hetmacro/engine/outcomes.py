@@ -1,13 +1,13 @@
 """What households do under a policy: the columns of distributions and panels."""
 
 from copy import copy
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.budget import TOP_UP, Budget
 from hetmacro.engine.period import Period
 from hetmacro.engine.policy import SavingPolicy
@@ -275,7 +275,7 @@ class Outcomes:
         spending = (self.cash - self.limit)[constrained] + extra
         if not self.period.preferences.chooses_hours:
             return spending
-        return self.period.preferences.of_households(self.row[constrained]).afford(spending)
+        return self.period.preferences.afford_in(self.row[constrained], spending)
 
     @cached_property
     def consumption(self) -> Array:

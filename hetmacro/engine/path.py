@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro import checks, limits, progress, threads
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.cross_section import Part
 from hetmacro.engine.fake_news import FakeNews

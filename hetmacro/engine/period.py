@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import Ages, Calendar, Dates, rows
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.exogenous import Lifetime, MarkovStates, Newborns, Outlook, Risks, is_riskless

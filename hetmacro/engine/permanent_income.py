@@ -8,13 +8,14 @@ distribution of log p in each cell, so a few dozen of them give the joint distri
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.exogenous import Newborns, Risks
 from hetmacro.errors import InfeasibleError
 from hetmacro.kernels.income import merge, series_at, shift_add

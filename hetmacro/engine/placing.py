@@ -1,11 +1,11 @@
 """The cells of a cross-section, placed among the nodes of wealth at which value is found."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine.baseline import Living
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.moves import split_between

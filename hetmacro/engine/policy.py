@@ -1,12 +1,12 @@
 """A solved period."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import rows
 from hetmacro.engine.period import Period
 from hetmacro.engine.planning.decision import Planning

@@ -7,12 +7,13 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.arrays import Array, Numbers, large_empty, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine import forms
 from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows
 from hetmacro.engine.power import NEAR_ONE, Power, crra
@@ -347,7 +348,7 @@ class Preferences:
             return c
         if (form := self._form_for(c)) is None:
             return c - self.earnings(c)
-        spending = np.empty(c.shape)
+        spending = large_empty(c.shape)
         labor.spend(form, _by_state(c), _by_state(spending))
         return spending
 
@@ -363,14 +364,19 @@ class Preferences:
             c = c + wanted - read(self.spending(c))
         return c
 
+    def afford_in(self, rows: Array, spending: Array) -> Array:
+        """Do as `afford` does for a flat list of households, in these `rows` (B, P)."""
+        if self.labor_form is None:
+            return self.of_households(rows).afford(spending)
+        return labor.afford(self.labor_form, self.shape[1], rows, plain(spending))
+
     def afford(self, spending: Array) -> Array:
         """Return the consumption that costs `spending`."""
         if self.work is None:
             return spending
-        if (form := self._form_for(spending)) is not None:
-            c = np.full(spending.shape, np.nan)
-            labor.afford(form, _by_state(spending), _by_state(c))
-            return c
+        if self._form_for(spending) is not None:
+            rows = np.repeat(np.arange(self.shape[0] * self.shape[1]), spending[0, 0].size)
+            return self.afford_in(rows, spending.ravel()).reshape(spending.shape)
         if self._schedule is not None:
             c = self._afford_along(self._schedule, spending)
             if np.all(np.abs(self.spending(c) - spending) <= 1e-7 * c):

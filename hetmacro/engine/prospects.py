@@ -1,11 +1,11 @@
 """What may become of households who know their wealth and their states, but not yet their draws."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.policy import SavingPolicy
 from hetmacro.engine.stage import Weighed, Weighing

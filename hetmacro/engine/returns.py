@@ -5,12 +5,12 @@ That holding is the assets *carried in*, so the budget is the same as without a 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import possible_draws, rows
 from hetmacro.engine.budget import Budget
 from hetmacro.errors import ConvergenceError, InfeasibleError

@@ -1,11 +1,11 @@
 """The cells of a histogram whose households part by option, and at jumps in saving."""
 
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.planning.decision import StockSides

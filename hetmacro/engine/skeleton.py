@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels.mixing import note_change
+from hetmacro.kernels.mixing import add_steps, note_change
 
 SKETCH = 96  # random sums by which responses are compared
 DISTINCT = 1e-6  # how far a response may be from a mix of the others, and still be left to them
@@ -16,12 +16,16 @@ SETTLED = 2e-4  # the change in what is foreseen at which a walk ends. What is l
 SPANNED = 1e-4  # a principal component that is smaller than this, in all terms together, is dropped
 
 
+def _signs(count: int) -> Array:
+    return np.random.default_rng(0).choice([-1, 1], count)
+
+
 class Sketch:
     """Sums of the entries of ``(response - steady) / scale``, with fixed, irregular signs."""
 
     def __init__(self, steady: Array, scale: Array) -> None:
         self.steady = steady
-        self._factors = np.random.default_rng(0).choice([-1, 1], steady.size) / scale
+        self._factors = _signs(steady.size) / scale
         self._at_rest = self._sums(steady[None])
 
     def _sums(self, rows: Array) -> Array:
@@ -44,6 +48,13 @@ class Sketch:
         return sums.T
 
 
+def sketch_of_steps(rows: Array, weights: Array) -> Array:
+    """Return a `Sketch` of the weighted steps from each entry of some rows to the next."""
+    sums = np.zeros((len(rows), SKETCH))
+    add_steps(rows, _signs(weights.size) * weights, sums)
+    return sums.T / (np.abs(sums).max() or 1.0)
+
+
 class Skeleton(NamedTuple):
     """A few responses that span all, and the weights (few, all) that rebuild each of them."""
 
@@ -51,7 +62,7 @@ class Skeleton(NamedTuple):
     weights: Array
 
 
-def skeleton(sums: Array) -> Skeleton | None:
+def skeleton(sums: Array, distinct: float = DISTINCT) -> Skeleton | None:
     """Return the skeleton of the responses with these sums, unless it would save nothing.
 
     This is an interpolative decomposition, by pivoted QR.
@@ -59,7 +70,7 @@ def skeleton(sums: Array) -> Skeleton | None:
     from scipy.linalg import qr, solve_triangular
 
     root, order = qr(sums, mode="r", pivoting=True, check_finite=False)
-    least = max(DISTINCT * abs(root[0, 0]), ROUNDING)
+    least = max(distinct * abs(root[0, 0]), ROUNDING)
     rank = max(int((np.abs(root.diagonal()) > least).sum()), 1)
     if rank > SKETCH - 12:
         return None

@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine.placing import Placed
 from hetmacro.errors import ParameterError
 

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from hetmacro import checks, limits
+from hetmacro.cached import cached_property
 from hetmacro.engine import resolution, sharpen
 from hetmacro.engine.asymptote import extended
 from hetmacro.engine.batch import only

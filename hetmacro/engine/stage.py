@@ -7,12 +7,12 @@ or one row for all. It holds no grid: drivers hand it a `Span`.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import rows
 from hetmacro.engine.branches import Envelope
 from hetmacro.engine.moves import Move

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from hetmacro import checks, fineness
 from hetmacro.arrays import Array, Numbers
+from hetmacro.cached import cached_property
 from hetmacro.engine.backward import Decided, policy_along
 from hetmacro.engine.borrowing import limits_along
 from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM

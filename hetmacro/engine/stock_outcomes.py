@@ -1,12 +1,12 @@
 """What households with a second state do: off its grid, and in the cells of a histogram."""
 
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.outcomes import Outcomes, amounts_of
 from hetmacro.engine.planning.households import Households

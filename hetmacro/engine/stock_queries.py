@@ -1,12 +1,12 @@
 """Households with a second state as queries ask about them: at some cash, or at some wealth."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import row
 from hetmacro.engine.planning.households import Households, Ways, branches_of, ways_from, weighed
 from hetmacro.engine.policy import SavingPolicy

@@ -6,12 +6,12 @@ hours that it chooses. So preferences need only know how to act at a given wage.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import Pick
 from hetmacro.kernels import curves
 from hetmacro.kernels.powers import exponentials

@@ -30,6 +30,11 @@ def kernel(function: Function) -> Function:
     return compiled(function, forceinline=False, no_cfunc_wrapper=True)
 
 
+def in_place(function: Function) -> Function:
+    """Compile a `kernel` that allocates nothing, and so need not count references to its arrays."""
+    return compiled(function, forceinline=False, no_cfunc_wrapper=True, _nrt=False)
+
+
 def inline(function: Function) -> Function:
     """Compile `function`, which allocates nothing, into the kernels that call it.
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import helper, inline, kernel
+from hetmacro.kernels import helper, in_place, inline
 from hetmacro.kernels.interpolate import ONE, combine, of_state, part, row_of
 from hetmacro.kernels.labor import BLOCK, fill_afforded, fill_spending
 from hetmacro.kernels.policy import Cash, along, line
@@ -179,7 +179,7 @@ def step(
         inverse_marginal_utility(now.utility, labor_now, at, p, value, discount, out[p])
 
 
-@kernel
+@in_place
 def walk_back(
     now: Now,
     ahead: Ahead,

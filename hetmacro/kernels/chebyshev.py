@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import helper, inline, kernel
+from hetmacro.kernels import helper, in_place, inline
 
 
 class Box(NamedTuple):
@@ -46,13 +46,13 @@ def fill_weights(box: Box, x: Array, out: Array) -> float:
     return first
 
 
-@kernel
+@in_place
 def node_weights(box: Box, x: Array, out: Array) -> float:
     """Do the same for a plain loop."""
     return fill_weights(box, x, out)
 
 
-@kernel
+@in_place
 def all_node_weights(box: Box, x: Array, out: Array) -> None:
     """Do as `fill_weights` does, for each row."""
     for i in range(len(x)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import helper, inline, kernel, pasted
+from hetmacro.kernels import helper, in_place, inline, pasted
 from hetmacro.kernels.chebyshev import Box, fill_weights, lagrange
 from hetmacro.kernels.interpolate import combine
 from hetmacro.kernels.moves import spread, spread_savings
@@ -155,7 +155,7 @@ def choose_savings(
     return gap, inflow
 
 
-@kernel
+@in_place
 def decide(
     policies: Policies, labor: Array | None, z: int, opening: Array, room: Room
 ) -> tuple[float, float]:
@@ -203,14 +203,12 @@ def _land(grid: Array, opening: Array, room: Room, mass: Array) -> None:
                 out[n] = 0.0
             for t in range(opening.shape[2]):
                 saved = room.saved[i, p, t]
-                spread_savings(
-                    grid[i], room.per_gap[i], saved, opening[i, p, t], out
-                )
+                spread_savings(grid[i], room.per_gap[i], saved, opening[i, p, t], out)
             for n in range(out.size):
                 out[n] = out[n] if out[n] > 1e-100 else 0.0  # subnormal numbers are slow
 
 
-@kernel
+@in_place
 def advance(grid: Array, opening: Array, room: Room, mass: Array) -> None:
     """Do as `_land` does, for a plain loop."""
     _land(grid, opening, room, mass)
@@ -233,7 +231,7 @@ def opens(path: Path, date: int, assets: float, record: Aggregates, room: Room) 
     return abs(fill_weights(path.box, record.variables[date], room.weights)) <= REACH
 
 
-@kernel
+@in_place
 def run_histogram(
     start: int,
     stop: int,

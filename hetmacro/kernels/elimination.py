@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import kernel
+from hetmacro.kernels import in_place
 from hetmacro.kernels.interpolate import Segments
 
 
@@ -21,7 +21,7 @@ class Band(NamedTuple):
     first: Array  # the lowest cell that can flow into each
 
 
-@kernel
+@in_place
 def fill_flows(
     transitory: Array,
     saved: Segments,
@@ -50,14 +50,16 @@ def fill_flows(
                             flows[at + np.uint64(states + q)] += up * transition[p, q]
 
 
-@kernel
+@in_place
 def fold(flows: Array, band: Band, mass: Array, closed: bool, start: int, stop: int) -> int:
     """Eliminate the cells from `start` down to above `stop`. Return any with no way down, or -1."""
     origin = band.origin
     low = band.low
     for n in range(start, stop, -1):
         row = flows[origin[n] + low[n] : origin[n] + n]
-        leaving = row.sum() if closed else 1 - flows[origin[n] + n]
+        leaving = 0.0 if closed else 1 - flows[origin[n] + n]
+        for m in range(row.size if closed else 0):
+            leaving += row[m]
         if closed and abs(leaving) < 1e-100:
             mass[n] = 1
             return n
@@ -67,22 +69,23 @@ def fold(flows: Array, band: Band, mass: Array, closed: bool, start: int, stop: 
             for m in range(row.size):
                 mass[low[n] + m] += mass[n] * row[m]
         for i in range(band.first[n], n):
-            factor = flows[origin[i] + n] * scale
-            flows[origin[i] + n] = factor
+            into = np.uint64(origin[i] + n)
+            factor = flows[into] * scale
+            flows[into] = factor
             if factor != 0:
-                target = flows[origin[i] + low[n] : origin[i] + n]
+                target = flows[into - np.uint64(row.size) :]
                 for m in range(row.size):
                     target[m] += factor * row[m]
     return -1
 
 
-@kernel
+@in_place
 def unfold(flows: Array, band: Band, mass: Array, closed: bool, base: int) -> None:
     """Find the masses above the cell `base`, from the flows that `fold` has left."""
     for n in range(base + 1, mass.size):
         total = mass[n]
         for i in range(band.first[n], n):
-            total += mass[i] * flows[band.origin[i] + n]
+            total += mass[np.uint64(i)] * flows[np.uint64(band.origin[np.uint64(i)] + n)]
         mass[n] = total
         if closed and abs(total) > 1e100:  # only proportions count, so keep clear of overflow
             for i in range(n + 1):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import helper, inline, kernel
+from hetmacro.kernels import helper, in_place, inline, kernel
 from hetmacro.kernels.draws import mix, uniform
 from hetmacro.kernels.economy import Aggregates, Path, Policies, Room, choose_savings, opens
 from hetmacro.kernels.guide import Guide, find
@@ -197,7 +197,7 @@ def save_each(grid: Array, saved: Array, people: Individuals) -> None:
     _save(grid, saved, people)
 
 
-@kernel
+@in_place
 def run_panel(
     start: int,
     path: Path,

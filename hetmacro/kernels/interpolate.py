@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import inline, kernel, pasted
+from hetmacro.kernels import in_place, inline, kernel, pasted
 
 ONE = np.uint64(1)  # unsigned indices spare the test for a negative one
 
@@ -95,7 +95,7 @@ def locate(nodes: Array, rows: Array, x: Array) -> Segments:
     return found
 
 
-@kernel
+@in_place
 def _bracket(nodes: Array, points: Array, chances: Array, node: Array, share: Array) -> None:
     for member in range(len(node)):
         grid = nodes[part(nodes, member)]
@@ -121,7 +121,7 @@ def bracket(nodes: Array, points: Array, chances: Array) -> Segments:
     return found
 
 
-@kernel
+@in_place
 def gather(first: int, values: Array, node: Array, share: Array, floor: float, out: Array) -> None:
     """Fill `out` (member, draw, row, K) with `values` at what `bracket` found, from member `first`.
 

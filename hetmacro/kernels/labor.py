@@ -3,7 +3,7 @@
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import helper, inline, kernel
+from hetmacro.kernels import helper, in_place, inline, kernel
 from hetmacro.kernels.curves import along_cubics
 from hetmacro.kernels.interpolate import of_state, part, row_of
 from hetmacro.kernels.policy import Saving, along, line
@@ -100,7 +100,7 @@ def fill_afforded(labor: Labor, b: int, p: int, spending: Array, c: Array, work:
         _seek(labor, b, p, spending[first : first + BLOCK], c[first : first + BLOCK], work)
 
 
-@kernel
+@in_place
 def spend(labor: Labor, consumption: Array, out: Array) -> None:
     """Fill `out` with the spending that goes with a table (member, P, n) of consumption."""
     for b in range(out.shape[0]):
@@ -109,12 +109,17 @@ def spend(labor: Labor, consumption: Array, out: Array) -> None:
 
 
 @kernel
-def afford(labor: Labor, spending: Array, out: Array) -> None:
-    """Do the opposite. `out` holds guesses, or NaN."""
+def afford(labor: Labor, states: int, rows: Array, spending: Array) -> Array:
+    """Return the consumption that costs each household's `spending`. `rows` numbers (member, P)."""
+    out = np.full(spending.size, np.nan)
     work = np.empty((5, BLOCK))
-    for b in range(out.shape[0]):
-        for p in range(out.shape[1]):
-            fill_afforded(labor, b, p, spending[b, p], out[b, p], work)
+    first = 0
+    for stop in range(1, rows.size + 1):
+        if stop == rows.size or rows[stop] != rows[first]:
+            b, p = divmod(rows[first], states)
+            fill_afforded(labor, b, p, spending[first:stop], out[first:stop], work)
+            first = stop
+    return out
 
 
 @helper

@@ -60,7 +60,9 @@ def _save(saving: Saving, b: int, p: int, t: int, work: Array, guess: Array, sav
 
 
 @helper
-def _land(bins: Array, per_gap: Array, saved: Array, mass: Array, chance: float, guess: Array, out: Array) -> None:
+def _land(
+    bins: Array, per_gap: Array, saved: Array, mass: Array, chance: float, guess: Array, out: Array
+) -> None:
     """Add `chance` times `mass` to `out` (2, K), by what stays at a node and what goes to the next.
 
     Below the grid the lottery keeps the mean, with shares below 0.

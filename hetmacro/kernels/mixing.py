@@ -3,7 +3,7 @@
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import kernel
+from hetmacro.kernels import in_place, kernel
 
 
 @kernel
@@ -24,7 +24,7 @@ def normal_equations(rows: Array, target: Array, weights: Array, out: Array) -> 
             out[a, b] = out[b, a] = total
 
 
-@kernel
+@in_place
 def subtract_mix(system: Array, rows: Array, out: Array) -> None:
     """Take from `out` the mix of `rows` that solves the `normal_equations`, with a slight ridge."""
     count = len(rows)
@@ -41,7 +41,7 @@ def subtract_mix(system: Array, rows: Array, out: Array) -> None:
             out[i] -= share * rows[a, i]
 
 
-@kernel
+@in_place
 def flattens(new: Array, old: Array, slack: float) -> bool:
     """Say whether a step along any row of `new` falls short of that in `old` by over 70% of it."""
     count = 0
@@ -61,3 +61,14 @@ def note_change(row: Array, steady: Array, factors: Array, change: Array, sums: 
             difference = row[k] - steady[k]
             change[k] = difference
             sums[i] += difference * factors[k]
+
+
+@in_place
+def add_steps(rows: Array, factors: Array, sums: Array) -> None:
+    """Add the steps along each row, times `factors`, to that row of `sums` in turn."""
+    steps = rows.shape[1] - 1
+    for n in range(len(rows)):
+        for first in range(0, steps, sums.shape[1]):
+            for i in range(min(sums.shape[1], steps - first)):
+                k = np.uint64(first + i)
+                sums[n, i] += factors[k] * (rows[n, k + np.uint64(1)] - rows[n, k])

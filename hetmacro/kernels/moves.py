@@ -6,7 +6,7 @@ A lottery is a `node` and a `share` for each point: that share goes to the node 
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import helper, inline, kernel
+from hetmacro.kernels import helper, in_place, inline, kernel
 from hetmacro.kernels.interpolate import ONE, part, walk
 
 
@@ -37,7 +37,7 @@ def blend(values: Array, node: Array, share: Array, weight: float, out: Array) -
         out[k] += weight * (values[j] + share[k] * (values[j + ONE] - values[j]))
 
 
-@kernel
+@in_place
 def scatter(mass: Array, weights: Array, node: Array, share: Array, out: Array) -> None:
     """Do as `spread` does for each row, with lotteries (row or 1, draw, K)."""
     for row in range(len(mass)):

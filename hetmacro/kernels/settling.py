@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import helper, kernel
+from hetmacro.kernels import helper, in_place, kernel
 from hetmacro.kernels.backward import Ahead, Growth, Now, Room, step
 from hetmacro.kernels.mixing import flattens, normal_equations, subtract_mix
 from hetmacro.kernels.tastes import Labor
@@ -33,7 +33,7 @@ class Memory(NamedTuple):
     work: Array  # (4, n)
 
 
-@kernel
+@in_place
 def fill_scale(control: Control, c: Array, out: Array) -> None:
     """Fill `out` with what a step of c (row, A) counts against.
 
@@ -48,7 +48,7 @@ def fill_scale(control: Control, c: Array, out: Array) -> None:
             out[row, k] = (abs(c[row, k]) + control.least) * shrinking + control.debts
 
 
-@kernel
+@in_place
 def is_admissible(control: Control, leap: Array, c: Array) -> bool:
     """Say whether a leap from c is safe. A flat policy also solves the Euler equation."""
     for row in range(len(leap)):

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hetmacro.agents.compile.features import Features, Household
 from hetmacro.agents.hours import ChosenHours
 from hetmacro.arrays import Array, Numbers
+from hetmacro.cached import cached_property
 from hetmacro.engine.exogenous import MarkovStates
 from hetmacro.engine.options import Options
 

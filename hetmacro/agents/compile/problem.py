@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -33,6 +32,7 @@ from hetmacro.agents.compile.work import wedge_beside
 from hetmacro.agents.hours import ChosenHours
 from hetmacro.agents.labor_supply import wedge_of
 from hetmacro.arrays import Array, Numbers
+from hetmacro.cached import cached_property
 from hetmacro.engine.exogenous import MarkovStates, Newborns, Outlook, Risks
 from hetmacro.engine.period import Period, PriceTable, Traits
 from hetmacro.engine.stock import Nodes

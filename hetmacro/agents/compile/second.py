@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from inspect import signature
 
 import numpy as np
@@ -14,6 +13,7 @@ from hetmacro.agents.compile.hooks import Hooks
 from hetmacro.agents.hours import ChosenHours
 from hetmacro.agents.second_state import ILLIQUID_HOOKS, LAW, Illiquid, Stock
 from hetmacro.arrays import Array, Numbers
+from hetmacro.cached import cached_property
 from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM, Budget
 from hetmacro.engine.moves import rebin
 from hetmacro.engine.preferences import Preferences

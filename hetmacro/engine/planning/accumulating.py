@@ -1,12 +1,13 @@
 """The plans of a household whose second state follows a law of motion, ``k' = f(c, k)``."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.planning.planner import (
     NEVER,
     ORDINARY,

@@ -1,12 +1,12 @@
 """Households off the grid of the second state: those of queries and of panels."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import row
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.moves import split_between

@@ -1,11 +1,11 @@
 """The plans of a household with an illiquid asset."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hetmacro.arrays import Array, Numbers, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.planning.planner import (
     TASTES,

@@ -9,12 +9,12 @@ The weights hold both the chances of the shocks and the interpolation between th
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.backward import Decided, Today, Tomorrow
 from hetmacro.engine.batch import one_row_if_alike, only
 from hetmacro.engine.error_control import error_control

@@ -1,11 +1,11 @@
 """One type's cross-section at a date of a run, from households that were kept some dates before."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine.forward import Masses
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting

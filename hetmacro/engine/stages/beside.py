@@ -1,12 +1,12 @@
 """What befalls a household with a second state before it decides."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import row
 from hetmacro.engine.exogenous import Newborns
 from hetmacro.engine.moves import Births, Lottery

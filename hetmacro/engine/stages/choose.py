@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.branches import Envelope, assets_at, value_at
 from hetmacro.engine.budget import Budget
 from hetmacro.engine.cell_lottery import CellLottery

@@ -1,12 +1,12 @@
 """The accuracy of a rule for capital."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetmacro.arrays import Array, read_only
+from hetmacro.cached import cached_property
 from hetmacro.engine.euler import euler_errors
 from hetmacro.markets.parts.firms import output
 from hetmacro.markets.parts.rules import variables_of

@@ -7,12 +7,12 @@ the stages, which calls the same kernels for the decision.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from hetmacro.arrays import Array, stack
+from hetmacro.cached import cached_property
 from hetmacro.engine.batch import only
 from hetmacro.engine.luck import ByDraw, by_draw
 from hetmacro.engine.moves import rebin

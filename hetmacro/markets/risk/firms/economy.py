@@ -1,7 +1,6 @@
 """A market with aggregate risk, worked out state by state."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +11,7 @@ from hetmacro.agents.compile.problem import AgentProblem
 from hetmacro.agents.compile.states import Surroundings
 from hetmacro.agents.hours import ChosenHours
 from hetmacro.arrays import Array, Numbers
+from hetmacro.cached import cached_property
 from hetmacro.engine.exogenous import Outlook
 from hetmacro.engine.period import Period, all_alike, labor_responds
 from hetmacro.errors import ParameterError

@@ -1,11 +1,11 @@
 """What households expect, at each node of the aggregate grid, if they believe a rule."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine.exogenous import Outlook
 from hetmacro.engine.period import Period
 from hetmacro.markets.risk.firms.economy import Economy

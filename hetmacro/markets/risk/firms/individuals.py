@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from hetmacro import threads
 from hetmacro.arrays import Array, plain, stack
+from hetmacro.cached import cached_property
 from hetmacro.engine.luck import ByDraw
 from hetmacro.engine.moves import rebin, split_between
 from hetmacro.engine.panel_dates import surviving

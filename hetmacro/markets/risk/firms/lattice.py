@@ -8,7 +8,7 @@ that interpolate between those. Totals are then continuous, and right to second 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import product
 from math import floor, prod
 from typing import NamedTuple
@@ -17,6 +17,7 @@ import numpy as np
 
 from hetmacro import fineness
 from hetmacro.arrays import Array
+from hetmacro.cached import cached_property
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Move, split_between
 from hetmacro.engine.sides import cells_on

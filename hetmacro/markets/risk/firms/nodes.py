@@ -1,12 +1,12 @@
 """The nodes of capital and other statistics on which households' policies are stored."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hetmacro import fineness
 from hetmacro.arrays import Array, plain, stack
+from hetmacro.cached import cached_property
 from hetmacro.kernels.chebyshev import Box, all_node_weights
 
 CAPITAL_NODES = 5  # at least

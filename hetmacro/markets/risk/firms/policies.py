@@ -1,13 +1,13 @@
 """Households' policies over the aggregate state space."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro import checks
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.display import cell, listed
 from hetmacro.engine.backward import stationary_policy
 from hetmacro.engine.borrowing import steady_limit

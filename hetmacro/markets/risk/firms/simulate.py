@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain
+from hetmacro.cached import cached_property
 from hetmacro.engine.luck import ByDraw
 from hetmacro.engine.moves import Moves
 from hetmacro.kernels import economy as kernels

@@ -1,12 +1,12 @@
 """Policies and shocks, tabulated on the grids of the histograms."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hetmacro.arrays import Array, plain, stack
+from hetmacro.cached import cached_property
 from hetmacro.engine import fused
 from hetmacro.engine.earning import holding
 from hetmacro.engine.motion import LawOfMotion
