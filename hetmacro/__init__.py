@@ -3,9 +3,10 @@
 The names listed in ``__all__`` are the public interface, with ``hetmacro.replications``.
 """
 
+from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from hetmacro.accuracy import check_accuracy
 from hetmacro.agents.base import Agent
 from hetmacro.agents.by_state import ByState
 from hetmacro.agents.choice import Choice, ConsumptionFloor
@@ -21,31 +22,18 @@ from hetmacro.agents.portfolio import Portfolio
 from hetmacro.agents.second_state import Illiquid, Stock
 from hetmacro.agents.worker import MultiTypeWorker
 from hetmacro.errors import ConvergenceError, FileError, HetmacroError, ParameterError
-from hetmacro.estimation.estimate import estimate
-from hetmacro.estimation.result import Estimate
-from hetmacro.estimation.target import Target
 from hetmacro.grids import AssetGrid
 from hetmacro.inequality import gini, lorenz, quantile, top_share
 from hetmacro.markets.aiyagari import AiyagariMarket
 from hetmacro.markets.base import Market
 from hetmacro.markets.bond import BondMarket
-from hetmacro.markets.krusell_smith import KrusellSmithMarket
 from hetmacro.markets.parts.firms import CobbDouglas
 from hetmacro.markets.parts.government import Government
 from hetmacro.markets.parts.pensions import pension_tax
 from hetmacro.markets.parts.rules import Rule
-from hetmacro.markets.results.accuracy import Accuracy
 from hetmacro.markets.results.determinacy import Determinacy
-from hetmacro.markets.results.economy import LinearEconomy
 from hetmacro.markets.results.equilibrium import Equilibrium
-from hetmacro.markets.results.fit import Fit
-from hetmacro.markets.results.risk import CycleEquilibrium
-from hetmacro.markets.results.run import Run
-from hetmacro.markets.results.samples import Samples
-from hetmacro.markets.results.smoothed import Smoothed
-from hetmacro.markets.risk.firms.years import ImposedWealth
 from hetmacro.profiles import ByAge
-from hetmacro.readers.data import read_life_table, read_profile, read_survey
 from hetmacro.results.distribution import Distribution
 from hetmacro.results.jacobians import Jacobians
 from hetmacro.results.panel import Panel
@@ -60,12 +48,26 @@ from hetmacro.shocks.arma import ARMA
 from hetmacro.shocks.discrete import Shock
 from hetmacro.shocks.employment import Employment
 from hetmacro.shocks.markov import MarkovChain
-from hetmacro.storage.files import load, save
-from hetmacro.sweeps.sweep import sweep
 from hetmacro.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from hetmacro.accuracy import check_accuracy
+    from hetmacro.estimation.estimate import estimate
+    from hetmacro.estimation.result import Estimate
+    from hetmacro.estimation.target import Target
+    from hetmacro.markets.krusell_smith import KrusellSmithMarket
+    from hetmacro.markets.results.accuracy import Accuracy
+    from hetmacro.markets.results.economy import LinearEconomy
+    from hetmacro.markets.results.fit import Fit
+    from hetmacro.markets.results.risk import CycleEquilibrium
+    from hetmacro.markets.results.run import Run
+    from hetmacro.markets.results.samples import Samples
+    from hetmacro.markets.results.smoothed import Smoothed
+    from hetmacro.markets.risk.firms.years import ImposedWealth
+    from hetmacro.readers.data import read_life_table, read_profile, read_survey
     from hetmacro.results.transition import Transition
+    from hetmacro.storage.files import load, save
+    from hetmacro.sweeps.sweep import sweep
 
 __all__ = [
     "AR1",
@@ -144,9 +146,38 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> type:
-    if name != "Transition":
-        raise AttributeError(f"module 'hetmacro' has no attribute {name!r}")
-    from hetmacro.results.transition import Transition  # a DataFrame, so it needs pandas
+# These load on first use, so that a script which solves one steady state starts at once.
+_MODULES = {
+    "Accuracy": "markets.results.accuracy",
+    "CycleEquilibrium": "markets.results.risk",
+    "Estimate": "estimation.result",
+    "Fit": "markets.results.fit",
+    "ImposedWealth": "markets.risk.firms.years",
+    "KrusellSmithMarket": "markets.krusell_smith",
+    "LinearEconomy": "markets.results.economy",
+    "Run": "markets.results.run",
+    "Samples": "markets.results.samples",
+    "Smoothed": "markets.results.smoothed",
+    "Target": "estimation.target",
+    "Transition": "results.transition",
+    "check_accuracy": "accuracy",
+    "estimate": "estimation.estimate",
+    "load": "storage.files",
+    "read_life_table": "readers.data",
+    "read_profile": "readers.data",
+    "read_survey": "readers.data",
+    "save": "storage.files",
+    "sweep": "sweeps.sweep",
+}
 
-    return Transition
+
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return getattr(import_module(f"hetmacro.{_MODULES[name]}"), name)
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"hetmacro.{name}"):
+        return import_module(f"hetmacro.{name}")
+    raise AttributeError(f"module 'hetmacro' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_MODULES})

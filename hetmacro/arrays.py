@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array = NDArray[Any]
 Numbers = float | Array
@@ -26,16 +26,17 @@ def plain(
     return array if array.flags.writeable else array.copy()
 
 
-def large_empty(shape: tuple[int, ...]) -> Array:
+def large_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
     """Do as `np.empty` does. A table of several megabytes starts at the start of a huge page.
 
     NumPy asks Linux for those, and what lies outside them takes longer to hand out than to fill.
     """
     size = math.prod(shape)
-    if 8 * size < 1.5 * HUGE_PAGE:
-        return np.empty(shape)
-    room = np.empty(size + HUGE_PAGE // 4)
-    start = -room.ctypes.data % HUGE_PAGE // 8
+    width = np.dtype(dtype).itemsize
+    if width * size < 1.5 * HUGE_PAGE:
+        return np.empty(shape, dtype)
+    room: Array = np.empty(size + 2 * HUGE_PAGE // width, dtype)
+    start = -room.ctypes.data % HUGE_PAGE // width
     return room[start : start + size].reshape(shape)
 
 

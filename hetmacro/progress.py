@@ -1,14 +1,22 @@
-"""A channel on which long solves say what they are doing, and a bar. By default nobody listens."""
+"""A channel on which long solves say what they are doing, and the ways in which that shows."""
 
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import TYPE_CHECKING
+from weakref import WeakSet
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+DELAY = 2.0  # seconds
+REFRESH = 0.25
+
+_bars: "WeakSet[Progress]" = WeakSet()
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
@@ -34,25 +42,82 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
+def in_notebook() -> bool:
+    """Say whether output goes to a notebook's cell."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+def _is_watched() -> bool:
+    """Say whether somebody sees this thread's output, and sees no bar yet."""
+    if is_heard() or sys.stderr is None or not (sys.stderr.isatty() or in_notebook()):
+        return False
+    from multiprocessing import current_process
+
+    is_main = threading.current_thread() is threading.main_thread()
+    is_free = not any(own.live.is_started for own in _bars)
+    return is_main and is_free and current_process().name == "MainProcess"
+
+
+class _Watch(threading.Thread):
+    """Shows the last `status` from when a call has lasted `DELAY` seconds until it is `done`."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__(daemon=True)
+        self.title = title
+        self.status = ""
+        self.done = threading.Event()
+
+    def run(self) -> None:
+        if not self.done.wait(DELAY):
+            (self._in_cell if in_notebook() else self._in_terminal)()
+
+    def _in_terminal(self) -> None:
+        with bar(redirect=False) as display:
+            task = display.add_task(self.title, total=None, status=self.status)
+            while not self.done.wait(REFRESH):
+                display.update(task, status=self.status)
+
+    def _in_cell(self) -> None:
+        from IPython.display import DisplayHandle
+
+        handle = DisplayHandle()
+        show = handle.display
+        start = time.monotonic() - DELAY
+        while not self.done.is_set():
+            line = f"{self.title}, {time.monotonic() - start:.0f} s  {self.status}"
+            show({"text/plain": line}, raw=True)
+            show = handle.update
+            self.done.wait(REFRESH)
+        show({"text/plain": ""}, raw=True)
+
+
 @contextmanager
 def shown(title: str) -> Iterator[None]:
-    """Show what is reported inside the block beside a bar, unless somebody is listening already."""
-    if is_heard() or not sys.stderr.isatty():
+    """Show what is reported inside the block if it lasts, in a terminal or in a notebook."""
+    if not _is_watched():
         yield
         return
-    with bar() as display:
-        task = display.add_task(title, total=None, status="")
-        with listening(lambda status: display.update(task, status=status)):
+    watch = _Watch(title)
+    watch.start()
+    try:
+        with listening(partial(setattr, watch, "status")):
             yield
+    finally:
+        watch.done.set()
+        watch.join()
 
 
-def bar() -> "Progress":
-    """Return a bar on standard error, which shows only in a terminal. Its tasks need a `status`."""
+def bar(redirect: bool = True) -> "Progress":
+    """Return a bar on standard error, which shows only in a terminal. Its tasks need a `status`.
+
+    If it may `redirect` them, lines that are printed meanwhile appear above it.
+    """
     from rich import progress
     from rich.console import Console
 
     hidden = not sys.stderr.isatty()
-    return progress.Progress(
+    display = progress.Progress(
         progress.TextColumn("{task.description}"),
         progress.BarColumn(20),
         progress.TimeElapsedColumn(),
@@ -60,6 +125,9 @@ def bar() -> "Progress":
         progress.TextColumn("{task.fields[status]}", markup=False),
         console=Console(stderr=True, quiet=hidden),
         transient=True,
-        redirect_stdout=sys.stdout.isatty(),  # which must not take output from a pipe
+        redirect_stdout=redirect and sys.stdout.isatty(),  # a pipe's output stays there
+        redirect_stderr=redirect,
         disable=hidden,
     )
+    _bars.add(display)
+    return display

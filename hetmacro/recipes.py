@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from operator import getitem
 from typing import ParamSpec, TypeVar
 
+from hetmacro import progress
 from hetmacro.errors import ParameterError
 
 P = ParamSpec("P")
@@ -94,11 +95,12 @@ def _lost(kind: str) -> object:
 
 
 def repeatable(function: Callable[P, T]) -> Callable[P, T]:
-    """Let the results of a function or a method be found again."""
+    """Let the results of a function or a method be found again, and a long search for them show."""
 
     @functools.wraps(function)
     def noting(*args: P.args, **kwargs: P.kwargs) -> T:
-        result = function(*args, **kwargs)
+        with progress.shown(function.__name__):
+            result = function(*args, **kwargs)
         named = {name: _noted(argument) for name, argument in kwargs.items()}
         remember(result, Recipe(noting, tuple(map(_noted, args)), named))
         return result

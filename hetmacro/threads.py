@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from functools import cache
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -20,6 +21,11 @@ def count() -> int:
     given = os.environ.get("NUMBA_NUM_THREADS", "")
     if given.isdigit():
         return max(int(given), 1)
+    return _cores()
+
+
+@cache
+def _cores() -> int:
     from joblib import cpu_count  # which knows a container's quota, but is slow to import
 
     return cpu_count()
@@ -53,6 +59,19 @@ def each(function: Callable[[T], R], items: Iterable[T], size: float = LARGE) ->
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def in_parts(function: Callable[[int, int], R], size: int) -> list[R]:
+    """Return ``function(part, parts)`` for each part, with as many as pay for so many entries.
+
+    This is for a kernel of a millisecond, so the calling thread takes a part too.
+    """
+    parts = 1 if size < LARGE or hasattr(_own, "stop") else min(count(), 2 * size // LARGE)
+    if parts == 1:
+        return [function(0, 1)]
+    with ThreadPoolExecutor(parts - 1, "hetmacro") as pool:
+        others = [pool.submit(function, part, parts) for part in range(1, parts)]
+        return [function(0, parts), *(future.result() for future in others)]
 
 
 def ahead(items: Iterator[T], length: float) -> Iterator[T]:

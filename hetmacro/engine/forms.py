@@ -128,9 +128,10 @@ def tabulated_labor(hours: OfAmounts, wage: Numbers, scale: float) -> Labor | No
         close = np.abs(table - expected) <= ROUNDING * (endowment + expected)
         return bool(np.all(close | (expected > 1e100) | (wage == 0)))
 
-    power = power_labor(hours, wage, scale)
-    if fits(0.0, PowerLaw(power.weight[:, :, None, None], power.exponent[:, :, None, None])):
-        return power
+    if np.all((table[..., -1:] > 0) | (wage == 0)):  # as even the richest work
+        power = power_labor(hours, wage, scale)
+        law = PowerLaw(power.weight[:, :, None, None], power.exponent[:, :, None, None])
+        return power if fits(0.0, law) else None
     endowment = table[..., :1]
     last_at_work = ((table > 0).sum(axis=3, keepdims=True) - 1).clip(0)
     pair = c.ravel()[last_at_work] / PAIR

@@ -148,11 +148,12 @@ class Masses:
 
     @cached_property
     def on_ends(self) -> Array:
-        """The opening mass (B, S, 2) on the two ends of its grid, with the same mean assets."""
+        """The opening mass (B, S, T, 2) on the two ends of its grid, with the same mean assets."""
         incoming = self.law.incoming
         ends = incoming[:, [0, -1]]
         up = (incoming - ends[:, :1]) / np.diff(ends)
-        return loops.on_ends(up, self.opening)
+        by_state = loops.on_ends(up, self.opening)
+        return by_state[:, :, None] * self.law.period.risks.transitory[:, None, :, None]
 
 
 def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: bool) -> Masses:

@@ -19,12 +19,12 @@ from hetmacro.engine.stages.save import Discount, Save
 from hetmacro.engine.stages.shocks import Forecast, Grow, Markov, Transitory
 from hetmacro.kernels import settling
 from hetmacro.kernels.backward import Ahead, Growth, Now, Room, room_for, walk_back
-from hetmacro.kernels.interpolate import bracket
 from hetmacro.kernels.tastes import Labor
 from hetmacro.numerics import MEMORY, STRIDE
 
 BRIEF = 3e7  # nodes times steps in one compiled call, which keeps it short for Ctrl-C
 MOST_STATES = 60  # beyond which the mean over them takes longer than in BLAS, and most of the time
+STEPS_AT_ONCE = 20  # what a compiled loop counts for, beside the plain work around it
 NO_CORRECTION = np.empty((0, 0))
 NO_HOLDING = np.empty((1, 1, 0))
 
@@ -50,6 +50,12 @@ def is_known(period: Period) -> bool:
     )
 
 
+def work_of(period: Period, points: int) -> float:
+    """Return the entries that a solve works on between two turns of the interpreter, roughly."""
+    entries = float(points * np.prod(period.shape[1:]))
+    return entries * (STEPS_AT_ONCE if is_known(period) else 1)
+
+
 def _now(period: Period, grid: Array) -> Now:
     preferences = period.preferences
     assert preferences.utility_form is not None
@@ -62,10 +68,8 @@ def _now(period: Period, grid: Array) -> Now:
 
 
 def _landings(stage: Grow, span: Span) -> Growth:
-    points = plain(stage.leads_to(span.before))
     weights = plain(stage.chances * stage.growth**-span.risk_aversion)
-    node, share = bracket(span.after, points, weights)
-    moves = ~(points == span.after[:, None]).all(axis=(1, 2))
+    node, share, _, moves = stage.landing(span)
     return Growth(weights, node, share, moves, float(span.risk_aversion))
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetmacro import checks, limits, threads
-from hetmacro.arrays import Array
+from hetmacro import checks, limits, progress, threads
+from hetmacro.arrays import Array, large_empty
 from hetmacro.engine.panel import TypePanel
 from hetmacro.engine.panel_dates import Start, Stream
 from hetmacro.engine.solved import SolvedTypes
@@ -157,8 +157,13 @@ class PanelRun(Mapping[str, Array]):
             rows = slice(some.start - dates.start, some.stop - dates.start)
             yield rows, block.panel.run(block.stream, some, people, names)
 
+    @progress.shown("simulate")
     def _each(self, task: Callable[[Block], R]) -> list[R]:
-        return threads.each(task, self._blocks, self.agents * self.periods.stop / 10)
+        def reporting(block: Block) -> R:
+            progress.report(f"household {block.places.start + 1:,} of {self.agents:,}")
+            return task(block)
+
+        return threads.each(reporting, self._blocks, self.agents * self.periods.stop / 10)
 
     def _simulated(self, dates: range, names: Collection[str]) -> dict[str, Array]:
         limits.require_memory(
@@ -170,7 +175,7 @@ class PanelRun(Mapping[str, Array]):
         one = first.panel.run(
             first.stream, range(1), first.start.some(slice(1)).households(), names
         )
-        data = {name: np.empty((len(dates), self.agents), one[name].dtype) for name in names}
+        data = {name: large_empty((len(dates), self.agents), one[name].dtype) for name in names}
 
         def fill(block: Block) -> None:
             for rows, columns in self._walk(block, dates, names):

@@ -287,6 +287,7 @@ class PopulationPath:
     setup: Mapping[str, object] = field(default_factory=dict)  # what a market was asked
     given_grids: list[Array] | None = None  # of the histograms, if they are not to size themselves
     own_ages: bool = False  # whether the ages keep their shares in `start`
+    audited: bool = True  # whether hooks are checked at every date, which a trial may put off
 
     @property
     def horizon(self) -> int:
@@ -315,7 +316,7 @@ class PopulationPath:
         for i, (old, new) in enumerate(zip(self.before.types, self.after.types, strict=True)):
             inputs = [own for moved in self.inputs if (own := moved.of_type(i))]
             births = old.births if self.births else 0.0
-            paths.append(TypePath(old, new, self.prices, inputs, initial[i], births))
+            paths.append(TypePath(old, new, self.prices, inputs, initial[i], births, self.audited))
             if self.given_grids is not None:
                 paths[i].above_limit = self.given_grids[i]
         return paths

@@ -173,7 +173,12 @@ class SteadyType:
         return price in ("r", LUMP_SUM, CONSUMPTION_TAX, *self.period.prices_read, *self.watched)
 
     def dated(
-        self, problem: Problem, prices: PriceTable, dates: int = 1, later: Period | None = None
+        self,
+        problem: Problem,
+        prices: PriceTable,
+        dates: int = 1,
+        later: Period | None = None,
+        audit: bool = True,
     ) -> Period:
         """Return one date of a life cycle, or several of an infinite horizon.
 
@@ -182,7 +187,8 @@ class SteadyType:
         if problem.states.shares.shape != self.period.states.shares.shape:
             raise ParameterError("The number of exogenous states must be the same at every date.")
         period = problem.period(prices, dates=dates, later=later or self.period)
-        problem.audit(period)
+        if audit:
+            problem.audit(period)
         require_same_income(self.period, period)
         _require_same_kind(self.period, period)
         return period

@@ -72,7 +72,7 @@ class Measure:
 
     def _linear_totals(self, law: LawOfMotion, masses: Masses, name: str) -> Array:
         """Return those of an outcome that is linear in assets, from the two ends of their grid."""
-        return _total(law.by_node(self.values(law.at_ends, name)), masses.on_ends)
+        return _total(self.values(law.at_ends, name).reshape(masses.on_ends.shape), masses.on_ends)
 
 
 def _is_curved(period: Period) -> bool:
@@ -101,10 +101,15 @@ def parted_cells(law: LawOfMotion, masses: Masses) -> Iterator[tuple[int, Outcom
 
 
 def _total(values: Array, mass: Array) -> Array:
-    return (mass * np.where(mass != 0, values, 0)).sum(axis=(1, 2))
+    return (mass * np.where(mass != 0, values, 0)).reshape(len(mass), -1).sum(axis=1)
 
 
-def _work_totals(law: LawOfMotion, masses: Masses, name: str, of: str) -> Array:
+def _total_cash(law: LawOfMotion, masses: Masses) -> Array:
+    """Return the total of cash that is linear in the assets carried in."""
+    return _total(law.period.budget.cash(law.incoming[:, None, None, [0, -1]]), masses.on_ends)
+
+
+def _work_totals(law: LawOfMotion, masses: Masses, of: str) -> Array:
     """Return the totals of a column that chosen hours bear on, from those of each row."""
     period = law.period
     work = masses.work
@@ -115,8 +120,8 @@ def _work_totals(law: LawOfMotion, masses: Masses, name: str, of: str) -> Array:
         return (period.labor[:, :, 0, 0] * work.hours).sum(axis=1)
     earned = work.earnings.sum(axis=1)
     if of == "income":
-        return earned + _total(period.budget.income[..., 0], masses.on_ends)
-    spent = earned + Mean("cash").totals(law, masses, name) - masses.assets
+        return earned + _total(period.budget.income, masses.on_ends)
+    spent = earned + _total_cash(law, masses) - masses.assets
     return spent / np.ravel(period.preferences.price)
 
 
@@ -217,10 +222,12 @@ class Mean(Measure):
         if period.preferences.chooses_hours and self.of in OF_WORK:
             if masses.work is None:
                 return super().totals(law, masses, name)
-            return _work_totals(law, masses, name, self.of)
+            return _work_totals(law, masses, self.of)
         if self.of == "consumption":
-            spent = Mean("cash").totals(law, masses, name) - masses.assets
+            spent = _total_cash(law, masses) - masses.assets
             return spent / np.ravel(period.preferences.price)
+        if self.of == "labor":
+            return _total(period.labor, masses.on_ends)
         return self._linear_totals(law, masses, name)
 
     def require_smooth(self, name: str, cells: CrossSection) -> None:

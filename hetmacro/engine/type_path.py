@@ -68,7 +68,7 @@ class TypePath(TypeWalk):
     """A type that foresees these `prices` and `inputs`, and after them the steady state `after`.
 
     A price has an entry, or a row by age, for each date. The `initial` households leave the steady
-    state `before`. `births` is as for a `Weighting`.
+    state `before`. `births` is as for a `Weighting`. Without an `audit`, the hooks are trusted.
     """
 
     initial: InitialMass
@@ -81,6 +81,7 @@ class TypePath(TypeWalk):
         inputs: list[InputPath],
         initial: InitialMass,
         births: float,
+        audit: bool = True,
     ) -> None:
         require_same_income(before.period, after.period)
         self.before = before
@@ -88,7 +89,7 @@ class TypePath(TypeWalk):
         self.initial = initial
         self.births = births
         self.horizon = len(prices["r"])
-        self.stretches = self._solve(prices, inputs)
+        self.stretches = self._solve(prices, inputs, audit)
         self.above_limit = after.above_limit
         if after.period.traits.grid.top is None and after.period.stock is None:
             reach = initial.assets - initial.limits[initial.member]
@@ -108,7 +109,9 @@ class TypePath(TypeWalk):
             return usual
         return heads / heads.sum()
 
-    def _solve(self, prices: Mapping[str, Array], inputs: list[InputPath]) -> list[Stretch]:
+    def _solve(
+        self, prices: Mapping[str, Array], inputs: list[InputPath], audit: bool
+    ) -> list[Stretch]:
         """Return the policies, from the last date to the first."""
         after = self.after
         jobs = self.before.period.states.jobs or after.period.states.jobs
@@ -124,13 +127,18 @@ class TypePath(TypeWalk):
         for run in reversed([list(dates) for _, dates in runs]):
             at = run[0] if alone else slice(run[0], run[-1] + 1)
             own = {name: values[at] for name, values in prices.items()}
-            period = after.dated(problems[run[0]], own, len(run), later.period)
+            period = after.dated(problems[run[0]], own, len(run), later.period, audit)
             later = after.step_back(period, later)
             own_tastes = period.traits.own_hooks & {*PREFERENCE_HOOKS, "wealth_utility"}
             if own_tastes or not period.budget.linear:
                 require_concave(replace(later))  # a copy, so that its nodes are not kept
             stretches.append(Stretch(range(run[0], run[-1] + 1), problems[run[0]], later))
         return stretches[::-1]
+
+    def audit(self) -> None:
+        """Refuse hooks that contradict each other at any date."""
+        for stretch in self.stretches:
+            stretch.problem.audit(stretch.policy.period)
 
     def _widen(self) -> None:
         further = self.above_limit[-1] * 1.03 ** np.arange(1, 48)

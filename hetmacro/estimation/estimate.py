@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetmacro import checks
+from hetmacro import checks, progress
 from hetmacro.arrays import Array, read_only
 from hetmacro.errors import ConvergenceError, HetmacroError, InfeasibleError, ParameterError
 from hetmacro.estimation.covariance import bootstrapped, covariance_of, efficient_root
@@ -23,6 +23,7 @@ from hetmacro.sweeps.points import Points
 
 
 @checks.keywords
+@progress.shown("estimate")
 def estimate(
     model: Model,
     free: Free,

@@ -14,6 +14,7 @@ from pathlib import Path
 import numba
 from numba.core import caching
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from hetmacro.version import __version__
 
@@ -48,6 +49,11 @@ class _Names(caching.CompileResultCacheImpl):
 
 class _Files(caching.FunctionCache):
     _impl_class = _Names
+
+    def load_overload(self, signature: object, context: object) -> object:
+        """Load machine code without first setting up the whole compiler, which takes 0.3 s."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
 
 class KernelCache(caching.NullCache):

@@ -31,7 +31,7 @@ from hetmacro.kernels.trail import (
 
 
 class Curves(NamedTuple):
-    """Candidates (row, node). The last two tables have no rows unless values are compared."""
+    """Candidates (row, node). `marginal` and `level` have no rows unless values are compared."""
 
     assets: Array  # (node,)
     consumption: Array
@@ -39,6 +39,7 @@ class Curves(NamedTuple):
     ratio: Array  # the marginal value of k', over the marginal utility of consumption
     marginal: Array  # the marginal value of cash
     level: Array
+    compared: tuple[bool, ...]  # (True,) if they are, or else (), which is known when compiling
 
 
 class Blend(NamedTuple):
@@ -107,7 +108,7 @@ def _mixed(table: Array, blend: Blend, share: float, i: int) -> float:
 @inline
 def _on_curve(curves: Curves, row: int, i: int) -> Point:
     at = np.uint64(row), np.uint64(i)
-    compares = len(curves.level) > 0
+    compares = len(curves.compared) > 0
     return Point(
         cash=curves.spending[at] + curves.assets[at[1]],
         consumption=curves.consumption[at],
@@ -126,7 +127,7 @@ def _blended(curves: Curves, blend: Blend, i: int) -> Point:
     if blend.share == 0:
         return low
     high = _on_curve(curves, blend.above, i)
-    return between(low, high, blend.share, blend.width, len(curves.level) > 0)
+    return between(low, high, blend.share, blend.width, len(curves.compared) > 0)
 
 
 @kernel
@@ -138,7 +139,7 @@ def follow(curves: Curves, blends: Blends, amounts: Amounts, out: Plan) -> float
     cash = amounts.cash
     size = curves.assets.size
     sums = np.empty((5, cash.shape[2]))
-    compares = len(curves.level) > 0
+    compares = len(curves.compared) > 0
     trail = empty_trail(size)
     clash = 0.0
     for p in range(cash.shape[0]):
@@ -198,7 +199,7 @@ def _along(curves: Curves, shop: Shop, q: int, i: int, share: float) -> Point:
     blend = _blend_at(shop, q)
     low = _blended(curves, blend, i)
     high = _blended(curves, blend, i + 1)
-    point = between(low, high, share, 0.0, len(curves.level) > 0)
+    point = between(low, high, share, 0.0, len(curves.compared) > 0)
     return _paid(point, stations.stock[q], stations.outlay[q], stations.worth[q])
 
 
@@ -209,7 +210,7 @@ def _across(curves: Curves, shop: Shop, q: int, i: int, share: float) -> Point:
     low = _blended(curves, _blend_at(shop, q), i)
     high = _blended(curves, _blend_at(shop, q + 1), i)
     width = stations.stock[q + 1] - stations.stock[q]
-    point = between(low, high, share, width, len(curves.level) > 0)
+    point = between(low, high, share, width, len(curves.compared) > 0)
     bend = (1 - share) * width * (stations.target[q + 1] - stations.target[q]) / 2
     outlay = stations.outlay[q] + share * (stations.outlay[q + 1] - stations.outlay[q] - bend)
     bulge = 4 * (1 - share) * stations.bulge[q]
@@ -352,18 +353,26 @@ def _shop(stations: Stations, kind: int, rows: Rows, first: int, ratios: tuple) 
 
 @kernel
 def trade(
-    curves: Curves, rows: Rows, stations: Stations, kinds: Array, amounts: Amounts, out: Plan
+    curves: Curves,
+    rows: Rows,
+    stations: Stations,
+    kinds: Array,
+    amounts: Amounts,
+    out: Plan,
+    part: int,
+    parts: int,
 ) -> float:
     """Fill `out` (row, draw, K) for households who choose k'. `kinds` (row, draw) has their costs.
 
-    Its rows are those of the curves, or those of just one node. Return the largest clash.
+    Its rows are those of the curves, or those of just one node. Only one `part` of the rows is
+    filled, so that threads can share them. Return the largest clash.
     """
     cash = amounts.cash
     stride = rows.stride
     bounds = _envelopes(curves.ratio)
     trail = empty_trail((2 * curves.assets.size + 1) * stations.node.shape[1])
     sums = np.empty((5, cash.shape[2]))
-    compares = len(curves.level) > 0
+    compares = len(curves.compared) > 0
     lines = len(curves.ratio) // rows.nodes.size
     block = len(cash) // lines * stride
     clash = 0.0
@@ -378,7 +387,9 @@ def trade(
                 poorest[kinds[p, t]] = min(poorest[kinds[p, t]], cash[p, t, 0])
         traced = -1
         count = 0
-        for p in range(start, start + block, stride):
+        own_rows = block // stride
+        for n in range(own_rows * part // parts, own_rows * (part + 1) // parts):
+            p = start + n * stride
             for t in range(cash.shape[1]):
                 if kinds[p, t] != traced:
                     traced = kinds[p, t]

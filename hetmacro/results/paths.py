@@ -52,6 +52,21 @@ class Shift(Parameters):
         self._set(values=read_only(checks.vector("values", _from_date_zero("Shift", self.values))))
 
 
+def read_guess(guess: Any, unknowns: list[str]) -> dict[str, Array]:  # noqa: ANN401
+    """Return the paths of a market's unknowns that a table or a dict has."""
+    if not hasattr(guess, "columns"):
+        checks.instance("guess", guess, Mapping)
+        for name in guess:
+            checks.choice("A name in guess, which takes the market's unknowns,", name, unknowns)
+    given = [name for name in unknowns if name in guess]
+    if unknowns and not given:
+        raise ParameterError(
+            f"guess has none of the market's unknowns, {checks.show(unknowns)}. Pass a transition "
+            "of a like market, or a dict of paths."
+        )
+    return {x: checks.vector(f"guess[{x!r}]", _from_date_zero(x, guess[x])) for x in given}
+
+
 def horizon_of(horizon: int | None, lengths: Iterable[int] = ()) -> int:
     """Return the number of dates: the one given, or that of the longest path."""
     given = max(lengths, default=HORIZON) if horizon is None else horizon

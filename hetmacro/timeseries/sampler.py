@@ -64,7 +64,7 @@ def sample(surface: Surface, peak: Peak, draws: int, seed: int) -> Draws:
     heights = np.empty((walkers, steps))
     done = 0
     try:
-        with progress.bar() as bar:
+        with progress.bar() as bar, progress.shown("sampling"):
             task = bar.add_task("sampling", total=steps, status="warming up")
             for now in sampler.sample(state, iterations=steps, store=False):
                 if stopped:
@@ -74,6 +74,7 @@ def sample(surface: Surface, peak: Peak, draws: int, seed: int) -> Draws:
                 done += 1
                 status = f"{(done - warm_up) * walkers:,} draws" if done > warm_up else "warming up"
                 bar.update(task, advance=1, status=status)
+                progress.report(status)
     except KeyboardInterrupt:
         if done <= warm_up:
             raise

@@ -24,7 +24,7 @@ from hetmacro.agents.compile.second import (
     with_newborns,
 )
 from hetmacro.agents.compile.second_audit import audit_costs, cannot_scale, unscalable_hook
-from hetmacro.agents.compile.stages import stages_of, stages_with_stock
+from hetmacro.agents.compile.stages import sharing_growth, stages_of, stages_with_stock
 from hetmacro.agents.compile.states import NO_RISK, Surroundings, markov_states
 from hetmacro.agents.compile.tables import bequest_before, tabulate
 from hetmacro.agents.compile.vitals import Chains, has_births, shaping_births, with_mean_survival
@@ -207,8 +207,9 @@ class AgentProblem:
             bequest = bequest_before(motive, paying.budget, later.risks if later else self.risks)
             on_estates = paying.returns and paying.returns.on_estates(batch.size)
             tables = tables._replace(preferences=replace(tables.preferences, bequest=bequest))
+        stages = stages_of(self.household, batch, tables, outlook, on_estates)
         return Period(
-            stages=stages_of(self.household, batch, tables, outlook, on_estates),
+            stages=sharing_growth(stages, later),
             traits=self.traits,
             budget=tables.budget,
             preferences=tables.preferences,

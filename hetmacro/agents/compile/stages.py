@@ -63,6 +63,12 @@ def stages_of(
     return tuple(stages)
 
 
+def sharing_growth(stages: tuple[Stage, ...], later: Period | None) -> tuple[Stage, ...]:
+    """Return the stages with the `later` period's own growth, if that is the same."""
+    known = [stage for stage in later.stages if isinstance(stage, Grow)] if later else []
+    return tuple(known[0] if known and known[0].is_like(stage) else stage for stage in stages)
+
+
 def _mortality(agent: Household, batch: Batch) -> list[Stage]:
     """Return what the state in which the last period ended does, if it bears on death or birth."""
     vitals = batch.states.vitals

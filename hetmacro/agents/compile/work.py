@@ -123,8 +123,8 @@ def earnings_of(hooks: Hooks, batch: Batch, states: dict[str, Numbers], prices: 
     wage = full_time - income
     rounding = 1e-12 * np.abs(full_time).max()
     linear = wage.min() >= 0 and all(
-        np.allclose((income_at(hours) - income) / hours, wage, rtol=1e-9, atol=rounding)
-        and np.allclose(labor_at(hours) / hours, labor)
+        (np.abs((income_at(hours) - income) / hours - wage) <= 1e-9 * wage + rounding).all()
+        and (np.abs(labor_at(hours) / hours - labor) <= 1e-5 * np.abs(labor) + 1e-8).all()
         for hours in set(probed_hours(hooks.agent)) - {0, 1}
     )
     features = batch.features

@@ -225,6 +225,7 @@ class Planner(ABC):
             ratio=lines(0.0 if ending.stock_slope is None else ending.stock_slope),
             marginal=lines(marginal),
             level=lines(level),
+            compared=() if level is None else (True,),
         )
 
     def ending(self, table: Array) -> Value:

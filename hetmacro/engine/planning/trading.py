@@ -1,9 +1,11 @@
 """The plans of a household with an illiquid asset."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from hetmacro import threads
 from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.cached import cached_property
 from hetmacro.engine.budget import Budget
@@ -138,7 +140,8 @@ class Trading(Planner):
         rows = Rows(self.terms.final[0], self.options.stride)
         if proceeds is None or worth is None:
             plan = empty_plan(amounts.cash.shape)
-            clash = contour.trade(curves, rows, stations, kinds, amounts, plan)
+            trade = partial(contour.trade, curves, rows, stations, kinds, amounts, plan)
+            clash = max(threads.in_parts(trade, amounts.cash.size))
             return Branch(plan, adjusted=True, clash=clash)
 
         # Only cash plus the proceeds matter, so all nodes of the stock share one rising axis.
@@ -148,7 +151,7 @@ class Trading(Planner):
         gaps = amounts.gaps.ravel()[order] if self.compares else amounts.gaps
         merged = empty_plan(order.shape)
         on_axis = amounts._replace(cash=resources.ravel()[order], gaps=gaps)
-        clash = contour.trade(curves, rows, stations, kinds, on_axis, merged)
+        clash = contour.trade(curves, rows, stations, kinds, on_axis, merged, 0, 1)
         plan = empty_plan(resources.shape)
         for table, values in zip(plan, merged, strict=True):
             table.ravel()[order] = values

@@ -1,7 +1,7 @@
 """Shocks to income, and to the aggregate economy."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,16 @@ from hetmacro.engine.moves import Lottery, Mix, Move, Split
 from hetmacro.engine.people import Draws, People, outcome_at
 from hetmacro.engine.stage import AssetShock, Choices, Span, Stage, Step, Value
 from hetmacro.engine.steps import DrawMean, StateMean, Weighted
+from hetmacro.kernels.interpolate import bracket
+
+
+class Landing(NamedTuple):
+    """Places on a grid, (B or 1, G, K)."""
+
+    node: Array  # below each
+    share: Array  # of the way to the next
+    within: Array  # the same, held between 0 and 1
+    moves: Array  # (B or 1,): whether any is not the node that it came from
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +34,28 @@ class Grow(AssetShock):
     growth: Array  # (B or 1, G)
     chances: Array
     trend: float
+    # The last landings, by their grids. The dates of a path mostly share both those and this stage.
+    _landings: dict[bytes, Landing] = field(default_factory=dict, init=False, repr=False)
+
+    def is_like(self, other: Stage) -> bool:
+        """Say whether another stage is the same event."""
+        if type(other) is not Grow or type(self) is not Grow or other.trend != self.trend:
+            return False
+        same_growth = np.array_equal(self.growth, other.growth)
+        return same_growth and np.array_equal(self.chances, other.chances)
+
+    def landing(self, span: Span) -> Landing:
+        """Return where each draw takes the grid before the stage, on the grid after it."""
+        grids = np.int64(len(span.before)).tobytes() + span.before.tobytes() + span.after.tobytes()
+        if (found := self._landings.get(grids)) is None:
+            points = plain(self.leads_to(span.before))
+            node, share = bracket(span.after, points, plain(self.chances))
+            moves = ~(points == span.after[:, None]).all(axis=(1, 2))
+            found = Landing(node, share, share.clip(0, 1), moves)
+            if len(self._landings) >= 2:  # that of the policy's grid, and that of the histogram's
+                self._landings.clear()
+            self._landings[grids] = found
+        return found
 
     def leads_to(self, assets: Array) -> Array:
         """Return ``a / g``."""
@@ -54,8 +86,8 @@ class Grow(AssetShock):
         """Return the lottery onto the new grid."""
         if self.trend == 1 and self.is_still(span).all():
             return None
-        lottery = Lottery.onto(span.after, self.leads_to(span.before), self.chances)
-        return replace(lottery, growth=self.growth, trend=self.trend)
+        node, _, share, _ = self.landing(span)
+        return Lottery(node[:, None], share[:, None], plain(self.chances), self.growth, self.trend)
 
     def draw(self, choices: Choices, people: People, random: Draws) -> None:
         """Draw each household's growth, tilted toward the power of permanent income."""

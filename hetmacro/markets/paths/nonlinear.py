@@ -91,6 +91,7 @@ class Nonlinear(Sequences):
         taxed = taxes_goods(start.market.government, start.market.prices or {})
         super().__init__(steady, shocks, horizon, taxed=taxed)
         self.households = households
+        self._is_first = True  # whether no path has been tried
         self._was_balanced = adjusts_pension(start.market.agents)
         self.old = self.people if start is steady else SteadyPopulation(start.households)
         self.people.require_born_like(self.old)
@@ -221,13 +222,22 @@ class Nonlinear(Sequences):
     def _on_path(self, prices: Paths, parameters: list[InputPath]) -> PopulationPath:
         start = self.households
         own_ages = start is not None
-        return PopulationPath(self.old, self.people, prices, parameters, start, own_ages=own_ages)
+        return PopulationPath(
+            self.old,
+            self.people,
+            prices,
+            parameters,
+            start,
+            own_ages=own_ages,
+            audited=self._is_first,
+        )
 
     def _try(self, unknowns: Array) -> PathTrial:
         """Follow the whole economy along a path of the unknowns."""
         prices = self._prices(unknowns)
         households = self._households(prices.inputs)
         means = households.totals([self.equations.measure(name) for name in self.totals])
+        self._is_first = False
         totals = dict(zip(self.totals, means, strict=True))
         values, gaps = self._gaps(prices, totals)
         residual = self._residual(gaps)
@@ -274,9 +284,10 @@ class Nonlinear(Sequences):
         totals = {name: np.full(self.length, x) for name, x in self.totals.items()}
         return self._step(at_rest, inputs, totals)
 
-    def _continued(self, shorter: Mapping[str, Array]) -> Array:
-        """Return the unknowns of a path with fewer dates, which are at rest after those."""
-        paths = (self.padded(shorter[name], x, x) for name, x in self.unknowns.items())
+    def _continued(self, guess: Mapping[str, Array]) -> Array:
+        """Return the unknowns on a path of any length. What it does not give is at rest."""
+        given = {name: path[: self.horizon] for name, path in guess.items()}
+        paths = (self.padded(given.get(name, []), x, x) for name, x in self.unknowns.items())
         return np.ravel([path[1 : self.horizon + 1] for path in paths])
 
     def _population(self, totals: Paths) -> Paths:
@@ -297,13 +308,13 @@ class Nonlinear(Sequences):
         return {"pension": np.array([own.get("pension", np.nan) for own in pensions])}
 
     def run(
-        self, tolerance: float, max_iterations: int, shorter: Mapping[str, Array] | None = None
+        self, tolerance: float, max_iterations: int, guess: Mapping[str, Array] | None = None
     ) -> TransitionRecord:
-        """Iterate until the conditions hold at every date, from any `shorter` path."""
+        """Iterate until the conditions hold at every date, from any `guess` of the unknowns."""
         sizes = [self.sizes[Key("unknown", name)] for name in self.unknowns]
         weights = 1 / np.repeat(sizes, self.horizon)
         good = np.repeat(list(self.unknowns.values()), self.horizon)  # the last that was no worse
-        unknowns = self._first_guess(good) if shorter is None else self._continued(shorter)
+        unknowns = self._first_guess(good) if guess is None else self._continued(guess)
         mixer = Anderson(unknowns.size, memory=8)
         least = np.inf
         table: Paths | None = None
@@ -325,6 +336,8 @@ class Nonlinear(Sequences):
             least = min(least, trial.residual)
             table = self.table(trial.values)
             if trial.residual <= tolerance:
+                for own in trial.households.types:
+                    own.audit()
                 levels = {**self.totals, **self.values}
                 deviations = {name: x - levels[name] for name, x in table.items()}
                 self.require_faded(deviations, 1e-7, table)

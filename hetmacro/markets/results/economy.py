@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetmacro import checks, limits, progress
+from hetmacro import checks, limits
 from hetmacro.display import Chart, Result, Summary, listed, record_of
 from hetmacro.markets.linearized.economy import EconomyRecord, economy_at
 from hetmacro.markets.linearized.fit import fit, named_in
@@ -227,8 +227,7 @@ class LinearEconomy(Result[EconomyRecord]):
         Fit
         """
         observations = self._read(data)
-        with progress.shown("fitting"):
-            found = fit(self._record, observations, free, priors, bounds)
+        found = fit(self._record, observations, free, priors, bounds)
         return Fit(found, LinearEconomy(found.economy, self._origin))
 
     def to_frame(self) -> "pd.DataFrame":

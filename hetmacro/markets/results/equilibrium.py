@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, cast, runtime_checkable
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, fineness
+from hetmacro.arrays import Array
 from hetmacro.display import Chart, Summary, record_of
 from hetmacro.engine.groups import Group
 from hetmacro.errors import ParameterError, UnknownNameError, suggest
@@ -17,16 +18,11 @@ from hetmacro.markets.paths.nonlinear import Nonlinear
 from hetmacro.markets.paths.record import PathRecord, UnfadedError
 from hetmacro.markets.results.failures import failures_as_results
 from hetmacro.markets.results.first_order import ToFirstOrder
-from hetmacro.markets.results.risk import CycleEquilibrium
-from hetmacro.markets.risk.hooks.shocks import read_shocks
-from hetmacro.markets.risk.hooks.solve import solve_under_risk
-from hetmacro.markets.risk.iterate import Search
-from hetmacro.markets.risk.paths import path_of
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.parameters import attach
 from hetmacro.recipes import Recipe, repeatable
 from hetmacro.results.distribution import Distribution
-from hetmacro.results.paths import HORIZON, Shift, first_horizon, read_paths
+from hetmacro.results.paths import HORIZON, Shift, first_horizon, read_guess, read_paths
 from hetmacro.results.population import solution_of
 from hetmacro.results.welfare import SocialWelfare, between_steady_states
 from hetmacro.shocks.ar1 import AR1
@@ -36,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from hetmacro.markets.results.risk import CycleEquilibrium
     from hetmacro.results.transition import Transition
 
 LONGEST = 2400  # dates, to which a horizon lengthens by itself
@@ -107,6 +104,7 @@ class Equilibrium(ToFirstOrder):
         to: "SolvableMarket | Equilibrium | None" = None,
         horizon: int | None = None,
         start: Distribution | None = None,
+        guess: "Mapping[str, ArrayLike] | pd.DataFrame | None" = None,
         tolerance: float = 1e-9,
         max_iterations: int = 60,
     ) -> "Transition":
@@ -127,6 +125,9 @@ class Equilibrium(ToFirstOrder):
         start : Distribution, optional
             The households as they end the period before date 0, with their own shares of ages. All
             other variables are then as in this equilibrium, to which the path leads.
+        guess : Transition or dict, optional
+            Where the search starts: a like economy's transition, or paths of some of the market's
+            unknowns from date 0. After its path, each is at its long-run value.
         tolerance : float
             The largest gap in a condition, relative to the size of its terms.
         max_iterations : int
@@ -155,18 +156,20 @@ class Equilibrium(ToFirstOrder):
         if not isinstance(destination, Equilibrium):
             destination = destination.solve()
         ends = self._record, record_of(destination)
-        shorter = None
+        first: Mapping[str, Array] | None = None
         with failures_as_results(Equilibrium):
             while True:
                 shocks, horizon = read_paths(market, paths, dates * fineness.factor("horizon"))
                 try:
                     system = Nonlinear(*ends, shocks, horizon, households)
-                    path = system.run(tolerance, max_iterations, shorter)
+                    if first is None and guess is not None:
+                        first = read_guess(guess, list(system.unknowns))
+                    path = system.run(tolerance, max_iterations, first)
                     break
                 except UnfadedError as error:
                     if not lengthens or dates >= LONGEST:
                         raise
-                    shorter = cast(PathRecord, error.reached).variables
+                    first = cast(PathRecord, error.reached).variables
                     dates = min(max(2 * dates, HORIZON), LONGEST)
         asked = {x.name: Shift(x.series[:dates]) if x.shift else x.series[:dates] for x in shocks}
         setup = {"market": self.market, "to": None if to is None else market, "paths": asked}
@@ -186,7 +189,7 @@ class Equilibrium(ToFirstOrder):
         rule: Rule | None = None,
         tolerance: float = 1e-5,
         max_iterations: int = 100,
-    ) -> CycleEquilibrium:
+    ) -> "CycleEquilibrium":
         """Solve the market globally, with shocks that recur and that households know to recur.
 
         ``x.lead`` is then an expectation, and ``x.steady`` the value in this equilibrium, from
@@ -219,6 +222,12 @@ class Equilibrium(ToFirstOrder):
         -------
         CycleEquilibrium
         """
+        from hetmacro.markets.results.risk import CycleEquilibrium
+        from hetmacro.markets.risk.hooks.shocks import read_shocks
+        from hetmacro.markets.risk.hooks.solve import solve_under_risk
+        from hetmacro.markets.risk.iterate import Search
+        from hetmacro.markets.risk.paths import path_of
+
         if rule is None:
             own = getattr(self.market, "rule", None)
             rule = own if isinstance(own, Rule) else Rule()

@@ -5,18 +5,16 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from hetmacro import checks, fineness
+from hetmacro import checks, fineness, progress
 from hetmacro.display import Result
 from hetmacro.engine.inputs import InputPath
 from hetmacro.markets.equations import Observables
-from hetmacro.markets.linearized.economy import linearize
 from hetmacro.markets.linearized.matrices import channels, equilibrium_jacobians
 from hetmacro.markets.paths.determinacy import determinacy
 from hetmacro.markets.paths.linear import impulse_response
 from hetmacro.markets.paths.moments import second_moments
 from hetmacro.markets.paths.sequences import Sequences
 from hetmacro.markets.results.determinacy import Determinacy
-from hetmacro.markets.results.economy import LinearEconomy
 from hetmacro.markets.results.failures import failures_as_results
 from hetmacro.markets.steady.record import EquilibriumRecord
 from hetmacro.recipes import repeatable
@@ -26,6 +24,8 @@ from hetmacro.shocks.arma import Process
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from hetmacro.markets.results.economy import LinearEconomy
 
 News = Mapping[str, ArrayLike | Shift]
 
@@ -43,6 +43,7 @@ class ToFirstOrder(Result[EquilibriumRecord]):
         return settings, dates, horizon
 
     @checks.keywords
+    @progress.shown("impulse_response")
     def impulse_response(
         self, shocks: Mapping[str, ArrayLike | Shift], *, horizon: int | None = None
     ) -> "pd.DataFrame":
@@ -67,6 +68,7 @@ class ToFirstOrder(Result[EquilibriumRecord]):
             return by_date(impulse_response(self._record, settings, horizon).variables).head(dates)
 
     @checks.keywords
+    @progress.shown("moments")
     def moments(
         self,
         shocks: Mapping[str, Process],
@@ -196,7 +198,7 @@ class ToFirstOrder(Result[EquilibriumRecord]):
         observables: Observables | None = None,
         noise: Mapping[str, float] | None = None,
         horizon: int | None = None,
-    ) -> LinearEconomy:
+    ) -> "LinearEconomy":
         """Return the economy with recurring shocks, to first order, as a model of time series.
 
         Parameters
@@ -215,5 +217,8 @@ class ToFirstOrder(Result[EquilibriumRecord]):
         -------
         LinearEconomy
         """
+        from hetmacro.markets.linearized.economy import linearize
+        from hetmacro.markets.results.economy import LinearEconomy
+
         with failures_as_results(type(self)):
             return LinearEconomy(linearize(self._record, shocks, observables, noise, horizon), self)

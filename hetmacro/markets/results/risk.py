@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetmacro import checks, limits
+from hetmacro import checks, limits, progress
 from hetmacro.display import Summary, record_of, table_of
 from hetmacro.errors import ParameterError
 from hetmacro.labels import by_number, require_dates_in_order
@@ -147,6 +147,7 @@ class CycleEquilibrium(Run[RiskRecord]):
         return Samples(record.samples(design, checks.number("start", start)))
 
     @checks.keywords
+    @progress.shown("impulse_response")
     def impulse_response(
         self,
         state: int | str,

@@ -12,6 +12,7 @@ from hetmacro.arrays import Array
 from hetmacro.engine.borrowing import steady_limit
 from hetmacro.engine.cross_section import CrossSection
 from hetmacro.engine.existence import require_moment
+from hetmacro.engine.fused_back import work_of
 from hetmacro.engine.outcomes import LEVELS
 from hetmacro.engine.solve import solver_for
 from hetmacro.engine.steady import SteadySolver
@@ -111,8 +112,8 @@ class Trial:
 
         for household in self.households:
             household.require_aggregates()
-        size = min(h.points * np.prod(h.period.shape[1:]) for h in self.households)
-        self._keep(threads.each(cross_section, self.households, float(size)))
+        size = min(work_of(h.period, h.points) for h in self.households)
+        self._keep(threads.each(cross_section, self.households, size))
 
     def nudge(self, factor: float) -> None:
         """Scale the consumption of the last policies, and find the cross-sections again."""
