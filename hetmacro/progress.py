@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -79,17 +80,14 @@ class _Watch(threading.Thread):
                 display.update(task, status=self.status)
 
     def _in_cell(self) -> None:
-        from IPython.display import DisplayHandle
-
-        handle = DisplayHandle()
-        show = handle.display
+        place = {"display_id": uuid.uuid4().hex}
+        publish = partial(sys.modules["IPython"].get_ipython().display_pub.publish, transient=place)
         start = time.monotonic() - DELAY
-        while not self.done.is_set():
+        publish({"text/plain": self.title})
+        while not self.done.wait(REFRESH):
             line = f"{self.title}, {time.monotonic() - start:.0f} s  {self.status}"
-            show({"text/plain": line}, raw=True)
-            show = handle.update
-            self.done.wait(REFRESH)
-        show({"text/plain": ""}, raw=True)
+            publish({"text/plain": line}, update=True)
+        publish({"text/plain": ""}, update=True)
 
 
 @contextmanager

@@ -21,11 +21,12 @@ def count() -> int:
     given = os.environ.get("NUMBA_NUM_THREADS", "")
     if given.isdigit():
         return max(int(given), 1)
-    return _cores()
+    return _cores(os.environ.get("LOKY_MAX_CPU_COUNT"))
 
 
 @cache
-def _cores() -> int:
+def _cores(most: str | None) -> int:
+    """Return joblib's count, which reads several files, and keeps to the `most` that is set."""
     from joblib import cpu_count  # which knows a container's quota, but is slow to import
 
     return cpu_count()

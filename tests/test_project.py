@@ -32,9 +32,28 @@ def slow_ones_marked(paths):
 
 def test_heavy_libraries_load_on_first_use():
     heavy = {"pandas", "matplotlib", "rich", "joblib", "dask", "distributed", "xarray", "h5py"}
-    heavy.add("interpolation")
+    heavy |= {"interpolation", "hetmacro.storage", "hetmacro.markets.risk"}
     code = f"import hetmacro, sys; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def features_in(signature):
+    """Which arguments are None or hold an empty tuple: all that may call for other machine code."""
+    return tuple(str(kind) == "none" or "Tuple()" in str(kind) for kind in signature)
+
+
+def test_python_calls_no_function_that_only_kernels_may():
+    for found in pkgutil.walk_packages(hm.__path__, "hetmacro."):
+        if found.name.startswith("hetmacro.kernels") or found.name.endswith("__main__"):
+            continue
+        module = importlib.import_module(found.name)
+        for node in ast.walk(ast.parse(inspect.getsource(module))):
+            used = vars(module).get(node.id) if isinstance(node, ast.Name) else None
+            if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
+                owner = vars(module).get(node.value.id)
+                used = vars(owner).get(node.attr) if inspect.ismodule(owner) else None
+            options = getattr(used, "targetoptions", {})
+            assert not options.get("no_cpython_wrapper"), f"{found.name} calls {used}"
 
 
 def test_no_kernel_is_compiled_twice():
@@ -48,7 +67,7 @@ def test_no_kernel_is_compiled_twice():
         for name, function in vars(module).items():
             if getattr(function, "targetoptions", {}).get("forceinline") is False:
                 real = [s for s in function.signatures if "complex" not in str(s)]
-                assert len(real) <= 1, name
+                assert len({features_in(s) for s in real}) == len(real), name
 
 
 def test_public_names_are_documented():

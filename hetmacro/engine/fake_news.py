@@ -39,7 +39,7 @@ from hetmacro.engine.units import needs_units
 from hetmacro.errors import HetmacroError, ParameterError
 from hetmacro.kernels.loops import cumulate
 
-STEP = 1e-6  # of the differences, relative to the input
+STEP = 8e-7  # of the differences, relative to the input
 SMOOTH = 1e-7  # how far an expectation may be from a mix of the others, and still be left to them
 
 

@@ -5,6 +5,7 @@ step meets NaN, the plain one is taken in its place, so all errors come from tha
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,36 +14,47 @@ from hetmacro.arrays import Array, plain
 from hetmacro.engine import fused
 from hetmacro.engine.forms import by_state
 from hetmacro.engine.period import Period
+from hetmacro.engine.preferences import Preferences
 from hetmacro.engine.stage import Span
 from hetmacro.engine.stages.lives import Renew
+from hetmacro.engine.stages.recursive import SaveRecursively, Unbend
 from hetmacro.engine.stages.save import Discount, Save
 from hetmacro.engine.stages.shocks import Forecast, Grow, Markov, Transitory
-from hetmacro.kernels import settling
-from hetmacro.kernels.backward import Ahead, Growth, Now, Room, room_for, walk_back
+from hetmacro.kernels import backward, recursive, settling
+from hetmacro.kernels.backward import Ahead, Growth, Now, Room, room_for
 from hetmacro.kernels.tastes import Labor
 from hetmacro.numerics import MEMORY, STRIDE
 
 BRIEF = 3e7  # nodes times steps in one compiled call, which keeps it short for Ctrl-C
 MOST_STATES = 60  # beyond which the mean over them takes longer than in BLAS, and most of the time
 STEPS_AT_ONCE = 20  # what a compiled loop counts for, beside the plain work around it
-NO_CORRECTION = np.empty((0, 0))
+NO_CORRECTION = np.empty((1, 0, 3, 0))
 NO_HOLDING = np.empty((1, 1, 0))
 
 
 def has_known_stages(period: Period) -> bool:
     """Say whether the compiled steps know a period's stages."""
+    last = [type(stage) for stage in (period.decision, *period.after_decision)]
     return (
         fused.is_fused(period)
-        and type(period.decision) is Save
-        and [type(stage) for stage in period.after_decision] == [Discount]
+        and last in ([Save, Discount], [SaveRecursively, Discount, Unbend])
         and not any(isinstance(stage, Forecast) for stage in period.stages)
         and period.shape[1] <= MOST_STATES
     )
 
 
+def _is_plain_recursion(preferences: Preferences) -> bool:
+    """Say whether Epstein–Zin utility is of untaxed goods alone, and needs no centering."""
+    centered = preferences.time.centered or preferences.risk.centered
+    others = preferences.chooses_hours or preferences.taxed or preferences.likes_wealth
+    return preferences.hooks.built_in and not (centered or others)
+
+
 def is_known(period: Period) -> bool:
     """Say whether they know its preferences too."""
     preferences = period.preferences
+    if preferences.recursive and not _is_plain_recursion(preferences):
+        return False
     return (
         has_known_stages(period)
         and preferences.utility_form is not None
@@ -114,6 +126,25 @@ def _ahead(period: Period, deciding: Span, risks: RisksAhead) -> Ahead:
     )
 
 
+def _recursion(today: Preferences, tomorrow: Period, spans: list[Span]) -> recursive.Recursion:
+    on_level = np.ones((1, 1))
+    drift = np.zeros(1)
+    for stage, span in zip(tomorrow.before_decision, spans, strict=False):
+        if isinstance(stage, Grow):
+            on_level = plain(stage.chances * stage.growth ** (1 - span.risk_aversion))
+            drift = plain(span.on_duration(stage.chances, stage.growth)[:, 1])
+    return recursive.Recursion(
+        time_ahead=float(tomorrow.preferences.curvature),
+        time=float(today.curvature),
+        risk=float(today.risk.curvature),
+        unit=float(today.risk.unit),
+        least=today.floor,
+        grid=plain(spans[-1].before),
+        on_level=on_level,
+        drift=drift,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class FusedStep:
     """From the policy of tomorrow's members to that of today's."""
@@ -123,13 +154,16 @@ class FusedStep:
     growth: Growth | None
     labor_now: Labor | None
     labor_ahead: Labor | None
+    recursion: recursive.Recursion | None  # under Epstein–Zin preferences
     room: Room
 
     @classmethod
     def of(cls, today: Period, grid: Array, tomorrow: Period, spans: list[Span]) -> Self | None:
         """Return it if both periods are known. `spans` are tomorrow's, up to its decision."""
         points = grid.shape[1]
-        alike = today.preferences.chooses_hours == tomorrow.preferences.chooses_hours
+        tastes = today.preferences
+        same_hours = tastes.chooses_hours == tomorrow.preferences.chooses_hours
+        alike = same_hours and tastes.recursive == tomorrow.preferences.recursive
         if not (alike and is_known(today) and is_known(tomorrow)):
             return None
         if any(span.before.shape[1] != points for span in spans):
@@ -139,8 +173,9 @@ class FusedStep:
             now=_now(today, grid),
             ahead=_ahead(tomorrow, spans[-1], risks),
             growth=risks.growth,
-            labor_now=today.preferences.labor_form,
+            labor_now=tastes.labor_form,
             labor_ahead=tomorrow.preferences.labor_form,
+            recursion=_recursion(tastes, tomorrow, spans) if tastes.recursive else None,
             room=room_for(today.shape[1], spans[-1].after.shape[1], points),
         )
 
@@ -151,13 +186,18 @@ class FusedStep:
 
         `later` has those that follow them, from the member `ahead` on. The two may overlap.
         """
-        shift = NO_CORRECTION if correction is None else correction[0, :, 0]
-        tables = self.now, self.ahead, self.growth, self.labor_now, self.labor_ahead
+        shift = NO_CORRECTION if correction is None else correction
+        common = self.now, self.ahead, self.growth
+        walk_back = partial(backward.walk_back, *common, self.labor_now, self.labor_ahead)
+        if self.recursion is None:  # whose table is consumption alone
+            later, out, shift = (table[:, :, 0] for table in (later, out, shift))
+        else:
+            walk_back = partial(recursive.walk_back, *common, self.recursion)
         stride = int(BRIEF / (out[0].size * self.ahead.chances.shape[1])) + 1
         for first in reversed(range(0, len(out), stride)):
-            own = np.s_[first : first + stride, :, 0]
-            given = plain(later[own]), shift, self.room
-            if not walk_back(*tables, at + first, ahead + first, *given, out[own]):
+            own = slice(first, first + stride)
+            given = plain(later[own]), plain(shift[0]), self.room
+            if not walk_back(at + first, ahead + first, *given, out[own]):
                 return False
         return True
 

@@ -81,7 +81,7 @@ def _over_growth(growth: Growth | None, value: Array, floor: float) -> Taps:
 def linear_step(policy: SavingPolicy) -> LinearStep | None:
     """Return the derivative at a stationary policy, if its stages are known and it is finite."""
     period = policy.period
-    if not fused_back.has_known_stages(period):
+    if period.preferences.recursive or not fused_back.has_known_stages(period):
         return None
     grid = policy.grid
     preferences = period.preferences

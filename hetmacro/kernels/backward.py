@@ -74,7 +74,7 @@ def room_for(states: int, nodes: int, points: int) -> Room:
 
 
 @inline
-def _consume(
+def consume_in(
     ahead: Ahead, labor: Labor | None, b: int, p: int, t: int, c: Array, room: Room
 ) -> None:
     """Fill the first row of the room with consumption, given the `line` of a policy c."""
@@ -108,7 +108,7 @@ def _value_of_wealth(ahead: Ahead, labor: Labor | None, b: int, policy: Array, r
         for t in range(chances.size):
             if chances[t] == 0 and (begun or t < chances.size - 1):
                 continue
-            _consume(ahead, labor, b, p, t, policy[p], room)
+            consume_in(ahead, labor, b, p, t, policy[p], room)
             by_draw = row_of(ahead.returns, b, p)
             returns = by_draw[part(by_draw, t)]
             term = room.rows[1] if begun else value

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hetmacro.arrays import Array
-from hetmacro.kernels import kernel
+from hetmacro.kernels import inline, kernel
 from hetmacro.kernels.envelope import FLAT
 from hetmacro.kernels.interpolate import ONE, Segments, part
 
@@ -77,26 +77,33 @@ def levels_between(
                     level[i, draw, row, k] = levels[j + ONE] - to_go * (levels[j + ONE] - levels[j])
 
 
-@kernel
-def hermite(values: Array, slopes: Array, widths: Array, row: Array, segments: Segments) -> Array:
-    """Return rising `values` (row, node) on some segments, by the cubic that has their `slopes`.
+@inline
+def hermite_at(values: Array, slopes: Array, width: float, j: int, share: float) -> float:
+    """Return rising `values` within their segment j, by the cubic that has their `slopes`.
 
     A slope is capped, so that the cubic rises too. Below the first node the answer is the first
     value, and above the last it goes on straight.
     """
+    t = max(share, 0.0)
+    rise = values[j + 1] - values[j]
+    straight = values[j] + t * rise
+    if not (0 < t < 1 and rise > 0):
+        return straight
+    early = slopes[j] * width
+    late = slopes[j + 1] * width
+    late = late if late < 3 * rise else 3 * rise
+    if values[j] < NOTHING * values[j + 1]:  # where the slope means nothing
+        early = max(2 * rise - late, 0.0)
+    early = early if early < 3 * rise else 3 * rise
+    return straight + t * (1 - t) * ((1 - t) * (early - rise) - t * (late - rise))
+
+
+@kernel
+def hermite(values: Array, slopes: Array, widths: Array, row: Array, segments: Segments) -> Array:
+    """Do the same for a flat list of households, in tables (row, node)."""
     out = np.empty(row.size)
     for i in range(row.size):
         r = row[i]
         j = segments.node[i]
-        t = max(segments.share[i], 0.0)
-        rise = values[r, j + 1] - values[r, j]
-        out[i] = values[r, j] + t * rise
-        if 0 < t < 1 and rise > 0:
-            early = slopes[r, j] * widths[r, j]
-            late = slopes[r, j + 1] * widths[r, j]
-            late = late if late < 3 * rise else 3 * rise
-            if values[r, j] < NOTHING * values[r, j + 1]:  # where the slope means nothing
-                early = max(2 * rise - late, 0.0)
-            early = early if early < 3 * rise else 3 * rise
-            out[i] += t * (1 - t) * ((1 - t) * (early - rise) - t * (late - rise))
+        out[i] = hermite_at(values[r], slopes[r], widths[r, j], j, segments.share[i])
     return out
