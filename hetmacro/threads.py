@@ -83,8 +83,11 @@ def ahead(items: Iterator[T], length: float) -> Iterator[T]:
     if length < 3 or hasattr(_own, "stop") or count() < 2:
         yield from items
         return
-    with ThreadPoolExecutor(1, "hetmacro") as pool:
+    pool = ThreadPoolExecutor(1, "hetmacro")
+    try:
         coming = pool.submit(next, items, None)
         while (item := coming.result()) is not None:
             coming = pool.submit(next, items, None)
             yield item
+    finally:
+        pool.shutdown(wait=False)  # an abandoned generator may be closed by any thread

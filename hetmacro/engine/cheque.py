@@ -21,7 +21,9 @@ class Spending:
         members = law.period.size
         size = members * int(np.prod(law.final_shape))
         limits.require_memory(f"Following a cheque for {periods:,} periods", (periods - 1) * size)
-        values = law.by_node(law.outcomes.consumption)
+        # A life cycle's cells are too many to be kept for this.
+        cells = law.outcomes if law.period.has_sides else Outcomes.on_grid(law.policy, law.incoming)
+        values = law.by_node(cells.consumption)
         expected = expected_later(law, Weighting(detrended=False), values, periods - 1)
         self._law = law
         self._grids = plain(law.final, (members, law.shape[1]))

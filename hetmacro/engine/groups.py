@@ -12,6 +12,7 @@ from hetmacro import checks, inequality
 from hetmacro.arrays import Array, Numbers, unwrap
 from hetmacro.cached import cached_property
 from hetmacro.engine.cross_section import CrossSection, Part
+from hetmacro.engine.outcomes import Outcomes
 from hetmacro.engine.permanent_income import Sample
 from hetmacro.engine.quantiles import Ranges, around_nodes, atoms, quantiles
 from hetmacro.errors import HetmacroError, ParameterError
@@ -19,6 +20,7 @@ from hetmacro.namespace import Lazy, Namespace
 from hetmacro.state_numbers import guarded
 
 Outcome = str | Callable[[Namespace], ArrayLike]  # a column's name, or a function of the columns
+MANY_CELLS = 2 * 10**6  # beyond which the steps that lead to a column are not kept
 CONTINUOUS = ("wealth", "assets", "cash", "consumption", "mpc")
 
 
@@ -48,8 +50,17 @@ class Group:
         self, parts: list[Part], selected: Numbers = 1.0, cache: dict[str, Array] | None = None
     ) -> None:
         self.parts = parts
-        self.selected = np.broadcast_to(selected, sum(part.cells.size for part in parts))
+        self.size = sum(part.cells.size for part in parts)
+        self._selected = np.broadcast_to(selected, self.size)
         self._cache = {} if cache is None else cache
+
+    def _selected_in(self, place: slice) -> Array:
+        return self._selected[place]
+
+    @property
+    def selected(self) -> Array:
+        """The fraction of each cell that it holds."""
+        return self._selected_in(slice(None))
 
     @cached_property
     def stored_columns(self) -> tuple[str, ...]:
@@ -83,7 +94,7 @@ class Group:
         start = 0
         for part in self.parts:
             place = slice(start, start + part.cells.size)
-            yield Piece(part.name, part.cells, place, part.share * self.selected[place])
+            yield Piece(part.name, part.cells, place, part.share * self._selected_in(place))
             start = place.stop
 
     def column(self, name: str) -> Array:
@@ -92,14 +103,20 @@ class Group:
             sizes = [part.cells.size for part in self.parts]
             return np.repeat([part.name for part in self.parts], sizes)
         if checks.choice("The column", name, self.columns) not in self._cache:
-            self._cache[name] = np.concatenate([part.cells.columns[name] for part in self.parts])
+            self._cache[name] = np.concatenate([self._of_part(own, name) for own in self.parts])
         return self._cache[name]
+
+    def _of_part(self, part: Part, name: str) -> Array:
+        values = part.cells.columns[name]
+        if self.size > MANY_CELLS and type(part.cells.outcomes) is Outcomes:
+            part.cells.outcomes.forget()
+        return values
 
     def values(self, of: Outcome) -> Array:
         """Return an outcome in each cell."""
         if not callable(of):
             return self.column(of)
-        return self._evaluate(of, self.column, self.selected.shape)
+        return self._evaluate(of, self.column, (self.size,))
 
     def _evaluate(
         self,
@@ -212,8 +229,12 @@ class Group:
             edges, labels = rank_edges(cuts)
             return dict(zip(labels, self._ranked(by, edges), strict=True))
         values = self.values(by)
-        present = values[self.weights > 0]
-        distinct = dict.fromkeys((present if by == "type" else np.unique(present)).tolist())
+        if by == "type":
+            distinct = [
+                own.name for own in self.pieces() if self.weights[own.place].max(initial=0) > 0
+            ]
+        else:
+            distinct = np.unique(values[self.weights > 0]).tolist()
         if len(distinct) > 500 or by in CONTINUOUS:
             raise ParameterError(
                 f"{checks.show(by)} varies continuously. Give cuts=[0.2, 0.4, 0.6, 0.8], say."

@@ -1,5 +1,6 @@
 """Groups of households with permanent income, in levels per head."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -45,23 +46,31 @@ class LevelGroup(Group):
         bounds: Array = EVERYBODY,
     ) -> None:
         super().__init__(parts, selected, cache)
-        self.bounds = np.broadcast_to(bounds, (2, self.selected.size))
+        self._bounds = np.broadcast_to(bounds, (2, self.size))
+
+    def _bounds_in(self, place: slice) -> Array:
+        return self._bounds[:, place]
+
+    @property
+    def bounds(self) -> Array:
+        """The least and the greatest log p in each cell."""
+        return self._bounds_in(slice(None))
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names of all outcomes."""
         return (*Group(self.parts).columns, "permanent_income")
 
-    @property
+    @cached_property
     def bounded(self) -> bool:
         """Whether it was chosen by a level, so that it holds only some values of p."""
-        return bool(np.isfinite(self.bounds).any())
+        return any(np.isfinite(self._bounds_in(own.place)).any() for own in self.pieces())
 
     def mass(self, power: complex) -> Array:
         """Return each cell's share of the population, weighted by p to `power`."""
         masses = []
         for _, cells, place, fraction in self.pieces():
-            bounds = self.bounds[:, place]
+            bounds = self._bounds_in(place)
             if not fraction.any():
                 masses.append(fraction)
             elif cells.spread is not None:
@@ -84,7 +93,7 @@ class LevelGroup(Group):
 
     def column(self, name: str) -> Array:
         """Return a column over all cells, at a permanent income of 1."""
-        return np.ones(self.selected.size) if name == "permanent_income" else super().column(name)
+        return np.ones(self.size) if name == "permanent_income" else super().column(name)
 
     def _at(self, of: Outcome, p: Numbers, place: slice = slice(None)) -> Array:
         """Return an outcome in each cell, where permanent income is `p`."""
@@ -93,7 +102,7 @@ class LevelGroup(Group):
             ratios = self.column(name)[place]
             return ratios * p if name in self.proportional and np.any(p != 1) else ratios
 
-        shape = np.broadcast_shapes(np.shape(p), self.selected[place].shape)
+        shape = np.broadcast_shapes(np.shape(p), self._selected[place].shape)
         if callable(of):
             return self._evaluate(of, column, shape)
         return np.broadcast_to(column(of), shape)
@@ -142,7 +151,7 @@ class LevelGroup(Group):
         """Return the total of ``ratio * p**power``."""
         if ratio.dtype.kind not in "biuf":
             raise ParameterError("This outcome is not a number. Use it to form groups.")
-        if np.isposinf(self.bounds[1, -1]):
+        if np.isposinf(self._bounds_in(slice(-1, None))[1, 0]):
             whole = not (self.bounded or power.imag)
             ratio = self._summable(ratio.astype(float), power.real, whole)
         mass = self.weights if power == 0 else self.mass(power)
@@ -184,7 +193,7 @@ class LevelGroup(Group):
         for start in range(0, piece.cells.size, CHUNK):
             own = slice(start, min(start + CHUNK, piece.cells.size))
             place = slice(piece.place.start + own.start, piece.place.start + own.stop)
-            low, high = spread.bins.position(self.bounds[:, place])[:, None]
+            low, high = spread.bins.position(self._bounds_in(place))[:, None]
             inside = ((high - bins).clip(0, 1) - (low - bins).clip(0, 1)).clip(0)
             values = self._at(of, p, place) ** order - slope[place] * p
             totals += (spread.by_bin(own).T * inside * values) @ piece.fraction[own]
@@ -230,7 +239,7 @@ class LevelGroup(Group):
         samples = [
             Sample(form.ratio[place], self.weights[place])
             if cells.spread is None
-            else cells.spread.sample(form.ratio[place], fraction, self.bounds[:, place], of_total)
+            else cells.spread.sample(form.ratio[place], fraction, self._bounds_in(place), of_total)
             for _, cells, place, fraction in self.pieces()
             if fraction.any()
         ]
@@ -249,7 +258,7 @@ class LevelGroup(Group):
             if cells.spread is None:
                 found.append(self._ranges_in(piece, form.ratio[place]))
             elif fraction.any():
-                bounds = self.bounds[:, place]
+                bounds = self._bounds_in(place)
                 sample = cells.spread.sample(form.ratio[place], fraction, bounds, of_total=False)
                 found.append(around_values(*sample))
         return found
@@ -261,9 +270,10 @@ class LevelGroup(Group):
 
     def narrowed(self, fraction: Numbers, bounds: Array = EVERYBODY) -> "LevelGroup":
         """Return a fraction of each cell, with log p within further `bounds`."""
-        low = np.maximum(self.bounds[0], bounds[0])
-        high = np.minimum(self.bounds[1], bounds[1])
-        return LevelGroup(self.parts, self.selected * fraction, self._cache, np.array([low, high]))
+        own = self.bounds
+        if bounds is not EVERYBODY:
+            own = np.array([np.maximum(own[0], bounds[0]), np.minimum(own[1], bounds[1])])
+        return LevelGroup(self.parts, self.selected * fraction, self._cache, own)
 
     def selection(self, condition: Outcome) -> "LevelGroup":
         """Return those for whom an outcome is true, by a scan and then bisection over log p."""
@@ -322,14 +332,8 @@ class LevelGroup(Group):
         negative = self.weights @ (ratio < 0) / self.share
         zero = self.weights @ at_zero / self.share
         zeros_below = ((edges - negative) / max(zero, 1e-300)).clip(0, 1)
-        groups: list[Group] = []
-        with np.errstate(all="ignore"):
-            for i in range(edges.size - 1):
-                ends = np.log((cuts[i : i + 2, None] / ratio).clip(0))
-                bounds = np.where(at_zero, EVERYBODY, np.where(ratio > 0, ends, ends[::-1]))
-                fraction = np.where(at_zero, zeros_below[i + 1] - zeros_below[i], 1)
-                groups.append(self.narrowed(fraction, bounds))
-        return groups
+        bands = zip(pairwise(cuts), np.diff(zeros_below), strict=True)
+        return [Band(self, ratio, np.array(ends), of_zeros) for ends, of_zeros in bands]
 
     def ratios(self, power: float) -> Group:
         """Return the amounts per unit of permanent income p, weighted by ``p**power``."""
@@ -349,7 +353,7 @@ class LevelGroup(Group):
             if cells.spread is None:
                 total += cells.respond(np.full((1, 1), amount), self.weights[None, place], periods)
                 continue
-            p, heads = cells.spread.quadrature(self.bounds[:, place])
+            p, heads = cells.spread.quadrature(self._bounds_in(place))
             total += cells.respond(amount / p, p * fraction * heads, periods)
         return total
 
@@ -359,3 +363,30 @@ class LevelGroup(Group):
         mean_income = self.mass(1)[held] / self.weights[held]
         columns = super().table().items()
         return {name: x * mean_income if name in self.proportional else x for name, x in columns}
+
+
+class Band(LevelGroup):
+    """Those of a group whose ``p * ratio`` lies between two `ends`, and a share of those at zero.
+
+    Its bounds are found when they are wanted, since those of several would take a lot of room.
+    """
+
+    def __init__(self, whole: LevelGroup, ratio: Array, ends: Array, of_zeros: float) -> None:
+        super().__init__(whole.parts, whole.selected, whole._cache, whole.bounds)  # noqa: SLF001
+        self._ratio = ratio
+        self._ends = ends
+        self._of_zeros = of_zeros
+
+    def _selected_in(self, place: slice) -> Array:
+        return self._selected[place] * np.where(self._ratio[place] == 0, self._of_zeros, 1)
+
+    def _bounds_in(self, place: slice) -> Array:
+        ratio = self._ratio[place]
+        with np.errstate(all="ignore"):
+            bounds = np.log(np.maximum(self._ends[:, None] / ratio, 0))
+        if not ratio.min(initial=1) > 0:
+            bounds = np.where(ratio == 0, EVERYBODY, np.where(ratio > 0, bounds, bounds[::-1]))
+        low, high = self._bounds[:, place]
+        np.maximum(bounds[0], low, out=bounds[0])
+        np.minimum(bounds[1], high, out=bounds[1])
+        return bounds

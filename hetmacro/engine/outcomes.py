@@ -20,6 +20,9 @@ from hetmacro.kernels.interpolate import Segments, locate
 LEVELS = ("wealth", "capital_income", "income", "cash", "consumption", "assets", "labor")
 
 
+FOUND_AGAIN = "budget row segment cash _grid_start wanted assets consumption mpc".split()  # noqa: SIM905
+
+
 def amounts_of(period: Period) -> tuple[str, ...]:
     """Return the columns that are in proportion to permanent income."""
     amounts = LEVELS if period.budget.floor is None else (*LEVELS, TOP_UP)
@@ -104,6 +107,11 @@ class Outcomes:
             return np.broadcast_to(states[name], self.period.shape).ravel()[self.cell]
         values = getattr(self, name)
         return self.in_goods(values) if name in ("consumption", "mpc") else values
+
+    def forget(self) -> None:
+        """Drop the columns that can be found again."""
+        for name in FOUND_AGAIN:
+            vars(self).pop(name, None)
 
     def in_goods(self, spent: Array) -> Array:
         """Return what an amount that each household spends buys, after any tax on consumption."""

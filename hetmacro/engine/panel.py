@@ -79,9 +79,10 @@ class TypePanel:
         luck = np.empty((len(dates) * lucky, block.assets.size, 2))
         out = Lives(History(**tables), luck, stocks)
         if self._lines is None:
-            draw_dates(self.policy, stream, dates, self.power or 0, deaths, moving, out)
+            draw_dates(self.policy, stream, dates, self.power, deaths, moving, out)
         else:
-            given = self._shocks[deaths], self._births, self._lines
+            gifts = plain(stream.gifts[dates.start : dates.stop])
+            given = self._shocks[deaths], self._births, self._lines, gifts
             kernels.simulate(
                 stream.key, stream.first, dates.start, dates.stop, *given, block, out.history
             )

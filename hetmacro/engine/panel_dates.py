@@ -11,6 +11,7 @@ from hetmacro.engine.policy import SavingPolicy
 from hetmacro.kernels import panel as kernels
 from hetmacro.kernels.panel import History, Households
 
+NO_GIFTS = np.empty((0, 0))
 SLOTS = {
     "fate": Slot(kernels.FATE, lowest_bit=32, bits=32),
     "transitory": Slot(kernels.FATE, lowest_bit=0, bits=32),
@@ -87,10 +88,11 @@ class Lives(NamedTuple):
 
 
 class Stream(NamedTuple):
-    """Where a block's random numbers come from."""
+    """Where a block's luck comes from: its random numbers, and any windfalls."""
 
     key: np.uint64
     first: int  # the number of its first household, within its type
+    gifts: Array = NO_GIFTS  # (date, household)
 
 
 def surviving(period: Period, power: float, deaths: bool = True) -> Array:
@@ -104,7 +106,7 @@ def draw_dates(
     policy: SavingPolicy,
     stream: Stream,
     dates: range,
-    power: float,
+    power: float | None,
     deaths: bool,
     moving: Moving,
     out: Lives,
@@ -118,7 +120,7 @@ def draw_dates(
     block = moving.households
     count = block.assets.size
     counters = kernels.COUNTERS * (stream.first + np.arange(count))
-    survivors = surviving(period, power, deaths)
+    survivors = surviving(period, power or 0, deaths)
     member = np.zeros(count, np.int64)
     people = People(*block[:5], member=member, transitory=np.zeros(count, np.int64))
     if period.stock is not None:
@@ -126,7 +128,7 @@ def draw_dates(
     if period.returns is not None and dates.start > 0:
         people.share = policy.choices.share_at(block.cell // slots, block.assets)
     for row, date in enumerate(dates):
-        random = Draws(stream.key, date, counters, SLOTS, survivors, power, deaths=deaths)
+        random = Draws(stream.key, date, counters, SLOTS, survivors, power or 0, deaths=deaths)
         if date == 0:
             _complete(people, period, random, moving.first_luck)
         else:
@@ -134,6 +136,9 @@ def draw_dates(
         people.member[:] = np.minimum(people.age, period.size - 1)
         for stage in period.stages[period.opening_at if date == 0 else 0 :]:
             if stage is period.decision:
+                if len(stream.gifts):
+                    unit = people.permanent_income if power is None else 1.0
+                    people.assets += stream.gifts[date] / unit
                 carried = people.assets.copy()
                 stock = moving.stock.copy()
             stage.draw(policy.choices, people, random)

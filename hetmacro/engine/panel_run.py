@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hetmacro import checks, limits, progress, threads
 from hetmacro.arrays import Array, large_empty
 from hetmacro.engine.panel import TypePanel
-from hetmacro.engine.panel_dates import Start, Stream
+from hetmacro.engine.panel_dates import NO_GIFTS, Start, Stream
 from hetmacro.engine.solved import SolvedTypes
 from hetmacro.errors import ParameterError
 from hetmacro.labels import by_number
@@ -31,6 +31,7 @@ class PanelOptions(NamedTuple):
     initial_assets: ArrayLike | None
     power: float | None
     deaths: bool
+    windfalls: ArrayLike | None = None
 
 
 class TypeSize(NamedTuple):
@@ -83,6 +84,30 @@ def _columns(panels: list[TypePanel], options: PanelOptions) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+def _windfalls(panels: list[TypePanel], options: PanelOptions) -> Array:
+    """Return the gifts (date, household), with no dates if there are none."""
+    if options.windfalls is None:
+        return NO_GIFTS
+    if any(panel.period.returns is not None for panel in panels):
+        raise ParameterError(
+            "windfalls cannot yet go with a portfolio. Write the gift as a state that income reads."
+        )
+    gifts = checks.numbers("windfalls", np.asarray(options.windfalls), at_least=0).copy()
+    shape = options.periods, options.agents
+    if gifts.ndim == 1 and options.periods > 1 < options.agents:
+        raise ParameterError(
+            f"windfalls is one list, which could be by date or by household. Give it the shape "
+            f"{shape}, {(options.periods, 1)} or {(1, options.agents)}."
+        )
+    try:
+        return np.broadcast_to(gifts, shape)
+    except ValueError:
+        raise ParameterError(
+            f"windfalls has the shape {gifts.shape}, but must have a row for each date and a "
+            f"column for each household: {shape}. A burn_in counts among the dates."
+        ) from None
+
+
 def _ceiling(count: int, size: int) -> int:
     return -(-count // size)
 
@@ -118,6 +143,7 @@ class PanelRun(Mapping[str, Array]):
         if options.initial_assets is not None and np.ndim(options.initial_assets):
             each = checks.vector("initial_assets", by_number(options.initial_assets), self.agents)
         seeds = np.random.SeedSequence(checks.integer("seed", options.seed)).spawn(len(panels))
+        gifts = _windfalls(panels, options)
         base = 0
         for panel, seed, (share, count) in zip(panels, seeds, self.sizes.values(), strict=True):
             key = seed.generate_state(1, np.uint64)[0]
@@ -127,7 +153,13 @@ class PanelRun(Mapping[str, Array]):
             for first in range(0, count, width):
                 own = slice(first, min(first + width, count))
                 places = slice(base + own.start, base + own.stop)
-                yield Block(panel, Stream(key, first), start.some(own), places, share / count)
+                yield Block(
+                    panel,
+                    Stream(key, first, gifts[:, places]),
+                    start.some(own),
+                    places,
+                    share / count,
+                )
             base += count
 
     def __len__(self) -> int:
@@ -173,7 +205,10 @@ class PanelRun(Mapping[str, Array]):
         )
         first = self._blocks[0]
         one = first.panel.run(
-            first.stream, range(1), first.start.some(slice(1)).households(), names
+            first.stream._replace(gifts=NO_GIFTS),
+            range(1),
+            first.start.some(slice(1)).households(),
+            names,
         )
         data = {name: large_empty((len(dates), self.agents), one[name].dtype) for name in names}
 

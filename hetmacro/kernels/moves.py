@@ -9,6 +9,8 @@ from hetmacro.arrays import Array
 from hetmacro.kernels import helper, in_place, inline, kernel
 from hetmacro.kernels.interpolate import ONE, part, walk
 
+DUST = 1e-40  # a mass that no wealth could make count, and that would soon be slow to add
+
 
 @inline
 def spread(mass: Array, weights: Array, node: Array, share: Array, out: Array) -> None:
@@ -45,6 +47,18 @@ def scatter(mass: Array, weights: Array, node: Array, share: Array, out: Array) 
         spread(mass[row], weights, node[own], share[own], out[row])
 
 
+@helper
+def _extent(mass: Array) -> int:
+    """Return the number of nodes of a mass (K, column) up to the last that holds more than dust."""
+    for k in range(len(mass) - 1, -1, -1):
+        total = 0.0
+        for c in range(mass.shape[1]):
+            total += abs(mass[k, c])
+        if not total < DUST:
+            return k + 1
+    return 0
+
+
 @kernel
 def scatter_many(mass: Array, weights: Array, node: Array, share: Array, out: Array) -> None:
     """Do as `scatter` does, for masses (row, K, column) that all move alike."""
@@ -52,7 +66,7 @@ def scatter_many(mass: Array, weights: Array, node: Array, share: Array, out: Ar
     for row in range(mass.shape[0]):
         below = node[part(node, row)]
         above = share[part(share, row)]
-        for k in range(mass.shape[1]):
+        for k in range(_extent(mass[row])):
             draw = 0
             while draw < weights.size:  # draws that land in the same segment move together
                 j = np.uint64(below[draw, k])
@@ -75,8 +89,9 @@ def scatter_powers(mass: Array, weights: Array, node: Array, share: Array, out: 
     out[:] = 0.0
     for row in range(mass.shape[0]):
         own = part(node, row)
+        held = _extent(mass[row].reshape(mass.shape[1], -1))
         for draw in range(weights.shape[0]):
-            for k in range(mass.shape[1]):
+            for k in range(held):
                 j = np.uint64(node[own, draw, k])
                 up = share[own, draw, k]
                 for f in range(mass.shape[3]):

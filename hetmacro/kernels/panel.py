@@ -235,10 +235,14 @@ def simulate(
     shocks: Shocks,
     births: Births,
     policy: SavingLines,
+    gifts: Array,
     people: Households,
     out: History,
 ) -> None:
-    """Take the households numbered from `first` through the dates from `start` up to `stop`."""
+    """Take the households numbered from `first` through the dates from `start` up to `stop`.
+
+    `gifts` has a row for each of those dates, or none.
+    """
     count = people.assets.size
     keys = np.empty((4, count), np.uint32)
     leads = Leads(keys[0], keys[1], keys[2], keys[3])
@@ -250,6 +254,9 @@ def simulate(
             count = _arrive_surely(shocks, people, leads, unsure)
         for h in unsure[:count]:
             _arrive_alone(stream, first, h, date == 0, shocks, births, people)
+        for h in range(gifts.shape[1] if len(gifts) else 0):
+            unit = people.permanent_income[h] if shocks.in_levels else 1.0
+            people.assets[h] += gifts[row, h] / unit
         _keep(people.assets, out.carried, row)
         _save(policy, people.assets, people.cell, leads.row)
         _keep(people.assets, out.assets, row)

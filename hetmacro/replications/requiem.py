@@ -128,7 +128,7 @@ def _model(name: str, report: Report) -> None:
     market = _MODELS[name]()
     result = solve_on_balanced_path(market, report)
     history = result.history
-    means = dict(result.track(_statistics, every=13).mean())
+    means = dict(result.track(_statistics, every=39).mean())
     _table_row(report, name, means | {"K_wL": (history.K / (4 * history.w * history.L)).mean()})
 
     productivity = history.Y / history.K**_FIRM.capital_share

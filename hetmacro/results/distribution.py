@@ -240,7 +240,7 @@ class Distribution(Result[Group]):
             if name in people.columns:
                 facts[f"mean {name}"] = _if_sure(partial(people.mean, name))
         facts["columns"] = ", ".join(people.columns)
-        return Summary(f"Distribution on {people.selected.size} cells", facts)
+        return Summary(f"Distribution on {people.size} cells", facts)
 
     def _draw(self, chart: Chart) -> "Axes":
         """Draw the cumulative distribution of wealth up to its 99th percentile, by type."""

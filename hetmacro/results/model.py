@@ -130,6 +130,7 @@ class SolvedModel(Result[SolvedTypes]):
         initial_assets: ArrayLike | None = None,
         power: float | None = None,
         deaths: bool = True,
+        windfalls: ArrayLike | None = None,
     ) -> Panel:
         """Simulate individual households.
 
@@ -152,13 +153,16 @@ class SolvedModel(Result[SolvedTypes]):
             and 1 is the neutral measure, which gives aggregates with less noise.
         deaths : bool
             If False, households fear death as before, but all live to the last age.
+        windfalls : array_like, optional
+            Gifts that nobody foresees, by date and household: (periods, agents), or whatever
+            broadcasts to that. Each adds to the assets carried in, and so earns their return.
 
         Returns
         -------
         Panel
         """
         options = PanelOptions(
-            agents, periods, seed, columns, burn_in, initial_assets, power, deaths
+            agents, periods, seed, columns, burn_in, initial_assets, power, deaths, windfalls
         )
         return simulate(self._record, options)
 

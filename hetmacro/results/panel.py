@@ -213,6 +213,8 @@ def simulate(solved: SolvedTypes, options: PanelOptions) -> Panel:
     first = solved.types[0]
     assert isinstance(first, AtConstantPrices)
     ordered = options._replace(initial_assets=by_number(options.initial_assets))._asdict()
+    if options.windfalls is None:  # so that such a panel is saved as it always was
+        del ordered["windfalls"]
     given = {k: x.to_numpy() if hasattr(x, "to_numpy") else x for k, x in ordered.items()}
     setup = PanelSetup(solved.model, first.solved.prices, freeze("options", given))
     amounts = amounts_of(first.policy.period)
@@ -223,4 +225,7 @@ def _enlarged(options: PanelOptions, factor: int) -> PanelOptions:
     assets = options.initial_assets
     if assets is not None and np.size(assets) > 1:
         assets = np.repeat(assets, factor)
-    return options._replace(agents=factor * options.agents, initial_assets=assets)
+    gifts = options.windfalls
+    if gifts is not None and np.shape(gifts)[-1:] == (options.agents,):
+        gifts = np.repeat(np.asarray(gifts), factor, axis=-1)
+    return options._replace(agents=factor * options.agents, initial_assets=assets, windfalls=gifts)

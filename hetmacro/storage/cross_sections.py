@@ -97,7 +97,7 @@ def _read_source(reader: Reader, part: dict[str, Json]) -> CrossSection:
 
 def _write_distribution(writer: Writer, group: Group, people: groups.Group) -> None:
     names = people.stored_columns
-    require_size(writer.path, 8 * people.selected.size * len(names), len(names))
+    require_size(writer.path, 8 * people.size * len(names), len(names))
     entries = []
     for i, (name, share, cells) in enumerate(people.parts):
         entry = {"name": name, "share": float(share), "size": int(cells.size), "power": cells.power}

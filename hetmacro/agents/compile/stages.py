@@ -64,9 +64,12 @@ def stages_of(
 
 
 def sharing_growth(stages: tuple[Stage, ...], later: Period | None) -> tuple[Stage, ...]:
-    """Return the stages with the `later` period's own growth, if that is the same."""
-    known = [stage for stage in later.stages if isinstance(stage, Grow)] if later else []
-    return tuple(known[0] if known and known[0].is_like(stage) else stage for stage in stages)
+    """Return the stages of a date on a path, whose growth shares what the `later` one has found."""
+    if later is None:
+        return stages
+    found = (stage.known for stage in later.stages if isinstance(stage, Grow))
+    known = next((own for own in found if own is not None), {})
+    return tuple(replace(x, known=known) if type(x) is Grow else x for x in stages)
 
 
 def _mortality(agent: Household, batch: Batch) -> list[Stage]:

@@ -1,5 +1,6 @@
 """Shocks to income, and to the aggregate economy."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -34,27 +35,21 @@ class Grow(AssetShock):
     growth: Array  # (B or 1, G)
     chances: Array
     trend: float
-    # The last landings, by their grids. The dates of a path mostly share both those and this stage.
-    _landings: dict[bytes, Landing] = field(default_factory=dict, init=False, repr=False)
-
-    def is_like(self, other: Stage) -> bool:
-        """Say whether another stage is the same event."""
-        if type(other) is not Grow or type(self) is not Grow or other.trend != self.trend:
-            return False
-        same_growth = np.array_equal(self.growth, other.growth)
-        return same_growth and np.array_equal(self.chances, other.chances)
+    # The last few landings, which the dates of a path share since most have the same.
+    known: dict[Hashable, Landing] | None = field(default=None, kw_only=True)
 
     def landing(self, span: Span) -> Landing:
         """Return where each draw takes the grid before the stage, on the grid after it."""
-        grids = np.int64(len(span.before)).tobytes() + span.before.tobytes() + span.after.tobytes()
-        if (found := self._landings.get(grids)) is None:
+        known = {} if self.known is None else self.known
+        tables = span.before, span.after, self.growth, self.chances
+        key = tuple((table.shape, table.tobytes()) for table in tables)
+        if (found := known.get(key)) is None:
             points = plain(self.leads_to(span.before))
             node, share = bracket(span.after, points, plain(self.chances))
             moves = ~(points == span.after[:, None]).all(axis=(1, 2))
-            found = Landing(node, share, share.clip(0, 1), moves)
-            if len(self._landings) >= 2:  # that of the policy's grid, and that of the histogram's
-                self._landings.clear()
-            self._landings[grids] = found
+            if len(known) >= 2:  # that of the policy's grid, and that of the histogram's
+                known.clear()
+            found = known[key] = Landing(node, share, share.clip(0, 1), moves)
         return found
 
     def leads_to(self, assets: Array) -> Array:

@@ -5,7 +5,6 @@ import numpy as np
 import hetmacro as hm
 from hetmacro import progress
 from hetmacro.arrays import Array
-from hetmacro.replications.life_cycle_mpc.calibration import RATE
 
 
 def mpc_with_heirs(
@@ -19,17 +18,6 @@ def mpc_with_heirs(
     rng = np.random.default_rng(seed)
     people = solution.population
     first = people.agents[0]
-    ages = first.first_age + np.arange(first.ages) / first.periods_per_year
-    panels = [
-        policy.simulate(
-            agents=lives,
-            periods=ages.size,
-            deaths=False,
-            columns=["income", "permanent_income", "wealth"],
-            seed=seed * len(people) + i,
-        )
-        for i, policy in enumerate(solution)
-    ]
     # The shares of the population that are alive and that die, by type and age.
     heads = np.array(
         [
@@ -43,25 +31,24 @@ def mpc_with_heirs(
     means = []
     for generation in (1, 2, 3):
         progress.report(f"passing on estates, generation {generation}")
-        measured = generation != 2
         estates = np.empty((*heads.shape, lives))
         mpcs = np.empty(heads.shape)
-        for i, (policy, panel) in enumerate(zip(solution, panels, strict=True)):
-            inherits = rng.random((ages.size, lives)) < chance
-            windfalls = np.where(inherits, rng.choice(gifts, inherits.shape), 0)
-            wealth = panel["wealth"][0]
-            for t, age in enumerate(ages):
-                cash = (1 + RATE) * (wealth + windfalls[t]) + panel["income"][t]
-                where = {"age": age, "permanent_income": panel["permanent_income"][t]}
-                wealth = policy.assets(cash, **where) / first.trend_growth
-                estates[i, t] = wealth
-                if measured:
-                    mpcs[i, t] = 1 - np.mean((1 - policy.mpc(cash, **where)) ** 4)
-        if measured:
-            means.append(float((heads * mpcs).sum()))
+        for i, policy in enumerate(solution):
+            inherits = rng.random((first.ages, lives)) < chance
+            panel = policy.simulate(
+                agents=lives,
+                periods=first.ages,
+                deaths=False,
+                columns=["assets", "mpc"],
+                seed=seed * len(people) + i,
+                windfalls=np.where(inherits, rng.choice(gifts, inherits.shape), 0),
+            )
+            estates[i] = panel["assets"] / first.trend_growth
+            mpcs[i] = 1 - np.mean(np.square(np.square(1 - panel["mpc"])), axis=1)
+        means.append(float((heads * mpcs).sum()))
         who = rng.choice(dying.size, 100_000, p=dying.ravel() / dying.sum())
         gifts = estates.reshape(-1, lives)[who, rng.integers(lives, size=who.size)]
-    lost, inherited = means
+    lost, _, inherited = means
     return lost, inherited
 
 

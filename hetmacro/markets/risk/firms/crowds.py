@@ -6,8 +6,8 @@ the stages, which calls the same kernels for the decision.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class Running:
     undecided: bool  # whether those of date 0 have taken no option yet, and arrive as newborns do
     # Where it is wanted, each type's last opening mass by the draw of its return.
     drawn: dict[int, ByDraw] | None = None
+    until: int = 0  # the date up to which the same crowd will be moved on, if that is known
+    upcoming: dict[int, Any] = field(default_factory=dict)  # a panel's shocks from a date on
 
     @cached_property
     def room(self) -> kernels.Room:

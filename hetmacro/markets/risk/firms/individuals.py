@@ -20,7 +20,7 @@ from hetmacro.markets.risk.firms.crowds import Crowd, Running, mixtures_at, savi
 from hetmacro.markets.risk.firms.economy import Economy
 from hetmacro.markets.risk.firms.tables import Tables
 
-BLOCK = 2**18  # household-dates whose shocks are drawn at a time
+BLOCK = 2**20  # household-dates whose shocks are drawn at a time
 OUTCOME = np.uint16  # which holds the number of any state or draw
 
 SLOTS = {
@@ -81,6 +81,37 @@ class PanelDesign:
                 unmatched if own.unemployment is None else own.unemployment for own in states
             ),
         )
+
+
+def _blocks(
+    design: PanelDesign, dates: range, states: Array, before: Array
+) -> Iterator[kernels.Drawn]:
+    """Yield the shocks of a few dates at a time."""
+    shocks = design.shocks
+    has_fates = shocks.fate.shape[2] > 1 or (design.growth[:, 0] != 1).any()
+    are_drawn = has_fates, True, shocks.transitory.shape[2] > 1
+    stride = max(BLOCK // before.size, 1)
+    for first in dates[::stride]:
+        length = min(stride, dates.stop - first)
+        drawn = kernels.Drawn(*(np.empty((length * x, before.size), OUTCOME) for x in are_drawn))
+        kernels.draw_dates(first, states, shocks, before, drawn)
+        before = drawn.state[-1]
+        yield drawn
+
+
+class Upcoming:
+    """The shocks at some `dates` of a path of aggregate `states`, after the own states `before`."""
+
+    def __init__(self, design: PanelDesign, dates: range, states: Array, before: Array) -> None:
+        blocks = _blocks(design, dates, states, before.astype(OUTCOME))
+        self._blocks = threads.ahead(blocks, len(dates) * before.size / BLOCK)
+        self._left = next(self._blocks)
+
+    def take(self, most: int) -> kernels.Drawn:
+        """Return those of the next dates, up to so many."""
+        block = self._left if len(self._left.state) else next(self._blocks)
+        self._left = kernels.Drawn(*(table[most:] for table in block))
+        return kernels.Drawn(*(table[:most] for table in block))
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,27 +215,16 @@ class Individuals(Crowd):
             reached = date + 1
         return reached
 
-    def _drawn(self, dates: range, states: Array) -> Iterator[kernels.Drawn]:
-        """Yield the shocks of a few dates at a time."""
-        shocks = self.design.shocks
-        count = self.assets.size
-        has_fates = shocks.fate.shape[2] > 1 or (self.design.growth[:, 0] != 1).any()
-        are_drawn = has_fates, True, shocks.transitory.shape[2] > 1
-        before = self.state.astype(OUTCOME)
-        stride = max(BLOCK // count, 1)
-        for first in dates[::stride]:
-            length = min(stride, dates.stop - first)
-            drawn = kernels.Drawn(*(np.empty((length * x, count), OUTCOME) for x in are_drawn))
-            kernels.draw_dates(first, states, shocks, before, drawn)
-            before = drawn.state[-1]
-            yield drawn
-
     def _move_fused(self, dates: range, run: Running, people: kernels.Individuals) -> int:
         """Move them in a compiled loop, while another thread draws their next shocks."""
+        if dates.start not in run.upcoming:
+            ahead = range(dates.start, max(dates.stop, run.until))
+            run.upcoming[dates.start] = Upcoming(self.design, ahead, run.path.states, self.state)
+        upcoming = run.upcoming[dates.stop] = run.upcoming.pop(dates.start)
         given = run.path, run.tables.policies, run.tables.labor, self.design.growth
         reached = dates.start
-        blocks = self._drawn(dates, run.path.states)
-        for drawn in threads.ahead(blocks, len(dates) * self.assets.size / BLOCK):
+        while reached < dates.stop:
+            drawn = upcoming.take(dates.stop - reached)
             stop = reached + len(drawn.state)
             reached = kernels.run_panel(
                 reached, *given, drawn, run.record, run.room, run.opening, people

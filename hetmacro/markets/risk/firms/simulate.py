@@ -188,7 +188,7 @@ def simulate(
         assets=np.zeros(periods),
     )
     opening = np.empty(tables.opening_shape)
-    run = Running(path.for_kernels(tables), tables, record, opening, path.undecided)
+    run = Running(path.for_kernels(tables), tables, record, opening, path.undecided, until=periods)
     crowd = crowd.copy()
     checkpoints = []
     stride = 1 if statistics else interval
