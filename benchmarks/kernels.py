@@ -1,4 +1,4 @@
-"""The three hottest kernels, against the processor: ``python benchmarks/kernels.py``.
+"""The hottest kernels, against the processor: ``python benchmarks/kernels.py``.
 
 Each is timed on the arguments of a real call. Its floor is the time of a loop in vector
 instructions that only reads as many numbers from the cache as the kernel must touch.
@@ -19,8 +19,7 @@ import numba  # noqa: E402
 import numpy as np  # noqa: E402
 import tasks  # noqa: E402
 
-from hetmacro.engine.stages import save  # noqa: E402
-from hetmacro.kernels import economy, panel  # noqa: E402
+from hetmacro.kernels import backward, contour, economy, individuals, loops, panel  # noqa: E402
 
 
 @numba.njit(fastmath=True)
@@ -44,13 +43,20 @@ def best(run, number):
     return 1e9 * min(timeit.repeat(run, number=number, repeat=15)) / number
 
 
-def last_call(owner, name, task):
-    """Return a kernel, and its arguments in the task's last call but one."""
-    kernel, calls = getattr(owner, name), []
-    spy = lambda *arguments: (calls.append(arguments), kernel(*arguments))[1]  # noqa: E731
+def largest_call(owner, name, task, items):
+    """Return a kernel, and its arguments in the last of the task's largest calls."""
+    kernel = getattr(owner, name)
+    largest = []
+
+    def spy(*arguments):
+        if not largest or items(arguments) >= items(largest):
+            largest[:] = arguments
+        return kernel(*arguments)
+
     setattr(owner, name, spy)
     task()()
-    return kernel, calls[-2]
+    setattr(owner, name, kernel)
+    return kernel, largest
 
 
 def main():
@@ -58,12 +64,15 @@ def main():
     number = best(lambda: read(values, 100), 3) / values.size / 100
     print(f"{1 / cycle:.2f} GHz; a number is read in {number:.3f} ns")
     for owner, name, task, items, touched in (
+        (backward, "walk_back", tasks.transition, lambda a: a[-1].size, 24),
+        (loops, "carry", tasks.transition, lambda a: a[-2].size, 30),
         (economy, "run_histogram", tasks.krusell_smith, lambda a: (a[1] - a[0]) * a[-2].size, 22),
-        (save, "consume", tasks.aiyagari, lambda a: a[-1].size, 14),
+        (individuals, "run_panel", tasks.krusell_smith_panel, lambda a: a[5].state.size, 22),
         (panel, "simulate", tasks.panel, lambda a: a[-1].assets.size, 26),
+        (contour, "trade", tasks.two_assets, lambda a: a[4].cash.size, 130),
     ):
-        kernel, arguments = last_call(owner, name, task)
-        each = best(lambda: kernel(*arguments), 20) / items(arguments)  # noqa: B023
+        kernel, arguments = largest_call(owner, name, task, items)
+        each = best(lambda: kernel(*arguments), 5) / items(arguments)  # noqa: B023
         code = kernel.inspect_asm(kernel.signatures[0])
         packed = len(re.findall(r"v(?:add|sub|mul|div|fn?madd\d+)pd.*[yz]mm", code))
         print(

@@ -46,7 +46,9 @@ def taxed_life():
 
 
 def ageing():
-    return partial(market().solve().transition, to=market(1.0).solve(), horizon=150), 1
+    before, after = market().solve(), market(1.0).solve()
+    before.solution.transition({"w": [1.0]})  # which loads the kernels of a path
+    return partial(before.transition, to=after, horizon=150), 1
 
 
 TASKS = {"taxed_life": taxed_life, "ageing": ageing}  # each gives what to time, and how often

@@ -5,6 +5,7 @@ checks that the answers agree, and prints the ratio of CPU times.
 """
 
 import argparse
+import compileall
 import json
 import os
 import subprocess
@@ -76,6 +77,7 @@ def wall(command, repeats=1, **options):
 
 
 def cold_start():
+    compileall.compile_dir(HERE.parent / "hetmacro", quiet=1)  # as pip has done for the peer
     theirs = wall([peer_python(), HERE / "peers.py", "aiyagari", "--once"], 4)
     return wall([sys.executable, HERE / "cold.py"], 4), "sequence-jacobian", theirs
 

@@ -15,6 +15,7 @@ one_thread()
 
 import any_market  # noqa: E402
 import likelihood_tasks  # noqa: E402
+import numpy as np  # noqa: E402
 import tasks  # noqa: E402
 
 import hetmacro as hm  # noqa: E402
@@ -41,6 +42,26 @@ class OwnUtility(hm.MarkovConsumer):
 
     def inverse_marginal_utility(self, x, state):
         return 1 / x
+
+
+class OwnShape(OwnUtility):
+    """The same economy, but of no form that a kernel knows, since it bends where nobody is."""
+
+    def marginal_utility(self, c, state):
+        return np.minimum(1 / c, 1e9 / c**2)
+
+    def inverse_marginal_utility(self, x, state):
+        return np.minimum(1 / x, np.sqrt(1e9 / x))
+
+
+def two_assets():
+    return tasks.two_assets()()["assets"]
+
+
+def cycle_of_a_panel():
+    return (
+        hm.KrusellSmithMarket(hm.KSConsumer()).solve(method="panel", periods=3000).history.K.sum()
+    )
 
 
 def life(ages=60, types=1):
@@ -160,15 +181,16 @@ def main():
     peak = subprocess.check_output([sys.executable, "-c", MILLION], cwd=HERE, text=True)
     print(f"a million households over 200 periods: {peak.strip()} MB")
     for task in (tasks.aiyagari, tasks.jacobian, tasks.transition):
-        runs = [task(cls=cls) for cls in (hm.MarkovConsumer, OwnIncome, OwnUtility)]
+        runs = [task(cls=cls) for cls in (hm.MarkovConsumer, OwnIncome, OwnUtility, OwnShape)]
         rounds = [[measure(run, 2)[0] for run in runs] for _ in range(5)]
-        own, income, utility = map(min, zip(*rounds, strict=True))
-        print(
-            f"{task.__name__}, subclasses: income {income / own:.2f}, utility {utility / own:.2f}"
-        )
+        built_in, *others = map(min, zip(*rounds, strict=True))
+        ratios = "income {:.2f}, utility {:.2f}, another shape {:.2f}"
+        print(f"{task.__name__}, subclasses:", ratios.format(*np.divide(others, built_in)))
     for name, run in {
         "panel": partial(panel, 100_000),
-        "six types on 400 points": partial(economy, 400, 6),
+        "a panel under aggregate risk": cycle_of_a_panel,
+        "two assets": two_assets,
+        "six types": partial(economy, None, 6),
         "six types on 4,000 points": partial(economy, 4000, 6),
     }.items():
         print("{}, two threads: {:.2f} times faster, identical: {}".format(name, *on_threads(run)))

@@ -30,6 +30,7 @@ def large_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
     """Do as `np.empty` does. A table of several megabytes starts at the start of a huge page.
 
     NumPy asks Linux for those, and what lies outside them takes longer to hand out than to fill.
+    It may take two more of them than it needs, so it is not for tables of which many are kept.
     """
     size = math.prod(shape)
     width = np.dtype(dtype).itemsize

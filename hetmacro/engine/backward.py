@@ -284,7 +284,9 @@ def policy_along(
     `later` is the batch that follows; without one, a life cycle is followed by itself. A
     `correction` is added to every policy, and those of the last few members may be `known`.
     """
-    table = large_empty((*period.shape[:2], period.decision.quantities, grid.shape[1]))
+    is_one_of_many = period.traits.lifetime is not None or period.stock is not None
+    empty = np.empty if is_one_of_many else large_empty
+    table = empty((*period.shape[:2], period.decision.quantities, grid.shape[1]))
     shares = None if period.returns is None else np.empty(table[:, :, :1].shape)
     policy = SavingPolicy(period, grid, table, above_limit, shares)
 

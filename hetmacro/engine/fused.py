@@ -128,8 +128,8 @@ def saving_lines(policy: SavingPolicy) -> panel.SavingLines:
     period = policy.period
     nodes = _carried_at_nodes(policy)
     cells = np.flatnonzero(plain(period.risks.transitory[:, None], period.shape[:3]))
-    low = float(period.lowest(policy.limits).min())
-    lines = panel.SavingLines(nodes, guide_to(nodes, low, cells), np.empty((*nodes.shape, 2)))
+    usual = period.lowest(policy.limits).min(), 2 * np.abs(policy.grid).max()
+    lines = panel.SavingLines(nodes, guide_to(nodes, usual, cells), np.empty((*nodes.shape, 2)))
     panel.fill_lines(plain(policy.grid), cells, len(nodes) // period.size, lines)
     return lines
 

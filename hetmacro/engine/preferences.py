@@ -16,7 +16,8 @@ from hetmacro.arrays import Array, Numbers, large_empty, plain
 from hetmacro.cached import cached_property
 from hetmacro.engine import forms
 from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows
-from hetmacro.engine.power import NEAR_ONE, Power, crra
+from hetmacro.engine.bequest import Bequest
+from hetmacro.engine.power import NEAR_ONE, Power
 from hetmacro.engine.work import Schedule, Work
 from hetmacro.errors import HetmacroError
 from hetmacro.kernels import labor
@@ -45,36 +46,6 @@ class PreferenceHooks(NamedTuple):
     of_both: Callable[[Array, Array], Array] | None = None  # built-in utility, of goods and hours
     built_in: bool = False  # whether marginal utility, its inverse and hours all are
     at_hand: bool = False  # whether they can be called at any amount, as a loaded user's cannot
-
-
-class Bequest(NamedTuple):
-    """A warm glow ``weight × (returns × assets + shift)^(1 − curvature) / (1 − curvature)``."""
-
-    weight: Numbers  # by age and state, with the chance of dying after it
-    returns: Numbers
-    shift: Numbers
-    curvature: float
-    worth: float = 1.0  # a factor on the estate with its shift, by which welfare tells its part
-
-    def estate(self, paid: Array) -> Array:
-        """Return what counts of assets that have paid this much."""
-        least = 10.0 ** -min(30, 150 / self.curvature)
-        estate = np.maximum(paid + self.shift, least)
-        return estate if self.worth == 1 else self.worth * estate
-
-    def marginal(self, assets: Array) -> Array:
-        """Return its derivative in end-of-period assets."""
-        return self.weight * self.returns * self.estate(self.returns * assets) ** -self.curvature
-
-    def level(self, assets: Array) -> Array:
-        """Return its level."""
-        return self.weight * crra(self.estate(self.returns * assets), self.curvature)
-
-    @property
-    def lowest_assets(self) -> Array:
-        """The assets at each age that leave an estate of nothing, if it counts at all."""
-        lowest = np.where(self.weight > 0, -self.shift / self.returns, -np.inf)
-        return lowest.reshape(len(lowest), -1).max(axis=1)
 
 
 def _by_state(table: Array) -> Array:
@@ -188,8 +159,12 @@ class Preferences:
         return self._picked(partial(of_households, self.shape, row), row.shape)
 
     def with_states(self, changes: dict[str, Numbers]) -> Self:
-        """Return the preferences at other values of some states."""
-        return replace(self, states=ChainMap(changes, self.states))  # type: ignore[arg-type]
+        """Return the preferences at other values of some states.
+
+        Those may differ within a row, so kernels know no form of them.
+        """
+        hooks = self.hooks._replace(built_in=False, at_hand=False)
+        return replace(self, hooks=hooks, states=ChainMap(changes, self.states))  # type: ignore[arg-type]
 
     def at_wage(self, wage: Numbers) -> Self:
         """Return the preferences of those whose every hour is paid so much."""

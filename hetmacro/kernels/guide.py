@@ -51,13 +51,15 @@ def _fill(guide: Guide, nodes: Array, rows: Array) -> None:
             table[key] = passed
 
 
-def guide_to(nodes: Array, low: float | None = None, rows: Array | None = None) -> Guide:
-    """Return the guide to these `rows` of nodes, for points that are seldom below `low`."""
+def guide_to(
+    nodes: Array, usual: tuple[float, float] | None = None, rows: Array | None = None
+) -> Guide:
+    """Return the guide to these `rows` of nodes, for points that mostly lie in a `usual` range."""
     rows = np.arange(len(nodes)) if rows is None else rows
     size = nodes.shape[1]
-    low = float(nodes[rows, 0].min() if low is None else low)
-    scale = max(float((nodes[rows, max(size // 16, 1)] - nodes[rows, 0]).min()), 1e-300)
-    ends = np.array([0.99 * scale, max(nodes[rows, -2].max() - low, 0) + scale])
+    low, high = map(float, usual or (nodes[rows, 0].min(), nodes[rows, -1].max()))
+    scale = max(float((nodes[rows, max(size // 8, 1)] - nodes[rows, 0]).min()), 1e-300)
+    ends = np.array([0.99 * scale, max(high - low, 0) + scale])
     span = int(np.diff(ends.view(np.int64))[0])
     shift = (span // (KEYS * size)).bit_length()
     table = np.empty((len(nodes), (span >> shift) + 2), np.uint32)

@@ -17,10 +17,11 @@ from hetmacro.agents.hours import ChosenHours, Separable
 from hetmacro.agents.labor_supply import LaborSupply, WithoutHours, supply_under
 from hetmacro.agents.leisure import Leisure
 from hetmacro.arrays import Array, Numbers
+from hetmacro.engine.bequest import Bequest
 from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM, Budget
 from hetmacro.engine.exogenous import Outlook, Risks
 from hetmacro.engine.period import Period, exogenous_mean
-from hetmacro.engine.preferences import PREFERENCE_HOOKS, Bequest, PreferenceHooks, Preferences
+from hetmacro.engine.preferences import PREFERENCE_HOOKS, PreferenceHooks, Preferences
 from hetmacro.engine.returns import Returns
 from hetmacro.engine.stock import StockTerms
 from hetmacro.errors import InfeasibleError

@@ -83,17 +83,25 @@ def banded_derivatives(
     def moved(moves: Array) -> Series:
         return evaluate({argument: steps[i] * moves[i] for i, argument in enumerate(arguments)})
 
-    up = moved(combs)
-    down = moved(-combs)
+    both_ways = moved(np.concatenate([combs, -combs], axis=1))
+    up = {result: x[: combs.shape[1]] for result, x in both_ways.items()}
+    down = {result: x[combs.shape[1] :] for result, x in both_ways.items()}
     irregular_up = moved(irregular)
     irregular_down = moved(-irregular)
     offsets = np.arange(-reach, reach + 1)
     rows = dates - offsets[:, None]
     inside = (rows >= 0) & (rows < length)
+    reached = rows.clip(0, length - 1)
     derivatives: Derivatives = {}
     bent: dict[Kink, float] = {}
     for result in up:
-        if not all(np.isfinite(side[result][..., 1:-1]).all() for side in (up, down)):
+        derivatives[result] = {}
+        everywhere = both_ways[result], irregular_up[result], irregular_down[result]
+        if all((x == up[result].flat[0]).all() for x in everywhere) and np.isfinite(
+            up[result].flat[0]
+        ):
+            continue
+        if not np.isfinite(both_ways[result][..., 1:-1]).all():
             raise ParameterError(
                 f"{result.name!r} has no derivative at the steady state: it is not finite there or "
                 "next to it. Take no log or root of a variable that is zero there, and no ratio "
@@ -106,14 +114,15 @@ def banded_derivatives(
         bends = _bends(up[result], down[result], len(arguments))
         for i in np.flatnonzero(bends > 1e-3 * largest + 1e-9 * largest.max() + noise).tolist():
             bent[Kink(result, arguments[i])] = bends[i]
-        derivatives[result] = {}
         for i in np.flatnonzero(largest > noise).tolist():
-            bands = np.where(inside, change[i * width + dates % width, rows.clip(0, length - 1)], 0)
+            bands = np.where(inside, change[i * width + dates % width, reached], 0)
             used = bands.any(axis=1)
             matrix = dia_array((bands[used] / steps[i], offsets[used]), (length, length))
             derivatives[result][arguments[i]] = matrix
-            unexplained -= matrix @ irregular[i, 1:-1] * steps[i]
-        if np.abs(unexplained).max() > 1e-3 * np.abs(change).max() + rounding + 100 * noise:
+            unexplained -= np.bincount(
+                reached.ravel(), (bands * irregular[i, 1:-1]).ravel(), length
+            )
+        if np.abs(unexplained).max() > 1e-3 * largest.max() + rounding + 100 * noise:
             if any(kink.result == result for kink in bent):
                 raise ParameterError(
                     f"{result.name!r} has no derivative at the steady state. If it jumps there, "

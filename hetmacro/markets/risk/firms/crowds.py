@@ -185,8 +185,10 @@ class Continuum(Crowd):
 
     def ranked(self, tables: Tables) -> Sample:
         """Return the nodes of all types in order, and their weights."""
-        order = tables.order
-        return Sample(tables.grid.ravel()[order], self.mass.sum(axis=1).ravel()[order])
+        heads = self.mass.sum(axis=1).ravel()
+        if len(self.mass) == 1:
+            return Sample(tables.grid[0], heads)
+        return Sample(tables.grid.ravel()[tables.order], heads[tables.order])
 
     def _assets(self, tables: Tables) -> float:
         return float(np.vdot(self.mass.sum(axis=1), tables.grid))
