@@ -1,17 +1,14 @@
 """Array types, and conversions at the borders with users and with compiled code."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Numbers = float | Array
 Answer = Any  # to a user's query: a number, an array or a Series, as its arguments are
-
-HUGE_PAGE = 2**21  # bytes
 
 
 def plain(
@@ -24,21 +21,6 @@ def plain(
         return filled
     array: Array = np.asarray(values, dtype=dtype, order="C")
     return array if array.flags.writeable else array.copy()
-
-
-def large_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
-    """Do as `np.empty` does. A table of several megabytes starts at the start of a huge page.
-
-    NumPy asks Linux for those, and what lies outside them takes longer to hand out than to fill.
-    It may take two more of them than it needs, so it is not for tables of which many are kept.
-    """
-    size = math.prod(shape)
-    width = np.dtype(dtype).itemsize
-    if width * size < 1.5 * HUGE_PAGE:
-        return np.empty(shape, dtype)
-    room: Array = np.empty(size + 2 * HUGE_PAGE // width, dtype)
-    start = -room.ctypes.data % HUGE_PAGE // width
-    return room[start : start + size].reshape(shape)
 
 
 def read_only(values: ArrayLike) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetmacro import threads
-from hetmacro.arrays import Array, large_empty, plain
+from hetmacro.arrays import Array, plain
 from hetmacro.cached import cached_property
 from hetmacro.engine.batch import Run, one_row_if_alike, only, rows
 from hetmacro.engine.error_control import OfConsumption, error_control
@@ -284,9 +284,7 @@ def policy_along(
     `later` is the batch that follows; without one, a life cycle is followed by itself. A
     `correction` is added to every policy, and those of the last few members may be `known`.
     """
-    is_one_of_many = period.traits.lifetime is not None or period.stock is not None
-    empty = np.empty if is_one_of_many else large_empty
-    table = empty((*period.shape[:2], period.decision.quantities, grid.shape[1]))
+    table = np.empty((*period.shape[:2], period.decision.quantities, grid.shape[1]))
     shares = None if period.returns is None else np.empty(table[:, :, :1].shape)
     policy = SavingPolicy(period, grid, table, above_limit, shares)
 

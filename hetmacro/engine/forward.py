@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetmacro import threads
-from hetmacro.arrays import Array, Numbers, large_empty, plain
+from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.cached import cached_property
 from hetmacro.engine import fused
 from hetmacro.engine.batch import row
@@ -163,8 +163,8 @@ def mass_along(law: LawOfMotion, weighting: Weighting, before: Array, chained: b
     from the member before it. Otherwise `before` has a row for each, or one for all.
     """
     size = law.period.size
-    opening = large_empty((size, *law.shape))
-    ended = large_empty((size + 1, *law.final_shape))  # the mass before, and then each member's
+    opening = np.empty((size, *law.shape))
+    ended = np.empty((size + 1, *law.final_shape))  # the mass before, and then each member's
     assets = np.empty(size)
     if chained:
         ended[0] = before[0]
@@ -222,7 +222,7 @@ def expected_later(
     given as what is expected of it `first`, a period on, for a household that has a portfolio.
     """
     size = law.period.size
-    out = large_empty((count, size, *law.final_shape))
+    out = np.empty((count, size, *law.final_shape))
     factors = plain(discount, (*out.shape[1:3], 1, 1)).reshape(out.shape[1:3])
     moves = law.moves.weighted(weighting)
     if fused.is_fused(law.period):

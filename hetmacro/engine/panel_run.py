@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetmacro import checks, limits, progress, threads
-from hetmacro.arrays import Array, large_empty
+from hetmacro.arrays import Array
 from hetmacro.engine.panel import TypePanel
 from hetmacro.engine.panel_dates import NO_GIFTS, Start, Stream
 from hetmacro.engine.solved import SolvedTypes
@@ -210,7 +210,7 @@ class PanelRun(Mapping[str, Array]):
             first.start.some(slice(1)).households(),
             names,
         )
-        data = {name: large_empty((len(dates), self.agents), one[name].dtype) for name in names}
+        data = {name: np.empty((len(dates), self.agents), one[name].dtype) for name in names}
 
         def fill(block: Block) -> None:
             for rows, columns in self._walk(block, dates, names):

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hetmacro.arrays import Array, Numbers, large_empty, plain
+from hetmacro.arrays import Array, Numbers, plain
 from hetmacro.cached import cached_property
 from hetmacro.engine import forms
 from hetmacro.engine.batch import Pick, each_picked, of_households, of_members, of_rows
@@ -323,7 +323,7 @@ class Preferences:
             return c
         if (form := self._form_for(c)) is None:
             return c - self.earnings(c)
-        spending = large_empty(c.shape)
+        spending = np.empty(c.shape)
         labor.spend(form, _by_state(c), _by_state(spending))
         return spending
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.arrays import Array, large_empty
+from hetmacro.arrays import Array
 from hetmacro.kernels.mixing import add_steps, note_change
 
 SKETCH = 96  # random sums by which responses are compared
@@ -119,7 +119,7 @@ def foresee(
     The members are then the principal components of the whole sequence, around the steady state.
     """
     steady = sketch.steady
-    terms = large_empty((count, steady.size), np.float32)  # less the steady state, so to 7 digits
+    terms = np.empty((count, steady.size), np.float32)  # less the steady state, so to 7 digits
     sums = np.empty((SKETCH, 0))
     foreseen = np.full((SKETCH, count), np.inf)
     while True:
