@@ -30,8 +30,9 @@ def _slope(policy: SavingPolicy, function: Callable[[Array], Array], c: Array) -
 
 
 def _taps(node: Array, low: Array, high: Array, moved: Array) -> Taps:
-    shape = low.shape
-    return Taps(plain(node, shape, np.uint32), np.where(moved, low, 0), np.where(moved, high, 0))
+    low = plain(np.where(moved, low, 0))
+    high = plain(np.where(moved, high, 0))
+    return Taps(plain(node, low.shape, np.uint32), low, high)
 
 
 def _of_wealth(policy: SavingPolicy, deciding: Span, chances: Array) -> tuple[Array, Taps]:
@@ -91,6 +92,6 @@ def linear_step(policy: SavingPolicy) -> LinearStep | None:
         value, taps = _of_wealth(policy, spans[-1], chances[0])
         over_growth = _over_growth(growth, transition[0] @ value, preferences.floor)
         inverse = preferences.discount / _slope(policy, preferences.marginal, policy.table)
-    step = LinearStep(taps, transition[0], over_growth, plain(inverse[0, :, 0]))
+    step = LinearStep(taps, plain(transition[0]), over_growth, plain(inverse[0, :, 0]))
     tables = *taps, *over_growth, inverse
     return step if all(np.isfinite(table).all() for table in tables) else None

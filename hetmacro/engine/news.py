@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetmacro.arrays import Array
+from hetmacro.arrays import Array, plain
 from hetmacro.cached import cached_property
 from hetmacro.engine.backward import Decided
 from hetmacro.engine.error_control import stock_units, value_units
@@ -113,9 +113,10 @@ class Foresight:
         if self._linear is not None:
             eve = steady.step_back(self.waiting(1), changed)
             if np.array_equal(eve.grid, steady.policy.grid):
-                at_rest = steady.policy.table[0, :, 0]
+                at_rest = plain(steady.policy.table[0, :, 0])
+                change = plain(eve.table[0, :, 0] - at_rest)
                 table = np.empty((self.count - 1, *eve.table.shape[1:]))
-                respond(self._linear, at_rest, eve.table[0, :, 0] - at_rest, table[:, :, 0])
+                respond(self._linear, at_rest, change, table[:, :, 0])
                 return replace(eve, table=table)
         return steady.step_back(self.waiting(self.count - 1), changed)
 
