@@ -47,7 +47,7 @@ def taxed_life():
 
 def ageing():
     before, after = market().solve(), market(1.0).solve()
-    before.solution.transition({"w": [1.0]})  # which loads the kernels of a path
+    before.solution.transition({"w": [before.w]})  # which loads the kernels of a path
     return partial(before.transition, to=after, horizon=150), 1
 
 
