@@ -177,7 +177,8 @@ class PolicyStep:
 
     def walk(self, later: Array, run: Run, out: Decided, correction: Array | None) -> None:
         """Fill in the policies of a run of members, the last first, from the table `later`."""
-        members, first_ahead, _ = run
+        members = run.members
+        first_ahead = run.first_ahead
         if self.fused is not None:
             own = out.table[members.start : members.stop]
             ahead = later[first_ahead : first_ahead + len(members)]
@@ -213,9 +214,11 @@ def stationary_policy(
     control = error_control(period, grid[0], tolerance)
     done = 0
     if step.fused is not None and isinstance(control, OfConsumption):
-        guess, done = step.fused.settle(guess, control.terms, tolerance, max_iterations - 1)
-        if done > 0:
-            return require_concave(SavingPolicy(period, grid, guess, above_limit))
+        settled = step.fused.settle(guess, control.terms, tolerance, max_iterations - 1)
+        if settled.converged:
+            return require_concave(SavingPolicy(period, grid, settled.table, above_limit))
+        guess = settled.table
+        done = settled.steps
     try:
         with np.errstate(all="ignore"):
             table = fixed_point(
@@ -230,7 +233,7 @@ def stationary_policy(
                 memory=control.memory,
                 may_cycle=period.stock is not None,
                 mixer=mixer,
-                done=-done,
+                done=done,
             )
     except ConvergenceError as error:
         reached = SavingPolicy(period, grid, np.asarray(error.reached), above_limit)

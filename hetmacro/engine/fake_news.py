@@ -25,7 +25,7 @@ from hetmacro.engine.budget import CONSUMPTION_TAX, LUMP_SUM
 from hetmacro.engine.forward import Masses, expected_later, expected_openings, mass_along, twin_of
 from hetmacro.engine.inputs import InputPath
 from hetmacro.engine.luck import expected_next
-from hetmacro.engine.mixes import Mix, as_mixes
+from hetmacro.engine.mixes import Mix, as_mixes, unmixed
 from hetmacro.engine.motion import LawOfMotion
 from hetmacro.engine.moves import Weighting
 from hetmacro.engine.news import Foresight
@@ -89,7 +89,8 @@ class FakeNews:
         masses: dict[float, Masses] = {}
         for power, mass in before.items():
             twin = masses.get(twin_of(power, before, law.period))
-            masses[power] = twin or mass_along(law, Weighting(power, steady.births), mass, False)
+            weighting = Weighting(power, steady.births)
+            masses[power] = twin or mass_along(law, weighting, mass, chained=False)
         pairs = zip(self.measures, self.powers, strict=True)
         totals = np.array([m.totals(law, masses[power], steady.name) for m, power in pairs])
         dates = law.period.calendar.dates(law.period.size)[-1] + 1
@@ -124,9 +125,8 @@ class FakeNews:
             expected = expected_later(self.law, weighting, values, self._later, first=first)
             return Spanned(expected.reshape(self._later, np.prod(expected.shape[1:])))
         expectations = expected_openings(self.law, weighting, values[0])
-        weights = self.news.weights(self.steady.above_limit)[
-            :: self.steady.period.options.size
-        ].ravel()
+        by_row = self.news.weights(self.steady.above_limit)
+        weights = by_row[:: self.steady.period.options.size].ravel()
         size = np.abs(values.ravel() * weights).max() or 1.0
         sketch = Sketch(np.zeros(values.size), size / weights)
         return foresee(partial(islice, expectations), sketch, self.count - 1, stride=32)
@@ -191,7 +191,7 @@ class FakeNews:
         A price only moves assets, so it does nothing later to what is the same for any.
         """
         if not self._moves_only_assets:
-            return {i: Mix({i: 1.0}) for i in range(len(self.measures))}
+            return unmixed(len(self.measures))
         scale = self.steady.period.scale + self.steady.above_limit
         return as_mixes(self.values, self.powers, self._carried(), scale)
 
@@ -209,7 +209,7 @@ class FakeNews:
         shifts = {power: mass - self.base.masses[power] for power, mass in effects.masses.items()}
         if self.news.foreseeing:  # expectations are then of the opening mass, which is the smaller
             shifts = {power: self._arrived(shift, power) for power, shift in shifts.items()}
-        mixes = self._mixes if price else {i: Mix({i: 1.0}) for i in range(len(self.measures))}
+        mixes = self._mixes if price else unmixed(len(self.measures))
         expected = self.expected_of_saving if price else self.expected
         later = {
             i: expected(i).times(shifts[self.powers[i]].T)

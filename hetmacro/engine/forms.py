@@ -144,7 +144,8 @@ def along_schedule(
     labor: Labor, curve: PayCurve, shadow: ShadowWage | None, price: Numbers
 ) -> Labor:
     """Return the form of built-in hours that are paid along a curve, from that at one wage."""
-    labor = labor._replace(pay=Pay(*(_by_node(table) for table in curve[:3])))
+    pay = Pay(_by_node(curve.hours), _by_node(curve.earnings), _by_node(curve.slope))
+    labor = labor._replace(pay=pay)
     if shadow is None:
         return labor
     is_leisure = labor.endowment.max() > 0

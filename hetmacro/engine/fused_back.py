@@ -81,8 +81,8 @@ def _now(period: Period, grid: Array) -> Now:
 
 def _landings(stage: Grow, span: Span) -> Growth:
     weights = plain(stage.chances * stage.growth**-span.risk_aversion)
-    node, share, _, moves = stage.landing(span)
-    return Growth(weights, node, share, moves, float(span.risk_aversion))
+    landing = stage.landing(span)
+    return Growth(weights, landing.node, landing.share, landing.moves, float(span.risk_aversion))
 
 
 class RisksAhead(NamedTuple):
@@ -145,6 +145,14 @@ def _recursion(today: Preferences, tomorrow: Period, spans: list[Span]) -> recur
     )
 
 
+class Settled(NamedTuple):
+    """How far the compiled iteration of a stationary policy has got."""
+
+    table: Array
+    steps: int
+    converged: bool
+
+
 @dataclass(frozen=True, eq=False)
 class FusedStep:
     """From the policy of tomorrow's members to that of today's."""
@@ -203,14 +211,18 @@ class FusedStep:
 
     def settle(
         self, policy: Array, control: settling.Control, tolerance: float, most: int
-    ) -> tuple[Array, int]:
-        """Return a later iterate of a stationary policy, and what `settling.settle` returns."""
+    ) -> Settled:
+        """Iterate a stationary policy, for as long as all goes well."""
         table = np.array(policy, order="C")
-        rows = MEMORY, MEMORY, 2, 4
-        memory = settling.Memory(*(np.zeros((count, table.size)) for count in rows))
+        memory = settling.Memory(
+            images=np.zeros((MEMORY, table.size)),
+            residuals=np.zeros((MEMORY, table.size)),
+            last=np.zeros((2, table.size)),
+            work=np.zeros((4, table.size)),
+        )
         system = np.empty((MEMORY, MEMORY + 1))
         most = min(most, int(BRIEF / (table.size * self.ahead.chances.shape[1])))
-        given = (
+        steps = settling.settle(
             self.now,
             self.ahead,
             self.growth,
@@ -219,5 +231,9 @@ class FusedStep:
             float(tolerance),
             STRIDE,
             most,
+            memory,
+            system,
+            self.room,
+            table[0, :, 0],
         )
-        return table, settling.settle(*given, memory, system, self.room, table[0, :, 0])
+        return Settled(table, steps=abs(steps), converged=steps > 0)

@@ -16,6 +16,11 @@ class Mix(NamedTuple):
     carried: float = 0.0
 
 
+def unmixed(count: int) -> dict[int, Mix]:
+    """Return each of so many outcomes as itself alone."""
+    return {i: Mix({i: 1.0}) for i in range(count)}
+
+
 def _varying(values: Array, scale: Array) -> Array:
     """Return values (B, S, K) less each state's first, with those of the rich scaled down."""
     return ((values - values[..., :1]) / scale).ravel()

@@ -19,8 +19,18 @@ from hetmacro.kernels.interpolate import Segments, locate
 # The columns that are amounts, and so in proportion to permanent income.
 LEVELS = ("wealth", "capital_income", "income", "cash", "consumption", "assets", "labor")
 
-
-FOUND_AGAIN = "budget row segment cash _grid_start wanted assets consumption mpc".split()  # noqa: SIM905
+# The cached properties that `Outcomes.forget` drops.
+FOUND_AGAIN = (
+    "budget",
+    "row",
+    "segment",
+    "cash",
+    "_grid_start",
+    "wanted",
+    "assets",
+    "consumption",
+    "mpc",
+)
 
 
 def amounts_of(period: Period) -> tuple[str, ...]:

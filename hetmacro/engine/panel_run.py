@@ -94,7 +94,7 @@ def _windfalls(panels: list[TypePanel], options: PanelOptions) -> Array:
         )
     gifts = checks.numbers("windfalls", np.asarray(options.windfalls), at_least=0).copy()
     shape = options.periods, options.agents
-    if gifts.ndim == 1 and options.periods > 1 < options.agents:
+    if gifts.ndim == 1 and min(shape) > 1:
         raise ParameterError(
             f"windfalls is one list, which could be by date or by household. Give it the shape "
             f"{shape}, {(options.periods, 1)} or {(1, options.agents)}."

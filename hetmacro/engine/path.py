@@ -170,7 +170,8 @@ class SteadyPopulation:
             news = FakeNews(own, measures, horizon)
             own_inputs = [x if isinstance(x, str) else x.of_type(number) for x in inputs]
             # A thread would hold as much again, which with ages or a second state is a lot.
-            work = own.cells.size * horizon / 50 * (own.cells.size < SIDE_BY_SIDE)
+            is_small = own.cells.size < SIDE_BY_SIDE
+            work = own.cells.size * horizon / 50 if is_small else 0.0
             threads.each(
                 partial(_add_jacobians, news),
                 zip(own_inputs, out.swapaxes(0, 1), strict=True),

@@ -81,8 +81,10 @@ class Grow(AssetShock):
         """Return the lottery onto the new grid."""
         if self.trend == 1 and self.is_still(span).all():
             return None
-        node, _, share, _ = self.landing(span)
-        return Lottery(node[:, None], share[:, None], plain(self.chances), self.growth, self.trend)
+        landing = self.landing(span)
+        node = landing.node[:, None]
+        share = landing.within[:, None]
+        return Lottery(node, share, plain(self.chances), self.growth, self.trend)
 
     def draw(self, choices: Choices, people: People, random: Draws) -> None:
         """Draw each household's growth, tilted toward the power of permanent income."""

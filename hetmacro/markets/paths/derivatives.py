@@ -97,9 +97,9 @@ def banded_derivatives(
     for result in up:
         derivatives[result] = {}
         everywhere = both_ways[result], irregular_up[result], irregular_down[result]
-        if all((x == up[result].flat[0]).all() for x in everywhere) and np.isfinite(
-            up[result].flat[0]
-        ):
+        level = up[result].flat[0]
+        is_constant = np.isfinite(level) and all((x == level).all() for x in everywhere)
+        if is_constant:
             continue
         if not np.isfinite(both_ways[result][..., 1:-1]).all():
             raise ParameterError(
